@@ -1,0 +1,556 @@
+/* conot: entropic optimal transport under extra linear constraints. MIT OR Apache-2.0.
+ *
+ * Every function that returns int32_t returns a status: negative for an error, after which nothing has changed and
+ * conot_last_error() says why. Any function that takes a solver can give CONOT_ERROR_NULL for a NULL pointer,
+ * CONOT_ERROR_NOT_READY when called from that solver's callback, and CONOT_ERROR_INTERNAL; the comments list the rest.
+ *
+ * Lengths count elements, and a buffer of length 0 may be NULL. The caller owns every buffer: inputs are copied, and
+ * outputs are written only on success. One thread at a time may use a solver; different solvers are independent.
+ */
+
+#ifndef CONOT_H
+#define CONOT_H
+
+/* Generated from src/ffi by `make header`. */
+
+#include <stddef.h>
+#include <stdint.h>
+
+/**
+ * Success. From a solve or a step: converged.
+ */
+#define CONOT_OK 0
+
+/**
+ * Not converged yet. Results are readable after this and every other positive status.
+ */
+#define CONOT_RUNNING 1
+
+/**
+ * The call used its iterations; another call carries on.
+ */
+#define CONOT_ITERATION_LIMIT 2
+
+/**
+ * The call used its time; another call carries on.
+ */
+#define CONOT_TIME_LIMIT 3
+
+/**
+ * The callback asked to stop; another call carries on.
+ */
+#define CONOT_INTERRUPTED 4
+
+/**
+ * No plan meets the marginals and the constraints.
+ */
+#define CONOT_INFEASIBLE 5
+
+/**
+ * Double precision allows no further progress. The solver holds the best iterate.
+ */
+#define CONOT_STALLED 6
+
+/**
+ * A pointer is NULL.
+ */
+#define CONOT_ERROR_NULL -1
+
+/**
+ * A number or a constant is outside what is allowed.
+ */
+#define CONOT_ERROR_VALUE -2
+
+/**
+ * A length, a size or an index does not fit.
+ */
+#define CONOT_ERROR_SIZE -3
+
+/**
+ * Something must be set first, or the call came from the solver's own callback.
+ */
+#define CONOT_ERROR_NOT_READY -4
+
+/**
+ * Memory could not be allocated.
+ */
+#define CONOT_ERROR_MEMORY -5
+
+/**
+ * This combination of features is not supported.
+ */
+#define CONOT_ERROR_UNSUPPORTED -6
+
+/**
+ * A fault in conot. Only conot_destroy works on that solver afterwards.
+ */
+#define CONOT_ERROR_INTERNAL -7
+
+/**
+ * Processes that share a problem could not communicate.
+ */
+#define CONOT_ERROR_COMMUNICATION -8
+
+/**
+ * Layout: cell (i, j) is at i * cols + j, as in C and numpy.
+ */
+#define CONOT_ROW_MAJOR 0
+
+/**
+ * Layout: cell (i, j) is at j * rows + i, as in Fortran, Julia and Eigen.
+ */
+#define CONOT_COLUMN_MAJOR 1
+
+/**
+ * Sense: <D, P> >= bound.
+ */
+#define CONOT_AT_LEAST 0
+
+/**
+ * Sense: <D, P> <= bound.
+ */
+#define CONOT_AT_MOST 1
+
+/**
+ * Sense: <D, P> == bound.
+ */
+#define CONOT_EQUAL 2
+
+/**
+ * Method: Newton's method on a screened support. The default and the fastest.
+ */
+#define CONOT_METHOD_AUTO 0
+
+/**
+ * Method: the paper's Algorithm 1.
+ */
+#define CONOT_METHOD_SINKHORN 1
+
+/**
+ * Method: the greedy variant of the paper's Theorem 3.
+ */
+#define CONOT_METHOD_GREEDY 2
+
+/**
+ * Method: the paper's Algorithm 2; with a schedule, Algorithm 3.
+ */
+#define CONOT_METHOD_SNS 3
+
+/**
+ * Slack: an inequality's slack has its own entropy, as in the paper. The default.
+ */
+#define CONOT_SLACK_ENTROPIC 0
+
+/**
+ * Slack: no entropy, so a bound that does not bind has no effect.
+ */
+#define CONOT_SLACK_EXACT 1
+
+/**
+ * A problem, its settings and the state of its solve. Made by conot_create, and freed by conot_destroy.
+ */
+typedef struct conot_solver conot_solver;
+
+/**
+ * Progress, and the figures of the present iterate. Fields are only ever appended. The counts start at the last change or
+ * reset. While the status is CONOT_RUNNING, the figures of CONOT_METHOD_AUTO may cover only its support.
+ */
+typedef struct conot_info {
+  /**
+   * What the last solve or step returned, or CONOT_RUNNING after a change.
+   */
+  int32_t status;
+  /**
+   * The method that is set.
+   */
+  int32_t method;
+  /**
+   * Sinkhorn iterations plus Newton steps.
+   */
+  uint64_t iterations;
+  /**
+   * Sinkhorn sweeps or greedy updates.
+   */
+  uint64_t sinkhorn_iterations;
+  /**
+   * Newton steps on all the duals together.
+   */
+  uint64_t newton_iterations;
+  /**
+   * Conjugate-gradient iterations within those steps.
+   */
+  uint64_t cg_iterations;
+  /**
+   * Sweeps over all cells.
+   */
+  uint64_t full_passes;
+  /**
+   * Cells kept in the sparse plan or Hessian.
+   */
+  uint64_t support_size;
+  /**
+   * Of the present stage.
+   */
+  double eta;
+  /**
+   * The errors in the marginals and the constraints, as a share of the total mass.
+   */
+  double residual;
+  /**
+   * <C, P>, in units of cost times mass.
+   */
+  double cost;
+  /**
+   * The cost plus the entropy terms.
+   */
+  double objective;
+  /**
+   * Equals the objective at the optimum.
+   */
+  double dual_objective;
+  /**
+   * Wall-clock time spent in solves and steps.
+   */
+  double seconds;
+} conot_info;
+
+/**
+ * Returns 0 to go on. `info` is valid during the call only.
+ */
+typedef int32_t (*conot_callback)(const struct conot_info *info, void *user);
+
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
+
+/**
+ * Copies the mass of each row and each column, in any unit. Masses may be 0. The totals must agree to 1e-5 relative, and
+ * `target` is rescaled to the total of `source`.
+ *
+ * CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for a negative or non-finite mass, a total of 0, or unequal totals.
+ */
+int32_t conot_set_marginals(struct conot_solver *solver,
+                            const double *source,
+                            size_t rows,
+                            const double *target,
+                            size_t cols);
+
+/**
+ * Copies the cost of a unit of mass in each cell: rows * cols numbers. They may be negative, and +inf forbids a cell.
+ *
+ * CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for NaN, -inf or a bad layout. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_set_cost(struct conot_solver *solver, const double *data, size_t len, int32_t layout);
+
+/**
+ * Copies the rows * cols numbers D, and adds the constraint `<D, P> sense bound`. The bound is in units of D times mass.
+ * Constraints are numbered from 0 in the order of these calls.
+ *
+ * CONOT_ERROR_SIZE for a wrong length or more than 20,000 constraints. CONOT_ERROR_VALUE for a number that is not finite,
+ * a bad layout or a bad sense. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_add_constraint(struct conot_solver *solver,
+                             const double *data,
+                             size_t len,
+                             int32_t layout,
+                             int32_t sense,
+                             double bound);
+
+/**
+ * Moves the bound of one constraint, in the units of conot_add_constraint.
+ *
+ * CONOT_ERROR_SIZE if there is no such constraint. CONOT_ERROR_VALUE if the bound is not finite.
+ */
+int32_t conot_set_constraint_bound(struct conot_solver *solver, size_t index, double bound);
+
+/**
+ * Removes every constraint and its dual. The duals of the rows and columns stay as a warm start.
+ */
+int32_t conot_clear_constraints(struct conot_solver *solver);
+
+/**
+ * Copies the duals to start from, in the units of conot_get_duals. -inf starts that row or column afresh.
+ *
+ * CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for NaN or +inf.
+ */
+int32_t conot_set_duals(struct conot_solver *solver,
+                        const double *x,
+                        size_t rows,
+                        const double *y,
+                        size_t cols,
+                        const double *a,
+                        size_t count);
+
+/**
+ * The version, such as "0.1.0". The string is static.
+ */
+const char *conot_version(void);
+
+/**
+ * One line with the version, the vector instructions in use and the dense back end. The string is static.
+ */
+const char *conot_build_info(void);
+
+/**
+ * The message of this thread's last status other than CONOT_OK, or "". Never NULL. The library owns it, and it is valid
+ * until this thread's next call. Indices in it are zero-based and stand in square brackets, as in `cost[17, 23]`.
+ */
+const char *conot_last_error(void);
+
+/**
+ * The name of a status, such as "CONOT_STALLED", or "unknown status". The string is static.
+ */
+const char *conot_status_name(int32_t status);
+
+/**
+ * Makes a solver for a plan of rows x cols cells. The caller owns `*out` and frees it with conot_destroy.
+ *
+ * CONOT_ERROR_SIZE if a side is 0 or above 2^31 - 1. CONOT_ERROR_VALUE if CONOT_SIMD or CONOT_NUM_THREADS has a bad value.
+ */
+int32_t conot_create(size_t rows,
+                     size_t cols,
+                     struct conot_solver **out);
+
+/**
+ * Frees a solver and ends its threads. NULL is fine. From the solver's own callback it does nothing.
+ */
+void conot_destroy(struct conot_solver *solver);
+
+/**
+ * Writes bounds on the least cost of any plan, without entropy, in units of cost times mass. `lower` is valid at any
+ * iterate. `upper` is the cost of the rounded plan, which misses the constraints by `violation` in the units of their bounds.
+ * It is a true bound only where `violation` is 0. Both are +inf if there is no rounded plan.
+ */
+int32_t conot_get_bounds(struct conot_solver *solver,
+                         double *lower,
+                         double *upper,
+                         double *violation);
+
+/**
+ * Makes a solve raise eta until the residual is within the tolerance and |upper - lower| <= gap * max(|lower|, |upper|), or
+ * is at rounding level. An eta that was set is then only where it starts, and conot_info gives the last.
+ * 0, the default, turns it off.
+ *
+ * CONOT_ERROR_VALUE if it is negative or not finite.
+ */
+int32_t conot_set_gap_target(struct conot_solver *solver,
+                             double gap);
+
+/**
+ * After CONOT_INFEASIBLE, writes numbers beside which no plan can exist, in an arbitrary scale. With G = D - bound / total
+ * mass, negated for CONOT_AT_MOST: a >= 0 for inequalities, x[i] + y[j] + sum of a G[i, j] <= 0 on every allowed cell
+ * between positive masses, and <source, x> + <target, y> > 0.
+ *
+ * CONOT_ERROR_NOT_READY after any other status. CONOT_ERROR_SIZE for a wrong length.
+ */
+int32_t conot_get_certificate(struct conot_solver *solver,
+                              double *x,
+                              size_t rows,
+                              double *y,
+                              size_t cols,
+                              double *a,
+                              size_t count);
+
+/**
+ * Limits the working memory of a solve in bytes, not counting the copies of the inputs. The default, 0, means half of what is
+ * available. CONOT_METHOD_AUTO stores less and computes more to stay within it, and a solve that cannot gives
+ * CONOT_ERROR_MEMORY. This is not a change of the problem.
+ */
+int32_t conot_set_memory_limit(struct conot_solver *solver,
+                               size_t bytes);
+
+/**
+ * Writes the duals of the rows and columns in units of cost, and one for each constraint in cost per unit of its D.
+ * They are shifted so that <source, x> = <target, y>. A row or column without mass has -inf.
+ *
+ * CONOT_ERROR_SIZE for a wrong length.
+ */
+int32_t conot_get_duals(struct conot_solver *solver,
+                        double *x,
+                        size_t rows,
+                        double *y,
+                        size_t cols,
+                        double *a,
+                        size_t count);
+
+/**
+ * Writes the gradient of the dual objective: x and y in units of mass, each a in the units of its constraint's bound.
+ *
+ * CONOT_ERROR_SIZE for a wrong length.
+ */
+int32_t conot_get_gradient(struct conot_solver *solver,
+                           double *x,
+                           size_t rows,
+                           double *y,
+                           size_t cols,
+                           double *a,
+                           size_t count);
+
+/**
+ * Writes <D, P> for each constraint, in the units of its bound.
+ *
+ * CONOT_ERROR_SIZE unless `count` is the number of constraints.
+ */
+int32_t conot_get_constraint_values(struct conot_solver *solver, double *out, size_t count);
+
+/**
+ * Writes the plan: rows * cols numbers in units of mass.
+ *
+ * CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for a bad layout.
+ */
+int32_t conot_get_plan(struct conot_solver *solver, double *out, size_t len, int32_t layout);
+
+/**
+ * Like conot_get_plan, but moves the plan just enough to have exactly the marginals. Forbidden cells stay empty.
+ * The constraints hold only as well as they did before.
+ *
+ * CONOT_INFEASIBLE, with nothing written, if no plan on the allowed cells has the marginals.
+ */
+int32_t conot_get_rounded_plan(struct conot_solver *solver, double *out, size_t len, int32_t layout);
+
+/**
+ * Writes the cells with more mass than `threshold` in row order, with zero-based indices, and sets `*count` to their number.
+ * With a capacity of 0 it only counts.
+ *
+ * CONOT_ERROR_SIZE, with `*count` set and no cell written, for any other capacity that is too small.
+ * CONOT_ERROR_VALUE if the threshold is negative or not finite.
+ */
+int32_t conot_get_sparse_plan(struct conot_solver *solver,
+                              double threshold,
+                              int64_t *i,
+                              int64_t *j,
+                              double *value,
+                              size_t capacity,
+                              size_t *count);
+
+/**
+ * Sets the inverse strength of the entropy, in units of one over cost. A larger eta gives a sharper plan. Other libraries'
+ * `reg` is 1 / eta.
+ *
+ * CONOT_ERROR_VALUE unless it is positive and finite.
+ */
+int32_t conot_set_eta(struct conot_solver *solver,
+                      double eta);
+
+/**
+ * Chooses one of the CONOT_METHOD constants. The default is CONOT_METHOD_AUTO.
+ *
+ * CONOT_ERROR_VALUE for any other number.
+ */
+int32_t conot_set_method(struct conot_solver *solver, int32_t method);
+
+/**
+ * Chooses CONOT_SLACK_ENTROPIC, the default, or CONOT_SLACK_EXACT.
+ *
+ * CONOT_ERROR_VALUE for any other number.
+ */
+int32_t conot_set_slack(struct conot_solver *solver, int32_t slack);
+
+/**
+ * Sets the residual at which a solve has converged, as a share of the total mass. The default is 1e-9.
+ *
+ * CONOT_ERROR_VALUE unless it is positive and finite.
+ */
+int32_t conot_set_tolerance(struct conot_solver *solver, double tolerance);
+
+/**
+ * Limits the iterations of each call of conot_solve. The default is 100000. This is not a change of the problem.
+ */
+int32_t conot_set_max_iterations(struct conot_solver *solver, uint64_t count);
+
+/**
+ * Limits the wall-clock seconds of each call of conot_solve. The default is +inf. This is not a change of the problem.
+ *
+ * CONOT_ERROR_VALUE if it is negative or NaN.
+ */
+int32_t conot_set_time_limit(struct conot_solver *solver, double seconds);
+
+/**
+ * Sets the threads, counting the calling one. The default, 0, means CONOT_NUM_THREADS or else the available cores.
+ * Results are the same to the bit for every count. This is not a change of the problem.
+ *
+ * CONOT_ERROR_VALUE above 4096.
+ */
+int32_t conot_set_threads(struct conot_solver *solver, size_t count);
+
+/**
+ * Sets the Sinkhorn iterations before the Newton stage of CONOT_METHOD_SNS, the paper's N1. The default is 20.
+ */
+int32_t conot_set_warmup_steps(struct conot_solver *solver, uint32_t count);
+
+/**
+ * Sets the paper's rho, as a share of the total mass. Lighter cells stay out of the Hessian of CONOT_METHOD_SNS and out of
+ * the preconditioner of CONOT_METHOD_AUTO. 0 keeps every cell. The default, -1, lets the method choose.
+ *
+ * CONOT_ERROR_VALUE if it is not finite, or negative and not -1.
+ */
+int32_t conot_set_sparsity_threshold(struct conot_solver *solver,
+                                     double rho);
+
+/**
+ * Runs stages at eta_start, eta_start * growth and so on below eta, each with at most these step counts, and then eta to
+ * convergence. The paper's is (1, 2, N1, N2). With eta_start = 0, the default, CONOT_METHOD_AUTO chooses its own stages
+ * and other methods run none.
+ *
+ * CONOT_ERROR_VALUE if eta_start is negative, if growth is not above 1 for a positive eta_start, or if either is not finite.
+ */
+int32_t conot_set_schedule(struct conot_solver *solver,
+                           double eta_start,
+                           double growth,
+                           uint32_t sinkhorn_steps,
+                           uint32_t newton_steps);
+
+/**
+ * Like conot_set_schedule, with `count` stages copied from three arrays. Those at or above eta are skipped.
+ * A count of 0 restores the default.
+ *
+ * CONOT_ERROR_VALUE unless the etas are positive, finite and rising.
+ */
+int32_t conot_set_stages(struct conot_solver *solver,
+                         const double *etas,
+                         const uint32_t *sinkhorn_steps,
+                         const uint32_t *newton_steps,
+                         size_t count);
+
+/**
+ * Sets a function to call after every iteration, and within a long one with `iterations` unchanged. A non-zero return gives
+ * CONOT_INTERRUPTED. It runs on the calling thread, and must not throw or longjmp. The caller keeps owning `user`.
+ * NULL removes it. This is not a change of the problem.
+ */
+int32_t conot_set_callback(struct conot_solver *solver,
+                           conot_callback callback,
+                           void *user);
+
+/**
+ * Iterates until the residual over all cells is within the tolerance, and then gives CONOT_OK. Any other status means that
+ * the plan is not the answer, and conot_last_error says why.
+ *
+ * After CONOT_ITERATION_LIMIT, CONOT_TIME_LIMIT or CONOT_INTERRUPTED a second call carries on. CONOT_INFEASIBLE and
+ * CONOT_STALLED stand until something changes. CONOT_ERROR_NOT_READY without marginals, a cost, and eta or a gap target.
+ * CONOT_ERROR_VALUE if a bound divided by the total mass overflows. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_solve(struct conot_solver *solver);
+
+/**
+ * One iteration: a Sinkhorn sweep, a greedy update or a Newton step. Gives CONOT_RUNNING until conot_solve would have ended,
+ * and then its status. The limits on iterations and time do not apply.
+ */
+int32_t conot_step(struct conot_solver *solver);
+
+/**
+ * Forgets the duals, so that the next solve starts cold. Data and settings stay.
+ */
+int32_t conot_reset(struct conot_solver *solver);
+
+/**
+ * Writes `size` bytes of progress and figures, and zeroes any that this version does not know. Pass sizeof(conot_info).
+ *
+ * This and every other getter works at any iterate, and gives the errors of conot_solve.
+ */
+int32_t conot_get_info(struct conot_solver *solver, struct conot_info *out, size_t size);
+
+#ifdef __cplusplus
+}  // extern "C"
+#endif  // __cplusplus
+
+#endif  /* CONOT_H */

@@ -1,0 +1,1 @@
+"""What the benchmarks and the soak share: a bare client, the problems, and an independent check."""

@@ -1,0 +1,106 @@
+"""Judge an answer without trusting the solver. The entropic problem is strictly convex, so duals that
+satisfy the optimality conditions prove their plan: no stored answers are needed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+from .client import INFEASIBLE, OK, Solver
+from .problems import Problem
+from scipy.optimize import linprog
+from scipy.special import xlogy
+
+
+def near(found: float, expected: float, slack: float, what: str) -> None:
+    assert abs(found - expected) <= slack, f"{what}: {found!r}, expected {expected!r} within {slack:.1e}"
+
+
+def homogeneous(problem: Problem) -> list[np.ndarray]:
+    mass = problem.source.sum()
+    return [(data - bound / mass) * (-1 if sense == "<=" else 1) for data, sense, bound in problem.constraints]
+
+
+def optimal(problem: Problem, solver: Solver, tolerance: float = 1e-9, exact: bool = False) -> np.ndarray:
+    """Assert that the solver holds the entropic optimum, and return its plan."""
+    (x, y, a), plan, info = solver.duals(), solver.plan(), solver.info()
+    assert info.status == OK, f"status {info.status}, residual {info.residual:.1e}, {info.iterations} iterations"
+    mass, eta, rows = problem.source.sum(), problem.eta, homogeneous(problem)
+    share, used = plan / mass, plan > 0
+    assert np.isfinite(plan).all() and (plan >= 0).all(), "the plan is not finite and non-negative"
+    assert np.isfinite(problem.cost[used]).all(), "mass on a forbidden cell"
+
+    terms = [x[:, None], y[None, :], -problem.cost, *(dual * row for dual, row in zip(a, rows))]
+    rounding = 1e-15 * eta * sum(share[used] @ np.abs(np.broadcast_to(term, plan.shape)[used]) for term in terms)
+    slack = tolerance + rounding + 1e-13
+    assert rounding < 1e-4, "the duals are too large to reproduce the plan"
+    near(np.abs(np.exp(eta * sum(terms) - 1) - plan).sum() / mass, 0, slack, "plan against duals")
+
+    residual = np.abs(share.sum(1) - problem.source / mass).sum()
+    residual += np.abs(share.sum(0) - problem.target / problem.target.sum()).sum()
+    entropy, slacks = xlogy(share, share).sum(), 0.0
+    for dual, row, (_, sense, bound) in zip(a, rows, problem.constraints):
+        size, value = np.abs(row).max(), (row * share).sum()
+        if size <= 1e-12 * abs(bound) / mass:
+            continue
+        unit = min(size, 1000 * max((np.abs(row) * share).sum(), np.abs(row[row != 0]).min()))
+        if sense == "==":
+            residual += abs(value) / unit
+        elif exact:
+            assert dual >= 0, "negative dual on an inequality"
+            residual += (abs(value) if dual > 0 else max(0, -value)) / unit
+        else:
+            scale = max(1, size)
+            from_dual = np.exp(-eta * scale * dual - 1)
+            residual += abs(scale * from_dual - value) / unit
+            slacks += from_dual
+            entropy += xlogy(max(value, 0) / scale, max(value, 0) / scale)
+    near(residual, 0, slack, "residual")
+
+    cost, magnitude = problem.cost[used] @ plan[used], np.abs(problem.cost[used]) @ plan[used]
+    margin = 100 * slack * (magnitude + mass / eta)
+    near(info.cost, cost, margin, "reported cost")
+    near(info.objective, cost + mass / eta * entropy, margin, "reported objective")
+    weights = np.concatenate([problem.source, problem.target * mass / problem.target.sum()])
+    linear = weights[weights > 0] @ np.concatenate([x, y])[weights > 0]
+    near(info.dual_objective, linear - (plan.sum() + mass * (slacks + np.log(mass))) / eta, margin, "dual objective")
+    return plan
+
+
+def solved(problem: Problem, **settings: Any) -> Solver:
+    solver = Solver.of(problem, **settings)
+    solver.solve()
+    optimal(problem, solver, settings.get("tolerance", 1e-9), settings.get("slack") == 1)
+    return solver
+
+
+def infeasible(problem: Problem, **settings: Any) -> None:
+    """Assert that the solver calls the problem infeasible, and that its certificate proves so."""
+    solver = Solver.of(problem, **settings)
+    status = solver.solve()
+    assert status == INFEASIBLE, f"status {status} on an infeasible problem"
+    x, y, a = solver.duals("get_certificate")
+    rows, cols = problem.source > 0, problem.target > 0
+    assert all(dual >= 0 for dual, (_, sense, _) in zip(a, problem.constraints) if sense != "==")
+    cells = x[:, None] + y + sum(dual * row for dual, row in zip(a, homogeneous(problem)))
+    worst = cells[np.outer(rows, cols) & np.isfinite(problem.cost)].max(initial=0)
+    gain = (problem.source[rows] @ x[rows] + problem.target[cols] @ y[cols]) / problem.source.sum()
+    assert gain > 0 and worst <= 1e-6 * gain, f"not a certificate: gain {gain:.1e}, worst cell {worst:.1e}"
+
+
+def linear_optimum(problem: Problem, lower: Any = 0.0, upper: Any = np.inf) -> float | None:
+    """The optimum without entropy, by HiGHS; None if there is no plan."""
+    (m, n), allowed, scale = problem.cost.shape, np.isfinite(problem.cost), max(problem.cost.shape) / problem.source.sum()
+    rows = [(row.ravel() / (np.abs(row).max() or 1), c[1]) for row, c in zip(homogeneous(problem), problem.constraints)]
+    equal, at_most = [row for row, sense in rows if sense == "=="], [-row for row, sense in rows if sense != "=="]
+    sums = [sparse.kron(sparse.eye(m), np.ones((1, n))), sparse.kron(np.ones((1, m)), sparse.eye(n))]
+    result = linprog(
+        np.where(allowed, problem.cost, 0).ravel(),
+        A_ub=np.array(at_most) if at_most else None,
+        b_ub=np.zeros(len(at_most)) if at_most else None,
+        A_eq=sparse.vstack(sums + [sparse.csr_matrix(row) for row in equal]),
+        b_eq=np.concatenate([problem.source * scale, problem.target * scale, np.zeros(len(equal))]),
+        bounds=np.stack([(allowed * lower).ravel(), np.where(allowed, upper, 0).ravel()], axis=1) * scale,
+    )
+    return result.fun / scale if result.status == 0 else None

@@ -1,0 +1,206 @@
+//! The Newton system with the rows eliminated, solved by conjugate gradients. Its unknowns are `v` and `b`.
+
+use super::sparsifier::Sparsifier;
+use super::{Context, Coupling};
+use crate::error::Result;
+use crate::linalg::{DenseFactor, LaplacianFactor, LinearSystem, Progress, add_scaled, conjugate_gradients, dot};
+use crate::problem::Vectors;
+
+/// Iterations with the diagonal that cost about as much as making the sparse factor.
+const DIAGONAL_ITERATIONS: usize = 25;
+/// An inexact direction still ascends, so the next Newton step is a better use of more time than this.
+const MOST_ITERATIONS: usize = 300;
+
+/// Minus the Hessian of `F`, as `[coupling + ground, border'; border, corner]`.
+pub struct Hessian<'a> {
+    pub coupling: Coupling<'a>,
+    pub row_sums: &'a [f64],
+    pub col_sums: &'a [f64],
+    /// What the columns' diagonal has beyond the coupling: dropped cells and damping.
+    pub ground: Vec<f64>,
+    pub border: &'a [f64],
+    /// The lower triangle of a row-major square.
+    pub corner: Vec<f64>,
+}
+
+/// When a solve may end: at this share of the right-hand side, in the norm of the residual.
+#[derive(Clone, Copy)]
+pub struct Accuracy<'a> {
+    pub relative: f64,
+    pub constraint_units: &'a [f64],
+}
+
+/// What one solve learns for the next: whether the diagonal is enough, and the sparse factor if not.
+#[derive(Default)]
+pub struct Preconditioner {
+    state: State,
+    factor: LaplacianFactor,
+    sparsifier: Sparsifier,
+    /// Cells below this stay out of the factor.
+    threshold: f64,
+    /// The last solve ran out of iterations.
+    pub failed: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    #[default]
+    Diagonal,
+    FactorDue,
+    Factored,
+}
+
+impl Preconditioner {
+    pub fn reset(&mut self, threshold: f64) {
+        (self.state, self.failed, self.threshold) = (State::Diagonal, false, threshold);
+    }
+
+    /// Must follow every change of the Hessian.
+    pub fn expire(&mut self) {
+        if self.state == State::Factored {
+            self.state = State::FactorDue;
+        }
+    }
+}
+
+impl Hessian<'_> {
+    /// Solves for `right`, with the steps of some constraints prescribed by `held`. The result has no rows.
+    pub fn solve(
+        &self,
+        cx: &mut Context,
+        right: &Vectors,
+        held: &[Option<f64>],
+        accuracy: Accuracy,
+        memory: &mut Preconditioner,
+    ) -> Result<Vectors> {
+        let (cols, corner) = (self.ground.len(), DenseFactor::of_free(&self.corner, held)?);
+        let mut system = System {
+            hessian: self,
+            cx,
+            held,
+            corner,
+            columns: Columns::Diagonal(Vec::new()),
+            units: accuracy.constraint_units,
+            goal: 0.0,
+        };
+
+        let mut x: Vec<f64> =
+            std::iter::repeat_n(0.0, cols).chain(held.iter().map(|step| step.unwrap_or(0.0))).collect();
+        let mut residual = [&right.cols[..], &right.constraints].concat();
+        system.mask(&mut residual);
+        if x[cols..].iter().any(|&step| step != 0.0) {
+            let mut image = vec![0.0; x.len()];
+            system.multiply(&x, &mut image)?;
+            add_scaled(&mut residual, -1.0, &image);
+        }
+        system.goal = accuracy.relative * system.norm(&residual);
+        system.run(&mut x, &mut residual, memory)?;
+        let constraints = x.split_off(cols);
+        Ok(Vectors { rows: Vec::new(), cols: x, constraints })
+    }
+
+    fn inverse_diagonal(&self, cx: &Context) -> Result<Vec<f64>> {
+        let mut diagonal = match self.coupling {
+            Coupling::Sparse(cells) => cells.column_sums(cx, |i, q| q * (1.0 - q / self.row_sums[i]).max(0.0))?,
+            // No single cell holds much of a row in a dense plan.
+            _ => self.col_sums.to_vec(),
+        };
+        diagonal.iter_mut().zip(&self.ground).for_each(|(diagonal, ground)| *diagonal = (*diagonal + ground).recip());
+        Ok(diagonal)
+    }
+}
+
+/// The preconditioner of the columns' block.
+enum Columns<'a> {
+    Diagonal(Vec<f64>),
+    Factor(&'a LaplacianFactor),
+}
+
+struct System<'a, 'b> {
+    hessian: &'a Hessian<'a>,
+    cx: &'a mut Context<'b>,
+    held: &'a [Option<f64>],
+    corner: DenseFactor,
+    columns: Columns<'a>,
+    units: &'a [f64],
+    goal: f64,
+}
+
+impl<'a> System<'a, '_> {
+    /// Starts with the cheapest preconditioner that has been working, and moves up when it is slow.
+    fn run(&mut self, x: &mut [f64], residual: &mut [f64], memory: &'a mut Preconditioner) -> Result<()> {
+        let Coupling::Sparse(cells) = self.hessian.coupling else {
+            self.columns = Columns::Diagonal(self.hessian.inverse_diagonal(self.cx)?);
+            memory.failed = self.iterate(x, residual, MOST_ITERATIONS)?.cut_off;
+            return Ok(());
+        };
+        memory.failed = false;
+        if memory.state == State::Diagonal {
+            self.columns = Columns::Diagonal(self.hessian.inverse_diagonal(self.cx)?);
+            if !self.iterate(x, residual, DIAGONAL_ITERATIONS)?.cut_off {
+                return Ok(());
+            }
+        }
+        if memory.state != State::Factored {
+            // Rows that have dropped cells ground their columns too.
+            let mut ground = vec![0.0; self.hessian.ground.len()];
+            self.hessian.coupling.multiply(self.cx, self.hessian.row_sums, &vec![1.0; ground.len()], &mut ground)?;
+            ground.iter_mut().zip(&self.hessian.ground).for_each(|(ground, own)| *ground = ground.max(0.0) + own);
+            let edges = memory.sparsifier.edges(cells, self.hessian.row_sums, &ground, memory.threshold)?;
+            memory.factor.factor(edges, ground)?;
+            self.cx.problem.check_headroom()?;
+            memory.state = State::Factored;
+        }
+        self.columns = Columns::Factor(&memory.factor);
+        memory.failed = self.iterate(x, residual, MOST_ITERATIONS)?.cut_off;
+        Ok(())
+    }
+
+    fn iterate(&mut self, x: &mut [f64], residual: &mut [f64], limit: usize) -> Result<Progress> {
+        let progress = conjugate_gradients(self, x, residual, limit)?;
+        self.cx.counts.cg += progress.iterations as u64;
+        Ok(progress)
+    }
+
+    fn mask(&self, vector: &mut [f64]) {
+        let constraints = &mut vector[self.hessian.ground.len()..];
+        constraints.iter_mut().zip(self.held).filter(|(_, step)| step.is_some()).for_each(|(entry, _)| *entry = 0.0);
+    }
+
+    fn norm(&self, vector: &[f64]) -> f64 {
+        let (cols, constraints) = vector.split_at(self.hessian.ground.len());
+        self.cx.team.simd.absolute_sum(cols)
+            + constraints.iter().zip(self.units).map(|(entry, unit)| entry.abs() / unit).sum::<f64>()
+    }
+}
+
+impl LinearSystem for System<'_, '_> {
+    fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<()> {
+        let Hessian { coupling, row_sums, ground, border, corner, .. } = self.hessian;
+        let ((v, b), (out_v, out_b)) = (x.split_at(ground.len()), out.split_at_mut(ground.len()));
+        coupling.multiply(self.cx, row_sums, v, out_v)?;
+        out_v.iter_mut().zip(ground.iter().zip(v)).for_each(|(out, (ground, v))| *out += ground * v);
+        for (k, border) in border.chunks(ground.len()).enumerate() {
+            let corner = &corner[k * b.len()..][..=k];
+            add_scaled(out_v, b[k], border);
+            add_scaled(&mut out_b[..k], b[k], corner);
+            out_b[k] = dot(border, v) + dot(corner, b);
+        }
+        self.mask(out);
+        Ok(())
+    }
+
+    fn precondition(&mut self, residual: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(residual);
+        let (cols, constraints) = out.split_at_mut(self.hessian.ground.len());
+        match &self.columns {
+            Columns::Diagonal(inverse) => cols.iter_mut().zip(inverse).for_each(|(entry, inverse)| *entry *= inverse),
+            Columns::Factor(factor) => factor.solve_in_place(cols),
+        }
+        self.corner.solve_in_place(constraints);
+    }
+
+    fn is_solved(&mut self, residual: &[f64]) -> bool {
+        self.norm(residual) <= self.goal || self.cx.should_stop()
+    }
+}

@@ -1,0 +1,156 @@
+//! Duals together with the sums of their plan, and all that follows from those sums.
+
+use super::{Context, Duals};
+use crate::linalg::dot;
+use crate::problem::{Problem, Vectors};
+
+/// A correction beyond this rounds the exponents by more than a few units in the last place.
+const LARGE_CORRECTION: f64 = 32.0;
+/// The relative error that a sum of exponentials can have.
+const SUM_ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// See [`Iterate::strict_units`].
+const STRICTEST: f64 = 1e-3;
+
+#[derive(Clone, Default)]
+pub struct Iterate {
+    pub duals: Duals,
+    /// `Q 1`, `Q' 1` and `<g, Q>`.
+    pub sums: Vectors,
+    /// `log(Q 1)`, which is finite also where the sum overflows or vanishes.
+    pub log_row_sums: Vec<f64>,
+    /// `Q' 1` as it would be after scaling the rows. Empty unless it was asked for.
+    pub columns_after_scaling: Vec<f64>,
+    /// `<|g|, Q>`.
+    pub mean_sizes: Vec<f64>,
+    /// What the residual divides each constraint's error by.
+    pub units: Vec<f64>,
+    /// `<C, Q>`.
+    pub cost: f64,
+    /// Empty unless it was asked for.
+    pub curvature: Curvature,
+}
+
+/// The constraints' part of the Hessian, with the rows eliminated. That centres `g` on its mean in each row.
+#[derive(Clone, Default)]
+pub struct Curvature {
+    /// The mean of each `g` in each row, row after row.
+    pub row_means: Vec<f64>,
+    /// The column sums of `Q (g - mean)`, constraint after constraint.
+    pub border: Vec<f64>,
+    /// The sums of `Q (g_k - mean) (g_l - mean)` for `l <= k`, in a row-major square.
+    pub corner: Vec<f64>,
+}
+
+/// A rise of `F`, and how much of it may be rounding.
+pub struct Gain {
+    pub value: f64,
+    pub noise: f64,
+}
+
+impl Iterate {
+    pub fn total(&self, cx: &Context) -> f64 {
+        cx.team.sum_rows(self.sums.rows.iter().copied())
+    }
+
+    pub fn gradient(&self, problem: &Problem) -> Vectors {
+        let missing = |mass: &[f64], sums: &[f64]| mass.iter().zip(sums).map(|(mass, sum)| mass - sum).collect();
+        Vectors {
+            rows: missing(&problem.source.mass, &self.sums.rows),
+            cols: missing(&problem.target.mass, &self.sums.cols),
+            constraints: (0..self.units.len()).map(|k| self.constraint_slope(problem, k)).collect(),
+        }
+    }
+
+    /// The derivative of `F` along `direction`.
+    pub fn slope(&self, cx: &Context, direction: &Vectors) -> f64 {
+        let gradient = self.gradient(cx.problem);
+        cx.team.sum_rows(direction.rows.iter().zip(&gradient.rows).map(|(d, g)| d * g))
+            + dot(&direction.cols, &gradient.cols)
+            + dot(&direction.constraints, &gradient.constraints)
+    }
+
+    /// The measure of convergence. It is infinite, never NaN, where the plan overflows.
+    pub fn residual(&self, cx: &Context) -> f64 {
+        self.error_in(cx, &self.units)
+    }
+
+    /// The residual with other units for the constraints.
+    pub fn error_in(&self, cx: &Context, units: &[f64]) -> f64 {
+        let Problem { source, target, .. } = cx.problem;
+        let error = cx.team.sum_rows(source.mass.iter().zip(&self.sums.rows).map(|(r, sum)| (r - sum).abs()))
+            + target.mass.iter().zip(&self.sums.cols).map(|(c, sum)| (c - sum).abs()).sum::<f64>()
+            + self.constraint_error(cx.problem, units);
+        if error.is_nan() { f64::INFINITY } else { error }
+    }
+
+    pub fn constraint_error(&self, problem: &Problem, units: &[f64]) -> f64 {
+        units.iter().enumerate().map(|(k, unit)| self.projected_slope(problem, k).abs() / unit).sum()
+    }
+
+    /// Each constraint's mean size under the plan. Its largest entry says little about how far its multiplier has to go.
+    pub fn strict_units(&self) -> Vec<f64> {
+        self.units.iter().zip(&self.mean_sizes).map(|(&unit, &mean)| mean.max(STRICTEST * unit).min(unit)).collect()
+    }
+
+    /// `F(self) - F(earlier)` at one eta, from differences of the duals, so that nothing large cancels.
+    pub fn gain_over(&self, earlier: &Self, cx: &Context) -> Gain {
+        let (problem, new, old) = (cx.problem, &self.duals, &earlier.duals);
+        let changes = |part: usize, mass: &'_ [f64]| -> Vec<[f64; 2]> {
+            let pairs = |of: fn(&Duals) -> &Vectors| of(new).parts()[part].iter().zip(of(old).parts()[part]);
+            let change = |((base, old_base), (correction, old_correction)): ((&f64, &f64), (&f64, &f64))| {
+                let refrozen = if base == old_base { 0.0 } else { new.eta * base.abs() };
+                [new.eta * (base - old_base) + (correction - old_correction), correction.abs() + refrozen]
+            };
+            pairs(|d| &d.base)
+                .zip(pairs(|d| &d.correction))
+                .map(change)
+                .zip(mass)
+                .map(|(pair, mass)| pair.map(|x| x * mass))
+                .collect()
+        };
+        let (rows, cols) = (changes(0, &problem.source.mass), changes(1, &problem.target.mass));
+        let [linear, size] =
+            [0, 1].map(|at| cx.team.sum_rows(rows.iter().map(|x| x[at])) + cols.iter().map(|x| x[at]).sum::<f64>());
+        let grown = cx.team.sum_rows(self.sums.rows.iter().zip(&earlier.sums.rows).map(|(new, old)| new - old));
+        let (slacks, old_slacks) = (self.total_slack(problem), earlier.total_slack(problem));
+        Gain { value: linear - grown - (slacks - old_slacks), noise: SUM_ROUNDING * (1.0 + size + old_slacks) }
+    }
+
+    /// Whether `F` is clearly lower here than at `other`, or is not a number.
+    pub fn is_below(&self, other: &Self, cx: &Context) -> bool {
+        let gain = self.gain_over(other, cx);
+        !gain.value.is_finite() || gain.value < -gain.noise
+    }
+
+    /// Whether the duals should be rebased before their next use.
+    pub fn has_large_correction(&self, cx: &Context) -> bool {
+        let Duals { eta, base, correction } = &self.duals;
+        // What is below the last bit of the base has to stay in the correction.
+        let movable =
+            |(correction, base): (&f64, &f64)| if base + correction / eta == *base { 0.0 } else { correction.abs() };
+        let constraints = correction
+            .constraints
+            .iter()
+            .zip(&base.constraints)
+            .map(movable)
+            .zip(&self.mean_sizes)
+            .map(|(b, size)| b * size);
+        let rows = cx.team.max_rows(correction.rows.iter().zip(&base.rows).map(movable));
+        correction.cols.iter().zip(&base.cols).map(movable).chain(constraints).fold(rows, f64::max) > LARGE_CORRECTION
+    }
+
+    /// The primal and the dual objective, for a total mass of 1.
+    pub fn objectives(&self, cx: &Context) -> (f64, f64) {
+        let (problem, eta) = (cx.problem, self.duals.eta);
+        let duals = self.duals.in_cost_units(0.0);
+        // <C, Q> + <Q, log Q> / eta, in which the cost cancels.
+        let plan_terms = cx.team.sum_rows(self.sums.rows.iter().zip(&duals.rows).map(|(sum, x)| sum * x))
+            + dot(&self.sums.cols, &duals.cols)
+            + dot(&self.sums.constraints, &duals.constraints);
+        let linear = problem.linear_term(&duals, cx.team);
+        (
+            plan_terms + self.slack_entropy(problem) / eta,
+            linear + (1.0 - self.total(cx) - self.total_slack(problem)) / eta,
+        )
+    }
+}

@@ -1,0 +1,90 @@
+//! A look at a few rows, to learn how sharp the plan is before a pass over all of them.
+
+use super::{Context, Duals, RowReader};
+use crate::error::Result;
+use crate::kernel::Simd;
+use crate::memory::Buffer;
+use crate::random;
+
+/// One row in this many is read, within these limits.
+const ONE_ROW_IN: usize = 40;
+const ROW_LIMITS: (usize, usize) = (8, 64);
+/// Bisection ends within this share of the wanted count, or after this many halvings.
+const COUNT_TOLERANCE: f64 = 0.1;
+const HALVINGS: usize = 24;
+
+/// The depths of the cells in some rows: how far `log Q` lies below the log of the lesser of row and column mass.
+#[derive(Default)]
+pub struct Pilot {
+    /// Minus the depths.
+    heights: Buffer<f64>,
+    /// All rows divided by those read.
+    scale: f64,
+}
+
+impl Pilot {
+    /// Calls `convert(row, largest z, z)` on each row that it reads.
+    fn read(&mut self, cx: &Context, duals: &Duals, mut convert: impl FnMut(usize, f64, &mut [f64])) -> Result<()> {
+        let (rows, cols) = (cx.problem.rows(), cx.problem.cols());
+        let count = (rows / ONE_ROW_IN).clamp(ROW_LIMITS.0, ROW_LIMITS.1).min(rows);
+        self.heights.resize(count * cols)?;
+        self.scale = rows as f64 / count as f64;
+        let mut reader = RowReader::new(cx.problem, duals, cx.team.simd);
+        for (stratum, z) in self.heights.chunks_mut(cols).enumerate() {
+            let (first, end) = (rows * stratum / count, rows * (stratum + 1) / count);
+            let i = first + random::below(stratum as u64, end - first);
+            convert(i, reader.read(i, z), z);
+        }
+        Ok(())
+    }
+
+    /// Reads the depths after scaling the rows.
+    pub fn look(&mut self, cx: &Context, duals: &Duals) -> Result<()> {
+        let (problem, simd) = (cx.problem, cx.team.simd);
+        let mut exps = vec![0.0; problem.cols()];
+        self.read(cx, duals, |i, top, z| {
+            let log_mass = problem.source.log_mass[i];
+            let shift = log_mass - top - simd.exp_and_sums(z, top, z, &[], &mut exps).0.ln();
+            let floors =
+                problem.target.log_mass.iter().map(|&column| if column < log_mass { column } else { log_mass });
+            z.iter_mut().zip(floors).for_each(|(z, floor)| *z += shift - floor);
+        })
+    }
+
+    /// An estimate of how many cells lie above `depth`.
+    pub fn cells_within(&self, simd: Simd, depth: f64) -> f64 {
+        self.scale * simd.count_above(&self.heights, -depth) as f64
+    }
+
+    /// The depth above which there are about `cells` cells, searched between the two depths of `range`.
+    pub fn depth_holding(&self, simd: Simd, cells: f64, range: (f64, f64)) -> f64 {
+        let (mut shallow, mut deep) = range;
+        for _ in 0..HALVINGS {
+            let middle = shallow.sqrt() * deep.sqrt();
+            match self.cells_within(simd, middle) / cells - 1.0 {
+                excess if excess.abs() < COUNT_TOLERANCE => return middle,
+                excess if excess < 0.0 => shallow = middle,
+                _ => deep = middle,
+            }
+        }
+        shallow
+    }
+
+    /// Raises each cell as sampling would, so that counts are those of a sampled support.
+    pub fn add_noise(&mut self, simd: Simd, noise: &super::screen::Noise, cols: usize) {
+        self.heights.chunks_mut(cols).enumerate().for_each(|(i, row)| simd.add_scaled(row, 1.0, noise.row(i, cols)));
+    }
+
+    /// The lower quartile of the cost above its row's minimum, over the allowed cells that are not such a minimum.
+    /// Unlike a mean, it does not see the huge costs that stand for barriers. 0 if there are no such cells.
+    pub fn cost_spread(&mut self, cx: &Context) -> Result<f64> {
+        let zeros = Duals::from_base(cx.problem, 1.0, crate::problem::Vectors::zeros(cx.problem));
+        self.read(cx, &zeros, |_, top, z| z.iter_mut().for_each(|z| *z -= top))?;
+        let range = (f64::MIN_POSITIVE, f64::MAX);
+        let (minima, allowed) = (self.cells_within(cx.team.simd, range.0), self.cells_within(cx.team.simd, range.1));
+        if allowed == minima {
+            return Ok(0.0);
+        }
+        Ok(self.depth_holding(cx.team.simd, minima + 0.25 * (allowed - minima), range))
+    }
+}

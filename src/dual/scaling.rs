@@ -1,0 +1,151 @@
+//! Scaling rows and columns, in logarithms, from any starting point.
+
+use super::{Context, Duals, Iterate, RowReader, Sweep};
+use crate::error::Result;
+use crate::parallel::Reduction;
+use crate::problem::{Kind, Slack, Vectors};
+
+/// A column sum below this has lost cells to underflow.
+const VANISHED: f64 = 1e-280;
+
+/// The largest exponent of each row.
+pub fn row_maxima(cx: &mut Context, duals: &Duals) -> Result<Vec<f64>> {
+    let (problem, simd) = (cx.problem, cx.team.simd);
+    let mut maxima = vec![0.0; problem.rows()];
+    cx.team.for_each(problem.blocks.split(&mut maxima, 1), problem.cols(), |(rows, maxima), z| {
+        let mut reader = RowReader::new(problem, duals, simd);
+        rows.zip(maxima).for_each(|(i, maximum)| *maximum = reader.read(i, &mut z[..problem.cols()]));
+    })?;
+    cx.counts.passes += 1;
+    Ok(maxima)
+}
+
+/// The largest exponent of each column.
+pub fn column_maxima(cx: &mut Context, duals: &Duals) -> Result<Vec<f64>> {
+    let (problem, simd) = (cx.problem, cx.team.simd);
+    let mut maxima = vec![0.0; problem.cols()];
+    cx.team.reduce(Reduction::Max, problem.blocks.iter(), problem.cols(), &mut maxima, |rows, maxima, z| {
+        let mut reader = RowReader::new(problem, duals, simd);
+        for i in rows {
+            reader.read(i, &mut z[..problem.cols()]);
+            simd.raise_to(maxima, z, 0.0);
+        }
+    })?;
+    cx.counts.passes += 1;
+    Ok(maxima)
+}
+
+/// Starts afresh the rows whose base is -inf, so that the best cell of each holds the row's mass.
+/// This works in units of cost, where nothing overflows.
+fn restart_rows(cx: &mut Context, duals: &mut Duals) -> Result<()> {
+    let fresh: Vec<usize> = (0..cx.problem.rows()).filter(|&i| duals.base.rows[i] == f64::NEG_INFINITY).collect();
+    if fresh.is_empty() {
+        return Ok(());
+    }
+    let mut probe = Duals::from_base(cx.problem, 1.0, duals.in_cost_units(0.0));
+    probe.base.rows.fill(0.0);
+    let best = row_maxima(cx, &probe)?;
+    for i in fresh {
+        duals.base.rows[i] = if best[i].is_finite() { -best[i] } else { 0.0 };
+        duals.correction.rows[i] = cx.problem.source.log_mass[i];
+    }
+    Ok(())
+}
+
+/// The same for columns.
+fn restart_columns(cx: &mut Context, duals: &mut Duals) -> Result<()> {
+    let fresh: Vec<usize> = (0..cx.problem.cols()).filter(|&j| duals.base.cols[j] == f64::NEG_INFINITY).collect();
+    if fresh.is_empty() {
+        return Ok(());
+    }
+    let mut probe = Duals::from_base(cx.problem, 1.0, duals.in_cost_units(0.0));
+    probe.base.cols.fill(0.0);
+    let best = column_maxima(cx, &probe)?;
+    for j in fresh {
+        duals.base.cols[j] = if best[j].is_finite() { -best[j] } else { 0.0 };
+        duals.correction.cols[j] = cx.problem.target.log_mass[j];
+    }
+    Ok(())
+}
+
+/// The duals to start from: the caller's where there are any, and otherwise `y = 0` and `a = 0`.
+pub fn starting_duals(cx: &mut Context, eta: f64, given: Option<Vectors>) -> Result<Duals> {
+    let problem = cx.problem;
+    let cold = || Vectors { rows: vec![f64::NEG_INFINITY; problem.rows()], ..Vectors::zeros(problem) };
+    let mut duals = Duals::from_base(problem, eta, given.unwrap_or_else(cold));
+    duals.correction.rows.fill(problem.exponent_offset());
+    for (constraint, a) in problem.constraints.iter().zip(&mut duals.base.constraints) {
+        if !a.is_finite() || constraint.kind == Kind::Inequality(Slack::Exact) && *a < 0.0 {
+            *a = 0.0;
+        }
+    }
+    restart_columns(cx, &mut duals)?;
+    restart_rows(cx, &mut duals)?;
+    Ok(duals)
+}
+
+/// Starts afresh what makes an iterate's exponents or slacks overflow, if anything does, and evaluates it again.
+pub fn mended(
+    cx: &mut Context,
+    mut at: Iterate,
+    mut evaluate: impl FnMut(&mut Context, Duals) -> Result<Iterate>,
+) -> Result<Iterate> {
+    let problem = cx.problem;
+    let is_broken = |cx: &Context, at: &Iterate| {
+        cx.team.sum_rows(at.log_row_sums.iter().map(|sum| f64::from(!sum.is_finite()))) > 0.0
+    };
+    // A slack is at most 1 in any plan, so a far larger one only says that the multiplier is wrong.
+    let wild: Vec<usize> = (0..problem.constraints.len()).filter(|&k| at.slack(problem, k) > 1e6).collect();
+    if is_broken(cx, &at) || !wild.is_empty() {
+        let mut duals = at.duals;
+        wild.into_iter().for_each(|k| (duals.base.constraints[k], duals.correction.constraints[k]) = (0.0, 0.0));
+        duals.base.rows.fill(f64::NEG_INFINITY);
+        duals.correction.rows.fill(0.0);
+        restart_rows(cx, &mut duals)?;
+        at = evaluate(cx, duals)?;
+    }
+    if is_broken(cx, &at) {
+        let cold = starting_duals(cx, at.duals.eta, None)?;
+        at = evaluate(cx, cold)?;
+    }
+    Ok(at)
+}
+
+/// Like [`mended`], and also rebases a large correction.
+pub fn repaired(
+    cx: &mut Context,
+    at: Iterate,
+    mut evaluate: impl FnMut(&mut Context, Duals) -> Result<Iterate>,
+) -> Result<Iterate> {
+    let mut at = mended(cx, at, &mut evaluate)?;
+    if at.has_large_correction(cx) {
+        at.duals.rebase();
+        at = evaluate(cx, at.duals)?;
+    }
+    Ok(at)
+}
+
+/// The `x` update: after it, `Q 1 = r`.
+pub fn scale_rows(cx: &Context, at: &Iterate) -> Duals {
+    let mut duals = at.duals.clone();
+    let steps = cx.problem.source.log_mass.iter().zip(&at.log_row_sums).map(|(log_mass, log_sum)| log_mass - log_sum);
+    duals.correction.rows.iter_mut().zip(steps).for_each(|(u, step)| *u += step);
+    duals
+}
+
+/// The `y` update, from the column sums at `duals`: after it, `Q' 1 = c`.
+pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result<Duals> {
+    let is_lost = |sum: f64| !(sum > VANISHED && sum.is_finite());
+    let mut sums = sums.to_vec();
+    if sums.iter().any(|&sum| is_lost(sum)) {
+        for j in (0..sums.len()).filter(|&j| is_lost(sums[j])) {
+            (duals.base.cols[j], duals.correction.cols[j]) = (f64::NEG_INFINITY, 0.0);
+        }
+        restart_columns(cx, &mut duals)?;
+        sums = Sweep::default().evaluate(cx, duals.clone())?.sums.cols;
+    }
+    for ((v, mass), sum) in duals.correction.cols.iter_mut().zip(&cx.problem.target.mass).zip(sums) {
+        *v += if is_lost(sum) { 0.0 } else { (mass / sum).ln() };
+    }
+    Ok(duals)
+}

@@ -1,0 +1,153 @@
+//! What surrounds every call: no panic, no output and no floating-point trap gets through to the host.
+
+use std::cell::{Cell, RefCell, UnsafeCell};
+use std::ffi::{c_char, c_void};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Once;
+
+use super::constants::{CONOT_ERROR_INTERNAL, CONOT_ERROR_NOT_READY, CONOT_ERROR_NULL, CONOT_OK, error_code};
+use super::solving::Callback;
+use crate::float_mode::FloatMode;
+use crate::{Error, Solver};
+
+/// A problem, its settings and the state of its solve. Made by conot_create, and freed by conot_destroy.
+pub struct Handle {
+    state: Cell<HandleState>,
+    contents: UnsafeCell<Contents>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum HandleState {
+    Idle,
+    /// Only a callback can find it so.
+    Busy,
+    Broken,
+}
+
+pub(super) struct Contents {
+    pub solver: Solver,
+    pub callback: (Callback, *mut c_void),
+}
+
+/// A status other than `CONOT_OK`, with its message.
+pub(super) struct Report(pub i32, pub String);
+
+pub(super) type Outcome<T = ()> = Result<T, Report>;
+
+impl From<Error> for Report {
+    fn from(error: Error) -> Self {
+        Self(error_code(&error), error.to_string())
+    }
+}
+
+pub(super) fn null(name: &str) -> Report {
+    Report(CONOT_ERROR_NULL, format!("{name} is NULL"))
+}
+
+const MESSAGE_BYTES: usize = 1024;
+
+// Neither has a destructor, which would keep the library from being unloaded.
+thread_local! {
+    static MESSAGE: RefCell<[u8; MESSAGE_BYTES]> = const { RefCell::new([0; MESSAGE_BYTES]) };
+    static GUARDED: Cell<bool> = const { Cell::new(false) };
+}
+
+pub(super) fn last_message() -> *const c_char {
+    MESSAGE.with(|message| message.as_ptr().cast())
+}
+
+fn keep_message(text: &str) {
+    let len = (0..=text.len().min(MESSAGE_BYTES - 1)).rfind(|&len| text.is_char_boundary(len)).unwrap_or(0);
+    MESSAGE.with_borrow_mut(|message| {
+        message[..len].copy_from_slice(&text.as_bytes()[..len]);
+        message[len] = 0;
+    });
+}
+
+/// Rust prints a panic before it unwinds. Those of other Rust code in the process are still printed.
+fn silence_own_panics() {
+    static INSTALLED: Once = Once::new();
+    INSTALLED.call_once(|| {
+        let earlier = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            if !GUARDED.get() && std::thread::current().name() != Some(crate::parallel::THREAD_NAME) {
+                earlier(panic);
+            }
+        }));
+    });
+}
+
+/// Runs one call. `body` gets the host's floating-point mode, in which callbacks have to run.
+pub(super) fn guard(body: impl FnOnce(&FloatMode) -> Outcome) -> i32 {
+    let host_mode = FloatMode::replace_with_default();
+    let was_guarded = GUARDED.replace(true);
+    let outcome = catch_unwind(AssertUnwindSafe(|| {
+        silence_own_panics();
+        body(&host_mode)
+    }));
+    GUARDED.set(was_guarded);
+    let outcome = outcome.unwrap_or_else(|panic| {
+        let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Report(
+            CONOT_ERROR_INTERNAL,
+            format!("a fault in conot, please report it: {}", cause.unwrap_or("unknown cause")),
+        ))
+    });
+    let status = outcome.map_or_else(
+        |Report(status, message)| {
+            keep_message(&message);
+            status
+        },
+        |()| CONOT_OK,
+    );
+    host_mode.restore();
+    status
+}
+
+impl Handle {
+    pub(super) fn new(solver: Solver) -> Self {
+        let contents = Contents { solver, callback: (None, std::ptr::null_mut()) };
+        Self { state: Cell::new(HandleState::Idle), contents: UnsafeCell::new(contents) }
+    }
+
+    pub(super) fn check_not_busy(&self) -> Outcome {
+        if self.state.get() == HandleState::Busy {
+            return Err(Report(CONOT_ERROR_NOT_READY, "a solver cannot be used from its own callback".into()));
+        }
+        Ok(())
+    }
+}
+
+/// Runs one call on a solver.
+pub(super) fn with_contents(handle: Option<&Handle>, body: impl FnOnce(&mut Contents, &FloatMode) -> Outcome) -> i32 {
+    guard(|host_mode| {
+        let handle = handle.ok_or_else(|| null("the solver"))?;
+        handle.check_not_busy()?;
+        if handle.state.get() == HandleState::Broken {
+            return Err(Report(CONOT_ERROR_INTERNAL, "an earlier fault broke this solver: destroy it".into()));
+        }
+        handle.state.set(HandleState::Busy);
+        // SAFETY: one thread at a time uses a handle, and the `Busy` state turns away a second call from that thread.
+        let outcome = catch_unwind(AssertUnwindSafe(|| body(unsafe { &mut *handle.contents.get() }, host_mode)));
+        handle.state.set(if outcome.is_ok() { HandleState::Idle } else { HandleState::Broken });
+        outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+pub(super) fn with_solver(handle: Option<&Handle>, body: impl FnOnce(&mut Solver) -> Outcome) -> i32 {
+    with_contents(handle, |contents, _| body(&mut contents.solver))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_becomes_a_status_and_breaks_only_its_handle() {
+        let [broken, other] = [(); 2].map(|()| Handle::new(Solver::new(1, 1).unwrap()));
+        assert_eq!(with_solver(Some(&broken), |_| panic!("on purpose")), CONOT_ERROR_INTERNAL);
+        assert!(MESSAGE.with_borrow(|message| String::from_utf8_lossy(message).contains("on purpose")));
+        assert_eq!(with_solver(Some(&broken), |_| Ok(())), CONOT_ERROR_INTERNAL);
+        assert_eq!(with_solver(Some(&other), |_| Ok(())), CONOT_OK);
+    }
+}

@@ -1,0 +1,13 @@
+//! The C interface: pointers in, a status out. The doc comments here become `include/conot.h`, and state what makes each
+//! call sound: pointers that are NULL or valid for their stated length, and a solver that no other thread is using.
+#![allow(clippy::missing_safety_doc)]
+
+mod constants;
+mod data;
+mod guard;
+mod lifetime;
+mod pointers;
+mod proofs;
+mod results;
+mod settings;
+mod solving;

@@ -1,0 +1,146 @@
+//! The getters of arrays.
+
+use std::mem::MaybeUninit;
+
+use super::constants::CONOT_INFEASIBLE;
+use super::guard::{Handle, Report, null, with_solver};
+use super::pointers::{check, output, output_matrix};
+use crate::{Error, Result, Solver, Variables};
+
+/// # Safety
+/// Each pointer is NULL or valid for its length.
+pub(super) unsafe fn get_variables(
+    solver: Option<&Handle>,
+    buffers: [(*mut f64, usize); 3],
+    get: fn(&mut Solver) -> Result<Variables>,
+) -> i32 {
+    with_solver(solver, |solver| {
+        let needed = [solver.shape().0, solver.shape().1, solver.constraint_count()];
+        (0..3).try_for_each(|at| check(["x", "y", "a"][at], buffers[at].0, buffers[at].1, needed[at]))?;
+        let Variables { x, y, a } = get(solver)?;
+        for ((pointer, len), values) in buffers.into_iter().zip([x, y, a]) {
+            // SAFETY: passed on to the caller.
+            unsafe { output("", pointer, len, len) }?.iter_mut().zip(values).for_each(|(out, value)| *out = value);
+        }
+        Ok(())
+    })
+}
+
+/// Writes the duals of the rows and columns in units of cost, and one for each constraint in cost per unit of its D.
+/// They are shifted so that <source, x> = <target, y>. A row or column without mass has -inf.
+///
+/// CONOT_ERROR_SIZE for a wrong length.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_get_duals(
+    solver: Option<&Handle>,
+    x: *mut f64,
+    rows: usize,
+    y: *mut f64,
+    cols: usize,
+    a: *mut f64,
+    count: usize,
+) -> i32 {
+    // SAFETY: the caller passes buffers of these lengths.
+    unsafe { get_variables(solver, [(x, rows), (y, cols), (a, count)], Solver::duals) }
+}
+
+/// Writes the gradient of the dual objective: x and y in units of mass, each a in the units of its constraint's bound.
+///
+/// CONOT_ERROR_SIZE for a wrong length.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_get_gradient(
+    solver: Option<&Handle>,
+    x: *mut f64,
+    rows: usize,
+    y: *mut f64,
+    cols: usize,
+    a: *mut f64,
+    count: usize,
+) -> i32 {
+    // SAFETY: the caller passes buffers of these lengths.
+    unsafe { get_variables(solver, [(x, rows), (y, cols), (a, count)], Solver::gradient) }
+}
+
+/// Writes <D, P> for each constraint, in the units of its bound.
+///
+/// CONOT_ERROR_SIZE unless `count` is the number of constraints.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_get_constraint_values(solver: Option<&Handle>, out: *mut f64, count: usize) -> i32 {
+    with_solver(solver, |solver| {
+        // SAFETY: the caller passes a buffer of this length.
+        let out = unsafe { output("out", out, count, solver.constraint_count()) }?;
+        out.iter_mut().zip(solver.constraint_values()?).for_each(|(out, value)| *out = value);
+        Ok(())
+    })
+}
+
+/// Writes the plan: rows * cols numbers in units of mass.
+///
+/// CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for a bad layout.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_get_plan(solver: Option<&Handle>, out: *mut f64, len: usize, layout: i32) -> i32 {
+    with_solver(solver, |solver| {
+        // SAFETY: the caller passes a buffer of this length.
+        let out = unsafe { output_matrix("out", out, len, layout, solver) }?;
+        Ok(solver.plan_into(out)?)
+    })
+}
+
+/// Like conot_get_plan, but moves the plan just enough to have exactly the marginals. Forbidden cells stay empty.
+/// The constraints hold only as well as they did before.
+///
+/// CONOT_INFEASIBLE, with nothing written, if no plan on the allowed cells has the marginals.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_get_rounded_plan(
+    solver: Option<&Handle>,
+    out: *mut f64,
+    len: usize,
+    layout: i32,
+) -> i32 {
+    with_solver(solver, |solver| {
+        // SAFETY: the caller passes a buffer of this length.
+        let out = unsafe { output_matrix("out", out, len, layout, solver) }?;
+        let none = || Report(CONOT_INFEASIBLE, "no plan on the allowed cells has these marginals".into());
+        solver.rounded_plan_into(out)?.then_some(()).ok_or_else(none)
+    })
+}
+
+/// Writes the cells with more mass than `threshold` in row order, with zero-based indices, and sets `*count` to their number.
+/// With a capacity of 0 it only counts.
+///
+/// CONOT_ERROR_SIZE, with `*count` set and no cell written, for any other capacity that is too small.
+/// CONOT_ERROR_VALUE if the threshold is negative or not finite.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_get_sparse_plan(
+    solver: Option<&Handle>,
+    threshold: f64,
+    i: *mut i64,
+    j: *mut i64,
+    value: *mut f64,
+    capacity: usize,
+    count: Option<&mut MaybeUninit<usize>>,
+) -> i32 {
+    with_solver(solver, |solver| {
+        let count = count.ok_or_else(|| null("count"))?;
+        // SAFETY: the caller passes three separate buffers of this length.
+        let (i, j, value) = unsafe {
+            (
+                output("i", i, capacity, capacity)?,
+                output("j", j, capacity, capacity)?,
+                output("value", value, capacity, capacity)?,
+            )
+        };
+        let (found, cells) = solver.cells_above(threshold, capacity == 0)?;
+        count.write(found);
+        if cells.len() > capacity {
+            return Err(
+                Error::Size(format!("the capacity is {capacity}, but {found} cells are above the threshold")).into()
+            );
+        }
+        cells
+            .iter()
+            .enumerate()
+            .for_each(|(at, cell)| (i[at], j[at], value[at]) = (cell.row as i64, cell.col as i64, cell.mass));
+        Ok(())
+    })
+}

@@ -1,0 +1,142 @@
+//! Solving, and watching a solve.
+
+use std::ffi::c_void;
+use std::ops::ControlFlow;
+
+use super::constants::{method_code, status_code};
+use super::guard::{Contents, Handle, Outcome, Report, null, with_contents, with_solver};
+use super::settings::set;
+use crate::float_mode::FloatMode;
+use crate::{Info, Solver, Status};
+
+/// Progress, and the figures of the present iterate. Fields are only ever appended. The counts start at the last change or
+/// reset. While the status is CONOT_RUNNING, the figures of CONOT_METHOD_AUTO may cover only its support.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct CInfo {
+    /// What the last solve or step returned, or CONOT_RUNNING after a change.
+    pub status: i32,
+    /// The method that is set.
+    pub method: i32,
+    /// Sinkhorn iterations plus Newton steps.
+    pub iterations: u64,
+    /// Sinkhorn sweeps or greedy updates.
+    pub sinkhorn_iterations: u64,
+    /// Newton steps on all the duals together.
+    pub newton_iterations: u64,
+    /// Conjugate-gradient iterations within those steps.
+    pub cg_iterations: u64,
+    /// Sweeps over all cells.
+    pub full_passes: u64,
+    /// Cells kept in the sparse plan or Hessian.
+    pub support_size: u64,
+    /// Of the present stage.
+    pub eta: f64,
+    /// The errors in the marginals and the constraints, as a share of the total mass.
+    pub residual: f64,
+    /// <C, P>, in units of cost times mass.
+    pub cost: f64,
+    /// The cost plus the entropy terms.
+    pub objective: f64,
+    /// Equals the objective at the optimum.
+    pub dual_objective: f64,
+    /// Wall-clock time spent in solves and steps.
+    pub seconds: f64,
+}
+
+impl From<&Info> for CInfo {
+    fn from(info: &Info) -> Self {
+        Self {
+            status: status_code(info.status),
+            method: method_code(info.method),
+            iterations: info.iterations,
+            sinkhorn_iterations: info.sinkhorn_iterations,
+            newton_iterations: info.newton_iterations,
+            cg_iterations: info.cg_iterations,
+            full_passes: info.full_passes,
+            support_size: info.support_size,
+            eta: info.eta,
+            residual: info.residual,
+            cost: info.cost,
+            objective: info.objective,
+            dual_objective: info.dual_objective,
+            seconds: info.seconds,
+        }
+    }
+}
+
+/// Returns 0 to go on. `info` is valid during the call only.
+pub type Callback = Option<unsafe extern "C" fn(info: *const CInfo, user: *mut c_void) -> i32>;
+
+/// Sets a function to call after every iteration, and within a long one with `iterations` unchanged. A non-zero return gives
+/// CONOT_INTERRUPTED. It runs on the calling thread, and must not throw or longjmp. The caller keeps owning `user`.
+/// NULL removes it. This is not a change of the problem.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_set_callback(solver: Option<&Handle>, callback: Callback, user: *mut c_void) -> i32 {
+    with_contents(solver, |contents, _| {
+        contents.callback = (callback, user);
+        Ok(())
+    })
+}
+
+fn advance(Contents { solver, callback }: &mut Contents, host_mode: &FloatMode, one_step: bool) -> Outcome {
+    let status = match *callback {
+        (None, _) if one_step => solver.step(),
+        (None, _) => solver.solve(),
+        (Some(function), user) => {
+            let relay = |info: &Info| {
+                let info = CInfo::from(info);
+                host_mode.restore();
+                // SAFETY: whoever set the callback vouched for it and for `user`.
+                let answer = unsafe { function(&info, user) };
+                FloatMode::replace_with_default();
+                if answer == 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            };
+            if one_step { solver.step_with(relay) } else { solver.solve_with(relay) }
+        }
+    }?;
+    if status == Status::Converged { Ok(()) } else { Err(Report(status_code(status), solver.message().into())) }
+}
+
+/// Iterates until the residual over all cells is within the tolerance, and then gives CONOT_OK. Any other status means that
+/// the plan is not the answer, and conot_last_error says why.
+///
+/// After CONOT_ITERATION_LIMIT, CONOT_TIME_LIMIT or CONOT_INTERRUPTED a second call carries on. CONOT_INFEASIBLE and
+/// CONOT_STALLED stand until something changes. CONOT_ERROR_NOT_READY without marginals, a cost, and eta or a gap target.
+/// CONOT_ERROR_VALUE if a bound divided by the total mass overflows. CONOT_ERROR_MEMORY.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_solve(solver: Option<&Handle>) -> i32 {
+    with_contents(solver, |contents, host_mode| advance(contents, host_mode, false))
+}
+
+/// One iteration: a Sinkhorn sweep, a greedy update or a Newton step. Gives CONOT_RUNNING until conot_solve would have ended,
+/// and then its status. The limits on iterations and time do not apply.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_step(solver: Option<&Handle>) -> i32 {
+    with_contents(solver, |contents, host_mode| advance(contents, host_mode, true))
+}
+
+/// Forgets the duals, so that the next solve starts cold. Data and settings stay.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_reset(solver: Option<&Handle>) -> i32 {
+    set(solver, Solver::reset)
+}
+
+/// Writes `size` bytes of progress and figures, and zeroes any that this version does not know. Pass sizeof(conot_info).
+///
+/// This and every other getter works at any iterate, and gives the errors of conot_solve.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_get_info(solver: Option<&Handle>, out: *mut CInfo, size: usize) -> i32 {
+    with_solver(solver, |solver| {
+        if out.is_null() && size > 0 {
+            return Err(null("out"));
+        }
+        let info = CInfo::from(&solver.info()?);
+        // SAFETY: the caller passes `size` writable bytes, and the struct has no padding.
+        unsafe {
+            out.cast::<u8>().write_bytes(0, size);
+            out.cast::<u8>().copy_from((&raw const info).cast(), size.min(size_of::<CInfo>()));
+        }
+        Ok(())
+    })
+}

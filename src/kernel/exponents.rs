@@ -1,0 +1,105 @@
+//! Forming a row of exponents, and taking their exponentials.
+
+use super::lanes::{Isa, Lanes, Vector};
+
+/// The values `data * scale + offset`.
+#[derive(Clone, Copy)]
+pub struct Affine<'a> {
+    pub data: &'a [f64],
+    pub scale: f64,
+    pub offset: f64,
+}
+
+impl<'a> Affine<'a> {
+    pub fn identity(data: &'a [f64]) -> Self {
+        Self { data, scale: 1.0, offset: 0.0 }
+    }
+
+    /// The scale is a power of two, so this rounds once, as the vector form does.
+    pub fn at(&self, index: usize) -> f64 {
+        self.data[index] * self.scale + self.offset
+    }
+
+    #[inline(always)]
+    pub(super) fn load<S: Isa, const WHOLE: bool>(&self, at: Lanes<S, WHOLE>) -> Vector<S> {
+        at.load(self.data).mul_add(at.isa.splat(self.scale), at.isa.splat(self.offset))
+    }
+}
+
+/// Values with a weight in each of the two sums of [`Exponents`].
+#[derive(Clone, Copy)]
+pub struct Term<'a> {
+    pub values: Affine<'a>,
+    pub coarse: f64,
+    pub fine: f64,
+}
+
+/// `gain * (coarse_scalar - minus + coarse + sum of terms) + (fine_scalar + fine + sum of terms)`.
+///
+/// The two brackets are summed apart, so the rounding of the large first one does not depend on the small second.
+pub struct Exponents<'a> {
+    pub gain: f64,
+    pub minus: &'a [f64],
+    pub coarse_scalar: f64,
+    pub coarse: &'a [f64],
+    pub fine_scalar: f64,
+    pub fine: &'a [f64],
+    pub terms: &'a [Term<'a>],
+}
+
+/// Taking `terms` apart from `of` lets a short array of them stay in registers.
+#[inline(always)]
+fn write_exponents<S: Isa>(isa: S, of: &Exponents, terms: &[Term], out: &mut [f64]) -> f64 {
+    let (minus, coarse, fine) = (&of.minus[..out.len()], &of.coarse[..out.len()], &of.fine[..out.len()]);
+    let (gain, coarse_scalar, fine_scalar) =
+        (isa.splat(of.gain), isa.splat(of.coarse_scalar), isa.splat(of.fine_scalar));
+    let mut top = isa.splat(f64::NEG_INFINITY);
+    for_lanes!(at in isa, out.len(), {
+        let mut large = (coarse_scalar - at.load(minus)) + at.load(coarse);
+        let mut small = fine_scalar + at.load(fine);
+        for term in terms {
+            let values = term.values.load(at);
+            large = values.mul_add(isa.splat(term.coarse), large);
+            small = values.mul_add(isa.splat(term.fine), small);
+        }
+        let exponent = large.mul_add(gain, small);
+        at.store(out, exponent);
+        top = top.max(at.filled(exponent, f64::NEG_INFINITY));
+    });
+    top.largest()
+}
+
+kernels! {
+    /// Writes the exponents, and returns the largest.
+    pub fn exponents(isa, of: &Exponents, out: &mut [f64]) -> f64 {
+        match *of.terms {
+            [] => write_exponents(isa, of, &[], out),
+            [only] => write_exponents(isa, of, &[only], out),
+            [first, second] => write_exponents(isa, of, &[first, second], out),
+            _ => write_exponents(isa, of, of.terms, out),
+        }
+    }
+
+    /// Writes `exp(x - shift)`. Returns its sum, and its product with `weights`, in which infinity times 0 is 0.
+    /// Meanwhile it fetches the rows that follow `weights` and `terms`.
+    pub fn exp_and_sums(isa, x: &[f64], shift: f64, weights: &[f64], terms: &[Term], out: &mut [f64]) -> (f64, f64) {
+        let (x, weights) = (&x[..out.len()], &weights[..out.len()]);
+        let (mut sum, mut weighted) = (isa.splat(0.0), isa.splat(0.0));
+        for_lanes!(at in isa, out.len(), {
+            let value = at.filled((at.load(x) - isa.splat(shift)).exp(), 0.0);
+            at.prefetch_after(weights);
+            terms.iter().for_each(|term| at.prefetch_after(term.values.data));
+            at.store(out, value);
+            sum = sum + value;
+            weighted = value.mul_add(at.load(weights).min(isa.splat(f64::MAX)), weighted);
+        });
+        (sum.sum(), weighted.sum())
+    }
+
+    /// `x = factor * exp(x)`.
+    pub fn exp_in_place(isa, x: &mut [f64], factor: f64) {
+        for_lanes!(at in isa, x.len(), {
+            at.store(x, at.load(x).exp() * isa.splat(factor));
+        });
+    }
+}

@@ -1,0 +1,149 @@
+//! Weighted sums and updates.
+
+use super::Affine;
+
+/// Independent sums that a short loop needs, to hide the latency of a multiply-add.
+const CHAINS: usize = 4;
+
+kernels! {
+    pub fn absolute_sum(isa, x: &[f64]) -> f64 {
+        let mut sum = isa.splat(0.0);
+        for_lanes!(at in isa, x.len(), {
+            sum = sum + at.load(x).abs();
+        });
+        sum.sum()
+    }
+
+    /// The sum of `weights * (values - centre)`.
+    pub fn dot(isa, weights: &[f64], values: Affine, centre: f64) -> f64 {
+        let values = Affine { data: &values.data[..weights.len()], ..values };
+        let mut sum = isa.splat(0.0);
+        for_lanes!(at in isa, weights.len(), {
+            sum = sum + at.load(weights) * (values.load(at) - isa.splat(centre));
+        });
+        sum.sum()
+    }
+
+    /// The sum of `weights * values`, in which 0 times `+inf` is 0.
+    pub fn dot_with_infinities(isa, weights: &[f64], values: &[f64]) -> f64 {
+        let (values, mut sum) = (&values[..weights.len()], isa.splat(0.0));
+        for_lanes!(at in isa, weights.len(), {
+            sum = sum + at.load(weights) * at.load(values).min(isa.splat(f64::MAX));
+        });
+        sum.sum()
+    }
+
+    /// The sums of `weights * values` and of `weights * |values|`.
+    pub fn signed_and_absolute(isa, weights: &[f64], values: Affine) -> (f64, f64) {
+        let values = Affine { data: &values.data[..weights.len()], ..values };
+        let (mut signed, mut absolute) = (isa.splat(0.0), isa.splat(0.0));
+        for_lanes!(at in isa, weights.len(), {
+            let product = at.load(weights) * values.load(at);
+            signed = signed + product;
+            absolute = absolute + product.abs();
+        });
+        (signed.sum(), absolute.sum())
+    }
+
+    /// The sum of `x * min(x * weights, 1)`.
+    pub fn capped_squares(isa, x: &[f64], weights: &[f64]) -> f64 {
+        let (weights, mut sum) = (&weights[..x.len()], isa.splat(0.0));
+        for_lanes!(at in isa, x.len(), {
+            sum = sum + at.load(x) * (at.load(x) * at.load(weights)).min(isa.splat(1.0));
+        });
+        sum.sum()
+    }
+
+    /// `y += factor * x`.
+    pub fn add_scaled(isa, y: &mut [f64], factor: f64, x: &[f64]) {
+        let x = &x[..y.len()];
+        for_lanes!(at in isa, y.len(), {
+            at.store(y, at.load(x).mul_add(isa.splat(factor), at.load(y)));
+        });
+    }
+
+    /// `y = max(y, x + shift)`.
+    pub fn raise_to(isa, y: &mut [f64], x: &[f64], shift: f64) {
+        let x = &x[..y.len()];
+        for_lanes!(at in isa, y.len(), {
+            at.store(y, at.load(y).max(at.load(x) + isa.splat(shift)));
+        });
+    }
+
+    /// Writes `out = factor * weights * (values - centre)` and adds it to `total`.
+    /// Returns the sum of `out * (values - centre)`.
+    pub fn deviations(isa, weights: &[f64], factor: f64, values: Affine, centre: f64, out: &mut [f64], total: &mut [f64]) -> f64 {
+        let (weights, total) = (&weights[..out.len()], &mut total[..out.len()]);
+        let values = Affine { data: &values.data[..out.len()], ..values };
+        let mut squares = isa.splat(0.0);
+        for_lanes!(at in isa, out.len(), {
+            let deviation = values.load(at) - isa.splat(centre);
+            let weighted = at.load(weights) * isa.splat(factor) * deviation;
+            at.store(out, weighted);
+            at.store(total, at.load(total) + weighted);
+            squares = squares + weighted * deviation;
+        });
+        squares.sum()
+    }
+
+    /// `out = factor * x`, in single precision.
+    pub fn narrow(isa, x: &[f64], factor: f64, out: &mut [f32]) {
+        let x = &x[..out.len()];
+        for_lanes!(at in isa, out.len(), {
+            at.store_f32(out, at.load(x) * isa.splat(factor));
+        });
+    }
+
+    /// `y += factor * weights * (x - mean)`, where `mean` is that of `x` under the weights.
+    pub fn add_centred(isa, y: &mut [f64], factor: f64, weights: &[f32], x: &[f64]) {
+        let (weights, x) = (&weights[..y.len()], &x[..y.len()]);
+        let (mut products, mut totals) = ([isa.splat(0.0); CHAINS], [isa.splat(0.0); CHAINS]);
+        let stride = CHAINS * isa.width();
+        let (weight_groups, x_groups) = (weights.chunks_exact(stride), x.chunks_exact(stride));
+        let (last_weights, last_x) = (weight_groups.remainder(), x_groups.remainder());
+        for (weights, x) in weight_groups.zip(x_groups) {
+            for chain in 0..CHAINS {
+                let at = super::lanes::Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
+                products[chain] = at.load_f32(weights).mul_add(at.load(x), products[chain]);
+                totals[chain] = totals[chain] + at.load_f32(weights);
+            }
+        }
+        let (mut product, mut total) = (isa.splat(0.0), isa.splat(0.0));
+        for_lanes!(at in isa, last_x.len(), {
+            product = at.load_f32(last_weights).mul_add(at.load(last_x), product);
+            total = total + at.load_f32(last_weights);
+        });
+        for chain in 0..CHAINS {
+            (product, total) = (product + products[chain], total + totals[chain]);
+        }
+        let mean = isa.splat(product.sum() / total.sum());
+        for_lanes!(at in isa, y.len(), {
+            at.prefetch_after(weights);
+            let weighted = at.load_f32(weights) * (at.load(x) - mean);
+            at.store(y, weighted.mul_add(isa.splat(factor), at.load(y)));
+        });
+    }
+
+    /// The least and the greatest value, both NaN if any value is.
+    pub fn range(isa, x: &[f64]) -> (f64, f64) {
+        let (mut least, mut greatest, mut size) = (isa.splat(f64::INFINITY), isa.splat(f64::NEG_INFINITY), isa.splat(0.0));
+        for_lanes!(at in isa, x.len(), {
+            let value = at.load(x);
+            least = least.min(at.filled(value, f64::INFINITY));
+            greatest = greatest.max(at.filled(value, f64::NEG_INFINITY));
+            // Only NaN can make a sum of absolute values NaN.
+            size = size + value.abs();
+        });
+        if size.sum().is_nan() { (f64::NAN, f64::NAN) } else { (least.smallest(), greatest.largest()) }
+    }
+
+    /// The least absolute value that is not 0, or infinity.
+    pub fn least_nonzero(isa, values: Affine) -> f64 {
+        let mut least = isa.splat(f64::INFINITY);
+        for_lanes!(at in isa, values.data.len(), {
+            let size = at.filled(values.load(at).abs(), 0.0);
+            least = least.min(size.where_(isa.splat(0.0).below(size), least));
+        });
+        least.smallest()
+    }
+}

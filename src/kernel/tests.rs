@@ -1,0 +1,162 @@
+//! Every level of this processor against libm and plain loops, at lengths that do and do not fill a vector.
+
+use super::*;
+
+fn each_level_and_length(check: impl Fn(Simd, usize)) {
+    for simd in Simd::available() {
+        for len in (0..=41).chain([64, 203]) {
+            check(simd, len);
+        }
+    }
+}
+
+fn wave(len: usize, phase: f64) -> Vec<f64> {
+    (0..len).map(|k| (k as f64 * 2.39 + phase).sin()).collect()
+}
+
+#[track_caller]
+fn assert_close(found: f64, expected: f64) {
+    assert!(found == expected || (found - expected).abs() <= 1e-13 * (1.0 + expected.abs()), "{found} for {expected}");
+}
+
+#[test]
+fn exp_is_within_two_ulps_of_libm() {
+    let wide = (0..200_003).map(|k| -708.0 + 1417.78 * k as f64 / 200_002.0);
+    let arguments: Vec<f64> = wide.chain(wave(10_001, 0.0)).chain([0.0, 1e-300, -1e-17]).collect();
+    for simd in Simd::available() {
+        let mut values = arguments.clone();
+        simd.exp_in_place(&mut values, 1.0);
+        for (x, value) in arguments.iter().zip(values) {
+            assert!(value.to_bits().abs_diff(x.exp().to_bits()) <= 2, "{}: exp({x}) = {value}", simd.name());
+        }
+    }
+}
+
+#[test]
+fn exp_underflows_to_zero_overflows_to_infinity_and_keeps_nan() {
+    let zero = [f64::NEG_INFINITY, -f64::MAX, -1e18, -1e5, -745.2, -708.01].map(|x| (x, 0.0));
+    let infinite = [709.79, 711.0, 1e5, 1e18, f64::MAX, f64::INFINITY].map(|x| (x, f64::INFINITY));
+    each_level_and_length(|simd, len| {
+        for (x, expected) in zero.into_iter().chain(infinite).chain([(0.0, 1.0)]) {
+            let mut values = vec![x; len];
+            simd.exp_in_place(&mut values, 1.0);
+            assert_eq!(values, vec![expected; len], "{}: exp({x})", simd.name());
+        }
+        let mut values = vec![f64::NAN; len];
+        simd.exp_in_place(&mut values, 1.0);
+        assert!(values.iter().all(|value| value.is_nan()));
+    });
+}
+
+#[test]
+fn exponents_and_their_sums_match_the_formula() {
+    each_level_and_length(|simd, len| {
+        let (mut minus, coarse, fine, data) = (wave(len, 0.0), wave(len, 1.0), wave(len, 2.0), wave(len, 3.0));
+        minus.iter_mut().skip(1).step_by(3).for_each(|cell| *cell = f64::INFINITY);
+        let term = Term { values: Affine { data: &data, scale: -0.5, offset: 0.1 }, coarse: 0.3, fine: -0.7 };
+        for count in 0..4 {
+            let terms = &vec![term; count];
+            let of = Exponents {
+                gain: 2.0,
+                minus: &minus,
+                coarse_scalar: -9.0,
+                coarse: &coarse,
+                fine_scalar: 0.5,
+                fine: &fine,
+                terms,
+            };
+            let expected: Vec<f64> = (0..len)
+                .map(|j| {
+                    2.0 * (coarse[j] - 9.0 - minus[j]) + 0.5 + fine[j] - 0.1 * count as f64 * (0.1 - 0.5 * data[j])
+                })
+                .collect();
+            let (mut z, mut values) = (vec![0.0; len], vec![0.0; len]);
+            assert_close(simd.exponents(&of, &mut z), expected.iter().copied().fold(f64::NEG_INFINITY, f64::max));
+            let (sum, weighted) = simd.exp_and_sums(&z, -17.0, &minus, terms, &mut values);
+            (0..len).for_each(|j| assert_close(values[j], (expected[j] + 17.0).exp()));
+            assert_close(sum, values.iter().sum());
+            assert_close(weighted, (0..len).filter(|&j| minus[j].is_finite()).map(|j| values[j] * minus[j]).sum());
+        }
+    });
+}
+
+#[test]
+fn weighted_sums_match_plain_loops() {
+    each_level_and_length(|simd, len| {
+        let (weights, data): (Vec<f64>, _) = (wave(len, 0.0).iter().map(|w| w + 1.5).collect(), wave(len, 1.0));
+        let values = Affine { data: &data, scale: 4.0, offset: 1.0 };
+        let total = |f: &dyn Fn(f64) -> f64| (0..len).map(|j| weights[j] * f(values.at(j))).sum::<f64>();
+        assert_close(simd.absolute_sum(&data), data.iter().map(|x| x.abs()).sum());
+        assert_close(simd.dot(&weights, values, 0.25), total(&|g| g - 0.25));
+        let (signed, absolute) = simd.signed_and_absolute(&weights, values);
+        assert_close(signed, total(&|g| g));
+        assert_close(absolute, total(&f64::abs));
+
+        let (mut out, mut sums) = (vec![0.0; len], vec![1.0; len]);
+        assert_close(
+            simd.deviations(&weights, 3.0, values, 0.25, &mut out, &mut sums),
+            total(&|g| 3.0 * (g - 0.25).powi(2)),
+        );
+        (0..len).for_each(|j| assert_close(sums[j], 1.0 + 3.0 * weights[j] * (values.at(j) - 0.25)));
+        simd.add_scaled(&mut sums, -1.0, &out);
+        sums.iter().for_each(|&sum| assert_close(sum, 1.0));
+        simd.raise_to(&mut sums, &weights, -0.5);
+        (0..len).for_each(|j| assert_close(sums[j], (weights[j] - 0.5).max(1.0)));
+    });
+}
+
+#[test]
+fn single_precision_rows_are_centred_in_double_precision() {
+    each_level_and_length(|simd, len| {
+        let (wide, x): (Vec<f64>, _) = (wave(len, 0.0).iter().map(|w| w + 1.5).collect(), wave(len, 1.0));
+        let mut narrow = vec![0.0; len];
+        simd.narrow(&wide, 0.5, &mut narrow);
+        assert_eq!(narrow, wide.iter().map(|w| (0.5 * w) as f32).collect::<Vec<_>>());
+        let weight = |j: usize| f64::from(narrow[j]);
+        let mean = (0..len).map(|j| weight(j) * x[j]).sum::<f64>() / (0..len).map(weight).sum::<f64>();
+        let mut y = vec![1.0; len];
+        simd.add_centred(&mut y, 3.0, &narrow, &x);
+        (0..len).for_each(|j| assert_close(y[j], 1.0 + 3.0 * weight(j) * (x[j] - mean)));
+    });
+}
+
+#[test]
+fn ranges_see_every_position() {
+    each_level_and_length(|simd, len| {
+        for place in 0..len {
+            let mut x = vec![3.0; len];
+            x[place] = f64::INFINITY;
+            assert_eq!(simd.range(&x), (if len == 1 { f64::INFINITY } else { 3.0 }, f64::INFINITY));
+            x[place] = 2.5;
+            assert_eq!(simd.range(&x).0, 2.5);
+            assert_eq!(simd.least_nonzero(Affine { data: &x, scale: 1.0, offset: -3.0 }), 0.5);
+            x[place] = f64::NAN;
+            assert!(simd.range(&x).0.is_nan());
+        }
+    });
+}
+
+#[test]
+fn selections_list_the_same_cells_as_a_filter() {
+    each_level_and_length(|simd, len| {
+        let (mut x, each, lowered) = (wave(len, 0.0), wave(len, 1.0), wave(len, 2.0));
+        x.iter_mut().step_by(5).for_each(|cell| *cell = f64::NEG_INFINITY);
+        let filter = |keep: &dyn Fn(usize) -> bool| (0..len as u32).filter(|&j| keep(j as usize)).collect::<Vec<_>>();
+        let mut out = vec![0; len + SELECT_SLACK];
+        let count = simd.select_above(&x, -0.3, &mut out);
+        assert_eq!(out[..count], filter(&|j| x[j] > -0.3));
+        assert_eq!(simd.count_above(&x, -0.3), count);
+        let count =
+            simd.select_above_floors(&x, Floors { ceiling: 0.2, each: &each, lowered: &lowered }, -0.3, &mut out);
+        assert_eq!(out[..count], filter(&|j| x[j] - (each[j].min(0.2) - lowered[j]) > -0.3));
+    });
+}
+
+#[test]
+fn a_ceiling_only_lowers_the_level() {
+    let widest = Simd::available().pop().unwrap().name();
+    assert_eq!(Simd::at_most("").unwrap().name(), widest);
+    assert_eq!(Simd::at_most("AVX512").unwrap().name(), widest);
+    assert_eq!(Simd::at_most("scalar").unwrap().name(), "scalar");
+    assert!(Simd::at_most("sse9").is_none());
+}

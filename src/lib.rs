@@ -1,0 +1,51 @@
+//! Entropic optimal transport under extra linear constraints: a budget, a quota, a fairness rule.
+//!
+//! Given a cost `C`, masses `r` and `c`, and constraints on `<D, P>`, a [`Solver`] finds the plan `P >= 0` with row sums
+//! `r` and column sums `c` that minimises `<C, P>` plus an entropy term of strength `1 / eta`.
+//!
+//! ```
+//! use conot::ndarray::array;
+//! use conot::{Sense, Solver, Status};
+//!
+//! let mut solver = Solver::new(2, 2)?;
+//! solver.set_marginals(array![0.5, 0.5].view(), array![0.5, 0.5].view())?;
+//! solver.set_cost(array![[0.0, 1.0], [1.0, 0.0]].view())?;
+//! // At least a tenth of the mass must go from the first row to the second column.
+//! solver.add_constraint(array![[0.0, 1.0], [0.0, 0.0]].view(), Sense::AtLeast, 0.1)?;
+//! solver.set_eta(1000.0)?;
+//! assert_eq!(solver.solve()?, Status::Converged);
+//! assert!((solver.plan()?[[0, 1]] - 0.1).abs() < 1e-8);
+//! # Ok::<(), conot::Error>(())
+//! ```
+
+mod dual;
+mod error;
+mod ffi;
+mod float_mode;
+mod kernel;
+mod linalg;
+mod matrix;
+mod memory;
+mod method;
+mod parallel;
+mod problem;
+mod random;
+mod solution;
+mod solver;
+
+pub use error::{Error, Result};
+pub use method::{Method, Stage};
+pub use ndarray;
+pub use problem::{Sense, Slack, Variables};
+pub use solution::{Bounds, Cell};
+pub use solver::{Info, Solver, Status};
+
+/// One line with the version, the vector instructions in use and the dense back end.
+pub fn build_info() -> String {
+    let simd = kernel::Simd::chosen().map_or("none (CONOT_SIMD is not a level)", kernel::Simd::name);
+    format!(
+        "conot {}, vector instructions: {simd}, dense back end: {}",
+        env!("CARGO_PKG_VERSION"),
+        linalg::DENSE_BACKEND
+    )
+}

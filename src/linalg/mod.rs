@@ -1,0 +1,24 @@
+//! Conjugate gradients, and the factors that precondition them.
+
+mod cg;
+mod dense;
+mod laplacian;
+
+pub use cg::{LinearSystem, Progress, conjugate_gradients};
+pub use dense::{DENSE_BACKEND, DenseFactor};
+pub use laplacian::{Edge, LaplacianFactor};
+
+/// Sums in four interleaved parts, which the compiler can keep in vectors.
+pub fn dot(x: &[f64], y: &[f64]) -> f64 {
+    let ((x_groups, x_rest), (y_groups, y_rest)) = (x.as_chunks::<4>(), y[..x.len()].as_chunks::<4>());
+    let mut parts = [0.0; 4];
+    for (x, y) in x_groups.iter().zip(y_groups) {
+        (0..4).for_each(|k| parts[k] += x[k] * y[k]);
+    }
+    parts.iter().sum::<f64>() + x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum::<f64>()
+}
+
+/// `y += factor * x`.
+pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+}

@@ -1,0 +1,89 @@
+//! Moving cells between rows and the caller's arrays, whatever their layout.
+
+use ndarray::{ArrayView2, ArrayViewMut2, Axis, s};
+
+use crate::error::Result;
+use crate::kernel::Simd;
+use crate::parallel::{Blocks, Reduction, Team};
+
+/// Rows that are transposed together: two cache lines of each column.
+pub const TILE: usize = 16;
+
+/// The least and greatest cell. Both are NaN if any cell is.
+#[derive(Clone, Copy)]
+pub struct Extremes {
+    pub least: f64,
+    pub greatest: f64,
+}
+
+impl Extremes {
+    pub fn of(view: ArrayView2<f64>, team: &Team) -> Result<Self> {
+        let lines = if view.t().is_standard_layout() { view.reversed_axes() } else { view };
+        let mut maxima = [0.0; 3];
+        team.reduce(Reduction::Max, Blocks::dense(lines.nrows(), lines.ncols()).iter(), 0, &mut maxima, {
+            let simd = team.simd;
+            move |block, maxima, _| match lines.slice(s![block, ..]) {
+                part if part.is_standard_layout() => include(simd, maxima, part.to_slice().expect("it is contiguous")),
+                part => part.iter().for_each(|&cell| include(simd, maxima, &[cell])),
+            }
+        })?;
+        Ok(Self::from_maxima(maxima))
+    }
+
+    fn from_maxima([negated_least, greatest, has_nan]: [f64; 3]) -> Self {
+        if has_nan > 0.0 {
+            Self { least: f64::NAN, greatest: f64::NAN }
+        } else {
+            Self { least: -negated_least, greatest }
+        }
+    }
+}
+
+fn include(simd: Simd, maxima: &mut [f64], cells: &[f64]) {
+    let (least, greatest) = simd.range(cells);
+    for (maximum, value) in maxima.iter_mut().zip([-least, greatest, f64::from(least.is_nan())]) {
+        *maximum = maximum.max(value);
+    }
+}
+
+/// Copies `view` into row-major `cells`, and finds its extremes while each piece is in the cache.
+pub fn copy_rows(view: ArrayView2<f64>, cells: &mut [f64], team: &Team) -> Result<Extremes> {
+    let ((rows, cols), simd) = (view.dim(), team.simd);
+    let tile_rows = if view.is_standard_layout() { (1024 / cols).max(1) } else { TILE };
+    let mut maxima = [0.0; 3];
+    team.reduce(
+        Reduction::Max,
+        Blocks::dense(rows, cols).split(cells, cols),
+        0,
+        &mut maxima,
+        |(block, out), maxima, _| {
+            let block = view.slice(s![block, ..]);
+            for (tile, out) in block.axis_chunks_iter(Axis(0), tile_rows).zip(out.chunks_mut(tile_rows * cols)) {
+                match tile.as_slice() {
+                    Some(cells) => out.copy_from_slice(cells),
+                    None => tile.columns().into_iter().enumerate().for_each(|(j, column)| {
+                        column.iter().enumerate().for_each(|(i, &cell)| out[i * cols + j] = cell);
+                    }),
+                }
+                include(simd, maxima, out);
+            }
+        },
+    )?;
+    Ok(Extremes::from_maxima(maxima))
+}
+
+/// Fills `out` by calling `fill(i, row)` for each row. `scratch` holds one row at least, and at best [`TILE`].
+pub fn write_rows(mut out: ArrayViewMut2<f64>, scratch: &mut [f64], mut fill: impl FnMut(usize, &mut [f64])) {
+    let cols = out.ncols();
+    if let Some(cells) = out.as_slice_mut() {
+        return cells.chunks_mut(cols).enumerate().for_each(|(i, row)| fill(i, row));
+    }
+    let tile_rows = (scratch.len() / cols).min(TILE);
+    for (number, mut tile) in out.axis_chunks_iter_mut(Axis(0), tile_rows).enumerate() {
+        let rows = scratch.chunks_mut(cols).take(tile.nrows());
+        rows.enumerate().for_each(|(i, row)| fill(number * tile_rows + i, row));
+        for (j, mut column) in tile.columns_mut().into_iter().enumerate() {
+            column.iter_mut().enumerate().for_each(|(i, cell)| *cell = scratch[i * cols + j]);
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! Allocations that may fail without aborting the host.
+//!
+//! Whatever grows with the number of cells is allocated here. Vectors with one entry a row or column are ordinary
+//! allocations, made safe by [`check_headroom`].
+
+mod buffer;
+
+pub use buffer::Buffer;
+use bytemuck::Pod;
+
+use crate::error::{Error, Result};
+
+const CACHE_LINE: usize = 64;
+/// What the allocator may need beyond the bytes that it hands out.
+const ALLOCATOR_SLACK: usize = 1 << 20;
+
+fn exhausted(bytes: usize) -> Error {
+    Error::Memory(format!("out of memory: {bytes} more bytes could not be allocated"))
+}
+
+/// Makes room for `additional` more elements.
+pub fn reserve<T>(vector: &mut Vec<T>, additional: usize) -> Result<()> {
+    vector.try_reserve(additional).map_err(|_| exhausted(additional.saturating_mul(size_of::<T>())))
+}
+
+/// Makes `vector` hold `len` copies of `value`, in its old allocation if that is large enough.
+pub fn refill<T: Clone>(vector: &mut Vec<T>, len: usize, value: T) -> Result<()> {
+    vector.clear();
+    reserve(vector, len)?;
+    vector.resize(len, value);
+    Ok(())
+}
+
+/// Fails unless `bytes` could be allocated now, in many pieces.
+pub fn check_headroom(bytes: usize) -> Result<()> {
+    let mut probe = Vec::<u8>::new();
+    reserve(&mut probe, bytes.saturating_add(ALLOCATOR_SLACK))?;
+    std::hint::black_box(&probe);
+    Ok(())
+}
+
+/// The bytes that the system could give, within the limit of the process's control group. Unbounded where it does not say.
+pub fn available() -> usize {
+    let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
+    let meminfo = read("/proc/meminfo");
+    let kibibytes = meminfo
+        .split_whitespace()
+        .skip_while(|&word| word != "MemAvailable:")
+        .nth(1)
+        .and_then(|word| word.parse::<usize>().ok());
+    let group = read("/sys/fs/cgroup/memory.max").trim().parse().unwrap_or(usize::MAX);
+    kibibytes.map_or(usize::MAX, |kibibytes| kibibytes.saturating_mul(1024)).min(group)
+}
+
+pub fn zeros<T: Pod>(len: usize) -> Result<Vec<T>> {
+    bytemuck::allocation::try_zeroed_vec(len).map_err(|()| exhausted(len.saturating_mul(size_of::<T>())))
+}
+
+/// `len` doubles, rounded up to whole cache lines.
+pub fn padded(len: usize) -> usize {
+    len.next_multiple_of(CACHE_LINE / size_of::<f64>())
+}
+
+/// Takes the first `len` elements off `slice`.
+pub fn carve<'a, T>(slice: &mut &'a mut [T], len: usize) -> &'a mut [T] {
+    slice.split_off_mut(..len).expect("the buffer was sized for its parts")
+}
+
+/// Like [`carve`], but what is left starts on a cache line if `slice` did.
+pub fn carve_padded<'a>(slice: &mut &'a mut [f64], len: usize) -> &'a mut [f64] {
+    &mut carve(slice, padded(len))[..len]
+}

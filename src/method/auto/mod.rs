@@ -1,0 +1,276 @@
+//! `auto`: Newton's method over rising stages of eta, on cells that a pass over the matrices chooses and checks.
+
+mod cells;
+mod newton;
+mod path;
+mod round;
+
+use super::{Algorithm, Options, Stage, Start, Workspace};
+use crate::dual::{Context, Duals, Iterate, Sweep};
+use crate::error::Result;
+pub use cells::Cells as Buffers;
+use cells::{Cells, Chosen, Mode, Request};
+use newton::Newton;
+use path::Path;
+use round::Round;
+
+/// The error at which a stage before the last ends. A sample's own noise is larger, so it gets a looser one.
+const STAGE_GOAL: f64 = 1e-3;
+const SAMPLED_GOAL: f64 = 2e-2;
+/// On a support the last stage aims at this share of the tolerance, and leaves the rest to the dropped cells.
+const SUPPORT_SHARE: f64 = 0.7;
+/// The depth below which cells do not matter before the last stage. In the last, it is this margin below the tolerance.
+const STAGE_DEPTH: f64 = 12.0;
+const DEPTH_MARGIN: f64 = 6.0;
+/// After this many rounds of one stage, each further support is twice as wide.
+const PATIENCE: usize = 3;
+/// After this many, a stage before the last is left as it is.
+const MOST_ROUNDS: usize = 12;
+/// Warm duals are tried at a lower eta when their error is above this, or when this many rounds have not mended it.
+const WARM_ERROR: f64 = 0.5;
+const WARM_ROUNDS: usize = 2;
+
+/// What has to happen before the next iteration.
+#[derive(Clone, Copy, PartialEq)]
+enum Next {
+    Iterate,
+    NewRound,
+    NewStage,
+}
+
+pub struct Auto {
+    at: Iterate,
+    /// Whether the sums of `at` cover all cells.
+    exact: bool,
+    /// The best iterate of this stage that a pass has seen.
+    checked: Iterate,
+    next: Next,
+    path: Path,
+    /// The steps that the caller's schedule still allows in this stage.
+    left: Option<Stage>,
+    newton: Newton,
+    round: Round,
+    rounds: usize,
+    /// Multiplies the size of a support.
+    width: f64,
+    may_sample: bool,
+    /// The caller's duals, until a stage has been solved from them.
+    on_trial: Option<Start>,
+}
+
+impl Auto {
+    pub fn new(cx: &mut Context, options: &Options, cells: &mut Cells, start: Start) -> Result<Self> {
+        cells.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0));
+        let path = Path::new(cx, &mut cells.pilot, start.duals.eta)?;
+        let (eta, left) = path.first_stage(options, start.warm_eta);
+        let mut auto = Self {
+            at: Iterate::default(),
+            exact: false,
+            checked: Iterate::default(),
+            next: Next::Iterate,
+            path,
+            left,
+            newton: Newton::default(),
+            round: Round::default(),
+            rounds: 0,
+            width: 1.0,
+            may_sample: true,
+            on_trial: None,
+        };
+        let duals = path::starting_at(cx.problem, &start, eta);
+        auto.on_trial = Some(start).filter(|start| start.warm_eta.is_some() && !options.schedule.is_given());
+        auto.begin_stage(cx, options, cells, duals)?;
+        Ok(auto)
+    }
+
+    fn begin_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells, duals: Duals) -> Result<()> {
+        (self.newton, self.rounds, self.width) = (Newton::default(), 0, self.width.sqrt());
+        // A sample would put more noise into warm duals than it takes out.
+        self.may_sample = self.on_trial.is_none() || duals.eta < self.path.final_eta;
+        self.begin_round(cx, options, cells, duals)
+    }
+
+    /// A pass over all cells at `duals`, which checks them and chooses the cells for the steps to come.
+    fn begin_round(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells, duals: Duals) -> Result<()> {
+        self.rounds += 1;
+        if self.rounds > PATIENCE {
+            self.widen();
+        }
+        let (request, was_screened) = (self.request(cx, options, cells, duals.eta), cells.mode == Mode::Screened);
+        let chosen = cells.choose(cx, duals, request)?;
+        let found = &chosen.exact;
+        if found.duals.eta == self.path.final_eta
+            && found.residual(cx) <= options.tolerance
+            && !found.has_large_correction(cx)
+        {
+            (self.at, self.exact, self.next) = (chosen.exact, true, Next::NewRound);
+            return Ok(());
+        }
+        if self.warm_start_fails(cx, found) {
+            return self.retreat(cx, options, cells, found.duals.eta);
+        }
+        self.at = if self.rounds > 1 && found.is_below(&self.checked, cx) {
+            self.recover(cx, cells, chosen, request, was_screened)?
+        } else {
+            self.checked = found.clone();
+            cells.adopt(cx, chosen, request)?
+        };
+        (self.exact, self.next, self.round) = (cells.is_exact(), Next::Iterate, Round::begin(cx, cells, &self.at)?);
+        Ok(())
+    }
+
+    fn widen(&mut self) {
+        self.width = (2.0 * self.width).min(1e9);
+    }
+
+    fn request(&self, cx: &Context, options: &Options, cells: &Cells, eta: f64) -> Request {
+        let depth = if eta == self.path.final_eta {
+            (DEPTH_MARGIN - options.tolerance.ln()).max(STAGE_DEPTH)
+        } else {
+            STAGE_DEPTH
+        };
+        // A huge entry of a constraint makes its cell matter that much further down.
+        let outliers =
+            cx.problem.constraints.iter().zip(&self.at.units).map(|(constraint, unit)| constraint.size / unit);
+        let outliers = outliers.fold(1.0, f64::max);
+        Request {
+            depth: depth + outliers.ln(),
+            may_sample: self.may_sample,
+            width: self.width,
+            needs_factor: cells.preconditioner.failed,
+            bytes: options.memory,
+            grow: self.rounds > 1,
+        }
+    }
+
+    /// The last round went astray for want of cells. Goes back to where it began, with more of them.
+    fn recover(
+        &mut self,
+        cx: &mut Context,
+        cells: &mut Cells,
+        chosen: Chosen,
+        request: Request,
+        was_screened: bool,
+    ) -> Result<Iterate> {
+        if was_screened && cells.mode == Mode::Screened {
+            // The pass has added just the cells that were missed.
+            return cells.adopt_at(cx, chosen, self.checked.clone());
+        }
+        self.widen();
+        let request = Request { width: self.width, ..request };
+        let chosen = cells.choose(cx, self.checked.duals.clone(), request)?;
+        cells.adopt(cx, chosen, request)
+    }
+
+    fn warm_start_fails(&self, cx: &Context, found: &Iterate) -> bool {
+        let limit = match self.rounds {
+            1 => WARM_ERROR,
+            rounds if rounds > WARM_ROUNDS => STAGE_GOAL,
+            _ => f64::INFINITY,
+        };
+        self.on_trial.is_some() && found.residual(cx) > limit
+    }
+
+    /// Tries the caller's duals at a lower eta, where they are less wrong. At the first stage's, starts cold.
+    fn retreat(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells, from_eta: f64) -> Result<()> {
+        let duals = match (self.path.stage_before(from_eta), &self.on_trial) {
+            (Some(eta), Some(start)) => path::starting_at(cx.problem, start, eta),
+            _ => {
+                self.on_trial = None;
+                let cold = Start { duals: crate::dual::starting_duals(cx, self.path.final_eta, None)?, warm_eta: None };
+                path::starting_at(cx.problem, &cold, self.path.first_stage(options, None).0)
+            }
+        };
+        self.begin_stage(cx, options, cells, duals)
+    }
+
+    fn next_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
+        let eta;
+        (eta, self.left) = self.path.stage_after(options, self.at.duals.eta);
+        let duals = path::predict(cx, cells, &self.at, eta)?;
+        self.on_trial = None;
+        self.begin_stage(cx, options, cells, duals)
+    }
+
+    /// The error that counts in this stage, and what it has to come down to.
+    fn error_and_goal(&self, cx: &Context, options: &Options, cells: &Cells) -> (f64, f64) {
+        let strict_error = || self.at.error_in(cx, &self.at.strict_units());
+        match cells.mode {
+            Mode::Sampled => (strict_error(), SAMPLED_GOAL),
+            _ if !self.is_in_last_phase() => (strict_error(), STAGE_GOAL),
+            Mode::Screened => (self.at.residual(cx), SUPPORT_SHARE * options.tolerance),
+            Mode::Stored | Mode::Streamed => (self.at.residual(cx), options.tolerance),
+        }
+    }
+
+    /// Decides what follows an iteration. A solve ends only on the word of a pass over all cells.
+    fn review(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
+        let (error, goal) = self.error_and_goal(cx, options, cells);
+        let trusted = self.round.is_trusted(cx, cells, &self.at)?;
+        let (solved, last) = (error <= goal && trusted, self.is_in_last_phase());
+        let out_of_steps = self.left.is_some_and(|left| left.sinkhorn_steps == 0 && left.newton_steps == 0);
+        self.next = if !last && (solved || out_of_steps || self.rounds > MOST_ROUNDS) {
+            Next::NewStage
+        } else if solved || !trusted || self.round.is_over(cells) {
+            Next::NewRound
+        } else {
+            Next::Iterate
+        };
+        if last && solved {
+            self.may_sample = false;
+            if cells.mode == Mode::Screened && !cx.should_stop() {
+                self.at = Sweep { scale_rows: true, ..Sweep::default() }.evaluate(cx, self.at.duals.clone())?;
+                self.exact = true;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Algorithm for Auto {
+    fn step(&mut self, cx: &mut Context, options: &Options, workspace: &mut Workspace) -> Result<()> {
+        let cells = &mut workspace.auto;
+        if self.next != Next::Iterate {
+            match self.next {
+                Next::NewStage => self.next_stage(cx, options, cells)?,
+                _ => self.begin_round(cx, options, cells, self.at.duals.clone())?,
+            }
+            if self.next != Next::Iterate || cx.should_stop() {
+                return Ok(());
+            }
+        }
+        if let Some(left) = self.left.as_mut().filter(|left| left.sinkhorn_steps > 0) {
+            self.at = newton::scaling_step(cx, cells, &self.at)?;
+            left.sinkhorn_steps -= 1;
+            cx.counts.sinkhorn += 1;
+        } else {
+            let (_, goal) = self.error_and_goal(cx, options, cells);
+            self.at = self.newton.step(cx, cells, &self.at, goal)?;
+            self.left.iter_mut().for_each(|left| left.newton_steps -= 1);
+            cx.counts.newton += 1;
+        }
+        self.round.steps += 1;
+        self.review(cx, options, cells)
+    }
+
+    fn raise_eta(&mut self, eta: f64) {
+        self.next = if eta > self.path.final_eta { Next::NewStage } else { Next::NewRound };
+        self.path.final_eta = eta;
+    }
+
+    fn iterate(&self) -> &Iterate {
+        &self.at
+    }
+
+    fn is_exact(&self) -> bool {
+        self.exact
+    }
+
+    fn last_exact(&self) -> &Iterate {
+        if self.exact { &self.at } else { &self.checked }
+    }
+
+    fn is_in_last_phase(&self) -> bool {
+        self.at.duals.eta == self.path.final_eta
+    }
+}

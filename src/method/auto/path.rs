@@ -1,0 +1,100 @@
+//! The path through eta: which stage comes next, and where its duals will be.
+
+use super::cells::Cells;
+use super::newton;
+use crate::dual::{Context, Duals, Iterate, Pilot};
+use crate::error::Result;
+use crate::method::{Options, Stage, Start};
+use crate::problem::{Kind, Problem, Vectors};
+
+/// In the first stage, eta times the spread of the cost is at most this: smooth enough for Newton's method from cold.
+const FIRST_SHARPNESS: f64 = 8.0;
+/// The most that eta grows from one stage to the next.
+const GROWTH: f64 = 4.0;
+/// Warm duals go straight to an eta that is at most this factor above their own.
+const WARM_REACH: f64 = 1.5;
+/// The tangent is taken over this factor in eta, with this damping and to this accuracy.
+const NUDGE: f64 = 1.01;
+const TANGENT_DAMPING: f64 = 1e-6;
+const TANGENT_ACCURACY: f64 = 0.05;
+
+pub struct Path {
+    pub final_eta: f64,
+    smooth_eta: f64,
+}
+
+impl Path {
+    pub fn new(cx: &Context, pilot: &mut Pilot, final_eta: f64) -> Result<Self> {
+        Ok(Self { final_eta, smooth_eta: FIRST_SHARPNESS / pilot.cost_spread(cx)? })
+    }
+
+    /// Its eta, and the caller's limits on its steps.
+    pub fn first_stage(&self, options: &Options, warm_eta: Option<f64>) -> (f64, Option<Stage>) {
+        match warm_eta {
+            _ if options.schedule.is_given() => self.stage_after(options, 0.0),
+            Some(eta) if eta * WARM_REACH >= self.final_eta => (self.final_eta, None),
+            Some(eta) if eta >= self.smooth_eta => (eta, None),
+            _ => (self.stages_below_final(self.stages_from(self.smooth_eta)), None),
+        }
+    }
+
+    pub fn stage_after(&self, options: &Options, eta: f64) -> (f64, Option<Stage>) {
+        if options.schedule.is_given() {
+            let stage = options.schedule.next_stage(eta, self.final_eta, true);
+            return (stage.map_or(self.final_eta, |stage| stage.eta), stage);
+        }
+        // Equal factors, as few as the growth allows.
+        let stages = self.stages_from(eta);
+        (if stages <= 1.0 { self.final_eta } else { eta * ((self.final_eta.ln() - eta.ln()) / stages).exp() }, None)
+    }
+
+    /// Two stages back, unless a cold start is as near.
+    pub fn stage_before(&self, eta: f64) -> Option<f64> {
+        Some(eta / GROWTH / GROWTH).filter(|&lower| lower > GROWTH * self.smooth_eta)
+    }
+
+    fn stages_from(&self, eta: f64) -> f64 {
+        ((self.final_eta.ln() - eta.ln()) / GROWTH.ln() - 1e-6).ceil().max(0.0)
+    }
+
+    fn stages_below_final(&self, stages: f64) -> f64 {
+        (0..stages as usize).fold(self.final_eta, |eta, _| eta / GROWTH)
+    }
+}
+
+pub fn starting_at(problem: &Problem, start: &Start, eta: f64) -> Duals {
+    match start.warm_eta {
+        Some(warm_eta) if warm_eta == eta && eta == start.duals.eta => start.duals.clone(),
+        warm_eta => carried(problem, start.duals.base.clone(), warm_eta.unwrap_or(f64::INFINITY), eta),
+    }
+}
+
+/// Duals in units of cost, from one eta to another. A column's holds the log of its mass, which does not grow with eta.
+fn carried(problem: &Problem, duals: Vectors, from_eta: f64, eta: f64) -> Duals {
+    let mut duals = Duals::from_base(problem, eta, duals);
+    let share = 1.0 - eta / from_eta;
+    duals.correction.cols.iter_mut().zip(&problem.target.log_mass).for_each(|(v, log_mass)| *v = share * log_mass);
+    duals
+}
+
+/// The duals at `eta`, along the path's tangent as a function of `1 / eta`. The entropy's share of a dual falls like that,
+/// in a smooth plan and in a sharp one. The tangent is the Newton step that undoes a small change of eta.
+pub fn predict(cx: &mut Context, cells: &mut Cells, at: &Iterate, eta: f64) -> Result<Duals> {
+    let (problem, from_eta, here) = (cx.problem, at.duals.eta, at.duals.in_cost_units(0.0));
+    let nudged = cells.evaluate_rebased(cx, carried(problem, here.clone(), from_eta, NUDGE * from_eta))?;
+    let mut change = nudged.gradient(problem);
+    change.add_scaled(-1.0, &at.gradient(problem));
+    let step = newton::tangent(cx, cells, &nudged, &change, TANGENT_DAMPING, TANGENT_ACCURACY)?;
+
+    let mut shift = Vectors { rows: Vec::new(), ..nudged.duals.correction };
+    shift.add_scaled(1.0, &step);
+    let mut base = here.clone();
+    base.add_scaled((1.0 - from_eta / eta) / (NUDGE - 1.0) / from_eta, &shift);
+    for ((a, &last), constraint) in base.constraints.iter_mut().zip(&here.constraints).zip(&problem.constraints) {
+        if constraint.kind != Kind::Equality {
+            // Any lower, and the slack would grow beyond what a plan can leave.
+            *a = a.max(last.min(0.0) * from_eta / eta);
+        }
+    }
+    Ok(Duals::from_base(problem, eta, base))
+}

@@ -1,0 +1,40 @@
+//! A round: the Newton steps on one choice of cells, for as long as those cells can be trusted.
+
+use super::cells::{Cells, Mode};
+use crate::dual::{Context, Duals, Iterate};
+use crate::error::Result;
+
+/// More steps than this suggest that cells are missing.
+const MOST_STEPS: usize = 12;
+/// A sample is trusted until its strain has grown by this factor and this much more.
+const STRAIN_FACTOR: f64 = 4.0;
+const STRAIN_ALLOWANCE: f64 = 3e-3;
+/// A screened support is trusted until one of its cells has moved by this share of its depth.
+const DRIFT_SHARE: f64 = 0.8;
+
+#[derive(Default)]
+pub struct Round {
+    pub steps: usize,
+    start: Duals,
+    strain_limit: f64,
+}
+
+impl Round {
+    pub fn begin(cx: &Context, cells: &Cells, at: &Iterate) -> Result<Self> {
+        let strain = if cells.mode == Mode::Sampled { cells.support.strain(cx)? } else { 0.0 };
+        Ok(Self { steps: 0, start: at.duals.clone(), strain_limit: STRAIN_FACTOR * strain + STRAIN_ALLOWANCE })
+    }
+
+    /// Whether the cells that were left out are likely to matter as little at `at` as they did.
+    pub fn is_trusted(&self, cx: &Context, cells: &Cells, at: &Iterate) -> Result<bool> {
+        Ok(match cells.mode {
+            Mode::Sampled => cells.support.strain(cx)? <= self.strain_limit,
+            Mode::Screened => !cells.support.has_drifted(cx, &self.start, &at.duals, DRIFT_SHARE * cells.depth),
+            Mode::Stored | Mode::Streamed => true,
+        })
+    }
+
+    pub fn is_over(&self, cells: &Cells) -> bool {
+        self.steps >= MOST_STEPS || cells.is_exact() && cells.preconditioner.failed
+    }
+}

@@ -1,0 +1,84 @@
+//! The methods, each as resumable steps over the dual function.
+
+mod auto;
+mod greedy;
+mod paper;
+mod schedule;
+mod sinkhorn;
+mod sns;
+
+pub use schedule::{Schedule, Stage};
+
+use crate::dual::{Context, Duals, Iterate};
+use crate::error::Result;
+
+/// The algorithm that a solve uses.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Newton's method on a screened support, over stages of eta that it chooses. The fastest.
+    #[default]
+    Auto,
+    /// The paper's Algorithm 1: scale the rows, scale the columns, maximise over the constraints' duals.
+    Sinkhorn,
+    /// The variant of Theorem 3: only the most promising of those three updates in each iteration.
+    Greedy,
+    /// Algorithm 2, Sinkhorn-Newton-Sparse. With a schedule, Algorithm 3.
+    Sns,
+}
+
+/// What the methods are told.
+#[derive(Clone)]
+pub struct Options {
+    pub method: Method,
+    pub tolerance: f64,
+    pub warmup_steps: u32,
+    /// `None` lets the method choose.
+    pub sparsity_threshold: Option<f64>,
+    pub schedule: Schedule,
+    /// Bytes that may be spent on cells.
+    pub memory: usize,
+}
+
+/// Where a solve starts.
+#[derive(Clone)]
+pub struct Start {
+    /// At the eta to reach.
+    pub duals: Duals,
+    /// The eta that they were found at, unless they are a cold start.
+    pub warm_eta: Option<f64>,
+}
+
+/// Memory that outlives a solve, for callers that solve in a loop.
+#[derive(Default)]
+pub struct Workspace {
+    auto: auto::Buffers,
+    newton: sns::Buffers,
+}
+
+/// A solve in progress.
+pub trait Algorithm: Send {
+    /// One iteration, unless it finds that none is needed or is asked to stop first.
+    fn step(&mut self, cx: &mut Context, options: &Options, workspace: &mut Workspace) -> Result<()>;
+    /// Carries on after convergence, to this eta or at the same one to a tighter tolerance.
+    fn raise_eta(&mut self, eta: f64);
+    fn iterate(&self) -> &Iterate;
+    /// Whether the iterate's sums cover all cells.
+    fn is_exact(&self) -> bool;
+    /// The last iterate whose sums did.
+    fn last_exact(&self) -> &Iterate;
+    /// Whether it has nothing left to try but more of the same steps, at the final eta.
+    fn is_in_last_phase(&self) -> bool;
+}
+
+pub fn begin(
+    cx: &mut Context,
+    options: &Options,
+    workspace: &mut Workspace,
+    start: Start,
+) -> Result<Box<dyn Algorithm>> {
+    Ok(match options.method {
+        Method::Auto => Box::new(auto::Auto::new(cx, options, &mut workspace.auto, start)?),
+        _ => Box::new(paper::Paper::new(cx, options, workspace, start.duals)?),
+    })
+}

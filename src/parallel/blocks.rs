@@ -1,0 +1,57 @@
+//! Cutting the rows into blocks.
+
+use std::ops::Range;
+
+use crate::memory::carve;
+
+/// A dense block takes about 20 microseconds at this size, so that handing it to a thread pays.
+const LEAST_DENSE_CELLS: usize = 48_000;
+/// The same for listed cells, which cost several times as much each.
+const LEAST_LISTED_CELLS: usize = 12_000;
+/// Each block clears and adds up its own column sums. With this many cells a column, that is a small part of its work.
+const DENSE_CELLS_PER_COLUMN: usize = 64;
+const LISTED_CELLS_PER_COLUMN: usize = 4;
+/// Bounds the memory for those column sums.
+const MOST_BLOCKS: usize = 128;
+
+/// Consecutive ranges of rows.
+#[derive(Clone, Default)]
+pub struct Blocks(Vec<Range<usize>>);
+
+impl Blocks {
+    /// For work on every cell.
+    pub fn dense(rows: usize, cols: usize) -> Self {
+        let count = Self::count(rows, rows * cols / LEAST_DENSE_CELLS.max(DENSE_CELLS_PER_COLUMN * cols));
+        Self((0..count).map(|block| rows * block / count..rows * (block + 1) / count).collect())
+    }
+
+    /// For work on listed cells, where row `i` has those of `starts[i]..starts[i + 1]`.
+    pub fn listed(starts: &[usize], cols: usize) -> Self {
+        let (rows, cells) = (starts.len() - 1, starts[starts.len() - 1]);
+        let count = Self::count(rows, cells / LEAST_LISTED_CELLS.max(LISTED_CELLS_PER_COLUMN * cols));
+        let edge = |block| if block == count { rows } else { starts.partition_point(|&at| at < cells * block / count) };
+        Self((0..count).map(|block| edge(block)..edge(block + 1)).collect())
+    }
+
+    /// A power of two divides evenly among the usual numbers of cores.
+    fn count(rows: usize, worthwhile: usize) -> usize {
+        1 << worthwhile.min(rows).clamp(1, MOST_BLOCKS).ilog2()
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = Range<usize>> + Send + '_ {
+        self.0.iter().cloned()
+    }
+
+    /// Each block with its share of `data`, which has `width` entries a row.
+    pub fn split<'a, T: Send>(
+        &'a self,
+        mut data: &'a mut [T],
+        width: usize,
+    ) -> impl ExactSizeIterator<Item = (Range<usize>, &'a mut [T])> + Send {
+        self.iter().map(move |rows| (rows.clone(), carve(&mut data, rows.len() * width)))
+    }
+}

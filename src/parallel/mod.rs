@@ -1,0 +1,109 @@
+//! Row blocks, the threads that work on them, and every sum or maximum over rows.
+//!
+//! Blocks depend on the problem alone and their results are combined in order, so the thread count changes no bit.
+
+mod blocks;
+mod pool;
+
+use std::cell::RefCell;
+use std::sync::Mutex;
+
+pub use blocks::Blocks;
+use pool::Pool;
+pub use pool::{MAX_THREADS, THREAD_NAME};
+
+use crate::error::Result;
+use crate::kernel::Simd;
+use crate::memory::{Buffer, padded};
+
+/// How the results of the blocks are combined.
+#[derive(Clone, Copy)]
+pub enum Reduction {
+    Sum,
+    Max,
+}
+
+/// The vector instructions, threads and scratch memory of one solver.
+pub struct Team {
+    pub simd: Simd,
+    pool: RefCell<Pool>,
+    partials: RefCell<Buffer<f64>>,
+    scratch: RefCell<Buffer<f64>>,
+}
+
+impl Team {
+    pub fn new(simd: Simd) -> Result<Self> {
+        Ok(Self { simd, pool: RefCell::new(Pool::new()?), partials: RefCell::default(), scratch: RefCell::default() })
+    }
+
+    /// 0 means the default.
+    pub fn set_threads(&mut self, count: usize) {
+        self.pool.get_mut().set_threads(count);
+    }
+
+    /// Calls `work` on every part, with `scratch_len` doubles of unspecified content that belong to its thread.
+    pub fn for_each<T>(
+        &self,
+        parts: impl ExactSizeIterator<Item = T> + Send,
+        scratch_len: usize,
+        work: impl Fn(T, &mut [f64]) + Sync,
+    ) -> Result<()> {
+        let mut pool = self.pool.borrow_mut();
+        let threads = pool.threads_for(parts.len());
+        let stride = padded(scratch_len.max(1));
+        let mut scratch = self.scratch.borrow_mut();
+        scratch.resize(threads * stride)?;
+        let (parts, scratches) = (Mutex::new(parts), Mutex::new(scratch.chunks_mut(stride)));
+        pool.run(threads, &|| {
+            let scratch = next(&scratches).expect("each thread has its scratch");
+            while let Some(part) = next(&parts) {
+                work(part, scratch);
+            }
+        });
+        Ok(())
+    }
+
+    /// Like [`Self::for_each`], but `work` also accumulates into an array like `out`, which receives the total.
+    pub fn reduce<T>(
+        &self,
+        reduction: Reduction,
+        parts: impl ExactSizeIterator<Item = T> + Send,
+        scratch_len: usize,
+        out: &mut [f64],
+        work: impl Fn(T, &mut [f64], &mut [f64]) + Sync,
+    ) -> Result<()> {
+        let neutral = match reduction {
+            Reduction::Sum => 0.0,
+            Reduction::Max => f64::NEG_INFINITY,
+        };
+        let (len, stride) = (out.len(), padded(out.len().max(1)));
+        let mut partials = self.partials.borrow_mut();
+        partials.resize(parts.len() * stride)?;
+        self.for_each(parts.zip(partials.chunks_mut(stride)), scratch_len, |(part, partial), scratch| {
+            partial.fill(neutral);
+            work(part, &mut partial[..len], scratch);
+        })?;
+        out.fill(neutral);
+        for partial in partials.chunks(stride) {
+            match reduction {
+                Reduction::Sum => self.simd.add_scaled(out, 1.0, partial),
+                Reduction::Max => self.simd.raise_to(out, partial, 0.0),
+            }
+        }
+        Ok(())
+    }
+
+    /// The sum of one term a row.
+    pub fn sum_rows(&self, terms: impl Iterator<Item = f64>) -> f64 {
+        terms.sum()
+    }
+
+    /// The largest of one term a row. NaN is passed over.
+    pub fn max_rows(&self, terms: impl Iterator<Item = f64>) -> f64 {
+        terms.fold(f64::NEG_INFINITY, f64::max)
+    }
+}
+
+fn next<I: Iterator>(shared: &Mutex<I>) -> Option<I::Item> {
+    shared.lock().ok()?.next()
+}

@@ -1,0 +1,120 @@
+//! A private thread pool that starts on first use, ends with its owner, and is rebuilt in a child of `fork`.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread::JoinHandle;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::error::{Error, Result};
+
+/// The most threads that can be asked for.
+pub const MAX_THREADS: usize = 4096;
+pub const THREAD_NAME: &str = "conot";
+/// The workers run flat loops only.
+const STACK_BYTES: usize = 512 << 10;
+/// Turns of waiting for the last block before going to sleep: about as long as waking up again would take.
+const SPINS: usize = 4000;
+
+pub struct Pool {
+    /// From `CONOT_NUM_THREADS`, or 0.
+    from_environment: usize,
+    /// Counts the calling thread. 0 until the cores have been counted, which takes long next to a small solve.
+    threads: usize,
+    workers: Option<Workers>,
+}
+
+impl Pool {
+    pub fn new() -> Result<Self> {
+        let text = std::env::var_os("CONOT_NUM_THREADS").unwrap_or_default();
+        let text = text.to_string_lossy();
+        let count = if text.is_empty() { Some(0) } else { text.trim().parse().ok() };
+        let from_environment = count.filter(|&count| count <= MAX_THREADS).ok_or_else(|| {
+            Error::Value(format!("CONOT_NUM_THREADS is '{text}', but must be a whole number from 0 to {MAX_THREADS}"))
+        })?;
+        Ok(Self { from_environment, threads: from_environment, workers: None })
+    }
+
+    pub fn set_threads(&mut self, count: usize) {
+        let count = if count == 0 { self.from_environment } else { count };
+        if count != self.threads {
+            (self.threads, self.workers) = (count, None);
+        }
+    }
+
+    /// How many threads will share `parts` pieces of work. Starts the workers if they are needed.
+    pub fn threads_for(&mut self, parts: usize) -> usize {
+        if parts <= 1 {
+            return 1;
+        }
+        if self.threads == 0 {
+            self.threads = std::thread::available_parallelism().map_or(1, usize::from);
+        }
+        let wanted = self.threads.min(parts);
+        if wanted > 1 && !self.workers.as_ref().is_some_and(|workers| workers.can_serve(wanted - 1)) {
+            self.workers = None;
+            self.workers = Workers::start(wanted - 1);
+            if self.workers.is_none() {
+                // The results are the same without them.
+                self.threads = 1;
+            }
+        }
+        wanted.min(self.threads)
+    }
+
+    /// Runs `job` on `threads` threads at once, the calling one among them.
+    pub fn run(&self, threads: usize, job: &(dyn Fn() + Sync)) {
+        let Some(pool) = self.workers.as_ref().and_then(|workers| workers.pool.as_ref()).filter(|_| threads > 1) else {
+            return job();
+        };
+        let unfinished = AtomicUsize::new(threads - 1);
+        pool.in_place_scope(|scope| {
+            for _ in 1..threads {
+                scope.spawn(|_| {
+                    job();
+                    unfinished.fetch_sub(1, Ordering::Relaxed);
+                });
+            }
+            job();
+            for _ in (0..SPINS).take_while(|_| unfinished.load(Ordering::Relaxed) > 0) {
+                std::hint::spin_loop();
+            }
+        });
+    }
+}
+
+struct Workers {
+    pool: Option<ThreadPool>,
+    handles: Vec<JoinHandle<()>>,
+    process: u32,
+}
+
+impl Workers {
+    fn start(count: usize) -> Option<Self> {
+        // A thread that starts and then cannot allocate would abort.
+        crate::memory::check_headroom(count * 2 * STACK_BYTES).ok()?;
+        let mut workers = Self { pool: None, handles: Vec::new(), process: std::process::id() };
+        let builder = ThreadPoolBuilder::new().num_threads(count).spawn_handler(|worker| {
+            let thread = std::thread::Builder::new().name(THREAD_NAME.into()).stack_size(STACK_BYTES);
+            workers.handles.push(thread.spawn(|| worker.run())?);
+            Ok(())
+        });
+        workers.pool = Some(builder.build().ok()?);
+        Some(workers)
+    }
+
+    fn can_serve(&self, count: usize) -> bool {
+        self.handles.len() >= count && self.process == std::process::id()
+    }
+}
+
+impl Drop for Workers {
+    fn drop(&mut self) {
+        let (pool, handles) = (self.pool.take(), std::mem::take(&mut self.handles));
+        if self.process != std::process::id() {
+            // The threads did not survive the fork, and may have died holding the pool's locks.
+            return std::mem::forget((pool, handles));
+        }
+        drop(pool);
+        handles.into_iter().for_each(|handle| drop(handle.join()));
+    }
+}

@@ -1,0 +1,179 @@
+//! The caller's data, checked and copied. A refused call leaves it as it was.
+
+use ndarray::{ArrayView1, ArrayView2};
+
+use crate::error::{Error, Result};
+use crate::matrix::{Extremes, Matrix};
+use crate::memory;
+use crate::parallel::Team;
+
+/// The most rows or columns. Cells are listed by 32-bit indices.
+pub const MAX_SIDE: usize = i32::MAX as usize;
+/// The most constraints. Every Newton step factors a dense matrix of this order.
+pub const MAX_CONSTRAINTS: usize = 20_000;
+/// Totals may differ by this share, which covers masses rounded to single precision.
+const TOTAL_MISMATCH: f64 = 1e-5;
+
+/// How a constraint's value `<D, P>` relates to its bound.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sense {
+    /// `<D, P> >= bound`.
+    AtLeast,
+    /// `<D, P> <= bound`.
+    AtMost,
+    /// `<D, P> == bound`.
+    Equal,
+}
+
+pub struct Marginals {
+    pub source: Vec<f64>,
+    pub target: Vec<f64>,
+    pub source_total: f64,
+    pub target_total: f64,
+}
+
+pub struct GivenConstraint {
+    pub matrix: Matrix,
+    pub sense: Sense,
+    pub bound: f64,
+}
+
+pub struct Input {
+    pub rows: usize,
+    pub cols: usize,
+    pub marginals: Option<Marginals>,
+    pub cost: Option<Matrix>,
+    pub constraints: Vec<GivenConstraint>,
+}
+
+impl Input {
+    pub fn new(rows: usize, cols: usize) -> Result<Self> {
+        if ![rows, cols].iter().all(|side| (1..=MAX_SIDE).contains(side)) || rows.checked_mul(cols).is_none() {
+            return Err(Error::Size(format!(
+                "the size is {rows} x {cols}, but each side must be from 1 to {MAX_SIDE}"
+            )));
+        }
+        memory::check_headroom(super::footprint::vector_bytes(rows, cols, 0))?;
+        Ok(Self { rows, cols, marginals: None, cost: None, constraints: Vec::new() })
+    }
+
+    pub fn set_marginals(&mut self, source: ArrayView1<f64>, target: ArrayView1<f64>) -> Result<()> {
+        check_length("source", source.len(), self.rows)?;
+        check_length("target", target.len(), self.cols)?;
+        let ((source, source_total), (target, target_total)) = (masses("source", source)?, masses("target", target)?);
+        if (source_total - target_total).abs() > TOTAL_MISMATCH * source_total.max(target_total) {
+            return Err(Error::Value(format!(
+                "source sums to {source_total:?} and target to {target_total:?}, but the totals must agree \
+                 to {TOTAL_MISMATCH:e}: scale one of them"
+            )));
+        }
+        self.marginals = Some(Marginals { source, target, source_total, target_total });
+        Ok(())
+    }
+
+    /// Calls `release` before it overwrites the old cost, so that the caller can let go of its clones.
+    pub fn set_cost(&mut self, cost: ArrayView2<f64>, team: &Team, release: impl FnOnce()) -> Result<()> {
+        self.check_shape("cost", cost.dim())?;
+        let rule = "a cost must be a number, or +inf to forbid the cell";
+        let check = |extremes| check_cells("cost", cost, extremes, |cell| cell > f64::NEG_INFINITY, rule);
+        if let Some(old) = &mut self.cost {
+            check(Extremes::of(cost, team)?)?;
+            release();
+            return old.overwrite(cost, team);
+        }
+        let matrix = Matrix::copy_of(cost, team)?;
+        check(matrix.extremes)?;
+        self.cost = Some(matrix);
+        Ok(())
+    }
+
+    pub fn add_constraint(&mut self, data: ArrayView2<f64>, sense: Sense, bound: f64, team: &Team) -> Result<()> {
+        let index = self.constraints.len();
+        if index == MAX_CONSTRAINTS {
+            return Err(Error::Size(format!("a problem can have at most {MAX_CONSTRAINTS} constraints")));
+        }
+        let name = format!("constraint[{index}]");
+        self.check_shape(&name, data.dim())?;
+        check_bound(index, bound)?;
+        let matrix = Matrix::copy_of(data, team)?;
+        check_cells(&name, data, matrix.extremes, f64::is_finite, "its entries must be finite")?;
+        memory::reserve(&mut self.constraints, 1)?;
+        self.constraints.push(GivenConstraint { matrix, sense, bound });
+        Ok(())
+    }
+
+    pub fn set_bound(&mut self, index: usize, bound: f64) -> Result<()> {
+        let count = self.constraints.len();
+        let missing = || Error::Size(format!("there is no constraint[{index}]: the problem has {count}"));
+        let constraint = self.constraints.get_mut(index).ok_or_else(missing)?;
+        check_bound(index, bound)?;
+        constraint.bound = bound;
+        Ok(())
+    }
+
+    pub fn check_shape(&self, name: &str, (rows, cols): (usize, usize)) -> Result<()> {
+        if (rows, cols) == (self.rows, self.cols) {
+            return Ok(());
+        }
+        Err(Error::Size(format!("{name} is {rows} x {cols}, but the problem is {} x {}", self.rows, self.cols)))
+    }
+}
+
+pub fn check_length(name: &str, given: usize, needed: usize) -> Result<()> {
+    if given == needed {
+        Ok(())
+    } else {
+        Err(Error::Size(format!("{name} has length {given}, but {needed} is needed")))
+    }
+}
+
+/// A copy of `values`, unless one of them breaks the rule.
+pub fn checked_copy(name: &str, values: ArrayView1<f64>, allowed: fn(f64) -> bool, rule: &str) -> Result<Vec<f64>> {
+    if let Some((index, value)) = values.iter().enumerate().find(|&(_, &value)| !allowed(value)) {
+        return Err(Error::Value(format!("{name}[{index}] is {value:?}, but {rule}")));
+    }
+    let mut copy = Vec::new();
+    memory::reserve(&mut copy, values.len())?;
+    copy.extend(values);
+    Ok(copy)
+}
+
+fn masses(name: &str, values: ArrayView1<f64>) -> Result<(Vec<f64>, f64)> {
+    let masses =
+        checked_copy(name, values, |mass| mass.is_finite() && mass >= 0.0, "a mass must be finite and not negative")?;
+    let total = pairwise_sum(&masses);
+    if !total.is_normal() {
+        return Err(Error::Value(format!("{name} sums to {total:?}, but the total must be positive and finite")));
+    }
+    Ok((masses, total))
+}
+
+/// An error in a total would stay in the residual for ever, and a running sum's grows with the length.
+fn pairwise_sum(values: &[f64]) -> f64 {
+    if values.len() <= 8 {
+        return values.iter().sum();
+    }
+    let (left, right) = values.split_at(values.len() / 2);
+    pairwise_sum(left) + pairwise_sum(right)
+}
+
+fn check_bound(index: usize, bound: f64) -> Result<()> {
+    if bound.is_finite() {
+        return Ok(());
+    }
+    Err(Error::Value(format!("the bound of constraint[{index}] is {bound:?}, but it must be finite")))
+}
+
+fn check_cells(
+    name: &str,
+    view: ArrayView2<f64>,
+    extremes: Extremes,
+    allowed: fn(f64) -> bool,
+    rule: &str,
+) -> Result<()> {
+    if allowed(extremes.least) && allowed(extremes.greatest) {
+        return Ok(());
+    }
+    let ((i, j), value) = view.indexed_iter().find(|&(_, &cell)| !allowed(cell)).expect("an extreme is some cell");
+    Err(Error::Value(format!("{name}[{i}, {j}] is {value:?}, but {rule}")))
+}

@@ -1,0 +1,12 @@
+//! What a caller reads from an iterate, in the caller's numbering and units.
+
+mod bounds;
+mod certificate;
+mod plan;
+mod rerouting;
+mod rounding;
+
+pub use bounds::Bounds;
+pub use certificate::Certificate;
+pub use plan::{Cell, Plan};
+pub use rounding::Rounded;

@@ -1,0 +1,183 @@
+//! The safe interface: data and settings in, steps, results out.
+
+mod gap;
+mod listener;
+mod referee;
+mod results;
+mod run;
+mod settings;
+mod status;
+mod watchdog;
+
+use std::ops::ControlFlow;
+
+use ndarray::{ArrayView1, ArrayView2};
+
+pub use status::{Info, Status};
+
+use crate::error::{Error, Result};
+use crate::kernel::Simd;
+use crate::method::Workspace;
+use crate::parallel::Team;
+use crate::problem::{Input, Sense, Variables, check_length, checked_copy};
+use listener::{Callback, Listener};
+use run::{Call, Run, Setup};
+use settings::Settings;
+
+/// One transport problem, its settings, and the state of its solve.
+///
+/// Changing data or settings keeps the duals as a warm start. Limits and the thread count are not changes.
+/// A call that returns an error changes nothing.
+pub struct Solver {
+    input: Input,
+    settings: Settings,
+    team: Team,
+    workspace: Workspace,
+    warm: Option<WarmStart>,
+    /// `None` after a change, until a solve or a getter needs it.
+    run: Option<Run>,
+}
+
+/// Duals in the caller's units, which stay meaningful when the problem changes.
+#[derive(Clone)]
+struct WarmStart {
+    duals: Variables,
+    /// `None` if they came from the caller.
+    eta: Option<f64>,
+}
+
+impl Solver {
+    /// A solver for a plan of `rows` x `cols` cells.
+    pub fn new(rows: usize, cols: usize) -> Result<Self> {
+        let simd = Simd::chosen().map_err(|value| {
+            Error::Value(format!("CONOT_SIMD is '{value}', but must be scalar, neon, avx2 or avx512"))
+        })?;
+        let (input, team) = (Input::new(rows, cols)?, Team::new(simd)?);
+        Ok(Self { input, settings: Settings::default(), team, workspace: Workspace::default(), warm: None, run: None })
+    }
+
+    /// The rows and the columns.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.input.rows, self.input.cols)
+    }
+
+    /// How many constraints have been added.
+    pub fn constraint_count(&self) -> usize {
+        self.input.constraints.len()
+    }
+
+    /// Sets the mass of each row and each column. The totals must agree to 1e-5, and `target` is rescaled to match.
+    pub fn set_marginals(&mut self, source: ArrayView1<f64>, target: ArrayView1<f64>) -> Result<()> {
+        self.input.set_marginals(source, target)?;
+        self.changed();
+        Ok(())
+    }
+
+    /// Copies the cost of a unit of mass in each cell. `+inf` forbids a cell.
+    pub fn set_cost(&mut self, cost: ArrayView2<f64>) -> Result<()> {
+        let Self { input, team, run, warm, .. } = self;
+        input.set_cost(cost, team, || Self::end_run(run, warm, team))?;
+        self.changed();
+        Ok(())
+    }
+
+    /// Adds the constraint `<data, P> sense bound`. Constraints are numbered from 0 in the order of these calls.
+    pub fn add_constraint(&mut self, data: ArrayView2<f64>, sense: Sense, bound: f64) -> Result<()> {
+        self.input.add_constraint(data, sense, bound, &self.team)?;
+        self.changed();
+        Ok(())
+    }
+
+    /// Moves the bound of one constraint.
+    pub fn set_constraint_bound(&mut self, index: usize, bound: f64) -> Result<()> {
+        self.input.set_bound(index, bound)?;
+        self.changed();
+        Ok(())
+    }
+
+    /// Removes every constraint, and its dual.
+    pub fn clear_constraints(&mut self) {
+        self.changed();
+        self.input.constraints.clear();
+        self.warm.iter_mut().for_each(|warm| warm.duals.a = Default::default());
+    }
+
+    /// Sets the duals to start from. `-inf` in `x` or `y` starts that row or column afresh.
+    pub fn set_duals(&mut self, x: ArrayView1<f64>, y: ArrayView1<f64>, a: ArrayView1<f64>) -> Result<()> {
+        self.check_dual_lengths(x.len(), y.len(), a.len())?;
+        let copy =
+            |name, values| checked_copy(name, values, |dual| dual < f64::INFINITY, "a dual must be finite or -inf");
+        let duals = Variables { x: copy("x", x)?.into(), y: copy("y", y)?.into(), a: copy("a", a)?.into() };
+        (self.warm, self.run) = (Some(WarmStart { duals, eta: None }), None);
+        Ok(())
+    }
+
+    /// Forgets the duals, so that the next solve starts cold.
+    pub fn reset(&mut self) {
+        (self.warm, self.run) = (None, None);
+    }
+
+    /// Iterates until convergence or a limit.
+    pub fn solve(&mut self) -> Result<Status> {
+        self.advance(Call::Solve, None)
+    }
+
+    /// Like [`Self::solve`], and calls `callback` after every iteration and now and then within a long one.
+    /// A `Break` ends the call with [`Status::Interrupted`].
+    pub fn solve_with(&mut self, mut callback: impl FnMut(&Info) -> ControlFlow<()>) -> Result<Status> {
+        self.advance(Call::Solve, Some(&mut callback))
+    }
+
+    /// One iteration. Gives [`Status::Running`] until a solve would have ended.
+    pub fn step(&mut self) -> Result<Status> {
+        self.advance(Call::Step, None)
+    }
+
+    /// Like [`Self::step`], with the callback of [`Self::solve_with`].
+    pub fn step_with(&mut self, mut callback: impl FnMut(&Info) -> ControlFlow<()>) -> Result<Status> {
+        self.advance(Call::Step, Some(&mut callback))
+    }
+
+    fn advance(&mut self, call: Call, callback: Option<Callback>) -> Result<Status> {
+        let mut listener =
+            Listener::new(callback, if call == Call::Solve { self.settings.time_limit } else { f64::INFINITY });
+        let resumed = self.prepare()?.has_begun();
+        let run = self.run.as_mut().expect("it was just prepared");
+        let setup = Setup { input: &self.input, settings: &self.settings, team: &self.team };
+        let status = run.advance(call, setup, &mut self.workspace, &mut listener);
+        if status.is_err() {
+            // The workspace may be half written. What earlier calls found is kept as a warm start.
+            self.workspace = Workspace::default();
+            if resumed { self.changed() } else { self.run = None }
+        }
+        status
+    }
+
+    fn prepare(&mut self) -> Result<&mut Run> {
+        let run = match self.run.take() {
+            Some(run) => run,
+            None => {
+                Run::new(Setup { input: &self.input, settings: &self.settings, team: &self.team }, self.warm.as_ref())?
+            }
+        };
+        let run = self.run.insert(run);
+        run.problem.check_headroom()?;
+        Ok(run)
+    }
+
+    fn changed(&mut self) {
+        Self::end_run(&mut self.run, &mut self.warm, &self.team);
+    }
+
+    fn end_run(run: &mut Option<Run>, warm: &mut Option<WarmStart>, team: &Team) {
+        if let Some(found) = run.take().and_then(|run| run.warm_start(team)) {
+            *warm = Some(found);
+        }
+    }
+
+    pub(crate) fn check_dual_lengths(&self, x: usize, y: usize, a: usize) -> Result<()> {
+        check_length("x", x, self.input.rows)?;
+        check_length("y", y, self.input.cols)?;
+        check_length("a", a, self.constraint_count())
+    }
+}

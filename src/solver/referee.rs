@@ -1,0 +1,162 @@
+//! Decides after each iteration whether the solve has ended, and how.
+
+use super::Status;
+use super::gap::{self, Verdict};
+use super::settings::Settings;
+use super::watchdog::Watchdog;
+use crate::dual::{Context, Iterate};
+use crate::error::Result;
+use crate::method::{Algorithm, Options};
+use crate::problem::{Input, Vectors};
+use crate::solution::Certificate;
+
+/// A proof of infeasibility is sought after this many iterations, or this share of all so far if that is more, unless
+/// they have cut the residual by `GOOD_PROGRESS`. Each try costs a pass.
+const PROOF_INTERVAL: (u64, f64) = (5, 0.125);
+const GOOD_PROGRESS: f64 = 0.5;
+
+pub enum Ending {
+    Converged(Option<Iterate>),
+    Infeasible(Certificate),
+    Stalled(Iterate, String),
+}
+
+impl Ending {
+    pub fn status(&self) -> Status {
+        match self {
+            Self::Converged(_) => Status::Converged,
+            Self::Infeasible(_) => Status::Infeasible,
+            Self::Stalled(..) => Status::Stalled,
+        }
+    }
+
+    /// The iterate to show, where that is not the algorithm's last.
+    pub fn iterate(&self) -> Option<&Iterate> {
+        match self {
+            Self::Converged(best) => best.as_ref(),
+            Self::Infeasible(_) => None,
+            Self::Stalled(best, _) => Some(best),
+        }
+    }
+
+    pub fn message(&self) -> &str {
+        match self {
+            Self::Converged(_) => "",
+            Self::Infeasible(certificate) => &certificate.message,
+            Self::Stalled(_, message) => message,
+        }
+    }
+}
+
+/// Where the solve stood when a proof was last considered.
+struct Checkpoint {
+    iteration: u64,
+    residual: f64,
+    eta: f64,
+    duals: Vectors,
+}
+
+#[derive(Default)]
+pub struct Referee {
+    watchdog: Watchdog,
+    checkpoint: Option<Checkpoint>,
+}
+
+impl Referee {
+    /// A gap target may raise the algorithm's eta and tighten the tolerance in `options`.
+    pub fn judge(
+        &mut self,
+        cx: &mut Context,
+        algorithm: &mut dyn Algorithm,
+        options: &mut Options,
+        settings: &Settings,
+        input: &Input,
+    ) -> Result<Option<Ending>> {
+        let converged = algorithm.is_in_last_phase()
+            && algorithm.is_exact()
+            && algorithm.iterate().residual(cx) <= options.tolerance;
+        let mut best = None;
+        if !converged {
+            if cx.was_stopped() {
+                return Ok(None);
+            }
+            best = algorithm
+                .is_in_last_phase()
+                .then(|| self.watchdog.stalled_at(cx, algorithm.last_exact(), options.method))
+                .flatten();
+            if let Some(certificate) =
+                self.seek_proof(cx, algorithm.iterate(), settings.options.tolerance, best.is_some())?
+            {
+                return Ok(Some(Ending::Infeasible(certificate)));
+            }
+            // The tolerance that a gap target has tightened is only a wish.
+            match best.take_if(|best| best.residual(cx) > settings.options.tolerance) {
+                Some(best) => return Ok(Some(stalled(cx, best, settings))),
+                None if best.is_none() => return Ok(None),
+                None => (),
+            }
+        }
+        if settings.gap_target == 0.0 {
+            return Ok(Some(Ending::Converged(best)));
+        }
+        let at = best.as_ref().unwrap_or(algorithm.iterate());
+        let reached = if converged { options.tolerance } else { 0.0 };
+        Ok(match gap::judge(cx, at, input, settings.gap_target, reached)? {
+            Verdict::Met => Some(Ending::Converged(best)),
+            Verdict::OutOfReach(message) => Some(Ending::Stalled(at.clone(), message)),
+            Verdict::GoOn { eta, tolerance } => {
+                options.tolerance = if converged { tolerance } else { options.tolerance };
+                algorithm.raise_eta(eta);
+                *self = Self::default();
+                None
+            }
+        })
+    }
+
+    /// Tries the way that the duals have come since the last checkpoint. As a last resort, also the duals themselves.
+    fn seek_proof(
+        &mut self,
+        cx: &Context,
+        at: &Iterate,
+        tolerance: f64,
+        last_resort: bool,
+    ) -> Result<Option<Certificate>> {
+        let (problem, iteration) = (cx.problem, cx.counts.iterations());
+        if problem.constraints.is_empty() && problem.cost.extremes.greatest < f64::INFINITY {
+            return Ok(None);
+        }
+        let interval = PROOF_INTERVAL.0.max((PROOF_INTERVAL.1 * iteration as f64) as u64);
+        let earlier = self.checkpoint.take().filter(|earlier| earlier.eta == at.duals.eta);
+        if !last_resort && earlier.as_ref().is_some_and(|earlier| iteration < earlier.iteration + interval) {
+            self.checkpoint = earlier;
+            return Ok(None);
+        }
+        let now =
+            Checkpoint { iteration, residual: at.residual(cx), eta: at.duals.eta, duals: at.duals.in_cost_units(0.0) };
+        let way = earlier.filter(|earlier| now.residual > GOOD_PROGRESS * earlier.residual).map(|earlier| {
+            let mut way = now.duals.clone();
+            way.add_scaled(-1.0, &earlier.duals);
+            way
+        });
+        let directions = [way, last_resort.then(|| now.duals.clone())];
+        self.checkpoint = Some(now);
+        directions
+            .into_iter()
+            .flatten()
+            .map(|direction| Certificate::along(cx, direction, &at.units, tolerance))
+            .find_map(Result::transpose)
+            .transpose()
+    }
+}
+
+fn stalled(cx: &Context, best: Iterate, settings: &Settings) -> Ending {
+    let (residual, eta) = (best.residual(cx), best.duals.eta);
+    let soften = if settings.gap_target > 0.0 { "raise the gap target" } else { "lower eta" };
+    let method = if settings.options.method == crate::Method::Auto { "" } else { "use the auto method, " };
+    let message = format!(
+        "the solve has stalled at a residual of {residual:.2e} with eta = {eta:.3e}, short of the tolerance {:e}: \
+         {method}raise the tolerance above that residual, {soften}, or loosen a bound that can only just be met",
+        settings.options.tolerance
+    );
+    Ending::Stalled(best, message)
+}
