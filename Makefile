@@ -58,7 +58,7 @@ accept: library
 
 soak: library
 	@scripts/setup test
-	$(PYTHON) scripts/soak.py $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(PYTHON) scripts/soak.py $(ARGS)
 
 bench: library
 	@scripts/setup bench
