@@ -1,1 +1,19 @@
+# make demo [SOURCE=a.csv TARGET=b.csv] [BUDGET=x] [PICTURE=out.png]
+
+DEMO := target/demo/demo
+PICTURE ?= target/demo/demo.png
+
+# The values reach the shell through the environment, so that spaces, quotes and $ in a path survive.
+demo: export DEMO_SOURCE = $(value SOURCE)
+demo: export DEMO_TARGET = $(value TARGET)
+demo: export DEMO_BUDGET = $(value BUDGET)
+demo: export DEMO_PICTURE = $(value PICTURE)
 demo: library
+	@$(MAKE) --no-print-directory --silent $(DEMO)
+	@$(DEMO) --picture "$$DEMO_PICTURE" $${DEMO_BUDGET:+--budget "$$DEMO_BUDGET"} \
+		$${DEMO_SOURCE:+--source "$$DEMO_SOURCE"} $${DEMO_TARGET:+--target "$$DEMO_TARGET"}
+
+$(DEMO): $(wildcard examples/demo/*.[ch]) examples/demo/demo.mk include/conot.h target/lib/libconot.so
+	@mkdir -p $(@D)
+	$(CC) -std=c99 -pedantic -O2 $(WARNINGS) $(CFLAGS) -Iinclude $(filter %.c,$^) -o $@ \
+		-Ltarget/lib -Wl,-rpath,'$$ORIGIN/../lib' -lconot -lm

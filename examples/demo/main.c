@@ -1,0 +1,90 @@
+/* Moves one greyscale image onto another at the least Manhattan cost, within a budget on the squared distance. */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "conot.h"
+#include "csv.h"
+#include "fail.h"
+#include "options.h"
+#include "picture.h"
+#include "shapes.h"
+#include "transport.h"
+
+/* Where the chosen budget lies, from the least feasible one (0) to what the plan without a budget spends (1). */
+static const double BUDGET_POSITION = 0.1;
+/* A narrower range than this, relative to its top plus a squared pixel, is within the accuracy of its ends. */
+static const double LEAST_BUDGET_RANGE = 1e-5;
+/* Keeps the least budget feasible when it is typed back from its printed digits. */
+static const double PRINTING_MARGIN = 1e-8;
+
+enum { WITHOUT_BUDGET, WITHIN_BUDGET, PLAN_COUNT };
+
+static Cloud load_cloud(const char *role, const char *path, Image (*draw_built_in)(void)) {
+    Image image = path ? read_csv_image(path) : draw_built_in();
+    Cloud cloud = cloud_from_image(&image);
+    printf("%s: %s, %zu wide and %zu high, %zu pixels with mass\n", role, path ? path : "built in", image.width,
+           image.height, cloud.count);
+    free(image.grey);
+    return cloud;
+}
+
+static double find_least_budget(const Cloud *source, const Cloud *target) {
+    puts("\nFinding the least feasible budget");
+    double least = least_squared_distance(source, target) * (1 + PRINTING_MARGIN);
+    printf("  least squared distance %.9g\n", least);
+    return least;
+}
+
+static double choose_budget(const Cloud *source, const Cloud *target, double spent_without_budget) {
+    double least = find_least_budget(source, target), range = spent_without_budget - least;
+    double squared_pixel = pow(fmin(source->pixel_side, target->pixel_side), 2);
+    if (range > LEAST_BUDGET_RANGE * (spent_without_budget + squared_pixel)) return least + BUDGET_POSITION * range;
+    puts("  The plan without a budget already has it, so no budget can bind.");
+    return least + squared_pixel;
+}
+
+static void reject_budget(const Cloud *source, const Cloud *target, double budget) {
+    fflush(stdout);
+    fprintf(stderr, "demo: %s: %s\n", conot_status_name(CONOT_INFEASIBLE), conot_last_error());
+    double least = find_least_budget(source, target);
+    fail("the budget %.9g is too small; the least feasible budget is %.9g", budget, least);
+}
+
+static void print_result(const Plan *plan, double budget) {
+    printf("\ncost              %.9g (mean Manhattan distance)\n", plan->cost);
+    printf("constraint value  %.9g (mean squared distance)\n", plan->squared_distance);
+    printf("budget            %.9g (%s)\n", budget, plan->price > 0 ? "binds" : "does not bind");
+    printf("residual          %.2e\n", plan->residual);
+}
+
+int main(int argc, char **argv) {
+    Options options = parse_options(argc, argv);
+    puts(conot_build_info());
+    Cloud source = load_cloud("source", options.source, draw_ring);
+    Cloud target = load_cloud("target", options.target, draw_cross);
+    conot_solver *solver = create_manhattan_solver(&source, &target);
+    Plan plans[PLAN_COUNT];
+
+    puts("\nManhattan transport without a budget");
+    solve(solver);
+    plans[WITHOUT_BUDGET] = read_plan(solver, &source, &target);
+    double spent = plans[WITHOUT_BUDGET].squared_distance;
+    printf("  cost %.9g, squared distance %.9g\n", plans[WITHOUT_BUDGET].cost, spent);
+
+    double budget = options.has_budget ? options.budget : choose_budget(&source, &target, spent);
+    printf("\nManhattan transport within the budget %.9g\n", budget);
+    set_budget(solver, budget);
+    if (solve(solver) == CONOT_INFEASIBLE) reject_budget(&source, &target, budget);
+    plans[WITHIN_BUDGET] = read_plan(solver, &source, &target);
+    print_result(&plans[WITHIN_BUDGET], budget);
+
+    write_picture(options.picture, &source, &target, plans, PLAN_COUNT);
+    printf("picture           %s (source to target: above without the budget, below within it)\n", options.picture);
+
+    for (size_t k = 0; k < PLAN_COUNT; k++) plan_free(&plans[k]);
+    conot_destroy(solver);
+    cloud_free(&source);
+    cloud_free(&target);
+    return EXIT_SUCCESS;
+}

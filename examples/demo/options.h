@@ -1,0 +1,14 @@
+/* The command line. */
+#ifndef DEMO_OPTIONS_H
+#define DEMO_OPTIONS_H
+
+typedef struct {
+    const char *source, *target; /* both NULL for the built-in images */
+    const char *picture;
+    int has_budget;
+    double budget;
+} Options;
+
+Options parse_options(int argc, char **argv);
+
+#endif
