@@ -60,18 +60,21 @@ static void reject_ambiguous_mark(const Table *table, const double *grey, char m
     }
     if (doubtful && has_unmarked)
         table_reject(table, doubtful,
-                     "could hold a decimal mark or a thousands separator; remove the separators, or add a fourth decimal");
+                     "could hold a decimal mark or a thousands separator; remove it, or add a fourth decimal");
+}
+
+static const Field *first_with_mark(const Table *table, char mark) {
+    for (size_t k = 0; k < table->count; k++)
+        if (strchr(table->fields[k].text, mark)) return &table->fields[k];
+    return NULL;
 }
 
 static void reject_mixed_marks(const Table *table) {
-    int has_point = 0, has_comma = 0;
-    for (size_t k = 0; k < table->count; k++) {
-        has_point |= strchr(table->fields[k].text, '.') != NULL;
-        has_comma |= strchr(table->fields[k].text, ',') != NULL;
-        if (has_point && has_comma)
-            table_reject(table, &table->fields[k],
-                         "has another decimal mark than an earlier value; use one, and no thousands separators");
-    }
+    const Field *point = first_with_mark(table, '.'), *comma = first_with_mark(table, ',');
+    if (point && comma)
+        fail("%s, line %zu, column %zu: \"%s\" has a comma, but \"%s\" on line %zu has a point; "
+             "use one decimal mark, and no thousands separators",
+             table->path, comma->line, comma->column, comma->text, point->text, point->line);
 }
 
 /* Data frames are saved with the labels 0, 1, 2, ..., which would pass for pixels. */

@@ -71,6 +71,12 @@ static void append_row(Table *table, char *line, size_t line_number) {
     table->count += width;
 }
 
+/* A comment needs a blank after the #, because spreadsheets write failed cells as #DIV/0! or #N/A. */
+static int is_blank_or_comment(const char *line) {
+    line += strspn(line, BLANKS);
+    return line[0] == '\0' || (line[0] == '#' && (line[1] == '\0' || is_blank(line[1])));
+}
+
 static size_t most_fields(const char *text) {
     size_t count = 1;
     for (; *text; text++) count += *text == '\n' || strchr(SEPARATORS, *text);
@@ -89,17 +95,16 @@ Table table_read(const char *path) {
         if (next) *next++ = '\0';
         line_number++;
 
-        char first = line[strspn(line, BLANKS)];
-        if (first == '\0' || first == '#') continue;
+        if (is_blank_or_comment(line)) continue;
         if (line[strspn(line, SEPARATORS)] == '\0') {
             if (table.height > 0 && !empty_row_line) empty_row_line = line_number;
-        } else if (empty_row_line) {
-            fail("%s, line %zu: a row of empty values lies within the image; write 0 for black, or remove the row",
-                 path, empty_row_line);
         } else if (!table.separator && strncmp(line, EXCEL_SEPARATOR_HINT, hint_length) == 0) {
             if (strchr(SEPARATORS, line[hint_length])) table.separator = line[hint_length];
         } else {
             if (!table.separator) table.separator = detect_separator(line);
+            /* Empty rows around the image are padding. One within it is kept, to be refused as missing values. */
+            if (empty_row_line) table.fields[table.count++] = (Field){"", empty_row_line, 1};
+            empty_row_line = 0;
             append_row(&table, line, line_number);
         }
     }

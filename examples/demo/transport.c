@@ -13,8 +13,8 @@ static const double LEAST_BUDGET_GAP = 1e-6;
 static const double LEAST_VISIBLE_MASS = 1e-11;
 /* No two points of the unit square are this far apart. */
 static const double UNLIMITED_BUDGET = 2;
-/* Two images of 100 x 100 pixels. Three dense matrices are alive at once: the solver's two, and the one it copies. */
-static const double MAX_CELLS = 1e8, DENSE_MATRICES = 3;
+/* Two images of 100 x 100 pixels. Two solvers hold three dense matrices between them, and one more is being copied. */
+static const double MAX_CELLS = 1e8, DENSE_MATRICES = 4;
 
 static int32_t check(int32_t status) {
     if (status < 0) fail("%s: %s", conot_status_name(status), conot_last_error());
