@@ -6,6 +6,7 @@ import ctypes as C
 from typing import Any
 
 import numpy as np
+
 from .problems import Problem
 
 OK, RUNNING, ITERATION_LIMIT, TIME_LIMIT, INTERRUPTED, INFEASIBLE, STALLED = range(7)
@@ -23,10 +24,10 @@ def load(path: str) -> None:
 
 class Info(C.Structure):
     _fields_ = (
-        [(name, C.c_int32) for name in "status method".split()]
-        + [(name, C.c_uint64) for name in "iterations sinkhorn_iterations newton_iterations cg_iterations".split()]
-        + [(name, C.c_uint64) for name in "full_passes support_size".split()]
-        + [(name, C.c_double) for name in "eta residual cost objective dual_objective seconds".split()]
+        [(name, C.c_int32) for name in ["status", "method"]]
+        + [(name, C.c_uint64) for name in ["iterations", "sinkhorn_iterations", "newton_iterations", "cg_iterations"]]
+        + [(name, C.c_uint64) for name in ["full_passes", "support_size"]]
+        + [(name, C.c_double) for name in ["eta", "residual", "cost", "objective", "dual_objective", "seconds"]]
     )
 
 

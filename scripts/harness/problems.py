@@ -34,7 +34,10 @@ def uniform(seed: int, *shape: int) -> np.ndarray:
 
 def distances(a: np.ndarray, b: np.ndarray, power: int) -> np.ndarray:
     """Manhattan (power 1) or squared Euclidean (power 2) distances between rows."""
-    return sum(np.abs(a[:, k, None] - b[None, :, k]) ** power for k in range(a.shape[1]))
+    total = np.zeros((len(a), len(b)))
+    for k in range(a.shape[1]):
+        total += np.abs(a[:, k, None] - b[None, :, k]) ** power
+    return total
 
 
 def grid(side: int) -> np.ndarray:
@@ -70,8 +73,8 @@ def mnist(first: int, second: int, eta: float, budget: float | None) -> Problem:
 
 
 def dotmark(kind: str, side: int, eta: float, budget: float | None) -> Problem:
-    pair = (np.loadtxt(DATA / f"dotmark/{kind}/data{side}_{k}.csv", delimiter=",") for k in (1001, 1002))
-    return images(*pair, eta, budget)
+    source, target = (np.loadtxt(DATA / f"dotmark/{kind}/data{side}_{k}.csv", delimiter=",") for k in (1001, 1002))
+    return images(source, target, eta, budget)
 
 
 def cities(eta: float, long_haul: float) -> Problem:

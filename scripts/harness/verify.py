@@ -6,11 +6,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sparse
-from .client import INFEASIBLE, OK, Solver
-from .problems import Problem
+from scipy import sparse
 from scipy.optimize import linprog
 from scipy.special import xlogy
+
+from .client import INFEASIBLE, OK, Solver
+from .problems import Problem
 
 
 def near(found: float, expected: float, slack: float, what: str) -> None:
@@ -91,7 +92,11 @@ def infeasible(problem: Problem, **settings: Any) -> None:
 
 def linear_optimum(problem: Problem, lower: Any = 0.0, upper: Any = np.inf) -> float | None:
     """The optimum without entropy, by HiGHS; None if there is no plan."""
-    (m, n), allowed, scale = problem.cost.shape, np.isfinite(problem.cost), max(problem.cost.shape) / problem.source.sum()
+    (m, n), allowed, scale = (
+        problem.cost.shape,
+        np.isfinite(problem.cost),
+        max(problem.cost.shape) / problem.source.sum(),
+    )
     rows = [(row.ravel() / (np.abs(row).max() or 1), c[1]) for row, c in zip(homogeneous(problem), problem.constraints)]
     equal, at_most = [row for row, sense in rows if sense == "=="], [-row for row, sense in rows if sense != "=="]
     sums = [sparse.kron(sparse.eye(m), np.ones((1, n))), sparse.kron(np.ones((1, m)), sparse.eye(n))]

@@ -1,0 +1,118 @@
+"""The fixed text of the benchmark page. Names in braces are filled in from the results."""
+
+TEMPLATE = """\
+# Benchmarks
+
+conot and its peers, measured side by side by `make bench`, which writes this page.
+A ratio is the peer's time divided by conot's.
+
+![How many times faster conot is than each peer, for each problem](figures/benchmarks.png)
+
+{environment}
+
+## Targets
+
+{targets}
+
+## Where conot loses
+
+{losses}
+
+These figures say nothing about GPUs, about solvers that use a grid's structure, or about accuracies looser than 1e-9,
+where Sinkhorn's algorithm needs far fewer iterations. conot was tuned on these problems; the peers were not.
+
+## Without constraints
+
+Every entropic solver runs to an L1 marginal error of 1e-9. `emd` solves the linear program exactly: it gives a different
+plan, with no entropy, and is listed because it is what many users would run instead.
+
+{plain}
+
+The variants are SSNS and Sinkhorn on one thread, SPLR at density 0.1 and stabilized Sinkhorn. They are tried where the best time is
+under {variant_seconds:g} s, and count towards the fastest.
+
+## With constraints
+
+Clarabel solves the same entropic problem, written with exponential cones, at its default tolerances of 1e-8. Its error is the
+L1 error of the marginals and constraints. The cost difference is a share of the mass times the mean absolute cost.
+
+{clarabel}
+
+## The linear program, to a proved gap of 1e-6
+
+conot has a gap target and no eta, and returns its rounded plan. HiGHS runs without presolve; its interior-point method stops at
+the same gap and skips crossover. conot's bounds must enclose the optimum that HiGHS finds.
+
+{linear}
+
+## The paper's Algorithm 1
+
+Both solvers make 20 iterations from the same start, far too few to converge. Equal errors show that they did the same work.
+
+{sinkhorn}
+
+## Every problem, with `auto`
+
+Sizes are without empty rows and columns. A pass is one sweep over all cells.
+
+{auto}
+
+## Threads and memory
+
+One thread, two threads and numpy's `max` of the input matrices take turns. Working memory is the rise in peak resident memory
+while loading and solving, less conot's copy of the inputs.
+
+{scaling}
+
+## Warm starts
+
+Iterations, warm / cold, after a change of 0.1%: in the first bound, at random in each cost or source mass, or in eta.
+
+{warm}
+
+## One pass over the cells
+
+Nanoseconds a cell for a pass of Algorithm 1 without constraints, which takes the exponential of every cell. `CONOT_SIMD` sets the level.
+
+{passes}
+
+For comparison, these limits were measured once with small C programs on a two-core AMD EPYC with AVX-512:
+
+| operation | ns a cell |
+| --- | --- |
+| exp with AVX-512 | 0.5 |
+| libm's exp | 4 |
+| a read from cache | 0.1 |
+| a read from memory | 0.5 |
+| a read from memory, two threads | 0.3 |
+
+## Method
+
+- **Inputs.** All solvers get the same arrays, with empty rows and columns removed, in the layout that they prefer.
+  `scripts/harness/problems.py` defines the problems.
+- **Time** runs from arrays in to dense plan out. It includes conot's copying, threads and clean-up, and building the sparse
+  matrices for Clarabel and HiGHS. It is the best of up to {most_runs} runs: they go on until {enough_seconds:g} s have been spent and
+  {fewest_runs} have been made, or until {slow_seconds:g} s have been spent.
+- **Isolation.** Each solver has a fresh process and may use all cores. In conot's, numpy's BLAS has no threads, since idle ones spin.
+- **Caps.** A peer is stopped after {cap_seconds:g} s, or once a rival in its group has been faster. Its time then reads "over", and a
+  ratio to it ">".
+- **Accuracy.** POT and RegOT test an L2 error, so they get 1e-9 divided by the square root of the number of marginals that
+  they test. The L1 error of each plan is then computed with numpy. A peer that stops short of the accuracy, but within
+  {near_miss:.0e}, is credited with its time, marked "only to". Beyond that it has failed.
+- **Checks.** conot's plan and duals must meet the optimality conditions over all cells, recomputed with numpy. An entropic peer's
+  cost must agree with that optimum. The duals of `emd`, of HiGHS and of conot with a gap target must prove their plan's cost.
+
+## Running it
+
+```sh
+make bench                                        # everything
+make bench ARGS="plain linear"                    # these sections; the others keep their saved results
+make bench ARGS="--page-only"                     # this page, from the results in target/bench/
+make bench ARGS="plain --problems plain-mnist"    # a trial, written to target/bench/trial/
+```
+
+The sections are {sections}. Problems on digits, images and cities need the folder that `CONOT_DATA` names, with
+`mnist/digits.csv`, `dotmark/` and `us_cities/us-cities-top-1k.csv`. Without it they are skipped.
+
+{skipped}
+"""

@@ -1,0 +1,40 @@
+"""POT: Sinkhorn's algorithm and the exact network simplex."""
+
+from __future__ import annotations
+
+import numpy as np
+import ot
+
+from checks import lower_bound, marginal_error, plan_cost
+from harness.problems import Problem
+from outcome import ACCURACY, SOLVED, Record, judged
+from timing import best_of
+
+UNLIMITED = 2**31 - 1
+
+
+def sinkhorn(problem: Problem, cap: float, method: str = "sinkhorn") -> Record:
+    # POT tests the L2 error of the columns, with exact rows; L1 is at most sqrt(n) times that.
+    tolerance = ACCURACY / np.sqrt(problem.target.size)
+    arrays = problem.source, problem.target, problem.cost
+    seconds, plan = best_of(
+        lambda: ot.sinkhorn(*arrays, 1 / problem.eta, method=method, numItermax=UNLIMITED, stopThr=tolerance), cap
+    )
+    return judged(seconds, marginal_error(problem, plan)) | {"cost": plan_cost(problem, plan)}
+
+
+def sinkhorn_log_iterations(problem: Problem, cap: float, count: int) -> Record:
+    # POT scales columns first and conot rows first: on the transpose the iterates are the same.
+    arrays = problem.target, problem.source, np.ascontiguousarray(problem.cost.T)
+    seconds, plan = best_of(
+        lambda: ot.bregman.sinkhorn_log(*arrays, 1 / problem.eta, numItermax=count, stopThr=0, warn=False).T, cap
+    )
+    error = marginal_error(problem, plan)
+    return {"state": SOLVED, "seconds": seconds, "error": error, "cost": plan_cost(problem, plan)}
+
+
+def emd(problem: Problem, cap: float) -> Record:
+    arrays = problem.source, problem.target, problem.cost
+    seconds, (plan, log) = best_of(lambda: ot.emd(*arrays, numItermax=UNLIMITED, log=True), cap)
+    gap = plan_cost(problem, plan) - lower_bound(problem, log["v"], np.empty(0))
+    return judged(seconds, marginal_error(problem, plan) + abs(gap))

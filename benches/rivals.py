@@ -1,0 +1,77 @@
+"""The peers' methods and settings, and the race that finds the fastest of a group."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import child
+from harness.problems import Problem
+from outcome import FAILED, GAP, Record, failure, fastest
+
+CAP_SECONDS = 60.0
+# A cap holds for the first, cold run, so a quick rival gets this much to show its best.
+LEAST_CAP_SECONDS = 0.5
+# Variants of a method are tried only where the best time is below this.
+VARIANT_SECONDS = 2.0
+# Two solvers of the same entropic problem must agree on the cost to this share of the mean absolute cost.
+COST_AGREEMENT = 1e-4
+
+
+@dataclass(frozen=True)
+class Rival:
+    name: str
+    job: str
+    options: dict[str, Any] = field(default_factory=dict)
+    variables: dict[str, str] = field(default_factory=dict)
+
+    def run(self, problem: Problem, cap: float = CAP_SECONDS) -> Record:
+        return child.call(self.job, self.variables, problem=problem, cap=cap, **self.options) | {"name": self.name}
+
+
+SINKHORN_ITERATIONS = 20
+SINKHORN_LOG = Rival("POT sinkhorn_log", "peer_pot.sinkhorn_log_iterations", {"count": SINKHORN_ITERATIONS})
+EMD = Rival("POT emd", "peer_pot.emd")
+CLARABEL = Rival("Clarabel", "peer_clarabel.solve")
+
+SSNS = Rival("RegOT SSNS", "peer_regot.solve", {"method": "sinkhorn_ssns"})
+SPLR = Rival("RegOT SPLR", "peer_regot.solve", {"method": "sinkhorn_splr"})
+SINKHORN = Rival("POT Sinkhorn", "peer_pot.sinkhorn")
+ENTROPIC = [SSNS, SPLR, SINKHORN]
+ENTROPIC_VARIANTS = [
+    Rival("RegOT SSNS, one thread", SSNS.job, SSNS.options, child.ONE_THREAD),
+    Rival("RegOT SPLR, density 0.1", SPLR.job, SPLR.options | {"density": 0.1}),
+    Rival("POT Sinkhorn, one thread", SINKHORN.job, {}, child.ONE_THREAD),
+    Rival("POT Sinkhorn, stabilized", SINKHORN.job, {"method": "sinkhorn_stabilized"}),
+]
+
+SIMPLEX = Rival("HiGHS simplex", "peer_highs.solve", {"solver": "simplex", "presolve": "off"})
+INTERIOR_POINT = Rival(
+    "HiGHS interior point",
+    "peer_highs.solve",
+    {"solver": "ipm", "presolve": "off", "run_crossover": "off", "ipm_optimality_tolerance": GAP},
+)
+LINEAR = [SIMPLEX, INTERIOR_POINT]
+
+# The likely winner starts, so that the others are capped early. The order changes no result.
+FAVOURITES = {"plain-dotmark-64": SPLR, "plain-clouds-smooth": SINKHORN, "ranking-500": INTERIOR_POINT}
+
+
+def agreeing(problem: Problem, peer: Record, conot: Record) -> Record:
+    """The peer's record, or a failure if its cost is not that of conot's verified optimum."""
+    if FAILED in (peer["state"], conot["state"]) or "cost" not in peer:
+        return peer
+    difference = abs(peer["cost"] - conot["cost"]) / (abs(problem.cost).mean() * problem.source.sum())
+    if difference <= COST_AGREEMENT:
+        return peer | {"cost_difference": difference}
+    return failure(f"cost off by {difference:.0e}") | {"name": peer["name"]}
+
+
+def race(name: str, problem: Problem, conot: Record, rivals: list[Rival], variants: list[Rival]) -> list[Record]:
+    """Each rival's record, capped at the best time before it."""
+    records: list[Record] = []
+    for rival in sorted(rivals, key=lambda rival: rival != FAVOURITES.get(name)) + variants:
+        best = fastest(records).get("seconds", CAP_SECONDS)
+        if rival in rivals or best < VARIANT_SECONDS:
+            records.append(agreeing(problem, rival.run(problem, max(best, LEAST_CAP_SECONDS)), conot))
+    return records

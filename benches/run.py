@@ -1,0 +1,89 @@
+"""Measures conot against its peers, and writes docs/benchmarks.md and its chart."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import chart
+import machine
+import page
+from outcome import Record
+from sections import SECTIONS, build
+from wording import time_of
+
+ROOT = Path(__file__).resolve().parents[1]
+RESULTS = ROOT / "target/bench"
+TRIAL = RESULTS / "trial"
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
+    parser.add_argument("--library", type=Path, default=ROOT / "target/release/libconot.so")
+    parser.add_argument("--problems", nargs="+", help="a trial on these alone, written to target/bench/trial/")
+    parser.add_argument("--page-only", action="store_true", help="measure nothing, and use the saved results")
+    arguments = parser.parse_args()
+    problems = {name for section in SECTIONS.values() for name in section.problems}
+    if unknown := (set(arguments.sections) - set(SECTIONS)) | (set(arguments.problems or ()) - problems):
+        parser.error(f"no such section or problem: {', '.join(sorted(unknown))}")
+    if not arguments.page_only and not arguments.library.is_file():
+        parser.error(f"{arguments.library} is missing: run `make library`")
+    return arguments
+
+
+def progress(label: str, value: Any) -> Iterator[str]:
+    """A phrase for each record within `value`."""
+    if isinstance(value, list):
+        for item in value:
+            yield from progress(label, item)
+    elif isinstance(value, dict) and "state" in value:
+        outcome = time_of(value) if value.keys() & {"seconds", "reason"} else "done"
+        yield f"{value.get('name', label)} {outcome}"
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            yield from progress(key, item)
+
+
+def measure(section: str, names: list[str], library: str) -> Record:
+    start, rows, skipped = time.perf_counter(), {}, []
+    for name in names:
+        print(f"{section}, {name}: ", end="", flush=True)
+        try:
+            problem = build(name)
+        except FileNotFoundError:
+            skipped.append(name)
+            print("skipped, since its data are missing (see CONOT_DATA)", flush=True)
+            continue
+        description = " x ".join(map(str, problem.cost.shape)), str(len(problem.constraints)), f"{problem.eta:g}"
+        rows[name] = SECTIONS[section].measure(library, name, problem) | {"description": description}
+        print("; ".join(progress(name, rows[name])), flush=True)
+    print(f"{section} took {time.perf_counter() - start:.0f} s", flush=True)
+    return {"machine": machine.describe(library), "rows": rows, "skipped": skipped}
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    saved, docs = (TRIAL, TRIAL) if arguments.problems else (RESULTS, ROOT / "docs")
+    files = {section: saved / f"{section}.json" for section in SECTIONS}
+    saved.mkdir(parents=True, exist_ok=True)
+    for section in [] if arguments.page_only else arguments.sections or SECTIONS:
+        if names := [name for name in SECTIONS[section].problems if name in (arguments.problems or [name])]:
+            result = measure(section, names, str(arguments.library.resolve()))
+            files[section].write_text(json.dumps(result, indent=1))
+
+    results = {section: json.loads(file.read_text()) for section, file in files.items() if file.exists()}
+    if not results:
+        raise SystemExit("There are no saved results: run `make bench` first.")
+    docs.mkdir(exist_ok=True)
+    (docs / "benchmarks.md").write_text(page.markdown(results))
+    chart.draw(results, docs / "figures/benchmarks.png")
+    print(f"Wrote {(docs / 'benchmarks.md').relative_to(ROOT)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""One table for each section of the results."""
+
+from __future__ import annotations
+
+from comparisons import Comparison, Results, rows_of
+from conot_warm import CHANGES
+from outcome import SOLVED, Record, fastest
+from rivals import ENTROPIC, ENTROPIC_VARIANTS, LINEAR
+from wording import duration, mebibytes, number_of, table, time_of
+
+
+def speed_up(name: str, conot: Record, peers: list[Record]) -> str:
+    return str(Comparison(name, conot, fastest(peers)))
+
+
+def times_in_order(row: Record, names: list[str]) -> list[str]:
+    by_name = {peer["name"]: peer for peer in row["peers"]}
+    return [time_of(by_name[name]) for name in names]
+
+
+def auto(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        conot = row["conot"]
+        solve = duration(conot["solve_seconds"]) if conot["state"] == SOLVED else "-"
+        counts = number_of(conot, "iterations"), number_of(conot, "passes"), number_of(conot, "residual", ".0e")
+        return [f"`{name}`", *row["description"], time_of(conot), solve, *counts]
+
+    head = "problem", "size", "constraints", "eta", "time", "solve alone", "iterations", "passes", "residual"
+    return table(head, (cells(*item) for item in rows_of(results, "auto").items()))
+
+
+def plain(results: Results) -> str:
+    names, variants = [rival.name for rival in ENTROPIC], [rival.name for rival in ENTROPIC_VARIANTS]
+
+    def cells(name: str, row: Record) -> list[str]:
+        variant = fastest(peer for peer in row["peers"] if peer["name"] in variants and peer["state"] == SOLVED)
+        best_variant = f"{time_of(variant)} ({variant['name']})" if variant["state"] == SOLVED else "-"
+        conot = row["conot"]
+        entropic = *times_in_order(row, names), best_variant, speed_up(name, conot, row["peers"])
+        return [f"`{name}`", time_of(conot), *entropic, time_of(row["emd"]), speed_up(name, conot, [row["emd"]])]
+
+    head = "problem", "conot", *names, "best variant", "ratio to the fastest", "POT `emd`", "ratio to `emd`"
+    return table(head, (cells(*item) for item in rows_of(results, "plain").items()))
+
+
+def clarabel(results: Results) -> str:
+    rows = []
+    for name, row in rows_of(results, "clarabel").items():
+        (peer,) = row["peers"]
+        accuracy = number_of(peer, "error", ".0e"), number_of(peer, "cost_difference", ".0e")
+        for key, method in ("conot", "`auto`"), ("sns", "Algorithm 2"):
+            if key in row:
+                times = time_of(row[key]), time_of(peer), speed_up(name, row[key], [peer])
+                rows.append([f"`{name}`", method, *times, *accuracy])
+    return table(("problem", "method", "conot", "Clarabel", "ratio", "Clarabel's error", "cost difference"), rows)
+
+
+def linear(results: Results) -> str:
+    names = [rival.name for rival in LINEAR]
+
+    def cells(name: str, row: Record) -> list[str]:
+        conot, peer = row["conot"], fastest(row["peers"])
+        bounds = number_of(conot, "lower", ".9g"), number_of(peer, "upper", ".9g"), number_of(conot, "upper", ".9g")
+        return [f"`{name}`", time_of(conot), *times_in_order(row, names), speed_up(name, conot, [peer]), *bounds]
+
+    head = "problem", "conot", *names, "ratio", "conot's lower bound", "HiGHS's cost", "conot's upper bound"
+    return table(head, (cells(*item) for item in rows_of(results, "linear").items()))
+
+
+def sinkhorn(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        both = row["conot"], *row["peers"]
+        errors = (number_of(record, "error", ".6f") for record in both)
+        return [f"`{name}`", *map(time_of, both), speed_up(name, row["conot"], row["peers"]), *errors]
+
+    head = "problem", "conot", "POT `sinkhorn_log`", "ratio", "conot's marginal error", "POT's"
+    return table(head, (cells(*item) for item in rows_of(results, "sinkhorn").items()))
+
+
+def passes(results: Results) -> str:
+    places = rows_of(results, "passes")
+    speeds: dict[tuple[str, str], list[str]] = {}
+    for row in places.values():
+        reads = []
+        for level, record in row["levels"].items():
+            for threads, nanoseconds in record.get("ns", {}).items():
+                speeds.setdefault((level, threads), []).append(f"{nanoseconds:.2f}")
+                reads.append(record["read_ns"])
+        speeds.setdefault(("numpy's `max`, a bare read", "1"), []).append(f"{min(reads):.2f}" if reads else "-")
+    head = "vector level", "threads", *(f"{name}, {row['description'][0]}" for name, row in places.items())
+    return table(head, ([*key, *values] for key, values in speeds.items()))
+
+
+def scaling(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        times, memory = row["threads"], row["memory"]
+        keys = "whole_1", "whole_2", "solve_1", "solve_2", "read"
+        sizes = (mebibytes(memory[key]) if key in memory else "failed" for key in ("inputs", "working"))
+        return [f"`{name}`", *(duration(times[key]) if key in times else "failed" for key in keys), *sizes]
+
+    head = "problem", "1 thread", "2 threads", "solve alone, 1", "solve alone, 2", "numpy's `max`", "inputs", "working"
+    return table(head, (cells(*item) for item in rows_of(results, "scaling").items()))
+
+
+def warm(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        counts = [row["conot"].get("changes", {}).get(change) for change in CHANGES]
+        return [f"`{name}`", *(f"{count['warm']} / {count['cold']}" if count else "failed" for count in counts)]
+
+    return table(("problem", *CHANGES), (cells(*item) for item in rows_of(results, "warm").items()))
+
+
+TABLES = {build.__name__: build for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm)}

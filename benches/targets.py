@@ -1,0 +1,90 @@
+"""Each speed target, its measured figure, and whether it is met."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import geometric_mean
+
+from comparisons import Group, Results, groups, rows_of
+from outcome import SOLVED, Record
+from sections import LARGEST, SECTIONS
+from wording import NOT_MEASURED, figure
+
+MET, MISSED, UNDECIDED = "met", "**missed**", "undecided"
+
+LEAST_RATIOS = {"plain": 2, "emd": 1, "clarabel": 300, "linear": 5, "sinkhorn": 40, "sns": 300}
+MEAN_RATIOS = {"plain": 20, "linear": 50}
+MOST_READS = 40
+MOST_MEMORY_SHARE = 0.5
+LEAST_THREAD_GAIN = 1.5
+WARM_DIVISOR = 3
+WARM_ALWAYS_FINE = 6
+THREAD_TIMINGS = {"whole": "arrays in to plan out", "solve": "the solve alone"}
+
+
+@dataclass(frozen=True)
+class Target:
+    work: str
+    goal: str
+    measured: str = NOT_MEASURED
+    verdict: str = UNDECIDED
+
+
+def verdict(met: bool, complete: bool = True) -> str:
+    return MISSED if not met else MET if complete else UNDECIDED
+
+
+def ratio_targets(key: str, group: Group) -> Iterator[Target]:
+    known = [(pair.ratio, pair) for pair in group.comparisons if pair.ratio is not None]
+    complete = len(known) == group.expected
+    coverage = "" if complete else f", over {len(known)} of {group.expected} problems"
+    goal = f"{LEAST_RATIOS[key]} x on each"
+    if not known:
+        yield Target(group.title, goal)
+        return
+    if key in MEAN_RATIOS:
+        ratios = [ratio for ratio, _ in known]
+        mean = geometric_mean(ratios) if min(ratios) > 0 else 0.0
+        measured = f"{'> ' * any(pair.is_lower_bound for _, pair in known)}{figure(mean)} x{coverage}"
+        outcome = verdict(mean >= MEAN_RATIOS[key]) if complete else UNDECIDED
+        yield Target(group.title, f"geometric mean {MEAN_RATIOS[key]} x", measured, outcome)
+    least, pair = min(known, key=lambda item: item[0])
+    measured = f"{'least: ' * (group.expected > 1)}{pair} on `{pair.problem}`{coverage}"
+    yield Target(group.title, goal, measured, verdict(least >= LEAST_RATIOS[key], complete))
+
+
+def resource_targets(name: str, row: Record) -> Iterator[Target]:
+    times, memory = row.get("threads", {}), row.get("memory", {})
+    timed = times.get("state") == SOLVED
+    for key, timing in THREAD_TIMINGS.items():
+        label = f"`{name}`, two threads against one, {timing}", f"{LEAST_THREAD_GAIN} x"
+        gain = times[f"{key}_1"] / times[f"{key}_2"] if timed else None
+        yield Target(*label) if gain is None else Target(*label, f"{gain:.2f} x", verdict(gain >= LEAST_THREAD_GAIN))
+    if name != LARGEST:
+        return
+    label = f"`{name}`, the solve on two threads against numpy's `max` of its matrices", f"at most {MOST_READS} x"
+    reads = times["solve_2"] / times["read"] if timed else None
+    yield Target(*label) if reads is None else Target(*label, f"{figure(reads)} x", verdict(reads <= MOST_READS))
+    label = f"`{name}`, working memory against the copied inputs", f"under {MOST_MEMORY_SHARE:.0%}"
+    share = memory["working"] / memory["inputs"] if memory.get("state") == SOLVED else None
+    yield Target(*label) if share is None else Target(*label, f"{share:.0%}", verdict(share < MOST_MEMORY_SHARE))
+
+
+def warm_target(rows: dict[str, Record]) -> Target:
+    label = "iterations of a warm start", f"at most 1/{WARM_DIVISOR} of a cold one's, or {WARM_ALWAYS_FINE}"
+    if not rows:
+        return Target(*label)
+    counts = [count for row in rows.values() for count in row["conot"].get("changes", {}).values()]
+    good = sum(count["warm"] <= max(count["cold"] / WARM_DIVISOR, WARM_ALWAYS_FINE) for count in counts)
+    met = good == len(counts) and all(row["conot"]["state"] == SOLVED for row in rows.values())
+    complete = len(rows) == len(SECTIONS["warm"].problems)
+    return Target(*label, f"so after {good} of {len(counts)} changes", verdict(met, complete))
+
+
+def all_targets(results: Results) -> Iterator[Target]:
+    for key, group in groups(results).items():
+        yield from ratio_targets(key, group)
+    for name in SECTIONS["scaling"].problems:
+        yield from resource_targets(name, rows_of(results, "scaling").get(name, {}))
+    yield warm_target(rows_of(results, "warm"))
