@@ -1,0 +1,64 @@
+/* CONOT_SIMD and CONOT_NUM_THREADS. Each case has its own process, since the vector level is chosen once. */
+#include "support/problem.h"
+#include "support/process.h"
+
+static const char *level_under(const char *ceiling) {
+#if defined(__x86_64__)
+    bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    bool avx512 = __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq");
+    if (avx512 && (!*ceiling || strcmp(ceiling, "avx512") == 0)) return "avx512";
+    if (avx2 && (!*ceiling || strstr(ceiling, "avx"))) return "avx2";
+#elif defined(__aarch64__)
+    if (strcmp(ceiling, "scalar") != 0) return "neon";
+#endif
+    return "scalar";
+}
+
+static void level_is_used_and_solves(void *ceiling) {
+    setenv("CONOT_SIMD", ceiling, 1);
+    CHECK_THAT(strstr(conot_build_info(), level_under(ceiling)), "the build is '%s'", conot_build_info());
+    /* Rows of every length up to two whole vectors and a part. */
+    for (size_t cols = 2; cols <= 19; cols++) {
+        problem p = random_problem(23, cols, 3, 15, cols);
+        for (int32_t method = CONOT_METHOD_AUTO; method <= CONOT_METHOD_SNS; method++) {
+            in_case("CONOT_SIMD=%s, method %d, %zu columns", (char *)ceiling, method, cols);
+            conot_solver *solver = solver_for(&p);
+            OK(conot_set_method(solver, method));
+            OK(conot_solve(solver));
+            check_optimal(solver, &p);
+            conot_destroy(solver);
+        }
+        free_problem(&p);
+    }
+}
+
+static void bad_value_is_named(void *argument) {
+    char **variable = argument;
+    conot_solver *solver = NULL;
+    setenv(variable[0], variable[1], 1);
+    EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_create(2, 2, &solver), variable[0]);
+    CHECK(solver == NULL && strstr(conot_last_error(), variable[1]));
+}
+
+static void thread_count_is_the_default(void *count) {
+    setenv("CONOT_NUM_THREADS", count, 1);
+    problem p = random_problem(600, 600, 0, 10, 6);
+    conot_solver *solver = solver_for(&p);
+    OK(conot_solve(solver));
+    CHECK(threads_settle_at(atol(count)));
+    OK(conot_set_threads(solver, 2));
+    OK(conot_reset(solver));
+    OK(conot_solve(solver));
+    CHECK(threads_settle_at(2));
+}
+
+int main(void) {
+    char *levels[] = {"", "scalar", "neon", "avx2", "avx512"};
+    char *bad[][2] = {{"CONOT_SIMD", "sse9"},       {"CONOT_NUM_THREADS", "many"}, {"CONOT_NUM_THREADS", "-1"},
+                      {"CONOT_NUM_THREADS", "2.5"}, {"CONOT_NUM_THREADS", "99999999999999999999999"}};
+    for (size_t at = 0; at < LENGTH(levels); at++) IN_CHILD(level_is_used_and_solves, levels[at]);
+    for (size_t at = 0; at < LENGTH(bad); at++) IN_CHILD(bad_value_is_named, bad[at]);
+    IN_CHILD(thread_count_is_the_default, "1");
+    IN_CHILD(thread_count_is_the_default, "3");
+    return exit_status();
+}

@@ -1,0 +1,143 @@
+/* Seeded sequences of calls, valid and not. A twin that is spared the refused calls must agree to the bit. */
+#include "support/problem.h"
+
+enum { MOST_SIDE = 6, MOST_CELLS = MOST_SIDE * MOST_SIDE, MOST_CONSTRAINTS = 5, CALLS = 120 };
+
+enum {
+    MARGINALS, COST, ADD_CONSTRAINT, BOUND, CLEAR, DUALS, ETA, METHOD, SLACK, TOLERANCE, ITERATIONS, THREADS, WARMUP,
+    THRESHOLD, SCHEDULE, GAP, MEMORY, RESET, STEP, SOLVE, GET_INFO, GET_DUALS, GET_GRADIENT, GET_VALUES, GET_PLAN,
+    GET_ROUNDED, GET_SPARSE, GET_BOUNDS, GET_CERTIFICATE, KINDS
+};
+
+typedef struct {
+    size_t rows, cols, count;
+} shape;
+
+typedef struct {
+    double x[MOST_CELLS + 1], y[MOST_CELLS + 1], a[MOST_CELLS + 1];
+    int64_t i[MOST_CELLS + 1], j[MOST_CELLS + 1];
+    size_t found;
+    conot_info info;
+} outputs;
+
+/* The arguments of a call are a function of `seed`, so that it can be made twice. */
+static uint64_t seed;
+
+static bool rarely(void) { return below(&seed, 12) == 0; }
+
+static double number(double low, double high) {
+    static const double odd[] = {NAN, INFINITY, -INFINITY, 0, -1, 1e-300, 1e30, 1e300, -1e300};
+    return rarely() ? odd[below(&seed, LENGTH(odd))] : low + (high - low) * uniform(&seed);
+}
+
+static size_t length(size_t right) { return rarely() ? right + 1 : right; }
+
+static int32_t choice(size_t count) { return (int32_t)(rarely() ? count : below(&seed, count)); }
+
+static void fill(double *values, size_t len) {
+    for (size_t at = 0; at <= len; at++) values[at] = uniform(&seed);
+    for (int times = 0; times < 3; times++) {
+        size_t at = below(&seed, len);
+        values[at] = number(0, 1);
+    }
+}
+
+static void normalize(double *values, size_t len) {
+    double total = 0;
+    for (size_t at = 0; at < len; at++) total += values[at];
+    for (size_t at = 0; at < len; at++) values[at] /= total;
+}
+
+static int32_t make_call(conot_solver *s, int kind, uint64_t arguments, shape size, outputs *out) {
+    double u[MOST_CELLS + 1], v[MOST_SIDE + 1], w[MOST_CONSTRAINTS + 1];
+    seed = arguments;
+    const size_t rows = length(size.rows), cols = length(size.cols), count = length(size.count);
+    const size_t cells = length(size.rows * size.cols);
+    const int32_t layout = choice(2), sense = choice(3);
+    const double level = number(0.3, 0.7);
+    fill(u, size.rows * size.cols), fill(v, size.cols), fill(w, size.count);
+    memset(out, 0, sizeof *out);
+    switch (kind) {
+    case MARGINALS:
+        normalize(u, size.rows), normalize(v, size.cols);
+        return conot_set_marginals(s, u, rows, rarely() ? NULL : v, cols);
+    case COST: return conot_set_cost(s, u, cells, layout);
+    case ADD_CONSTRAINT: return conot_add_constraint(s, size.count < MOST_CONSTRAINTS ? u : NULL, cells, layout, sense, level);
+    case BOUND: return conot_set_constraint_bound(s, below(&seed, size.count + 1), level);
+    case CLEAR: return conot_clear_constraints(s);
+    case DUALS: return conot_set_duals(s, u, rows, v, cols, w, count);
+    case ETA: return conot_set_eta(s, number(1, 200));
+    case METHOD: return conot_set_method(s, choice(4));
+    case SLACK: return conot_set_slack(s, choice(2));
+    case TOLERANCE: return conot_set_tolerance(s, number(1e-10, 1e-8));
+    case ITERATIONS: return conot_set_max_iterations(s, below(&seed, 60));
+    case THREADS: return conot_set_threads(s, rarely() ? SIZE_MAX : below(&seed, 4));
+    case WARMUP: return conot_set_warmup_steps(s, (uint32_t)below(&seed, 10));
+    case THRESHOLD: return conot_set_sparsity_threshold(s, number(0, 0.01));
+    case SCHEDULE: return conot_set_schedule(s, level, number(1.5, 4), (uint32_t)sense, (uint32_t)layout);
+    case GAP: return conot_set_gap_target(s, below(&seed, 3) ? 0 : number(1e-6, 1e-2));
+    case MEMORY: return conot_set_memory_limit(s, below(&seed, 4) ? 0 : 100);
+    case RESET: return conot_reset(s);
+    case STEP: return conot_step(s);
+    case SOLVE: return conot_solve(s);
+    case GET_INFO: return conot_get_info(s, rarely() ? NULL : &out->info, offsetof(conot_info, seconds));
+    case GET_DUALS: return conot_get_duals(s, out->x, rows, out->y, cols, out->a, count);
+    case GET_GRADIENT: return conot_get_gradient(s, out->x, rows, out->y, cols, out->a, count);
+    case GET_VALUES: return conot_get_constraint_values(s, out->a, count);
+    case GET_PLAN: return conot_get_plan(s, out->x, cells, layout);
+    case GET_ROUNDED: return conot_get_rounded_plan(s, out->x, cells, layout);
+    case GET_SPARSE: return conot_get_sparse_plan(s, number(0, 0.1), out->i, out->j, out->x, cells / 2, &out->found);
+    case GET_BOUNDS: return conot_get_bounds(s, out->x, out->y, out->a);
+    default: return conot_get_certificate(s, out->x, rows, out->y, cols, out->a, count);
+    }
+}
+
+static bool has_nan(const outputs *out) {
+    bool found = isnan(out->info.eta) || isnan(out->info.residual) || isnan(out->info.cost) || isnan(out->info.objective) ||
+                 isnan(out->info.dual_objective);
+    for (int at = 0; at < MOST_CELLS; at++) found |= isnan(out->x[at]) || isnan(out->y[at]) || isnan(out->a[at]);
+    return found;
+}
+
+static int converged, infeasible, refused;
+
+static void run_sequence(uint64_t sequence) {
+    static const int opening[] = {MARGINALS, COST, ETA};
+    uint64_t state = sequence;
+    shape size = {0};
+    size.rows = 1 + below(&state, MOST_SIDE);
+    size.cols = 1 + below(&state, MOST_SIDE);
+    conot_solver *solver = NULL, *twin = NULL;
+    OK(conot_create(size.rows, size.cols, &solver));
+    OK(conot_create(size.rows, size.cols, &twin));
+    OK(conot_set_max_iterations(solver, 60));
+    OK(conot_set_max_iterations(twin, 60));
+    bool sound = true;
+    for (int call = 0; call < CALLS && sound; call++) {
+        const int kind = call < 6 ? opening[call % 3] : below(&state, 6) == 0 ? SOLVE : (int)below(&state, KINDS);
+        const uint64_t arguments = below(&state, UINT32_MAX);
+        outputs got, twin_got;
+        in_case("sequence %d, call %d, kind %d", (int)sequence, call, kind);
+        const int32_t status = make_call(solver, kind, arguments, size, &got);
+        sound = CHECK_THAT(status != CONOT_ERROR_INTERNAL, "%s", conot_last_error()) && CHECK(!has_nan(&got));
+        if (status < 0) {
+            refused++;
+            continue;
+        }
+        sound = sound && EXPECT(status, make_call(twin, kind, arguments, size, &twin_got)) &&
+                CHECK(memcmp(&got, &twin_got, sizeof got) == 0);
+        size.count = kind == CLEAR ? 0 : size.count + (kind == ADD_CONSTRAINT);
+        converged += kind == SOLVE && status == CONOT_OK;
+        infeasible += kind == SOLVE && status == CONOT_INFEASIBLE;
+    }
+    conot_destroy(solver);
+    conot_destroy(twin);
+}
+
+int main(void) {
+    const int sequences = keep_small() ? 15 : 1000;
+    for (int sequence = 0; sequence < sequences; sequence++) run_sequence((uint64_t)sequence);
+    in_case("all sequences");
+    CHECK(converged > sequences && infeasible > 0 && refused > sequences);
+    return exit_status();
+}
