@@ -7,7 +7,10 @@ use crate::problem::Vectors;
 /// Armijo's rule: a step must gain this share of what its first slope promises.
 const SUFFICIENT_GAIN: f64 = 1e-4;
 /// Each trial is between these shares of the one before.
-const SHRINK: (f64, f64) = (0.1, 0.5);
+const SHRINK: (f64, f64) = (0.3, 0.5);
+/// Where a parabola through the gain has its top below the first share, or the trial overflows, it is cut to the second.
+const HOPELESS: f64 = 1e-4;
+const HOPELESS_SHRINK: f64 = 0.1;
 /// Enough to shorten a step by 12 to 40 orders of magnitude.
 const MOST_TRIALS: usize = 40;
 
@@ -37,7 +40,7 @@ pub fn line_search(
             break;
         }
         let parabola_top = 0.5 * length * slope / (length * slope - gain);
-        length *= if parabola_top > SHRINK.0 { parabola_top.min(SHRINK.1) } else { SHRINK.0 };
+        length *= if parabola_top > HOPELESS { parabola_top.clamp(SHRINK.0, SHRINK.1) } else { HOPELESS_SHRINK };
     }
     Ok(None)
 }

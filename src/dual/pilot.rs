@@ -9,7 +9,7 @@ use crate::random;
 /// One row in this many is read, within these limits.
 const ONE_ROW_IN: usize = 40;
 const ROW_LIMITS: (usize, usize) = (8, 64);
-/// Bisection ends within this share of the wanted count, or after this many halvings.
+/// Bisection ends within this share of the cells that it has to add, or after this many halvings.
 const COUNT_TOLERANCE: f64 = 0.1;
 const HALVINGS: usize = 24;
 
@@ -59,10 +59,11 @@ impl Pilot {
     /// The depth above which there are about `cells` cells, searched between the two depths of `range`.
     pub fn depth_holding(&self, simd: Simd, cells: f64, range: (f64, f64)) -> f64 {
         let (mut shallow, mut deep) = range;
+        let tolerance = COUNT_TOLERANCE * (cells - self.cells_within(simd, shallow));
         for _ in 0..HALVINGS {
             let middle = shallow.sqrt() * deep.sqrt();
-            match self.cells_within(simd, middle) / cells - 1.0 {
-                excess if excess.abs() < COUNT_TOLERANCE => return middle,
+            match self.cells_within(simd, middle) - cells {
+                excess if excess.abs() < tolerance => return middle,
                 excess if excess < 0.0 => shallow = middle,
                 _ => deep = middle,
             }

@@ -6,7 +6,7 @@ mod path;
 mod round;
 
 use super::{Algorithm, Options, Stage, Start, Workspace};
-use crate::dual::{Context, Duals, Iterate, Sweep};
+use crate::dual::{Context, Duals, Iterate, Sweep, starting_duals};
 use crate::error::Result;
 pub use cells::Cells as Buffers;
 use cells::{Cells, Chosen, Mode, Request};
@@ -17,6 +17,9 @@ use round::Round;
 /// The error at which a stage before the last ends. A sample's own noise is larger, so it gets a looser one.
 const STAGE_GOAL: f64 = 1e-3;
 const SAMPLED_GOAL: f64 = 2e-2;
+/// Once the smallest support reaches below this depth the goal falls, with the cube of the depth. A small imbalance between
+/// clusters takes few steps to mend while their links are shallow, and very many later.
+const SHARP_DEPTH: f64 = 16.0;
 /// On a support the last stage aims at this share of the tolerance, and leaves the rest to the dropped cells.
 const SUPPORT_SHARE: f64 = 0.7;
 /// The depth below which cells do not matter before the last stage. In the last, it is this margin below the tolerance.
@@ -26,9 +29,10 @@ const DEPTH_MARGIN: f64 = 6.0;
 const PATIENCE: usize = 3;
 /// After this many, a stage before the last is left as it is.
 const MOST_ROUNDS: usize = 12;
-/// Warm duals are tried at a lower eta when their error is above this, or when this many rounds have not mended it.
-const WARM_ERROR: f64 = 0.5;
-const WARM_ROUNDS: usize = 2;
+/// Warm duals are tried at a lower eta when their error is above this.
+const WARM_ERROR: f64 = 0.3;
+/// They are dropped when this many iterations have not brought them to a stage's goal.
+const WARM_ITERATIONS: u64 = 10;
 
 /// What has to happen before the next iteration.
 #[derive(Clone, Copy, PartialEq)]
@@ -106,8 +110,8 @@ impl Auto {
             (self.at, self.exact, self.next) = (chosen.exact, true, Next::NewRound);
             return Ok(());
         }
-        if self.warm_start_fails(cx, found) {
-            return self.retreat(cx, options, cells, found.duals.eta);
+        if let Some(duals) = self.retreat(cx, options, found)? {
+            return self.begin_stage(cx, options, cells, duals);
         }
         self.at = if self.rounds > 1 && found.is_below(&self.checked, cx) {
             self.recover(cx, cells, chosen, request, was_screened)?
@@ -162,34 +166,38 @@ impl Auto {
         cells.adopt(cx, chosen, request)
     }
 
-    fn warm_start_fails(&self, cx: &Context, found: &Iterate) -> bool {
-        let limit = match self.rounds {
-            1 => WARM_ERROR,
-            rounds if rounds > WARM_ROUNDS => STAGE_GOAL,
-            _ => f64::INFINITY,
-        };
-        self.on_trial.is_some() && found.residual(cx) > limit
-    }
-
-    /// Tries the caller's duals at a lower eta, where they are less wrong. At the first stage's, starts cold.
-    fn retreat(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells, from_eta: f64) -> Result<()> {
-        let duals = match (self.path.stage_before(from_eta), &self.on_trial) {
-            (Some(eta), Some(start)) => path::starting_at(cx.problem, start, eta),
-            _ => {
-                self.on_trial = None;
-                let cold = Start { duals: crate::dual::starting_duals(cx, self.path.final_eta, None)?, warm_eta: None };
-                path::starting_at(cx.problem, &cold, self.path.first_stage(options, None).0)
-            }
-        };
-        self.begin_stage(cx, options, cells, duals)
+    /// Where to go instead, if the warm start is failing: to a lower eta, where its duals are less wrong, or to a cold start.
+    fn retreat(&mut self, cx: &mut Context, options: &Options, found: &Iterate) -> Result<Option<Duals>> {
+        let Some(start) = &self.on_trial else { return Ok(None) };
+        let residual = found.residual(cx);
+        let is_far = self.rounds == 1 && residual > WARM_ERROR;
+        if let Some(eta) = self.path.stage_before(found.duals.eta).filter(|_| is_far) {
+            return Ok(Some(path::starting_at(cx.problem, start, eta)));
+        }
+        if !is_far && (cx.counts.iterations() < WARM_ITERATIONS || residual <= STAGE_GOAL) {
+            return Ok(None);
+        }
+        self.on_trial = None;
+        let cold = Start { duals: starting_duals(cx, self.path.final_eta, None)?, warm_eta: None };
+        Ok(Some(path::starting_at(cx.problem, &cold, self.path.first_stage(options, None).0)))
     }
 
     fn next_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
         let eta;
         (eta, self.left) = self.path.stage_after(options, self.at.duals.eta);
-        let duals = path::predict(cx, cells, &self.at, eta)?;
+        let duals = path::predict(cx, cells, &self.at, eta, self.stage_goal(options, cells))?;
         self.on_trial = None;
         self.begin_stage(cx, options, cells, duals)
+    }
+
+    fn stage_goal(&self, options: &Options, cells: &Cells) -> f64 {
+        match cells.mode {
+            Mode::Sampled => SAMPLED_GOAL,
+            Mode::Screened => {
+                (STAGE_GOAL * (SHARP_DEPTH / cells.depth).min(1.0).powi(3)).max(options.tolerance.min(STAGE_GOAL))
+            }
+            Mode::Stored | Mode::Streamed => STAGE_GOAL,
+        }
     }
 
     /// The error that counts in this stage, and what it has to come down to.
@@ -197,7 +205,7 @@ impl Auto {
         let strict_error = || self.at.error_in(cx, &self.at.strict_units());
         match cells.mode {
             Mode::Sampled => (strict_error(), SAMPLED_GOAL),
-            _ if !self.is_in_last_phase() => (strict_error(), STAGE_GOAL),
+            _ if !self.is_in_last_phase() => (strict_error(), self.stage_goal(options, cells)),
             Mode::Screened => (self.at.residual(cx), SUPPORT_SHARE * options.tolerance),
             Mode::Stored | Mode::Streamed => (self.at.residual(cx), options.tolerance),
         }

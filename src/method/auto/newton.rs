@@ -16,10 +16,12 @@ const STORED_DAMPING: f64 = 1e-7;
 /// The caution is divided by this after a full step, and multiplied by it after one below `SHORT_STEP`.
 const CAUTION_FACTOR: f64 = 4.0;
 const CAUTION_LIMITS: (f64, f64) = (1e-9, 1e6);
-const SHORT_STEP: f64 = 0.2;
+const SHORT_STEP: f64 = 0.4;
 /// A linear solve is this accurate, or to the root of the error if that is less, but no more than the goal calls for.
 const LOOSEST_SOLVE: f64 = 0.1;
 const GOAL_SHARE: f64 = 0.3;
+/// A tangent is a difference quotient, and has no more digits than this.
+const TIGHTEST_TANGENT: f64 = 1e-8;
 /// Columns are scaled first when those that are off by more than this factor carry `SCALING_SHARE` of the error.
 const FAR_OFF: f64 = 1.5;
 const SCALING_SHARE: f64 = 0.05;
@@ -27,14 +29,20 @@ const SCALING_SHARE: f64 = 0.05;
 const LONGEST_SCALING: f64 = 200.0;
 /// A constraint is scaled first when the terms of one sign outweigh the others by more than this power of e.
 const ONE_SIDED: f64 = 6.0;
+/// It is also scaled, by this power of e, when it is fading: the last step has cut its mean size by the first of these
+/// factors, while the second is above its share of the largest entry and below the error's share of it.
+const FADING_STEP: f64 = 8.0;
+const FADING: (f64, f64) = (0.5, 0.01);
 
 pub struct Newton {
     caution: f64,
+    /// Each constraint's mean size before the last step.
+    earlier_sizes: Vec<f64>,
 }
 
 impl Default for Newton {
     fn default() -> Self {
-        Self { caution: 1.0 }
+        Self { caution: 1.0, earlier_sizes: Vec::new() }
     }
 }
 
@@ -42,8 +50,9 @@ impl Newton {
     /// Moves `at`, which must be the last iterate that `cells` evaluated, towards an error of `goal`.
     pub fn step(&mut self, cx: &mut Context, cells: &mut Cells, at: &Iterate, goal: f64) -> Result<Iterate> {
         let scaled = if has_far_columns(cx, at) { Some(scaling_step(cx, cells, at)?) } else { None };
-        let scaled = scale_one_sided(cx, cells, scaled.as_ref().unwrap_or(at))?.or(scaled);
+        let scaled = thin_out(cx, cells, scaled.as_ref().unwrap_or(at), &self.earlier_sizes)?.or(scaled);
         let at = scaled.as_ref().unwrap_or(at);
+        self.earlier_sizes.clone_from(&at.mean_sizes);
 
         let error = at.error_in(cx, &at.strict_units());
         let damping = Damping {
@@ -96,11 +105,18 @@ pub fn scaling_step(cx: &mut Context, cells: &mut Cells, at: &Iterate) -> Result
     cells.evaluate(cx, duals)
 }
 
-/// The same cure for a constraint whose cells of one sign have to all but vanish, as behind a barrier. Newton's method
-/// would thin them by a factor of e a step, so its step is multiplied by the log of the factor that is needed.
-fn scale_one_sided(cx: &mut Context, cells: &mut Cells, at: &Iterate) -> Result<Option<Iterate>> {
+/// The same cure for a constraint whose heavy cells have to all but vanish, as behind a barrier. Newton's method would thin
+/// them by a factor of e a step.
+fn thin_out(cx: &mut Context, cells: &mut Cells, at: &Iterate, earlier_sizes: &[f64]) -> Result<Option<Iterate>> {
     let (problem, count) = (cx.problem, at.units.len());
-    let log_ratios: Vec<f64> = (0..count).map(|k| at.one_sidedness(problem, k)).collect();
+    let is_fading = |k: usize| {
+        let size = at.mean_sizes[k];
+        earlier_sizes.get(k).is_some_and(|earlier| size < FADING.0 * earlier)
+            && size < FADING.1 * problem.constraints[k].size
+            && at.projected_slope(problem, k).abs() > FADING.1 * size
+    };
+    let log_ratios: Vec<f64> =
+        (0..count).map(|k| at.one_sidedness(problem, k).max(if is_fading(k) { FADING_STEP } else { 0.0 })).collect();
     if log_ratios.iter().all(|&ratio| ratio <= ONE_SIDED) {
         return Ok(None);
     }
@@ -108,7 +124,7 @@ fn scale_one_sided(cx: &mut Context, cells: &mut Cells, at: &Iterate) -> Result<
     let mut duals = at.duals.clone();
     for k in (0..count).filter(|&k| log_ratios[k] > ONE_SIDED) {
         let (slope, size) = (at.constraint_slope(problem, k), at.mean_sizes[k]);
-        let step = log_ratios[k] * slope / (corner[k * count + k] + size * size + at.slack_curvature(problem, k));
+        let step = log_ratios[k] * size.copysign(slope) / (corner[k * count + k] + size * size);
         duals.correction.constraints[k] += step.max(at.lowest_step(problem, k));
     }
     let trial = cells.evaluate(cx, duals)?;
@@ -125,8 +141,14 @@ pub fn tangent(
     relative: f64,
 ) -> Result<Vectors> {
     let held: Vec<_> = (0..at.units.len()).map(|k| (at.lowest_step(cx.problem, k) == 0.0).then_some(0.0)).collect();
-    let damping = Damping { all: damping, local: LOCAL_DAMPING };
-    with_system(cx, cells, at, damping, relative, |cx, solve| solve(cx, right, &held))
+    with_system(
+        cx,
+        cells,
+        at,
+        Damping { all: damping.max(LEAST_DAMPING), local: 0.0 },
+        relative.max(TIGHTEST_TANGENT),
+        |cx, solve| solve(cx, right, &held),
+    )
 }
 
 #[derive(Clone, Copy)]

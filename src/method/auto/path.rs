@@ -4,8 +4,9 @@ use super::cells::Cells;
 use super::newton;
 use crate::dual::{Context, Duals, Iterate, Pilot};
 use crate::error::Result;
+use crate::linalg::add_scaled;
 use crate::method::{Options, Stage, Start};
-use crate::problem::{Kind, Problem, Vectors};
+use crate::problem::{Kind, Problem};
 
 /// In the first stage, eta times the spread of the cost is at most this: smooth enough for Newton's method from cold.
 const FIRST_SHARPNESS: f64 = 8.0;
@@ -13,10 +14,9 @@ const FIRST_SHARPNESS: f64 = 8.0;
 const GROWTH: f64 = 4.0;
 /// Warm duals go straight to an eta that is at most this factor above their own.
 const WARM_REACH: f64 = 1.5;
-/// The tangent is taken over this factor in eta, with this damping and to this accuracy.
-const NUDGE: f64 = 1.01;
-const TANGENT_DAMPING: f64 = 1e-6;
-const TANGENT_ACCURACY: f64 = 0.05;
+/// The tangent is taken over this share of eta, and damped by this share of the error that the stage aimed at.
+const NUDGE: f64 = 1e-4;
+const TANGENT_DAMPING: f64 = 1e-3;
 
 pub struct Path {
     pub final_eta: f64,
@@ -65,31 +65,33 @@ impl Path {
 pub fn starting_at(problem: &Problem, start: &Start, eta: f64) -> Duals {
     match start.warm_eta {
         Some(warm_eta) if warm_eta == eta && eta == start.duals.eta => start.duals.clone(),
-        warm_eta => carried(problem, start.duals.base.clone(), warm_eta.unwrap_or(f64::INFINITY), eta),
+        warm_eta => {
+            let mut duals = Duals::from_base(problem, eta, start.duals.base.clone());
+            // A column's dual holds the log of its mass, which does not grow with eta.
+            add_scaled(
+                &mut duals.correction.cols,
+                1.0 - warm_eta.map_or(0.0, |warm_eta| eta / warm_eta),
+                &problem.target.log_mass,
+            );
+            duals
+        }
     }
-}
-
-/// Duals in units of cost, from one eta to another. A column's holds the log of its mass, which does not grow with eta.
-fn carried(problem: &Problem, duals: Vectors, from_eta: f64, eta: f64) -> Duals {
-    let mut duals = Duals::from_base(problem, eta, duals);
-    let share = 1.0 - eta / from_eta;
-    duals.correction.cols.iter_mut().zip(&problem.target.log_mass).for_each(|(v, log_mass)| *v = share * log_mass);
-    duals
 }
 
 /// The duals at `eta`, along the path's tangent as a function of `1 / eta`. The entropy's share of a dual falls like that,
 /// in a smooth plan and in a sharp one. The tangent is the Newton step that undoes a small change of eta.
-pub fn predict(cx: &mut Context, cells: &mut Cells, at: &Iterate, eta: f64) -> Result<Duals> {
+pub fn predict(cx: &mut Context, cells: &mut Cells, at: &Iterate, eta: f64, goal: f64) -> Result<Duals> {
     let (problem, from_eta, here) = (cx.problem, at.duals.eta, at.duals.in_cost_units(0.0));
-    let nudged = cells.evaluate_rebased(cx, carried(problem, here.clone(), from_eta, NUDGE * from_eta))?;
+    // Keeping the base keeps its rounding, which the small difference would magnify.
+    let mut nudged = Duals { eta: (1.0 + NUDGE) * from_eta, ..at.duals.clone() };
+    nudged.correction.add_scaled(NUDGE, &at.duals.correction);
+    let nudged = cells.evaluate_rebased(cx, nudged)?;
     let mut change = nudged.gradient(problem);
     change.add_scaled(-1.0, &at.gradient(problem));
-    let step = newton::tangent(cx, cells, &nudged, &change, TANGENT_DAMPING, TANGENT_ACCURACY)?;
+    let step = newton::tangent(cx, cells, &nudged, &change, TANGENT_DAMPING * goal, goal)?;
 
-    let mut shift = Vectors { rows: Vec::new(), ..nudged.duals.correction };
-    shift.add_scaled(1.0, &step);
     let mut base = here.clone();
-    base.add_scaled((1.0 - from_eta / eta) / (NUDGE - 1.0) / from_eta, &shift);
+    base.add_scaled((1.0 - from_eta / eta) / NUDGE / from_eta, &step);
     for ((a, &last), constraint) in base.constraints.iter_mut().zip(&here.constraints).zip(&problem.constraints) {
         if constraint.kind != Kind::Equality {
             // Any lower, and the slack would grow beyond what a plan can leave.
