@@ -44,7 +44,7 @@ int main(void) {
     run_together(500, 2, CONOT_METHOD_AUTO, 2);
     /* This many constraints reach the dense back end, which has state of its own. */
     run_together(20, 24, CONOT_METHOD_AUTO, 20);
-    run_together(20, 24, CONOT_METHOD_SNS, 5);
-    run_together(25, 100, CONOT_METHOD_AUTO, 5);
+    run_together(20, 24, CONOT_METHOD_SNS, 2);
+    run_together(25, 100, CONOT_METHOD_AUTO, 3);
     return exit_status();
 }

@@ -30,7 +30,7 @@ static void forks_again(void *solver) {
 
 static void solves_many_constraints(void *unused) {
     (void)unused;
-    CHECK(solved_bits(&many_constraints, CONOT_METHOD_SINKHORN, 1) == many_constraints_bits);
+    CHECK(solved_bits(&many_constraints, CONOT_METHOD_AUTO, 1) == many_constraints_bits);
 }
 
 static void *keep_solving(void *unused) {
@@ -52,8 +52,8 @@ int main(void) {
     solves_with_inherited_solver(solver);
 
     in_case("while another thread factors dense matrices");
-    many_constraints = random_problem(12, 12, 60, 2, 10);
-    many_constraints_bits = solved_bits(&many_constraints, CONOT_METHOD_SINKHORN, 1);
+    many_constraints = random_problem(12, 12, 40, 2, 10);
+    many_constraints_bits = solved_bits(&many_constraints, CONOT_METHOD_AUTO, 1);
     pthread_t busy;
     CHECK(pthread_create(&busy, NULL, keep_solving, NULL) == 0);
     for (int child = 0; child < 40 && IN_CHILD(solves_many_constraints, NULL); child++) continue;

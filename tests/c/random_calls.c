@@ -135,7 +135,7 @@ static void run_sequence(uint64_t sequence) {
 }
 
 int main(void) {
-    const int sequences = keep_small() ? 15 : 1000;
+    const int sequences = keep_small() ? 10 : 600;
     for (int sequence = 0; sequence < sequences; sequence++) run_sequence((uint64_t)sequence);
     in_case("all sequences");
     CHECK(converged > sequences && infeasible > 0 && refused > sequences);

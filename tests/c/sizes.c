@@ -50,26 +50,26 @@ static void too_low_a_limit_changes_nothing(void) {
     free_problem(&p);
 }
 
-static size_t largest_address_space;
+static size_t most_resident;
 
-static int32_t note_address_space(const conot_info *info, void *user) {
+static int32_t note_resident(const conot_info *info, void *user) {
     (void)info, (void)user;
-    if (address_space_bytes() > largest_address_space) largest_address_space = address_space_bytes();
+    if (resident_bytes() > most_resident) most_resident = resident_bytes();
     return 0;
 }
 
 static void a_solve_stays_within_the_limit(void *eta) {
     /* Large arrays are rounded up to huge pages. One array of all the cells would take 18 MB. */
-    const size_t limit = 8 << 20, rounding = 8 << 20;
+    const size_t limit = 8 << 20, rounding = 4 << 20;
     problem p = random_problem(1500, 1500, 1, *(double *)eta, 8);
     conot_solver *solver = solver_for(&p);
     in_case("eta %g", p.eta);
     OK(conot_set_threads(solver, 1));
     OK(conot_set_memory_limit(solver, limit));
-    OK(conot_set_callback(solver, note_address_space, NULL));
-    const size_t before = largest_address_space = address_space_bytes();
+    OK(conot_set_callback(solver, note_resident, NULL));
+    const size_t before = most_resident = resident_bytes();
     OK(conot_solve(solver));
-    CHECK_THAT(largest_address_space <= before + limit + rounding, "%zu bytes were used", largest_address_space - before);
+    CHECK_THAT(most_resident <= before + limit + rounding, "%zu bytes were used", most_resident - before);
     check_optimal(solver, &p);
 }
 

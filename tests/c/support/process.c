@@ -27,6 +27,8 @@ bool threads_settle_at(long count) {
 
 size_t address_space_bytes(void) { return (size_t)status_field("VmSize:") << 10; }
 
+size_t resident_bytes(void) { return (size_t)status_field("RssAnon:") << 10; }
+
 void sleep_milliseconds(long milliseconds) {
     struct timespec pause = {milliseconds / 1000, milliseconds % 1000 * 1000000};
     while (nanosleep(&pause, &pause) != 0) continue;
