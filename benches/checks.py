@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from harness.problems import Problem
-from harness.verify import homogeneous
+from harness.problems import Problem, homogeneous
 
 
 def marginal_error(problem: Problem, plan: np.ndarray) -> float:

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from checks import feasibility_error, plan_cost
-from harness.problems import Problem
-from harness.verify import homogeneous
+from harness.problems import Problem, homogeneous
 from marginal_rows import marginal_rows
 from outcome import Record, judged
 from timing import best_of

@@ -39,7 +39,7 @@ def ratio_targets(key: str, group: Group) -> Iterator[Target]:
     known = [(pair.ratio, pair) for pair in group.comparisons if pair.ratio is not None]
     complete = len(known) == group.expected
     coverage = "" if complete else f", over {len(known)} of {group.expected} problems"
-    goal = f"{LEAST_RATIOS[key]} x on each"
+    goal = f"{LEAST_RATIOS[key]} x" + " on each" * (group.expected > 1)
     if not known:
         yield Target(group.title, goal)
         return
@@ -79,7 +79,7 @@ def warm_target(rows: dict[str, Record]) -> Target:
     good = sum(count["warm"] <= max(count["cold"] / WARM_DIVISOR, WARM_ALWAYS_FINE) for count in counts)
     met = good == len(counts) and all(row["conot"]["state"] == SOLVED for row in rows.values())
     complete = len(rows) == len(SECTIONS["warm"].problems)
-    return Target(*label, f"so after {good} of {len(counts)} changes", verdict(met, complete))
+    return Target(*label, f"holds after {good} of {len(counts)} changes", verdict(met, complete))
 
 
 def all_targets(results: Results) -> Iterator[Target]:

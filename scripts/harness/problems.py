@@ -24,6 +24,12 @@ class Problem:
     constraints: list[tuple[np.ndarray, str, float]] = field(default_factory=list)
 
 
+def homogeneous(problem: Problem) -> list[np.ndarray]:
+    """Each constraint as a matrix G, with <G, P> >= 0 or == 0."""
+    mass = problem.source.sum()
+    return [(data - bound / mass) * (-1 if sense == "<=" else 1) for data, sense, bound in problem.constraints]
+
+
 def uniform(seed: int, *shape: int) -> np.ndarray:
     """SplitMix64's outputs from state `seed`, top 53 bits, row-major: ten lines in any language."""
     z = np.uint64(seed) + np.arange(1, np.prod(shape) + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)

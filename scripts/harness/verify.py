@@ -6,21 +6,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 from scipy.special import xlogy
 
 from .client import INFEASIBLE, OK, Solver
-from .problems import Problem
+from .problems import Problem, homogeneous
 
 
 def near(found: float, expected: float, slack: float, what: str) -> None:
     assert abs(found - expected) <= slack, f"{what}: {found!r}, expected {expected!r} within {slack:.1e}"
-
-
-def homogeneous(problem: Problem) -> list[np.ndarray]:
-    mass = problem.source.sum()
-    return [(data - bound / mass) * (-1 if sense == "<=" else 1) for data, sense, bound in problem.constraints]
 
 
 def optimal(problem: Problem, solver: Solver, tolerance: float = 1e-9, exact: bool = False) -> np.ndarray:
@@ -92,6 +85,10 @@ def infeasible(problem: Problem, **settings: Any) -> None:
 
 def linear_optimum(problem: Problem, lower: Any = 0.0, upper: Any = np.inf) -> float | None:
     """The optimum without entropy, by HiGHS; None if there is no plan."""
+    # Slow to import, and the benchmarks start many short processes that never get here.
+    from scipy import sparse
+    from scipy.optimize import linprog
+
     (m, n), allowed, scale = (
         problem.cost.shape,
         np.isfinite(problem.cost),
