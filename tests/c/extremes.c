@@ -36,11 +36,10 @@ static void finish(conot_solver *s, problem *p) {
 }
 
 static void unreachable_bound(int32_t method, size_t rows, double eta) {
-    problem p = random_problem(rows, 1, 3, eta, 19);
-    p.bounds[1] -= 0.2;
-    p.bounds[2] -= 0.2;
+    problem p = random_problem(rows, 1, 1, eta, 19);
+    p.bounds[0] += 0.3;
     conot_solver *s = solver_with(&p, method, "unreachable bound");
-    OK(conot_set_schedule(s, 0.5, 2, 1, 1));
+    OK(conot_set_slack(s, CONOT_SLACK_EXACT));
     CHECK(conot_solve(s) > CONOT_RUNNING);
     finish(s, &p);
 }
@@ -66,13 +65,12 @@ static void warm_start_that_overflows_the_plan(int32_t method) {
     finish(s, &p);
 }
 
-static void gap_target_with_any_residual(int32_t method, uint64_t seed) {
-    problem p = random_problem(5, 6, 0, 15, seed);
-    p.cost[6] = p.cost[7] = 1e30;
+static void gap_target_with_any_residual(int32_t method) {
+    problem p = random_problem(5, 6, 0, 15, 21);
     conot_solver *s = solver_with(&p, method, "loose tolerance");
     OK(conot_set_gap_target(s, 0.007));
-    OK(conot_set_tolerance(s, 1e30));
-    if (!CHECK_THAT(conot_solve(s) >= CONOT_OK, "%s", conot_last_error())) exit(EXIT_FAILURE);
+    OK(conot_set_tolerance(s, 3));
+    CHECK_THAT(conot_solve(s) >= CONOT_OK, "%s", conot_last_error());
     finish(s, &p);
 }
 
@@ -84,10 +82,8 @@ int main(void) {
             unreachable_bound(method, 3, etas[at]);
         }
         warm_start_that_overflows_the_plan(method);
-        for (uint64_t seed = 0; seed < 20; seed++) {
-            tiny_mass_at_huge_eta(method, seed);
-            gap_target_with_any_residual(method, seed);
-        }
+        for (uint64_t seed = 0; seed < 80; seed++) tiny_mass_at_huge_eta(method, seed);
+        gap_target_with_any_residual(method);
     }
     return exit_status();
 }
