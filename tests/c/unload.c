@@ -1,10 +1,11 @@
 /* Loading, solving and unloading in a loop leaves no thread, mapping or heap behind. */
 #include <dlfcn.h>
 #include <malloc.h>
+#include <pthread.h>
 
 #include "support/process.h"
 
-enum { WARM_UP_ROUNDS = 3, HEAP_NOISE = 4096 };
+enum { WARM_UP_ROUNDS = 3, ROUNDS = 20, HEAP_NOISE = 4096 };
 
 #define CALL(name) (__extension__(__typeof__(name) *) dlsym(library, #name))
 
@@ -28,28 +29,45 @@ static void solve(void *library, size_t side, size_t constraints, uint64_t seed)
     free(masses), free(matrix);
 }
 
-static void load_solve_and_unload(void) {
-    void *library = dlopen(getenv("CONOT_TEST_LIBRARY"), RTLD_NOW | RTLD_LOCAL);
-    if (!CHECK_THAT(library, "%s", dlerror())) exit(EXIT_FAILURE);
+static void *solve_both(void *library) {
     solve(library, 500, 0, 11);
     solve(library, 20, 24, 12);
+    return NULL;
+}
+
+/* glibc keeps a library loaded while a thread that has its thread-local destructors lives. So only a round on a thread
+   that ends can really unload it. */
+static void load_solve_and_unload(bool on_own_thread) {
+    void *library = dlopen(getenv("CONOT_TEST_LIBRARY"), RTLD_NOW | RTLD_LOCAL);
+    pthread_t thread;
+    if (!CHECK_THAT(library, "%s", dlerror())) exit(EXIT_FAILURE);
+    if (on_own_thread)
+        CHECK(pthread_create(&thread, NULL, solve_both, library) == 0 && pthread_join(thread, NULL) == 0);
+    else
+        solve_both(library);
     CHECK(dlclose(library) == 0);
     CHECK(threads_settle_at(1));
 }
 
 static size_t heap_in_use(void) { return mallinfo2().uordblks + mallinfo2().hblkhd; }
 
+static void check_no_growth(bool on_own_thread) {
+    in_case(on_own_thread ? "on threads that end" : "on the main thread");
+    for (int round = 0; round < WARM_UP_ROUNDS; round++) load_solve_and_unload(on_own_thread);
+    const size_t address_space = address_space_bytes(), heap = heap_in_use();
+    for (int round = 0; round < ROUNDS; round++) load_solve_and_unload(on_own_thread);
+    CHECK_THAT(address_space_bytes() <= address_space + (4 << 20), "the address space grew by %zu bytes",
+               address_space_bytes() - address_space);
+    CHECK_THAT(heap_in_use() <= heap + ROUNDS * HEAP_NOISE, "the heap grew by %zu bytes", heap_in_use() - heap);
+}
+
 int main(void) {
     /* Memcheck has its own address space, and finds leaks by itself. */
     if (keep_small()) {
-        load_solve_and_unload();
-        return exit_status();
+        load_solve_and_unload(true);
+    } else {
+        check_no_growth(true);
+        check_no_growth(false);
     }
-    for (int round = 0; round < WARM_UP_ROUNDS; round++) load_solve_and_unload();
-    const size_t address_space = address_space_bytes(), heap = heap_in_use();
-    for (int round = 0; round < 30; round++) load_solve_and_unload();
-    CHECK_THAT(address_space_bytes() <= address_space + (4 << 20), "the address space grew by %zu bytes",
-               address_space_bytes() - address_space);
-    CHECK_THAT(heap_in_use() <= heap + 30 * HEAP_NOISE, "the heap grew by %zu bytes", heap_in_use() - heap);
     return exit_status();
 }
