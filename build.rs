@@ -7,6 +7,10 @@ use std::process::Command;
 fn main() {
     generate_header();
     link_openblas();
+    if env::var("CARGO_CFG_TARGET_OS").is_ok_and(|os| os == "linux") {
+        // Rust's runtime and rayon allocate a little once and for all, which every real unloading would leak.
+        println!("cargo::rustc-cdylib-link-arg=-Wl,-z,nodelete");
+    }
 }
 
 /// The header goes to `OUT_DIR`, so that a build leaves the checkout clean. A test compares it with `include/conot.h`.

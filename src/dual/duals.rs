@@ -49,6 +49,14 @@ impl Duals {
         }
     }
 
+    /// Whether they are finite in units of cost, with room to be added up.
+    pub fn fit_in_doubles(&self, cx: &Context) -> bool {
+        let Vectors { rows, cols, constraints } = self.in_cost_units(0.0);
+        let overflows = |dual: &f64| !(4.0 * dual).is_finite();
+        cx.team.sum_rows(rows.iter().map(|x| f64::from(overflows(x)))) == 0.0
+            && !cols.iter().chain(&constraints).any(overflows)
+    }
+
     /// The change in `(u, v, b)` since `earlier`, which has the same eta.
     pub fn minus(&self, earlier: &Self) -> Vectors {
         let (mut of_base, mut change) = (self.base.clone(), self.correction.clone());

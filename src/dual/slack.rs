@@ -10,7 +10,7 @@ const SLACK_GROWTH: f64 = 2.0;
 impl Iterate {
     /// 0 unless the constraint has an entropic slack.
     pub fn slack(&self, problem: &Problem, k: usize) -> f64 {
-        self.log_slack(problem, k).map_or(0.0, f64::exp)
+        self.log_slack(problem, k).unwrap_or(f64::NEG_INFINITY).exp()
     }
 
     fn log_slack(&self, problem: &Problem, k: usize) -> Option<f64> {

@@ -97,7 +97,7 @@ impl Sweep {
                     let (weight, shift) = if self.scale_rows {
                         (scaled_weight, problem.source.log_mass[i] - log_row_sums[at])
                     } else {
-                        (top.exp(), 0.0)
+                        (top.exp().min(f64::MAX), 0.0)
                     };
                     let row = SweptRow { index: i, z, shift, exps, weight, constraints: &reader.terms };
 

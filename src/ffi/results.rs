@@ -130,9 +130,10 @@ pub unsafe extern "C" fn conot_get_sparse_plan(
                 output("value", value, capacity, capacity)?,
             )
         };
-        let (found, cells) = solver.cells_above(threshold, capacity == 0)?;
+        let (found, _) = solver.cells_above(threshold, true)?;
+        let cells = if found <= capacity { solver.sparse_plan(threshold)? } else { Vec::new() };
         count.write(found);
-        if cells.len() > capacity {
+        if (1..found).contains(&capacity) {
             return Err(
                 Error::Size(format!("the capacity is {capacity}, but {found} cells are above the threshold")).into()
             );

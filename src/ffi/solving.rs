@@ -4,7 +4,8 @@ use std::ffi::c_void;
 use std::ops::ControlFlow;
 
 use super::constants::{method_code, status_code};
-use super::guard::{Contents, Handle, Outcome, Report, null, with_contents, with_solver};
+use super::guard::{Contents, Handle, Outcome, Report, with_contents, with_solver};
+use super::pointers::check;
 use super::settings::set;
 use crate::float_mode::FloatMode;
 use crate::{Info, Solver, Status};
@@ -128,9 +129,7 @@ pub extern "C" fn conot_reset(solver: Option<&Handle>) -> i32 {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_get_info(solver: Option<&Handle>, out: *mut CInfo, size: usize) -> i32 {
     with_solver(solver, |solver| {
-        if out.is_null() && size > 0 {
-            return Err(null("out"));
-        }
+        check("out", out.cast::<u8>(), size, size)?;
         let info = CInfo::from(&solver.info()?);
         // SAFETY: the caller passes `size` writable bytes, and the struct has no padding.
         unsafe {

@@ -160,3 +160,25 @@ fn a_ceiling_only_lowers_the_level() {
     assert_eq!(Simd::at_most("scalar").unwrap().name(), "scalar");
     assert!(Simd::at_most("sse9").is_none());
 }
+
+#[test]
+fn short_rows_are_normalised_and_centred_one_by_one() {
+    each_level_and_length(|simd, len| {
+        let starts = [5, 6, 7 + len, 10 + len];
+        let (x, values) = (wave(5 + len, 0.0), wave(5 + len, 1.0));
+        // Far beyond what exp can take without a shift.
+        let (mut q, mut log_sums, mut out) = (x.iter().map(|x| x + 1024.0).collect::<Vec<_>>(), [0.0; 3], x.clone());
+        simd.normalise_rows(&mut q, &starts, &[1.0, 2.0, 3.0], &mut log_sums);
+        simd.row_deviations(&q, &values, &starts, &mut out);
+        for (i, total) in [1.0, 2.0, 3.0].into_iter().enumerate() {
+            let row = || starts[i] - 5..starts[i + 1] - 5;
+            let sum: f64 = row().map(|at| x[at].exp()).sum();
+            assert_close(log_sums[i], 1024.0 + sum.ln());
+            assert!(row().all(|at| (q[at] - total * x[at].exp() / sum).abs() < 1e-12));
+            let mean = row().map(|at| q[at] * values[at]).sum::<f64>() / total;
+            row().for_each(|at| assert_close(out[at], q[at] * (values[at] - mean)));
+        }
+        assert_close(simd.capped_squares(&q, &vec![2.0; q.len()]), q.iter().map(|q| q * (2.0 * q).min(1.0)).sum());
+        assert_eq!(simd.dot_with_infinities(&[0.0, 2.0], &[f64::INFINITY, 3.0]), 6.0);
+    });
+}

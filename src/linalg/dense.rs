@@ -70,7 +70,7 @@ fn cholesky(lower: &mut [f64], order: usize) -> bool {
 
 #[cfg(openblas)]
 mod openblas {
-    use std::sync::atomic::{AtomicU32, Ordering};
+    use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
     use ndarray::ArrayViewMut2;
     use ndarray_linalg::{CholeskyInplace, UPLO};
@@ -79,12 +79,14 @@ mod openblas {
 
     /// Smaller matrices take a microsecond, which is not worth making the host's threads queue for.
     const LEAST_ORDER: usize = 16;
-    /// OpenBLAS maps a buffer of up to this size, and retries for ever if it cannot.
+    /// On its first call OpenBLAS maps a buffer of up to this size, and retries for ever if it cannot.
     const BUFFER_BYTES: usize = 160 << 20;
 
     /// The serial OpenBLAS is not thread-safe. The lock holds the process that has it, or 0, so that a child of `fork`
     /// can take it from a thread of its parent.
     static LOCK: AtomicU32 = AtomicU32::new(0);
+
+    static HAS_BUFFER: AtomicBool = AtomicBool::new(false);
 
     struct Locked;
 
@@ -106,11 +108,15 @@ mod openblas {
 
     /// `None` where faer should do it.
     pub fn cholesky(lower: &mut [f64], order: usize) -> Option<bool> {
-        if order < LEAST_ORDER || memory::check_headroom(BUFFER_BYTES).is_err() {
+        if order < LEAST_ORDER {
             return None;
         }
         let mut matrix = ArrayViewMut2::from_shape((order, order), lower).ok()?;
         let _locked = Locked::acquire();
+        if !HAS_BUFFER.load(Ordering::Relaxed) {
+            memory::check_headroom(BUFFER_BYTES).ok()?;
+            HAS_BUFFER.store(true, Ordering::Relaxed);
+        }
         Some(matrix.cholesky_inplace(UPLO::Lower).is_ok())
     }
 }

@@ -9,8 +9,8 @@ use super::{CACHE_LINE, exhausted, zeros};
 use crate::error::Result;
 
 const HUGE_PAGE: usize = 2 << 20;
-/// From this size, clearing one huge page is quicker than faulting in small ones.
-const WORTH_A_HUGE_PAGE: usize = 256 << 10;
+/// A huge page is asked for where this much of it is used, which bounds the waste.
+const WORTH_A_HUGE_PAGE: usize = HUGE_PAGE / 2;
 
 enum Storage {
     Heap(Vec<u8>),
@@ -51,7 +51,11 @@ impl<T: Pod> Buffer<T> {
             let map = MmapMut::map_anon(pages.saturating_mul(HUGE_PAGE)).map_err(|_| exhausted(bytes))?;
             // Only a hint, so a refusal does not matter.
             #[cfg(target_os = "linux")]
-            drop(map.advise(memmap2::Advice::HugePage));
+            drop(map.advise_range(
+                memmap2::Advice::HugePage,
+                map.as_ptr().align_offset(HUGE_PAGE),
+                (bytes + WORTH_A_HUGE_PAGE) / HUGE_PAGE * HUGE_PAGE,
+            ));
             (Storage::Mapped(map), HUGE_PAGE)
         };
         Ok(Self { start: storage.bytes().as_ptr().align_offset(alignment), storage, len, ..Self::default() })

@@ -28,9 +28,10 @@ pub fn iteration(cx: &mut Context, at: &Iterate, tolerance: f64) -> Result<Itera
 pub fn maximise_over_constraints(cx: &mut Context, mut at: Iterate, tolerance: f64) -> Result<Iterate> {
     let error = |cx: &Context, at: &Iterate| at.constraint_error(cx.problem, &at.units) + (at.total(cx) - 1.0).abs();
     let goal = (INNER_TOLERANCE * tolerance).max(ROUNDING);
-    for _ in 0..MOST_INNER_STEPS {
+    for step in 0..MOST_INNER_STEPS {
         let before = error(cx, &at);
-        if before <= goal || cx.should_stop() {
+        // The first step is always taken, or a caller who keeps stopping would never move the constraints' duals.
+        if before <= goal || step > 0 && cx.should_stop() {
             break;
         }
         let direction = newton_direction(cx, &at)?;

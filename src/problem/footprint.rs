@@ -9,9 +9,14 @@ use crate::memory;
 const LINE_ARRAYS: usize = 64;
 const BORDER_ARRAYS: usize = 10;
 const CORNER_ARRAYS: usize = 12;
+/// Rows of the pilot and of the threads' scratch memory.
+const SCRATCH_ROWS: usize = 96;
+/// What is left goes to a stored kernel, a support, and the room that buffers have to spare.
+const SHARES: usize = 3;
 /// Problems that cannot use this much even with every cell listed need not ask the system what is available.
 const ALWAYS_AVAILABLE: usize = 64 << 20;
-const MOST_BYTES_PER_CELL: usize = 256;
+/// For a listed cell without constraints.
+const BYTES_PER_CELL: usize = 128;
 
 /// The bytes of the arrays that are allocated without a check.
 pub fn vector_bytes(rows: usize, cols: usize, constraints: usize) -> usize {
@@ -29,18 +34,19 @@ impl Problem {
         memory::check_headroom(self.vector_bytes())
     }
 
-    /// What `limit` leaves for a stored kernel or a support. 0 means half of the available memory.
+    /// What `limit` allows for a stored kernel, and as much for a support. 0 means half of the available memory.
     pub fn memory_for_cells(&self, limit: usize) -> Result<usize> {
         let count = self.constraints.len();
         let block_sums = self.blocks.len() * (self.cols() * (2 + count) + count * count) * size_of::<f64>();
-        let needed = self.vector_bytes().saturating_add(block_sums);
-        let is_small = needed.saturating_add(self.cells().saturating_mul(MOST_BYTES_PER_CELL)) <= ALWAYS_AVAILABLE;
+        let needed = self.vector_bytes().saturating_add(block_sums + SCRATCH_ROWS * self.cols() * size_of::<f64>());
+        let is_small = needed.saturating_add(self.cells().saturating_mul(SHARES * (BYTES_PER_CELL + 16 * count)))
+            <= ALWAYS_AVAILABLE;
         let limit = match limit {
             0 if is_small => ALWAYS_AVAILABLE,
             0 => memory::available() / 2,
             limit => limit,
         };
-        limit.checked_sub(needed).ok_or_else(|| {
+        limit.checked_sub(needed).map(|left| left / SHARES).ok_or_else(|| {
             Error::Memory(format!(
                 "this problem needs at least {needed} bytes of working memory, but the memory limit is {limit}"
             ))

@@ -15,7 +15,7 @@ pub struct Listener<'a> {
     started: Instant,
     time_limit: f64,
     last_call: Instant,
-    /// As of the last finished iteration, with the seconds of earlier calls. `None` before there is an iterate.
+    /// As of the last finished iteration, with the seconds of earlier calls. `None` without a callback.
     pub info: Option<Info>,
     /// Why the call has to end.
     pub verdict: Option<Status>,
@@ -38,6 +38,7 @@ impl<'a> Listener<'a> {
     pub fn wants_to_stop(&mut self, after_iteration: bool) -> bool {
         let seconds = self.seconds();
         if let (Some(callback), Some(info)) = (&mut self.callback, self.info)
+            && self.verdict != Some(Status::Interrupted)
             && (after_iteration || self.last_call.elapsed() >= CALLBACK_INTERVAL)
         {
             if callback(&Info { seconds: info.seconds + seconds, ..info }).is_break() {

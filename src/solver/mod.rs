@@ -141,7 +141,8 @@ impl Solver {
     fn advance(&mut self, call: Call, callback: Option<Callback>) -> Result<Status> {
         let mut listener =
             Listener::new(callback, if call == Call::Solve { self.settings.time_limit } else { f64::INFINITY });
-        let resumed = self.prepare()?.has_begun();
+        let limit = self.settings.memory_limit;
+        let resumed = self.prepare()?.budget_memory(limit)?.has_begun();
         let run = self.run.as_mut().expect("it was just prepared");
         let setup = Setup { input: &self.input, settings: &self.settings, team: &self.team };
         let status = run.advance(call, setup, &mut self.workspace, &mut listener);

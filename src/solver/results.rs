@@ -11,6 +11,11 @@ use crate::memory;
 use crate::problem::{Input, Variables};
 use crate::solution::{Bounds, Cell, Plan, Rounded};
 
+/// A sum of infinite terms of both signs.
+fn infinite_where_overflowed(sums: Array1<f64>) -> Array1<f64> {
+    sums.mapv_into(|sum| if sum.is_nan() { f64::INFINITY } else { sum })
+}
+
 impl Solver {
     fn inspect<T>(
         &mut self,
@@ -49,14 +54,17 @@ impl Solver {
         Ok(self.run.as_ref().expect("it was just prepared").given_duals(&self.team))
     }
 
-    /// The gradient of the dual objective.
+    /// The gradient of the dual objective. Where the duals make the plan overflow, entries are infinite.
     pub fn gradient(&mut self) -> Result<Variables> {
-        self.inspect(|cx, state, _| Ok(cx.problem.gradient_out(&state.exact(cx)?.gradient(cx.problem))))
+        self.inspect(|cx, state, _| {
+            let Variables { x, y, a } = cx.problem.gradient_out(&state.exact(cx)?.gradient(cx.problem));
+            Ok(Variables { x, y, a: infinite_where_overflowed(a) })
+        })
     }
 
     /// `<D, P>` for each constraint.
     pub fn constraint_values(&mut self) -> Result<Array1<f64>> {
-        self.with_plan(|plan, cx, input| Ok(plan.cost_and_values(cx.team, input)?.1.into()))
+        self.with_plan(|plan, cx, input| Ok(infinite_where_overflowed(plan.cost_and_values(cx.team, input)?.1.into())))
     }
 
     /// The transport plan, in the units of the marginals.

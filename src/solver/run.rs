@@ -71,6 +71,13 @@ impl Run {
         Ok(Self { problem, state })
     }
 
+    pub fn budget_memory(&mut self, limit: usize) -> Result<&mut Self> {
+        if self.state.ending.is_none() {
+            self.state.options.memory = self.problem.memory_for_cells(limit)?;
+        }
+        Ok(self)
+    }
+
     pub fn has_begun(&self) -> bool {
         self.state.algorithm.is_some()
     }
@@ -97,10 +104,13 @@ impl Run {
             return Ok(state.status);
         }
         let mut cx = Context::new(problem, setup.team);
-        state.options.memory = problem.memory_for_cells(settings.memory_limit)?;
         (state.status, state.evaluated) = (Status::Running, None);
         if state.algorithm.is_none() {
             state.ending = Certificate::of_empty_line(&cx)?.map(Ending::Infeasible);
+        }
+
+        if listener.has_callback() {
+            listener.info = Some(if state.algorithm.is_some() { state.info(&mut cx)? } else { state.progress() });
         }
 
         let (first, allowed) =
@@ -109,9 +119,6 @@ impl Run {
             && listener.verdict.is_none()
             && (state.algorithm.is_none() || state.counts.iterations() - first < allowed)
         {
-            if listener.has_callback() && listener.info.is_none() && state.algorithm.is_some() {
-                listener.info = Some(state.info(&mut cx)?);
-            }
             let before = state.counts.iterations();
             let mut ask = || listener.wants_to_stop(false);
             state.step(&mut Context::new(problem, setup.team).watched(state.counts, &mut ask), setup, workspace)?;
@@ -132,11 +139,17 @@ impl Run {
 impl State {
     /// Begins the algorithm or takes its next step, and judges the result.
     fn step(&mut self, cx: &mut Context, setup: Setup, workspace: &mut Workspace) -> Result<()> {
+        let before = self.duals().clone();
         let algorithm = match &mut self.algorithm {
             Some(algorithm) => algorithm.step(cx, &self.options, workspace).map(|()| algorithm)?,
             None => self.algorithm.insert(method::begin(cx, &self.options, workspace, self.start.clone())?),
         };
-        self.ending = self.referee.judge(cx, algorithm.as_mut(), &mut self.options, setup.settings, setup.input)?;
+        self.ending = if algorithm.iterate().duals.fit_in_doubles(cx) {
+            self.referee.judge(cx, algorithm.as_mut(), &mut self.options, setup.settings, setup.input)?
+        } else {
+            let message = "the duals have outgrown double precision: bring eta times the cost nearer to 1, or check the constraints";
+            Some(Ending::Stalled(Sweep::default().evaluate(cx, before)?, message.into()))
+        };
         self.counts = cx.counts;
         Ok(())
     }
@@ -175,30 +188,39 @@ impl State {
         Ok(format!("{reason}, with a residual of {residual:.1e} at eta = {eta:.3e}: call again to carry on"))
     }
 
+    /// The counts, with the figures that an overflowing plan or a solve without an iterate has.
+    fn progress(&self) -> Info {
+        Info {
+            status: self.status,
+            method: self.options.method,
+            iterations: self.counts.iterations(),
+            sinkhorn_iterations: self.counts.sinkhorn,
+            newton_iterations: self.counts.newton,
+            cg_iterations: self.counts.cg,
+            full_passes: self.counts.passes,
+            support_size: self.counts.support,
+            eta: self.duals().eta,
+            residual: f64::INFINITY,
+            cost: f64::INFINITY,
+            objective: f64::INFINITY,
+            dual_objective: f64::NEG_INFINITY,
+            seconds: self.seconds,
+        }
+    }
+
     pub fn info(&mut self, cx: &mut Context) -> Result<Info> {
-        let (status, method, counts, seconds) = (self.status, self.options.method, self.counts, self.seconds);
+        let mut info = self.progress();
         let at = match &self.algorithm {
-            Some(algorithm) if status == Status::Running => algorithm.iterate(),
+            Some(algorithm) if info.status == Status::Running => algorithm.iterate(),
             _ => self.exact(cx)?,
         };
-        let ((objective, dual_objective), mass) = (at.objectives(cx), cx.problem.total_mass);
-        // Duals that the caller has set can make the plan overflow.
-        let or = |value: f64, overflowed: f64| if value.is_nan() { overflowed } else { mass * value };
-        Ok(Info {
-            status,
-            method,
-            iterations: counts.iterations(),
-            sinkhorn_iterations: counts.sinkhorn,
-            newton_iterations: counts.newton,
-            cg_iterations: counts.cg,
-            full_passes: counts.passes,
-            support_size: counts.support,
-            eta: at.duals.eta,
-            residual: at.residual(cx),
-            cost: or(at.cost, f64::INFINITY),
-            objective: or(objective, f64::INFINITY),
-            dual_objective: or(dual_objective, f64::NEG_INFINITY),
-            seconds,
-        })
+        let (objective, dual_objective) = at.objectives(cx);
+        info.residual = at.residual(cx);
+        for (figure, value) in
+            [(&mut info.cost, at.cost), (&mut info.objective, objective), (&mut info.dual_objective, dual_objective)]
+        {
+            *figure = if value.is_nan() { *figure } else { cx.problem.total_mass * value };
+        }
+        Ok(info)
     }
 }

@@ -262,8 +262,8 @@ impl Algorithm for Auto {
     }
 
     fn raise_eta(&mut self, eta: f64) {
-        self.next = if eta > self.path.final_eta { Next::NewStage } else { Next::NewRound };
-        self.path.final_eta = eta;
+        // A solve can converge in a pass, before it has cells to predict from.
+        (self.next, self.rounds, self.path.final_eta, self.on_trial) = (Next::NewRound, 0, eta, None);
     }
 
     fn iterate(&self) -> &Iterate {
