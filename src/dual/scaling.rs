@@ -2,11 +2,14 @@
 
 use super::{Context, Duals, Iterate, RowReader, Sweep};
 use crate::error::Result;
+use crate::matrix::Extremes;
 use crate::parallel::Reduction;
 use crate::problem::{Kind, Slack, Vectors};
 
 /// A column sum below this has lost cells to underflow.
 const VANISHED: f64 = 1e-280;
+/// Exponents below this size keep enough digits for a first scaling, which saves a pass for each row's least cost.
+const SCALABLE: f64 = 1e9;
 
 /// The largest exponent of each row.
 pub fn row_maxima(cx: &mut Context, duals: &Duals) -> Result<Vec<f64>> {
@@ -71,7 +74,9 @@ fn restart_columns(cx: &mut Context, duals: &mut Duals) -> Result<()> {
 /// The duals to start from: the caller's where there are any, and otherwise `y = 0` and `a = 0`.
 pub fn starting_duals(cx: &mut Context, eta: f64, given: Option<Vectors>) -> Result<Duals> {
     let problem = cx.problem;
-    let cold = || Vectors { rows: vec![f64::NEG_INFINITY; problem.rows()], ..Vectors::zeros(problem) };
+    let Extremes { least, greatest } = problem.cost.extremes;
+    let x = if eta * (greatest - least) < SCALABLE { least } else { f64::NEG_INFINITY };
+    let cold = || Vectors { rows: vec![x; problem.rows()], ..Vectors::zeros(problem) };
     let mut duals = Duals::from_base(problem, eta, given.unwrap_or_else(cold));
     duals.correction.rows.fill(problem.exponent_offset());
     for (constraint, a) in problem.constraints.iter().zip(&mut duals.base.constraints) {

@@ -58,14 +58,13 @@ impl Paper {
     }
 
     fn newton_step(&mut self, cx: &mut Context, options: &Options, workspace: &mut Workspace) -> Result<()> {
-        let next = if self.is_in_newton_range(cx) {
-            sns::newton_step(cx, &self.at, options, &mut workspace.newton)?
-        } else {
-            None
-        };
-        match next {
+        // Scaling ascends from anywhere, so it stands in where Newton's method cannot.
+        if !self.is_in_newton_range(cx) {
+            return self.sinkhorn_iteration(cx, options);
+        }
+        match sns::newton_step(cx, &self.at, options, &mut workspace.newton)? {
             Some(next) => self.at = next,
-            // Scaling ascends from anywhere.
+            None if cx.was_stopped() => (),
             None => return self.sinkhorn_iteration(cx, options),
         }
         cx.counts.newton += 1;
