@@ -76,7 +76,10 @@ def main() -> int:
             counts[verdict] += 1
             if verdict not in ("converged", "proved infeasible"):
                 print(f"{verdict} {line}", flush=True)
-    print(", ".join(f"{count} {verdict}" for verdict, count in counts.items()), f"in {time.perf_counter() - started:.0f} s")
+    print(
+        ", ".join(f"{count} {verdict}" for verdict, count in counts.items()),
+        f"in {time.perf_counter() - started:.0f} s",
+    )
     settled = counts["converged"] + counts["proved infeasible"]
     return int(counts["wrong"] > 0 or settled < LEAST_SETTLED * options.count)
 

@@ -67,7 +67,9 @@ def feasible(seed: int, m: int = 30, n: int = 40) -> Kinds:
         "1e30 as a barrier": lambda: replace(p, cost=np.where(barred, 1e30, p.cost)),
         "forbidden cells": lambda: replace(p, cost=np.where(barred, np.inf, p.cost)),
         "1e30 as a barrier in a constraint": lambda: replace(p, constraints=walled),
-        "1e30 in a constraint on forbidden cells": lambda: replace(p, cost=np.where(barred, np.inf, p.cost), constraints=walled),
+        "1e30 in a constraint on forbidden cells": lambda: replace(
+            p, cost=np.where(barred, np.inf, p.cost), constraints=walled
+        ),
         "two islands": lambda: replace(even, cost=np.where((i < m // 2) == (j < n // 2), p.cost, np.inf)),
         "allowed cells that no plan can use": lambda: replace(
             square, cost=np.where(np.tri(m, dtype=bool), 1 - square.cost, np.inf), eta=20
@@ -82,10 +84,16 @@ def feasible(seed: int, m: int = 30, n: int = 40) -> Kinds:
         "an all-zero constraint": lambda: replace(p, constraints=[budget, (np.zeros((m, n)), ">=", 0.0)]),
         "the total mass as a constraint": lambda: replace(p, constraints=[budget, (np.ones((m, n)), "==", 1 + 2e-16)]),
         "a constraint in billions": lambda: replace(p, constraints=[(budget[0] * 1e9, "<=", 0.35e9), quota]),
-        "a constraint in billionths": lambda: replace(p, constraints=[(d * 1e-9, s, t * 1e-9) for d, s, t in p.constraints]),
+        "a constraint in billionths": lambda: replace(
+            p, constraints=[(d * 1e-9, s, t * 1e-9) for d, s, t in p.constraints]
+        ),
         "a bound that never binds": lambda: replace(p, constraints=[(budget[0], "<=", 1e6)]),
-        "a bound at the edge of feasibility": lambda: replace(p, constraints=[(budget[0], "<=", least(p, budget[0]) + 1e-10)]),
-        "a region closed by an equality": lambda: replace(p, constraints=[(1.0 * ((i < m // 4) & (j < n // 4)), "==", 0.0)]),
+        "a bound at the edge of feasibility": lambda: replace(
+            p, constraints=[(budget[0], "<=", least(p, budget[0]) + 1e-10)]
+        ),
+        "a region closed by an equality": lambda: replace(
+            p, constraints=[(1.0 * ((i < m // 4) & (j < n // 4)), "==", 0.0)]
+        ),
         "60 constraints": lambda: replace(p, constraints=many()),
     }
 
@@ -99,7 +107,11 @@ def impossible(seed: int, m: int = 30, n: int = 40) -> Kinds:
         "a bound below every entry": lambda: replace(p, constraints=[(data, "<=", -1.0)]),
         "a bound 0.1% too tight": lambda: replace(p, constraints=[(data, "<=", least(p, data) * 0.999)]),
         "two bounds that contradict": lambda: replace(p, constraints=[(data, "<=", 0.4), (data, ">=", 0.45)]),
-        "an equality against the marginals": lambda: replace(p, constraints=[(by_row, "==", p.source @ by_row[:, 0] + 0.01)]),
+        "an equality against the marginals": lambda: replace(
+            p, constraints=[(by_row, "==", p.source @ by_row[:, 0] + 0.01)]
+        ),
         "a row with no allowed cell": lambda: replace(p, cost=np.where(i == m // 2, np.inf, p.cost)),
-        "many rows confined to few columns": lambda: replace(p, cost=np.where((i < 2 * m // 3) & (j >= n // 4), np.inf, p.cost)),
+        "many rows confined to few columns": lambda: replace(
+            p, cost=np.where((i < 2 * m // 3) & (j >= n // 4), np.inf, p.cost)
+        ),
     }

@@ -16,6 +16,8 @@ pub struct Cut {
     pub depth: f64,
     pub sampled: bool,
     pub expected_cells: f64,
+    /// For the pass: see [`Sweep::horizon`]. It must not lie above the cut.
+    pub horizon: Option<f64>,
 }
 
 /// Exponential random numbers, of which each row reads its own window.
@@ -69,7 +71,7 @@ impl Screen {
         most_cells: usize,
     ) -> Result<(Iterate, bool)> {
         let (problem, simd, cols) = (cx.problem, cx.team.simd, cx.problem.cols());
-        let (zeros, first_draw) = (vec![0.0; cols], cx.counts.passes as usize * problem.rows());
+        let first_draw = cx.counts.passes as usize * problem.rows();
         if cut.sampled {
             self.noise.prepare(cols);
         }
@@ -82,15 +84,11 @@ impl Screen {
             drop(memory::reserve(&mut list.fields, share.min(most_cells) * (CELL_FIELDS + problem.constraints.len())));
             Collector { list, picked: Vec::new(), room: most_cells / problem.blocks.len() }
         });
-        let at = Sweep { scale_rows: true, ..Sweep::default() }.evaluate_and_visit(
-            cx,
-            duals,
-            collectors,
-            |collector, row| {
-                let lowered = if cut.sampled { self.noise.row(first_draw + row.index, cols) } else { &zeros };
-                collector.collect(problem, simd, row, lowered, cut, keep.map_or(&[], |cells| cells.row(row.index).0));
-            },
-        )?;
+        let sweep = Sweep { scale_rows: true, horizon: cut.horizon, ..Sweep::default() };
+        let at = sweep.evaluate_and_visit(cx, duals, collectors, |collector, row| {
+            let lowered = cut.sampled.then(|| self.noise.row(first_draw + row.index, cols));
+            collector.collect(problem, simd, row, lowered, cut, keep.map_or(&[], |cells| cells.row(row.index).0));
+        })?;
         let listed_rows: usize = self.lists.iter().map(|list| list.row_lengths.len()).sum();
         Ok((at, listed_rows == problem.rows()))
     }
@@ -151,18 +149,34 @@ fn describe(problem: &Problem, i: usize, j: usize, cost: f64, depth: f64, cut: C
 
 impl Collector<'_> {
     /// Without room for a row it lists none, which the caller sees from the number of rows.
-    fn collect(&mut self, problem: &Problem, simd: Simd, row: &SweptRow, lowered: &[f64], cut: Cut, keep: &[u32]) {
+    fn collect(
+        &mut self,
+        problem: &Problem,
+        simd: Simd,
+        row: &SweptRow,
+        lowered: Option<&[f64]>,
+        cut: Cut,
+        keep: &[u32],
+    ) {
         let i = row.index;
         self.picked.resize(row.z.len() + SELECT_SLACK, 0);
         let floors = Floors { ceiling: problem.source.log_mass[i], each: &problem.target.log_mass, lowered };
         let level = -cut.depth - row.shift;
-        let mut count = simd.select_above_floors(row.z, floors, level, &mut self.picked);
-        for &j in keep.iter().filter(|&&j| row.z[j as usize] - floor(problem, i, j as usize) <= level) {
+        let is_in_cut = |j: u32| row.z[j as usize] - floors.at(j as usize) > level;
+        let mut count = match row.shallow {
+            Some(cols) => cols.iter().fold(0, |count, &j| {
+                self.picked[count] = j;
+                count + usize::from(is_in_cut(j))
+            }),
+            None => simd.select_above_floors(row.z, floors, level, &mut self.picked),
+        };
+        for &j in keep.iter().filter(|&&j| !is_in_cut(j)) {
             self.picked[count] = j;
             count += 1;
         }
         if count == 0 {
-            count = simd.select_above(row.exps, 1.0 - f64::EPSILON, &mut self.picked).min(1);
+            self.picked[0] = (0..row.z.len()).fold(0, |best, j| if row.z[j] > row.z[best] { j } else { best }) as u32;
+            count = 1;
         }
         let width = CELL_FIELDS + row.constraints.len();
         if count > self.room || memory::reserve(&mut self.list.fields, count * width).is_err() {
@@ -175,14 +189,8 @@ impl Collector<'_> {
         self.list.fields.resize(start + count * width, 0.0);
         for (cell, &j) in self.list.fields[start..].chunks_exact_mut(width).zip(&self.picked) {
             let j = j as usize;
-            cell[..CELL_FIELDS].copy_from_slice(&describe(
-                problem,
-                i,
-                j,
-                costs[j],
-                floor(problem, i, j) - (row.z[j] + row.shift),
-                cut,
-            ));
+            let depth = floor(problem, i, j) - (row.z[j] + row.shift);
+            cell[..CELL_FIELDS].copy_from_slice(&describe(problem, i, j, costs[j], depth, cut));
             cell[CELL_FIELDS..].iter_mut().zip(row.constraints).for_each(|(g, term)| *g = term.values.at(j));
         }
     }

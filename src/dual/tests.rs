@@ -80,7 +80,7 @@ fn every_form_of_the_hessian_inverts_a_change_of_the_gradient() {
     change.add_scaled(-1.0, &ahead);
 
     let (mut screen, mut support) = (Screen::default(), Support::default());
-    let cut = Cut { depth: 1e3, sampled: false, expected_cells: 0.0 };
+    let cut = Cut { depth: 1e3, sampled: false, expected_cells: 0.0, horizon: None };
     let (mut screened, _) = screen.evaluate(cx, at.duals.clone(), cut, None, usize::MAX).unwrap();
     screen.fill(cx, &mut support, &mut screened, &[], cut).unwrap();
     support.freeze(cx, &at.duals);
@@ -117,4 +117,17 @@ fn every_form_of_the_hessian_inverts_a_change_of_the_gradient() {
         );
         assert!((0..2).all(|k| (found(step.constraints[k]) - direction.constraints[k]).abs() < 1e-5));
     }
+}
+
+#[test]
+fn a_horizon_changes_no_sum() {
+    let team = Team::new(Simd::chosen().unwrap()).unwrap();
+    let problem = problem(&team);
+    let cx = &mut Context::new(&problem, &team);
+    let [all, shallow] = [None, Some(46.0)].map(|horizon| {
+        let sweep = Sweep { scale_rows: true, horizon, ..Sweep::default() };
+        sweep.evaluate(cx, Duals { eta: 60.0, ..random_duals(&problem) }).unwrap()
+    });
+    let figures = |at: &Iterate| [&at.sums.parts().concat()[..], &at.mean_sizes, &[at.cost]].concat();
+    assert!(figures(&all).iter().zip(figures(&shallow)).all(|(all, shallow)| (all - shallow).abs() < 1e-15));
 }

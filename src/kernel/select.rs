@@ -10,13 +10,21 @@ pub const SELECT_SLACK: usize = 8;
 pub struct Floors<'a> {
     pub ceiling: f64,
     pub each: &'a [f64],
-    pub lowered: &'a [f64],
+    pub lowered: Option<&'a [f64]>,
 }
 
 impl Floors<'_> {
     #[inline(always)]
     fn load<S: Isa, const WHOLE: bool>(&self, at: Lanes<S, WHOLE>) -> Vector<S> {
-        at.load(self.each).min(at.isa.splat(self.ceiling)) - at.load(self.lowered)
+        let floors = at.load(self.each).min(at.isa.splat(self.ceiling));
+        match self.lowered {
+            Some(lowered) => floors - at.load(lowered),
+            None => floors,
+        }
+    }
+
+    pub fn at(&self, index: usize) -> f64 {
+        self.each[index].min(self.ceiling) - self.lowered.map_or(0.0, |lowered| lowered[index])
     }
 }
 
@@ -40,7 +48,7 @@ kernels! {
 
     /// Lists where `x - floors > level`, and returns the count.
     pub fn select_above_floors(isa, x: &[f64], floors: Floors, level: f64, out: &mut [u32]) -> usize {
-        let floors = Floors { each: &floors.each[..x.len()], lowered: &floors.lowered[..x.len()], ..floors };
+        let floors = Floors { each: &floors.each[..x.len()], lowered: floors.lowered.map(|lowered| &lowered[..x.len()]), ..floors };
         let mut count = 0;
         for_lanes!(at in isa, x.len(), {
             count += append(at, at.load(x) - floors.load(at), level, &mut out[count..]);

@@ -147,7 +147,7 @@ fn selections_list_the_same_cells_as_a_filter() {
         assert_eq!(out[..count], filter(&|j| x[j] > -0.3));
         assert_eq!(simd.count_above(&x, -0.3), count);
         let count =
-            simd.select_above_floors(&x, Floors { ceiling: 0.2, each: &each, lowered: &lowered }, -0.3, &mut out);
+            simd.select_above_floors(&x, Floors { ceiling: 0.2, each: &each, lowered: Some(&lowered) }, -0.3, &mut out);
         assert_eq!(out[..count], filter(&|j| x[j] - (each[j].min(0.2) - lowered[j]) > -0.3));
     });
 }

@@ -7,7 +7,7 @@ use crate::problem::Vectors;
 
 /// The pass that ends one update also prepares whichever comes next.
 pub const SWEEP: Sweep =
-    Sweep { scale_rows: false, columns_after_scaling: true, curvature: true, uncentred_border: false };
+    Sweep { scale_rows: false, columns_after_scaling: true, curvature: true, uncentred_border: false, horizon: None };
 
 /// The maximum over `(a, t)` counts as found when the error left is this share of the tolerance, or is rounding.
 const INNER_TOLERANCE: f64 = 0.01;

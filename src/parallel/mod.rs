@@ -42,7 +42,7 @@ impl Team {
     }
 
     /// Calls `work` on every part, with `scratch_len` doubles of unspecified content that belong to its thread.
-    pub fn for_each<T>(
+    pub fn for_each<T: Send>(
         &self,
         parts: impl ExactSizeIterator<Item = T> + Send,
         scratch_len: usize,
@@ -53,10 +53,19 @@ impl Team {
         let stride = padded(scratch_len.max(1));
         let mut scratch = self.scratch.borrow_mut();
         scratch.resize(threads * stride)?;
-        let (parts, scratches) = (Mutex::new(parts), Mutex::new(scratch.chunks_mut(stride)));
+        if threads == 1 {
+            parts.for_each(|part| work(part, &mut scratch));
+            return Ok(());
+        }
+        let parts: Vec<Mutex<Option<T>>> = parts.map(|part| Mutex::new(Some(part))).collect();
+        let seats = Mutex::new(scratch.chunks_mut(stride).enumerate());
         pool.run(threads, &|| {
-            let scratch = next(&scratches).expect("each thread has its scratch");
-            while let Some(part) = next(&parts) {
+            let (seat, scratch) = seats.lock().ok().and_then(|mut seats| seats.next()).expect("each thread has a seat");
+            // Each thread has a stretch of its own, so that it keeps its rows in its cache and its pages to itself.
+            // Then it helps the others, from the far end of theirs.
+            let (first, end) = (seat * parts.len() / threads, (seat + 1) * parts.len() / threads);
+            let others = parts[end..].iter().chain(&parts[..first]).rev();
+            for part in parts[first..end].iter().chain(others).filter_map(|slot| slot.lock().ok()?.take()) {
                 work(part, scratch);
             }
         });
@@ -64,7 +73,7 @@ impl Team {
     }
 
     /// Like [`Self::for_each`], but `work` also accumulates into an array like `out`, which receives the total.
-    pub fn reduce<T>(
+    pub fn reduce<T: Send>(
         &self,
         reduction: Reduction,
         parts: impl ExactSizeIterator<Item = T> + Send,
@@ -102,8 +111,4 @@ impl Team {
     pub fn max_rows(&self, terms: impl Iterator<Item = f64>) -> f64 {
         terms.fold(f64::NEG_INFINITY, f64::max)
     }
-}
-
-fn next<I: Iterator>(shared: &Mutex<I>) -> Option<I::Item> {
-    shared.lock().ok()?.next()
 }

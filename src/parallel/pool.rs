@@ -63,7 +63,7 @@ impl Pool {
 
     /// Runs `job` on `threads` threads at once, the calling one among them.
     pub fn run(&self, threads: usize, job: &(dyn Fn() + Sync)) {
-        let Some(pool) = self.workers.as_ref().and_then(|workers| workers.pool.as_ref()).filter(|_| threads > 1) else {
+        let Some(pool) = self.workers.as_ref().and_then(|workers| workers.pool.as_ref()) else {
             return job();
         };
         let unfinished = AtomicUsize::new(threads - 1);

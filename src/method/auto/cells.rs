@@ -19,11 +19,17 @@ const SMALL: f64 = 1e5;
 const COLUMN_COST: usize = 24;
 /// Passes that may be spent on scaling the columns before a support is taken as it comes.
 const MOST_RESCALINGS: usize = 3;
+/// A pass skips the exponentials of cells this far below those that matter or are kept, unless over this share lie higher.
+/// What it skips is then under 1e-20 of each row and column in the last stage, and far under a stage's goal before.
+const HORIZON_MARGIN: f64 = 20.0;
+const SHALLOW_SHARE: f64 = 0.15;
+/// An exponent below this has too few digits left to scale its column by.
+const OUT_OF_REACH: f64 = -1e9;
 /// The cut of a support that holds every allowed cell.
 const BOTTOMLESS: f64 = 1e300;
 
 const DENSE_SWEEP: Sweep =
-    Sweep { scale_rows: true, columns_after_scaling: false, curvature: true, uncentred_border: false };
+    Sweep { scale_rows: true, columns_after_scaling: false, curvature: true, uncentred_border: false, horizon: None };
 
 #[derive(Clone, Copy, PartialEq, Default, Debug)]
 pub enum Mode {
@@ -58,6 +64,7 @@ pub struct Cells {
     pub mode: Mode,
     /// Of the support's cut.
     pub depth: f64,
+    horizon: Option<f64>,
     pub support: Support,
     pub preconditioner: Preconditioner,
     pub pilot: Pilot,
@@ -122,28 +129,29 @@ impl Cells {
         let (least, sample) = (LEAST_CELLS * sides, SAMPLED_CELLS * sides);
         // Widening stops short of listing most of a large problem.
         let least = least.min(affordable.max(SMALL).max(least / request.width));
+        let horizon_below = |depth: f64| {
+            let horizon = depth.max(request.depth + HORIZON_MARGIN);
+            (self.pilot.cells_within(simd, horizon) < SHALLOW_SHARE * problem.cells() as f64).then_some(horizon)
+        };
+        let screened =
+            |depth, expected_cells| Cut { depth, sampled: false, expected_cells, horizon: horizon_below(depth) };
         Ok(if least >= problem.cells() as f64 {
-            Some(Cut { depth: BOTTOMLESS, sampled: false, expected_cells: problem.cells() as f64 })
+            Some(screened(BOTTOMLESS, problem.cells() as f64))
         } else if needed < least {
-            Some(Cut {
-                depth: self.pilot.depth_holding(simd, least, (request.depth, BOTTOMLESS)),
-                sampled: false,
-                expected_cells: least,
-            })
+            Some(screened(self.pilot.depth_holding(simd, least, (request.depth, BOTTOMLESS)), least))
         } else if request.may_sample && needed > WORTH_SAMPLING * sample && sample < affordable {
+            let horizon = horizon_below(request.depth);
             self.pilot.add_noise(simd, self.screen.noise(problem.cols()), problem.cols());
-            Some(Cut {
-                depth: self.pilot.depth_holding(simd, sample, (1.0, request.depth)),
-                sampled: true,
-                expected_cells: sample,
-            })
+            let depth = self.pilot.depth_holding(simd, sample, (1.0, request.depth));
+            Some(Cut { depth, sampled: true, expected_cells: sample, horizon })
         } else {
-            (needed < affordable.max(2.0 * least)).then_some(Cut {
-                depth: request.depth,
-                sampled: false,
-                expected_cells: needed,
-            })
+            (needed < affordable.max(2.0 * least)).then(|| screened(request.depth, needed))
         })
+    }
+
+    /// A pass over all cells that leaves the support as it is.
+    pub fn check(&self, cx: &mut Context, duals: Duals) -> Result<Iterate> {
+        Sweep { scale_rows: true, horizon: self.horizon, ..Sweep::default() }.evaluate(cx, duals)
     }
 
     /// One pass over all cells, which also gathers the cells for the Newton steps to come.
@@ -183,8 +191,12 @@ impl Cells {
             let Some(cut) = chosen.cut else { break };
             let thin = self.screen.thin_columns(cx.problem, &chosen.exact, cut);
             let count = thin.iter().filter(|&&thin| thin).count();
-            let overflows = chosen.exact.sums.cols.contains(&0.0) && rescalings == 0;
-            if (count * COLUMN_COST <= thin.len() && !overflows) || rescalings == MOST_RESCALINGS || cx.should_stop() {
+            let is_lost = |j: usize| {
+                let exponents = (0..cx.problem.rows()).map(|i| chosen.exact.duals.exponent(cx, i, j));
+                chosen.exact.sums.cols[j] == 0.0 && cx.team.max_rows(exponents) < OUT_OF_REACH
+            };
+            let few = count * COLUMN_COST <= thin.len() && !(0..thin.len()).any(is_lost);
+            if few || rescalings == MOST_RESCALINGS || rescalings > 0 && cx.should_stop() {
                 return self.list(cx, chosen.exact, &thin, cut);
             }
             let duals = scale_columns(cx, chosen.exact.duals, &chosen.exact.sums.cols)?;
@@ -202,7 +214,7 @@ impl Cells {
     fn list(&mut self, cx: &mut Context, mut exact: Iterate, thin: &[bool], cut: Cut) -> Result<Iterate> {
         self.screen.fill(cx, &mut self.support, &mut exact, thin, cut)?;
         cx.counts.support = self.support.len() as u64;
-        self.depth = cut.depth;
+        (self.depth, self.horizon) = (cut.depth, cut.horizon);
         exact.duals.rebase();
         let mut at = self.evaluate_rebased(cx, exact.duals)?;
         // Matching the sample's column sums to the true ones takes most of its noise out of the duals.

@@ -6,7 +6,7 @@ mod path;
 mod round;
 
 use super::{Algorithm, Options, Stage, Start, Workspace};
-use crate::dual::{Context, Duals, Iterate, Sweep, starting_duals};
+use crate::dual::{Context, Duals, Iterate, starting_duals};
 use crate::error::Result;
 pub use cells::Cells as Buffers;
 use cells::{Cells, Chosen, Mode, Request};
@@ -227,7 +227,7 @@ impl Auto {
         if last && solved {
             self.may_sample = false;
             if cells.mode == Mode::Screened && !cx.should_stop() {
-                self.at = Sweep { scale_rows: true, ..Sweep::default() }.evaluate(cx, self.at.duals.clone())?;
+                self.at = cells.check(cx, self.at.duals.clone())?;
                 self.exact = true;
             }
         }
