@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+
 from .problems import Problem, distances, uniform
 from .verify import linear_optimum
 

@@ -1,6 +1,7 @@
 """A short soak: every awkward kind, at several seeds and sizes."""
 
 import pytest
+
 import soak
 from harness import awkward, client, verify
 
