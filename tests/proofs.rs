@@ -156,4 +156,52 @@ fn a_barrier_in_a_constraint_is_kept_clear_at_a_small_eta() {
     let mut solver = case.solver(Method::Auto);
     assert_eq!(solver.solve().unwrap(), Status::Converged);
     assert!((solver.plan().unwrap() * &case.constraints[0].0).sum() <= case.constraints[0].2 + 1e-6);
+    assert!(solver.bounds().unwrap().violation < 1e-6);
+}
+
+/// A band, or two islands, with `barrier` as the cost of every other cell.
+fn walled(barrier: f64, islands: bool) -> Case {
+    let (mut case, masses) = (Case::random(27, 40, 40, 100.0).plain(), Array1::from_elem(40, 0.025));
+    let is_open = |i: usize, j: usize| if islands { i / 5 == j / 5 } else { i.abs_diff(j) <= 3 };
+    case.cost.indexed_iter_mut().filter(|&((i, j), _)| !is_open(i, j)).for_each(|(_, cost)| *cost = barrier);
+    Case { source: masses.clone(), target: masses, ..case }
+}
+
+#[test]
+fn huge_costs_on_most_cells_act_like_forbidden_ones() {
+    for (barrier, islands) in
+        [1e7, 1e12, 1e30, 1e300].into_iter().flat_map(|barrier| [(barrier, false), (barrier, true)])
+    {
+        let (case, forbidden) = (walled(barrier, islands), walled(f64::INFINITY, islands));
+        assert!(common::distance(&case.optimum(), &forbidden.optimum()) < 1e-6, "{barrier:e}");
+        let [bounds, expected] = [case, forbidden].map(|case| {
+            let mut solver = case.solver(Method::Auto);
+            solver.set_gap_target(1e-6).unwrap();
+            assert_eq!(solver.solve().unwrap(), Status::Converged, "{barrier:e}: {}", solver.message());
+            solver.bounds().unwrap()
+        });
+        assert!(bounds.lower <= expected.upper && (bounds.upper / expected.upper - 1.0).abs() < 2e-6, "{barrier:e}");
+    }
+}
+
+#[test]
+fn huge_offsets_in_the_starting_duals_do_not_hide_the_costs() {
+    let case = walled(f64::INFINITY, true);
+    for (method, scale) in [Method::Auto, Method::Sns].into_iter().flat_map(|method| [(method, 1e9), (method, 1e20)]) {
+        let (mut solver, offsets) = (case.solver(method), Array1::from_shape_fn(40, |at| scale * (1 + at / 5) as f64));
+        solver.set_duals(offsets.view(), (-&offsets).view(), Array1::zeros(0).view()).unwrap();
+        assert!(common::distance(&case.solve(&mut solver), &case.optimum()) < 1e-6);
+        solver.reset();
+        solver.set_schedule(1.0 / scale, 4.0, 1, 1).unwrap();
+        assert!(common::distance(&case.solve(&mut solver), &case.optimum()) < 1e-6);
+    }
+}
+
+#[test]
+fn a_tiny_hint_does_not_leave_the_gap_open() {
+    let mut solver = Case::random(28, 40, 50, 1e-12).solver(Method::Auto);
+    solver.set_gap_target(1e-6).unwrap();
+    assert_eq!(solver.solve().unwrap(), Status::Converged);
+    let bounds = solver.bounds().unwrap();
+    assert!((bounds.lower / bounds.upper - 1.0).abs() <= 1e-6);
 }

@@ -42,6 +42,7 @@ def feasible(seed: int, m: int = 30, n: int = 40) -> Kinds:
     product = np.outer(p.source, p.target)
     barred, points = uniform(seed + 10, m, n) < 0.2, uniform(seed + 9, m, 3)
     walled = [(np.where(barred, 1e30, budget[0]), "<=", 0.35)]
+    off_band = abs(np.arange(m)[:, None] - np.arange(m)) > 2
     square = Problem(distances(points, points, 2) ** 0.5, p.source, p.source, 1e4)
 
     def many() -> list[tuple[np.ndarray, str, float]]:
@@ -66,6 +67,7 @@ def feasible(seed: int, m: int = 30, n: int = 40) -> Kinds:
         "tied integer costs": lambda: replace(even, cost=np.floor(p.cost * 5), eta=1e3),
         "the same points on both sides": lambda: square,
         "1e30 as a barrier": lambda: replace(p, cost=np.where(barred, 1e30, p.cost)),
+        "1e30 outside a band": lambda: replace(square, cost=np.where(off_band, 1e30, 1 - square.cost), eta=100),
         "forbidden cells": lambda: replace(p, cost=np.where(barred, np.inf, p.cost)),
         "1e30 as a barrier in a constraint": lambda: replace(p, constraints=walled),
         "1e30 in a constraint on forbidden cells": lambda: replace(

@@ -97,7 +97,7 @@ impl Duals {
 
     /// The paper's change of stage: `x`, `y` and `a` stay as they are.
     pub fn at_eta(&self, problem: &Problem, eta: f64) -> Self {
-        let mut duals = Self::from_base(problem, eta, self.in_cost_units(-1.0));
+        let mut duals = Self::from_base(problem, eta, self.in_cost_units(-1.0).centred());
         duals.correction.rows.fill(-1.0);
         duals
     }

@@ -4,6 +4,7 @@ use super::{Context, Duals, RowReader};
 use crate::error::Result;
 use crate::kernel::Simd;
 use crate::memory::Buffer;
+use crate::problem::Vectors;
 use crate::random;
 
 /// One row in this many is read, within these limits.
@@ -12,6 +13,12 @@ const ROW_LIMITS: (usize, usize) = (8, 64);
 /// Bisection ends within this share of the cells that it has to add, or after this many halvings.
 const COUNT_TOLERANCE: f64 = 0.1;
 const HALVINGS: usize = 24;
+/// Costs that differ by this share are equal but for rounding.
+const TIE: f64 = 1e-13;
+/// A cost is a barrier if there are cheaper cells, but none between these many times cheaper.
+const BARRIER_GAP: (f64, f64) = (10.0, 1e6);
+/// So is one that eta turns into an exponent of this size, where doubles have no fractions left.
+const UNRESOLVED: f64 = 1e17;
 
 /// The depths of the cells in some rows: how far `log Q` lies below the log of the lesser of row and column mass.
 #[derive(Default)]
@@ -76,16 +83,26 @@ impl Pilot {
         self.heights.chunks_mut(cols).enumerate().for_each(|(i, row)| simd.add_scaled(row, 1.0, noise.row(i, cols)));
     }
 
-    /// The lower quartile of the cost above its row's minimum, over the allowed cells that are not such a minimum.
-    /// Unlike a mean, it does not see the huge costs that stand for barriers. 0 if there are no such cells.
-    pub fn cost_spread(&mut self, cx: &Context) -> Result<f64> {
-        let zeros = Duals::from_base(cx.problem, 1.0, crate::problem::Vectors::zeros(cx.problem));
-        self.read(cx, &zeros, |_, top, z| z.iter_mut().for_each(|z| *z -= top))?;
-        let range = (f64::MIN_POSITIVE, f64::MAX);
-        let (minima, allowed) = (self.cells_within(cx.team.simd, range.0), self.cells_within(cx.team.simd, range.1));
-        if allowed == minima {
-            return Ok(0.0);
+    /// The lower quartile of the cost above its row's minimum, over the cells that are neither such a minimum nor barred.
+    /// 0 if there are no such cells. `eta` may be 0, where it is not known.
+    pub fn cost_spread(&mut self, cx: &Context, eta: f64) -> Result<f64> {
+        let (simd, zeros) = (cx.team.simd, Duals::from_base(cx.problem, 1.0, Vectors::zeros(cx.problem)));
+        self.read(cx, &zeros, |_, top, z| {
+            z.iter_mut().for_each(|z| *z = if top - *z <= TIE * top.abs() { 0.0 } else { *z - top });
+        })?;
+        let (minima, mut ceiling) = (self.cells_within(simd, f64::MIN_POSITIVE), (UNRESOLVED / eta).min(f64::MAX));
+        let mut spread = 0.0;
+        loop {
+            let cells = self.cells_within(simd, ceiling) - minima;
+            if cells <= 0.0 {
+                return Ok(spread);
+            }
+            spread = self.depth_holding(simd, minima + 0.25 * cells, (f64::MIN_POSITIVE, ceiling));
+            // With a wide gap below it, the quartile is itself a barrier.
+            ceiling = spread / BARRIER_GAP.1;
+            if self.cells_within(simd, ceiling) < self.cells_within(simd, spread / BARRIER_GAP.0) {
+                return Ok(spread);
+            }
         }
-        Ok(self.depth_holding(cx.team.simd, minima + 0.25 * (allowed - minima), range))
     }
 }

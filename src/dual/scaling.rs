@@ -77,7 +77,7 @@ pub fn starting_duals(cx: &mut Context, eta: f64, given: Option<Vectors>) -> Res
     let Extremes { least, greatest } = problem.cost.extremes;
     let x = if eta * (greatest - least) < SCALABLE { least } else { f64::NEG_INFINITY };
     let cold = || Vectors { rows: vec![x; problem.rows()], ..Vectors::zeros(problem) };
-    let mut duals = Duals::from_base(problem, eta, given.unwrap_or_else(cold));
+    let mut duals = Duals::from_base(problem, eta, given.map_or_else(cold, Vectors::centred));
     duals.correction.rows.fill(problem.exponent_offset());
     for (constraint, a) in problem.constraints.iter().zip(&mut duals.base.constraints) {
         if !a.is_finite() || constraint.kind == Kind::Inequality(Slack::Exact) && *a < 0.0 {

@@ -22,3 +22,14 @@ pub fn dot(x: &[f64], y: &[f64]) -> f64 {
 pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
 }
+
+/// Carries the rounding error of each addition along.
+pub fn compensated_dot(x: &[f64], y: &[f64]) -> f64 {
+    let (mut sum, mut lost) = (0.0f64, 0.0);
+    for term in x.iter().zip(y).map(|(x, y)| x * y) {
+        let next = sum + term;
+        lost += if sum.abs() >= term.abs() { (sum - next) + term } else { (term - next) + sum };
+        sum = next;
+    }
+    if sum.is_finite() { sum + lost } else { sum }
+}

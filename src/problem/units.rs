@@ -3,7 +3,7 @@
 use ndarray::Array1;
 
 use super::{Problem, Side};
-use crate::linalg::{add_scaled, dot};
+use crate::linalg::{add_scaled, compensated_dot, dot};
 use crate::parallel::Team;
 
 /// One number for each row, column and constraint: duals, their gradient, or a certificate.
@@ -43,6 +43,17 @@ impl Vectors {
         [&mut self.rows, &mut self.cols, &mut self.constraints]
     }
 
+    /// Moves the median of `y` into `x`. That changes no plan, but a large common offset would round the costs away.
+    pub fn centred(mut self) -> Self {
+        let mut finite: Vec<f64> = self.cols.iter().copied().filter(|y| y.is_finite()).collect();
+        if let Some(middle) = finite.len().checked_sub(1).map(|last| last / 2) {
+            let median = *finite.select_nth_unstable_by(middle, f64::total_cmp).1;
+            self.rows.iter_mut().for_each(|x| *x += median);
+            self.cols.iter_mut().for_each(|y| *y -= median);
+        }
+        self
+    }
+
     /// `self += factor * other`. An empty part of `other` stands for zeros.
     pub fn add_scaled(&mut self, factor: f64, other: &Self) {
         self.parts_mut().into_iter().zip(other.parts()).for_each(|(y, x)| add_scaled(y, factor, x));
@@ -63,10 +74,16 @@ impl Problem {
         -1.0 - self.total_mass.ln()
     }
 
-    /// `<r, x> + <c, y>`.
+    /// `<r, x> + <c, y>`, with an error that does not grow with the number of terms.
     pub fn linear_term(&self, duals: &Vectors, team: &Team) -> f64 {
-        team.sum_rows(self.source.mass.iter().zip(&duals.rows).map(|(r, x)| r * x))
-            + dot(&self.target.mass, &duals.cols)
+        let rows = compensated_dot(&self.source.mass, &duals.rows);
+        team.sum_rows(std::iter::once(rows)) + compensated_dot(&self.target.mass, &duals.cols)
+    }
+
+    /// `<r, |x|> + <c, |y|>`.
+    pub fn dual_size(&self, duals: &Vectors, team: &Team) -> f64 {
+        let [rows, cols] = [&duals.rows, &duals.cols].map(|duals| duals.iter().map(|dual| dual.abs()).collect());
+        self.linear_term(&Vectors { rows, cols, constraints: Vec::new() }, team)
     }
 
     pub fn certificate_out(&self, proof: &Vectors) -> Variables {

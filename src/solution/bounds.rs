@@ -3,7 +3,7 @@
 use super::{Plan, Rounded};
 use crate::dual::{Context, Duals, column_maxima, row_maxima};
 use crate::error::Result;
-use crate::problem::{Input, Kind, Sense, Vectors};
+use crate::problem::{Input, Kind, Sense};
 
 /// The lower bound gives up this share of the size of its terms, to stay a bound under rounding.
 const SAFETY: f64 = 8.0 * f64::EPSILON;
@@ -21,11 +21,10 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    /// Also gives the size of the terms that the lower bound is summed from.
-    pub(crate) fn at(cx: &mut Context, duals: &Duals, input: &Input) -> Result<(Self, f64)> {
-        let (lower, size) = lower_bound(cx, duals)?;
+    pub(crate) fn at(cx: &mut Context, duals: &Duals, input: &Input) -> Result<Self> {
+        let lower = lower_bound(cx, duals)?;
         let Some(rounded) = Rounded::new(cx, duals)? else {
-            return Ok((Self { lower, upper: f64::INFINITY, violation: f64::INFINITY }, size));
+            return Ok(Self { lower, upper: f64::INFINITY, violation: f64::INFINITY });
         };
         let (upper, values) =
             Plan { problem: cx.problem, duals, rounding: Some(&rounded) }.cost_and_values(cx.team, input)?;
@@ -34,14 +33,14 @@ impl Bounds {
             Sense::AtMost => (value - constraint.bound).max(0.0),
             Sense::Equal => (value - constraint.bound).abs(),
         });
-        Ok((Self { lower, upper, violation: misses.fold(0.0, |sum, miss| sum + miss) }, size))
+        Ok(Self { lower, upper, violation: misses.fold(0.0, |sum, miss| sum + miss) })
     }
 }
 
 /// Raises `x`, and then `y`, as far as `x + y + sum of a g <= C` lets them go.
-fn lower_bound(cx: &mut Context, duals: &Duals) -> Result<(f64, f64)> {
+fn lower_bound(cx: &mut Context, duals: &Duals) -> Result<f64> {
     let problem = cx.problem;
-    let mut point = Duals::from_base(problem, 1.0, duals.in_cost_units(0.0));
+    let mut point = Duals::from_base(problem, 1.0, duals.in_cost_units(0.0).centred());
     for (a, constraint) in point.base.constraints.iter_mut().zip(&problem.constraints) {
         *a = if constraint.kind == Kind::Equality { *a } else { a.max(0.0) };
     }
@@ -53,8 +52,7 @@ fn lower_bound(cx: &mut Context, duals: &Duals) -> Result<(f64, f64)> {
     point.base.cols.fill(0.0);
     point.base.cols = negated(column_maxima(cx, &point)?);
 
-    let [rows, cols] = [&point.base.rows, &point.base.cols].map(|duals| duals.iter().map(|dual| dual.abs()).collect());
-    let size = problem.total_mass * problem.linear_term(&Vectors { rows, cols, constraints: Vec::new() }, cx.team);
+    let size = problem.total_mass * problem.dual_size(&point.base, cx.team);
     let lower = problem.total_mass * problem.linear_term(&point.base, cx.team) - SAFETY * size;
-    Ok((if lower.is_nan() { f64::NEG_INFINITY } else { lower }, size))
+    Ok(if lower.is_nan() { f64::NEG_INFINITY } else { lower })
 }

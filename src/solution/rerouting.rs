@@ -20,17 +20,18 @@ pub struct Change {
 }
 
 /// The changes to `plan` that make up what its rows and columns lack, in row order. `None` if there are none.
-/// A cell that costs `barrier` or more is used only if there is no other way.
+/// An allowed cell that is not `preferred` is used only if there is no other way.
 pub fn reroute(
     problem: &Problem,
     plan: &dyn Fn(usize, usize) -> f64,
     lacks: [Vec<f64>; 2],
-    barrier: f64,
+    preferred: &dyn Fn(usize, usize) -> bool,
 ) -> Option<Vec<Change>> {
+    let allowed = |i: usize, j: usize| problem.cost.cell(i, j) < f64::INFINITY;
     let mut flow =
-        Flow { problem, plan, ceiling: barrier, changes: BTreeMap::new(), lacks, levels: Default::default() };
-    for ceiling in [barrier, f64::INFINITY] {
-        flow.ceiling = ceiling;
+        Flow { problem, plan, is_open: preferred, changes: BTreeMap::new(), lacks, levels: Default::default() };
+    for is_open in [preferred, &allowed] {
+        flow.is_open = is_open;
         while flow.find_levels() && flow.push_along_levels() {}
         if flow.lacks.iter().any(|lacks| lacks.iter().sum::<f64>() <= UNPLACED) {
             return Some(flow.changes.into_iter().map(|((row, col), mass)| Change { row, col, mass }).collect());
@@ -43,8 +44,7 @@ pub fn reroute(
 struct Flow<'a> {
     problem: &'a Problem,
     plan: &'a dyn Fn(usize, usize) -> f64,
-    /// Cells that cost less are open.
-    ceiling: f64,
+    is_open: &'a dyn Fn(usize, usize) -> bool,
     changes: BTreeMap<(usize, usize), f64>,
     lacks: [Vec<f64>; 2],
     /// The distance from the rows that lack mass.
@@ -58,10 +58,13 @@ impl Flow<'_> {
 
     /// What can pass from `node` to the node `other` of the other side.
     fn capacity(&self, side: usize, node: usize, other: usize) -> f64 {
-        if side == 0 {
-            return if self.problem.cost.cell(node, other) < self.ceiling { f64::INFINITY } else { 0.0 };
+        let (i, j) = if side == 0 { (node, other) } else { (other, node) };
+        if !(self.is_open)(i, j) {
+            return 0.0;
         }
-        let (i, j) = (other, node);
+        if side == 0 {
+            return f64::INFINITY;
+        }
         let mass = (self.plan)(i, j) + self.changes.get(&(i, j)).unwrap_or(&0.0);
         if mass > DUST * self.problem.target.mass[j].min(self.problem.source.mass[i]) { mass } else { 0.0 }
     }
@@ -77,17 +80,17 @@ impl Flow<'_> {
         for level in 0.. {
             let side = level % 2;
             front.iter().for_each(|&node| self.levels[side][node] = level);
-            if front.is_empty() || side == 1 && front.iter().any(|&j| self.is_lacking(1, j)) {
+            if front.is_empty() {
                 break;
             }
             front = unreached[1 - side]
                 .extract_if(.., |other| front.iter().any(|&node| self.capacity(side, node, *other) > 0.0))
                 .collect();
         }
-        !front.is_empty()
+        (0..self.lacks[1].len()).any(|j| self.levels[1][j] != UNREACHED && self.is_lacking(1, j))
     }
 
-    /// Saturates every shortest path, depth first. Says whether anything moved.
+    /// Saturates every path that climbs the levels, depth first. Says whether anything moved.
     fn push_along_levels(&mut self) -> bool {
         let mut tried = [0, 1].map(|side| vec![0; self.lacks[side].len()]);
         let mut moved = false;

@@ -3,7 +3,7 @@
 
 use super::Plan;
 use super::rerouting::{Change, reroute};
-use crate::dual::{Context, Duals, RowReader, Sweep};
+use crate::dual::{Context, Duals, Iterate, RowReader, Sweep};
 use crate::error::Result;
 use crate::kernel::Simd;
 use crate::memory::carve;
@@ -11,6 +11,8 @@ use crate::parallel::Reduction;
 
 /// A cost this many times the plan's own is meant as a barrier: even rounding dust on it would show in the total.
 const BARRIER_RATIO: f64 = 1e4;
+/// So is an entry of a constraint this many times its unit in the residual.
+const WALL_RATIO: f64 = 10.0;
 
 /// The rounded plan: `exp(z + row_shifts) * col_factors`, plus the missing mass.
 pub struct Rounded {
@@ -30,7 +32,7 @@ impl Rounded {
     /// `None` if no plan on the allowed cells has the marginals.
     pub fn new(cx: &mut Context, duals: &Duals) -> Result<Option<Self>> {
         let (source, target) = (&cx.problem.source, &cx.problem.target);
-        let log_row_sums = Sweep::default().evaluate(cx, duals.clone())?.log_row_sums;
+        let Iterate { log_row_sums, units, .. } = Sweep::default().evaluate(cx, duals.clone())?;
         let shrink = |(log_sum, log_mass): (&f64, &f64)| {
             if log_sum.is_finite() { (log_mass - log_sum).min(0.0) } else { f64::NEG_INFINITY }
         };
@@ -48,9 +50,16 @@ impl Rounded {
         };
         let (rows, mut cols) = (lack(&source.mass, row_sums), lack(&target.mass, col_sums));
         let barrier = barrier_cost(cx, duals);
-        rounded.missing = if cx.problem.cost.extremes.greatest >= barrier {
+        let problem = cx.problem;
+        let walls: Vec<_> =
+            problem.constraints.iter().zip(units).filter(|(k, unit)| k.size > WALL_RATIO * unit).collect();
+        rounded.missing = if problem.cost.extremes.greatest >= barrier || !walls.is_empty() {
+            let is_open = |i: usize, j: usize| {
+                problem.cost.cell(i, j) < barrier
+                    && walls.iter().all(|(k, unit)| k.cell(i, j).abs() <= WALL_RATIO * unit)
+            };
             let cell = |i: usize, j: usize| rounded.cell(cx, duals, i, j);
-            let Some(changes) = reroute(cx.problem, &cell, [rows, cols], barrier) else { return Ok(None) };
+            let Some(changes) = reroute(cx.problem, &cell, [rows, cols], &is_open) else { return Ok(None) };
             Missing::Rerouted(changes)
         } else {
             let total = cols.iter().sum::<f64>().max(f64::MIN_POSITIVE);
@@ -110,9 +119,5 @@ impl Rounded {
 
 /// The cost from which a cell counts as barred. The duals tell the size of the costs that the plan uses.
 fn barrier_cost(cx: &Context, duals: &Duals) -> f64 {
-    let duals_size = {
-        let duals = duals.in_cost_units(0.0);
-        cx.team.max_rows(duals.rows.iter().map(|x| x.abs())) + duals.cols.iter().fold(0.0, |size, y| y.abs().max(size))
-    };
-    BARRIER_RATIO * (duals_size + duals.eta.recip())
+    BARRIER_RATIO * (cx.problem.dual_size(&duals.in_cost_units(0.0).centred(), cx.team) + duals.eta.recip())
 }

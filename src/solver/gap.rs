@@ -1,5 +1,6 @@
 //! The gap target: raising eta until the bounds on the linear program meet.
 
+use super::precision::cost_scale;
 use crate::dual::{Context, Iterate, Pilot};
 use crate::error::Result;
 use crate::problem::Input;
@@ -10,8 +11,8 @@ const FIRST_SHARPNESS: f64 = 100.0;
 /// Eta is raised by this much more than that law asks for, and by a factor within these limits.
 const OVERSHOOT: f64 = 1.5;
 const GROWTH_LIMITS: (f64, f64) = (2.0, 4096.0);
-/// A gap below this share of the costs and duals is rounding.
-const ROUNDING_LEVEL: f64 = 1e-13;
+/// A gap below this share of the costs that the plan meets is rounding.
+const ROUNDING_LEVEL: f64 = 1e-12;
 /// Beyond this eta times their size, their last bit changes the plan by a large factor.
 const SHARPEST: f64 = 1e15;
 /// Where rounding the plan takes up this share of the wanted gap, the tolerance is divided by `TIGHTENING`, down to `TIGHTEST`.
@@ -25,19 +26,15 @@ pub enum Verdict {
     OutOfReach(String),
 }
 
-fn cost_spread(cx: &Context) -> Result<f64> {
-    Pilot::default().cost_spread(cx)
-}
-
 pub fn first_eta(cx: &Context) -> Result<f64> {
-    Ok(Some(FIRST_SHARPNESS / cost_spread(cx)?).filter(|eta| eta.is_normal()).unwrap_or(1.0))
+    Ok(Some(FIRST_SHARPNESS / Pilot::default().cost_spread(cx, 0.0)?).filter(|eta| eta.is_normal()).unwrap_or(1.0))
 }
 
 /// Judges an iterate that has converged to `tolerance`.
 pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, tolerance: f64) -> Result<Verdict> {
     let (mass, eta) = (cx.problem.total_mass, at.duals.eta);
-    let (Bounds { lower, upper, .. }, size) = Bounds::at(cx, &at.duals, input)?;
-    let (gap, size) = ((upper - lower).abs(), size + mass * cost_spread(cx)?);
+    let Bounds { lower, upper, .. } = Bounds::at(cx, &at.duals, input)?;
+    let (gap, size) = ((upper - lower).abs(), mass * cost_scale(cx, at)?);
     if upper == f64::INFINITY {
         let message =
             "the allowed cells carry these marginals only to within the tolerance, so there is no upper bound";

@@ -2,6 +2,7 @@
 
 mod gap;
 mod listener;
+mod precision;
 mod referee;
 mod results;
 mod run;

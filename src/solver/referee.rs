@@ -2,6 +2,7 @@
 
 use super::Status;
 use super::gap::{self, Verdict};
+use super::precision::is_blurred;
 use super::settings::Settings;
 use super::watchdog::Watchdog;
 use crate::dual::{Context, Iterate};
@@ -19,6 +20,8 @@ pub enum Ending {
     Converged(Option<Iterate>),
     Infeasible(Certificate),
     Stalled(Iterate, String),
+    /// The residual is met, but by duals that are too large to be believed.
+    Blurred(Iterate),
 }
 
 impl Ending {
@@ -26,7 +29,7 @@ impl Ending {
         match self {
             Self::Converged(_) => Status::Converged,
             Self::Infeasible(_) => Status::Infeasible,
-            Self::Stalled(..) => Status::Stalled,
+            Self::Stalled(..) | Self::Blurred(_) => Status::Stalled,
         }
     }
 
@@ -35,7 +38,7 @@ impl Ending {
         match self {
             Self::Converged(best) => best.as_ref(),
             Self::Infeasible(_) => None,
-            Self::Stalled(best, _) => Some(best),
+            Self::Stalled(best, _) | Self::Blurred(best) => Some(best),
         }
     }
 
@@ -44,6 +47,9 @@ impl Ending {
             Self::Converged(_) => "",
             Self::Infeasible(certificate) => &certificate.message,
             Self::Stalled(_, message) => message,
+            Self::Blurred(_) => {
+                "the duals are so large that their rounding hides the costs: forbid cells with +inf in place of a huge cost, or lower eta"
+            }
         }
     }
 }
@@ -96,10 +102,13 @@ impl Referee {
                 None => (),
             }
         }
+        let at = best.as_ref().unwrap_or(algorithm.iterate());
+        if is_blurred(cx, at, settings.options.tolerance)? {
+            return Ok(Some(Ending::Blurred(at.clone())));
+        }
         if settings.gap_target == 0.0 {
             return Ok(Some(Ending::Converged(best)));
         }
-        let at = best.as_ref().unwrap_or(algorithm.iterate());
         let reached = if converged { options.tolerance } else { 0.0 };
         Ok(match gap::judge(cx, at, input, settings.gap_target, reached)? {
             Verdict::Met => Some(Ending::Converged(best)),

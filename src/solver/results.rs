@@ -100,7 +100,7 @@ impl Solver {
 
     /// Bounds on the least cost of any plan, without entropy.
     pub fn bounds(&mut self) -> Result<Bounds> {
-        self.inspect(|cx, state, input| Ok(Bounds::at(cx, state.duals(), input)?.0))
+        self.inspect(|cx, state, input| Bounds::at(cx, state.duals(), input))
     }
 
     /// After [`Status::Infeasible`](crate::Status::Infeasible), numbers beside which no plan can exist. With

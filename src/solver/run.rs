@@ -6,10 +6,13 @@ use super::settings::Settings;
 use super::{Info, Status, WarmStart, gap};
 use crate::dual::{Context, Counts, Duals, Iterate, Sweep, starting_duals};
 use crate::error::{Error, Result};
-use crate::method::{self, Algorithm, Options, Start, Workspace};
+use crate::method::{self, Algorithm, Options, Schedule, Start, Workspace};
 use crate::parallel::Team;
 use crate::problem::{Input, Problem, Variables};
 use crate::solution::Certificate;
+
+/// A gap target starts no lower than this share of its own first eta. A lower hint would only inflate the duals.
+const LOWEST_HINT: f64 = 1e-3;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Call {
@@ -55,6 +58,7 @@ impl Run {
             }
             None => return Err(Error::NotReady("eta or a gap target must be set first".into())),
         };
+        let eta = if settings.gap_target > 0.0 { eta.max(LOWEST_HINT * gap::first_eta(&cx)?) } else { eta };
         let duals = starting_duals(&mut cx, eta, warm.map(|warm| problem.duals_in(&warm.duals)))?;
         let state = State {
             start: Start { duals, warm_eta: warm.map(|warm| warm.eta.unwrap_or(eta)) },
@@ -150,6 +154,13 @@ impl State {
             let message = "the duals have outgrown double precision: bring eta times the cost nearer to 1, or check the constraints";
             Some(Ending::Stalled(Sweep::default().evaluate(cx, before)?, message.into()))
         };
+        let had_help = self.start.warm_eta.is_some() || self.options.schedule.is_given();
+        if let (Some(Ending::Blurred(at)), true) = (&self.ending, had_help) {
+            // A warm start or a stage at a tiny eta has left its mark. A cold start does without either.
+            self.start = Start { duals: starting_duals(cx, at.duals.eta, None)?, warm_eta: None };
+            (self.options.schedule, self.referee, self.ending) = (Schedule::None, Referee::default(), None);
+            self.algorithm = Some(method::begin(cx, &self.options, workspace, self.start.clone())?);
+        }
         self.counts = cx.counts;
         Ok(())
     }

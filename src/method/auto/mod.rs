@@ -29,8 +29,8 @@ const DEPTH_MARGIN: f64 = 6.0;
 const PATIENCE: usize = 3;
 /// After this many, a stage before the last is left as it is.
 const MOST_ROUNDS: usize = 12;
-/// Warm duals are tried at a lower eta when their error is above this.
-const WARM_ERROR: f64 = 0.3;
+/// Warm duals are tried at a lower eta when their error is above this: at the final eta, and at a lower one.
+const WARM_ERROR: (f64, f64) = (0.8, 0.3);
 /// They are dropped when this many iterations have not brought them to a stage's goal.
 const WARM_ITERATIONS: u64 = 10;
 
@@ -170,7 +170,8 @@ impl Auto {
     fn retreat(&mut self, cx: &mut Context, options: &Options, found: &Iterate) -> Result<Option<Duals>> {
         let Some(start) = &self.on_trial else { return Ok(None) };
         let residual = found.residual(cx);
-        let is_far = self.rounds == 1 && residual > WARM_ERROR;
+        let is_far =
+            self.rounds == 1 && residual > if found.duals.eta == start.duals.eta { WARM_ERROR.0 } else { WARM_ERROR.1 };
         if let Some(eta) = self.path.stage_before(found.duals.eta).filter(|_| is_far) {
             return Ok(Some(path::starting_at(cx.problem, start, eta)));
         }

@@ -25,7 +25,7 @@ pub struct Path {
 
 impl Path {
     pub fn new(cx: &Context, pilot: &mut Pilot, final_eta: f64) -> Result<Self> {
-        Ok(Self { final_eta, smooth_eta: FIRST_SHARPNESS / pilot.cost_spread(cx)? })
+        Ok(Self { final_eta, smooth_eta: FIRST_SHARPNESS / pilot.cost_spread(cx, final_eta)? })
     }
 
     /// Its eta, and the caller's limits on its steps.
@@ -98,5 +98,5 @@ pub fn predict(cx: &mut Context, cells: &mut Cells, at: &Iterate, eta: f64, goal
             *a = a.max(last.min(0.0) * from_eta / eta);
         }
     }
-    Ok(Duals::from_base(problem, eta, base))
+    Ok(Duals::from_base(problem, eta, base.centred()))
 }
