@@ -147,6 +147,8 @@ pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result
             (duals.base.cols[j], duals.correction.cols[j]) = (f64::NEG_INFINITY, 0.0);
         }
         restart_columns(cx, &mut duals)?;
+        // The rows may have been pushed far off by one wild column, and the other columns have just followed them.
+        duals.base = duals.base.centred();
         sums = Sweep::default().evaluate(cx, duals.clone())?.sums.cols;
     }
     for ((v, mass), sum) in duals.correction.cols.iter_mut().zip(&cx.problem.target.mass).zip(sums) {
