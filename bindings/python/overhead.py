@@ -1,0 +1,80 @@
+"""Measures what the wrapper adds to `assignment-500`, from arrays in to plan out: `make bench-pip`.
+
+The baseline is the fewest C calls that do the job, on the same copy of the library, with no callback and with every
+argument prepared beforehand. The rivals take turns in a shuffled order, so a drift in the machine's speed hits all.
+"""
+
+import ctypes
+import random
+import statistics
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import conot
+from harness.client import SENSE
+from harness.problems import PROBLEMS, Problem
+
+ROUNDS = 500
+
+
+def bare_calls(problem: Problem) -> Callable[[], object]:
+    library = ctypes.CDLL(str(Path(conot.__file__).with_name("libconot.so")))
+
+    def buffer(array: np.ndarray) -> tuple[ctypes.c_void_p, ctypes.c_size_t]:
+        return ctypes.c_void_p(array.ctypes.data), ctypes.c_size_t(array.size)
+
+    shape = [ctypes.c_size_t(side) for side in problem.cost.shape]
+    calls = [
+        (library.conot_set_marginals, (*buffer(problem.source), *buffer(problem.target))),
+        (library.conot_set_cost, (*buffer(problem.cost), 0)),
+        *(
+            (library.conot_add_constraint, (*buffer(matrix), 0, SENSE[sense], ctypes.c_double(bound)))
+            for matrix, sense, bound in problem.constraints
+        ),
+        (library.conot_set_eta, (ctypes.c_double(problem.eta),)),
+        (library.conot_solve, ()),
+    ]
+
+    def run() -> np.ndarray:
+        handle = ctypes.c_void_p()
+        failed = library.conot_create(*shape, ctypes.byref(handle))
+        for function, arguments in calls:
+            failed |= function(handle, *arguments)
+        plan = np.empty(problem.cost.shape)
+        failed |= library.conot_get_plan(handle, *buffer(plan), 0)
+        library.conot_destroy(handle)
+        assert not failed
+        return plan
+
+    return run
+
+
+def main() -> None:
+    problem = PROBLEMS["assignment-500"]()
+    data, constraints, eta = (problem.source, problem.target, problem.cost), problem.constraints, problem.eta
+    rivals: dict[str, Callable[[], object]] = {
+        "bare C calls": bare_calls(problem),
+        "conot.solve": lambda: conot.solve(*data, constraints=constraints, eta=eta).plan,
+        "a new conot.Solver": lambda: conot.Solver(*data, constraints=constraints, eta=eta).solve().plan,
+    }
+    plans = [np.asarray(run()) for run in rivals.values()]
+    assert all(np.array_equal(plan, plans[0]) for plan in plans)
+
+    seconds: dict[str, list[float]] = {name: [] for name in rivals}
+    for _ in range(ROUNDS):
+        for name in random.sample(list(rivals), len(rivals)):
+            started = time.perf_counter()
+            rivals[name]()
+            seconds[name].append(time.perf_counter() - started)
+
+    print(conot.build_info())
+    for name, times in seconds.items():
+        ratio = statistics.median(own / bare for own, bare in zip(times, seconds["bare C calls"], strict=True))
+        print(f"{name:20} median {statistics.median(times) * 1e3:6.2f} ms, over the bare calls {ratio - 1:+6.1%}")
+
+
+if __name__ == "__main__":
+    main()

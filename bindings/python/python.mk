@@ -1,0 +1,22 @@
+# The Python package. Its tests run against the wheel, installed in target/python/site.
+
+PIP_FOLDER := target/python
+PIP_PYTHON := PYTHONPATH=$(CURDIR)/$(PIP_FOLDER)/site:scripts:tests/python PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/python
+
+.PHONY: test-pip bench-pip pip-site
+
+pip-site: library
+	@scripts/setup test
+	rm -rf $(PIP_FOLDER)/wheel $(PIP_FOLDER)/site
+	$(PYTHON) -m pip wheel -q --no-deps --no-index --wheel-dir $(PIP_FOLDER)/wheel ./bindings/python
+	$(PYTHON) -m pip install -q --no-deps --no-index --target $(PIP_FOLDER)/site $(PIP_FOLDER)/wheel/*.whl
+
+test-pip: pip-site
+	$(TOOLS)/ruff check --no-cache bindings/python
+	$(TOOLS)/ruff format --no-cache --check bindings/python
+	MYPYPATH=scripts $(TOOLS)/mypy --cache-dir $(PIP_FOLDER)/mypy --config-file bindings/python/pyproject.toml \
+		$(addprefix bindings/python/,src/conot backend/conot_backend.py overhead.py tests/typed_client.py)
+	$(PIP_PYTHON) -m pytest -q -p no:cacheprovider bindings/python/tests
+
+bench-pip: pip-site
+	$(PIP_PYTHON) bindings/python/overhead.py

@@ -1,0 +1,141 @@
+"""Turns what a caller passes into what the library takes. Types and shapes are checked here, and values there."""
+
+import ctypes
+import numbers
+import operator
+import sys
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any, Protocol, SupportsFloat
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._records import Floats
+
+REAL_TYPES = (numbers.Real, Decimal, np.bool_)
+
+
+class SparseLike(Protocol):
+    """A matrix or an array of scipy.sparse."""
+
+    def toarray(self) -> Any: ...
+
+
+MatrixLike = ArrayLike | SparseLike
+ConstraintLike = tuple[MatrixLike, str, SupportsFloat]
+
+
+def is_sparse(value: object) -> bool:
+    # Whoever has a sparse matrix has imported scipy already.
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(value))
+
+
+def real_array(name: str, value: Any) -> NDArray[Any]:
+    """The value as an array of real numbers, of any element type and layout."""
+    if is_sparse(value):
+        value = value.toarray()
+    # Importing numpy.ma is slow, and needless for a plain array.
+    if hasattr(value, "mask") and np.ma.is_masked(value):
+        raise TypeError(f"{name} has masked entries: say what they hold with its `filled` method")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if array.dtype == object:
+        for entry in array.flat:
+            if not isinstance(entry, REAL_TYPES):
+                raise TypeError(f"{name} must hold real numbers, not {type(entry).__name__}")
+        try:
+            return array.astype(np.float64)
+        except OverflowError:
+            raise ValueError(f"{name} holds a number too large for a float") from None
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
+    return array
+
+
+def vector(name: str, value: object, length: int | None = None) -> Floats:
+    """A contiguous copy in doubles."""
+    array = real_array(name, value)
+    if length is None and (array.ndim != 1 or array.size == 0):
+        raise ValueError(f"{name} has shape {array.shape}, but needs shape (n,) with n > 0")
+    if length is not None and array.shape != (length,):
+        raise ValueError(f"{name} has shape {array.shape}, but needs shape {(length,)}")
+    return array.astype(np.float64, order="C")
+
+
+def finite_numbers(name: str, value: object) -> list[float]:
+    """For numbers that the library sees one at a time, where a bad one should not wait its turn."""
+    array = real_array(name, value)
+    if array.ndim != 1:
+        raise ValueError(f"{name} has shape {array.shape}, but needs shape (n,)")
+    bad = np.flatnonzero(~np.isfinite(array))
+    if bad.size:
+        raise ValueError(f"{name}[{bad[0]}] is {array[bad[0]]}, but must be finite")
+    return [float(entry) for entry in array]
+
+
+def matrix(name: str, value: Any, shape: tuple[int, int], copy: bool) -> Floats:
+    """A cost or a constraint, as doubles in row-major or column-major order. Without `copy` it may be `value`."""
+    sparse = is_sparse(value)
+    # A sparse matrix of the wrong shape may be too large to fill in.
+    given = value if sparse else real_array(name, value)
+    if given.shape != shape:
+        raise ValueError(f"{name} has shape {given.shape}, but source and target need shape {shape}")
+    array = real_array(name, given) if sparse else given
+    usable = array.flags.forc and array.flags.aligned
+    return array.astype(np.float64, order="K", copy=(copy and not sparse) or not usable)
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, REAL_TYPES):
+        raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for a float") from None
+
+
+def count(name: str, value: Any, c_type: Any = ctypes.c_size_t) -> int:
+    """An integer that fits an unsigned C type, where ctypes would wrap round in silence."""
+    try:
+        integer = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {type(value).__name__}") from None
+    if c_type(integer).value != integer:
+        raise ValueError(f"{name} is {integer}, but must be from 0 to {c_type(-1).value}")
+    return integer
+
+
+def choice(name: str, value: object, choices: tuple[str, ...]) -> int:
+    """The position of the value among the choices."""
+    if isinstance(value, str) and value in choices:
+        return choices.index(value)
+    kind = ValueError if isinstance(value, str) else TypeError
+    raise kind(f"{name} is {value!r}, but must be one of {', '.join(map(repr, choices))}")
+
+
+def fields(name: str, value: object, *names: str) -> tuple[Any, ...]:
+    """The items of a tuple or a list that has one for each name."""
+    if isinstance(value, tuple | list) and len(value) == len(names):
+        return tuple(value)
+    found = f"{len(value)} items" if isinstance(value, tuple | list) else type(value).__name__
+    raise TypeError(f"{name} must be a tuple ({', '.join(names)}), not {found}")
+
+
+def items(name: str, value: object) -> list[Any]:
+    if not isinstance(value, Iterable):
+        raise TypeError(f"{name} must be a list, not {type(value).__name__}")
+    return list(value)
+
+
+def constraints(value: object) -> list[tuple[Any, ...]]:
+    """Each (matrix, sense, bound) of the argument `constraints`."""
+    given = items("constraints", value)
+    if len(given) == 3 and isinstance(given[1], str):
+        raise TypeError("constraints must be a list of tuples: write [(matrix, sense, bound)] for a single one")
+    return [fields(f"constraint[{index}]", entry, "matrix", "sense", "bound") for index, entry in enumerate(given)]

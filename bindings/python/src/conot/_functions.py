@@ -1,0 +1,78 @@
+"""Whole jobs in one call."""
+
+from collections.abc import Iterable
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from . import _convert as convert
+from ._convergence import report, report_point
+from ._convert import ConstraintLike, MatrixLike
+from ._options import Options
+from ._records import Status
+from ._result import Result
+from ._solver import SingleUseSolver, Solver
+
+
+def solve(
+    source: ArrayLike,
+    target: ArrayLike,
+    cost: MatrixLike,
+    *,
+    constraints: Iterable[ConstraintLike] = (),
+    **options: Unpack[Options],
+) -> Result:
+    """Finds the plan that minimises `(cost * plan).sum()` plus an entropy term of strength `1 / eta`.
+
+    Args:
+        source, target: the row sums and the column sums of the plan, with equal totals in any unit.
+        cost: a matrix of shape `(len(source), len(target))`, dense or scipy.sparse. `inf` forbids a cell.
+        constraints: each `(matrix, sense, bound)` asks for `(matrix * plan).sum() sense bound`, where the sense is
+            "<=", ">=" or "==".
+        options: `eta` or `gap`, and any others of `conot.Options`.
+
+    Raises `InfeasibleError` if no plan exists, and gives a `ConvergenceWarning` with any other failure to converge.
+    """
+    require_eta_or_gap(options)
+    result = SingleUseSolver(source, target, cost, constraints=constraints, **options)._solve()
+    report(result.status, result.message, result.certificate)
+    return result
+
+
+def pareto_front(
+    source: ArrayLike,
+    target: ArrayLike,
+    cost: MatrixLike,
+    swept: tuple[MatrixLike, str],
+    bounds: ArrayLike,
+    *,
+    constraints: Iterable[ConstraintLike] = (),
+    **options: Unpack[Options],
+) -> list[Result]:
+    """Solves for each of the `bounds` of the constraint `swept = (matrix, sense)`, each from the answer before.
+
+    The swept constraint comes after `constraints`, and the other arguments are those of `solve`. A bound that is
+    infeasible or does not converge gives a `ConvergenceWarning` and a result with that status, and the sweep goes on.
+    If the callback stops a solve, that result is the last.
+    """
+    require_eta_or_gap(options)
+    matrix, sense = convert.fields("swept", swept, "matrix", "sense")
+    values = convert.finite_numbers("bounds", bounds)
+    solver = Solver(source, target, cost, constraints=constraints, **options)
+    index = solver.add_constraint(matrix, sense, 0.0)
+    front = []
+    for bound in values:
+        solver.set_constraint_bound(index, bound)
+        result = solver._solve()
+        # A front is drawn from these, and they are cheap only while the solver stands here.
+        _ = result.constraint_values
+        report_point(result, bound)
+        front.append(result)
+        if result.status is Status.INTERRUPTED:
+            break
+    return front
+
+
+def require_eta_or_gap(options: Options) -> None:
+    if options.get("eta") is None and options.get("gap") is None:
+        raise TypeError("give eta, which is 1 / reg, or a gap such as 1e-6 for the optimum without entropy")

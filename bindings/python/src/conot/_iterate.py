@@ -1,0 +1,104 @@
+"""Keeps the iterate of a result readable without storing its plan.
+
+While the solver stands at that iterate, the result reads from the solver's handle. Once the solver has moved on, it
+reads from a new handle with the same data and duals.
+"""
+
+import weakref
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+from ._handle import Constraint, Handle
+from ._options import Setting
+from ._records import Duals, Floats, Info, Status
+from ._watch import advance
+
+T = TypeVar("T")
+
+# The settings that still matter once the duals and eta are known.
+LASTING = ("slack", "tolerance", "threads", "memory_limit")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a handle has been given. Nothing writes to these arrays, so successive problems share them."""
+
+    source: Floats
+    target: Floats
+    cost: Floats
+    constraints: tuple[Constraint, ...]
+    settings: Mapping[str, Setting]
+
+
+class Loan:
+    """A solver's handle, lent to the results of its present iterate. They keep it if the solver goes first."""
+
+    # Of the handles that only results hold, the last one used keeps its threads, since its plan is likely to be read
+    # next. The others end theirs, so that a thousand results are not a thousand thread pools.
+    _last_used: ClassVar[Callable[[], "Loan | None"] | None] = None
+
+    def __init__(self, handle: Handle, threads: Setting | None) -> None:
+        self.handle: Handle | None = handle
+        self._threads = threads or ("set_threads", (0,))
+        self._orphaned = False
+
+    def end(self) -> None:
+        self.handle = None
+
+    def orphan(self) -> None:
+        self._orphaned = True
+        self.note_use()
+
+    def note_use(self) -> None:
+        if self._orphaned:
+            loans = type(self)
+            previous, loans._last_used = loans._last_used and loans._last_used(), weakref.ref(self)
+            if previous is not None and previous is not self:
+                previous._end_threads()
+
+    def _end_threads(self) -> None:
+        # If another thread is reading it, that one notes the use when it is done.
+        if self.handle is not None and self.handle.lock.acquire(blocking=False):
+            try:
+                # A handle that a fault has broken refuses every call.
+                with suppress(RuntimeError):
+                    self.handle.apply([("set_threads", (1,)), self._threads])
+            finally:
+                self.handle.lock.release()
+
+
+class Iterate:
+    """`problem` is None where the loan will never end."""
+
+    def __init__(self, loan: Loan, problem: Problem | None, info: Info, duals: Duals) -> None:
+        self._loan, self._problem, self._info = loan, problem, info
+        self._duals = Duals(*(array.copy() for array in duals))
+
+    def read(self, getter: Callable[[Handle], T]) -> T:
+        handle = self._loan.handle
+        if handle is not None:
+            with handle.lock:
+                # Another thread may have ended the loan while this one waited.
+                if self._loan.handle is not None:
+                    found = getter(handle)
+                    self._loan.note_use()
+                    return found
+        return getter(self._rebuild())
+
+    def _rebuild(self) -> Handle:
+        problem = self._problem
+        assert problem is not None
+        handle = Handle((len(problem.source), len(problem.target)))
+        handle.apply(problem.settings[name] for name in LASTING if name in problem.settings)
+        handle.set_marginals(problem.source, problem.target)
+        handle.set_cost(problem.cost)
+        for constraint in problem.constraints:
+            handle.add_constraint(constraint)
+        handle.call("set_eta", self._info.eta)
+        handle.set_duals(self._duals)
+        # This returns at once, unless eta times the cost is so large that the duals' rounding exceeds the tolerance.
+        if self._info.status is Status.CONVERGED and advance(handle, "solve", [])[0] is not Status.CONVERGED:
+            raise RuntimeError("the duals are too coarse to give this plan back: read it before using the solver again")
+        return handle

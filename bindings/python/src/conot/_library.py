@@ -1,0 +1,128 @@
+"""include/conot.h, in ctypes. Every call releases the GIL."""
+
+import ctypes
+import sys
+from ctypes import c_char_p, c_double, c_int32, c_size_t, c_uint32, c_uint64, c_void_p
+from pathlib import Path
+from typing import Any
+
+from ._records import Info, Status
+
+# A constant's value is its position.
+STATUSES = tuple(Status)
+SENSES = (">=", "<=", "==")
+METHODS = ("auto", "sinkhorn", "greedy", "sns")
+SLACKS = ("entropic", "exact")
+ROW_MAJOR, COLUMN_MAJOR = 0, 1
+
+# The other errors are RuntimeErrors.
+EXCEPTIONS: dict[int, type[Exception]] = {-2: ValueError, -3: ValueError, -5: MemoryError, -6: NotImplementedError}
+
+
+class RawInfo(ctypes.Structure):
+    _fields_ = (
+        ("status", c_int32),
+        ("method", c_int32),
+        ("iterations", c_uint64),
+        ("sinkhorn_iterations", c_uint64),
+        ("newton_iterations", c_uint64),
+        ("cg_iterations", c_uint64),
+        ("full_passes", c_uint64),
+        ("support_size", c_uint64),
+        ("eta", c_double),
+        ("residual", c_double),
+        ("cost", c_double),
+        ("objective", c_double),
+        ("dual_objective", c_double),
+        ("seconds", c_double),
+    )
+
+    def decode(self) -> Info:
+        figures = (getattr(self, name) for name in Info._fields[2:])
+        return Info(STATUSES[self.status], METHODS[self.method], *figures)
+
+
+BUFFER = (c_void_p, c_size_t)
+# What follows the solver, in each function that takes one and returns a status.
+SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
+    "set_marginals": BUFFER * 2,
+    "set_cost": (*BUFFER, c_int32),
+    "add_constraint": (*BUFFER, c_int32, c_int32, c_double),
+    "set_constraint_bound": (c_size_t, c_double),
+    "clear_constraints": (),
+    "set_duals": BUFFER * 3,
+    "set_eta": (c_double,),
+    "set_gap_target": (c_double,),
+    "set_method": (c_int32,),
+    "set_slack": (c_int32,),
+    "set_tolerance": (c_double,),
+    "set_max_iterations": (c_uint64,),
+    "set_time_limit": (c_double,),
+    "set_threads": (c_size_t,),
+    "set_memory_limit": (c_size_t,),
+    "set_warmup_steps": (c_uint32,),
+    "set_sparsity_threshold": (c_double,),
+    "set_schedule": (c_double, c_double, c_uint32, c_uint32),
+    "set_stages": (c_void_p, c_void_p, c_void_p, c_size_t),
+    "set_callback": (c_void_p, c_void_p),
+    "solve": (),
+    "step": (),
+    "reset": (),
+    "get_info": BUFFER,
+    "get_duals": BUFFER * 3,
+    "get_gradient": BUFFER * 3,
+    "get_certificate": BUFFER * 3,
+    "get_constraint_values": BUFFER,
+    "get_plan": (*BUFFER, c_int32),
+    "get_rounded_plan": (*BUFFER, c_int32),
+    "get_sparse_plan": (c_double, c_void_p, c_void_p, c_void_p, c_size_t, c_void_p),
+    "get_bounds": (c_void_p, c_void_p, c_void_p),
+}
+SIGNATURES: dict[str, tuple[Any, tuple[Any, ...]]] = {
+    "version": (c_char_p, ()),
+    "build_info": (c_char_p, ()),
+    "last_error": (c_char_p, ()),
+    "status_name": (c_char_p, (c_int32,)),
+    "create": (c_int32, (c_size_t, c_size_t, c_void_p)),
+    "destroy": (None, (c_void_p,)),
+    **{name: (c_int32, (c_void_p, *arguments)) for name, arguments in SOLVER_FUNCTIONS.items()},
+}
+
+
+def load() -> dict[str, Any]:
+    file_name = {"darwin": "libconot.dylib", "win32": "conot.dll"}.get(sys.platform, "libconot.so")
+    try:
+        library = ctypes.CDLL(str(Path(__file__).with_name(file_name)))
+    except OSError as error:
+        raise ImportError(f"conot cannot load its library; `pip install` builds it for this system: {error}") from None
+    functions = {name: library[f"conot_{name}"] for name in SIGNATURES}
+    for name, function in functions.items():
+        function.restype, function.argtypes = SIGNATURES[name]
+    return functions
+
+
+FUNCTIONS = load()
+
+
+def text(name: str, *arguments: object) -> str:
+    return str(FUNCTIONS[name](*arguments), "utf-8")
+
+
+def call(name: str, *arguments: object) -> Status:
+    """Calls a function that returns a status, and raises the library's message if that is an error."""
+    code: int = FUNCTIONS[name](*arguments)
+    if code >= 0:
+        return STATUSES[code]
+    message = text("last_error")
+    if code in EXCEPTIONS:
+        raise EXCEPTIONS[code](message)
+    raise RuntimeError(f"{message} ({text('status_name', code)})")
+
+
+def version() -> str:
+    return text("version")
+
+
+def build_info() -> str:
+    """One line with the library's version, the vector instructions in use and the dense back end."""
+    return text("build_info")

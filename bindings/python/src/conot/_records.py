@@ -1,0 +1,71 @@
+"""The plain values that a solve gives back."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+class Status(StrEnum):
+    """How a solve or a step ended. Only after CONVERGED is the plan the answer."""
+
+    CONVERGED = "converged"
+    RUNNING = "running"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    INFEASIBLE = "infeasible"
+    STALLED = "stalled"
+
+
+class Info(NamedTuple):
+    """Progress, and the figures of one iterate, as in the C interface's `conot_info`.
+
+    The counts and `seconds` start at the last change or reset. `eta` is that of the present stage.
+    """
+
+    status: Status
+    method: str
+    iterations: int
+    sinkhorn_iterations: int
+    newton_iterations: int
+    cg_iterations: int
+    full_passes: int
+    support_size: int
+    eta: float
+    residual: float
+    cost: float
+    objective: float
+    dual_objective: float
+    seconds: float
+
+
+class Duals(NamedTuple):
+    """One number for each row (`x`), each column (`y`) and each constraint (`a`)."""
+
+    x: Floats
+    y: Floats
+    a: Floats
+
+
+class Bounds(NamedTuple):
+    """Bounds on the least cost of any plan, without entropy.
+
+    `upper` is the cost of the rounded plan, which misses the constraints by `violation`. It is a true bound only
+    where that is 0.
+    """
+
+    lower: float
+    upper: float
+    violation: float
+
+
+class SparsePlan(NamedTuple):
+    """Cells of a plan in row order: `value[k]` goes from row `i[k]` to column `j[k]`."""
+
+    i: NDArray[np.int64]
+    j: NDArray[np.int64]
+    value: Floats

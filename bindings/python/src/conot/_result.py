@@ -1,0 +1,84 @@
+"""What a solve found."""
+
+from functools import cached_property
+from typing import NoReturn
+
+from . import _convert as convert
+from ._handle import Handle
+from ._iterate import Iterate
+from ._records import Bounds, Duals, Floats, Info, SparsePlan, Status
+
+
+class Result:
+    """One iterate of one problem. It stays so when its `Solver` is used again.
+
+    Whatever takes a pass over the cells, such as `plan`, is computed when it is first asked for.
+
+    Attributes:
+        info: the counts, the residual, the final eta and the objectives.
+        duals: `x` and `y` in units of cost, and `a` in cost per unit of each constraint's matrix.
+        message: why the solve did not converge, or "".
+        certificate: if the problem is infeasible, numbers that prove it; otherwise None.
+    """
+
+    def __init__(self, iterate: Iterate, info: Info, duals: Duals, message: str, certificate: Duals | None) -> None:
+        self._iterate = iterate
+        self._constraints = len(duals.a)
+        self.info = info
+        self.duals = duals
+        self.message = message
+        self.certificate = certificate
+
+    @property
+    def status(self) -> Status:
+        """How the solve ended."""
+        return self.info.status
+
+    @property
+    def converged(self) -> bool:
+        """Whether the plan is the answer."""
+        return self.status is Status.CONVERGED
+
+    @property
+    def cost(self) -> float:
+        """The sum of cost times plan, without the entropy."""
+        return self.info.cost
+
+    @cached_property
+    def plan(self) -> Floats:
+        """The mass that goes from each row to each column."""
+        return self._iterate.read(Handle.plan)
+
+    @cached_property
+    def constraint_values(self) -> Floats:
+        """The sum of matrix times plan, for each constraint."""
+        return self._iterate.read(lambda handle: handle.constraint_values(self._constraints))
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """Bounds on the least cost of any plan, without entropy."""
+        return self._iterate.read(Handle.bounds)
+
+    @cached_property
+    def gradient(self) -> Duals:
+        """The gradient of the dual objective: the errors in the marginals and the constraints."""
+        return self._iterate.read(lambda handle: handle.variables("get_gradient", self._constraints))
+
+    def rounded_plan(self) -> Floats:
+        """The plan, moved just enough to have exactly the marginals. ValueError if the allowed cells admit none."""
+        return self._iterate.read(lambda handle: handle.plan("get_rounded_plan"))
+
+    def sparse_plan(self, threshold: float = 0.0) -> SparsePlan:
+        """The cells with more mass than `threshold`. The dense plan is not formed."""
+        least = convert.number("threshold", threshold)
+        return self._iterate.read(lambda handle: handle.sparse_plan(least))
+
+    def __repr__(self) -> str:
+        info = self.info
+        return (
+            f"<conot.Result {self.status}: {len(self.duals.x)} x {len(self.duals.y)}, cost={info.cost:.6g}, "
+            f"eta={info.eta:.6g}, residual={info.residual:.1e}, iterations={info.iterations}>"
+        )
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a conot.Result cannot be pickled or copied, but its plan, duals and info can")

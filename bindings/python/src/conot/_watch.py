@@ -1,0 +1,83 @@
+"""Runs Python during a solve: signal handlers, the caller's callback and the progress lines."""
+
+import ctypes
+import sys
+import threading
+from collections.abc import Generator
+from contextlib import closing
+
+from ._handle import Handle
+from ._library import RawInfo, text
+from ._options import Callback
+from ._records import Info, Status
+
+# The second argument, `user`, is left unread, since a generator's `send` takes only one.
+C_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
+GO_ON, STOP = 0, 1
+
+
+class Progress:
+    """Prints the first iterations, each new stage, and otherwise two lines a second."""
+
+    FIRST_ITERATIONS = 30
+    INTERVAL = 0.5
+
+    def __init__(self) -> None:
+        self._shown: Info | None = None
+
+    def update(self, info: Info) -> None:
+        last = self._shown
+        if last is None or info.iterations < last.iterations:
+            print(f"{'iteration':>9} {'eta':>10} {'residual':>9} {'cost':>15} {'seconds':>8}", file=sys.stderr)
+        elif not (
+            last.iterations < info.iterations <= self.FIRST_ITERATIONS
+            or info.eta != last.eta
+            or info.seconds >= last.seconds + self.INTERVAL
+        ):
+            return
+        self._shown = info
+        line = f"{info.iterations:9} {info.eta:10.4g} {info.residual:9.2e} {info.cost:15.8g} {info.seconds:8.3f}"
+        print(line, file=sys.stderr, flush=True)
+
+    def finish(self, info: Info) -> None:
+        self._shown = None
+        figures = f"cost {info.cost:.8g}, residual {info.residual:.2e}, {info.seconds:.3f} s"
+        print(f"{info.status} after {info.iterations} iterations: {figures}", file=sys.stderr, flush=True)
+
+
+def relay(listeners: list[Callback], raised: list[BaseException]) -> Generator[int, int, None]:
+    """The C callback, as a generator that is sent the address of each `conot_info`.
+
+    Python runs a pending signal handler on entering a function, before any `try`, and ctypes would print and drop its
+    KeyboardInterrupt. A generator is entered where it left off, which is inside the `try`.
+    """
+    answer = GO_ON
+    while True:
+        try:
+            while True:
+                address = yield answer
+                if listeners and answer == GO_ON:
+                    info = RawInfo.from_address(address).decode()
+                    answer = STOP if any(listener(info) for listener in listeners) else GO_ON
+        except GeneratorExit:
+            return
+        except BaseException as error:  # noqa: BLE001 (`advance` raises it)
+            raised.append(error)
+            answer = STOP
+
+
+def advance(handle: Handle, function: str, listeners: list[Callback]) -> tuple[Status, str]:
+    """Solves or steps, and gives the status and its message. Raises whatever a listener or a signal handler raised."""
+    raised: list[BaseException] = []
+    with closing(relay(listeners, raised)) as generator:
+        next(generator)
+        # Only the main thread hears signals. The others need not wait for the GIL in every iteration.
+        needed = listeners or threading.current_thread() is threading.main_thread()
+        callback = C_CALLBACK(generator.send) if needed else None
+        # The library keeps this pointer, but calls it only from a solve or a step, and each of those sets it anew.
+        handle.call("set_callback", callback, None)
+        status = handle.call(function)
+        message = "" if status in (Status.CONVERGED, Status.RUNNING) else text("last_error")
+    if raised:
+        raise raised.pop()
+    return status, message

@@ -1,0 +1,19 @@
+"""For mypy. It reports an `ignore` that is not needed, so each one marks a mistake that the types must catch."""
+
+from typing import assert_type
+
+import numpy as np
+from numpy.typing import NDArray
+
+import conot
+
+
+def client(cost: NDArray[np.float32], mask: NDArray[np.bool_]) -> None:
+    options: conot.Options = {"eta": 10, "method": "sns", "callback": lambda info: info.seconds > 1}
+    result = conot.solve([1, 1], [1.0, 1.0], cost, constraints=[(mask, "<=", 1)], **options)
+    assert_type(result.plan, NDArray[np.float64])
+    assert_type(result.bounds.lower, float)
+    assert_type(conot.pareto_front([1], [1], [[0]], (mask, "<="), [1, 2], gap=1e-6), list[conot.Result])
+    assert_type(conot.Solver([1], [1], cost).step(), conot.Status)
+    conot.solve([1], [1], cost, reg=0.1)  # type: ignore[call-arg]
+    conot.solve([1], [1], cost, method="newton")  # type: ignore[arg-type]
