@@ -1,0 +1,129 @@
+# Reading a solver's present iterate.
+
+"""
+    info(solver) -> Info
+
+Progress, and the figures of the present iterate.
+"""
+function info(solver::Solver)
+    out = Ref{Info}()
+    reading(handle -> @call(conot_get_info(handle, out::Ref{Info}, sizeof(Info)::Csize_t)), solver)
+    return out[]
+end
+
+for (getter, c_name) in (:duals => :conot_get_duals, :gradient => :conot_get_gradient,
+                         :certificate => :conot_get_certificate)
+    @eval function $getter(solver::Solver)::Duals
+        x, y, a = map(zeros, dual_lengths(solver))
+        reading(solver) do handle
+            @call $c_name(handle, x::Ptr{Float64}, length(x)::Csize_t, y::Ptr{Float64}, length(y)::Csize_t,
+                          a::Ptr{Float64}, length(a)::Csize_t)
+        end
+        return (x=x, y=y, a=a)
+    end
+end
+
+"""
+    duals(solver) -> (x, y, a)
+
+The duals of the rows, the columns and the constraints. A row or column without mass has `-Inf`.
+"""
+duals
+
+"""
+    gradient(solver_or_result) -> (x, y, a)
+
+The gradient of the dual objective: what each row, column and constraint still lacks.
+"""
+gradient
+
+"""
+    certificate(solver) -> (x, y, a)
+
+After an infeasible solve, numbers beside which no plan can exist. With `G[k] = matrix .- bound / sum(source)`, negated
+for `<=`: `a[k] >= 0` for inequalities, `x .+ y' .+ sum(a .* G) .<= 0` on every allowed cell between positive masses,
+and `source' * x + target' * y > 0`.
+"""
+certificate
+
+"""
+    constraint_values(solver) -> Vector{Float64}
+
+`sum(matrix .* plan)` for each constraint.
+"""
+function constraint_values(solver::Solver)
+    out = zeros(constraint_count(solver))
+    reading(handle -> @call(conot_get_constraint_values(handle, out::Ptr{Float64}, length(out)::Csize_t)), solver)
+    return out
+end
+
+const Bounds = NamedTuple{(:lower, :upper, :violation),NTuple{3,Float64}}
+
+"""
+    bounds(solver) -> (lower, upper, violation)
+
+Bounds on the least cost without entropy. `lower` is always valid. `upper` is the cost of the rounded plan, which misses
+the constraints by `violation`, and is a true bound only where that is 0.
+"""
+function bounds(solver::Solver)
+    lower, upper, violation = Ref(0.0), Ref(0.0), Ref(0.0)
+    reading(solver) do handle
+        @call conot_get_bounds(handle, lower::Ref{Float64}, upper::Ref{Float64}, violation::Ref{Float64})
+    end
+    return Bounds((lower[], upper[], violation[]))
+end
+
+"""
+    plan(solver) -> Matrix{Float64}
+
+The mass in each cell.
+"""
+plan(solver::Solver) = plan!(Matrix{Float64}(undef, solver.shape), solver)
+
+"""
+    plan!(out::Matrix{Float64}, solver_or_result) -> out
+
+Write the plan into `out`.
+"""
+function plan!(out::AbstractArray, solver::Solver)
+    check_array("out", out, solver.shape)
+    out isa Matrix{Float64} || refuse("out", out, "a Matrix{Float64}")
+    reading(solver) do handle
+        @call conot_get_plan(handle, out::Ptr{Float64}, length(out)::Csize_t, COLUMN_MAJOR::Int32)
+    end
+    return out
+end
+
+"""
+    rounded_plan(solver_or_result) -> Matrix{Float64}
+
+The plan, moved just enough to have exactly the marginals. Throws [`InfeasibleError`](@ref) if the allowed cells admit
+none.
+"""
+function rounded_plan(solver::Solver)
+    out = Matrix{Float64}(undef, solver.shape)
+    reading(solver) do handle
+        code = @call conot_get_rounded_plan(handle, out::Ptr{Float64}, length(out)::Csize_t, COLUMN_MAJOR::Int32)
+        code == 0 || throw(InfeasibleError(last_message(), nothing))
+    end
+    return out
+end
+
+"""
+    sparse_plan(solver_or_result; threshold=0) -> SparseMatrixCSC{Float64,Int}
+
+The cells with more mass than `threshold`, without forming the dense plan.
+"""
+function sparse_plan(solver::Solver; threshold=0)
+    least, count = real_number("threshold", threshold), Ref{Csize_t}(0)
+    i, j, mass = Int64[], Int64[], Float64[]
+    reading(solver) do handle
+        get_cells() = @call conot_get_sparse_plan(handle, least::Float64, i::Ptr{Int64}, j::Ptr{Int64},
+                                                  mass::Ptr{Float64}, length(mass)::Csize_t, count::Ref{Csize_t})
+        # With no room, the first call only counts.
+        get_cells()
+        foreach(vector -> resize!(vector, count[]), (i, j, mass))
+        get_cells()
+    end
+    return sparse(i .+= 1, j .+= 1, mass, solver.shape...)
+end

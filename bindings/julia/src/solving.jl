@@ -1,0 +1,127 @@
+# Solving, and saying so when that fails.
+
+"""
+    solve(source, target, cost; eta, constraints=[], options...) -> Result
+    solve(source, target, cost; gap, constraints=[], options...) -> Result
+
+Find the plan with row sums `source` and column sums `target` that meets the constraints and minimises
+`sum(cost .* plan)`, plus an entropy term of strength `1 / eta`. Each constraint is `(matrix, sense, bound)`, and says
+that `sum(matrix .* plan)` is `<=`, `>=` or `==` the bound. Arrays may be dense or sparse, of any real or Bool element
+type. A cost of `Inf` forbids a cell.
+
+An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to converge logs a warning beside the
+[`Result`](@ref).
+
+| Option | Default | Meaning |
+|:--|:--|:--|
+| `eta` | | one over the strength of the entropy |
+| `gap` | `0`, off | raise eta until the cost is this near, relatively, to the optimum without entropy |
+| `method` | `:auto` | or `:sinkhorn`, `:greedy`, `:sns` |
+| `slack` | `:entropic` | or `:exact`, where a bound that does not bind has no effect |
+| `tolerance` | `1e-9` | the residual at which a solve has converged |
+| `max_iterations` | `100_000` | for each call |
+| `time_limit` | `Inf` | seconds for each call |
+| `threads` | `0`, all cores | |
+| `memory_limit` | `0`, half of what is free | bytes of working memory |
+| `verbose` | `false` | progress on `stderr` |
+| `callback` | `nothing` | gets an [`Info`](@ref) after each iteration, and returns `true` to stop |
+| `warmup_steps` | `20` | Sinkhorn steps before the Newton stage of `:sns` |
+| `sparsity_threshold` | `-1`, chosen | lighter cells stay out of the Hessian |
+| `schedule` | `nothing` | `(eta_start, growth, sinkhorn_steps, newton_steps)` |
+| `stages` | `[]` | a vector of `(eta, sinkhorn_steps, newton_steps)` |
+"""
+solve(@nospecialize(source), @nospecialize(target), @nospecialize(cost); constraints=(), options...) =
+    solve!(loaded_solver(source, target, cost, constraints, options, false))
+
+"""
+    solve!(solver) -> Result
+
+Iterate to convergence, with the failures of [`solve`](@ref). After a limit, Ctrl-C or an exception in the callback,
+another call carries on.
+"""
+function solve!(solver::Solver)
+    return reading(solver) do _
+        report(solver, advance!(c_solve, solver))
+        Result(solver)
+    end
+end
+
+"""
+    step!(solver) -> Symbol
+
+Take one iteration, and give the status: `:running` until [`solve!`](@ref) would have ended, with the same failures.
+`Result(solver)` gives the iterate.
+"""
+function step!(solver::Solver)
+    return reading(solver) do _
+        status = advance!(c_step, solver)
+        status === :running || report(solver, status)
+        status
+    end
+end
+
+c_solve(handle::Handle) = @call conot_solve(handle)
+c_step(handle::Handle) = @call conot_step(handle)
+
+function advance!(c_advance::Function, solver::Solver)
+    solver.revision += 1
+    # This stands if the call throws.
+    solver.message = "an exception stopped the solve: call again to carry on"
+    status, solver.message = try
+        solver.busy = true
+        watched(() -> c_advance(solver.handle), solver.watcher)
+    finally
+        solver.busy = false
+    end
+    if status !== :running
+        solver.watcher.verbose && print_progress(info(solver))
+        solver.watcher.next_line = 0.0
+    end
+    return status
+end
+
+function report(solver::Solver, status::Symbol)
+    status === :infeasible && throw(InfeasibleError(solver.message, certificate(solver)))
+    status === :converged || @warn "conot did not converge: $(solver.message)" status
+    return nothing
+end
+
+"""
+    pareto_front(source, target, cost, (matrix, sense, bounds); constraints=[], options...) -> Vector{Result}
+    pareto_front(solver, index, bounds) -> Vector{Result}
+
+Solve for each of the `bounds` of one constraint, each time from the answer before. The first form adds that constraint
+after the others. The second sweeps the solver's constraint `index`, and leaves it at the last bound.
+
+A bound that is infeasible or does not converge logs a warning, and the sweep goes on: see each result's `status`. If
+the callback stops a solve, that result is the last.
+"""
+function pareto_front(solver::Solver, @nospecialize(index), @nospecialize(bounds))
+    swept, front = constraint_index(solver, index), Result[]
+    reading(solver) do _
+        for bound in swept_bounds(bounds)
+            status = advance!(c_solve, set_constraint_bound!(solver, swept, bound))
+            status === :converged || @warn "conot did not converge at the bound $bound: $(solver.message)" status
+            push!(front, Result(solver))
+            # A front is drawn from these, and they are cheapest while the solver stands here.
+            once(constraint_values, last(front), :constraint_values)
+            status === :interrupted && break
+        end
+    end
+    return front
+end
+
+function pareto_front(source, target, cost, sweep; options...)
+    @nospecialize
+    matrix, sense, bounds = parts("sweep", sweep, "matrix", "sense", "bounds")
+    solver = Solver(source, target, cost; options...)
+    return pareto_front(solver, add_constraint!(solver, matrix, sense, 0), bounds)
+end
+
+# Checked beforehand, so that a bad one does not end the sweep midway.
+function swept_bounds(@nospecialize(bounds))
+    given = enumerate(list("bounds", bounds, "numbers"))
+    values = Float64[real_number("bounds[$index]", bound) for (index, bound) in given]
+    bad = findfirst(!isfinite, values)
+    return bad === nothing ? values : refuse("bounds[$bad]", values[bad], "finite")
+end

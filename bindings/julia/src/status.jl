@@ -1,0 +1,56 @@
+# The library's constants and messages, in Julia's terms.
+
+# Each is in the order of its C constants, which start at 0.
+const STATUSES = (:converged, :running, :iteration_limit, :time_limit, :interrupted, :infeasible, :stalled)
+const METHODS = (:auto, :sinkhorn, :greedy, :sns)
+const SLACKS = (:entropic, :exact)
+const SENSES = (>=, <=, ==)
+
+const ROW_MAJOR, COLUMN_MAJOR = Int32(0), Int32(1)
+const ERROR_VALUE, ERROR_SIZE, ERROR_NOT_READY = -2, -3, -4
+
+const Duals = NamedTuple{(:x, :y, :a),NTuple{3,Vector{Float64}}}
+
+"""
+    InfeasibleError
+
+No plan exists. `message` names the cause, and `certificate` is the proof `(x, y, a)`: see [`certificate`](@ref).
+"""
+struct InfeasibleError <: Exception
+    message::String
+    certificate::Union{Duals,Nothing}
+end
+
+"""
+    LibraryError
+
+A failure that is not the arguments' fault, such as a lack of memory. `status` is the name of the C status, and
+`message` says what happened.
+"""
+struct LibraryError <: Exception
+    status::String
+    message::String
+end
+
+Base.showerror(io::IO, exception::InfeasibleError) = print(io, "InfeasibleError: ", exception.message)
+Base.showerror(io::IO, exception::LibraryError) =
+    print(io, "LibraryError: ", exception.message, " (", exception.status, ")")
+
+# A newer library may have values that this package has no name for.
+name_of(code::Integer, names::Tuple) = 0 <= code < length(names) ? names[code+1] : :unknown
+
+# The library puts indices, and nothing else, in square brackets.
+function one_based(message::String)
+    next(index) = string(parse(BigInt, index) + 1)
+    return replace(message, r"\[\d+(, \d+)*\]" => indices -> replace(indices, r"\d+" => next))
+end
+
+last_message() = one_based(c_string(:conot_last_error))
+
+function check(code::Int32)
+    code >= 0 && return code
+    message = last_message()
+    code in (ERROR_VALUE, ERROR_NOT_READY) && throw(ArgumentError(message))
+    code == ERROR_SIZE && throw(DimensionMismatch(message))
+    throw(LibraryError(unsafe_string(ccall(c_function(:conot_status_name), Cstring, (Int32,), code)), message))
+end

@@ -1,0 +1,12 @@
+@test ConOT.version() >= v"0.1"
+@test occursin(string(ConOT.version()), ConOT.build_info())
+@test isempty(detect_ambiguities(ConOT))
+
+@testset "$name has a docstring" for name in (
+    :solve, :pareto_front, :Solver, :Result, :Info, :InfeasibleError, :LibraryError, :solve!, :step!, :configure!,
+    :reset!, :set_marginals!, :set_cost!, :add_constraint!, :set_constraint_bound!, :clear_constraints!, :set_duals!,
+    :info, :duals, :gradient, :constraint_values, :bounds, :certificate, :plan, :plan!, :sparse_plan, :rounded_plan,
+    :version, :build_info,
+)
+    @test haskey(Docs.meta(ConOT), Docs.Binding(ConOT, name))
+end

@@ -1,0 +1,15 @@
+using ConOT: ConOT, Result, Solver, pareto_front, solve, solve!, step!
+using LinearAlgebra: Diagonal, dot
+using Serialization: deserialize, serialize
+using SparseArrays: SparseMatrixCSC, nnz, sparse
+using Test
+
+include("support.jl")
+
+@testset "ConOT" begin
+    for topic in ("answers", "arguments", "solver", "results", "watching", "package")
+        @testset "$topic" begin
+            include("$topic.jl")
+        end
+    end
+end

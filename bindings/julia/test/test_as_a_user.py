@@ -1,0 +1,172 @@
+"""What takes a Julia process of its own: installing, finding the library, Ctrl-C, and the manual's blocks."""
+
+import ctypes.util
+import os
+import re
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import doc_blocks
+from doc_blocks import TOP
+
+PACKAGE = TOP / "bindings/julia"
+JULIA = [shutil.which(os.environ["JULIA"]), "--startup-file=no", "--depwarn=error", "-O0"]
+LIBRARY = Path(os.environ["CONOT_LIBRARY"])
+PRINT_LIBRARY = "import ConOT, Libdl; ConOT.version(); print(Libdl.dlpath(ConOT.LIBRARY[]))"
+PATIENCE = 600
+
+without_system_library = pytest.mark.skipif(
+    ctypes.util.find_library("conot") is not None, reason="the loader finds an installed libconot first"
+)
+
+
+def julia(code, folder, **changes):
+    """Runs in `folder`, with these changes to the environment. None removes a variable."""
+    environment = {name: str(value) for name, value in (os.environ | changes).items() if value is not None}
+    return subprocess.run(
+        [*JULIA, "-e", code], check=False, cwd=folder, env=environment, capture_output=True, text=True, timeout=PATIENCE
+    )
+
+
+def output(process):
+    assert process.returncode == 0, process.stderr
+    return process.stdout
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """The environment of a user who has a copy of the package outside the checkout, and has added it with Pkg."""
+    home = tmp_path_factory.mktemp("home")
+    shutil.copytree(PACKAGE, home / "ConOT")
+    # With a registry folder in place, however empty, Pkg does not download one.
+    registry = home / "depot/registries/Empty"
+    registry.mkdir(parents=True)
+    (registry / "Registry.toml").write_text(
+        'name = "Empty"\nuuid = "00000000-0000-4000-8000-000000000000"\nrepo = ""\n[packages]\n'
+    )
+    environment = {"JULIA_DEPOT_PATH": f"{home / 'depot'}:", "JULIA_LOAD_PATH": None, "JULIA_PKG_OFFLINE": "true"}
+    output(julia('using Pkg; Pkg.develop(path="ConOT")', home, **environment))
+    return environment
+
+
+@pytest.mark.parametrize("page", doc_blocks.pages("julia"), ids=lambda page: page.name)
+def test_the_manual(page, installed, tmp_path):
+    blocks = doc_blocks.blocks(page, "julia")
+    for block in blocks:
+        (tmp_path / f"line-{block.line}.jl").write_text(block.code)
+    process = julia(
+        "".join(f'include("line-{block.line}.jl"); print("\\f");' for block in blocks), tmp_path, **installed
+    )
+    for block, printed in zip(blocks, output(process).split("\f")[:-1], strict=True):
+        assert block.output is None or doc_blocks.shows(block.output, printed), f"{block} printed\n{printed}"
+
+
+def test_the_fair_ranking_table_agrees_with_a_linear_program():
+    attention = 1 / np.log2(np.arange(2, 22))
+    utility = np.outer([*np.linspace(0.95, 0.5, 10), *np.linspace(0.7, 0.25, 10)], attention).ravel()
+    share = np.outer(np.arange(20) >= 10, attention / attention.sum()).ravel()
+    sums = np.vstack([np.kron(np.eye(20), np.ones(20)), np.kron(np.ones(20), np.eye(20))])
+
+    def best(floor):
+        return -linprog(-utility, A_ub=[-share], b_ub=[-floor], A_eq=sums, b_eq=np.ones(40)).fun
+
+    rows = re.findall(r"^ +(\d+)% +([\d.]+)% ", (TOP / "docs/julia.md").read_text(), re.MULTILINE)
+    assert len(rows) == 8
+    for floor, lost in rows:
+        # The entropy costs a little more.
+        assert -0.005 <= float(lost) - 100 * (1 - best(int(floor) / 100) / best(0)) <= 0.1
+
+
+def test_every_c_function_has_a_counterpart():
+    header = re.sub(r"/\*.*?\*/", "", (TOP / "include/conot.h").read_text(), flags=re.DOTALL)
+    source = "".join(path.read_text() for path in (PACKAGE / "src").glob("*.jl"))
+    called = set(re.findall(r"(?::|@call[ (]|@setter\()(conot_\w+)", source)) - {"conot_name"}
+    assert called == set(re.findall(r"\b(conot_\w+)\(", header))
+
+
+def test_info_has_the_layout_of_conot_info():
+    body = re.search(r"struct conot_info \{(.*?)\}", (TOP / "include/conot.h").read_text(), re.DOTALL)[1]
+    types = {"int32_t": "Int32", "uint64_t": "Int64", "double": "Float64"}
+    fields = [f"{name}::{types[kind]}" for kind, name in re.findall(r"^  (\w+) (\w+);", body, re.MULTILINE)]
+    source = (PACKAGE / "src/progress.jl").read_text()
+    assert re.search(r"\nstruct Info\n(.*?)\nend", source, re.DOTALL)[1].split() == fields
+
+
+def test_the_loader_finds_the_soname(installed, tmp_path):
+    shutil.copy(LIBRARY, tmp_path / "libconot.so.0")
+    found = output(julia(PRINT_LIBRARY, tmp_path, CONOT_LIBRARY=None, LD_LIBRARY_PATH=tmp_path, **installed))
+    assert Path(found) == tmp_path / "libconot.so.0"
+
+
+def test_a_bad_conot_library_is_an_error(installed, tmp_path):
+    code = """
+        import ConOT
+        for path in ("missing.so", "libm.so.6")
+            ENV["CONOT_LIBRARY"] = path
+            try ConOT.version() catch exception; println(exception.msg) end
+        end"""
+    printed = output(julia(code, tmp_path, **installed))
+    assert 'CONOT_LIBRARY is "missing.so"' in printed
+    assert re.search(r'CONOT_LIBRARY is "libm.so.6".*another library', printed)
+
+
+@without_system_library
+def test_without_a_library_or_a_checkout_it_says_what_to_do(installed, tmp_path):
+    process = julia(PRINT_LIBRARY, tmp_path, CONOT_LIBRARY=None, LD_LIBRARY_PATH=None, **installed)
+    assert process.returncode != 0
+    assert all(advice in process.stderr for advice in ("not inside a checkout", "make install", "CONOT_LIBRARY"))
+
+
+@without_system_library
+def test_a_checkout_is_built_with_cargo(tmp_path):
+    # The crate is built in place, so that cargo finds the work of `make library` and has nothing to compile.
+    target = TOP / os.environ.get("CARGO_TARGET_DIR", "target")
+    found = output(julia(PRINT_LIBRARY, tmp_path, CONOT_LIBRARY=None, LD_LIBRARY_PATH=None, CARGO_TARGET_DIR=target))
+    assert Path(found) == target / "release/libconot.so"
+
+
+@without_system_library
+def test_a_missing_or_failing_cargo_is_reported(tmp_path):
+    (tmp_path / "cargo").write_text('#!/bin/sh\necho "$@" >&2\nexit 1\n')
+    (tmp_path / "cargo").chmod(0o755)
+    code = """
+        import ConOT
+        for path in ("empty", pwd())
+            ENV["PATH"] = path
+            try ConOT.version() catch exception; println(exception.msg) end
+        end"""
+    process = julia(code, tmp_path, CONOT_LIBRARY=None, LD_LIBRARY_PATH=None, CARGO_TARGET_DIR="built")
+    assert re.search("cargo is not on the PATH.*cargo failed.*make install", output(process), re.DOTALL)
+    assert f"--target-dir {tmp_path / 'built'}" in process.stderr
+
+
+def test_ctrl_c_stops_a_solve_that_can_then_carry_on(tmp_path):
+    code = """
+        import ConOT
+        Base.exit_on_sigint(false)  # as in the REPL
+        n = 300
+        cost = [abs(sin(i * j)) for i in 1:n, j in 1:n]
+        solver = ConOT.Solver(ones(n), ones(n), cost; eta=1e6, method=:sinkhorn, max_iterations=1e12, time_limit=60)
+        announced = Ref(false)
+        announce(info) = announced[] || (println("solving"); flush(stdout); announced[] = true)
+        ConOT.configure!(solver; callback=info -> (announce(info); false))
+        try
+            ConOT.solve!(solver)
+        catch exception
+            println(typeof(exception), " ", ConOT.info(solver).status)
+        end
+        println(ConOT.solve!(ConOT.configure!(solver; method=:auto, eta=10)).status)"""
+    with subprocess.Popen([*JULIA, "-e", code], cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout.readline() == "solving\n"
+        # Long enough for the callback to have returned, so that the signal finds the library at work.
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(0.3)
+        process.send_signal(signal.SIGINT)
+        assert process.stdout.read() == "InterruptException interrupted\nconverged\n"
+    assert process.returncode == 0
