@@ -1,6 +1,7 @@
 """What is accepted, and what is said about the rest."""
 
 import re
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np
@@ -109,3 +110,13 @@ def test_bad_input_is_named(change, kind, message):
 def test_bad_bounds_are_refused_before_any_solve(bounds, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         conot.pareto_front(SOURCE, TARGET, COST, (MASK, "<="), bounds, eta=1, callback=lambda info: pytest.fail())
+
+
+def test_solve_does_not_hold_all_its_converted_constraints():
+    mass, diagonal = np.ones(200), np.eye(200, dtype=bool)
+    tracemalloc.start()
+    try:
+        assert conot.solve(mass, mass, diagonal, constraints=[(diagonal, "<=", 100)] * 12, eta=1).converged
+        assert tracemalloc.get_traced_memory()[1] < 4 * 8 * diagonal.size
+    finally:
+        tracemalloc.stop()

@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._records import Floats
 
-REAL_TYPES = (numbers.Real, Decimal, np.bool_)
+# The common ones come first, since asking an abstract class is slow.
+REAL_TYPES = (float, int, numbers.Real, Decimal, np.bool_)
+REAL_KINDS = "biuf"
 
 
 class SparseLike(Protocol):
@@ -27,6 +29,8 @@ ConstraintLike = tuple[MatrixLike, str, SupportsFloat]
 
 
 def is_sparse(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return False
     # Whoever has a sparse matrix has imported scipy already.
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and bool(sparse.issparse(value))
@@ -34,6 +38,8 @@ def is_sparse(value: object) -> bool:
 
 def real_array(name: str, value: Any) -> NDArray[Any]:
     """The value as an array of real numbers, of any element type and layout."""
+    if type(value) is np.ndarray and value.dtype.kind in REAL_KINDS:
+        return value
     if is_sparse(value):
         value = value.toarray()
     # Importing numpy.ma is slow, and needless for a plain array.
@@ -51,7 +57,7 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
             return array.astype(np.float64)
         except OverflowError:
             raise ValueError(f"{name} holds a number too large for a float") from None
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in REAL_KINDS:
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     return array
 
@@ -128,7 +134,7 @@ def fields(name: str, value: object, *names: str) -> tuple[Any, ...]:
 
 
 def items(name: str, value: object) -> list[Any]:
-    if not isinstance(value, Iterable):
+    if not isinstance(value, (list, tuple, Iterable)):
         raise TypeError(f"{name} must be a list, not {type(value).__name__}")
     return list(value)
 

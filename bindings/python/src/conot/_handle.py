@@ -2,10 +2,11 @@
 
 import threading
 from collections.abc import Iterable
-from ctypes import byref, c_double, c_size_t, c_void_p, sizeof
-from typing import NamedTuple
+from ctypes import addressof, byref, c_char, c_double, c_size_t, c_void_p, sizeof
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import _library as library
 from ._options import Setting
@@ -18,9 +19,16 @@ class Constraint(NamedTuple):
     bound: float
 
 
+def address(array: NDArray[Any]) -> int:
+    """The caller keeps the array alive. The first way is the quicker, but fits only a writable buffer in C order."""
+    if array.size and array.flags.carray:
+        return addressof(c_char.from_buffer(array.data))
+    return array.ctypes.data
+
+
 def buffers(*arrays: Floats) -> list[int]:
-    """The address and the length of each array. The caller keeps the arrays alive."""
-    return [part for array in arrays for part in (array.ctypes.data, array.size)]
+    """The address and the length of each array."""
+    return [part for array in arrays for part in (address(array), array.size)]
 
 
 def matrix_buffer(matrix: Floats) -> list[int]:
@@ -89,7 +97,7 @@ class Handle:
         count = c_size_t()
         self.call("get_sparse_plan", threshold, None, None, None, 0, byref(count))
         cells = SparsePlan(np.empty(count.value, np.int64), np.empty(count.value, np.int64), np.empty(count.value))
-        self.call("get_sparse_plan", threshold, *(array.ctypes.data for array in cells), count.value, byref(count))
+        self.call("get_sparse_plan", threshold, *map(address, cells), count.value, byref(count))
         return cells
 
     def bounds(self) -> Bounds:

@@ -7,8 +7,7 @@ reads from a new handle with the same data and duals.
 import weakref
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 from ._handle import Constraint, Handle
 from ._options import Setting
@@ -21,8 +20,7 @@ T = TypeVar("T")
 LASTING = ("slack", "tolerance", "threads", "memory_limit")
 
 
-@dataclass(frozen=True)
-class Problem:
+class Problem(NamedTuple):
     """What a handle has been given. Nothing writes to these arrays, so successive problems share them."""
 
     source: Floats

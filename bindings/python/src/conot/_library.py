@@ -3,6 +3,7 @@
 import ctypes
 import sys
 from ctypes import c_char_p, c_double, c_int32, c_size_t, c_uint32, c_uint64, c_void_p
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +39,10 @@ class RawInfo(ctypes.Structure):
     )
 
     def decode(self) -> Info:
-        figures = (getattr(self, name) for name in Info._fields[2:])
-        return Info(STATUSES[self.status], METHODS[self.method], *figures)
+        return Info(STATUSES[self.status], METHODS[self.method], *FIGURES(self))
 
+
+FIGURES = attrgetter(*Info._fields[2:])
 
 BUFFER = (c_void_p, c_size_t)
 # What follows the solver, in each function that takes one and returns a status.

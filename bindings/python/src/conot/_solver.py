@@ -1,9 +1,9 @@
 """A problem that can be changed and solved again."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import Any, NoReturn, SupportsFloat, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _convert as convert
@@ -13,9 +13,11 @@ from ._handle import Constraint, Handle
 from ._iterate import Iterate, Loan, Problem
 from ._library import SENSES
 from ._options import Callback, Options, settings
-from ._records import Duals, Info, Status
+from ._records import Duals, Floats, Info, Status
 from ._result import Result
 from ._watch import Progress, advance
+
+NOT_KEPT = np.empty((0, 0))
 
 
 class Solver:
@@ -40,16 +42,21 @@ class Solver:
     ) -> None:
         masses = convert.vector("source", source), convert.vector("target", target)
         shape = len(masses[0]), len(masses[1])
-        self._problem = Problem(*masses, convert.matrix("cost", cost, shape, self._keeps_data), (), settings(options))
+        matrix = convert.matrix("cost", cost, shape, self._keeps_data)
+        calls = settings(options)
         self._callback: Callback | None = options.get("callback")
         self._progress = Progress() if options.get("verbose") else None
         self._message = ""
         self._handle = Handle(shape)
-        self._handle.apply(self._problem.settings.values())
+        self._handle.apply(calls.values())
         self._handle.set_marginals(*masses)
-        self._handle.set_cost(self._problem.cost)
-        for constraint in convert.constraints(constraints):
-            self.add_constraint(*constraint)
+        self._handle.set_cost(matrix)
+        added = []
+        for index, given in enumerate(convert.constraints(constraints)):
+            constraint = self._constraint(index, *given)
+            self._handle.add_constraint(constraint)
+            added.append(Constraint(self._kept(constraint.matrix), constraint.sense, constraint.bound))
+        self._problem = Problem(*masses, self._kept(matrix), tuple(added), calls)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,12 +83,7 @@ class Solver:
         """Adds `(matrix * plan).sum() sense bound`, where the sense is "<=", ">=" or "==". Returns its index."""
         with self._handle.lock:
             earlier = self._problem.constraints
-            name = f"constraint[{len(earlier)}]"
-            added = Constraint(
-                convert.matrix(name, matrix, self.shape, self._keeps_data),
-                convert.choice(f"the sense of {name}", sense, SENSES),
-                convert.number(f"the bound of {name}", bound),
-            )
+            added = self._constraint(len(earlier), matrix, sense, bound)
             self._change(lambda: self._handle.add_constraint(added), constraints=(*earlier, added))
             return len(earlier)
 
@@ -147,6 +149,17 @@ class Solver:
             message = "" if info.status in (Status.CONVERGED, Status.RUNNING) else self._message
             return Result(iterate, info, duals, message, self._certificate(info.status))
 
+    def _constraint(self, index: int, matrix: object, sense: object, bound: object) -> Constraint:
+        name = f"constraint[{index}]"
+        return Constraint(
+            convert.matrix(name, matrix, self.shape, self._keeps_data),
+            convert.choice(f"the sense of {name}", sense, SENSES),
+            convert.number(f"the bound of {name}", bound),
+        )
+
+    def _kept(self, matrix: Floats) -> Floats:
+        return matrix if self._keeps_data else NOT_KEPT
+
     def _solve(self) -> Result:
         with self._handle.lock:
             self._advance("solve")
@@ -174,7 +187,7 @@ class Solver:
         with self._handle.lock:
             self._end_loan()
             # Noted first, because Ctrl-C during the call is raised once the library has made the change.
-            before, self._problem = self._problem, replace(self._problem, **parts)
+            before, self._problem = self._problem, self._problem._replace(**parts)
             try:
                 call()
             except (ValueError, MemoryError, RuntimeError):
