@@ -1,0 +1,27 @@
+"""Draws the table that drift.cpp prints, from stdin, into the picture that the argument names."""
+
+import sys
+
+import numpy as np
+from matplotlib.figure import Figure
+
+
+def main() -> None:
+    table = np.genfromtxt(sys.stdin, names=True)
+    figure = Figure(figsize=(9, 3), layout="constrained")
+    crossing, iterations = figure.subplots(1, 2)
+    crossing.plot(table["step"], table["crossing"], "k.-")
+    crossing.set_title("Mass between the halves, capped at 0.02", fontsize="medium")
+    for start in ("cold", "warm"):
+        iterations.plot(table["step"], table[start], ".-", label=start)
+    iterations.set_title("Iterations", fontsize="medium")
+    iterations.locator_params(integer=True)
+    iterations.legend(loc="center right", frameon=False)
+    for axes in figure.axes:
+        axes.set(xlabel="time step", ylim=(0, 1.1 * axes.get_ylim()[1]))
+        axes.locator_params(axis="x", integer=True)
+    figure.savefig(sys.argv[1], dpi=90, metadata={"Software": None})
+
+
+if __name__ == "__main__":
+    main()

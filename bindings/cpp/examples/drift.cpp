@@ -1,0 +1,48 @@
+// Remaps particles that swirl in a vortex onto a fixed mesh at each time step, with a warm start and without.
+
+#include <conot.hpp>
+
+#include <cmath>
+#include <complex>
+#include <cstdio>
+#include <vector>
+
+using Point = std::complex<double>;
+constexpr int side = 20, count = side * side, steps = 16;
+constexpr double time_step = 0.002, cap = 0.02;
+
+int main() {
+    std::vector<Point> mesh, particles;
+    std::vector<double> mass(count, 1.0 / count), cost(count * count), crossing(count * count);
+    for (int k = 0; k < count; ++k) {
+        mesh.emplace_back((k / side + 0.5) / side - 0.5, (k % side + 0.5) / side - 0.5);
+        particles.push_back(std::polar(0.45 * std::sqrt((k + 0.5) / count), 2.39996 * k));
+    }
+    // A particle belongs to the half in which it starts.
+    for (int i = 0; i < count; ++i)
+        for (int j = 0; j < count; ++j) crossing[i * count + j] = (particles[i].real() < 0) != (mesh[j].real() < 0);
+
+    conot::Options options;
+    options.eta = 2000;
+    options.slack = conot::Slack::exact;
+    conot::Solver solver(count, count, options);
+    solver.set_marginals(mass, mass);
+    solver.add_constraint(crossing, conot::Sense::at_most, cap);
+
+    std::printf("step     cost  crossing  warm  cold\n");
+    double warm_seconds = 0, cold_seconds = 0;
+    for (int step = 0; step < steps; ++step) {
+        for (Point &p : particles) p *= std::polar(1.0, time_step / (0.1 + std::norm(p)));
+        for (int i = 0; i < count; ++i)
+            for (int j = 0; j < count; ++j) cost[i * count + j] = std::norm(particles[i] - mesh[j]);
+
+        solver.set_cost(cost);
+        const conot::Result warm = solver.solve();
+        const conot::Result cold = conot::solve(mass, mass, cost, {{crossing, conot::Sense::at_most, cap}}, options);
+        std::printf("%4d  %.5f  %8.4f  %4d  %4d\n", step, warm.cost(), warm.constraint_values()[0],
+                    int(warm.info().iterations), int(cold.info().iterations));
+        warm_seconds += warm.info().seconds;
+        cold_seconds += cold.info().seconds;
+    }
+    std::fprintf(stderr, "solving took %.3f s warm and %.3f s cold\n", warm_seconds, cold_seconds);
+}

@@ -1,0 +1,66 @@
+// The settings that a solve takes in one argument.
+
+#ifndef CONOT_OPTIONS_HPP
+#define CONOT_OPTIONS_HPP
+
+#include "types.hpp"
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <type_traits>
+#include <utility>
+
+namespace conot {
+
+/// Any callable that takes `const Info &` and returns nothing, or true to stop the solve. Copies share the callable.
+class Callback {
+public:
+    Callback(std::nullptr_t = nullptr) {}
+
+    template <class F, class = std::enable_if_t<!std::is_same_v<F, Callback>>,
+              class Answer = std::invoke_result_t<F &, const Info &>>
+    Callback(F function) {
+        if constexpr (std::is_pointer_v<F> || std::is_same_v<F, std::function<Answer(const Info &)>>)
+            if (!function) return;
+        function_ = [shared = std::make_shared<F>(std::move(function))](const Info &info) {
+            if constexpr (std::is_void_v<Answer>) {
+                (*shared)(info);
+                return false;
+            } else {
+                return static_cast<bool>((*shared)(info));
+            }
+        };
+    }
+
+    explicit operator bool() const { return static_cast<bool>(function_); }
+    bool operator()(const Info &info) const { return function_ && function_(info); }
+
+private:
+    std::function<bool(const Info &)> function_;
+};
+
+/// Give eta or gap. What is left empty has the library's default. Fields are only ever appended.
+struct Options {
+    /// The inverse strength of the entropy, in units of one over cost: 1 / reg.
+    std::optional<double> eta{};
+    /// Raises eta until the cost is proved to be within this share of the optimum without entropy.
+    std::optional<double> gap{};
+    std::optional<Method> method{};
+    std::optional<Slack> slack{};
+    std::optional<double> tolerance{};
+    std::optional<std::uint64_t> max_iterations{};
+    /// In seconds.
+    std::optional<double> time_limit{};
+    std::optional<std::size_t> threads{};
+    /// In bytes.
+    std::optional<std::size_t> memory_limit{};
+    /// Shows progress on stderr.
+    bool verbose = false;
+    /// Runs after every iteration, on the calling thread. What it throws is thrown again by the solve.
+    Callback callback{};
+};
+
+} // namespace conot
+
+#endif

@@ -1,0 +1,206 @@
+// A problem that is kept between solves.
+
+#ifndef CONOT_SOLVER_HPP
+#define CONOT_SOLVER_HPP
+
+#include "input.hpp"
+#include "result.hpp"
+#include "watch.hpp"
+
+namespace conot {
+
+/// Move-only, for one thread at a time. It copies its inputs, and each solve starts from the one before.
+///
+/// Bad input throws std::invalid_argument, a call out of order std::logic_error, and a lack of memory std::bad_alloc.
+/// The solver is then as it was.
+class Solver {
+public:
+    /// Without data: set the marginals and the cost before solving.
+    Solver(std::size_t rows, std::size_t cols, const Options &options = {})
+        : handle_(std::make_shared<detail::Handle>(rows, cols)), verbose_(options.verbose),
+          callback_(options.callback) {
+        if (options.eta) set_eta(*options.eta);
+        if (options.gap) set_gap(*options.gap);
+        if (options.method) set_method(*options.method);
+        if (options.slack) set_slack(*options.slack);
+        if (options.tolerance) set_tolerance(*options.tolerance);
+        if (options.max_iterations) set_max_iterations(*options.max_iterations);
+        if (options.time_limit) set_time_limit(*options.time_limit);
+        if (options.threads) set_threads(*options.threads);
+        if (options.memory_limit) set_memory_limit(*options.memory_limit);
+    }
+
+    Solver(const VectorRef &source, const VectorRef &target, const MatrixRef &cost, const Options &options = {})
+        : Solver(detail::Access::vector("source", source).size, detail::Access::vector("target", target).size,
+                 options) {
+        set_marginals(source, target);
+        set_cost(cost);
+    }
+
+    Solver(const VectorRef &source, const VectorRef &target, const MatrixRef &cost,
+           const std::vector<Constraint> &constraints, const Options &options)
+        : Solver(source, target, cost, options) {
+        for (const Constraint &constraint : constraints)
+            add_constraint(constraint.matrix, constraint.sense, constraint.bound);
+    }
+
+    Solver(Solver &&) noexcept = default;
+    Solver &operator=(Solver &&) noexcept = default;
+
+    std::size_t rows() const { return handle().rows; }
+    std::size_t cols() const { return handle().cols; }
+    std::size_t constraint_count() const { return handle().constraint_count; }
+
+    void set_marginals(const VectorRef &source, const VectorRef &target) {
+        const auto &r = detail::Access::vector("source", source), &c = detail::Access::vector("target", target);
+        change(conot_set_marginals, r.data, r.size, c.data, c.size);
+    }
+
+    /// +inf forbids a cell.
+    void set_cost(const MatrixRef &cost) { change_with_matrix(conot_set_cost, "cost", cost); }
+
+    /// Gives the constraint's index.
+    std::size_t add_constraint(const MatrixRef &matrix, Sense sense, double bound) {
+        const std::string name = "the matrix of constraint " + std::to_string(constraint_count());
+        change_with_matrix(conot_add_constraint, name, matrix, static_cast<std::int32_t>(sense), bound);
+        return handle().constraint_count++;
+    }
+
+    void set_constraint_bound(std::size_t index, double bound) { change(conot_set_constraint_bound, index, bound); }
+
+    void clear_constraints() {
+        change(conot_clear_constraints);
+        handle().constraint_count = 0;
+    }
+
+    /// The next solve starts from these.
+    void set_duals(const Variables &duals) { set_duals(duals.x, duals.y, duals.a); }
+
+    void set_duals(const VectorRef &x, const VectorRef &y, const VectorRef &a) {
+        using detail::Access;
+        const auto &rows = Access::vector("x", x), &cols = Access::vector("y", y), &rest = Access::vector("a", a);
+        change(conot_set_duals, rows.data, rows.size, cols.data, cols.size, rest.data, rest.size);
+    }
+
+    /// The next solve starts cold.
+    void reset() { change(conot_reset); }
+
+    void set_eta(double eta) { change(conot_set_eta, eta); }
+    /// 0 turns it off.
+    void set_gap(double gap) { change(conot_set_gap_target, gap); }
+    void set_method(Method method) { change(conot_set_method, static_cast<std::int32_t>(method)); }
+    void set_slack(Slack slack) { change(conot_set_slack, static_cast<std::int32_t>(slack)); }
+    void set_tolerance(double tolerance) { change(conot_set_tolerance, tolerance); }
+    void set_warmup_steps(std::uint32_t count) { change(conot_set_warmup_steps, count); }
+    void set_sparsity_threshold(double rho) { change(conot_set_sparsity_threshold, rho); }
+
+    void set_schedule(double eta_start, double growth, std::uint32_t sinkhorn_steps, std::uint32_t newton_steps) {
+        change(conot_set_schedule, eta_start, growth, sinkhorn_steps, newton_steps);
+    }
+
+    void set_stages(const std::vector<Stage> &stages) {
+        std::vector<double> etas;
+        std::vector<std::uint32_t> sinkhorn_steps, newton_steps;
+        for (const Stage &stage : stages) {
+            etas.push_back(stage.eta);
+            sinkhorn_steps.push_back(stage.sinkhorn_steps);
+            newton_steps.push_back(stage.newton_steps);
+        }
+        change(conot_set_stages, etas.data(), sinkhorn_steps.data(), newton_steps.data(), stages.size());
+    }
+
+    // These do not change the problem, so a solve that was stopped can carry on.
+    void set_max_iterations(std::uint64_t count) { handle().call(conot_set_max_iterations, count); }
+    void set_time_limit(double seconds) { handle().call(conot_set_time_limit, seconds); }
+    void set_threads(std::size_t count) { handle().call(conot_set_threads, count); }
+    void set_memory_limit(std::size_t bytes) { handle().call(conot_set_memory_limit, bytes); }
+    void set_verbose(bool verbose) { verbose_ = verbose; }
+    void set_callback(Callback callback) { callback_ = std::move(callback); }
+
+    /// Gives the answer, or throws NotConverged. After a limit or an interruption, another call carries on.
+    Result solve() {
+        require(advance(conot_solve) == Status::converged);
+        return result();
+    }
+
+    /// Like solve, but leaves it to the caller to look at the status.
+    [[nodiscard]] Result try_solve() {
+        advance(conot_solve);
+        return result();
+    }
+
+    /// One iteration. Gives `running` or `converged`, or throws NotConverged.
+    Status step() {
+        const Status status = advance(conot_step);
+        require(status == Status::running || status == Status::converged);
+        return status;
+    }
+
+    /// The present iterate, converged or not.
+    [[nodiscard]] Result result() {
+        auto iterate = lent_.lock();
+        if (!iterate) lent_ = iterate = std::make_shared<detail::Iterate>(shared_handle(), message_);
+        return Result(iterate);
+    }
+
+    Info info() const { return handle().info(); }
+    /// Of the dual objective.
+    Variables gradient() const { return handle().variables(conot_get_gradient); }
+    /// A plan nearby that has exactly the marginals, unless the allowed cells admit none.
+    std::optional<Plan> rounded_plan() const { return handle().plan(conot_get_rounded_plan); }
+
+private:
+    std::shared_ptr<detail::Handle> handle_;
+    // The Result that still reads from the handle, if one is alive.
+    std::weak_ptr<detail::Iterate> lent_;
+    std::string message_;
+    bool verbose_;
+    Callback callback_;
+
+    const std::shared_ptr<detail::Handle> &shared_handle() const {
+        if (!handle_) throw std::logic_error("this solver has been moved from");
+        return handle_;
+    }
+
+    detail::Handle &handle() const { return *shared_handle(); }
+
+    void detach_result() {
+        if (const auto iterate = lent_.lock()) iterate->detach();
+        lent_.reset();
+    }
+
+    template <class Function, class... Arguments> void change(Function function, Arguments... arguments) {
+        detach_result();
+        handle().call(function, arguments...);
+        message_.clear();
+    }
+
+    /// The one way by which a matrix reaches the library.
+    template <class Function, class... Rest>
+    void change_with_matrix(Function function, const std::string &name, const MatrixRef &matrix, Rest... rest) {
+        const auto &block = detail::Access::matrix(name, matrix, rows(), cols());
+        change(function, block.data, block.size, static_cast<std::int32_t>(block.layout), rest...);
+    }
+
+    template <class Function> Status advance(Function function) {
+        detach_result();
+        // A callback that assigns to this solver must not free the handle under the library.
+        const auto held = shared_handle();
+        detail::Watch watch(verbose_, callback_);
+        auto [status, message] = watch.run(*held, function);
+        message_ = std::move(message);
+        watch.throw_what_was_caught();
+        return status;
+    }
+
+    void require(bool went_well) {
+        if (went_well) return;
+        const Result stopped = result();
+        if (stopped.status() == Status::infeasible) throw Infeasible(stopped);
+        throw NotConverged(stopped);
+    }
+};
+
+} // namespace conot
+
+#endif

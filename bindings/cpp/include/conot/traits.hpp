@@ -1,0 +1,72 @@
+// Recognises arrays by their members, so that Eigen's work without Eigen's headers.
+
+#ifndef CONOT_TRAITS_HPP
+#define CONOT_TRAITS_HPP
+
+#include "types.hpp"
+
+#include <iterator>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <type_traits>
+#include <utility>
+
+namespace conot::detail {
+
+template <template <class> class Member, class T, class = void> inline constexpr bool has = false;
+template <template <class> class Member, class T> inline constexpr bool has<Member, T, std::void_t<Member<T>>> = true;
+
+template <class T> using Plain = std::remove_cv_t<std::remove_reference_t<T>>;
+template <class T> using Sides = decltype(std::declval<T &>().rows() + std::declval<T &>().cols());
+template <class T> using Strides = decltype(std::declval<T &>().rowStride() + std::declval<T &>().colStride());
+template <class T> using Evaluated = decltype(std::declval<T &>().eval());
+template <class T> using Densified = decltype(std::declval<T &>().toDense());
+template <class T> using Data = decltype(std::data(std::declval<T &>()));
+template <class T> using Element = Plain<decltype(*std::begin(std::declval<T &>()))>;
+
+template <class T> using Numbers = std::enable_if_t<std::is_convertible_v<Element<T>, double>>;
+template <class T> using NestedNumbers = Numbers<Element<T>>;
+template <class T> using Doubles = std::enable_if_t<std::is_convertible_v<Data<T>, const double *>>;
+
+inline std::string shape_text(std::size_t rows, std::size_t cols) {
+    return std::to_string(rows) + " x " + std::to_string(cols);
+}
+
+/// Doubles that lie side by side, with their shape if they have one.
+template <class Number> struct Block {
+    Number *data = nullptr;
+    std::size_t size = 0;
+    Layout layout = Layout::row_major;
+    std::optional<std::pair<std::size_t, std::size_t>> shape;
+
+    void require_shape(const std::string &name, std::size_t rows, std::size_t cols) const {
+        if (shape ? *shape == std::pair(rows, cols) : size == rows * cols) return;
+        const std::string given =
+            shape ? " is " + shape_text(shape->first, shape->second) : " has " + std::to_string(size) + " numbers";
+        throw std::invalid_argument(name + given + ", but the problem is " + shape_text(rows, cols));
+    }
+};
+
+template <class Number> Block<Number> shaped(Number *data, std::size_t rows, std::size_t cols, Layout layout) {
+    return {data, rows * cols, layout, std::pair(rows, cols)};
+}
+
+/// The array's own memory, if conot can use it as it lies.
+template <class Number, class T> std::optional<Block<Number>> in_place([[maybe_unused]] T &array) {
+    if constexpr (has<Doubles, T> && has<Strides, T>) {
+        const auto rows = array.rows(), cols = array.cols();
+        const auto as = [&](Layout layout) {
+            return shaped<Number>(array.data(), static_cast<std::size_t>(rows), static_cast<std::size_t>(cols), layout);
+        };
+        if (array.colStride() == 1 && array.rowStride() == cols) return as(Layout::row_major);
+        if (array.rowStride() == 1 && array.colStride() == rows) return as(Layout::column_major);
+    } else if constexpr (has<Doubles, T> && !has<Sides, T>) {
+        return Block<Number>{std::data(array), static_cast<std::size_t>(std::size(array)), Layout::row_major, {}};
+    }
+    return std::nullopt;
+}
+
+} // namespace conot::detail
+
+#endif

@@ -1,0 +1,111 @@
+// What goes in: ranges, lists, pointers and Eigen's types, and the errors for what does not fit.
+
+#include "check.hpp"
+
+#include <Eigen/SparseCore>
+#include <array>
+#include <list>
+#include <valarray>
+
+using conot::Layout;
+using conot::Sense;
+using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+static bool solves(const conot::VectorRef &r, const conot::MatrixRef &c, const conot::MatrixRef &d = toll) {
+    return is_optimal(conot::solve(r, target, c, {{d, Sense::equal, toll_bound}}, with_eta()));
+}
+
+static Eigen::MatrixXd eigen_cost() { return Eigen::Map<const RowMajor>(cost.data(), 2, 3); }
+
+TEST(ranges_of_any_number_go_in) {
+    const double c_array[] = {3, 5}, two_dimensional[2][3] = {{0, 1, 3}, {2, 0, 1}};
+    CHECK(solves(c_array, two_dimensional));
+    CHECK(solves(std::array<float, 2>{3, 5}, std::vector<int>{0, 1, 3, 2, 0, 1}));
+    CHECK(solves(std::list<long>{3, 5}, std::vector<Numbers>{{0, 1, 3}, {2, 0, 1}}));
+    CHECK(solves(std::valarray<double>{3, 5}, cost, std::vector<bool>{0, 0, 1, 0, 0, 0}));
+    CHECK(solves({3, 5}, {{0, 1, 3}, {2, 0, 1}}));
+}
+
+TEST(pointers_and_layouts_go_in) {
+    const Numbers by_columns{0, 2, 1, 0, 3, 1};
+    CHECK(solves({source.data(), 2}, {cost.data(), 2, 3}));
+    CHECK(solves(source, {by_columns.data(), 2, 3, Layout::column_major}));
+    CHECK(solves(source, {by_columns, Layout::column_major}));
+}
+
+TEST(named_doubles_are_borrowed_and_temporaries_are_owned) {
+    Eigen::MatrixXd named = Eigen::MatrixXd::Zero(2, 3);
+    const conot::MatrixRef borrowed = named, owned = Numbers(toll);
+    const conot::Constraint kept{Eigen::MatrixXd(Eigen::Map<const RowMajor>(toll.data(), 2, 3)), Sense::equal, 0};
+    named << 0, 1, 3, 2, 0, 1;
+    CHECK(solves(source, borrowed, owned));
+    CHECK(solves(source, cost, kept.matrix));
+}
+
+TEST(eigen_matrices_of_either_order_go_in) {
+    const Eigen::MatrixXd by_columns = eigen_cost(), turned = by_columns.transpose();
+    const RowMajor by_rows = by_columns;
+    const Eigen::VectorXd column = Eigen::Vector2d(3, 5);
+    CHECK(solves(column, by_columns));
+    CHECK(solves(column.transpose(), by_rows));
+    CHECK(solves(Eigen::Vector2f(3, 5), turned.transpose()));
+}
+
+TEST(eigen_blocks_expressions_and_sparse_matrices_go_in) {
+    const Eigen::MatrixXd c = eigen_cost();
+    Eigen::MatrixXd larger = Eigen::MatrixXd::Constant(4, 5, 3);
+    larger.block(1, 1, 2, 3) = c;
+    larger(0, 1) = 5;
+    auto block = larger.block(1, 1, 2, 3);
+    CHECK(solves(larger.row(0).head(2), block));
+    CHECK(solves(source, Eigen::Matrix2d::Identity().lazyProduct(c), c.array() > 2.5));
+    Eigen::SparseMatrix<double> sparse(2, 3);
+    sparse.insert(0, 2) = 1;
+    CHECK(solves(source, c, sparse));
+}
+
+TEST(the_plan_comes_out_in_either_order_before_and_after_the_solver_moves_on) {
+    conot::Solver solver = tolled();
+    const conot::Result result = solver.solve();
+    for (int round = 0; round < 2; ++round, solver.reset()) {
+        const auto by_columns = result.plan<Eigen::MatrixXd>();
+        const auto by_rows = result.plan<RowMajor>();
+        Numbers flat(6), columns(6);
+        result.plan_into(flat);
+        result.plan_into(columns.data(), 6, Layout::column_major);
+        CHECK(is_optimal(result));
+        for (int i = 0; i < 2; ++i)
+            for (int j = 0; j < 3; ++j)
+                for (const double mass : {by_columns(i, j), by_rows(i, j), flat[3 * i + j], columns[2 * j + i]})
+                    CHECK(mass == result.plan()(i, j));
+    }
+}
+
+TEST(a_wrong_output_is_refused) {
+    const conot::Result result = tolled().solve();
+    Eigen::MatrixXd turned(3, 2), larger(4, 4);
+    CHECK_REFUSED("out is 3 x 2, but the problem is 2 x 3", result.plan_into(turned));
+    CHECK_REFUSED("out is 2 x 2, but the problem is 2 x 3", result.plan<Eigen::Matrix2d>());
+    CHECK_REFUSED("out must be contiguous", result.plan_into(larger.block(0, 0, 2, 3)));
+    CHECK_REFUSED("out has 16 numbers", result.plan_into(larger.data(), 16));
+    CHECK_REFUSED("out is null", result.plan_into(nullptr, 6));
+}
+
+TEST(bad_input_names_its_cause_and_changes_nothing) {
+    conot::Solver solver = tolled();
+    solver.solve();
+    const Eigen::MatrixXd turned = eigen_cost().transpose();
+    CHECK_REFUSED("cost is 3 x 2, but the problem is 2 x 3", solver.set_cost(turned));
+    CHECK_REFUSED("cost has 2 numbers, but the problem is 2 x 3", solver.set_cost(source));
+    CHECK_REFUSED("cost has 2 numbers in row 1, but 3 in row 0", solver.set_cost({{0, 1, 3}, {2, 0}}));
+    CHECK_REFUSED("cost[1, 0] is NaN", solver.set_cost({{0, 1, 3}, {NAN, 0, 1}}));
+    CHECK_REFUSED("NULL", solver.set_cost({nullptr, 2, 3}));
+    CHECK_REFUSED("constraint 1 is 3 x 2, but the problem is 2 x 3", solver.add_constraint(turned, Sense::equal, 1));
+    CHECK_REFUSED("bound", solver.add_constraint(toll, Sense::equal, INFINITY));
+    CHECK_REFUSED("target is 3 x 2, but must have one row or one column", solver.set_marginals(source, turned));
+    CHECK_REFUSED("source", solver.set_marginals(target, target));
+    CHECK_REFUSED("constraint", solver.set_constraint_bound(1, 0));
+    CHECK_REFUSED("eta", solver.set_eta(-1));
+    CHECK_REFUSED("0 x 3", conot::Solver(Numbers(), target, cost));
+    CHECK(solver.constraint_count() == 1 && is_optimal(solver.result()));
+}
