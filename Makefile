@@ -1,7 +1,7 @@
 # `make demo` and `make test` install what they need. Everything that is built goes under target/.
 
-RELEASE := target/release
-PYTHON := PYTHONPATH=scripts PYTHONDONTWRITEBYTECODE=1 target/venv/bin/python
+RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
+PYTHON := PYTHONPATH=scripts:tests/python PYTHONDONTWRITEBYTECODE=1 target/venv/bin/python
 TOOLS := target/venv/bin
 WARNINGS := -Wall -Wextra -Werror
 SYSTEM_LIBS := -lm -lpthread -ldl
@@ -9,7 +9,8 @@ SYSTEM_LIBS := -lm -lpthread -ldl
 SUITE ?= ../shared/suite
 ACCEPTED := paper auto trust
 
-.PHONY: all library header demo test lint test-rust test-c test-python accept soak bench figures clean
+.PHONY: all library install uninstall dist header abi demo soak bench figures clean
+.PHONY: test lint test-abi test-rust test-c test-python test-install accept
 
 all: library
 
@@ -17,32 +18,53 @@ all: library
 library:
 	@scripts/setup build
 	cargo build --release --locked
-	@$(MAKE) --no-print-directory target/lib/libconot.so target/lib/libconot.a
+	@$(MAKE) --no-print-directory --silent target/lib/libconot.so target/lib/libconot.so.0 target/lib/libconot.a
 
 target/lib/libconot.so: $(RELEASE)/libconot.so
 	@mkdir -p $(@D)
 	cp --remove-destination $< $@
 
+# The loader looks for the SONAME.
+target/lib/libconot.so.0: | target/lib/libconot.so
+	ln -sf libconot.so $@
+
 target/lib/libconot.a: $(RELEASE)/libconot.a scripts/localize-archive
 	@mkdir -p $(@D)
 	scripts/localize-archive $< $@
+
+# These read PREFIX and DESTDIR. Under sudo nothing is built: root seldom has cargo, and would own what it left in target/.
+install: $(if $(SUDO_USER),,library)
+	@scripts/install install
+
+uninstall:
+	@scripts/install uninstall
+
+dist: library
+	@scripts/install dist
+
+abi: library
+	python3 scripts/abi.py record
 
 header:
 	CONOT_WRITE_HEADER=1 cargo test --release --locked --test header
 
 include examples/demo/demo.mk
+include bindings/cpp/cpp.mk bindings/python/python.mk bindings/julia/julia.mk
 
 test:
 	@scripts/setup test
-	@$(MAKE) --no-print-directory lint test-rust test-c test-python accept
+	@$(MAKE) --no-print-directory lint test-abi test-rust test-c test-python test-cpp test-install test-pip test-julia accept
 
 lint:
 	cargo fmt --check
 	cargo clippy --release --locked --all-targets -- -D warnings
-	$(TOOLS)/ruff check --no-cache scripts benches tests
-	$(TOOLS)/ruff format --no-cache --check scripts benches tests
-	$(TOOLS)/mypy --cache-dir target/mypy --config-file scripts/mypy.ini scripts benches
+	$(TOOLS)/ruff check --no-cache scripts benches tests bindings/cpp
+	$(TOOLS)/ruff format --no-cache --check scripts benches tests bindings/cpp
+	$(TOOLS)/mypy --cache-dir target/mypy --config-file scripts/mypy.ini scripts benches bindings/cpp/examples tests/python/doc_blocks.py
 	shellcheck $$(grep -rlE '^#!.*(ba)?sh$$' .ci scripts tests)
+
+test-abi: library
+	python3 scripts/abi.py check
 
 test-rust:
 	cargo test --release --locked
@@ -52,6 +74,9 @@ test-c: library
 
 test-python: library
 	$(PYTHON) -m pytest -q -p no:cacheprovider tests/python
+
+test-install: library julia-tools
+	$(PYTHON) -m pytest -q -p no:cacheprovider tests/install
 
 accept: library
 	if [ -d $(SUITE) ]; then $(PYTHON) $(SUITE)/accept.py $(RELEASE)/libconot.so $(ACCEPTED); fi

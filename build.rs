@@ -10,6 +10,8 @@ fn main() {
     if env::var("CARGO_CFG_TARGET_OS").is_ok_and(|os| os == "linux") {
         // Rust's runtime and rayon allocate a little once and for all, which every real unloading would leak.
         println!("cargo::rustc-cdylib-link-arg=-Wl,-z,nodelete");
+        // Not as a cdylib argument, which cargo would also give to the shared libraries of crates that depend on this one.
+        println!("cargo::rustc-link-arg=-Wl,-soname,libconot.so.0");
     }
 }
 
