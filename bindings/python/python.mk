@@ -3,7 +3,7 @@
 PIP_FOLDER := target/python
 PIP_PYTHON := PYTHONPATH=$(CURDIR)/$(PIP_FOLDER)/site:scripts:tests/python PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/python
 
-.PHONY: test-pip bench-pip pip-site
+.PHONY: test-pip bench-pip figure-pip pip-site
 
 pip-site: library
 	@scripts/setup test
@@ -20,3 +20,9 @@ test-pip: pip-site
 
 bench-pip: pip-site
 	$(PIP_PYTHON) bindings/python/overhead.py
+
+# The page's own blocks draw its picture.
+figure-pip: pip-site
+	$(PIP_PYTHON) -m pytest -q -p no:cacheprovider --basetemp $(PIP_FOLDER)/figure \
+		'bindings/python/tests/test_docs.py::test_the_page_prints_what_it_shows[python.md]'
+	cp $(PIP_FOLDER)/figure/*0/depots.png docs/figures/depots.png

@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 
 from ._handle import Constraint, Handle
 from ._options import Setting
-from ._records import Duals, Floats, Info, Status
+from ._records import Duals, Floats, Status
 from ._watch import advance
 
 T = TypeVar("T")
@@ -68,11 +68,21 @@ class Loan:
 
 
 class Iterate:
-    """`problem` is None where the loan will never end."""
+    """Where a handle stands now. If the loan `may_end`, `problem` holds all of its data."""
 
-    def __init__(self, loan: Loan, problem: Problem | None, info: Info, duals: Duals) -> None:
-        self._loan, self._problem, self._info = loan, problem, info
-        self._duals = Duals(*(array.copy() for array in duals))
+    def __init__(self, handle: Handle, loan: Loan, problem: Problem, may_end: bool) -> None:
+        self._loan, self._problem = loan, problem
+        self.shape, self.constraints, self.info = handle.shape, len(problem.constraints), handle.info()
+        self._duals = self._read_duals(handle) if may_end else None
+
+    def duals(self) -> Duals:
+        """Arrays that the caller may write to."""
+        if self._duals is None:
+            return self.read(self._read_duals)
+        return Duals(*(array.copy() for array in self._duals))
+
+    def _read_duals(self, handle: Handle) -> Duals:
+        return handle.variables("get_duals", self.constraints)
 
     def read(self, getter: Callable[[Handle], T]) -> T:
         handle = self._loan.handle
@@ -87,16 +97,16 @@ class Iterate:
 
     def _rebuild(self) -> Handle:
         problem = self._problem
-        assert problem is not None
-        handle = Handle((len(problem.source), len(problem.target)))
+        assert self._duals is not None
+        handle = Handle(self.shape)
         handle.apply(problem.settings[name] for name in LASTING if name in problem.settings)
         handle.set_marginals(problem.source, problem.target)
         handle.set_cost(problem.cost)
         for constraint in problem.constraints:
             handle.add_constraint(constraint)
-        handle.call("set_eta", self._info.eta)
+        handle.call("set_eta", self.info.eta)
         handle.set_duals(self._duals)
         # This returns at once, unless eta times the cost is so large that the duals' rounding exceeds the tolerance.
-        if self._info.status is Status.CONVERGED and advance(handle, "solve", [])[0] is not Status.CONVERGED:
+        if self.info.status is Status.CONVERGED and advance(handle, "solve", [])[0] is not Status.CONVERGED:
             raise RuntimeError("the duals are too coarse to give this plan back: read it before using the solver again")
         return handle

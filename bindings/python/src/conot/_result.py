@@ -1,12 +1,27 @@
 """What a solve found."""
 
-from functools import cached_property
-from typing import NoReturn
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from . import _convert as convert
 from ._handle import Handle
 from ._iterate import Iterate
 from ._records import Bounds, Duals, Floats, Info, SparsePlan, Status
+
+if TYPE_CHECKING:
+    from functools import cached_property
+else:
+
+    class cached_property:
+        """Python 3.11's has one lock for all instances, so threads would form their plans one at a time."""
+
+        def __init__(self, compute: Callable[[Any], Any]) -> None:
+            self._compute, self.__doc__ = compute, compute.__doc__
+
+        def __get__(self, instance: Any, owner: type | None = None) -> Any:
+            if instance is None:
+                return self
+            return instance.__dict__.setdefault(self._compute.__name__, self._compute(instance))
 
 
 class Result:
@@ -16,16 +31,14 @@ class Result:
 
     Attributes:
         info: the counts, the residual, the final eta and the objectives.
-        duals: `x` and `y` in units of cost, and `a` in cost per unit of each constraint's matrix.
         message: why the solve did not converge, or "".
         certificate: if the problem is infeasible, numbers that prove it; otherwise None.
     """
 
-    def __init__(self, iterate: Iterate, info: Info, duals: Duals, message: str, certificate: Duals | None) -> None:
+    def __init__(self, iterate: Iterate, message: str, certificate: Duals | None) -> None:
         self._iterate = iterate
-        self._constraints = len(duals.a)
-        self.info = info
-        self.duals = duals
+        self._constraints = iterate.constraints
+        self.info: Info = iterate.info
         self.message = message
         self.certificate = certificate
 
@@ -43,6 +56,11 @@ class Result:
     def cost(self) -> float:
         """The sum of cost times plan, without the entropy."""
         return self.info.cost
+
+    @cached_property
+    def duals(self) -> Duals:
+        """`x` and `y` in units of cost, and `a` in cost per unit of each constraint's matrix."""
+        return self._iterate.duals()
 
     @cached_property
     def plan(self) -> Floats:
@@ -74,9 +92,9 @@ class Result:
         return self._iterate.read(lambda handle: handle.sparse_plan(least))
 
     def __repr__(self) -> str:
-        info = self.info
+        info, (rows, cols) = self.info, self._iterate.shape
         return (
-            f"<conot.Result {self.status}: {len(self.duals.x)} x {len(self.duals.y)}, cost={info.cost:.6g}, "
+            f"<conot.Result {self.status}: {rows} x {cols}, cost={info.cost:.6g}, "
             f"eta={info.eta:.6g}, residual={info.residual:.1e}, iterations={info.iterations}>"
         )
 

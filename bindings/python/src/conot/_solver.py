@@ -15,7 +15,7 @@ from ._library import SENSES
 from ._options import Callback, Options, settings
 from ._records import Duals, Floats, Info, Status
 from ._result import Result
-from ._watch import Progress, advance
+from ._watch import SILENT_STATUSES, Progress, advance
 
 NOT_KEPT = np.empty((0, 0))
 
@@ -47,13 +47,14 @@ class Solver:
         self._callback: Callback | None = options.get("callback")
         self._progress = Progress() if options.get("verbose") else None
         self._message = ""
+        given = convert.constraints(constraints)
         self._handle = Handle(shape)
         self._handle.apply(calls.values())
         self._handle.set_marginals(*masses)
         self._handle.set_cost(matrix)
         added = []
-        for index, given in enumerate(convert.constraints(constraints)):
-            constraint = self._constraint(index, *given)
+        for index, parts in enumerate(given):
+            constraint = self._constraint(index, *parts)
             self._handle.add_constraint(constraint)
             added.append(Constraint(self._kept(constraint.matrix), constraint.sense, constraint.bound))
         self._problem = Problem(*masses, self._kept(matrix), tuple(added), calls)
@@ -142,12 +143,10 @@ class Solver:
     def result(self) -> Result:
         """The present iterate, whether or not it has converged."""
         with self._handle.lock:
-            info = self._handle.info()
-            duals = self._handle.variables("get_duals", len(self._problem.constraints))
             self._loan = self._loan or Loan(self._handle, self._problem.settings.get("threads"))
-            iterate = Iterate(self._loan, self._problem if self._keeps_data else None, info, duals)
-            message = "" if info.status in (Status.CONVERGED, Status.RUNNING) else self._message
-            return Result(iterate, info, duals, message, self._certificate(info.status))
+            iterate = Iterate(self._handle, self._loan, self._problem, may_end=self._keeps_data)
+            status = iterate.info.status
+            return Result(iterate, "" if status in SILENT_STATUSES else self._message, self._certificate(status))
 
     def _constraint(self, index: int, matrix: object, sense: object, bound: object) -> Constraint:
         name = f"constraint[{index}]"

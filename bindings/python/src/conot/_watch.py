@@ -4,7 +4,6 @@ import ctypes
 import sys
 import threading
 from collections.abc import Generator
-from contextlib import closing
 
 from ._handle import Handle
 from ._library import RawInfo, text
@@ -14,6 +13,7 @@ from ._records import Info, Status
 # The second argument, `user`, is left unread, since a generator's `send` takes only one.
 C_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
 GO_ON, STOP = 0, 1
+SILENT_STATUSES = (Status.CONVERGED, Status.RUNNING)
 
 
 class Progress:
@@ -56,7 +56,8 @@ def relay(listeners: list[Callback], raised: list[BaseException]) -> Generator[i
         try:
             while True:
                 address = yield answer
-                if listeners and answer == GO_ON:
+                answer = STOP if raised else GO_ON
+                if listeners and not raised:
                     info = RawInfo.from_address(address).decode()
                     answer = STOP if any(listener(info) for listener in listeners) else GO_ON
         except GeneratorExit:
@@ -66,18 +67,38 @@ def relay(listeners: list[Callback], raised: list[BaseException]) -> Generator[i
             answer = STOP
 
 
+class Relay:
+    """A C callback that is ready to run. `listeners` and `raised` are empty between solves."""
+
+    def __init__(self) -> None:
+        self.listeners: list[Callback] = []
+        self.raised: list[BaseException] = []
+        generator = relay(self.listeners, self.raised)
+        next(generator)
+        self.callback = C_CALLBACK(generator.send)
+
+
+# Making a relay costs about 1% of a small solve, so they are used again.
+spare_relays: list[Relay] = []
+
+
 def advance(handle: Handle, function: str, listeners: list[Callback]) -> tuple[Status, str]:
     """Solves or steps, and gives the status and its message. Raises whatever a listener or a signal handler raised."""
-    raised: list[BaseException] = []
-    with closing(relay(listeners, raised)) as generator:
-        next(generator)
+    try:
+        watcher = spare_relays.pop()
+    except IndexError:
+        watcher = Relay()
+    watcher.listeners += listeners
+    try:
         # Only the main thread hears signals. The others need not wait for the GIL in every iteration.
-        needed = listeners or threading.current_thread() is threading.main_thread()
-        callback = C_CALLBACK(generator.send) if needed else None
+        needed = listeners or threading.get_ident() == threading.main_thread().ident
         # The library keeps this pointer, but calls it only from a solve or a step, and each of those sets it anew.
-        handle.call("set_callback", callback, None)
+        handle.call("set_callback", watcher.callback if needed else None, None)
         status = handle.call(function)
-        message = "" if status in (Status.CONVERGED, Status.RUNNING) else text("last_error")
-    if raised:
-        raise raised.pop()
+        message = "" if status in SILENT_STATUSES else text("last_error")
+    finally:
+        watcher.listeners.clear()
+    if watcher.raised:
+        raise watcher.raised.pop()
+    spare_relays.append(watcher)
     return status, message
