@@ -5,7 +5,7 @@ import ConOT
 using Printf: @printf
 
 const N, ETA, BOUND = 500, 1200.0, 0.5
-const BATCH = 10
+const BATCH = 25
 
 # SplitMix64 in row-major order, as in scripts/harness/problems.py.
 function uniform(seed::Int, i::Int, j::Int)
@@ -69,5 +69,5 @@ end
 
 println("Julia ", VERSION, ", ", ConOT.build_info())
 for threads in 1:2
-    measure(threads, parse(Int, get(ARGS, 1, "100")))
+    measure(threads, parse(Int, get(ARGS, 1, "40")))
 end

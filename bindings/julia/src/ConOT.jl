@@ -17,6 +17,7 @@ using SparseArrays: SparseMatrixCSC, sparse
 include("library.jl")
 include("status.jl")
 include("handle.jl")
+include("collection.jl")
 include("arguments.jl")
 include("progress.jl")
 include("problem.jl")

@@ -17,7 +17,8 @@ end
 
 function destroy!(handle::Handle)
     pointer, handle.pointer = handle.pointer, C_NULL
-    disable_sigint(() -> ccall(c_function(:conot_destroy), Cvoid, (Ptr{Cvoid},), pointer))
+    seconds = @elapsed disable_sigint(() -> ccall(c_function(:conot_destroy), Cvoid, (Ptr{Cvoid},), pointer))
+    Threads.atomic_add!(SECONDS_DESTROYING, seconds)
     record_bytes!(handle, 0)
 end
 
@@ -37,28 +38,4 @@ macro call(call::Expr)
             check(ccall(c_function($(QuoteNode(name))), Int32, (Ptr{Cvoid}, $(types...)), $handle, $(values...)))
         end
     end
-end
-
-# The garbage collector cannot see the library's memory and threads. Left alone, it would let a loop of solves pile up
-# thousands of dead handles, so we estimate what they hold and ask for a collection whenever that has doubled.
-const HELD_BYTES = Threads.Atomic{Int}(0)
-const SURVIVING_BYTES = Threads.Atomic{Int}(0)
-const SPARE_BYTES = 256 << 20
-# Counted for every solver, so that the threads of small ones are bounded too.
-const BYTES_FOR_THREADS = 1 << 20
-
-function record_bytes!(handle::Handle, bytes::Int)
-    Threads.atomic_add!(HELD_BYTES, bytes - handle.bytes)
-    Threads.atomic_min!(SURVIVING_BYTES, HELD_BYTES[])
-    handle.bytes = bytes
-    return nothing
-end
-
-function collect_dead_handles()
-    allowed = 2 * SURVIVING_BYTES[] + SPARE_BYTES
-    HELD_BYTES[] > allowed || return
-    GC.gc(false)
-    HELD_BYTES[] > allowed ÷ 2 && GC.gc()
-    SURVIVING_BYTES[] = HELD_BYTES[]
-    return
 end
