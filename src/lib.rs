@@ -34,6 +34,7 @@ mod solution;
 mod solver;
 
 pub use error::{Error, Result};
+pub use matrix::{Matrix, Metric};
 pub use method::{Method, Stage};
 pub use ndarray;
 pub use problem::{Sense, Slack, Variables};

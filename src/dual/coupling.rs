@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::{Context, Duals, RowReader};
+use super::{Context, Duals, Reach, Rows};
 use crate::error::Result;
 use crate::kernel::Affine;
-use crate::memory::{self, carve_padded, padded};
+use crate::memory::{self, carve, carve_padded};
 use crate::parallel::{Blocks, Reduction};
 
 /// Some cells of each row, with their values.
@@ -32,9 +32,11 @@ impl SparseRows {
         memory::reserve(&mut self.values, cells)
     }
 
-    pub fn push_row(&mut self, cols: &[u32], values: impl Iterator<Item = f64>) {
-        self.cols.extend_from_slice(cols);
-        self.values.extend(values);
+    pub fn push_row(&mut self, cells: impl Iterator<Item = (u32, f64)>) {
+        for (j, value) in cells {
+            self.cols.push(j);
+            self.values.push(value);
+        }
         self.starts.push(self.cols.len());
     }
 
@@ -45,6 +47,26 @@ impl SparseRows {
     pub fn row(&self, i: usize) -> (&[u32], &[f64]) {
         let cells = self.cells_of(i..i + 1);
         (&self.cols[cells.clone()], &self.values[cells])
+    }
+
+    pub fn columns_of(&self, i: usize) -> &[u32] {
+        &self.cols[self.cells_of(i..i + 1)]
+    }
+
+    pub fn longest_block(&self) -> usize {
+        self.blocks.iter().map(|rows| self.cells_of(rows).len()).max().unwrap_or(0)
+    }
+
+    /// Each block's rows, its cells, and its share of `data`, which has `width` entries a cell.
+    pub fn split<'a>(
+        &'a self,
+        mut data: &'a mut [f64],
+        width: usize,
+    ) -> impl ExactSizeIterator<Item = (Range<usize>, Range<usize>, &'a mut [f64])> + Send {
+        self.blocks.iter().map(move |rows| {
+            let cells = self.cells_of(rows.clone());
+            (rows, cells.clone(), carve(&mut data, cells.len() * width))
+        })
     }
 
     /// Row `i` times `x`.
@@ -71,44 +93,67 @@ pub enum Coupling<'a> {
     Sparse(&'a SparseRows),
     /// Every cell, divided by the sum of its row.
     Stored(&'a [f32]),
-    /// Every cell, computed anew for each product.
-    Streamed(&'a Duals),
+    /// Every cell within reach, computed anew for each product. A sample of them may stand in for the preconditioner.
+    Streamed {
+        duals: &'a Duals,
+        reach: &'a Reach,
+        sketch: Option<&'a SparseRows>,
+    },
 }
 
 impl Coupling<'_> {
-    /// `out_j = sum over i of Q_ij (x_j - (Q x)_i / row_sums_i)`, which is `(diag(Q' 1) - Q' diag(row_sums)^-1 Q) x`
-    /// in a form that does not cancel.
-    pub fn multiply(self, cx: &mut Context, row_sums: &[f64], x: &[f64], out: &mut [f64]) -> Result<()> {
+    /// `out_j = sum over i of Q_ij (x_j - mean_i)` with `mean_i = (Q x)_i / row_sums_i`, which is
+    /// `(diag(Q' 1) - Q' diag(row_sums)^-1 Q) x` in a form that does not cancel.
+    /// Unless `means` is empty, its entries are added to those means, and it receives the results.
+    pub fn multiply(
+        self,
+        cx: &mut Context,
+        row_sums: &[f64],
+        x: &[f64],
+        means: &mut [f64],
+        out: &mut [f64],
+    ) -> Result<()> {
         let (problem, simd, width) = (cx.problem, cx.team.simd, x.len());
+        let blocks = if let Self::Sparse(cells) = self { &cells.blocks } else { &problem.blocks };
+        let parts = blocks.split(means, usize::from(!means.is_empty()));
         match self {
-            Self::Sparse(cells) => cx.team.reduce(Reduction::Sum, cells.blocks.iter(), 0, out, |rows, out, _| {
+            Self::Sparse(cells) => cx.team.reduce(Reduction::Sum, parts, 0, out, |(rows, means), out, _| {
                 let out = &mut out[..width];
-                for i in rows {
-                    let (mean, (cols, values)) = (cells.row_dot(i, x) / row_sums[i], cells.row(i));
+                with_means(rows, means, |i, shift| {
+                    let (mean, (cols, values)) = (cells.row_dot(i, x) / row_sums[i] + shift, cells.row(i));
                     cols.iter().zip(values).for_each(|(&j, q)| out[j as usize] += q * (x[j as usize] - mean));
-                }
+                    mean
+                });
             }),
-            Self::Stored(kernel) => cx.team.reduce(Reduction::Sum, problem.blocks.iter(), 0, out, |rows, out, _| {
-                rows.for_each(|i| simd.add_centred(out, row_sums[i], &kernel[i * width..][..width], x));
+            Self::Stored(kernel) => cx.team.reduce(Reduction::Sum, parts, 0, out, |(rows, means), out, _| {
+                with_means(rows, means, |i, shift| {
+                    simd.add_centred(out, row_sums[i], &kernel[i * width..][..width], x, shift)
+                });
             }),
-            Self::Streamed(duals) => {
+            Self::Streamed { duals, reach, .. } => {
                 cx.counts.passes += 1;
-                cx.team.reduce(
-                    Reduction::Sum,
-                    problem.blocks.iter(),
-                    2 * padded(width),
-                    out,
-                    |rows, out, mut scratch| {
-                        let [z, exps] = [(); 2].map(|()| carve_padded(&mut scratch, width));
-                        let mut reader = RowReader::new(problem, duals, simd);
-                        for i in rows {
-                            let top = reader.read(i, z);
-                            let (sum, product) = simd.exp_and_sums(z, top, x, &reader.terms, exps);
-                            simd.deviations(exps, row_sums[i] / sum, Affine::identity(x), product / sum, z, out);
-                        }
-                    },
-                )
+                let of = Rows::new(cx, duals, reach);
+                cx.team.reduce(Reduction::Sum, parts, of.scratch_len(2), out, |(rows, means), out, mut scratch| {
+                    let [exps, gathered] = [(); 2].map(|()| carve_padded(&mut scratch, width));
+                    let mut reader = of.reader(scratch);
+                    with_means(rows, means, |i, shift| {
+                        let row = reader.read(i);
+                        let (x, exps) = (row.columns.gather(x, gathered), &mut exps[..row.z.len()]);
+                        let (sum, product) = simd.exp_and_sums(row.z, row.top, x, &row.terms, exps);
+                        simd.deviations(exps, row_sums[i] / sum, Affine::identity(x), product / sum + shift, row.z);
+                        row.columns.add_scaled(simd, out, 1.0, row.z);
+                        product / sum + shift
+                    });
+                })
             }
         }
+    }
+}
+
+/// Calls `work(row, entry of means or 0)` on each row, and keeps its result in `means` unless that is empty.
+fn with_means(rows: Range<usize>, means: &mut [f64], mut work: impl FnMut(usize, f64) -> f64) {
+    for (at, i) in rows.enumerate() {
+        let mean = work(i, means.get(at).copied().unwrap_or(0.0));
+        means.get_mut(at).into_iter().for_each(|kept| *kept = mean);
     }
 }

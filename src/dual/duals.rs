@@ -1,7 +1,6 @@
-//! The dual variables, and the exponents that they give.
+//! The dual variables.
 
 use super::Context;
-use crate::kernel::{Exponents, Simd, Term};
 use crate::problem::{Kind, Problem, Slack, Vectors};
 
 /// The duals as a frozen base plus a small correction: `(u, v, b) = eta * base + correction`.
@@ -23,18 +22,6 @@ impl Duals {
     /// `b` of constraint `k`.
     pub fn multiplier(&self, k: usize) -> f64 {
         self.eta * self.base.constraints[k] + self.correction.constraints[k]
-    }
-
-    /// `z` of one cell, with the large terms rounded exactly as in a row.
-    pub fn exponent(&self, cx: &Context, i: usize, j: usize) -> f64 {
-        let mut large = (self.base.rows[i] - cx.problem.cost.cell(i, j)) + self.base.cols[j];
-        let mut small = self.correction.rows[i] + self.correction.cols[j];
-        for (k, constraint) in cx.problem.constraints.iter().enumerate() {
-            let g = constraint.cell(i, j);
-            large = cx.team.simd.mul_add(g, self.base.constraints[k], large);
-            small += g * self.correction.constraints[k];
-        }
-        self.eta * large + small
     }
 
     /// The duals in units of cost, with `offset` taken out of the exponent.
@@ -100,45 +87,5 @@ impl Duals {
         let mut duals = Self::from_base(problem, eta, self.in_cost_units(-1.0).centred());
         duals.correction.rows.fill(-1.0);
         duals
-    }
-}
-
-/// Computes rows of `z`. Every pass goes through here, so all of them see the same roundings.
-pub struct RowReader<'a> {
-    problem: &'a Problem,
-    duals: &'a Duals,
-    pub simd: Simd,
-    /// The constraints on the row that was read last.
-    pub terms: Vec<Term<'a>>,
-}
-
-impl<'a> RowReader<'a> {
-    pub fn new(problem: &'a Problem, duals: &'a Duals, simd: Simd) -> Self {
-        Self { problem, duals, simd, terms: Vec::with_capacity(problem.constraints.len()) }
-    }
-
-    /// Writes row `i` of `z`, and returns its largest entry.
-    pub fn read(&mut self, i: usize, z: &mut [f64]) -> f64 {
-        self.read_with_cost(i, self.problem.cost.row(i), z)
-    }
-
-    pub fn read_with_cost(&mut self, i: usize, cost: &[f64], z: &mut [f64]) -> f64 {
-        let Duals { eta, base, correction } = self.duals;
-        self.terms.clear();
-        self.terms.extend(self.problem.constraints.iter().enumerate().map(|(k, constraint)| Term {
-            values: constraint.row(i),
-            coarse: base.constraints[k],
-            fine: correction.constraints[k],
-        }));
-        let exponents = Exponents {
-            gain: *eta,
-            minus: cost,
-            coarse_scalar: base.rows[i],
-            coarse: &base.cols,
-            fine_scalar: correction.rows[i],
-            fine: &correction.cols,
-            terms: &self.terms,
-        };
-        self.simd.exponents(&exponents, z)
     }
 }

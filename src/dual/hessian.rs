@@ -1,26 +1,29 @@
 //! The Newton system with the rows eliminated, solved by conjugate gradients. Its unknowns are `v` and `b`.
 
 use super::sparsifier::Sparsifier;
-use super::{Context, Coupling};
+use super::{Context, Coupling, Curvature};
 use crate::error::Result;
 use crate::linalg::{DenseFactor, LaplacianFactor, LinearSystem, Progress, add_scaled, conjugate_gradients, dot};
 use crate::problem::Vectors;
 
 /// Iterations with the diagonal that cost about as much as making the sparse factor.
 const DIAGONAL_ITERATIONS: usize = 25;
+/// The same where each of them is a pass.
+const STREAMED_DIAGONAL_ITERATIONS: usize = 4;
 /// An inexact direction still ascends, so the next Newton step is a better use of more time than this.
 const MOST_ITERATIONS: usize = 300;
 
-/// Minus the Hessian of `F`, as `[coupling + ground, border'; border, corner]`.
+/// Minus the Hessian of `F`, as `[coupling + ground, border'; border, corner + stiffness]`, with the scattered
+/// constraints' hits added.
 pub struct Hessian<'a> {
     pub coupling: Coupling<'a>,
     pub row_sums: &'a [f64],
     pub col_sums: &'a [f64],
     /// What the columns' diagonal has beyond the coupling: dropped cells and damping.
     pub ground: Vec<f64>,
-    pub border: &'a [f64],
-    /// The lower triangle of a row-major square.
-    pub corner: Vec<f64>,
+    pub curvature: &'a Curvature,
+    /// What the constraints' diagonal has beyond the curvature: slacks and damping.
+    pub stiffness: Vec<f64>,
 }
 
 /// When a solve may end: at this share of the right-hand side, in the norm of the residual.
@@ -73,12 +76,18 @@ impl Hessian<'_> {
         accuracy: Accuracy,
         memory: &mut Preconditioner,
     ) -> Result<Vectors> {
-        let (cols, corner) = (self.ground.len(), DenseFactor::of_free(&self.corner, held)?);
+        let (cols, full) = (self.ground.len(), cx.problem.full_constraints);
+        let mut corner = self.curvature.corner[..full * full].to_vec();
+        (0..full).for_each(|k| corner[k * full + k] += self.stiffness[k]);
+        let corner = DenseFactor::of_free(&corner, &held[..full])?;
+        let mut diagonal = self.stiffness.clone();
+        self.curvature.hits.add_diagonal(self.row_sums, &mut diagonal);
         let mut system = System {
             hessian: self,
             cx,
             held,
             corner,
+            diagonal,
             columns: Columns::Diagonal(Vec::new()),
             units: accuracy.constraint_units,
             goal: 0.0,
@@ -120,7 +129,9 @@ struct System<'a, 'b> {
     hessian: &'a Hessian<'a>,
     cx: &'a mut Context<'b>,
     held: &'a [Option<f64>],
+    /// The preconditioners of the full constraints and of the scattered ones.
     corner: DenseFactor,
+    diagonal: Vec<f64>,
     columns: Columns<'a>,
     units: &'a [f64],
     goal: f64,
@@ -129,22 +140,32 @@ struct System<'a, 'b> {
 impl<'a> System<'a, '_> {
     /// Starts with the cheapest preconditioner that has been working, and moves up when it is slow.
     fn run(&mut self, x: &mut [f64], residual: &mut [f64], memory: &'a mut Preconditioner) -> Result<()> {
-        let Coupling::Sparse(cells) = self.hessian.coupling else {
-            self.columns = Columns::Diagonal(self.hessian.inverse_diagonal(self.cx)?);
-            memory.failed = self.iterate(x, residual, MOST_ITERATIONS)?.cut_off;
-            return Ok(());
+        let (cells, patience) = match self.hessian.coupling {
+            Coupling::Sparse(cells) => (cells, DIAGONAL_ITERATIONS),
+            Coupling::Streamed { sketch: Some(cells), .. } => (cells, STREAMED_DIAGONAL_ITERATIONS),
+            _ => {
+                self.columns = Columns::Diagonal(self.hessian.inverse_diagonal(self.cx)?);
+                memory.failed = self.iterate(x, residual, MOST_ITERATIONS)?.cut_off;
+                return Ok(());
+            }
         };
         memory.failed = false;
         if memory.state == State::Diagonal {
             self.columns = Columns::Diagonal(self.hessian.inverse_diagonal(self.cx)?);
-            if !self.iterate(x, residual, DIAGONAL_ITERATIONS)?.cut_off {
+            if !self.iterate(x, residual, patience)?.cut_off {
                 return Ok(());
             }
         }
         if memory.state != State::Factored {
             // Rows that have dropped cells ground their columns too.
             let mut ground = vec![0.0; self.hessian.ground.len()];
-            self.hessian.coupling.multiply(self.cx, self.hessian.row_sums, &vec![1.0; ground.len()], &mut ground)?;
+            Coupling::Sparse(cells).multiply(
+                self.cx,
+                self.hessian.row_sums,
+                &vec![1.0; ground.len()],
+                &mut [],
+                &mut ground,
+            )?;
             ground.iter_mut().zip(&self.hessian.ground).for_each(|(ground, own)| *ground = ground.max(0.0) + own);
             let edges = memory.sparsifier.edges(cells, self.hessian.row_sums, &ground, memory.threshold)?;
             memory.factor.factor(edges, ground)?;
@@ -176,15 +197,22 @@ impl<'a> System<'a, '_> {
 
 impl LinearSystem for System<'_, '_> {
     fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<()> {
-        let Hessian { coupling, row_sums, ground, border, corner, .. } = self.hessian;
+        let Hessian { coupling, row_sums, ground, curvature, stiffness, .. } = self.hessian;
+        let (Curvature { border, corner, hits, .. }, full) = (curvature, self.cx.problem.full_constraints);
         let ((v, b), (out_v, out_b)) = (x.split_at(ground.len()), out.split_at_mut(ground.len()));
-        coupling.multiply(self.cx, row_sums, v, out_v)?;
+        let mut means = hits.row_means(b, row_sums);
+        coupling.multiply(self.cx, row_sums, v, &mut means, out_v)?;
+        out_b.fill(0.0);
+        hits.multiply((v, b), &means, out_v, out_b);
         out_v.iter_mut().zip(ground.iter().zip(v)).for_each(|(out, (ground, v))| *out += ground * v);
         for (k, border) in border.chunks(ground.len()).enumerate() {
-            let corner = &corner[k * b.len()..][..=k];
             add_scaled(out_v, b[k], border);
+            out_b[k] += dot(border, v);
+        }
+        for k in 0..b.len() {
+            let corner = &corner[k * full..][..full.min(k + 1)];
             add_scaled(&mut out_b[..k], b[k], corner);
-            out_b[k] = dot(border, v) + dot(corner, b);
+            out_b[k] += dot(corner, b) + stiffness[k] * b[k];
         }
         self.mask(out);
         Ok(())
@@ -197,7 +225,11 @@ impl LinearSystem for System<'_, '_> {
             Columns::Diagonal(inverse) => cols.iter_mut().zip(inverse).for_each(|(entry, inverse)| *entry *= inverse),
             Columns::Factor(factor) => factor.solve_in_place(cols),
         }
-        self.corner.solve_in_place(constraints);
+        let full = self.cx.problem.full_constraints;
+        self.corner.solve_in_place(&mut constraints[..full]);
+        for (entry, &diagonal) in constraints.iter_mut().zip(&self.diagonal).skip(full) {
+            *entry = if diagonal > 0.0 { *entry / diagonal } else { 0.0 };
+        }
     }
 
     fn is_solved(&mut self, residual: &[f64]) -> bool {

@@ -1,6 +1,6 @@
 //! Duals together with the sums of their plan, and all that follows from those sums.
 
-use super::{Context, Duals};
+use super::{Context, Duals, Hits};
 use crate::linalg::dot;
 use crate::problem::{Problem, Vectors};
 
@@ -26,6 +26,8 @@ pub struct Iterate {
     pub units: Vec<f64>,
     /// `<C, Q>`.
     pub cost: f64,
+    /// An upper bound on the mass of the cells that the pass has left out of these sums.
+    pub skipped: f64,
     /// Empty unless it was asked for.
     pub curvature: Curvature,
 }
@@ -33,12 +35,24 @@ pub struct Iterate {
 /// The constraints' part of the Hessian, with the rows eliminated. That centres `g` on its mean in each row.
 #[derive(Clone, Default)]
 pub struct Curvature {
-    /// The mean of each `g` in each row, row after row.
+    /// The mean of each full `g` in each row, row after row.
     pub row_means: Vec<f64>,
-    /// The column sums of `Q (g - mean)`, constraint after constraint.
+    /// The column sums of `Q (g - mean)`, full constraint after constraint.
     pub border: Vec<f64>,
-    /// The sums of `Q (g_k - mean) (g_l - mean)` for `l <= k`, in a row-major square.
+    /// The sums of `Q (g_k - mean) (g_l - mean)` for `l <= k`, with a row for each constraint and a column for each full one.
     pub corner: Vec<f64>,
+    /// The rest, for the scattered constraints.
+    pub hits: Hits,
+}
+
+impl Curvature {
+    /// Each constraint's own.
+    pub fn diagonal(&self, problem: &Problem, row_sums: &[f64]) -> Vec<f64> {
+        let (full, mut diagonal) = (problem.full_constraints, vec![0.0; problem.constraints.len()]);
+        (0..full).for_each(|k| diagonal[k] = self.corner[k * full + k]);
+        self.hits.add_diagonal(row_sums, &mut diagonal);
+        diagonal
+    }
 }
 
 /// A rise of `F`, and how much of it may be rounding.
@@ -71,7 +85,8 @@ impl Iterate {
 
     /// The measure of convergence. It is infinite, never NaN, where the plan overflows.
     pub fn residual(&self, cx: &Context) -> f64 {
-        self.error_in(cx, &self.units)
+        let per_mass = cx.problem.constraints.iter().zip(&self.units).fold(2.0, |sum, (k, unit)| sum + k.size / unit);
+        self.error_in(cx, &self.units) + if self.skipped > 0.0 { self.skipped * per_mass } else { 0.0 }
     }
 
     /// The residual with other units for the constraints.

@@ -6,10 +6,15 @@
 mod context;
 mod coupling;
 mod duals;
+mod envelope;
 mod hessian;
+mod hits;
 mod iterate;
 mod line_search;
 mod pilot;
+mod reach;
+mod reader;
+mod rescue;
 mod scaling;
 mod screen;
 mod slack;
@@ -18,14 +23,19 @@ mod support;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod totals;
 
 pub use context::{Context, Counts};
 pub use coupling::{Coupling, SparseRows};
-pub use duals::{Duals, RowReader};
+pub use duals::Duals;
 pub use hessian::{Accuracy, Hessian, Preconditioner};
+pub use hits::Hits;
 pub use iterate::{Curvature, Iterate};
 pub use line_search::line_search;
 pub use pilot::Pilot;
+pub use reach::{Depth, Reach};
+pub use reader::{Row, Rows, Spot};
+pub use rescue::ThinColumns;
 pub use scaling::{column_maxima, mended, repaired, row_maxima, scale_columns, scale_rows, starting_duals};
 pub use screen::{Cut, Screen};
 pub use slack::bounded_direction;

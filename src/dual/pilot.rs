@@ -1,15 +1,18 @@
 //! A look at a few rows, to learn how sharp the plan is before a pass over all of them.
 
-use super::{Context, Duals, RowReader};
+use super::{Context, Duals, Reach, Row, Rows};
 use crate::error::Result;
 use crate::kernel::Simd;
-use crate::memory::Buffer;
+use crate::matrix::Extremes;
+use crate::memory::{Buffer, carve};
 use crate::problem::Vectors;
 use crate::random;
 
 /// One row in this many is read, within these limits.
 const ONE_ROW_IN: usize = 40;
 const ROW_LIMITS: (usize, usize) = (8, 64);
+/// Very long rows say as much with fewer, and the short rows of a sparse cost need more: about this many cells at most and least.
+const CELL_LIMITS: (usize, usize) = (4000, 2 << 20);
 /// Bisection ends within this share of the cells that it has to add, or after this many halvings.
 const COUNT_TOLERANCE: f64 = 0.1;
 const HALVINGS: usize = 24;
@@ -25,22 +28,32 @@ const UNRESOLVED: f64 = 1e17;
 pub struct Pilot {
     /// Minus the depths.
     heights: Buffer<f64>,
+    scratch: Buffer<f64>,
     /// All rows divided by those read.
     scale: f64,
 }
 
 impl Pilot {
-    /// Calls `convert(row, largest z, z)` on each row that it reads.
-    fn read(&mut self, cx: &Context, duals: &Duals, mut convert: impl FnMut(usize, f64, &mut [f64])) -> Result<()> {
-        let (rows, cols) = (cx.problem.rows(), cx.problem.cols());
-        let count = (rows / ONE_ROW_IN).clamp(ROW_LIMITS.0, ROW_LIMITS.1).min(rows);
-        self.heights.resize(count * cols)?;
-        self.scale = rows as f64 / count as f64;
-        let mut reader = RowReader::new(cx.problem, duals, cx.team.simd);
-        for (stratum, z) in self.heights.chunks_mut(cols).enumerate() {
-            let (first, end) = (rows * stratum / count, rows * (stratum + 1) / count);
-            let i = first + random::below(stratum as u64, end - first);
-            convert(i, reader.read(i, z), z);
+    /// Keeps the `z` that `convert` leaves in each row that it reads.
+    fn read(&mut self, cx: &Context, duals: &Duals, mut convert: impl FnMut(&mut Row)) -> Result<()> {
+        let (problem, reach) = (cx.problem, Reach::ALL);
+        let (all, length) = (problem.rows(), problem.cells().div_ceil(problem.rows()).max(1));
+        let least = if problem.is_listed() { ROW_LIMITS.0.max(CELL_LIMITS.0 / length) } else { ROW_LIMITS.0 };
+        let count = (all / ONE_ROW_IN).min(ROW_LIMITS.1).min(CELL_LIMITS.1 / length).max(least).min(all);
+        let chosen = (0..count).map(|stratum| {
+            let (first, end) = (all * stratum / count, all * (stratum + 1) / count);
+            first + random::below(stratum as u64, end - first)
+        });
+        let rows = Rows::new(cx, duals, &reach);
+        self.heights
+            .resize(chosen.clone().map(|i| problem.listed_columns(i).map_or(problem.cols(), <[u32]>::len)).sum())?;
+        self.scratch.resize(rows.scratch_len(0))?;
+        self.scale = all as f64 / count as f64;
+        let (mut reader, mut heights) = (rows.reader(&mut self.scratch), &mut self.heights[..]);
+        for i in chosen {
+            let mut row = reader.read(i);
+            convert(&mut row);
+            carve(&mut heights, row.z.len()).copy_from_slice(row.z);
         }
         Ok(())
     }
@@ -49,11 +62,10 @@ impl Pilot {
     pub fn look(&mut self, cx: &Context, duals: &Duals) -> Result<()> {
         let (problem, simd) = (cx.problem, cx.team.simd);
         let mut exps = vec![0.0; problem.cols()];
-        self.read(cx, duals, |i, top, z| {
-            let log_mass = problem.source.log_mass[i];
-            let shift = log_mass - top - simd.exp_and_sums(z, top, z, &[], &mut exps).0.ln();
-            let floors =
-                problem.target.log_mass.iter().map(|&column| if column < log_mass { column } else { log_mass });
+        self.read(cx, duals, |Row { index, z, top, log_masses, .. }| {
+            let log_mass = problem.source.log_mass[*index];
+            let shift = log_mass - *top - simd.exp_and_sums(z, *top, z, &[], &mut exps[..z.len()]).0.ln();
+            let floors = log_masses.iter().map(|&column| if column < log_mass { column } else { log_mass });
             z.iter_mut().zip(floors).for_each(|(z, floor)| *z += shift - floor);
         })
     }
@@ -86,9 +98,19 @@ impl Pilot {
     /// The lower quartile of the cost above its row's minimum, over the cells that are neither such a minimum nor barred.
     /// 0 if there are no such cells. `eta` may be 0, where it is not known.
     pub fn cost_spread(&mut self, cx: &Context, eta: f64) -> Result<f64> {
+        let Extremes { least, greatest } = cx.problem.cost.extremes;
+        if eta * (greatest - least) >= UNRESOLVED {
+            return self.measure_spread(cx, eta);
+        }
+        let known = &cx.problem.known_spread;
+        let spread = known.get().map_or_else(|| self.measure_spread(cx, 0.0), |&spread| Ok(spread))?;
+        Ok(*known.get_or_init(|| spread))
+    }
+
+    fn measure_spread(&mut self, cx: &Context, eta: f64) -> Result<f64> {
         let (simd, zeros) = (cx.team.simd, Duals::from_base(cx.problem, 1.0, Vectors::zeros(cx.problem)));
-        self.read(cx, &zeros, |_, top, z| {
-            z.iter_mut().for_each(|z| *z = if top - *z <= TIE * top.abs() { 0.0 } else { *z - top });
+        self.read(cx, &zeros, |Row { z, top, .. }| {
+            z.iter_mut().for_each(|z| *z = if *top - *z <= TIE * top.abs() { 0.0 } else { *z - *top });
         })?;
         let (minima, mut ceiling) = (self.cells_within(simd, f64::MIN_POSITIVE), (UNRESOLVED / eta).min(f64::MAX));
         let mut spread = 0.0;

@@ -1,41 +1,27 @@
 //! Scaling rows and columns, in logarithms, from any starting point.
 
-use super::{Context, Duals, Iterate, RowReader, Sweep};
+use super::{Context, Depth, Duals, Iterate, Reach, Rows, Sweep};
 use crate::error::Result;
 use crate::matrix::Extremes;
-use crate::parallel::Reduction;
 use crate::problem::{Kind, Slack, Vectors};
 
 /// A column sum below this has lost cells to underflow.
 const VANISHED: f64 = 1e-280;
+/// Where passes skip cells, one below this share of the column's mass may have lost its best.
+const OUT_OF_SIGHT: f64 = 1e-9;
 /// Exponents below this size keep enough digits for a first scaling, which saves a pass for each row's least cost.
 const SCALABLE: f64 = 1e9;
 
 /// The largest exponent of each row.
 pub fn row_maxima(cx: &mut Context, duals: &Duals) -> Result<Vec<f64>> {
-    let (problem, simd) = (cx.problem, cx.team.simd);
-    let mut maxima = vec![0.0; problem.rows()];
-    cx.team.for_each(problem.blocks.split(&mut maxima, 1), problem.cols(), |(rows, maxima), z| {
-        let mut reader = RowReader::new(problem, duals, simd);
-        rows.zip(maxima).for_each(|(i, maximum)| *maximum = reader.read(i, &mut z[..problem.cols()]));
-    })?;
     cx.counts.passes += 1;
-    Ok(maxima)
+    Rows::new(cx, duals, &Reach::of_rows(cx, duals, Depth::Best(0.0))?).row_maxima(cx)
 }
 
 /// The largest exponent of each column.
 pub fn column_maxima(cx: &mut Context, duals: &Duals) -> Result<Vec<f64>> {
-    let (problem, simd) = (cx.problem, cx.team.simd);
-    let mut maxima = vec![0.0; problem.cols()];
-    cx.team.reduce(Reduction::Max, problem.blocks.iter(), problem.cols(), &mut maxima, |rows, maxima, z| {
-        let mut reader = RowReader::new(problem, duals, simd);
-        for i in rows {
-            reader.read(i, &mut z[..problem.cols()]);
-            simd.raise_to(maxima, z, 0.0);
-        }
-    })?;
     cx.counts.passes += 1;
-    Ok(maxima)
+    Rows::new(cx, duals, &Reach::of_columns(cx, duals, Depth::Best(0.0))?).column_maxima(cx)
 }
 
 /// Starts afresh the rows whose base is -inf, so that the best cell of each holds the row's mass.
@@ -140,19 +126,20 @@ pub fn scale_rows(cx: &Context, at: &Iterate) -> Duals {
 
 /// The `y` update, from the column sums at `duals`: after it, `Q' 1 = c`.
 pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result<Duals> {
-    let is_lost = |sum: f64| !(sum > VANISHED && sum.is_finite());
+    let (masses, least_share) = (&cx.problem.target.mass, cx.problem.geometry.as_ref().map_or(0.0, |_| OUT_OF_SIGHT));
+    let is_lost = |j: usize, sum: f64| !(sum > VANISHED.max(least_share * masses[j]) && sum.is_finite());
     let mut sums = sums.to_vec();
-    if sums.iter().any(|&sum| is_lost(sum)) {
-        for j in (0..sums.len()).filter(|&j| is_lost(sums[j])) {
+    if (0..sums.len()).any(|j| is_lost(j, sums[j])) {
+        for j in (0..sums.len()).filter(|&j| is_lost(j, sums[j])) {
             (duals.base.cols[j], duals.correction.cols[j]) = (f64::NEG_INFINITY, 0.0);
         }
         restart_columns(cx, &mut duals)?;
         // The rows may have been pushed far off by one wild column, and the other columns have just followed them.
         duals.base = duals.base.centred();
-        sums = Sweep::default().evaluate(cx, duals.clone())?.sums.cols;
+        sums = Sweep::PLAIN.evaluate(cx, duals.clone())?.sums.cols;
     }
-    for ((v, mass), sum) in duals.correction.cols.iter_mut().zip(&cx.problem.target.mass).zip(sums) {
-        *v += if is_lost(sum) { 0.0 } else { (mass / sum).ln() };
+    for (j, v) in duals.correction.cols.iter_mut().enumerate() {
+        *v += if is_lost(j, sums[j]) { 0.0 } else { (masses[j] / sums[j]).ln() };
     }
     Ok(duals)
 }

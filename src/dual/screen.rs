@@ -1,11 +1,12 @@
 //! Choosing a support, in the same pass that evaluates all cells.
 
-use super::support::{CELL_FIELDS, CellList};
+use super::rescue::{self, Extra};
 use super::{Context, Duals, Iterate, SparseRows, Support, Sweep, SweptRow};
 use crate::error::Result;
 use crate::kernel::{Floors, SELECT_SLACK, Simd};
+use crate::memory::{self, carve};
 use crate::problem::Problem;
-use crate::{memory, random};
+use crate::random;
 
 /// A column that gets a share of its mass below `exp(-THIN * depth of the cut)` has lost cells that it needs.
 const THIN: f64 = 0.5;
@@ -18,6 +19,13 @@ pub struct Cut {
     pub expected_cells: f64,
     /// For the pass: see [`Sweep::horizon`]. It must not lie above the cut.
     pub horizon: Option<f64>,
+}
+
+impl Cut {
+    /// A sampled cell gets the weight that lifts it to the cut, which keeps the expectation of every sum.
+    pub(super) fn log_weight(self, depth: f64) -> f32 {
+        if self.sampled { (depth - self.depth).max(0.0) as f32 } else { 0.0 }
+    }
 }
 
 /// Exponential random numbers, of which each row reads its own window.
@@ -43,12 +51,25 @@ impl Noise {
 #[derive(Default)]
 pub struct Screen {
     noise: Noise,
-    lists: Vec<CellList>,
+    lists: Vec<List>,
+    /// `log Q` on the cell of each entry of the scattered constraints.
+    entry_logs: Vec<f64>,
+}
+
+/// The cells of one block of rows, in order.
+#[derive(Default)]
+struct List {
+    row_lengths: Vec<usize>,
+    cols: Vec<u32>,
+    /// Only for a sample.
+    log_weights: Vec<f32>,
 }
 
 /// What one block of rows collects into.
 struct Collector<'a> {
-    list: &'a mut CellList,
+    list: &'a mut List,
+    entry_logs: &'a mut [f64],
+    first_entry: usize,
     picked: Vec<u32>,
     /// How many more cells it may list.
     room: usize,
@@ -70,37 +91,50 @@ impl Screen {
         keep: Option<&SparseRows>,
         most_cells: usize,
     ) -> Result<(Iterate, bool)> {
-        let (problem, simd, cols) = (cx.problem, cx.team.simd, cx.problem.cols());
+        let (problem, simd) = (cx.problem, cx.team.simd);
         let first_draw = cx.counts.passes as usize * problem.rows();
         if cut.sampled {
-            self.noise.prepare(cols);
+            self.noise.prepare(problem.cols());
         }
-        self.lists.resize_with(problem.blocks.len(), CellList::default);
-        let share = (1.25 * cut.expected_cells) as usize / problem.blocks.len();
-        let collectors = self.lists.iter_mut().map(|list| {
+        self.lists.resize_with(problem.blocks.len(), List::default);
+        memory::refill(&mut self.entry_logs, problem.entries.len(), f64::NEG_INFINITY)?;
+        let share = ((1.25 * cut.expected_cells) as usize).min(most_cells) / problem.blocks.len();
+        let mut entry_logs = &mut self.entry_logs[..];
+        let collectors = self.lists.iter_mut().zip(problem.blocks.iter()).map(|(list, rows)| {
             list.row_lengths.clear();
-            list.fields.clear();
+            list.cols.clear();
+            list.log_weights.clear();
             // Failing here only means growing, or failing, row by row.
-            drop(memory::reserve(&mut list.fields, share.min(most_cells) * (CELL_FIELDS + problem.constraints.len())));
-            Collector { list, picked: Vec::new(), room: most_cells / problem.blocks.len() }
+            drop(memory::reserve(&mut list.cols, share));
+            let entries = problem.entries.of_rows(rows);
+            // A listed cell is a small part of what it takes in the support, so a block may list beyond its share.
+            let room = most_cells.min(most_cells.saturating_mul(4) / problem.blocks.len());
+            Collector {
+                list,
+                entry_logs: carve(&mut entry_logs, entries.len()),
+                first_entry: entries.start,
+                picked: Vec::new(),
+                room,
+            }
         });
-        let sweep = Sweep { scale_rows: true, horizon: cut.horizon, ..Sweep::default() };
-        let at = sweep.evaluate_and_visit(cx, duals, collectors, |collector, row| {
-            let lowered = cut.sampled.then(|| self.noise.row(first_draw + row.index, cols));
-            collector.collect(problem, simd, row, lowered, cut, keep.map_or(&[], |cells| cells.row(row.index).0));
+        let sweep = Sweep { scale_rows: true, horizon: cut.horizon, deepest: cut.depth, ..Sweep::PLAIN };
+        let at = sweep.evaluate_and_visit(cx, duals, collectors, |collector, swept| {
+            let i = swept.row.index;
+            let lowered = cut.sampled.then(|| self.noise.row(first_draw + i, swept.row.z.len()));
+            collector.collect(problem, simd, swept, lowered, cut, keep.map_or(&[], |cells| cells.columns_of(i)));
         })?;
         let listed_rows: usize = self.lists.iter().map(|list| list.row_lengths.len()).sum();
-        Ok((at, listed_rows == problem.rows()))
+        Ok((at, listed_rows == problem.rows() && self.len() <= most_cells))
+    }
+
+    fn len(&self) -> usize {
+        self.lists.iter().map(|list| list.cols.len()).sum()
     }
 
     /// The columns that the listed cells cannot serve.
     pub fn thin_columns(&self, problem: &Problem, at: &Iterate, cut: Cut) -> Vec<bool> {
         let mut thin = vec![true; problem.cols()];
-        for list in &self.lists {
-            list.fields
-                .chunks_exact(CELL_FIELDS + problem.constraints.len())
-                .for_each(|cell| thin[cell[0] as usize] = false);
-        }
+        self.lists.iter().flat_map(|list| &list.cols).for_each(|&j| thin[j as usize] = false);
         let least_share = (-THIN * cut.depth.min(1000.0)).exp();
         thin.iter_mut()
             .zip(at.sums.cols.iter().zip(&problem.target.mass))
@@ -108,43 +142,55 @@ impl Screen {
         thin
     }
 
-    /// Fills `support` from the last pass. Each `thin` column is read again, scaled to its mass in `at`, and cut anew.
-    pub fn fill(&self, cx: &Context, support: &mut Support, at: &mut Iterate, thin: &[bool], cut: Cut) -> Result<()> {
-        let (problem, mut extra) = (cx.problem, Vec::new());
-        for j in (0..thin.len()).filter(|&j| thin[j]) {
-            let z: Vec<f64> = (0..problem.rows()).map(|i| at.duals.exponent(cx, i, j)).collect();
-            let top = cx.team.max_rows(z.iter().copied());
-            let log_sum =
-                top + cx.team.sum_rows(z.iter().map(|z| if z - top > -40.0 { (z - top).exp() } else { 0.0 })).ln();
-            let shift = problem.target.log_mass[j] - log_sum;
-            at.duals.correction.cols[j] += shift;
-            at.sums.cols[j] = problem.target.mass[j];
-            for (i, &z) in z.iter().enumerate() {
-                let depth = floor(problem, i, j) - (z + shift);
-                if z == top || depth < cut.depth + if cut.sampled { self.noise.row(i, thin.len())[j] } else { 0.0 } {
-                    let mut cell = describe(problem, i, j, problem.cost.cell(i, j), depth, cut).to_vec();
-                    cell.extend(problem.constraints.iter().map(|constraint| constraint.cell(i, j)));
-                    memory::reserve(&mut extra, 1)?;
-                    extra.push((i, cell));
+    /// Fills `support` from the last pass. The `extra` cells take the place of those listed in the `replaced` columns.
+    pub fn fill(
+        &self,
+        cx: &Context,
+        support: &mut Support,
+        replaced: &[bool],
+        mut extra: Vec<Extra>,
+        cut: Cut,
+    ) -> Result<()> {
+        let replaced = Some(replaced).filter(|_| !extra.is_empty());
+        rescue::add_entries(cx.problem, &self.entry_logs, cut, &mut extra)?;
+        let (cells, log_weights, most) = (support.cells.clear(), &mut support.log_weights, self.len() + extra.len());
+        log_weights.clear();
+        memory::reserve(&mut cells.cols, most)?;
+        memory::reserve(log_weights, if cut.sampled { most } else { 0 })?;
+        let mut extra = extra.iter().peekable();
+        for list in &self.lists {
+            let mut start = 0;
+            for &length in &list.row_lengths {
+                let (i, row) = (cells.starts.len() as u32 - 1, start..start + length);
+                start = row.end;
+                if replaced.is_none() && extra.peek().is_none_or(|cell| cell.row != i) {
+                    cells.cols.extend_from_slice(&list.cols[row.clone()]);
+                    log_weights.extend(list.log_weights.get(row).unwrap_or_default().iter().map(|&log| f64::from(log)));
+                } else {
+                    let mut push = |col: u32, log_weight: f32| {
+                        if cells.cols[cells.starts[i as usize]..].last() != Some(&col) {
+                            cells.cols.push(col);
+                            log_weights.extend(cut.sampled.then_some(f64::from(log_weight)));
+                        }
+                    };
+                    let is_replaced = |at: &usize| replaced.is_some_and(|replaced| replaced[list.cols[*at] as usize]);
+                    // A row keeps a cell whatever happens to its column.
+                    let keeps_all = row.clone().all(|at| is_replaced(&at));
+                    for at in row.filter(|at| keeps_all || !is_replaced(at)) {
+                        while let Some(cell) = extra.next_if(|cell| (cell.row, cell.col) <= (i, list.cols[at])) {
+                            push(cell.col, cell.log_weight);
+                        }
+                        push(list.cols[at], list.log_weights.get(at).copied().unwrap_or(0.0));
+                    }
+                    while let Some(cell) = extra.next_if(|cell| cell.row == i) {
+                        push(cell.col, cell.log_weight);
+                    }
                 }
+                cells.starts.push(cells.cols.len());
             }
         }
-        extra.sort_by_key(|&(i, _)| i);
-        support.fill(cx, &self.lists, thin, &extra)
+        support.gather(cx)
     }
-}
-
-fn floor(problem: &Problem, i: usize, j: usize) -> f64 {
-    problem.source.log_mass[i].min(problem.target.log_mass[j])
-}
-
-/// A sampled cell gets the weight that lifts it to the cut, which keeps the expectation of every sum.
-fn describe(problem: &Problem, i: usize, j: usize, cost: f64, depth: f64, cut: Cut) -> [f64; CELL_FIELDS] {
-    if !cut.sampled {
-        return [j as f64, cost, 0.0, 0.0];
-    }
-    let edge_weight = if depth > cut.depth { problem.source.mass[i].min(problem.target.mass[j]).recip() } else { 0.0 };
-    [j as f64, cost, (depth - cut.depth).max(0.0), edge_weight]
 }
 
 impl Collector<'_> {
@@ -153,45 +199,48 @@ impl Collector<'_> {
         &mut self,
         problem: &Problem,
         simd: Simd,
-        row: &SweptRow,
+        swept: &SweptRow,
         lowered: Option<&[f64]>,
         cut: Cut,
         keep: &[u32],
     ) {
-        let i = row.index;
-        self.picked.resize(row.z.len() + SELECT_SLACK, 0);
-        let floors = Floors { ceiling: problem.source.log_mass[i], each: &problem.target.log_mass, lowered };
-        let level = -cut.depth - row.shift;
-        let is_in_cut = |j: u32| row.z[j as usize] - floors.at(j as usize) > level;
-        let mut count = match row.shallow {
-            Some(cols) => cols.iter().fold(0, |count, &j| {
-                self.picked[count] = j;
-                count + usize::from(is_in_cut(j))
+        let (row, list) = (&swept.row, &mut *self.list);
+        row.spots
+            .iter()
+            .for_each(|spot| self.entry_logs[spot.entry - self.first_entry] = row.z[spot.position] + swept.shift);
+        self.picked.resize(self.picked.len().max(row.z.len() + SELECT_SLACK), 0);
+        let floors = Floors { ceiling: problem.source.log_mass[row.index], each: row.log_masses, lowered };
+        let level = -cut.depth - swept.shift;
+        let mut count = match swept.shallow {
+            Some(positions) => positions.iter().fold(0, |count, &at| {
+                self.picked[count] = at;
+                count + usize::from(row.z[at as usize] - floors.at(at as usize) > level)
             }),
             None => simd.select_above_floors(row.z, floors, level, &mut self.picked),
         };
-        for &j in keep.iter().filter(|&&j| !is_in_cut(j)) {
-            self.picked[count] = j;
-            count += 1;
-        }
         if count == 0 {
-            self.picked[0] = (0..row.z.len()).fold(0, |best, j| if row.z[j] > row.z[best] { j } else { best }) as u32;
+            self.picked[0] = row.z.iter().position(|&z| z == row.top).unwrap_or(0) as u32;
             count = 1;
         }
-        let width = CELL_FIELDS + row.constraints.len();
-        if count > self.room || memory::reserve(&mut self.list.fields, count * width).is_err() {
+        let (picked, start) = (&self.picked[..count], list.cols.len());
+        let has_memory = memory::reserve(&mut list.cols, count + keep.len()).is_ok()
+            && memory::reserve(&mut list.log_weights, if cut.sampled { count } else { 0 }).is_ok();
+        if start + count.max(keep.len()) > self.room || !has_memory {
             self.room = 0;
             return;
         }
-        self.room -= count;
-        self.list.row_lengths.push(count);
-        let (costs, start) = (problem.cost.row(i), self.list.fields.len());
-        self.list.fields.resize(start + count * width, 0.0);
-        for (cell, &j) in self.list.fields[start..].chunks_exact_mut(width).zip(&self.picked) {
-            let j = j as usize;
-            let depth = floor(problem, i, j) - (row.z[j] + row.shift);
-            cell[..CELL_FIELDS].copy_from_slice(&describe(problem, i, j, costs[j], depth, cut));
-            cell[CELL_FIELDS..].iter_mut().zip(row.constraints).for_each(|(g, term)| *g = term.values.at(j));
+        let mut keep = keep.iter().copied().peekable();
+        for j in picked.iter().map(|&at| row.columns.at(at as usize) as u32) {
+            while let Some(kept) = keep.next_if(|&kept| kept <= j) {
+                list.cols.extend((kept < j).then_some(kept));
+            }
+            list.cols.push(j);
+        }
+        list.cols.extend(keep);
+        list.row_lengths.push(list.cols.len() - start);
+        if cut.sampled {
+            let depth = |at: usize| Floors { lowered: None, ..floors }.at(at) - (row.z[at] + swept.shift);
+            list.log_weights.extend(picked.iter().map(|&at| cut.log_weight(depth(at as usize))));
         }
     }
 }

@@ -12,6 +12,10 @@ use crate::{memory, random};
 const SAMPLES_PER_COLUMN: f64 = 8.0;
 /// An edge below this share of the ground at both its ends changes nothing.
 const NEGLIGIBLE: f64 = 0.1;
+/// In a support with more cells a line than this, those below `FAINT` of their row are edges only where they join clusters
+/// that the others leave apart.
+const WIDE: usize = 24;
+const FAINT: f64 = 1e-3;
 /// The forest takes edges in classes of a factor of four in weight, down from 1.
 const WEIGHT_CLASSES: usize = 256;
 
@@ -49,10 +53,12 @@ impl Sparsifier {
         threshold: f64,
     ) -> Result<Vec<f64>> {
         self.stars.clear();
-        memory::reserve(&mut self.stars, cells.cols.len())?;
+        let is_wide = cells.cols.len() > WIDE * (row_sums.len() + ground.len());
+        let clusters = is_wide.then(|| clusters(cells, row_sums, ground.len()));
         let mut degrees = ground.to_vec();
         for (i, row_sum) in row_sums.iter().enumerate() {
             let (cols, values) = cells.row(i);
+            memory::reserve(&mut self.stars, cols.len())?;
             let heavier = |best: (u32, f64), (&j, &q): (&u32, &f64)| if q > best.1 { (j, q) } else { best };
             let (centre, heaviest) = cols.iter().zip(values).fold((0, 0.0), heavier);
             // Exact for a row of two cells. A wide row's star is about twice as stiff as its clique.
@@ -62,6 +68,7 @@ impl Sparsifier {
                 let weight = share * q;
                 if j != centre
                     && q >= threshold
+                    && clusters.as_ref().is_none_or(|of| q >= FAINT * row_sum || of[j as usize] != of[centre as usize])
                     && weight > NEGLIGIBLE * ground[j as usize].min(ground[centre as usize])
                 {
                     self.stars.push(Edge { from: centre, to: j, weight });
@@ -87,6 +94,20 @@ impl Sparsifier {
         }
         Ok(())
     }
+}
+
+/// For each column, one that stands for all that cells above `FAINT` join it to.
+fn clusters(cells: &SparseRows, row_sums: &[f64], cols: usize) -> Vec<u32> {
+    let mut parents: Vec<u32> = (0..cols as u32).collect();
+    for (i, row_sum) in row_sums.iter().enumerate() {
+        let (cols, values) = cells.row(i);
+        cols.iter().zip(values).filter(|&(_, &q)| q >= FAINT * row_sum).map(|(&j, _)| j).reduce(|first, second| {
+            let (first, second) = (root(&mut parents, first), root(&mut parents, second));
+            parents[first.max(second) as usize] = first.min(second);
+            first.min(second)
+        });
+    }
+    (0..cols as u32).map(|j| root(&mut parents, j)).collect()
 }
 
 /// The root of a node's tree, halving the path to it on the way.

@@ -1,120 +1,147 @@
 //! The dual function over a list of cells, which holds all that it needs of the matrices.
 
-use super::{Context, Curvature, Duals, Iterate, SparseRows, Sweep};
+use std::ops::Range;
+
+use super::hits::Hits;
+use super::{Context, Curvature, Duals, Iterate, SparseRows, Spot, Sweep};
 use crate::error::Result;
-use crate::kernel::Affine;
-use crate::memory::{self, Buffer};
+use crate::kernel::{Affine, Simd};
+use crate::matrix::{Columns, Matrix};
+use crate::memory::{self, Buffer, carve};
 use crate::parallel::{Blocks, Reduction};
+use crate::problem::{Problem, Vectors};
 
-/// One cell as screening hands it over, followed by its value of each `g`.
-pub(super) const CELL_FIELDS: usize = 4;
-
-/// Screened cells in row order. Each is `[column, cost, log weight, edge weight, g...]`.
-#[derive(Default)]
-pub(super) struct CellList {
-    pub row_lengths: Vec<usize>,
-    pub fields: Vec<f64>,
-}
+/// A cell takes this much in the screen's list and here, and 8 more for each constraint.
+const BYTES_PER_CELL: usize = 40;
+/// Up to this many cells a line may each take this much more, as a sample's weights and in the preconditioner.
+const NARROW_CELLS: usize = 32;
+const NARROW_BYTES: usize = 64;
 
 #[derive(Default)]
 pub struct Support {
     /// With the plan of the last evaluation as values.
     pub cells: SparseRows,
-    cost: Buffer<f64>,
-    /// Constraint after constraint.
-    constraints: Buffer<f64>,
-    /// A sampled cell stands for this many, in logarithm.
-    log_weights: Buffer<f64>,
+    terms: Terms,
+    /// A sampled cell stands for this many, in logarithm. Empty unless the support is a sample.
+    pub(super) log_weights: Vec<f64>,
     /// For a cell that was only just kept, one over the lesser of its row's and column's mass. Otherwise 0.
     edge_weights: Buffer<f64>,
     /// The part of `z` that comes from the base of the duals, plus the log weight.
     frozen: Buffer<f64>,
 }
 
-impl Support {
-    pub fn bytes_per_cell(constraints: usize) -> usize {
-        // The list that it is made from, itself, and the graph of the preconditioner.
-        8 * (CELL_FIELDS + constraints) + 8 * (6 + constraints) + 48
+/// The matrices on the cells.
+#[derive(Default)]
+struct Terms {
+    /// Block after block of cells: their costs, then each `g` in turn.
+    values: Buffer<f64>,
+    /// Per cell.
+    width: usize,
+    spots: Vec<Spot>,
+}
+
+impl Terms {
+    fn cost(&self, block: &Range<usize>) -> &[f64] {
+        &self.values[block.start * self.width..][..block.len()]
     }
 
-    /// Takes the cells of `lists`, which cover the rows in order, and `extra` ones as rows and fields, sorted by row.
-    /// The lists' cells in `replaced` columns are left out.
-    pub(super) fn fill(
-        &mut self,
-        cx: &Context,
-        lists: &[CellList],
-        replaced: &[bool],
-        extra: &[(usize, Vec<f64>)],
-    ) -> Result<()> {
-        let count = cx.problem.constraints.len();
-        let width = CELL_FIELDS + count;
-        let listed = || lists.iter().flat_map(|list| list.fields.chunks_exact(width));
-        let mut len = lists.iter().map(|list| list.fields.len() / width).sum::<usize>() + extra.len();
-        if !extra.is_empty() {
-            len -= listed().filter(|cell| replaced[cell[0] as usize]).count();
-        }
-        for buffer in [&mut self.cost, &mut self.log_weights, &mut self.edge_weights, &mut self.frozen] {
-            buffer.resize(len)?;
-        }
-        self.constraints.resize(len * count)?;
-        memory::refill(&mut self.cells.cols, len, 0)?;
+    fn constraints(&self, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
+        self.values[block.start * self.width..block.end * self.width].chunks(block.len().max(1)).skip(1)
+    }
+
+    /// With positions counted within the block.
+    fn spots(&self, block: &Range<usize>) -> impl Iterator<Item = Spot> {
+        let [start, end] = [block.start, block.end].map(|edge| self.spots.partition_point(|spot| spot.position < edge));
+        self.spots[start..end].iter().map(|spot| Spot { position: spot.position - block.start, ..*spot })
+    }
+
+    fn add_full(&self, simd: Simd, block: &Range<usize>, multipliers: &[f64], out: &mut [f64]) {
+        self.constraints(block).zip(multipliers).for_each(|(g, &b)| simd.add_scaled(out, b, g));
+    }
+
+    fn add_entries(&self, problem: &Problem, block: &Range<usize>, sign: f64, multipliers: &[f64], out: &mut [f64]) {
+        self.spots(block).for_each(|spot| out[spot.position] += sign * problem.entries.term(spot.entry, multipliers));
+    }
+}
+
+impl Support {
+    /// The most cells that fit into `bytes`.
+    pub fn capacity(problem: &Problem, bytes: usize) -> usize {
+        let (each, narrow) =
+            (BYTES_PER_CELL + 8 * problem.full_constraints, NARROW_CELLS * (problem.rows() + problem.cols()));
+        (bytes / (each + NARROW_BYTES)).max(bytes.saturating_sub(narrow * NARROW_BYTES) / each)
+    }
+
+    /// Reads the matrices on the cells that have been listed, whose columns rise in each row.
+    pub(super) fn gather(&mut self, cx: &Context) -> Result<()> {
+        let (problem, simd, len, terms) = (cx.problem, cx.team.simd, self.cells.cols.len(), &mut self.terms);
+        terms.width = 1 + problem.full_constraints;
+        terms.values.resize(len * terms.width)?;
+        self.frozen.resize(len)?;
+        self.edge_weights.resize(self.log_weights.len())?;
         memory::refill(&mut self.cells.values, len, 0.0)?;
+        self.cells.blocks = Blocks::listed(&self.cells.starts, problem.cols());
+        problem.check_headroom()?;
 
-        cx.problem.check_headroom()?;
-
-        let (cols, cost, constraints) = (&mut self.cells.cols[..], &mut *self.cost, &mut *self.constraints);
-        let (log_weights, edge_weights) = (&mut *self.log_weights, &mut *self.edge_weights);
-        let mut push = |at: usize, cell: &[f64]| {
-            (cols[at], cost[at], log_weights[at], edge_weights[at]) = (cell[0] as u32, cell[1], cell[2], cell[3]);
-            cell[CELL_FIELDS..].iter().enumerate().for_each(|(k, &g)| constraints[k * len + at] = g);
-            at + 1
-        };
-        let (mut at, mut extra_cells, starts) = (0, extra.iter().peekable(), &mut self.cells.starts);
-        starts.clear();
-        for list in lists {
-            let mut cells = list.fields.chunks_exact(width);
-            for &length in &list.row_lengths {
-                let i = starts.len();
-                starts.push(at);
-                at = cells
-                    .by_ref()
-                    .take(length)
-                    .filter(|cell| extra.is_empty() || !replaced[cell[0] as usize])
-                    .fold(at, &mut push);
-                while let Some((_, cell)) = extra_cells.next_if(|(row, _)| *row == i) {
-                    at = push(at, cell);
+        let (cells, longest) = (&self.cells, problem.matrices().map(Matrix::cursor_len).max().unwrap_or(0));
+        cx.team.for_each(cells.split(&mut terms.values, terms.width), longest, |(rows, block, mut out), scratch| {
+            let forms = std::iter::once((1.0, 0.0)).chain(problem.constraints.iter().map(|k| (k.scale, k.offset)));
+            for (matrix, (scale, offset)) in problem.matrices().zip(forms) {
+                let (mut cursor, mut out) = (matrix.cursor(&mut &mut *scratch), carve(&mut out, block.len()));
+                for i in rows.clone() {
+                    let cols = cells.columns_of(i);
+                    let values = matrix.read(simd, i, Columns::Listed(cols), true, &mut cursor);
+                    simd.write_affine(values.then(scale, offset), carve(&mut out, cols.len()));
                 }
             }
+        })?;
+        terms.spots.clear();
+        for i in 0..problem.rows() {
+            let (entries, first) = (problem.entries.of_rows(i..i + 1), cells.starts[i]);
+            memory::reserve(&mut terms.spots, entries.len())?;
+            Columns::Listed(cells.columns_of(i)).locate(&problem.entries.cols[entries.clone()], |at, position| {
+                terms.spots.push(Spot { position: first + position, entry: entries.start + at });
+            });
         }
-        starts.push(at);
-        self.cells.blocks = Blocks::listed(starts, cx.problem.cols());
+        for i in (0..problem.rows()).filter(|_| !self.log_weights.is_empty()) {
+            for at in cells.cells_of(i..i + 1) {
+                let lesser = problem.source.mass[i].min(problem.target.mass[cells.cols[at] as usize]);
+                self.edge_weights[at] = if self.log_weights[at] > 0.0 { lesser.recip() } else { 0.0 };
+            }
+        }
         Ok(())
     }
 
     pub fn len(&self) -> usize {
-        self.cost.len()
+        self.cells.cols.len()
     }
 
     /// Must follow every change of eta or of the base. It rounds exactly as a pass over all cells does.
-    pub fn freeze(&mut self, cx: &Context, duals: &Duals) {
-        let (frozen, base) = (&mut *self.frozen, &duals.base);
-        for (i, x) in base.rows.iter().enumerate() {
-            let cells = self.cells.cells_of(i..i + 1);
-            let inputs = self.cost[cells.clone()].iter().zip(&self.cells.cols[cells.clone()]);
-            frozen[cells]
-                .iter_mut()
-                .zip(inputs)
-                .for_each(|(out, (cost, &j))| *out = (x - cost) + base.cols[j as usize]);
-        }
-        for (g, &a) in self.constraints.chunks(frozen.len()).zip(&base.constraints) {
-            cx.team.simd.add_scaled(frozen, a, g);
-        }
-        frozen.iter_mut().zip(&*self.log_weights).for_each(|(z, log_weight)| *z = duals.eta * *z + log_weight);
+    pub fn freeze(&mut self, cx: &Context, duals: &Duals) -> Result<()> {
+        let (problem, simd, base, cells) = (cx.problem, cx.team.simd, &duals.base, &self.cells);
+        let background = problem.background(&base.constraints);
+        cx.team.for_each(cells.split(&mut self.frozen, 1), 0, |(rows, block, frozen), _| {
+            frozen.copy_from_slice(self.terms.cost(&block));
+            self.terms.add_entries(problem, &block, -1.0, &base.constraints, frozen);
+            let mut left = &mut *frozen;
+            for i in rows {
+                let (x, cols) = (base.rows[i] + background, cells.columns_of(i));
+                carve(&mut left, cols.len())
+                    .iter_mut()
+                    .zip(cols)
+                    .for_each(|(z, &j)| *z = (x - *z) + base.cols[j as usize]);
+            }
+            self.terms.add_full(simd, &block, &base.constraints, frozen);
+            frozen.iter_mut().for_each(|z| *z *= duals.eta);
+            if let Some(log_weights) = self.log_weights.get(block) {
+                simd.add_scaled(frozen, 1.0, log_weights);
+            }
+        })
     }
 
-    /// Multiplies the weights of each column by the exponential of its entry in `log_factors`.
+    /// Multiplies a sample's weights in each column by the exponential of its entry in `log_factors`.
     pub fn reweight(&mut self, log_factors: &[f64]) {
-        for ((z, log_weight), &j) in self.frozen.iter_mut().zip(&mut *self.log_weights).zip(&self.cells.cols) {
+        for ((z, log_weight), &j) in self.frozen.iter_mut().zip(&mut self.log_weights).zip(&self.cells.cols) {
             *z += log_factors[j as usize];
             *log_weight += log_factors[j as usize];
         }
@@ -122,81 +149,103 @@ impl Support {
 
     /// The sums of the plan on the support, after scaling each row to its mass.
     pub fn evaluate(&mut self, cx: &mut Context, duals: Duals) -> Result<Iterate> {
-        let (problem, simd, len) = (cx.problem, cx.team.simd, self.len());
-        let sweep = Sweep { scale_rows: true, ..Sweep::default() };
+        let (problem, simd, terms) = (cx.problem, cx.team.simd, &self.terms);
+        let sweep = Sweep { scale_rows: true, ..Sweep::PLAIN };
         let (mut totals, mut log_row_sums) = (sweep.empty_totals(problem)?, vec![0.0; problem.rows()]);
-        let SparseRows { starts, cols, values, blocks } = &mut self.cells;
-        let (mut values, correction) = (&mut values[..], &duals.correction);
-        let parts = blocks.split(&mut log_row_sums, 1).map(|(rows, logs)| {
-            let cells = starts[rows.start]..starts[rows.end];
-            (rows, logs, memory::carve(&mut values, cells.len()), cells)
-        });
-        cx.team.reduce(Reduction::Sum, parts, 0, &mut totals, |(rows, logs, q, cells), totals, _| {
-            let (totals, cols) = (sweep.totals(problem, totals), &cols[cells.clone()]);
-            let constraints = || self.constraints.chunks(len).map(|g| &g[cells.clone()]);
+        let (mut values, correction) = (std::mem::take(&mut self.cells.values), &duals.correction);
+        let (cells, background) = (&self.cells, problem.background(&correction.constraints));
+        let parts = cells.split(&mut values, 1).zip(cells.blocks.split(&mut log_row_sums, 1));
+        let summed =
+            cx.team.reduce(Reduction::Sum, parts, 0, &mut totals, |((rows, block, q), (_, logs)), totals, _| {
+                let (mut totals, cols) = (sweep.totals(problem, totals), &cells.cols[block.clone()]);
 
-            let inputs = self.frozen[cells.clone()].iter().zip(cols);
-            q.iter_mut().zip(inputs).for_each(|(z, (frozen, &j))| *z = frozen + correction.cols[j as usize]);
-            constraints().zip(&correction.constraints).for_each(|(g, &b)| simd.add_scaled(q, b, g));
-            simd.normalise_rows(q, &starts[rows.start..=rows.end], &problem.source.mass[rows.clone()], logs);
-            logs.iter_mut().zip(&correction.rows[rows.clone()]).for_each(|(log, u)| *log += u);
+                let inputs = self.frozen[block.clone()].iter().zip(cols);
+                q.iter_mut().zip(inputs).for_each(|(z, (frozen, &j))| *z = frozen + correction.cols[j as usize]);
+                terms.add_full(simd, &block, &correction.constraints, q);
+                terms.add_entries(problem, &block, 1.0, &correction.constraints, q);
+                simd.normalise_rows(q, &cells.starts[rows.start..=rows.end], &problem.source.mass[rows.clone()], logs);
+                logs.iter_mut().zip(&correction.rows[rows]).for_each(|(log, u)| *log += u + background);
 
-            cols.iter().zip(&*q).for_each(|(&j, q)| totals.cols[j as usize] += q);
-            totals.cost[0] = simd.dot(q, Affine::identity(&self.cost[cells.clone()]), 0.0);
-            for (k, g) in constraints().enumerate() {
-                (totals.values[k], totals.mean_sizes[k]) = simd.signed_and_absolute(q, Affine::identity(g));
-            }
-        })?;
-        sweep.finish(cx, duals, log_row_sums, Vec::new(), &mut totals)
+                cols.iter().zip(&*q).for_each(|(&j, q)| totals.cols[j as usize] += q);
+                totals.cost[0] = simd.dot(q, Affine::identity(terms.cost(&block)), 0.0);
+                for (k, g) in terms.constraints(&block).enumerate() {
+                    (totals.values[k], totals.mean_sizes[k]) = simd.signed_and_absolute(q, Affine::identity(g));
+                }
+                terms.spots(&block).for_each(|spot| totals.add_entry(problem, spot.entry, q[spot.position]));
+            });
+        self.cells.values = values;
+        summed.and_then(|()| sweep.finish(cx, duals, log_row_sums, &mut totals))
     }
 
     /// The curvature at the last evaluation, without the row means.
     pub fn curvature(&self, cx: &Context) -> Result<Curvature> {
-        let (problem, simd, count) = (cx.problem, cx.team.simd, cx.problem.constraints.len());
-        if count == 0 {
-            return Ok(Curvature::default());
+        let (problem, simd, cells, terms) = (cx.problem, cx.team.simd, &self.cells, &self.terms);
+        let hits = Hits::new(problem, terms.spots.iter().map(|spot| (spot.entry, cells.values[spot.position])))?;
+        if problem.full_constraints == 0 {
+            return Ok(Curvature { hits, ..Curvature::default() });
         }
-        let sweep = Sweep { curvature: true, ..Sweep::default() };
+        let sweep = Sweep { curvature: true, ..Sweep::PLAIN };
         let mut totals = sweep.empty_totals(problem)?;
-        let SparseRows { starts, blocks, .. } = &self.cells;
-        let longest = blocks.iter().map(|rows| self.cells.cells_of(rows).len()).max().unwrap_or(0);
-        cx.team.reduce(Reduction::Sum, blocks.iter(), longest, &mut totals, |rows, totals, scratch| {
-            let (totals, cells) = (sweep.totals(problem, totals), self.cells.cells_of(rows.clone()));
-            let (q, deviations) = (&self.cells.values[cells.clone()], &mut scratch[..cells.len()]);
-            let constraint = |k: usize| &self.constraints[k * self.len()..][cells.clone()];
-            for (k, border) in totals.border.chunks_mut(problem.cols()).enumerate() {
-                simd.row_deviations(q, constraint(k), &starts[rows.start..=rows.end], deviations);
-                self.cells.cols[cells.clone()]
-                    .iter()
-                    .zip(&*deviations)
-                    .for_each(|(&j, deviation)| border[j as usize] += deviation);
-                // The deviations sum to 0 in each row, so the other factor needs no centring.
-                (0..=k).for_each(|l| {
-                    totals.corner[k * count + l] = simd.dot(deviations, Affine::identity(constraint(l)), 0.0)
-                });
-            }
-        })?;
-        let totals = sweep.totals(problem, &mut totals);
-        Ok(Curvature { row_means: Vec::new(), border: totals.border.to_vec(), corner: totals.corner.to_vec() })
+        cx.team.reduce(
+            Reduction::Sum,
+            cells.blocks.iter(),
+            cells.longest_block(),
+            &mut totals,
+            |rows, totals, scratch| {
+                let (mut totals, block) = (sweep.totals(problem, totals), cells.cells_of(rows.clone()));
+                let (q, deviations) = (&cells.values[block.clone()], &mut scratch[..block.len()]);
+                for (k, g) in terms.constraints(&block).enumerate() {
+                    simd.row_deviations(q, g, &cells.starts[rows.start..=rows.end], deviations);
+                    let border = &mut totals.border[k * problem.cols()..];
+                    Columns::Listed(&cells.cols[block.clone()]).add_scaled(simd, border, 1.0, deviations);
+                    // The deviations sum to 0 in each row, so the other factor needs no centring.
+                    for (l, other) in terms.constraints(&block).take(k + 1).enumerate() {
+                        totals.corner[k * problem.full_constraints + l] =
+                            simd.dot(deviations, Affine::identity(other), 0.0);
+                    }
+                    terms
+                        .spots(&block)
+                        .for_each(|spot| totals.add_crossing(problem, spot.entry, k, deviations[spot.position]));
+                }
+            },
+        )?;
+        Ok(Curvature { hits, ..sweep.totals(problem, &mut totals).curvature() })
     }
 
     /// Whether some cell's `z` differs by more than `limit` between the two, which must have the same eta.
-    pub fn has_drifted(&self, cx: &Context, from: &Duals, to: &Duals, limit: f64) -> bool {
-        let change = to.minus(from);
-        let (least, greatest) = cx.team.simd.range(&change.cols);
-        let from_constraints: f64 =
-            change.constraints.iter().zip(&cx.problem.constraints).map(|(b, k)| 2.0 * b.abs() * k.size).sum();
+    pub fn has_drifted(&self, cx: &Context, from: &Duals, to: &Duals, limit: f64) -> Result<bool> {
+        let (problem, simd, cells) = (cx.problem, cx.team.simd, &self.cells);
+        let Vectors { rows: u, cols: v, constraints: b } = to.minus(from);
+        let (least, greatest) = simd.range(&v);
+        let from_constraints: f64 = b.iter().zip(&problem.constraints).map(|(b, k)| 2.0 * b.abs() * k.size).sum();
         // Rows are scaled, so no cell moves by more than the cells of its row move apart.
         if greatest - least + from_constraints <= limit {
-            return false;
+            return Ok(false);
         }
-        let (cols, constraints) = (&self.cells.cols, || self.constraints.chunks(self.len()).zip(&change.constraints));
-        let moves = change.rows.iter().enumerate().map(|(i, u)| {
-            let moved =
-                |at: usize| constraints().fold(u + change.cols[cols[at] as usize], |sum, (g, b)| sum + b * g[at]);
-            self.cells.cells_of(i..i + 1).filter(|&at| moved(at).abs() > limit).count() as f64
-        });
-        cx.team.sum_rows(moves) > 0.0
+        let (mut longest, background) = ([0.0], problem.background(&b));
+        cx.team.reduce(
+            Reduction::Max,
+            cells.blocks.iter(),
+            cells.longest_block(),
+            &mut longest,
+            |rows, longest, scratch| {
+                let block = cells.cells_of(rows.clone());
+                let mut left = &mut *scratch;
+                for i in rows {
+                    let cols = cells.columns_of(i);
+                    carve(&mut left, cols.len())
+                        .iter_mut()
+                        .zip(cols)
+                        .for_each(|(z, &j)| *z = u[i] + background + v[j as usize]);
+                }
+                let moves = &mut scratch[..block.len()];
+                self.terms.add_full(simd, &block, &b, moves);
+                self.terms.add_entries(problem, &block, 1.0, &b, moves);
+                let (down, up) = simd.range(moves);
+                longest[0] = up.max(-down);
+            },
+        )?;
+        Ok(longest[0] > limit)
     }
 
     /// How heavily the last plan leans on cells that were only just kept: their mass, weighted by their share of a row

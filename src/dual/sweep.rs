@@ -2,15 +2,17 @@
 
 use std::ops::Range;
 
-use super::{Context, Curvature, Duals, Iterate, RowReader};
+use super::hits::Hits;
+use super::totals::Totals;
+use super::{Context, Depth, Duals, Iterate, Reach, Row, Rows};
 use crate::error::Result;
-use crate::kernel::{Floors, SELECT_SLACK, Simd, Term};
-use crate::memory::{self, carve_padded, padded};
+use crate::kernel::{Floors, SELECT_SLACK, Simd};
+use crate::memory::{self, carve, carve_padded};
 use crate::parallel::Reduction;
-use crate::problem::{Problem, Vectors};
+use crate::problem::Problem;
 
 /// What a pass computes besides the gradient.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Sweep {
     /// Scale each row to its mass first. The iterate's `u` is changed to match.
     pub scale_rows: bool,
@@ -21,29 +23,18 @@ pub struct Sweep {
     /// Take no exponential of a cell below this depth, where it cannot change a sum. Only for the plain gradient with the
     /// rows scaled.
     pub horizon: Option<f64>,
+    /// Whoever visits the rows needs the cells down to this depth, also where they change no sum.
+    pub deepest: f64,
 }
 
 /// A row as the pass sees it: `Q = weight * exps` and `log Q = z + shift`.
 pub struct SweptRow<'a> {
-    pub index: usize,
-    pub z: &'a [f64],
+    pub row: Row<'a>,
     pub shift: f64,
     pub exps: &'a [f64],
-    /// With a horizon, the columns of the cells above it. `exps` then has only those.
+    /// With a horizon, the positions of the cells above it. `exps` then has only those.
     pub shallow: Option<&'a [u32]>,
     pub weight: f64,
-    pub constraints: &'a [Term<'a>],
-}
-
-/// The sums that a block of rows accumulates, laid out in one array.
-pub(super) struct Totals<'a> {
-    pub cols: &'a mut [f64],
-    columns_after_scaling: &'a mut [f64],
-    pub border: &'a mut [f64],
-    pub corner: &'a mut [f64],
-    pub values: &'a mut [f64],
-    pub mean_sizes: &'a mut [f64],
-    pub cost: &'a mut [f64],
 }
 
 /// What a pass writes for one block of rows.
@@ -51,26 +42,18 @@ struct Block<'a> {
     rows: Range<usize>,
     log_row_sums: &'a mut [f64],
     row_means: &'a mut [f64],
-    totals: Totals<'a>,
+    entry_masses: &'a mut [f64],
 }
 
 impl Sweep {
-    fn lengths(self, problem: &Problem) -> [usize; 7] {
-        let (cols, count) = (problem.cols(), problem.constraints.len());
-        let curved = if self.curvature { count } else { 0 };
-        [cols, if self.columns_after_scaling { cols } else { 0 }, curved * cols, curved * curved, count, count, 1]
-    }
-
-    pub(super) fn empty_totals(self, problem: &Problem) -> Result<Vec<f64>> {
-        problem.check_headroom()?;
-        memory::zeros(self.lengths(problem).map(padded).iter().sum())
-    }
-
-    pub(super) fn totals<'a>(self, problem: &Problem, mut array: &'a mut [f64]) -> Totals<'a> {
-        let [cols, columns_after_scaling, border, corner, values, mean_sizes, cost] =
-            self.lengths(problem).map(|len| carve_padded(&mut array, len));
-        Totals { cols, columns_after_scaling, border, corner, values, mean_sizes, cost }
-    }
+    pub const PLAIN: Self = Self {
+        scale_rows: false,
+        columns_after_scaling: false,
+        curvature: false,
+        uncentred_border: false,
+        horizon: None,
+        deepest: 0.0,
+    };
 
     pub fn evaluate(self, cx: &mut Context, duals: Duals) -> Result<Iterate> {
         self.evaluate_and_visit(cx, duals, 0..cx.problem.blocks.len(), |_, _| ())
@@ -84,42 +67,62 @@ impl Sweep {
         per_block: impl ExactSizeIterator<Item = T> + Send,
         visit: impl Fn(&mut T, &SweptRow) + Sync,
     ) -> Result<Iterate> {
-        let (problem, simd, cols) = (cx.problem, cx.team.simd, cx.problem.cols());
-        let means_per_row = if self.curvature { problem.constraints.len() } else { 0 };
-        let mut totals = self.empty_totals(problem)?;
-        let mut log_row_sums = vec![0.0; problem.rows()];
+        let problem = cx.problem;
+        let depth = self.horizon.unwrap_or(Reach::negligible_depth(problem)).max(self.deepest);
+        let reach =
+            Reach::of_rows(cx, &duals, if self.scale_rows { Depth::Scaled(depth) } else { Depth::Unscaled(depth) })?;
+        let rows = Rows::new(cx, &duals, &reach);
+
+        let means_per_row = if self.curvature { problem.full_constraints } else { 0 };
+        let (mut totals, mut log_row_sums) = (self.empty_totals(problem)?, vec![0.0; problem.rows()]);
         let mut row_means = memory::zeros(problem.rows() * means_per_row)?;
-        let rows = problem.blocks.split(&mut log_row_sums, 1).zip(problem.blocks.split(&mut row_means, means_per_row));
+        let mut entry_masses = memory::zeros(if self.curvature { problem.entries.len() } else { 0 })?;
+        let (mut means_left, mut masses_left) = (&mut row_means[..], &mut entry_masses[..]);
+        let blocks = problem.blocks.split(&mut log_row_sums, 1).map(|(rows, log_row_sums)| Block {
+            row_means: carve(&mut means_left, rows.len() * means_per_row),
+            entry_masses: carve(
+                &mut masses_left,
+                if self.curvature { problem.entries.of_rows(rows.clone()).len() } else { 0 },
+            ),
+            log_row_sums,
+            rows,
+        });
         cx.team.reduce(
             Reduction::Sum,
-            rows.zip(per_block),
-            3 * padded(cols),
+            blocks.zip(per_block),
+            rows.scratch_len(2),
             &mut totals,
-            |part, totals, scratch| {
-                let (((rows, log_row_sums), (_, row_means)), mut item) = part;
-                let block = Block { rows, log_row_sums, row_means, totals: self.totals(problem, totals) };
-                let reader = RowReader::new(problem, &duals, simd);
-                self.sweep_block(problem, reader, block, scratch, |row| visit(&mut item, row));
+            |(block, mut item), totals, scratch| {
+                self.sweep_block(rows, block, self.totals(problem, totals), scratch, |row| visit(&mut item, row));
             },
         )?;
         cx.counts.passes += 1;
-        self.finish(cx, duals, log_row_sums, row_means, &mut totals)
+
+        let mut at = self.finish(cx, duals, log_row_sums, &mut totals)?;
+        at.curvature.row_means = row_means;
+        at.curvature.hits = Hits::new(problem, entry_masses.into_iter().enumerate().filter(|&(_, mass)| mass > 0.0))?;
+        if let Some(depth) = self.horizon.or(reach.skips_cells().then_some(depth)) {
+            at.skipped = problem.rows().min(problem.cols()) as f64 * (-depth).exp();
+        }
+        Ok(at)
     }
 
     fn sweep_block(
         self,
-        problem: &Problem,
-        mut reader: RowReader,
+        of: Rows,
         block: Block,
+        mut totals: Totals,
         mut scratch: &mut [f64],
         mut visit: impl FnMut(&SweptRow),
     ) {
-        let Block { rows, log_row_sums, row_means, mut totals } = block;
-        let (simd, means_per_row) = (reader.simd, row_means.len() / rows.len());
-        let [z, exps, deviations] = [(); 3].map(|()| carve_padded(&mut scratch, problem.cols()));
-        let mut picked = vec![0; self.horizon.map_or(0, |_| z.len() + SELECT_SLACK)];
+        let (Block { rows, log_row_sums, row_means, entry_masses }, Rows { problem, simd, .. }) = (block, of);
+        let (means_per_row, first_entry) =
+            (row_means.len() / rows.len().max(1), problem.entries.of_rows(rows.clone()).start);
+        let [exps, deviations] = [(); 2].map(|()| carve_padded(&mut scratch, problem.cols()));
+        let (mut reader, mut picked) = (of.reader(scratch), Vec::new());
         for (at, i) in rows.enumerate() {
-            let (top, log_mass) = (reader.read(i, z), problem.source.log_mass[i]);
+            let (row, log_mass) = (reader.read(i), problem.source.log_mass[i]);
+            let top = row.top;
             if !top.is_finite() {
                 log_row_sums[at] = top;
                 continue;
@@ -127,14 +130,15 @@ impl Sweep {
             let shallow = self.horizon.map(|depth| {
                 // As if the largest cell held the row's whole mass, which errs towards keeping. That cell is always kept.
                 let level = (top - log_mass - depth).min(top.next_down());
-                let floors = Floors { ceiling: log_mass, each: &problem.target.log_mass, lowered: None };
-                let count = simd.select_above_floors(z, floors, level, &mut picked);
+                let floors = Floors { ceiling: log_mass, each: row.log_masses, lowered: None };
+                picked.resize(picked.len().max(row.z.len() + SELECT_SLACK), 0);
+                let count = simd.select_above_floors(row.z, floors, level, &mut picked);
                 &picked[..count]
             });
-            let exps = &mut exps[..shallow.map_or(z.len(), <[u32]>::len)];
+            let exps = &mut exps[..shallow.map_or(row.z.len(), <[u32]>::len)];
             let (sum, cost) = match shallow {
-                Some(cols) => exp_of_listed(simd, z, top, problem.cost.row(i), cols, exps),
-                None => simd.exp_and_sums(z, top, problem.cost.row(i), &reader.terms, exps),
+                Some(positions) => exp_of_listed(simd, &row, positions, exps),
+                None => simd.exp_and_sums(row.z, top, row.cost, &row.terms, exps),
             };
             log_row_sums[at] = top + sum.ln();
             let scaled_weight = problem.source.mass[i] / sum;
@@ -143,82 +147,68 @@ impl Sweep {
             } else {
                 (top.exp().min(f64::MAX), 0.0)
             };
-            let row = SweptRow { index: i, z, shift, exps, shallow, weight, constraints: &reader.terms };
+            let swept = SweptRow { row, shift, exps, shallow, weight };
 
             totals.cost[0] += weight * cost;
-            if let Some(cols) = shallow {
-                add_listed(&row, cols, &mut totals);
+            if let Some(positions) = shallow {
+                add_listed(problem, &swept, positions, &mut totals);
             } else {
-                simd.add_scaled(totals.cols, weight, exps);
-                simd.add_scaled(totals.columns_after_scaling, scaled_weight, exps);
+                swept.row.columns.add_scaled(simd, totals.cols, weight, exps);
+                if self.columns_after_scaling {
+                    swept.row.columns.add_scaled(simd, totals.columns_after_scaling, scaled_weight, exps);
+                }
                 let means = &mut row_means[at * means_per_row..][..means_per_row];
-                self.add_constraints(simd, &row, sum, means, deviations, &mut totals);
+                self.add_constraints(simd, &swept, sum, means, deviations, &mut totals);
+                for spot in swept.row.spots {
+                    let mass = weight * exps[spot.position];
+                    totals.add_entry(problem, spot.entry, mass);
+                    if self.curvature {
+                        entry_masses[spot.entry - first_entry] = mass;
+                        let deviations = swept
+                            .row
+                            .terms
+                            .iter()
+                            .zip(&*means)
+                            .map(|(term, mean)| mass * (term.values.at(spot.position) - mean));
+                        deviations
+                            .enumerate()
+                            .for_each(|(l, deviation)| totals.add_crossing(problem, spot.entry, l, deviation));
+                    }
+                }
             }
-            visit(&row);
+            visit(&swept);
         }
     }
 
     fn add_constraints(
         self,
         simd: Simd,
-        row: &SweptRow,
+        swept: &SweptRow,
         sum: f64,
         means: &mut [f64],
         deviations: &mut [f64],
         totals: &mut Totals,
     ) {
-        let (count, cols) = (row.constraints.len(), row.exps.len());
-        for (k, term) in row.constraints.iter().enumerate() {
-            let (signed, absolute) = simd.signed_and_absolute(row.exps, term.values);
-            totals.values[k] += row.weight * signed;
-            totals.mean_sizes[k] += row.weight * absolute;
+        let (SweptRow { row, exps, weight, .. }, cols) = (swept, totals.cols.len());
+        let deviations = &mut deviations[..exps.len()];
+        for (k, term) in row.terms.iter().enumerate() {
+            let (signed, absolute) = simd.signed_and_absolute(exps, term.values);
+            totals.values[k] += weight * signed;
+            totals.mean_sizes[k] += weight * absolute;
             if !self.curvature {
                 continue;
             }
             means[k] = signed / sum;
-            let (border, corner) = (&mut totals.border[k * cols..][..cols], &mut totals.corner[k * count..]);
-            corner[k] += simd.deviations(row.exps, row.weight, term.values, means[k], deviations, border);
-            for (l, other) in row.constraints[..k].iter().enumerate() {
+            let (border, corner) = (&mut totals.border[k * cols..][..cols], &mut totals.corner[k * row.terms.len()..]);
+            corner[k] += simd.deviations(exps, *weight, term.values, means[k], deviations);
+            row.columns.add_scaled(simd, border, 1.0, deviations);
+            for (l, other) in row.terms[..k].iter().enumerate() {
                 corner[l] += simd.dot(deviations, other.values, means[l]);
             }
             if self.uncentred_border {
-                simd.add_scaled(border, row.weight * means[k], row.exps);
+                row.columns.add_scaled(simd, border, weight * means[k], exps);
             }
         }
-    }
-
-    /// `log_row_sums` are those before any scaling. A row for which that is not finite cannot be scaled, and keeps it.
-    pub(super) fn finish(
-        self,
-        cx: &Context,
-        mut duals: Duals,
-        mut log_row_sums: Vec<f64>,
-        row_means: Vec<f64>,
-        totals: &mut [f64],
-    ) -> Result<Iterate> {
-        let (problem, totals) = (cx.problem, self.totals(cx.problem, totals));
-        problem.check_headroom()?;
-        let mut rows = problem.source.mass.clone();
-        for (i, log_sum) in log_row_sums.iter_mut().enumerate() {
-            if self.scale_rows && log_sum.is_finite() {
-                duals.correction.rows[i] += problem.source.log_mass[i] - *log_sum;
-                *log_sum = problem.source.log_mass[i];
-            } else {
-                rows[i] = log_sum.exp();
-            }
-        }
-        let units =
-            problem.constraints.iter().zip(&*totals.mean_sizes).map(|(k, &mean)| problem.error_unit(k, mean, cx.team));
-        Ok(Iterate {
-            duals,
-            sums: Vectors { rows, cols: totals.cols.to_vec(), constraints: totals.values.to_vec() },
-            log_row_sums,
-            columns_after_scaling: totals.columns_after_scaling.to_vec(),
-            units: units.collect::<Result<_>>()?,
-            mean_sizes: totals.mean_sizes.to_vec(),
-            cost: totals.cost[0],
-            curvature: Curvature { row_means, border: totals.border.to_vec(), corner: totals.corner.to_vec() },
-        })
     }
 
     /// Evaluates duals that may be anywhere. The result has finite row sums in logarithm, and a small correction.
@@ -228,20 +218,28 @@ impl Sweep {
     }
 }
 
-/// Writes `exp(z - top)` of the listed columns. Returns its sum, and its product with the costs.
-fn exp_of_listed(simd: Simd, z: &[f64], top: f64, costs: &[f64], cols: &[u32], exps: &mut [f64]) -> (f64, f64) {
-    exps.iter_mut().zip(cols).for_each(|(out, &j)| *out = z[j as usize] - top);
+/// Writes `exp(z - top)` at the listed positions. Returns its sum, and its product with the costs.
+fn exp_of_listed(simd: Simd, row: &Row, positions: &[u32], exps: &mut [f64]) -> (f64, f64) {
+    exps.iter_mut().zip(positions).for_each(|(out, &at)| *out = row.z[at as usize] - row.top);
     simd.exp_in_place(exps, 1.0);
-    (simd.absolute_sum(exps), exps.iter().zip(cols).map(|(exp, &j)| exp * costs[j as usize]).sum())
+    (simd.absolute_sum(exps), exps.iter().zip(positions).map(|(exp, &at)| exp * row.cost[at as usize]).sum())
 }
 
-fn add_listed(row: &SweptRow, cols: &[u32], totals: &mut Totals) {
-    let cells = || cols.iter().zip(row.exps).map(|(&j, exp)| (j as usize, row.weight * exp));
-    cells().for_each(|(j, q)| totals.cols[j] += q);
-    for (k, term) in row.constraints.iter().enumerate() {
-        let products = cells().map(|(j, q)| q * term.values.at(j));
+fn add_listed(problem: &Problem, swept: &SweptRow, positions: &[u32], totals: &mut Totals) {
+    let SweptRow { row, exps, weight, .. } = swept;
+    let cells = || positions.iter().zip(*exps).map(|(&at, exp)| (at as usize, weight * exp));
+    cells().for_each(|(at, q)| totals.cols[row.columns.at(at)] += q);
+    for (k, term) in row.terms.iter().enumerate() {
+        let products = cells().map(|(at, q)| q * term.values.at(at));
         let (signed, absolute) = products.fold((0.0, 0.0), |sums, product| (sums.0 + product, sums.1 + product.abs()));
         totals.values[k] += signed;
         totals.mean_sizes[k] += absolute;
+    }
+    let mut cells = cells().peekable();
+    for spot in row.spots {
+        while cells.next_if(|&(at, _)| at < spot.position).is_some() {}
+        if let Some(&(_, mass)) = cells.peek().filter(|&&(at, _)| at == spot.position) {
+            totals.add_entry(problem, spot.entry, mass);
+        }
     }
 }

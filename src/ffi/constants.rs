@@ -2,7 +2,7 @@
 
 use std::ffi::CStr;
 
-use crate::{Error, Method, Result, Sense, Slack, Status};
+use crate::{Error, Method, Metric, Result, Sense, Slack, Status};
 
 /// Success. From a solve or a step: converged.
 pub const CONOT_OK: i32 = 0;
@@ -56,6 +56,16 @@ pub const CONOT_METHOD_SNS: i32 = 3;
 pub const CONOT_SLACK_ENTROPIC: i32 = 0;
 /// Slack: no entropy, so a bound that does not bind has no effect.
 pub const CONOT_SLACK_EXACT: i32 = 1;
+/// Element: double.
+pub const CONOT_F64: i32 = 0;
+/// Element: float.
+pub const CONOT_F32: i32 = 1;
+/// Metric: the sum of the squared differences.
+pub const CONOT_SQUARED_EUCLIDEAN: i32 = 0;
+/// Metric: the root of that sum.
+pub const CONOT_EUCLIDEAN: i32 = 1;
+/// Metric: the sum of the absolute differences.
+pub const CONOT_MANHATTAN: i32 = 2;
 
 pub(super) fn status_name(status: i32) -> &'static CStr {
     match status {
@@ -131,6 +141,19 @@ pub(super) fn is_column_major(code: i32) -> Result<bool> {
         &[(CONOT_ROW_MAJOR, false), (CONOT_COLUMN_MAJOR, true)],
         "CONOT_ROW_MAJOR or CONOT_COLUMN_MAJOR",
     )
+}
+
+pub(super) fn is_single(code: i32) -> Result<bool> {
+    decode("the element", code, &[(CONOT_F64, false), (CONOT_F32, true)], "CONOT_F64 or CONOT_F32")
+}
+
+pub(super) fn metric(code: i32) -> Result<Metric> {
+    let known = [
+        (CONOT_SQUARED_EUCLIDEAN, Metric::SquaredEuclidean),
+        (CONOT_EUCLIDEAN, Metric::Euclidean),
+        (CONOT_MANHATTAN, Metric::Manhattan),
+    ];
+    decode("the metric", code, &known, "CONOT_SQUARED_EUCLIDEAN, CONOT_EUCLIDEAN or CONOT_MANHATTAN")
 }
 
 fn decode<T: Copy>(name: &str, code: i32, known: &[(i32, T)], choices: &str) -> Result<T> {

@@ -6,6 +6,7 @@ mod constants;
 mod data;
 mod guard;
 mod lifetime;
+mod matrices;
 mod pointers;
 mod proofs;
 mod results;

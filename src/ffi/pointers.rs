@@ -37,6 +37,25 @@ pub(super) unsafe fn output<'a, T>(name: &str, pointer: *mut T, len: usize, need
     Ok(if len == 0 { &mut [] } else { unsafe { std::slice::from_raw_parts_mut(pointer, len) } })
 }
 
+/// The length of `rows` x `width` numbers.
+pub(super) fn product(name: &str, rows: usize, width: usize) -> Outcome<usize> {
+    let too_large = || Error::Size(format!("{name} would be {rows} x {width}, which no memory can hold")).into();
+    rows.checked_mul(width).filter(|&len| len.max(width) <= isize::MAX as usize).ok_or_else(too_large)
+}
+
+/// A row-major array whose length follows from its shape.
+pub(super) unsafe fn input_rows<'a>(
+    name: &str,
+    pointer: *const f64,
+    rows: usize,
+    width: usize,
+) -> Outcome<ArrayView2<'a, f64>> {
+    let len = product(name, rows, width)?;
+    // SAFETY: passed on to the caller.
+    Ok(ArrayView2::from_shape((rows, width), unsafe { input(name, pointer, len, len) }?)
+        .expect("the length fits the shape"))
+}
+
 fn shape(solver: &Solver, layout: i32) -> Outcome<(Shape<Ix2>, usize)> {
     let (rows, cols) = solver.shape();
     Ok(((rows, cols).set_f(is_column_major(layout)?), rows * cols))

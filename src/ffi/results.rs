@@ -4,7 +4,7 @@ use std::mem::MaybeUninit;
 
 use super::constants::CONOT_INFEASIBLE;
 use super::guard::{Handle, Report, null, with_solver};
-use super::pointers::{check, output, output_matrix};
+use super::pointers::{check, input_rows, output, output_matrix, product};
 use crate::{Error, Result, Solver, Variables};
 
 /// # Safety
@@ -130,8 +130,7 @@ pub unsafe extern "C" fn conot_get_sparse_plan(
                 output("value", value, capacity, capacity)?,
             )
         };
-        let (found, _) = solver.cells_above(threshold, true)?;
-        let cells = if found <= capacity { solver.sparse_plan(threshold)? } else { Vec::new() };
+        let (found, cells) = solver.cells_above(threshold, capacity)?;
         count.write(found);
         if (1..found).contains(&capacity) {
             return Err(
@@ -142,6 +141,35 @@ pub unsafe extern "C" fn conot_get_sparse_plan(
             .iter()
             .enumerate()
             .for_each(|(at, cell)| (i[at], j[at], value[at]) = (cell.row as i64, cell.col as i64, cell.mass));
+        Ok(())
+    })
+}
+
+/// Writes the plan times `v`, or the plan's transpose times `v` if `transpose` is not 0, without forming the plan. Both `v` and
+/// `out` are row-major with `width` columns: `v` has a row for each column of the plan and `out` one for each row, or the other
+/// way round for the transpose. They may overlap.
+///
+/// CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for a number in `v` that is not finite.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_apply_plan(
+    solver: Option<&Handle>,
+    transpose: i32,
+    width: usize,
+    v: *const f64,
+    v_len: usize,
+    out: *mut f64,
+    out_len: usize,
+) -> i32 {
+    with_solver(solver, |solver| {
+        let (rows, cols) = solver.shape();
+        let (from, to) = if transpose == 0 { (cols, rows) } else { (rows, cols) };
+        check("v", v, v_len, product("v", from, width)?)?;
+        check("out", out, out_len, product("out", to, width)?)?;
+        // SAFETY: the caller passes a buffer of this length.
+        let v = unsafe { input_rows("v", v, from, width) }?;
+        let result = if transpose == 0 { solver.plan_times(v) } else { solver.transposed_plan_times(v) }?;
+        // SAFETY: likewise, and `v` is no longer in use.
+        unsafe { output("out", out, out_len, out_len) }?.iter_mut().zip(result).for_each(|(out, value)| *out = value);
         Ok(())
     })
 }

@@ -15,7 +15,12 @@ impl<'a> Affine<'a> {
         Self { data, scale: 1.0, offset: 0.0 }
     }
 
-    /// The scale is a power of two, so this rounds once, as the vector form does.
+    /// `self * scale + offset`, for values without an offset and a scale that is a power of two.
+    pub fn then(self, scale: f64, offset: f64) -> Self {
+        Self { data: self.data, scale: self.scale * scale, offset }
+    }
+
+    /// May differ from the vector form in the last bit.
     pub fn at(&self, index: usize) -> f64 {
         self.data[index] * self.scale + self.offset
     }
@@ -94,6 +99,14 @@ kernels! {
             weighted = value.mul_add(at.load(weights).min(isa.splat(f64::MAX)), weighted);
         });
         (sum.sum(), weighted.sum())
+    }
+
+    /// `out = factor * exp(x)`.
+    pub fn exp_into(isa, x: &[f64], factor: f64, out: &mut [f64]) {
+        let x = &x[..out.len()];
+        for_lanes!(at in isa, out.len(), {
+            at.store(out, at.load(x).exp() * isa.splat(factor));
+        });
     }
 
     /// `x = factor * exp(x)`.

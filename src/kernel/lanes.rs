@@ -197,6 +197,11 @@ impl<S: Isa> Vector<S> {
     }
 
     #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        self.with(self.isa.sqrt_f64s(self.raw))
+    }
+
+    #[inline(always)]
     pub fn exp(self) -> Self {
         S::exp(self)
     }

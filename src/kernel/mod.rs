@@ -4,6 +4,7 @@
 mod lanes;
 mod exp;
 mod exponents;
+mod pairs;
 mod ragged;
 mod select;
 mod sums;
@@ -13,6 +14,7 @@ mod tests;
 use std::sync::OnceLock;
 
 pub use exponents::{Affine, Exponents, Term};
+pub use pairs::{COORDINATES, Coordinate, Pairing};
 pub use select::{Floors, SELECT_SLACK};
 
 /// A level of vector instructions that this processor has. The kernels are its methods.
@@ -59,11 +61,6 @@ impl Simd {
         let rank = |name: &str| LEVEL_NAMES.iter().position(|known| known.eq_ignore_ascii_case(name));
         let ceiling = if ceiling.is_empty() { LEVEL_NAMES.len() } else { rank(ceiling)? };
         Self::available().into_iter().rfind(|level| rank(level.name()) <= Some(ceiling))
-    }
-
-    /// `x * factor + addend`, rounded as this level's vectors round it.
-    pub fn mul_add(self, x: f64, factor: f64, addend: f64) -> f64 {
-        if matches!(self, Self::Scalar) { x * factor + addend } else { x.mul_add(factor, addend) }
     }
 
     pub fn name(self) -> &'static str {

@@ -70,17 +70,15 @@ kernels! {
         });
     }
 
-    /// Writes `out = factor * weights * (values - centre)` and adds it to `total`.
-    /// Returns the sum of `out * (values - centre)`.
-    pub fn deviations(isa, weights: &[f64], factor: f64, values: Affine, centre: f64, out: &mut [f64], total: &mut [f64]) -> f64 {
-        let (weights, total) = (&weights[..out.len()], &mut total[..out.len()]);
+    /// Writes `out = factor * weights * (values - centre)`. Returns the sum of `out * (values - centre)`.
+    pub fn deviations(isa, weights: &[f64], factor: f64, values: Affine, centre: f64, out: &mut [f64]) -> f64 {
+        let weights = &weights[..out.len()];
         let values = Affine { data: &values.data[..out.len()], ..values };
         let mut squares = isa.splat(0.0);
         for_lanes!(at in isa, out.len(), {
             let deviation = values.load(at) - isa.splat(centre);
             let weighted = at.load(weights) * isa.splat(factor) * deviation;
             at.store(out, weighted);
-            at.store(total, at.load(total) + weighted);
             squares = squares + weighted * deviation;
         });
         squares.sum()
@@ -94,8 +92,8 @@ kernels! {
         });
     }
 
-    /// `y += factor * weights * (x - mean)`, where `mean` is that of `x` under the weights.
-    pub fn add_centred(isa, y: &mut [f64], factor: f64, weights: &[f32], x: &[f64]) {
+    /// `y += factor * weights * (x - mean)`, where `mean` is that of `x` under the weights plus `shift`. Returns it.
+    pub fn add_centred(isa, y: &mut [f64], factor: f64, weights: &[f32], x: &[f64], shift: f64) -> f64 {
         let (weights, x) = (&weights[..y.len()], &x[..y.len()]);
         let (mut products, mut totals) = ([isa.splat(0.0); CHAINS], [isa.splat(0.0); CHAINS]);
         let stride = CHAINS * isa.width();
@@ -116,12 +114,13 @@ kernels! {
         for chain in 0..CHAINS {
             (product, total) = (product + products[chain], total + totals[chain]);
         }
-        let mean = isa.splat(product.sum() / total.sum());
+        let mean = product.sum() / total.sum() + shift;
         for_lanes!(at in isa, y.len(), {
             at.prefetch_after(weights);
-            let weighted = at.load_f32(weights) * (at.load(x) - mean);
+            let weighted = at.load_f32(weights) * (at.load(x) - isa.splat(mean));
             at.store(y, weighted.mul_add(isa.splat(factor), at.load(y)));
         });
+        mean
     }
 
     /// The least and the greatest value, both NaN if any value is.

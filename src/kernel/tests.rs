@@ -93,13 +93,10 @@ fn weighted_sums_match_plain_loops() {
         assert_close(absolute, total(&f64::abs));
 
         let (mut out, mut sums) = (vec![0.0; len], vec![1.0; len]);
-        assert_close(
-            simd.deviations(&weights, 3.0, values, 0.25, &mut out, &mut sums),
-            total(&|g| 3.0 * (g - 0.25).powi(2)),
-        );
-        (0..len).for_each(|j| assert_close(sums[j], 1.0 + 3.0 * weights[j] * (values.at(j) - 0.25)));
+        assert_close(simd.deviations(&weights, 3.0, values, 0.25, &mut out), total(&|g| 3.0 * (g - 0.25).powi(2)));
         simd.add_scaled(&mut sums, -1.0, &out);
-        sums.iter().for_each(|&sum| assert_close(sum, 1.0));
+        (0..len).for_each(|j| assert_close(sums[j], 1.0 - 3.0 * weights[j] * (values.at(j) - 0.25)));
+        sums.fill(1.0);
         simd.raise_to(&mut sums, &weights, -0.5);
         (0..len).for_each(|j| assert_close(sums[j], (weights[j] - 0.5).max(1.0)));
     });
@@ -115,7 +112,7 @@ fn single_precision_rows_are_centred_in_double_precision() {
         let weight = |j: usize| f64::from(narrow[j]);
         let mean = (0..len).map(|j| weight(j) * x[j]).sum::<f64>() / (0..len).map(weight).sum::<f64>();
         let mut y = vec![1.0; len];
-        simd.add_centred(&mut y, 3.0, &narrow, &x);
+        simd.add_centred(&mut y, 3.0, &narrow, &x, 0.0);
         (0..len).for_each(|j| assert_close(y[j], 1.0 + 3.0 * weight(j) * (x[j] - mean)));
     });
 }

@@ -2,49 +2,12 @@
 
 use ndarray::{ArrayView2, ArrayViewMut2, Axis, s};
 
+use super::extremes::{Extremes, include};
 use crate::error::Result;
-use crate::kernel::Simd;
 use crate::parallel::{Blocks, Reduction, Team};
 
 /// Rows that are transposed together: two cache lines of each column.
 pub const TILE: usize = 16;
-
-/// The least and greatest cell. Both are NaN if any cell is.
-#[derive(Clone, Copy)]
-pub struct Extremes {
-    pub least: f64,
-    pub greatest: f64,
-}
-
-impl Extremes {
-    pub fn of(view: ArrayView2<f64>, team: &Team) -> Result<Self> {
-        let lines = if view.t().is_standard_layout() { view.reversed_axes() } else { view };
-        let mut maxima = [0.0; 3];
-        team.reduce(Reduction::Max, Blocks::dense(lines.nrows(), lines.ncols()).iter(), 0, &mut maxima, {
-            let simd = team.simd;
-            move |block, maxima, _| match lines.slice(s![block, ..]) {
-                part if part.is_standard_layout() => include(simd, maxima, part.to_slice().expect("it is contiguous")),
-                part => part.iter().for_each(|&cell| include(simd, maxima, &[cell])),
-            }
-        })?;
-        Ok(Self::from_maxima(maxima))
-    }
-
-    fn from_maxima([negated_least, greatest, has_nan]: [f64; 3]) -> Self {
-        if has_nan > 0.0 {
-            Self { least: f64::NAN, greatest: f64::NAN }
-        } else {
-            Self { least: -negated_least, greatest }
-        }
-    }
-}
-
-fn include(simd: Simd, maxima: &mut [f64], cells: &[f64]) {
-    let (least, greatest) = simd.range(cells);
-    for (maximum, value) in maxima.iter_mut().zip([-least, greatest, f64::from(least.is_nan())]) {
-        *maximum = maximum.max(value);
-    }
-}
 
 /// Copies `view` into row-major `cells`, and finds its extremes while each piece is in the cache.
 pub fn copy_rows(view: ArrayView2<f64>, cells: &mut [f64], team: &Team) -> Result<Extremes> {

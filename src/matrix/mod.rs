@@ -1,61 +1,162 @@
-//! Matrices. Everything else reaches one only through its rows and single cells.
+//! Matrices of every kind. Everything else reads one a row at a time, on all columns or on a list of them.
 
+mod build;
+mod cloud;
+mod columns;
 mod dense;
+mod extremes;
+mod paired;
+mod sparse;
+mod view;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use ndarray::ArrayView2;
 
 use crate::error::Result;
-use crate::memory::Buffer;
+use crate::kernel::{Affine, Simd};
+use crate::memory::{Buffer, carve, padded};
 use crate::parallel::{Blocks, Team};
-pub use dense::{Extremes, TILE, write_rows};
+pub use build::check_sides;
+pub use cloud::{Cloud, Span};
+pub use columns::{Columns, Selection};
+pub use dense::{TILE, write_rows};
+pub use extremes::Extremes;
+pub use paired::{Form, Metric, Paired};
+pub use sparse::Sparse;
+use view::View;
 
-/// An immutable matrix that is cheap to clone.
+/// A cost or a constraint that is never stored whole. It is immutable, and clones share its data.
 #[derive(Clone)]
 pub struct Matrix {
+    rows: usize,
     cols: usize,
-    cells: Arc<Buffer<f64>>,
-    /// Of the matrix that was copied in, also after [`Self::select`].
-    pub extremes: Extremes,
+    kind: Arc<Kind>,
+    /// Unbounded until it is [`Self::measured`]. Those of the whole matrix, also after [`Self::select`].
+    pub(crate) extremes: Extremes,
+}
+
+enum Kind {
+    Dense(Buffer<f64>),
+    View(View),
+    Sparse(Sparse),
+    Paired(Paired),
+}
+
+/// The memory in which one thread reads one matrix, and what it still has from the last row.
+pub struct Cursor<'a> {
+    buffer: &'a mut [f64],
+    /// The rows of a view that are in the buffer, or the cells of a sparse matrix's last row.
+    held: Range<usize>,
+}
+
+impl std::fmt::Debug for Matrix {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.debug_struct("Matrix").field("rows", &self.rows).field("cols", &self.cols).finish_non_exhaustive()
+    }
 }
 
 impl Matrix {
-    pub fn copy_of(view: ArrayView2<f64>, team: &Team) -> Result<Self> {
-        let mut cells = Buffer::new(view.len())?;
-        let extremes = dense::copy_rows(view, &mut cells, team)?;
-        Ok(Self { cols: view.ncols(), cells: Arc::new(cells), extremes })
+    fn new(rows: usize, cols: usize, kind: Kind) -> Self {
+        Self { rows, cols, kind: Arc::new(kind), extremes: Extremes::UNKNOWN }
     }
 
-    /// Becomes a copy of `view`, which has the same shape, in the same memory unless a clone shares it.
-    pub fn overwrite(&mut self, view: ArrayView2<f64>, team: &Team) -> Result<()> {
-        match Arc::get_mut(&mut self.cells) {
-            Some(cells) => self.extremes = dense::copy_rows(view, cells, team)?,
-            None => *self = Self::copy_of(view, team)?,
+    /// The rows and the columns.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.rows, self.cols)
+    }
+
+    pub(crate) fn copy_of(view: ArrayView2<f64>, team: &Team) -> Result<Self> {
+        let mut cells = Buffer::new(view.len())?;
+        let extremes = dense::copy_rows(view, &mut cells, team)?;
+        Ok(Self { extremes, ..Self::new(view.nrows(), view.ncols(), Kind::Dense(cells)) })
+    }
+
+    /// Becomes a copy of `view`, which has the same shape, in the same memory if that is dense and no clone shares it.
+    pub(crate) fn overwrite(&mut self, view: ArrayView2<f64>, team: &Team) -> Result<()> {
+        match Arc::get_mut(&mut self.kind) {
+            Some(Kind::Dense(cells)) => self.extremes = dense::copy_rows(view, cells, team)?,
+            _ => *self = Self::copy_of(view, team)?,
         }
         Ok(())
     }
 
-    pub fn row(&self, i: usize) -> &[f64] {
-        &self.cells[i * self.cols..][..self.cols]
+    pub(crate) fn is_dense(&self) -> bool {
+        matches!(*self.kind, Kind::Dense(_))
     }
 
-    pub fn cell(&self, i: usize, j: usize) -> f64 {
-        self.row(i)[j]
+    pub(crate) fn as_sparse(&self) -> Option<&Sparse> {
+        if let Kind::Sparse(sparse) = &*self.kind { Some(sparse) } else { None }
     }
 
-    /// The given rows and columns, each in increasing order.
-    pub fn select(&self, rows: &[usize], cols: &[usize], team: &Team) -> Result<Self> {
-        if rows.len() * cols.len() == self.cells.len() {
+    pub(crate) fn as_paired(&self) -> Option<&Paired> {
+        if let Kind::Paired(paired) = &*self.kind { Some(paired) } else { None }
+    }
+
+    /// Another paired matrix that stands in for this one, with its extremes.
+    pub(crate) fn replaced_by(&self, paired: Paired) -> Self {
+        Self { extremes: self.extremes, ..Self::new(paired.sides[0].len, paired.sides[1].len, Kind::Paired(paired)) }
+    }
+
+    /// The doubles that a cursor needs.
+    pub(crate) fn cursor_len(&self) -> usize {
+        let rows = match &*self.kind {
+            Kind::Dense(_) | Kind::Sparse(_) => 1,
+            Kind::View(view) => view.panel_rows(),
+            Kind::Paired(paired) => paired.buffer_rows(),
+        };
+        rows * padded(self.cols)
+    }
+
+    /// Takes its memory off `scratch`.
+    pub(crate) fn cursor<'a>(&self, scratch: &mut &'a mut [f64]) -> Cursor<'a> {
+        Cursor { buffer: carve(scratch, self.cursor_len()), held: 0..0 }
+    }
+
+    /// Row `i` on `columns`. Unless `is_new`, those are the columns of the cursor's last call.
+    /// A cell has the same bits on whatever columns it is read.
+    pub(crate) fn read<'a>(
+        &'a self,
+        simd: Simd,
+        i: usize,
+        columns: Columns,
+        is_new: bool,
+        cursor: &'a mut Cursor,
+    ) -> Affine<'a> {
+        Affine::identity(match &*self.kind {
+            Kind::Dense(cells) => columns.gather(&cells[i * self.cols..][..self.cols], cursor.buffer),
+            Kind::View(view) => view.read(simd, self.shape(), i, columns, cursor),
+            Kind::Sparse(sparse) => {
+                let out = &mut cursor.buffer[..columns.count(self.cols)];
+                cursor.held = sparse.cells_of(i, &cursor.held);
+                sparse.write(cursor.held.clone(), columns, out);
+                out
+            }
+            Kind::Paired(paired) => return paired.read(simd, i, columns, is_new, cursor),
+        })
+    }
+
+    pub(crate) fn select(&self, rows: &Selection, cols: &Selection, team: &Team) -> Result<Self> {
+        if rows.is_identity() && cols.is_identity() {
             return Ok(self.clone());
         }
-        let mut cells = Buffer::new(rows.len() * cols.len())?;
-        team.for_each(Blocks::dense(rows.len(), cols.len()).split(&mut cells, cols.len()), 0, |(block, out), _| {
-            for (&i, out) in rows[block].iter().zip(out.chunks_mut(cols.len())) {
-                let row = self.row(i);
-                out.iter_mut().zip(cols).for_each(|(out, &j)| *out = row[j]);
+        let (height, width) = (rows.kept.len(), cols.kept.len());
+        let kind = match &*self.kind {
+            Kind::Dense(old) => {
+                let mut cells = Buffer::new(height * width)?;
+                team.for_each(Blocks::dense(height, width).split(&mut cells, width), 0, |(block, out), _| {
+                    for (&i, out) in rows.kept[block].iter().zip(out.chunks_mut(width)) {
+                        let row = &old[i * self.cols..][..self.cols];
+                        out.iter_mut().zip(&cols.kept).for_each(|(out, &j)| *out = row[j]);
+                    }
+                })?;
+                Kind::Dense(cells)
             }
-        })?;
-        Ok(Self { cols: cols.len(), cells: Arc::new(cells), extremes: self.extremes })
+            Kind::View(view) => Kind::View(view.select(rows, cols)),
+            Kind::Sparse(sparse) => Kind::Sparse(sparse.select(rows, cols)?),
+            Kind::Paired(paired) => Kind::Paired(paired.select(&rows.kept, &cols.kept)?),
+        };
+        Ok(Self { extremes: self.extremes, ..Self::new(height, width, kind) })
     }
 }

@@ -7,6 +7,7 @@ mod buffer;
 
 pub use buffer::Buffer;
 use bytemuck::Pod;
+use ndarray::Array2;
 
 use crate::error::{Error, Result};
 
@@ -29,6 +30,21 @@ pub fn refill<T: Clone>(vector: &mut Vec<T>, len: usize, value: T) -> Result<()>
     reserve(vector, len)?;
     vector.resize(len, value);
     Ok(())
+}
+
+pub fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> Result<Vec<T>> {
+    let mut all = Vec::new();
+    reserve(&mut all, items.len())?;
+    all.extend(items);
+    Ok(all)
+}
+
+/// Joins the lists that threads have made, unless one of them has failed.
+pub fn concatenate<T>(lists: Vec<Result<Vec<T>>>) -> Result<Vec<T>> {
+    let mut all = Vec::new();
+    reserve(&mut all, lists.iter().flatten().map(Vec::len).sum())?;
+    lists.into_iter().try_for_each(|list| list.map(|list| all.extend(list)))?;
+    Ok(all)
 }
 
 /// Fails unless `bytes` could be allocated now, in many pieces.
@@ -54,6 +70,10 @@ pub fn available() -> usize {
 
 pub fn zeros<T: Pod>(len: usize) -> Result<Vec<T>> {
     bytemuck::allocation::try_zeroed_vec(len).map_err(|()| exhausted(len.saturating_mul(size_of::<T>())))
+}
+
+pub fn array((rows, cols): (usize, usize)) -> Result<Array2<f64>> {
+    Ok(Array2::from_shape_vec((rows, cols), zeros(rows.saturating_mul(cols))?).expect("the length fits the shape"))
 }
 
 /// `len` doubles, rounded up to whole cache lines.

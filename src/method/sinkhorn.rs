@@ -3,11 +3,11 @@
 use crate::dual::{Context, Iterate, Sweep, bounded_direction, line_search, scale_columns, scale_rows};
 use crate::error::Result;
 use crate::linalg::{DenseFactor, dot};
+use crate::memory;
 use crate::problem::Vectors;
 
 /// The pass that ends one update also prepares whichever comes next.
-pub const SWEEP: Sweep =
-    Sweep { scale_rows: false, columns_after_scaling: true, curvature: true, uncentred_border: false, horizon: None };
+pub const SWEEP: Sweep = Sweep { columns_after_scaling: true, curvature: true, ..Sweep::PLAIN };
 
 /// The maximum over `(a, t)` counts as found when the error left is this share of the tolerance, or is rounding.
 const INNER_TOLERANCE: f64 = 0.01;
@@ -50,15 +50,8 @@ pub fn maximise_over_constraints(cx: &mut Context, mut at: Iterate, tolerance: f
 fn newton_direction(cx: &mut Context, at: &Iterate) -> Result<Vectors> {
     let (problem, count, total) = (cx.problem, at.units.len(), at.total(cx));
     let means: Vec<f64> = at.sums.constraints.iter().map(|value| value / total).collect();
-    let (mut hessian, sizes) = (at.curvature.corner.clone(), at.strict_units());
-    for k in 0..count {
-        for l in 0..=k {
-            let rows = at.curvature.row_means.chunks(count).zip(&at.sums.rows);
-            hessian[k * count + l] +=
-                cx.team.sum_rows(rows.map(|(row, sum)| sum * (row[k] - means[k]) * (row[l] - means[l])));
-        }
-        hessian[k * count + k] += at.slack_curvature(problem, k) + RIDGE * sizes[k].powi(2);
-    }
+    let (mut hessian, sizes) = (covariance(cx, at, &means)?, at.strict_units());
+    (0..count).for_each(|k| hessian[k * count + k] += at.slack_curvature(problem, k) + RIDGE * sizes[k].powi(2));
     bounded_direction(cx, at, |_, held| {
         let entry = |k: usize, l: usize| hessian[k.max(l) * count + k.min(l)];
         let from_held = |k: usize| (0..count).filter_map(|l| held[l].map(|step| entry(k, l) * step)).sum::<f64>();
@@ -69,4 +62,31 @@ fn newton_direction(cx: &mut Context, at: &Iterate) -> Result<Vectors> {
         let t = (1.0 - total) / total - dot(&means, &steps);
         Ok(Vectors { rows: vec![t; problem.rows()], cols: Vec::new(), constraints: steps })
     })
+}
+
+/// In the lower triangle of a row-major square, and weighted by the plan as it is.
+fn covariance(cx: &Context, at: &Iterate, means: &[f64]) -> Result<Vec<f64>> {
+    let (problem, curvature, total) = (cx.problem, &at.curvature, at.total(cx));
+    let (count, full) = (means.len(), problem.full_constraints);
+    let mut sums = memory::zeros(count * count)?;
+    for k in 0..full {
+        for l in 0..=k {
+            let rows = curvature.row_means.chunks(full).zip(&at.sums.rows);
+            sums[k * count + l] = curvature.corner[k * full + l]
+                + cx.team.sum_rows(rows.map(|(row, sum)| sum * (row[k] - means[k]) * (row[l] - means[l])));
+        }
+    }
+    let of_entries = |k: usize| means[k] - problem.entries.backgrounds[k];
+    for k in full..count {
+        sums[k * count..][..full].copy_from_slice(&curvature.corner[k * full..][..full]);
+        (full..=k).for_each(|l| sums[k * count + l] = -total * of_entries(k) * of_entries(l));
+    }
+    for cell in curvature.hits.by_cell() {
+        for (at, hit) in cell.iter().enumerate() {
+            let (sums, weight) = (&mut sums[hit.constraint as usize * count..], hit.mass * hit.value);
+            (0..full).for_each(|l| sums[l] += weight * (curvature.row_means[hit.row as usize * full + l] - means[l]));
+            cell[..=at].iter().for_each(|other| sums[other.constraint as usize] += weight * other.value);
+        }
+    }
+    Ok(sums)
 }

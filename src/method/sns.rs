@@ -7,7 +7,7 @@ use crate::dual::{
 };
 use crate::error::{Error, Result};
 use crate::kernel::SELECT_SLACK;
-use crate::linalg::dot;
+use crate::linalg::{add_scaled, dot};
 use crate::parallel::Blocks;
 use crate::problem::Vectors;
 
@@ -51,7 +51,7 @@ pub fn newton_step(
     let rho = options.sparsity_threshold.unwrap_or(DROPPED_MASS.min(residual) / cx.problem.cells() as f64);
     let at = sparsify(cx, at, rho, options.memory, buffers)?;
     let direction = newton_direction(cx, &at, residual.clamp(TIGHTEST_SOLVE, LOOSEST_SOLVE), buffers)?;
-    let evaluate = |cx: &mut Context, duals| Sweep::default().evaluate(cx, duals);
+    let evaluate = |cx: &mut Context, duals| Sweep::PLAIN.evaluate(cx, duals);
     let found = line_search(cx, &at, &direction, 1.0, evaluate)?;
     buffers.ridge = match found {
         Some((_, 1.0)) => (buffers.ridge / RIDGE_FACTOR).max(LEAST_RIDGE),
@@ -67,12 +67,13 @@ fn sparsify(cx: &mut Context, at: &Iterate, rho: f64, bytes: usize, buffers: &mu
     let room = bytes / BYTES_PER_CELL / problem.blocks.len();
     blocks.resize_with(problem.blocks.len(), SparseRows::default);
     let lists = blocks.iter_mut().map(|block| (block.clear(), Vec::new()));
-    let sweep = Sweep { curvature: true, uncentred_border: true, ..Sweep::default() };
+    let sweep = Sweep { curvature: true, uncentred_border: true, ..Sweep::PLAIN };
     let at = sweep.evaluate_and_visit(cx, at.duals.clone(), lists, |(block, picked), row| {
         picked.resize(row.exps.len() + SELECT_SLACK, 0);
         let count = simd.select_above(row.exps, (rho / row.weight).next_down().max(0.0), picked);
         if block.cols.len() + count <= room && block.reserve(count).is_ok() {
-            block.push_row(&picked[..count], picked[..count].iter().map(|&j| row.weight * row.exps[j as usize]));
+            let cells = picked[..count].iter().map(|&at| at as usize);
+            block.push_row(cells.map(|at| (row.row.columns.at(at) as u32, row.weight * row.exps[at])));
         }
     })?;
     cells.clear();
@@ -80,7 +81,7 @@ fn sparsify(cx: &mut Context, at: &Iterate, rho: f64, bytes: usize, buffers: &mu
         cells.reserve(block.cols.len())?;
         (0..block.starts.len() - 1)
             .map(|i| block.row(i))
-            .for_each(|(cols, values)| cells.push_row(cols, values.iter().copied()));
+            .for_each(|(cols, values)| cells.push_row(cols.iter().copied().zip(values.iter().copied())));
     }
     if cells.starts.len() <= problem.rows() {
         return Err(Error::Memory(format!(
@@ -94,43 +95,44 @@ fn sparsify(cx: &mut Context, at: &Iterate, rho: f64, bytes: usize, buffers: &mu
 
 /// Solves the sparsified system: eliminates the rows, solves for the columns and constraints, and substitutes back.
 fn newton_direction(cx: &mut Context, at: &Iterate, relative: f64, buffers: &mut Buffers) -> Result<Vectors> {
-    let (problem, count, Buffers { cells, preconditioner, ridge, .. }) = (cx.problem, at.units.len(), buffers);
-    let (row_sums, row_mean) = (&at.sums.rows, |i: usize, k: usize| at.curvature.row_means[i * count + k]);
-    let (mut right, sizes) = (at.gradient(problem), at.strict_units());
+    let (problem, full, Buffers { cells, preconditioner, ridge, .. }) =
+        (cx.problem, cx.problem.full_constraints, buffers);
+    let (row_sums, row_mean) = (&at.sums.rows, |i: usize, k: usize| at.curvature.row_means[i * full + k]);
+    let (mut right, mut curvature) = (at.gradient(problem), at.curvature.clone());
     let row_steps: Vec<f64> = right.rows.iter().zip(row_sums).map(|(slope, sum)| slope / sum).collect();
-    let subtract = |y: &mut [f64], x: Vec<f64>| crate::linalg::add_scaled(y, -1.0, &x);
 
-    subtract(&mut right.cols, cells.column_sums(cx, |i, q| q * row_steps[i])?);
-    let (mut border, mut corner) = (at.curvature.border.clone(), at.curvature.corner.clone());
-    for (k, border) in border.chunks_mut(problem.cols()).enumerate() {
-        subtract(border, cells.column_sums(cx, |i, q| q * row_mean(i, k))?);
+    add_scaled(&mut right.cols, -1.0, &cells.column_sums(cx, |i, q| q * row_steps[i])?);
+    for (k, border) in curvature.border.chunks_mut(problem.cols()).enumerate() {
+        add_scaled(border, -1.0, &cells.column_sums(cx, |i, q| q * row_mean(i, k))?);
         right.constraints[k] -=
             cx.team.sum_rows(right.rows.iter().enumerate().map(|(i, slope)| slope * row_mean(i, k)));
-        corner[k * count + k] +=
-            at.slack_curvature(problem, k) + *ridge * (corner[k * count + k] + sizes[k] * sizes[k]);
+    }
+    add_scaled(&mut right.constraints, -cx.team.sum_rows(right.rows.iter().copied()), &problem.entries.backgrounds);
+    for hit in curvature.hits.iter() {
+        right.constraints[hit.constraint as usize] -= row_steps[hit.row as usize] * hit.mass * hit.value;
     }
     let mut ground = cells.column_sums(cx, |_, q| q)?;
     for ((kept, sum), mass) in ground.iter_mut().zip(&at.sums.cols).zip(&problem.target.mass) {
         *kept = (sum - *kept).max(0.0) + *ridge * sum.max(*mass);
     }
+    let diagonal = curvature.diagonal(problem, row_sums).into_iter().zip(at.strict_units()).enumerate();
+    let stiffness =
+        diagonal.map(|(k, (own, size))| at.slack_curvature(problem, k) + *ridge * (own + size * size)).collect();
 
-    let hessian = Hessian {
-        coupling: Coupling::Sparse(cells),
-        row_sums,
-        col_sums: &at.sums.cols,
-        ground,
-        border: &border,
-        corner,
-    };
+    let coupling = Coupling::Sparse(cells);
+    let hessian = Hessian { coupling, row_sums, col_sums: &at.sums.cols, ground, curvature: &curvature, stiffness };
     preconditioner.expire();
     bounded_direction(cx, at, |cx, held| {
         let mut direction =
             hessian.solve(cx, &right, held, Accuracy { relative, constraint_units: &at.units }, preconditioner)?;
+        let (b, background) = (&direction.constraints, problem.background(&direction.constraints));
         let coupled = |i: usize| {
             cells.row_dot(i, &direction.cols) / row_sums[i]
-                + dot(&direction.constraints, &at.curvature.row_means[i * count..])
+                + dot(&b[..full], &curvature.row_means[i * full..])
+                + background
         };
         direction.rows = (0..problem.rows()).map(|i| row_steps[i] - coupled(i)).collect();
+        add_scaled(&mut direction.rows, -1.0, &curvature.hits.row_means(b, row_sums));
         Ok(direction)
     })
 }

@@ -11,8 +11,10 @@ const LEAST_LISTED_CELLS: usize = 12_000;
 /// Each block clears and adds up its own column sums. With this many cells a column, that is a small part of its work.
 const DENSE_CELLS_PER_COLUMN: usize = 64;
 const LISTED_CELLS_PER_COLUMN: usize = 4;
-/// Bounds the memory for those column sums.
+/// Bounds the memory for those column sums: beyond `ENOUGH_BLOCKS`, all together have at most `MOST_SUMS` numbers.
 const MOST_BLOCKS: usize = 128;
+const ENOUGH_BLOCKS: usize = 16;
+const MOST_SUMS: usize = 2 << 20;
 
 /// Consecutive ranges of rows.
 #[derive(Clone, Default)]
@@ -21,21 +23,29 @@ pub struct Blocks(Vec<Range<usize>>);
 impl Blocks {
     /// For work on every cell.
     pub fn dense(rows: usize, cols: usize) -> Self {
-        let count = Self::count(rows, rows * cols / LEAST_DENSE_CELLS.max(DENSE_CELLS_PER_COLUMN * cols));
+        Self::equal(rows, Self::count(rows, cols, rows * cols / LEAST_DENSE_CELLS.max(DENSE_CELLS_PER_COLUMN * cols)))
+    }
+
+    /// For items that each take about as long as a thousand cells.
+    pub fn even(items: usize) -> Self {
+        Self::equal(items, Self::count(items, 1, items * 1000 / LEAST_DENSE_CELLS))
+    }
+
+    fn equal(rows: usize, count: usize) -> Self {
         Self((0..count).map(|block| rows * block / count..rows * (block + 1) / count).collect())
     }
 
     /// For work on listed cells, where row `i` has those of `starts[i]..starts[i + 1]`.
     pub fn listed(starts: &[usize], cols: usize) -> Self {
         let (rows, cells) = (starts.len() - 1, starts[starts.len() - 1]);
-        let count = Self::count(rows, cells / LEAST_LISTED_CELLS.max(LISTED_CELLS_PER_COLUMN * cols));
+        let count = Self::count(rows, cols, cells / LEAST_LISTED_CELLS.max(LISTED_CELLS_PER_COLUMN * cols));
         let edge = |block| if block == count { rows } else { starts.partition_point(|&at| at < cells * block / count) };
         Self((0..count).map(|block| edge(block)..edge(block + 1)).collect())
     }
 
     /// A power of two divides evenly among the usual numbers of cores.
-    fn count(rows: usize, worthwhile: usize) -> usize {
-        1 << worthwhile.min(rows).clamp(1, MOST_BLOCKS).ilog2()
+    fn count(rows: usize, cols: usize, worthwhile: usize) -> usize {
+        1 << worthwhile.min(rows).min(ENOUGH_BLOCKS.max(MOST_SUMS / cols)).clamp(1, MOST_BLOCKS).ilog2()
     }
 
     pub fn len(&self) -> usize {

@@ -2,6 +2,7 @@
 
 use super::Problem;
 use crate::error::{Error, Result};
+use crate::matrix::Matrix;
 use crate::memory;
 
 /// Upper estimates of the arrays that are alive at once: with an entry for each row or column, for each of those and each
@@ -11,8 +12,11 @@ const BORDER_ARRAYS: usize = 10;
 const CORNER_ARRAYS: usize = 12;
 /// Rows of the pilot and of the threads' scratch memory.
 const SCRATCH_ROWS: usize = 96;
-/// What is left goes to a stored kernel, a support, and the room that buffers have to spare.
-const SHARES: usize = 3;
+/// What is left goes to a stored kernel or a support, and to the room that buffers have to spare.
+const SHARES: usize = 2;
+/// Where the caller stores no matrix whole, neither does a solve: it stores at most this many cells for each row and column,
+/// or this many in all if that is more.
+const IMPLICIT_CELLS: (usize, usize) = (256, 8 << 20);
 /// Problems that cannot use this much even with every cell listed need not ask the system what is available.
 const ALWAYS_AVAILABLE: usize = 64 << 20;
 /// For a listed cell without constraints.
@@ -26,7 +30,17 @@ pub fn vector_bytes(rows: usize, cols: usize, constraints: usize) -> usize {
 
 impl Problem {
     fn vector_bytes(&self) -> usize {
-        vector_bytes(self.rows(), self.cols(), self.constraints.len())
+        let scattered =
+            self.constraints.len() * (LINE_ARRAYS + CORNER_ARRAYS * self.full_constraints) * size_of::<f64>();
+        vector_bytes(self.rows(), self.cols(), self.full_constraints).saturating_add(scattered)
+    }
+
+    /// The most cells to store or to list, whatever the memory.
+    pub fn most_stored_cells(&self) -> usize {
+        if self.is_listed() || self.matrices().any(Matrix::is_dense) {
+            return usize::MAX;
+        }
+        (IMPLICIT_CELLS.0 * (self.rows() + self.cols())).max(IMPLICIT_CELLS.1)
     }
 
     /// To be called after a large allocation, and before small ones.
@@ -34,9 +48,9 @@ impl Problem {
         memory::check_headroom(self.vector_bytes())
     }
 
-    /// What `limit` allows for a stored kernel, and as much for a support. 0 means half of the available memory.
+    /// What `limit` allows for a stored kernel or a support. 0 means half of the available memory.
     pub fn memory_for_cells(&self, limit: usize) -> Result<usize> {
-        let count = self.constraints.len();
+        let count = self.full_constraints;
         let block_sums = self.blocks.len() * (self.cols() * (2 + count) + count * count) * size_of::<f64>();
         let needed = self.vector_bytes().saturating_add(block_sums + SCRATCH_ROWS * self.cols() * size_of::<f64>());
         let is_small = needed.saturating_add(self.cells().saturating_mul(SHARES * (BYTES_PER_CELL + 16 * count)))

@@ -3,12 +3,10 @@
 use ndarray::{ArrayView1, ArrayView2};
 
 use crate::error::{Error, Result};
-use crate::matrix::{Extremes, Matrix};
+use crate::matrix::{Extremes, Matrix, check_sides};
 use crate::memory;
 use crate::parallel::Team;
 
-/// The most rows or columns. Cells are listed by 32-bit indices.
-pub const MAX_SIDE: usize = i32::MAX as usize;
 /// The most constraints. Every Newton step factors a dense matrix of this order.
 pub const MAX_CONSTRAINTS: usize = 20_000;
 /// Totals may differ by this share, which covers masses rounded to single precision.
@@ -23,6 +21,23 @@ pub enum Sense {
     AtMost,
     /// `<D, P> == bound`.
     Equal,
+}
+
+/// What the cells of a matrix may hold: an interval.
+#[derive(Clone, Copy)]
+struct Rule {
+    allows: fn(f64) -> bool,
+    text: &'static str,
+}
+
+const COST: Rule =
+    Rule { allows: |cell| cell > f64::NEG_INFINITY, text: "a cost must be a number, or +inf to forbid the cell" };
+const CONSTRAINT: Rule = Rule { allows: f64::is_finite, text: "its entries must be finite" };
+
+impl Rule {
+    fn admits(self, extremes: Extremes) -> bool {
+        (self.allows)(extremes.least) && (self.allows)(extremes.greatest)
+    }
 }
 
 pub struct Marginals {
@@ -48,11 +63,7 @@ pub struct Input {
 
 impl Input {
     pub fn new(rows: usize, cols: usize) -> Result<Self> {
-        if ![rows, cols].iter().all(|side| (1..=MAX_SIDE).contains(side)) || rows.checked_mul(cols).is_none() {
-            return Err(Error::Size(format!(
-                "the size is {rows} x {cols}, but each side must be from 1 to {MAX_SIDE}"
-            )));
-        }
+        check_sides(rows, cols)?;
         memory::check_headroom(super::footprint::vector_bytes(rows, cols, 0))?;
         Ok(Self { rows, cols, marginals: None, cost: None, constraints: Vec::new() })
     }
@@ -74,32 +85,53 @@ impl Input {
     /// Calls `release` before it overwrites the old cost, so that the caller can let go of its clones.
     pub fn set_cost(&mut self, cost: ArrayView2<f64>, team: &Team, release: impl FnOnce()) -> Result<()> {
         self.check_shape("cost", cost.dim())?;
-        let rule = "a cost must be a number, or +inf to forbid the cell";
-        let check = |extremes| check_cells("cost", cost, extremes, |cell| cell > f64::NEG_INFINITY, rule);
-        if let Some(old) = &mut self.cost {
-            check(Extremes::of(cost, team)?)?;
+        if let Some(old) = self.cost.as_mut().filter(|old| old.is_dense())
+            && COST.admits(Extremes::of(cost, team)?)
+        {
             release();
             return old.overwrite(cost, team);
         }
-        let matrix = Matrix::copy_of(cost, team)?;
-        check(matrix.extremes)?;
-        self.cost = Some(matrix);
+        self.set_cost_matrix(&Matrix::copy_of(cost, team)?, team)
+    }
+
+    pub fn set_cost_matrix(&mut self, cost: &Matrix, team: &Team) -> Result<()> {
+        self.cost = Some(self.checked("cost", cost, COST, team)?);
         Ok(())
     }
 
     pub fn add_constraint(&mut self, data: ArrayView2<f64>, sense: Sense, bound: f64, team: &Team) -> Result<()> {
+        self.check_shape(&self.next_constraint(bound)?, data.dim())?;
+        self.add_constraint_matrix(&Matrix::copy_of(data, team)?, sense, bound, team)
+    }
+
+    pub fn add_constraint_matrix(&mut self, data: &Matrix, sense: Sense, bound: f64, team: &Team) -> Result<()> {
+        let matrix = self.checked(&self.next_constraint(bound)?, data, CONSTRAINT, team)?;
+        memory::reserve(&mut self.constraints, 1)?;
+        self.constraints.push(GivenConstraint { matrix, sense, bound });
+        Ok(())
+    }
+
+    /// Its name, if it can be added.
+    fn next_constraint(&self, bound: f64) -> Result<String> {
         let index = self.constraints.len();
         if index == MAX_CONSTRAINTS {
             return Err(Error::Size(format!("a problem can have at most {MAX_CONSTRAINTS} constraints")));
         }
-        let name = format!("constraint[{index}]");
-        self.check_shape(&name, data.dim())?;
-        check_bound(index, bound)?;
-        let matrix = Matrix::copy_of(data, team)?;
-        check_cells(&name, data, matrix.extremes, f64::is_finite, "its entries must be finite")?;
-        memory::reserve(&mut self.constraints, 1)?;
-        self.constraints.push(GivenConstraint { matrix, sense, bound });
-        Ok(())
+        check_bound(index, bound).map(|()| format!("constraint[{index}]"))
+    }
+
+    /// A clone that knows its extremes, unless a cell breaks the rule.
+    fn checked(&self, name: &str, matrix: &Matrix, rule: Rule, team: &Team) -> Result<Matrix> {
+        self.check_shape(name, matrix.shape())?;
+        let matrix = matrix.measured(team)?;
+        if rule.admits(matrix.extremes) {
+            return Ok(matrix);
+        }
+        let fault = match matrix.find(team.simd, rule.allows)? {
+            Some((i, j, value)) => format!("{name}[{i}, {j}] is {value:?}"),
+            None => format!("the fill of {name} is {:?}", matrix.as_sparse().map_or(f64::NAN, |sparse| sparse.fill)),
+        };
+        Err(Error::Value(format!("{fault}, but {}", rule.text)))
     }
 
     pub fn set_bound(&mut self, index: usize, bound: f64) -> Result<()> {
@@ -162,18 +194,4 @@ fn check_bound(index: usize, bound: f64) -> Result<()> {
         return Ok(());
     }
     Err(Error::Value(format!("the bound of constraint[{index}] is {bound:?}, but it must be finite")))
-}
-
-fn check_cells(
-    name: &str,
-    view: ArrayView2<f64>,
-    extremes: Extremes,
-    allowed: fn(f64) -> bool,
-    rule: &str,
-) -> Result<()> {
-    if allowed(extremes.least) && allowed(extremes.greatest) {
-        return Ok(());
-    }
-    let ((i, j), value) = view.indexed_iter().find(|&(_, &cell)| !allowed(cell)).expect("an extreme is some cell");
-    Err(Error::Value(format!("{name}[{i}, {j}] is {value:?}, but {rule}")))
 }

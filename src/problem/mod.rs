@@ -2,27 +2,32 @@
 //!
 //! The scaled problem has total mass 1, no empty row or column, and constraints `<g, Q> >= 0` or `== 0` with `|g| < 2`.
 
+mod coarse;
+mod constraint;
+mod entries;
 mod footprint;
+mod geometry;
 mod input;
 mod units;
 
 use std::sync::OnceLock;
 
+pub use constraint::{Constraint, Kind};
+pub use entries::Entries;
+pub use geometry::{Geometry, LEAF, MOST_DIMENSIONS, Node, Tree};
 pub use input::{Input, Sense, check_length, checked_copy};
 pub use units::{Variables, Vectors};
 
 use crate::error::{Error, Result};
-use crate::kernel::Affine;
-use crate::matrix::Matrix;
-use crate::parallel::{Blocks, Reduction, Team};
-use input::GivenConstraint;
+use crate::matrix::{Cloud, Matrix, Selection};
+use crate::parallel::{Blocks, Team};
 
-/// A constraint whose entries differ from `bound / mass` by no more than this share of it holds trivially.
-const TRIVIAL: f64 = 1e-12;
-/// A constraint's error is measured in at most this many times its mean entry under the plan.
-const UNIT_IN_MEANS: f64 = 1000.0;
 /// Smaller shares of the mass are raised to this one. No tolerance can see that, and their sums do not underflow.
 const LEAST_SHARE: f64 = 1e-200;
+/// A sparse constraint is scattered if it lists at most one cell in this many. Otherwise whole rows of it are as quick.
+const SCATTERED_ONE_IN: usize = 8;
+/// Lines are sorted by place down to runs of this length, the smallest cluster.
+const FINEST_RUN: usize = 4;
 
 /// How an inequality's slack enters the objective.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,32 +40,10 @@ pub enum Slack {
     Exact,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
-    Equality,
-    Inequality(Slack),
-}
-
-pub struct Constraint {
-    /// Its number for the caller.
-    pub index: usize,
-    pub kind: Kind,
-    pub matrix: Matrix,
-    /// `g = matrix * scale + offset`. The scale is a power of two, negative for `<=`.
-    pub scale: f64,
-    pub offset: f64,
-    /// The largest `|g|`.
-    pub size: f64,
-    /// `<g, Q>` divided by the slack.
-    pub sigma: f64,
-    least_nonzero: OnceLock<f64>,
-}
-
 /// The rows, or the columns, that have mass.
 pub struct Side {
-    /// Their numbers for the caller, and how many the caller has.
-    pub kept: Vec<usize>,
-    pub given: usize,
+    /// Which of the caller's they are.
+    pub lines: Selection,
     pub mass: Vec<f64>,
     pub log_mass: Vec<f64>,
 }
@@ -69,11 +52,19 @@ pub struct Problem {
     pub source: Side,
     pub target: Side,
     pub cost: Matrix,
-    /// Without those that hold trivially.
+    /// Where each row starts in a sparse cost that allows only its listed cells.
+    listed_starts: Option<Vec<usize>>,
+    pub geometry: Option<Geometry>,
+    /// Without those that hold trivially. The first `full_constraints` are read by rows. The others are *scattered*: they
+    /// have a few `entries`.
     pub constraints: Vec<Constraint>,
+    pub full_constraints: usize,
+    pub entries: Entries,
     pub given_constraints: usize,
     pub total_mass: f64,
     pub blocks: Blocks,
+    /// See `Pilot::cost_spread`.
+    pub known_spread: OnceLock<f64>,
 }
 
 impl Problem {
@@ -82,95 +73,114 @@ impl Problem {
         let marginals = input.marginals.as_ref().ok_or_else(|| missing("marginals"))?;
         let cost = input.cost.as_ref().ok_or_else(|| missing("cost"))?;
         crate::memory::check_headroom(footprint::vector_bytes(input.rows, input.cols, 0))?;
-        let source = Side::new(&marginals.source, marginals.source_total);
-        let target = Side::new(&marginals.target, marginals.target_total);
-        let mut problem = Self {
-            cost: cost.select(&source.kept, &target.kept, team)?,
-            blocks: Blocks::dense(source.kept.len(), target.kept.len()),
+        let [rows, cols] = [&marginals.source, &marginals.target]
+            .map(|masses| (0..masses.len()).filter(|&index| masses[index] > 0.0).collect::<Vec<_>>());
+        let points = geometry::points_of(cost, rows.len(), cols.len()).map(|(points, _)| points);
+        let source = Side::new(rows, &marginals.source, marginals.source_total, points.map(|points| &points[0]));
+        let target = Side::new(cols, &marginals.target, marginals.target_total, points.map(|points| &points[1]));
+        let cost = cost.select(&source.lines, &target.lines, team)?;
+
+        let cells = listing(&cost).map_or(source.len() * target.len(), |sparse| sparse.values.len());
+        let (mut full, mut scattered) = (Vec::new(), Vec::new());
+        for (index, given) in input.constraints.iter().enumerate() {
+            let Some(mut constraint) = Constraint::new(index, given, marginals.source_total, slack)? else { continue };
+            if given.matrix.as_sparse().is_some_and(|sparse| sparse.values.len() * SCATTERED_ONE_IN <= cells) {
+                scattered.push(constraint);
+            } else {
+                constraint.matrix = given.matrix.select(&source.lines, &target.lines, team)?;
+                full.push(constraint);
+            }
+        }
+        let counts = [full.len(), input.constraints.len()];
+        full.append(&mut scattered);
+        Self::assemble([source, target], cost, full, counts, marginals.source_total)
+    }
+
+    fn assemble(
+        [source, target]: [Side; 2],
+        cost: Matrix,
+        constraints: Vec<Constraint>,
+        [full_constraints, given_constraints]: [usize; 2],
+        total_mass: f64,
+    ) -> Result<Self> {
+        let listed_starts: Option<Vec<usize>> = listing(&cost)
+            .map(|sparse| (0..=source.len()).map(|i| sparse.rows.partition_point(|&row| (row as usize) < i)).collect());
+        let problem = Self {
+            blocks: match &listed_starts {
+                Some(starts) => Blocks::listed(starts, target.len()),
+                None => Blocks::dense(source.len(), target.len()),
+            },
+            geometry: Geometry::new(&cost, &constraints[..full_constraints], [&source, &target]),
+            entries: Entries::new(&constraints, full_constraints, &source, &target)?,
             source,
             target,
-            constraints: Vec::new(),
-            given_constraints: input.constraints.len(),
-            total_mass: marginals.source_total,
+            cost,
+            listed_starts,
+            constraints,
+            full_constraints,
+            given_constraints,
+            total_mass,
+            known_spread: OnceLock::new(),
         };
-        for (index, given) in input.constraints.iter().enumerate() {
-            problem.add(index, given, slack, team)?;
-        }
         problem.check_headroom()?;
         Ok(problem)
     }
 
-    fn add(&mut self, index: usize, given: &GivenConstraint, slack: Slack, team: &Team) -> Result<()> {
-        let (level, extremes) = (given.bound / self.total_mass, given.matrix.extremes);
-        let size = (extremes.greatest - level).max(level - extremes.least);
-        if !size.is_finite() {
-            return Err(Error::Value(format!(
-                "constraint[{index}] overflows: its bound {:?} over the total mass {:?} is too far from its entries",
-                given.bound, self.total_mass
-            )));
-        }
-        if size <= TRIVIAL * level.abs() {
-            return Ok(());
-        }
-        let stretch = (-size.log2().floor().clamp(-1000.0, 1000.0)).exp2();
-        let scale = if given.sense == Sense::AtMost { -stretch } else { stretch };
-        self.constraints.push(Constraint {
-            index,
-            kind: if given.sense == Sense::Equal { Kind::Equality } else { Kind::Inequality(slack) },
-            matrix: given.matrix.select(&self.source.kept, &self.target.kept, team)?,
-            scale,
-            offset: -level * scale,
-            size: size * stretch,
-            sigma: size.max(1.0) * stretch,
-            least_nonzero: OnceLock::new(),
-        });
-        Ok(())
-    }
-
     pub fn rows(&self) -> usize {
-        self.source.kept.len()
+        self.source.len()
     }
 
     pub fn cols(&self) -> usize {
-        self.target.kept.len()
+        self.target.len()
     }
 
+    /// Those that a pass may have to read.
     pub fn cells(&self) -> usize {
-        self.rows() * self.cols()
+        self.listed_starts.as_ref().map_or(self.rows() * self.cols(), |starts| starts[self.rows()])
     }
 
-    /// What the residual divides a constraint's error by, where `mean_size` is `<|g|, Q>`.
-    pub fn error_unit(&self, constraint: &Constraint, mean_size: f64, team: &Team) -> Result<f64> {
-        if UNIT_IN_MEANS * mean_size >= constraint.size {
-            return Ok(constraint.size);
-        }
-        if constraint.least_nonzero.get().is_none() {
-            let (mut negated, simd) = ([0.0], team.simd);
-            team.reduce(Reduction::Max, self.blocks.iter(), 0, &mut negated, |rows, negated, _| {
-                negated[0] = rows.map(|i| -simd.least_nonzero(constraint.row(i))).fold(negated[0], f64::max);
-            })?;
-            constraint.least_nonzero.get_or_init(|| -negated[0]);
-        }
-        let least = constraint.least_nonzero.get().copied().unwrap_or_default();
-        Ok(constraint.size.min(UNIT_IN_MEANS * mean_size.max(least)))
+    /// Whether the cost is sparse, and allows only its listed cells.
+    pub fn is_listed(&self) -> bool {
+        self.listed_starts.is_some()
     }
+
+    /// The columns that such a cost lists in row `i`.
+    pub fn listed_columns(&self, i: usize) -> Option<&[u32]> {
+        let starts = self.listed_starts.as_ref()?;
+        Some(&self.cost.as_sparse()?.cols[starts[i]..starts[i + 1]])
+    }
+
+    pub fn has_forbidden_cells(&self) -> bool {
+        self.cost.extremes.greatest == f64::INFINITY
+    }
+
+    /// The cost, then the constraints that are read by rows.
+    pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
+        std::iter::once(&self.cost).chain(self.constraints[..self.full_constraints].iter().map(|k| &k.matrix))
+    }
+
+    /// The sum of `multipliers` times `g` over the scattered constraints, on a cell where none has an entry.
+    pub fn background(&self, multipliers: &[f64]) -> f64 {
+        self.entries.backgrounds.iter().zip(multipliers).skip(self.full_constraints).map(|(g, b)| b * g).sum()
+    }
+}
+
+fn listing(cost: &Matrix) -> Option<&crate::matrix::Sparse> {
+    cost.as_sparse().filter(|sparse| sparse.fill == f64::INFINITY)
 }
 
 impl Side {
-    fn new(masses: &[f64], total: f64) -> Self {
-        let kept: Vec<usize> = (0..masses.len()).filter(|&index| masses[index] > 0.0).collect();
-        let mass: Vec<f64> = kept.iter().map(|&index| (masses[index] / total).max(LEAST_SHARE)).collect();
-        Self { log_mass: mass.iter().map(|share| share.ln()).collect(), mass, kept, given: masses.len() }
-    }
-}
-
-impl Constraint {
-    /// Row `i` of `g`.
-    pub fn row(&self, i: usize) -> Affine<'_> {
-        Affine { data: self.matrix.row(i), scale: self.scale, offset: self.offset }
+    fn new(mut kept: Vec<usize>, masses: &[f64], total: f64, points: Option<&Cloud>) -> Self {
+        points.inspect(|points| points.sort_spatially(&mut kept, FINEST_RUN));
+        let shares = kept.iter().map(|&index| (masses[index] / total).max(LEAST_SHARE)).collect();
+        Self::of_shares(Selection::new(kept, masses.len()), shares)
     }
 
-    pub fn cell(&self, i: usize, j: usize) -> f64 {
-        self.matrix.cell(i, j) * self.scale + self.offset
+    fn of_shares(lines: Selection, mass: Vec<f64>) -> Self {
+        Self { log_mass: mass.iter().map(|share| share.ln()).collect(), mass, lines }
+    }
+
+    pub fn len(&self) -> usize {
+        self.mass.len()
     }
 }

@@ -2,7 +2,7 @@
 
 use ndarray::Array1;
 
-use super::{Problem, Side};
+use super::{Kind, Problem, Side};
 use crate::linalg::{add_scaled, compensated_dot, dot};
 use crate::parallel::Team;
 
@@ -62,8 +62,8 @@ impl Vectors {
 
 impl Side {
     fn expand(&self, values: impl Iterator<Item = f64>, filler: f64) -> Array1<f64> {
-        let mut all = Array1::from_elem(self.given, filler);
-        self.kept.iter().zip(values).for_each(|(&index, value)| all[index] = value);
+        let mut all = Array1::from_elem(self.lines.given(), filler);
+        self.lines.kept.iter().zip(values).for_each(|(&index, value)| all[index] = value);
         all
     }
 }
@@ -84,6 +84,13 @@ impl Problem {
     pub fn dual_size(&self, duals: &Vectors, team: &Team) -> f64 {
         let [rows, cols] = [&duals.rows, &duals.cols].map(|duals| duals.iter().map(|dual| dual.abs()).collect());
         self.linear_term(&Vectors { rows, cols, constraints: Vec::new() }, team)
+    }
+
+    /// Raises the negative duals of inequalities to 0.
+    pub fn clip_multipliers(&self, duals: &mut Vectors) {
+        let inequalities =
+            duals.constraints.iter_mut().zip(&self.constraints).filter(|(_, k)| k.kind != Kind::Equality);
+        inequalities.for_each(|(a, _)| *a = a.max(0.0));
     }
 
     pub fn certificate_out(&self, proof: &Vectors) -> Variables {
@@ -108,8 +115,8 @@ impl Problem {
     /// Constraints that `duals` does not know of get 0.
     pub fn duals_in(&self, duals: &Variables) -> Vectors {
         Vectors {
-            rows: self.source.kept.iter().map(|&i| duals.x[i]).collect(),
-            cols: self.target.kept.iter().map(|&j| duals.y[j]).collect(),
+            rows: self.source.lines.kept.iter().map(|&i| duals.x[i]).collect(),
+            cols: self.target.lines.kept.iter().map(|&j| duals.y[j]).collect(),
             constraints: self
                 .constraints
                 .iter()

@@ -1,9 +1,9 @@
 //! Bounds on the optimum of the linear program, without entropy.
 
 use super::{Plan, Rounded};
-use crate::dual::{Context, Duals, column_maxima, row_maxima};
+use crate::dual::{Context, Duals, Iterate, column_maxima, row_maxima};
 use crate::error::Result;
-use crate::problem::{Input, Kind, Sense};
+use crate::problem::{Input, Sense};
 
 /// The lower bound gives up this share of the size of its terms, to stay a bound under rounding.
 const SAFETY: f64 = 8.0 * f64::EPSILON;
@@ -21,13 +21,12 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    pub(crate) fn at(cx: &mut Context, duals: &Duals, input: &Input) -> Result<Self> {
-        let lower = lower_bound(cx, duals)?;
-        let Some(rounded) = Rounded::new(cx, duals)? else {
+    pub(crate) fn at(cx: &mut Context, at: &Iterate, input: &Input) -> Result<Self> {
+        let lower = lower_bound(cx, &at.duals)?;
+        let Some(rounded) = Rounded::new(cx, at)? else {
             return Ok(Self { lower, upper: f64::INFINITY, violation: f64::INFINITY });
         };
-        let (upper, values) =
-            Plan { problem: cx.problem, duals, rounding: Some(&rounded) }.cost_and_values(cx.team, input)?;
+        let (upper, values) = Plan { duals: &at.duals, rounding: Some(&rounded) }.cost_and_values(cx, input)?;
         let misses = input.constraints.iter().zip(values).map(|(constraint, value)| match constraint.sense {
             Sense::AtLeast => (constraint.bound - value).max(0.0),
             Sense::AtMost => (value - constraint.bound).max(0.0),
@@ -41,9 +40,7 @@ impl Bounds {
 fn lower_bound(cx: &mut Context, duals: &Duals) -> Result<f64> {
     let problem = cx.problem;
     let mut point = Duals::from_base(problem, 1.0, duals.in_cost_units(0.0).centred());
-    for (a, constraint) in point.base.constraints.iter_mut().zip(&problem.constraints) {
-        *a = if constraint.kind == Kind::Equality { *a } else { a.max(0.0) };
-    }
+    problem.clip_multipliers(&mut point.base);
     // A row or column without an allowed cell leaves its dual free.
     let negated =
         |maxima: Vec<f64>| maxima.into_iter().map(|top| if top == f64::NEG_INFINITY { 0.0 } else { -top }).collect();

@@ -3,12 +3,11 @@
 //! The dual of an infeasible problem rises without bound, so the solver's own steps point at a proof. Any such
 //! direction is first made valid on every allowed cell, and counts only if it then still gains.
 
-use crate::dual::{Context, Duals, RowReader};
+use crate::dual::{Context, Duals, Reach, Rows};
 use crate::error::Result;
 use crate::linalg::dot;
-use crate::memory::{carve_padded, padded};
 use crate::parallel::Reduction;
-use crate::problem::{Kind, Side, Vectors};
+use crate::problem::{Side, Vectors};
 
 /// A proof must show that every plan has a residual above this, or above half the tolerance if that is less.
 /// Anything smaller is the edge of feasibility, where the rounding of the data decides.
@@ -30,7 +29,7 @@ impl Certificate {
     /// Finds a row or column that has mass and no allowed cell.
     pub fn of_empty_line(cx: &Context) -> Result<Option<Self>> {
         let problem = cx.problem;
-        if problem.cost.extremes.greatest < f64::INFINITY {
+        if !problem.has_forbidden_cells() {
             return Ok(None);
         }
         let tight = tighten(cx, Vectors::zeros(problem))?;
@@ -67,7 +66,7 @@ impl Certificate {
             describe_bottleneck(cx, &proof)
         } else {
             let names = name_all("constraint", suspects.iter().rev().map(|&k| cx.problem.constraints[k].index));
-            let cells = if cx.problem.cost.extremes.greatest < f64::INFINITY { "" } else { " on the allowed cells" };
+            let cells = if cx.problem.has_forbidden_cells() { " on the allowed cells" } else { "" };
             let (together, bounds) =
                 if suspects.len() == 1 { ("", "its bound") } else { (" together", "their bounds") };
             format!("no plan with these marginals{cells} meets {names}{together}: relax {bounds}")
@@ -79,9 +78,7 @@ impl Certificate {
 /// The proof that `y` and `a` lead to, scaled so that its largest term is 1.
 fn check(cx: &Context, mut direction: Vectors, units: &[f64], margin: f64) -> Result<Option<Vectors>> {
     let problem = cx.problem;
-    for (a, constraint) in direction.constraints.iter_mut().zip(&problem.constraints) {
-        *a = if constraint.kind == Kind::Equality { *a } else { a.max(0.0) };
-    }
+    problem.clip_multipliers(&mut direction);
     let centre = dot(&problem.target.mass, &direction.cols);
     direction.cols.iter_mut().for_each(|y| *y -= centre);
     let tight = tighten(cx, direction)?;
@@ -98,23 +95,20 @@ fn check(cx: &Context, mut direction: Vectors, units: &[f64], margin: f64) -> Re
 fn tighten(cx: &Context, duals: Vectors) -> Result<Vectors> {
     let (problem, simd, cols) = (cx.problem, cx.team.simd, cx.problem.cols());
     let probe = Duals::from_base(problem, 1.0, Vectors { rows: vec![0.0; problem.rows()], ..duals });
-    let (mut x, mut excess) = (vec![0.0; problem.rows()], vec![0.0; cols]);
+    let (mut x, mut excess, reach) = (vec![0.0; problem.rows()], vec![0.0; cols], Reach::ALL);
+    let rows = Rows { costless: true, ..Rows::new(cx, &probe, &reach) };
     cx.team.reduce(
         Reduction::Max,
         problem.blocks.split(&mut x, 1),
-        2 * padded(cols),
+        rows.scratch_len(0),
         &mut excess,
-        |(rows, x), excess, mut scratch| {
-            let ([z, barred], mut reader) =
-                ([(); 2].map(|()| carve_padded(&mut scratch, cols)), RowReader::new(problem, &probe, simd));
-            for (i, x) in rows.zip(x) {
-                barred
-                    .iter_mut()
-                    .zip(problem.cost.row(i))
-                    .for_each(|(out, &cost)| *out = if cost < f64::INFINITY { 0.0 } else { cost });
-                *x = -reader.read_with_cost(i, barred, z);
+        |(block, x), excess, scratch| {
+            let mut reader = rows.reader(scratch);
+            for (i, x) in block.zip(x) {
+                let row = reader.read(i);
+                *x = -row.top;
                 if x.is_finite() {
-                    simd.raise_to(excess, z, *x);
+                    row.columns.raise_to(simd, excess, row.z, *x);
                 }
             }
         },
@@ -158,7 +152,9 @@ fn describe_bottleneck(cx: &Context, proof: &Vectors) -> String {
 }
 
 fn name_lines(name: &str, side: &Side, lines: &[usize]) -> String {
-    name_all(name, lines.iter().map(|&at| side.kept[at]))
+    let mut indices: Vec<usize> = lines.iter().map(|&at| side.lines.kept[at]).collect();
+    indices.sort_unstable();
+    name_all(name, indices.into_iter())
 }
 
 fn name_all(name: &str, indices: impl ExactSizeIterator<Item = usize>) -> String {

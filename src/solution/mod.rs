@@ -2,6 +2,7 @@
 
 mod bounds;
 mod certificate;
+mod flow;
 mod plan;
 mod rerouting;
 mod rounding;

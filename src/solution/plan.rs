@@ -1,16 +1,18 @@
 //! The plan, computed row by row from the duals.
 
-use ndarray::{ArrayViewMut2, Axis};
-
-use crate::dual::{Duals, RowReader};
-use crate::error::Result;
-use crate::kernel::SELECT_SLACK;
-use crate::matrix::{TILE, write_rows};
-use crate::memory;
-use crate::parallel::{Blocks, Reduction, Team};
-use crate::problem::{Input, Problem};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
 
 use super::Rounded;
+use crate::dual::{Context, Depth, Duals, Reach, Row, Rows};
+use crate::error::Result;
+use crate::kernel::{Affine, SELECT_SLACK, Simd};
+use crate::matrix::{Columns, TILE, write_rows};
+use crate::memory::{self, carve_padded, padded};
+use crate::parallel::{Blocks, Reduction};
+use crate::problem::{Input, Problem};
+
+/// Below this exponent a cell of the plan is 0.
+const VANISHING: f64 = -710.0;
 
 /// One cell of a plan.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,73 +28,83 @@ pub struct Cell {
 
 #[derive(Clone, Copy)]
 pub struct Plan<'a> {
-    pub problem: &'a Problem,
     pub duals: &'a Duals,
     /// Turns the plan into its rounded form.
     pub rounding: Option<&'a Rounded>,
 }
 
 impl Plan<'_> {
-    /// Row `i` of the scaled problem's plan, times `total`.
-    pub(super) fn read(&self, reader: &mut RowReader, i: usize, total: f64, out: &mut [f64]) {
-        reader.read(i, out);
+    /// Writes the scaled problem's plan times `total`, on the row's columns.
+    pub(super) fn masses<'a>(&self, simd: Simd, row: &Row, total: f64, out: &'a mut [f64]) -> &'a mut [f64] {
+        let out = &mut out[..row.z.len()];
         match self.rounding {
-            Some(rounding) => rounding.apply(reader.simd, i, total, out),
-            None => reader.simd.exp_in_place(out, total),
+            Some(rounding) => rounding.apply(simd, row, total, out),
+            None => simd.exp_into(row.z, total, out),
         }
+        out
     }
 
-    /// The caller's row `i`, with zeros for the rows and columns that have no mass.
-    fn read_given(&self, reader: &mut RowReader, i: usize, out: &mut [f64]) {
-        let Problem { source, target, total_mass, .. } = self.problem;
-        let Ok(kept) = source.kept.binary_search(&i) else { return out.fill(0.0) };
-        let (front, back) = out.split_at_mut(target.kept.len());
-        self.read(reader, kept, *total_mass, front);
-        if !back.is_empty() {
-            back.fill(0.0);
-            for (from, &to) in target.kept.iter().enumerate().rev() {
-                out[to] = std::mem::take(&mut out[from]);
-            }
-        }
+    /// All that the plan's sums need.
+    pub(super) fn reach(&self, cx: &Context) -> Result<Reach> {
+        self.rounding.map_or_else(|| Reach::of_plan(cx, self.duals), |rounding| rounding.reach(cx, self.duals))
     }
 
-    pub fn write(&self, team: &Team, mut out: ArrayViewMut2<f64>) -> Result<()> {
-        let (blocks, simd) = (Blocks::dense(out.nrows(), out.ncols()), team.simd);
-        let scratch_len = if out.is_standard_layout() { 0 } else { TILE.min(out.nrows()) * out.ncols() };
+    pub fn write(&self, cx: &Context, mut out: ArrayViewMut2<f64>) -> Result<()> {
+        let (Problem { source, target, total_mass, .. }, reach) = (cx.problem, Reach::ALL);
+        let (blocks, rows) = (Blocks::dense(out.nrows(), out.ncols()), Rows::new(cx, self.duals, &reach));
+        let tile_len = if out.is_standard_layout() { 0 } else { padded(TILE.min(out.nrows()) * out.ncols()) };
         let mut parts = Vec::new();
         for rows in blocks.iter() {
             let (part, rest) = out.split_at(Axis(0), rows.len());
             parts.push((rows.start, part));
             out = rest;
         }
-        team.for_each(parts.into_iter(), scratch_len, |(first, part), scratch| {
-            let mut reader = RowReader::new(self.problem, self.duals, simd);
-            write_rows(part, scratch, |i, row| self.read_given(&mut reader, first + i, row));
+        cx.team.for_each(parts.into_iter(), rows.scratch_len(1) + tile_len, |(first, part), mut scratch| {
+            let [tile, buffer] = [tile_len, target.len()].map(|len| carve_padded(&mut scratch, len));
+            let mut reader = rows.reader(scratch);
+            write_rows(part, tile, |i, out| {
+                let Some(i) = source.lines.place_of(first + i) else { return out.fill(0.0) };
+                let row = reader.read(i);
+                if matches!(row.columns, Columns::All) && target.lines.is_identity() {
+                    self.masses(rows.simd, &row, *total_mass, out);
+                } else {
+                    out.fill(0.0);
+                    let masses = self.masses(rows.simd, &row, *total_mass, buffer).iter().enumerate();
+                    masses.for_each(|(at, &mass)| out[target.lines.kept[row.columns.at(at)]] = mass);
+                }
+            });
         })
     }
 
-    /// The cells above `threshold` in row order. With `count_only` it lists none, and gives their number alone.
-    pub fn cells_above(&self, team: &Team, threshold: f64, count_only: bool) -> Result<(usize, Vec<Cell>)> {
-        let (problem, simd) = (self.problem, team.simd);
+    /// Counts the cells above `threshold`, and lists them in row order unless they are more than `most`.
+    pub fn cells_above(&self, cx: &Context, threshold: f64, most: usize) -> Result<(usize, Vec<Cell>)> {
+        let (problem, simd) = (cx.problem, cx.team.simd);
+        let level = (threshold.ln() - problem.total_mass.ln()).max(VANISHING) - 1e-9;
+        let reach = Reach::of_rows(cx, self.duals, Depth::Above(level))?;
+        let (rows, mut count) = (Rows::new(cx, self.duals, &reach), [0.0]);
         let mut lists: Vec<Result<Vec<Cell>>> = vec![Ok(Vec::new()); problem.blocks.len()];
-        let mut count = [0.0];
-        team.reduce(
+        let listed = std::sync::atomic::AtomicUsize::new(0);
+        let parts = problem.blocks.iter().zip(&mut lists);
+        cx.team.reduce(
             Reduction::Sum,
-            problem.blocks.iter().zip(&mut lists),
-            problem.cols(),
+            parts,
+            rows.scratch_len(1),
             &mut count,
-            |(rows, list), count, scratch| {
-                let (mut reader, row) = (RowReader::new(problem, self.duals, simd), &mut scratch[..problem.cols()]);
-                let mut picked = vec![0; row.len() + SELECT_SLACK];
-                for i in rows {
-                    self.read(&mut reader, i, problem.total_mass, row);
-                    let found = simd.select_above(row, threshold, &mut picked);
+            |(block, list), count, mut scratch| {
+                let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), rows.reader(scratch));
+                let mut picked = vec![0; problem.cols() + SELECT_SLACK];
+                for i in block {
+                    let row = reader.read(i);
+                    let masses = self.masses(simd, &row, problem.total_mass, buffer);
+                    let found = simd.select_above(masses, threshold, &mut picked);
                     count[0] += found as f64;
-                    let (Ok(cells), false) = (&mut *list, count_only) else { continue };
-                    let cell = |&j: &u32| Cell {
-                        row: problem.source.kept[i],
-                        col: problem.target.kept[j as usize],
-                        mass: row[j as usize],
+                    let is_wanted =
+                        most > 0 && listed.fetch_add(found, std::sync::atomic::Ordering::Relaxed) + found <= most;
+                    let (Ok(cells), true) = (&mut *list, is_wanted) else { continue };
+                    let cell = |&at: &u32| Cell {
+                        row: problem.source.lines.kept[i],
+                        col: problem.target.lines.kept[row.columns.at(at as usize)],
+                        mass: masses[at as usize],
                     };
                     match memory::reserve(cells, found) {
                         Ok(()) => cells.extend(picked[..found].iter().map(cell)),
@@ -101,28 +113,112 @@ impl Plan<'_> {
                 }
             },
         )?;
-        let mut cells = Vec::new();
-        memory::reserve(&mut cells, if count_only { 0 } else { count[0] as usize })?;
-        lists.into_iter().try_for_each(|list| list.map(|list| cells.extend(list)))?;
-        Ok((count[0] as usize, cells))
+        let count = count[0] as usize;
+        let mut cells = if count <= most { memory::concatenate(lists)? } else { Vec::new() };
+        if !(problem.source.lines.is_ordered() && problem.target.lines.is_ordered()) {
+            cells.sort_unstable_by_key(|cell| (cell.row, cell.col));
+        }
+        Ok((count, cells))
     }
 
     /// `<C, P>`, and `<D, P>` for each of the caller's constraints. Reading `D` itself keeps a far-off bound from costing digits.
-    pub fn cost_and_values(&self, team: &Team, input: &Input) -> Result<(f64, Vec<f64>)> {
-        let (problem, simd) = (self.problem, team.simd);
-        let matrices: Vec<_> =
-            input.cost.iter().chain(input.constraints.iter().map(|constraint| &constraint.matrix)).collect();
-        let mut values = vec![0.0; matrices.len()];
-        team.reduce(Reduction::Sum, problem.blocks.iter(), input.cols, &mut values, |rows, values, scratch| {
-            let (mut reader, row) = (RowReader::new(problem, self.duals, simd), &mut scratch[..input.cols]);
-            for &i in &problem.source.kept[rows] {
-                self.read_given(&mut reader, i, row);
-                values
-                    .iter_mut()
-                    .zip(&matrices)
-                    .for_each(|(value, matrix)| *value += simd.dot_with_infinities(row, matrix.row(i)));
+    pub fn cost_and_values(&self, cx: &Context, input: &Input) -> Result<(f64, Vec<f64>)> {
+        let (problem, simd, reach) = (cx.problem, cx.team.simd, self.reach(cx)?);
+        let (rows, entries) = (Rows::new(cx, self.duals, &reach), &problem.entries);
+        let mut sums = vec![0.0; problem.constraints.len() + 2];
+        cx.team.reduce(
+            Reduction::Sum,
+            problem.blocks.iter(),
+            rows.scratch_len(1),
+            &mut sums,
+            |block, sums, mut scratch| {
+                let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), rows.reader(scratch));
+                let [sums @ .., cost, total] = sums else { unreachable!("the sums end with these two") };
+                for i in block {
+                    let row = reader.read(i);
+                    let masses = self.masses(simd, &row, problem.total_mass, buffer);
+                    *cost += simd.dot_with_infinities(masses, row.cost);
+                    *total += simd.absolute_sum(masses);
+                    for ((sum, term), constraint) in sums.iter_mut().zip(&row.terms).zip(&problem.constraints) {
+                        *sum += simd.dot(
+                            masses,
+                            Affine { scale: term.values.scale / constraint.scale, offset: 0.0, ..term.values },
+                            0.0,
+                        );
+                    }
+                    for spot in row.spots {
+                        let k = entries.constraints[spot.entry] as usize;
+                        sums[k] += masses[spot.position] * (entries.values[spot.entry] / problem.constraints[k].scale);
+                    }
+                }
+            },
+        )?;
+        let [ref sums @ .., cost, total] = sums[..] else { unreachable!("the sums end with these two") };
+        // A constraint that holds trivially has one value on every cell, to twelve digits.
+        let mut values: Vec<f64> = input.constraints.iter().map(|given| given.matrix.extremes.least * total).collect();
+        for (k, (constraint, sum)) in problem.constraints.iter().zip(sums).enumerate() {
+            let fill = constraint
+                .matrix
+                .as_sparse()
+                .filter(|_| k >= problem.full_constraints)
+                .map_or(0.0, |sparse| sparse.fill);
+            values[constraint.index] = sum + if fill == 0.0 { 0.0 } else { fill * total };
+        }
+        Ok((cost, values))
+    }
+
+    /// `P v`, or `P' v`, in the caller's numbering.
+    pub fn times(&self, cx: &Context, transposed: bool, v: ArrayView2<f64>) -> Result<Array2<f64>> {
+        let (problem, simd, reach, width) = (cx.problem, cx.team.simd, self.reach(cx)?, v.ncols());
+        let (rows, cols) = (Rows::new(cx, self.duals, &reach), problem.cols());
+        let (from, to) =
+            if transposed { (&problem.source, &problem.target) } else { (&problem.target, &problem.source) };
+        let mut product = memory::array((to.lines.given(), width))?;
+        // A few vectors at a time bound the memory for the blocks' sums.
+        for (v, mut product) in v.axis_chunks_iter(Axis(1), TILE).zip(product.axis_chunks_iter_mut(Axis(1), TILE)) {
+            let (width, mut out) = (v.ncols(), memory::zeros(to.len() * v.ncols())?);
+            let vectors = memory::collect(
+                (0..width * from.len()).map(|at| v[(from.lines.kept[at % from.len()], at / from.len())]),
+            )?;
+            if transposed {
+                cx.team.reduce(
+                    Reduction::Sum,
+                    problem.blocks.iter(),
+                    rows.scratch_len(1),
+                    &mut out,
+                    |block, out, mut scratch| {
+                        let (buffer, mut reader) = (carve_padded(&mut scratch, cols), rows.reader(scratch));
+                        for i in block {
+                            let row = reader.read(i);
+                            let masses = self.masses(simd, &row, problem.total_mass, buffer);
+                            let pairs = out.chunks_mut(cols).zip(vectors.chunks(from.len()));
+                            pairs.for_each(|(out, vector)| row.columns.add_scaled(simd, out, vector[i], masses));
+                        }
+                    },
+                )?;
+            } else {
+                cx.team.for_each(
+                    problem.blocks.split(&mut out, width),
+                    rows.scratch_len(2),
+                    |(block, out), mut scratch| {
+                        let ([buffer, gathered], mut reader) =
+                            ([(); 2].map(|()| carve_padded(&mut scratch, cols)), rows.reader(scratch));
+                        for (i, out) in block.zip(out.chunks_mut(width)) {
+                            let row = reader.read(i);
+                            let masses = self.masses(simd, &row, problem.total_mass, buffer);
+                            for (out, vector) in out.iter_mut().zip(vectors.chunks(cols)) {
+                                *out = simd.dot(masses, Affine::identity(row.columns.gather(vector, gathered)), 0.0);
+                            }
+                        }
+                    },
+                )?;
             }
-        })?;
-        Ok((values.remove(0), values))
+            for (line, &given) in to.lines.kept.iter().enumerate() {
+                (0..width).for_each(|at| {
+                    product[(given, at)] = out[if transposed { at * cols + line } else { line * width + at }]
+                });
+            }
+        }
+        Ok(product)
     }
 }

@@ -1,17 +1,21 @@
-//! Placing the mass that rounding leaves over without touching a barred cell: a maximum flow, by Dinic's algorithm.
+//! Placing the mass that rounding leaves over without touching a barred cell.
 //!
-//! Mass goes from a row that lacks some to a column along an open cell. If that column is full, one of the rows that
-//! serve it gives way and looks further.
+//! A flow over a few cells of each row usually does it. While it does not, a pass lists twice as many more, until no cell
+//! leads out of the lines that the flow can reach.
 
-use std::collections::BTreeMap;
-
+use super::Plan;
+use super::flow::{Arc, DUST, Flow};
+use crate::dual::{Context, Reach, Row, Rows};
+use crate::error::Result;
+use crate::memory::{self, carve_padded};
+use crate::parallel::Reduction;
 use crate::problem::Problem;
+use crate::random;
 
-/// A share of a row's or column's mass that is rounding, and need not be placed.
-const DUST: f64 = 4.0 * f64::EPSILON;
 /// The share of the total mass that may stay unplaced, since the marginals are rounded themselves.
 const UNPLACED: f64 = 1e-13;
-const UNREACHED: usize = usize::MAX;
+/// The first pass lists this many cells of each kind in a row: heavy ones, those that lead out, and any.
+const FIRST_CELLS: usize = 2;
 
 pub struct Change {
     pub row: usize,
@@ -19,123 +23,116 @@ pub struct Change {
     pub mass: f64,
 }
 
-/// The changes to `plan` that make up what its rows and columns lack, in row order. `None` if there are none.
-/// An allowed cell that is not `preferred` is used only if there is no other way.
-pub fn reroute(
-    problem: &Problem,
-    plan: &dyn Fn(usize, usize) -> f64,
-    lacks: [Vec<f64>; 2],
-    preferred: &dyn Fn(usize, usize) -> bool,
-) -> Option<Vec<Change>> {
-    let allowed = |i: usize, j: usize| problem.cost.cell(i, j) < f64::INFINITY;
-    let mut flow =
-        Flow { problem, plan, is_open: preferred, changes: BTreeMap::new(), lacks, levels: Default::default() };
-    for is_open in [preferred, &allowed] {
-        flow.is_open = is_open;
-        while flow.find_levels() && flow.push_along_levels() {}
-        if flow.lacks.iter().any(|lacks| lacks.iter().sum::<f64>() <= UNPLACED) {
-            return Some(flow.changes.into_iter().map(|((row, col), mass)| Change { row, col, mass }).collect());
-        }
-    }
-    None
+/// A cell is barred from this cost on, or where `|g|` of a constraint is above its wall.
+pub struct Barriers {
+    pub cost: f64,
+    pub walls: Vec<f64>,
 }
 
-/// Index 0 of a pair is for the rows, 1 for the columns.
-struct Flow<'a> {
-    problem: &'a Problem,
-    plan: &'a dyn Fn(usize, usize) -> f64,
-    is_open: &'a dyn Fn(usize, usize) -> bool,
-    changes: BTreeMap<(usize, usize), f64>,
-    lacks: [Vec<f64>; 2],
-    /// The distance from the rows that lack mass.
-    levels: [Vec<usize>; 2],
+impl Barriers {
+    fn mark_open(&self, problem: &Problem, row: &Row, open: &mut Vec<bool>) {
+        open.clear();
+        open.extend(row.cost.iter().map(|&cost| cost < self.cost));
+        for (term, wall) in row.terms.iter().zip(&self.walls).filter(|(_, wall)| wall.is_finite()) {
+            open.iter_mut().enumerate().for_each(|(at, open)| *open &= term.values.at(at).abs() <= *wall);
+        }
+        for spot in row.spots {
+            let k = problem.entries.constraints[spot.entry] as usize;
+            let g = problem.entries.backgrounds[k] + problem.entries.values[spot.entry];
+            open[spot.position] &= self.walls.get(k).is_none_or(|&wall| g.abs() <= wall);
+        }
+    }
 }
 
-impl Flow<'_> {
-    fn is_lacking(&self, side: usize, node: usize) -> bool {
-        self.lacks[side][node] > DUST * [&self.problem.source, &self.problem.target][side].mass[node]
-    }
-
-    /// What can pass from `node` to the node `other` of the other side.
-    fn capacity(&self, side: usize, node: usize, other: usize) -> f64 {
-        let (i, j) = if side == 0 { (node, other) } else { (other, node) };
-        if !(self.is_open)(i, j) {
-            return 0.0;
-        }
-        if side == 0 {
-            return f64::INFINITY;
-        }
-        let mass = (self.plan)(i, j) + self.changes.get(&(i, j)).unwrap_or(&0.0);
-        if mass > DUST * self.problem.target.mass[j].min(self.problem.source.mass[i]) { mass } else { 0.0 }
-    }
-
-    /// A breadth-first search. Says whether it reached a column that lacks mass.
-    fn find_levels(&mut self) -> bool {
-        self.levels = [0, 1].map(|side| vec![UNREACHED; self.lacks[side].len()]);
-        let mut front: Vec<usize> = (0..self.lacks[0].len()).filter(|&i| self.is_lacking(0, i)).collect();
-        let mut unreached = [
-            (0..self.lacks[0].len()).filter(|&i| !self.is_lacking(0, i)).collect(),
-            (0..self.lacks[1].len()).collect::<Vec<_>>(),
-        ];
-        for level in 0.. {
-            let side = level % 2;
-            front.iter().for_each(|&node| self.levels[side][node] = level);
-            if front.is_empty() {
-                break;
+/// The changes to `plan` that make up what its rows and columns lack, in order. `None` if there are none, or after a request
+/// to stop. An allowed cell behind the `barriers` is used only if there is no other way.
+pub fn reroute(cx: &mut Context, plan: Plan, lacks: [Vec<f64>; 2], barriers: &Barriers) -> Result<Option<Vec<Change>>> {
+    let (problem, near, all) = (cx.problem, plan.reach(cx)?, Reach::ALL);
+    let forbidden = Barriers { cost: f64::INFINITY, walls: Vec::new() };
+    let mut flow = Flow::new([&problem.source.mass, &problem.target.mass], lacks);
+    let tiers = [(&near, barriers), (&all, barriers), (&all, &forbidden)];
+    for (reach, barriers) in tiers.into_iter().skip(usize::from(!near.skips_cells())) {
+        for round in 0.. {
+            if !flow.saturate(cx) {
+                return Ok(None);
             }
-            front = unreached[1 - side]
-                .extract_if(.., |other| front.iter().any(|&node| self.capacity(side, node, *other) > 0.0))
-                .collect();
-        }
-        (0..self.lacks[1].len()).any(|j| self.levels[1][j] != UNREACHED && self.is_lacking(1, j))
-    }
-
-    /// Saturates every path that climbs the levels, depth first. Says whether anything moved.
-    fn push_along_levels(&mut self) -> bool {
-        let mut tried = [0, 1].map(|side| vec![0; self.lacks[side].len()]);
-        let mut moved = false;
-        for first in 0..self.lacks[0].len() {
-            let mut path = vec![first];
-            while let (Some(&node), true) = (path.last(), self.levels[0][first] == 0 && self.is_lacking(0, first)) {
-                let side = (path.len() - 1) % 2;
-                if side == 1 && self.is_lacking(1, node) {
-                    self.push(&path);
-                    path.truncate(1);
-                    moved = true;
-                    continue;
-                }
-                let others = tried[side][node]..self.lacks[1 - side].len();
-                match others
-                    .into_iter()
-                    .find(|&other| self.levels[1 - side][other] == path.len() && self.capacity(side, node, other) > 0.0)
-                {
-                    Some(other) => {
-                        tried[side][node] = other;
-                        path.push(other);
-                    }
-                    None => {
-                        self.levels[side][node] = UNREACHED;
-                        path.pop();
-                    }
-                }
+            if flow.lacks.iter().any(|lacks| lacks.iter().sum::<f64>() <= UNPLACED) {
+                let changed = flow.arcs.iter().filter(|arc| arc.change != 0.0);
+                return Ok(Some(
+                    changed
+                        .map(|arc| Change { row: arc.ends[0] as usize, col: arc.ends[1] as usize, mass: arc.change })
+                        .collect(),
+                ));
             }
+            let Some(arcs) = more_cells(cx, plan, reach, barriers, &flow, FIRST_CELLS << round.min(30))? else { break };
+            flow.add(arcs)?;
         }
-        moved
     }
+    Ok(None)
+}
 
-    /// `path` alternates between rows and columns.
-    fn push(&mut self, path: &[usize]) {
-        let (first, last) = (path[0], path[path.len() - 1]);
-        let ends = self.lacks[0][first].min(self.lacks[1][last]);
-        let mass = path
-            .windows(2)
-            .enumerate()
-            .fold(ends, |mass, (at, step)| mass.min(self.capacity(at % 2, step[0], step[1])));
-        for (at, step) in path.windows(2).enumerate() {
-            let (cell, change) = if at % 2 == 0 { ((step[0], step[1]), mass) } else { ((step[1], step[0]), -mass) };
-            *self.changes.entry(cell).or_default() += change;
-        }
-        self.lacks[0][first] -= mass;
-        self.lacks[1][last] -= mass;
-    }
+/// Up to `count` new open cells of each kind in each row. `None` if no open cell leads out of what the flow has reached.
+fn more_cells(
+    cx: &Context,
+    plan: Plan,
+    reach: &Reach,
+    barriers: &Barriers,
+    flow: &Flow,
+    count: usize,
+) -> Result<Option<Vec<Arc>>> {
+    let (problem, rows) = (cx.problem, Rows::new(cx, plan.duals, reach));
+    let (mut lists, mut leading_out) = (vec![Ok(Vec::new()); problem.blocks.len()], [0.0]);
+    let parts = problem.blocks.iter().zip(&mut lists);
+    cx.team.reduce(
+        Reduction::Sum,
+        parts,
+        rows.scratch_len(1),
+        &mut leading_out,
+        |(mut block, list), leading_out, mut scratch| {
+            let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), rows.reader(scratch));
+            let (mut arcs, mut open, mut heavy) = (Vec::new(), Vec::new(), Vec::new());
+            let listed = block.try_for_each(|i| {
+                let row = reader.read(i);
+                let (masses, len) = (plan.masses(rows.simd, &row, 1.0, buffer), row.z.len());
+                barriers.mark_open(problem, &row, &mut open);
+                let known: Vec<u32> = flow.arcs_of_row(i).iter().map(|arc| arc.ends[1]).collect();
+                row.columns.locate(&known, |_, at| open[at] = false);
+                let has_mass =
+                    |at: usize| masses[at] > DUST * problem.source.mass[i].min(problem.target.mass[row.columns.at(at)]);
+                let leads_out = |at: usize| match (flow.is_reached(0, i), flow.is_reached(1, row.columns.at(at))) {
+                    (true, false) => true,
+                    (false, true) => has_mass(at),
+                    _ => false,
+                };
+
+                memory::reserve(&mut arcs, len.min(count.saturating_mul(3)))?;
+                let mut take = |open: &mut [bool], at: usize| {
+                    open[at] = false;
+                    leading_out[0] += f64::from(leads_out(at));
+                    arcs.push(Arc { ends: [i as u32, row.columns.at(at) as u32], mass: masses[at], change: 0.0 });
+                };
+                heavy.clear();
+                heavy.extend((0..len).filter(|&at| open[at] && has_mass(at)));
+                if heavy.len() > count {
+                    heavy.select_nth_unstable_by(count, |&first, &second| masses[second].total_cmp(&masses[first]));
+                }
+                heavy.iter().take(count).for_each(|&at| take(&mut open, at));
+                // From a random place, so that the rows do not all choose the same columns.
+                let first = random::below((i + count * problem.rows()) as u64, len);
+                for must_lead_out in [true, false] {
+                    heavy.clear();
+                    heavy.extend(
+                        (first..len)
+                            .chain(0..first)
+                            .filter(|&at| open[at] && (!must_lead_out || leads_out(at)))
+                            .take(count),
+                    );
+                    heavy.iter().for_each(|&at| take(&mut open, at));
+                }
+                Ok(())
+            });
+            *list = listed.map(|()| arcs);
+        },
+    )?;
+    Ok(Some(memory::concatenate(lists)?).filter(|_| leading_out[0] > 0.0))
 }

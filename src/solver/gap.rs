@@ -22,8 +22,13 @@ const TIGHTEST: f64 = 1e-15;
 
 pub enum Verdict {
     Met,
-    GoOn { eta: f64, tolerance: f64 },
+    GoOn {
+        eta: f64,
+        tolerance: f64,
+    },
     OutOfReach(String),
+    /// The caller has asked to stop during the rounding.
+    Undecided,
 }
 
 pub fn first_eta(cx: &Context) -> Result<f64> {
@@ -33,7 +38,10 @@ pub fn first_eta(cx: &Context) -> Result<f64> {
 /// Judges an iterate that has converged to `tolerance`.
 pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, tolerance: f64) -> Result<Verdict> {
     let (mass, eta) = (cx.problem.total_mass, at.duals.eta);
-    let Bounds { lower, upper, .. } = Bounds::at(cx, &at.duals, input)?;
+    let Bounds { lower, upper, .. } = Bounds::at(cx, at, input)?;
+    if upper == f64::INFINITY && cx.was_stopped() {
+        return Ok(Verdict::Undecided);
+    }
     let (gap, size) = ((upper - lower).abs(), mass * cost_scale(cx, at)?);
     if upper == f64::INFINITY {
         let message =

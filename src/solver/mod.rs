@@ -18,6 +18,7 @@ pub use status::{Info, Status};
 
 use crate::error::{Error, Result};
 use crate::kernel::Simd;
+use crate::matrix::Matrix;
 use crate::method::Workspace;
 use crate::parallel::Team;
 use crate::problem::{Input, Sense, Variables, check_length, checked_copy};
@@ -85,6 +86,20 @@ impl Solver {
     /// Adds the constraint `<data, P> sense bound`. Constraints are numbered from 0 in the order of these calls.
     pub fn add_constraint(&mut self, data: ArrayView2<f64>, sense: Sense, bound: f64) -> Result<()> {
         self.input.add_constraint(data, sense, bound, &self.team)?;
+        self.changed();
+        Ok(())
+    }
+
+    /// Like [`Self::set_cost`], for a matrix that is never stored whole.
+    pub fn set_cost_matrix(&mut self, cost: &Matrix) -> Result<()> {
+        self.input.set_cost_matrix(cost, &self.team)?;
+        self.changed();
+        Ok(())
+    }
+
+    /// Like [`Self::add_constraint`], for a matrix that is never stored whole.
+    pub fn add_constraint_matrix(&mut self, data: &Matrix, sense: Sense, bound: f64) -> Result<()> {
+        self.input.add_constraint_matrix(data, sense, bound, &self.team)?;
         self.changed();
         Ok(())
     }

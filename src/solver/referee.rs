@@ -15,6 +15,8 @@ use crate::solution::Certificate;
 /// they have cut the residual by `GOOD_PROGRESS`. Each try costs a pass.
 const PROOF_INTERVAL: (u64, f64) = (5, 0.125);
 const GOOD_PROGRESS: f64 = 0.5;
+/// A step goes over its support about this many times.
+const SWEEPS_A_STEP: u64 = 20;
 
 pub enum Ending {
     Converged(Option<Iterate>),
@@ -113,6 +115,7 @@ impl Referee {
         Ok(match gap::judge(cx, at, input, settings.gap_target, reached)? {
             Verdict::Met => Some(Ending::Converged(best)),
             Verdict::OutOfReach(message) => Some(Ending::Stalled(at.clone(), message)),
+            Verdict::Undecided => None,
             Verdict::GoOn { eta, tolerance } => {
                 options.tolerance = if converged { tolerance } else { options.tolerance };
                 algorithm.raise_eta(eta);
@@ -131,10 +134,15 @@ impl Referee {
         last_resort: bool,
     ) -> Result<Option<Certificate>> {
         let (problem, iteration) = (cx.problem, cx.counts.iterations());
-        if problem.constraints.is_empty() && problem.cost.extremes.greatest < f64::INFINITY {
+        if problem.constraints.is_empty() && !problem.has_forbidden_cells() {
             return Ok(None);
         }
-        let interval = PROOF_INTERVAL.0.max((PROOF_INTERVAL.1 * iteration as f64) as u64);
+        // A proof has to read every cell, also where the steps skip nearly all.
+        let steps_a_pass = problem
+            .geometry
+            .as_ref()
+            .map_or(0, |_| problem.cells() as u64 / (SWEEPS_A_STEP * cx.counts.support.max(1)));
+        let interval = PROOF_INTERVAL.0.max((PROOF_INTERVAL.1 * iteration as f64) as u64).max(steps_a_pass);
         let earlier = self.checkpoint.take().filter(|earlier| earlier.eta == at.duals.eta);
         if !last_resort && earlier.as_ref().is_some_and(|earlier| iteration < earlier.iteration + interval) {
             self.checkpoint = earlier;

@@ -1,6 +1,6 @@
 //! The getters. They work at any iterate, and leave the solve as it is.
 
-use ndarray::{Array1, Array2, ArrayViewMut2};
+use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
 
 use super::referee::Ending;
 use super::settings::not_negative;
@@ -27,15 +27,12 @@ impl Solver {
     }
 
     fn with_plan<T>(&mut self, read: impl FnOnce(Plan, &Context, &Input) -> Result<T>) -> Result<T> {
-        self.inspect(|cx, state, input| {
-            read(Plan { problem: cx.problem, duals: state.duals(), rounding: None }, cx, input)
-        })
+        self.inspect(|cx, state, input| read(Plan { duals: state.duals(), rounding: None }, cx, input))
     }
 
     fn empty_plan(&mut self) -> Result<Array2<f64>> {
         self.prepare()?;
-        let (rows, cols) = self.shape();
-        Ok(Array2::from_shape_vec((rows, cols), memory::zeros(rows * cols)?).expect("the length fits the shape"))
+        memory::array(self.shape())
     }
 
     /// Progress, and the figures of the present iterate.
@@ -64,7 +61,7 @@ impl Solver {
 
     /// `<D, P>` for each constraint.
     pub fn constraint_values(&mut self) -> Result<Array1<f64>> {
-        self.with_plan(|plan, cx, input| Ok(infinite_where_overflowed(plan.cost_and_values(cx.team, input)?.1.into())))
+        self.with_plan(|plan, cx, input| Ok(infinite_where_overflowed(plan.cost_and_values(cx, input)?.1.into())))
     }
 
     /// The transport plan, in the units of the marginals.
@@ -77,7 +74,7 @@ impl Solver {
     /// Writes the plan into an array of any layout.
     pub fn plan_into(&mut self, out: ArrayViewMut2<f64>) -> Result<()> {
         self.input.check_shape("the plan", out.dim())?;
-        self.with_plan(|plan, cx, _| plan.write(cx.team, out))
+        self.with_plan(|plan, cx, _| plan.write(cx, out))
     }
 
     /// A plan near the present one that has exactly the marginals, and nothing on forbidden cells.
@@ -91,16 +88,18 @@ impl Solver {
     pub fn rounded_plan_into(&mut self, out: ArrayViewMut2<f64>) -> Result<bool> {
         self.input.check_shape("the plan", out.dim())?;
         self.inspect(|cx, state, _| {
-            let Some(rounded) = Rounded::new(cx, state.duals())? else { return Ok(false) };
-            Plan { problem: cx.problem, duals: state.duals(), rounding: Some(&rounded) }
-                .write(cx.team, out)
-                .map(|()| true)
+            let at = state.exact(cx)?;
+            let Some(rounded) = Rounded::new(cx, at)? else { return Ok(false) };
+            Plan { duals: &at.duals, rounding: Some(&rounded) }.write(cx, out).map(|()| true)
         })
     }
 
     /// Bounds on the least cost of any plan, without entropy.
     pub fn bounds(&mut self) -> Result<Bounds> {
-        self.inspect(|cx, state, input| Bounds::at(cx, state.duals(), input))
+        self.inspect(|cx, state, input| {
+            let at = state.exact(cx)?;
+            Bounds::at(cx, at, input)
+        })
     }
 
     /// After [`Status::Infeasible`](crate::Status::Infeasible), numbers beside which no plan can exist. With
@@ -117,11 +116,32 @@ impl Solver {
 
     /// The cells with more mass than `threshold`, in row order.
     pub fn sparse_plan(&mut self, threshold: f64) -> Result<Vec<Cell>> {
-        Ok(self.cells_above(threshold, false)?.1)
+        Ok(self.cells_above(threshold, usize::MAX)?.1)
     }
 
-    pub(crate) fn cells_above(&mut self, threshold: f64, count_only: bool) -> Result<(usize, Vec<Cell>)> {
+    pub(crate) fn cells_above(&mut self, threshold: f64, most: usize) -> Result<(usize, Vec<Cell>)> {
         not_negative("the threshold", threshold)?;
-        self.with_plan(|plan, cx, _| plan.cells_above(cx.team, threshold, count_only))
+        self.with_plan(|plan, cx, _| plan.cells_above(cx, threshold, most))
+    }
+
+    /// The plan times `v`, which has a row for each column. The plan is not formed.
+    pub fn plan_times(&mut self, v: ArrayView2<f64>) -> Result<Array2<f64>> {
+        self.apply_plan(false, v)
+    }
+
+    /// The plan's transpose times `v`, which has a row for each row.
+    pub fn transposed_plan_times(&mut self, v: ArrayView2<f64>) -> Result<Array2<f64>> {
+        self.apply_plan(true, v)
+    }
+
+    fn apply_plan(&mut self, transposed: bool, v: ArrayView2<f64>) -> Result<Array2<f64>> {
+        let needed = if transposed { self.input.rows } else { self.input.cols };
+        if v.nrows() != needed {
+            return Err(Error::Size(format!("v has {} rows, but {needed} are needed", v.nrows())));
+        }
+        if let Some(((i, j), value)) = v.indexed_iter().find(|(_, value)| !value.is_finite()) {
+            return Err(Error::Value(format!("v[{i}, {j}] is {value:?}, but must be finite")));
+        }
+        self.with_plan(|plan, cx, _| plan.times(cx, transposed, v))
     }
 }

@@ -152,7 +152,7 @@ impl State {
             self.referee.judge(cx, algorithm.as_mut(), &mut self.options, setup.settings, setup.input)?
         } else {
             let message = "the duals have outgrown double precision: bring eta times the cost nearer to 1, or check the constraints";
-            Some(Ending::Stalled(Sweep::default().evaluate(cx, before)?, message.into()))
+            Some(Ending::Stalled(Sweep::PLAIN.evaluate(cx, before)?, message.into()))
         };
         let had_help = self.start.warm_eta.is_some() || self.options.schedule.is_given();
         if let (Some(Ending::Blurred(at)), true) = (&self.ending, had_help) {
@@ -178,7 +178,7 @@ impl State {
         let known = self.ending.as_ref().and_then(Ending::iterate).is_some()
             || self.algorithm.as_ref().is_some_and(|algorithm| algorithm.is_exact());
         if !known && self.evaluated.is_none() {
-            self.evaluated = Some(Sweep::default().evaluate(cx, self.duals().clone())?);
+            self.evaluated = Some(Sweep::PLAIN.evaluate(cx, self.duals().clone())?);
         }
         Ok(self.evaluated.as_ref().or(self.iterate()).expect("one of them exists"))
     }

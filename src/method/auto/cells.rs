@@ -1,10 +1,14 @@
 //! The cells that Newton's method works on, and the pass that chooses them.
 
+use std::borrow::Cow;
+
 use crate::dual::{
-    Context, Coupling, Cut, Duals, Iterate, Pilot, Preconditioner, Screen, Support, Sweep, repaired, scale_columns,
+    Context, Coupling, Curvature, Cut, Duals, Iterate, Pilot, Preconditioner, Reach, Screen, Support, Sweep,
+    ThinColumns, repaired, scale_columns,
 };
 use crate::error::Result;
 use crate::memory::Buffer;
+use crate::problem::Problem;
 
 /// Cells for each row and column: the fewest in a support, and the number in a sampled one.
 const LEAST_CELLS: f64 = 5.0;
@@ -28,8 +32,7 @@ const OUT_OF_REACH: f64 = -1e9;
 /// The cut of a support that holds every allowed cell.
 const BOTTOMLESS: f64 = 1e300;
 
-const DENSE_SWEEP: Sweep =
-    Sweep { scale_rows: true, columns_after_scaling: false, curvature: true, uncentred_border: false, horizon: None };
+const DENSE_SWEEP: Sweep = Sweep { scale_rows: true, curvature: true, ..Sweep::PLAIN };
 
 #[derive(Clone, Copy, PartialEq, Default, Debug)]
 pub enum Mode {
@@ -70,6 +73,9 @@ pub struct Cells {
     pub pilot: Pilot,
     screen: Screen,
     kernel: Buffer<f32>,
+    /// Streamed cells: those within reach, and whether the support is a sample of them for the preconditioner.
+    reach: Reach,
+    has_sketch: bool,
 }
 
 /// The outcome of a pass: the sums over all cells, and the cut of the cells that it listed.
@@ -89,13 +95,13 @@ impl Cells {
         match self.mode {
             Mode::Screened | Mode::Sampled => self.support.evaluate(cx, duals),
             Mode::Streamed => DENSE_SWEEP.evaluate(cx, duals),
-            Mode::Stored => DENSE_SWEEP.evaluate_and_visit(
+            Mode::Stored => Sweep { deepest: f64::INFINITY, ..DENSE_SWEEP }.evaluate_and_visit(
                 cx,
                 duals,
                 problem.blocks.split(&mut self.kernel, problem.cols()),
-                |(rows, kernel), row| {
-                    let out = &mut kernel[(row.index - rows.start) * problem.cols()..][..problem.cols()];
-                    simd.narrow(row.exps, row.weight / problem.source.mass[row.index], out);
+                |(rows, kernel), swept| {
+                    let out = &mut kernel[(swept.row.index - rows.start) * problem.cols()..][..problem.cols()];
+                    simd.narrow(swept.exps, swept.weight / problem.source.mass[swept.row.index], out);
                 },
             ),
         }
@@ -104,80 +110,118 @@ impl Cells {
     /// The same after a change of eta or of the base.
     pub fn evaluate_rebased(&mut self, cx: &mut Context, duals: Duals) -> Result<Iterate> {
         if !self.is_exact() {
-            self.support.freeze(cx, &duals);
+            self.support.freeze(cx, &duals)?;
         }
         self.evaluate(cx, duals)
     }
 
+    /// That of the last evaluation, which must have been of `at`.
+    pub fn curvature<'a>(&self, cx: &Context, at: &'a Iterate) -> Result<Cow<'a, Curvature>> {
+        Ok(if self.is_exact() { Cow::Borrowed(&at.curvature) } else { Cow::Owned(self.support.curvature(cx)?) })
+    }
+
     /// The plan of the last evaluation, which must have been of `at`.
-    pub fn coupling<'a>(&'a mut self, at: &'a Iterate) -> (Coupling<'a>, &'a mut Preconditioner) {
+    pub fn coupling<'a>(
+        &'a mut self,
+        cx: &mut Context,
+        at: &'a Iterate,
+    ) -> Result<(Coupling<'a>, &'a mut Preconditioner)> {
         let coupling = match self.mode {
             Mode::Screened | Mode::Sampled => Coupling::Sparse(&self.support.cells),
             Mode::Stored => Coupling::Stored(&self.kernel),
-            Mode::Streamed => Coupling::Streamed(&at.duals),
+            Mode::Streamed => {
+                if self.has_sketch {
+                    self.support.freeze(cx, &at.duals)?;
+                    self.support.evaluate(cx, at.duals.clone())?;
+                }
+                self.reach = Reach::of_plan(cx, &at.duals)?;
+                Coupling::Streamed {
+                    duals: &at.duals,
+                    reach: &self.reach,
+                    sketch: self.has_sketch.then_some(&self.support.cells),
+                }
+            }
         };
-        (coupling, &mut self.preconditioner)
+        Ok((coupling, &mut self.preconditioner))
     }
 
-    /// Chooses the cheapest mode that serves, from a look at a few rows. `None` means all cells.
+    /// Chooses the cheapest cells that serve, from a look at a few rows. `None` means all cells.
     fn choose_cut(&mut self, cx: &Context, duals: &Duals, request: Request) -> Result<Option<Cut>> {
         let (problem, simd) = (cx.problem, cx.team.simd);
         let sides = request.width * (problem.rows() + problem.cols()) as f64;
-        let affordable = if request.needs_factor { f64::INFINITY } else { problem.cells() as f64 / LISTED_COST };
+        let affordable = if request.needs_factor || !can_store(problem, request) {
+            problem.most_stored_cells().min(Support::capacity(problem, request.bytes)) as f64
+        } else {
+            problem.cells() as f64 / LISTED_COST
+        };
         self.pilot.look(cx, duals)?;
         let needed = self.pilot.cells_within(simd, request.depth);
         let (least, sample) = (LEAST_CELLS * sides, SAMPLED_CELLS * sides);
         // Widening stops short of listing most of a large problem.
         let least = least.min(affordable.max(SMALL).max(least / request.width));
-        let horizon_below = |depth: f64| {
-            let horizon = depth.max(request.depth + HORIZON_MARGIN);
-            (self.pilot.cells_within(simd, horizon) < SHALLOW_SHARE * problem.cells() as f64).then_some(horizon)
+        let screened = |depth: f64, expected_cells| Cut {
+            depth,
+            sampled: false,
+            expected_cells,
+            horizon: self.horizon_below(cx, depth, request),
         };
-        let screened =
-            |depth, expected_cells| Cut { depth, sampled: false, expected_cells, horizon: horizon_below(depth) };
         Ok(if least >= problem.cells() as f64 {
             Some(screened(BOTTOMLESS, problem.cells() as f64))
         } else if needed < least {
             Some(screened(self.pilot.depth_holding(simd, least, (request.depth, BOTTOMLESS)), least))
         } else if request.may_sample && needed > WORTH_SAMPLING * sample && sample < affordable {
-            let horizon = horizon_below(request.depth);
-            self.pilot.add_noise(simd, self.screen.noise(problem.cols()), problem.cols());
-            let depth = self.pilot.depth_holding(simd, sample, (1.0, request.depth));
-            Some(Cut { depth, sampled: true, expected_cells: sample, horizon })
+            Some(self.sampled_cut(cx, sample, request))
         } else {
             (needed < affordable.max(2.0 * least)).then(|| screened(request.depth, needed))
         })
     }
 
+    fn horizon_below(&self, cx: &Context, depth: f64, request: Request) -> Option<f64> {
+        let horizon = depth.max(request.depth + HORIZON_MARGIN);
+        (self.pilot.cells_within(cx.team.simd, horizon) < SHALLOW_SHARE * cx.problem.cells() as f64).then_some(horizon)
+    }
+
+    /// Uses up the pilot's look.
+    fn sampled_cut(&mut self, cx: &Context, cells: f64, request: Request) -> Cut {
+        let (horizon, simd, cols) = (self.horizon_below(cx, request.depth, request), cx.team.simd, cx.problem.cols());
+        self.pilot.add_noise(simd, self.screen.noise(cols), cols);
+        Cut {
+            depth: self.pilot.depth_holding(simd, cells, (1.0, request.depth)),
+            sampled: true,
+            expected_cells: cells,
+            horizon,
+        }
+    }
+
     /// A pass over all cells that leaves the support as it is.
     pub fn check(&self, cx: &mut Context, duals: Duals) -> Result<Iterate> {
-        Sweep { scale_rows: true, horizon: self.horizon, ..Sweep::default() }.evaluate(cx, duals)
+        Sweep { scale_rows: true, horizon: self.horizon, ..Sweep::PLAIN }.evaluate(cx, duals)
     }
 
     /// One pass over all cells, which also gathers the cells for the Newton steps to come.
     pub fn choose(&mut self, cx: &mut Context, duals: Duals, request: Request) -> Result<Chosen> {
-        let mut cut = None;
-        let grow = request.grow && self.mode == Mode::Screened;
+        let (mut cut, problem) = (None, cx.problem);
+        let (grow, most_cells) =
+            (request.grow && self.mode == Mode::Screened, Support::capacity(problem, request.bytes));
         let mut pass = |cx: &mut Context, duals: Duals| {
-            cut = self.choose_cut(cx, &duals, request)?;
+            (cut, self.has_sketch) = (self.choose_cut(cx, &duals, request)?, false);
             if let Some(chosen) = cut {
                 self.mode = if chosen.sampled { Mode::Sampled } else { Mode::Screened };
-                let most_cells = request.bytes / Support::bytes_per_cell(cx.problem.constraints.len());
-                let (exact, complete) = self.screen.evaluate(
-                    cx,
-                    duals.clone(),
-                    chosen,
-                    (grow && !chosen.sampled).then_some(&self.support.cells),
-                    most_cells,
-                )?;
-                if complete {
+                let keep = (grow && !chosen.sampled).then_some(&self.support.cells);
+                if let (exact, true) = self.screen.evaluate(cx, duals.clone(), chosen, keep, most_cells)? {
                     return Ok(exact);
                 }
-                cut = None;
             }
-            let cells = cx.problem.cells();
-            let stored = cells * size_of::<f32>() <= request.bytes && self.kernel.resize(cells).is_ok();
-            self.mode = if stored { Mode::Stored } else { Mode::Streamed };
+            let stored = can_store(problem, request) && self.kernel.resize(problem.cells()).is_ok();
+            let sample = SAMPLED_CELLS * (problem.rows() + problem.cols()) as f64;
+            if !stored && cut.is_none_or(|cut| !cut.sampled) && WORTH_SAMPLING * sample < most_cells as f64 {
+                let sketch = self.sampled_cut(cx, sample, request);
+                if let (exact, true) = self.screen.evaluate(cx, duals.clone(), sketch, None, most_cells)? {
+                    (cut, self.mode, self.has_sketch) = (Some(sketch), Mode::Sampled, true);
+                    return Ok(exact);
+                }
+            }
+            (cut, self.mode) = (None, if stored { Mode::Stored } else { Mode::Streamed });
             self.evaluate(cx, duals)
         };
         let exact = pass(cx, duals)?;
@@ -190,14 +234,14 @@ impl Cells {
         for rescalings in 0.. {
             let Some(cut) = chosen.cut else { break };
             let thin = self.screen.thin_columns(cx.problem, &chosen.exact, cut);
-            let count = thin.iter().filter(|&&thin| thin).count();
-            let is_lost = |j: usize| {
-                let exponents = (0..cx.problem.rows()).map(|i| chosen.exact.duals.exponent(cx, i, j));
-                chosen.exact.sums.cols[j] == 0.0 && cx.team.max_rows(exponents) < OUT_OF_REACH
-            };
-            let few = count * COLUMN_COST <= thin.len() && !(0..thin.len()).any(is_lost);
-            if few || rescalings == MOST_RESCALINGS || rescalings > 0 && cx.should_stop() {
-                return self.list(cx, chosen.exact, &thin, cut);
+            let is_last = rescalings == MOST_RESCALINGS || rescalings > 0 && cx.should_stop();
+            if is_last || thin.iter().filter(|&&thin| thin).count() * COLUMN_COST <= thin.len() {
+                let columns = ThinColumns::read(cx, &chosen.exact, &thin, cut)?;
+                if is_last || columns.lowest_top() >= OUT_OF_REACH {
+                    let extra = columns.scale_and_cut(cx, &mut chosen.exact, cut, self.screen.noise(thin.len()))?;
+                    self.screen.fill(cx, &mut self.support, &thin, extra, cut)?;
+                    return self.begin_on_support(cx, chosen.exact, cut);
+                }
             }
             let duals = scale_columns(cx, chosen.exact.duals, &chosen.exact.sums.cols)?;
             chosen = self.choose(cx, duals, request)?;
@@ -208,11 +252,12 @@ impl Cells {
 
     /// Sets up a support that has grown, for an earlier iterate.
     pub fn adopt_at(&mut self, cx: &mut Context, chosen: Chosen, earlier: Iterate) -> Result<Iterate> {
-        self.list(cx, earlier, &[], chosen.cut.expect("a support was chosen"))
+        let cut = chosen.cut.expect("a support was chosen");
+        self.screen.fill(cx, &mut self.support, &[], Vec::new(), cut)?;
+        self.begin_on_support(cx, earlier, cut)
     }
 
-    fn list(&mut self, cx: &mut Context, mut exact: Iterate, thin: &[bool], cut: Cut) -> Result<Iterate> {
-        self.screen.fill(cx, &mut self.support, &mut exact, thin, cut)?;
+    fn begin_on_support(&mut self, cx: &mut Context, mut exact: Iterate, cut: Cut) -> Result<Iterate> {
         cx.counts.support = self.support.len() as u64;
         (self.depth, self.horizon) = (cut.depth, cut.horizon);
         exact.duals.rebase();
@@ -222,8 +267,13 @@ impl Cells {
             let log_factors: Vec<f64> =
                 exact.sums.cols.iter().zip(&at.sums.cols).map(|(sum, sampled)| (sum / sampled).ln()).collect();
             self.support.reweight(&log_factors);
+            self.mode = if self.has_sketch { Mode::Streamed } else { Mode::Sampled };
             at = self.evaluate(cx, at.duals)?;
         }
         Ok(at)
     }
+}
+
+fn can_store(problem: &Problem, request: Request) -> bool {
+    !problem.is_listed() && problem.cells() <= problem.most_stored_cells().min(request.bytes / size_of::<f32>())
 }

@@ -1,8 +1,10 @@
 //! `auto`: Newton's method over rising stages of eta, on cells that a pass over the matrices chooses and checks.
 
 mod cells;
+mod clusters;
 mod newton;
 mod path;
+mod rescaling;
 mod round;
 
 use super::{Algorithm, Options, Stage, Start, Workspace};
@@ -64,7 +66,6 @@ pub struct Auto {
 
 impl Auto {
     pub fn new(cx: &mut Context, options: &Options, cells: &mut Cells, start: Start) -> Result<Self> {
-        cells.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0));
         let path = Path::new(cx, &mut cells.pilot, start.duals.eta)?;
         let (eta, left) = path.first_stage(options, start.warm_eta);
         let mut auto = Self {
@@ -81,10 +82,28 @@ impl Auto {
             may_sample: true,
             on_trial: None,
         };
-        let duals = path::starting_at(cx.problem, &start, eta);
+        let is_cold = start.warm_eta.is_none() && !options.schedule.is_given();
+        let duals = if is_cold {
+            auto.cold_start(cx, options, cells, &start)?
+        } else {
+            path::starting_at(cx.problem, &start, eta)
+        };
+        cells.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0));
         auto.on_trial = Some(start).filter(|start| start.warm_eta.is_some() && !options.schedule.is_given());
         auto.begin_stage(cx, options, cells, duals)?;
         Ok(auto)
+    }
+
+    /// The duals of the first stage that works on the problem's own lines.
+    fn cold_start(&self, cx: &mut Context, options: &Options, cells: &mut Cells, cold: &Start) -> Result<Duals> {
+        let warm = clusters::start(cx, options, cells, self.path.final_eta)?
+            .map(|duals| Start { warm_eta: Some(duals.eta), duals });
+        let start = warm.as_ref().unwrap_or(cold);
+        Ok(path::starting_at(cx.problem, start, self.path.first_stage(options, start.warm_eta).0))
+    }
+
+    fn is_roughly_solved(&self, cx: &Context, error: f64) -> bool {
+        self.is_in_last_phase() && self.at.error_in(cx, &self.at.strict_units()) <= error
     }
 
     fn begin_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells, duals: Duals) -> Result<()> {
@@ -110,7 +129,7 @@ impl Auto {
             (self.at, self.exact, self.next) = (chosen.exact, true, Next::NewRound);
             return Ok(());
         }
-        if let Some(duals) = self.retreat(cx, options, found)? {
+        if let Some(duals) = self.retreat(cx, options, cells, found)? {
             return self.begin_stage(cx, options, cells, duals);
         }
         self.at = if self.rounds > 1 && found.is_below(&self.checked, cx) {
@@ -167,12 +186,20 @@ impl Auto {
     }
 
     /// Where to go instead, if the warm start is failing: to a lower eta, where its duals are less wrong, or to a cold start.
-    fn retreat(&mut self, cx: &mut Context, options: &Options, found: &Iterate) -> Result<Option<Duals>> {
+    fn retreat(
+        &mut self,
+        cx: &mut Context,
+        options: &Options,
+        cells: &mut Cells,
+        found: &Iterate,
+    ) -> Result<Option<Duals>> {
         let Some(start) = &self.on_trial else { return Ok(None) };
         let residual = found.residual(cx);
         let is_far =
             self.rounds == 1 && residual > if found.duals.eta == start.duals.eta { WARM_ERROR.0 } else { WARM_ERROR.1 };
-        if let Some(eta) = self.path.stage_before(found.duals.eta).filter(|_| is_far) {
+        if let Some(eta) =
+            self.path.stage_before(found.duals.eta).filter(|_| is_far && clusters::groups(cx.problem).is_none())
+        {
             return Ok(Some(path::starting_at(cx.problem, start, eta)));
         }
         if !is_far && (cx.counts.iterations() < WARM_ITERATIONS || residual <= STAGE_GOAL) {
@@ -180,7 +207,7 @@ impl Auto {
         }
         self.on_trial = None;
         let cold = Start { duals: starting_duals(cx, self.path.final_eta, None)?, warm_eta: None };
-        Ok(Some(path::starting_at(cx.problem, &cold, self.path.first_stage(options, None).0)))
+        self.cold_start(cx, options, cells, &cold).map(Some)
     }
 
     fn next_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
@@ -234,11 +261,8 @@ impl Auto {
         }
         Ok(())
     }
-}
 
-impl Algorithm for Auto {
-    fn step(&mut self, cx: &mut Context, options: &Options, workspace: &mut Workspace) -> Result<()> {
-        let cells = &mut workspace.auto;
+    fn advance(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
         if self.next != Next::Iterate {
             match self.next {
                 Next::NewStage => self.next_stage(cx, options, cells)?,
@@ -249,7 +273,7 @@ impl Algorithm for Auto {
             }
         }
         if let Some(left) = self.left.as_mut().filter(|left| left.sinkhorn_steps > 0) {
-            self.at = newton::scaling_step(cx, cells, &self.at)?;
+            self.at = rescaling::scaling_step(cx, cells, &self.at)?;
             left.sinkhorn_steps -= 1;
             cx.counts.sinkhorn += 1;
         } else {
@@ -260,6 +284,12 @@ impl Algorithm for Auto {
         }
         self.round.steps += 1;
         self.review(cx, options, cells)
+    }
+}
+
+impl Algorithm for Auto {
+    fn step(&mut self, cx: &mut Context, options: &Options, workspace: &mut Workspace) -> Result<()> {
+        self.advance(cx, options, &mut workspace.auto)
     }
 
     fn raise_eta(&mut self, eta: f64) {

@@ -29,7 +29,7 @@ impl Round {
     pub fn is_trusted(&self, cx: &Context, cells: &Cells, at: &Iterate) -> Result<bool> {
         Ok(match cells.mode {
             Mode::Sampled => cells.support.strain(cx)? <= self.strain_limit,
-            Mode::Screened => !cells.support.has_drifted(cx, &self.start, &at.duals, DRIFT_SHARE * cells.depth),
+            Mode::Screened => !cells.support.has_drifted(cx, &self.start, &at.duals, DRIFT_SHARE * cells.depth)?,
             Mode::Stored | Mode::Streamed => true,
         })
     }

@@ -1,0 +1,147 @@
+//! Rows of `z`. Every pass reads them here, so all of them see the same roundings.
+
+use smallvec::SmallVec;
+
+use super::{Duals, Reach};
+use crate::kernel::{Exponents, Simd, Term};
+use crate::matrix::{Columns, Cursor, Matrix};
+use crate::memory::{carve_padded, padded};
+use crate::problem::{LEAF, Problem};
+
+/// Arrays of a row's length that a reader has beside its cursors.
+const ROW_BUFFERS: usize = 5;
+
+/// Where an entry of a scattered constraint lies in a row or a support.
+#[derive(Clone, Copy)]
+pub struct Spot {
+    pub position: usize,
+    pub entry: usize,
+}
+
+/// One row on the columns within reach. Every array has one value for each of those.
+pub struct Row<'a> {
+    pub index: usize,
+    pub columns: Columns<'a>,
+    pub z: &'a mut [f64],
+    /// The largest `z`.
+    pub top: f64,
+    pub cost: &'a [f64],
+    pub log_masses: &'a [f64],
+    /// `g` of the constraints that are read by rows.
+    pub terms: SmallVec<[Term<'a>; 4]>,
+    pub spots: &'a [Spot],
+}
+
+/// The rows of one problem at some duals, for any number of threads.
+#[derive(Clone, Copy)]
+pub struct Rows<'a> {
+    pub problem: &'a Problem,
+    pub duals: &'a Duals,
+    pub reach: &'a Reach,
+    pub simd: Simd,
+    /// Leaves the cost of allowed cells out of `z`.
+    pub costless: bool,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new<'c: 'a>(cx: &super::Context<'c>, duals: &'a Duals, reach: &'a Reach) -> Self {
+        Self { problem: cx.problem, duals, reach, simd: cx.team.simd, costless: false }
+    }
+
+    /// The doubles that a thread needs for a reader and for `extra` more arrays of a row's length.
+    pub fn scratch_len(self, extra: usize) -> usize {
+        (ROW_BUFFERS + extra) * padded(self.problem.cols())
+            + self.problem.matrices().map(Matrix::cursor_len).sum::<usize>()
+    }
+
+    pub fn reader(self, mut scratch: &'a mut [f64]) -> RowReader<'a> {
+        let Duals { base, correction, .. } = self.duals;
+        RowReader {
+            buffers: [(); ROW_BUFFERS].map(|()| carve_padded(&mut scratch, self.problem.cols())),
+            cursors: self.problem.matrices().map(|matrix| matrix.cursor(&mut scratch)).collect(),
+            backgrounds: [base, correction].map(|duals| self.problem.background(&duals.constraints)),
+            of: self,
+            leaf: None,
+            listed: None,
+            spots: Vec::new(),
+        }
+    }
+}
+
+pub struct RowReader<'a> {
+    of: Rows<'a>,
+    buffers: [&'a mut [f64]; ROW_BUFFERS],
+    cursors: Vec<Cursor<'a>>,
+    /// Of the base and of the correction.
+    backgrounds: [f64; 2],
+    /// The rows of a leaf share their columns, and what has been gathered on them.
+    leaf: Option<usize>,
+    listed: Option<Vec<u32>>,
+    spots: Vec<Spot>,
+}
+
+impl RowReader<'_> {
+    pub fn read(&mut self, i: usize) -> Row<'_> {
+        let Rows { problem, duals: Duals { eta, base, correction }, reach, simd, costless } = self.of;
+        let is_new = problem.is_listed() || self.leaf.replace(i / LEAF) != Some(i / LEAF);
+        if is_new {
+            reach.list_columns(problem, i, &mut self.listed);
+        }
+        let columns = self.listed.as_deref().map_or(Columns::All, Columns::Listed);
+        let (len, [z, own_cost, coarse, fine, log_masses]) = (columns.count(problem.cols()), &mut self.buffers);
+        let mut matrices =
+            problem.matrices().zip(&mut self.cursors).map(|(of, cursor)| of.read(simd, i, columns, is_new, cursor));
+        let given_cost = matrices.next().expect("the cost comes first");
+        let terms: SmallVec<_> = matrices
+            .zip(&problem.constraints)
+            .enumerate()
+            .map(|(k, (values, constraint))| Term {
+                values: values.then(constraint.scale, constraint.offset),
+                coarse: base.constraints[k],
+                fine: correction.constraints[k],
+            })
+            .collect();
+
+        let (entries, of_row) = (&problem.entries, problem.entries.of_rows(i..i + 1));
+        self.spots.clear();
+        columns.locate(&entries.cols[of_row.clone()], |at, position| {
+            self.spots.push(Spot { position, entry: of_row.start + at })
+        });
+
+        // The large terms of the entries go in with the cost, before eta magnifies their rounding.
+        let (own_cost, is_edited) = (&mut own_cost[..len], costless || !self.spots.is_empty());
+        if is_edited || given_cost.scale != 1.0 {
+            simd.write_affine(given_cost, own_cost);
+        }
+        if costless {
+            own_cost.iter_mut().for_each(|cost| *cost = if *cost < f64::INFINITY { 0.0 } else { *cost });
+        }
+        self.spots.iter().for_each(|spot| own_cost[spot.position] -= entries.term(spot.entry, &base.constraints));
+        let exponents = Exponents {
+            gain: *eta,
+            minus: if is_edited || given_cost.scale != 1.0 { own_cost } else { given_cost.data },
+            coarse_scalar: base.rows[i] + self.backgrounds[0],
+            coarse: columns.gather_if(is_new, &base.cols, coarse),
+            fine_scalar: correction.rows[i] + self.backgrounds[1],
+            fine: columns.gather_if(is_new, &correction.cols, fine),
+            terms: &terms,
+        };
+        let z = &mut z[..len];
+        let mut top = simd.exponents(&exponents, z);
+        if !self.spots.is_empty() {
+            self.spots.iter().for_each(|spot| z[spot.position] += entries.term(spot.entry, &correction.constraints));
+            self.spots.iter().for_each(|spot| own_cost[spot.position] = given_cost.at(spot.position));
+            top = simd.range(z).1;
+        }
+        Row {
+            index: i,
+            columns,
+            z,
+            top,
+            cost: if given_cost.scale == 1.0 { given_cost.data } else { own_cost },
+            log_masses: columns.gather_if(is_new, &problem.target.log_mass, log_masses),
+            terms,
+            spots: &self.spots,
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! Cells that a support needs although they lie below its cut: the best of each thin column and scattered constraint.
+
+use super::screen::Noise;
+use super::{Context, Cut, Depth, Iterate, Reach, Rows};
+use crate::error::Result;
+use crate::memory;
+use crate::parallel::Reduction;
+use crate::problem::Problem;
+
+/// A sample has all entries of a constraint down to this depth below its best, since so few would be too noisy.
+const SAMPLED_ENTRY_DEPTH: f64 = 6.0;
+/// Cells this far below a column's best add nothing that scaling it could need.
+const UNSEEN: f64 = 40.0;
+
+#[derive(Clone, Copy)]
+pub struct Extra {
+    pub row: u32,
+    pub col: u32,
+    pub log_weight: f32,
+}
+
+/// Some columns, read again on their own.
+pub struct ThinColumns<'a> {
+    marked: &'a [bool],
+    reach: Reach,
+    /// The largest exponent of each. Empty if there are none.
+    tops: Vec<f64>,
+}
+
+impl<'a> ThinColumns<'a> {
+    pub fn read(cx: &Context, at: &Iterate, marked: &'a [bool], cut: Cut) -> Result<Self> {
+        if !marked.contains(&true) {
+            return Ok(Self { marked, reach: Reach::ALL, tops: Vec::new() });
+        }
+        let reach = Reach::of_columns(cx, &at.duals, Depth::Scaled(cut.depth.max(0.5 * UNSEEN)))?.restricted_to(marked);
+        Ok(Self { marked, tops: Rows::new(cx, &at.duals, &reach).column_maxima(cx)?, reach })
+    }
+
+    fn columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.tops.len()).filter(|&j| self.marked[j])
+    }
+
+    pub fn lowest_top(&self) -> f64 {
+        self.columns().map(|j| self.tops[j]).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Scales each to its mass in `at`, and gives its cells within the cut, in row order.
+    pub fn scale_and_cut(&self, cx: &Context, at: &mut Iterate, cut: Cut, noise: &Noise) -> Result<Vec<Extra>> {
+        if self.tops.is_empty() {
+            return Ok(Vec::new());
+        }
+        let (problem, rows, tops) = (cx.problem, Rows::new(cx, &at.duals, &self.reach), &self.tops);
+        let mut shifts = vec![0.0; problem.cols()];
+        cx.team.reduce(
+            Reduction::Sum,
+            problem.blocks.iter(),
+            rows.scratch_len(0),
+            &mut shifts,
+            |block, sums, scratch| {
+                let mut reader = rows.reader(scratch);
+                for i in block {
+                    let row = reader.read(i);
+                    let cells = row.z.iter().enumerate().map(|(position, z)| (row.columns.at(position), z));
+                    cells.filter(|&(j, z)| z - tops[j] > -UNSEEN).for_each(|(j, z)| sums[j] += (z - tops[j]).exp());
+                }
+            },
+        )?;
+        self.columns().for_each(|j| shifts[j] = problem.target.log_mass[j] - (tops[j] + shifts[j].ln()));
+
+        let mut lists = vec![Ok(Vec::new()); problem.blocks.len()];
+        cx.team.for_each(
+            problem.blocks.iter().zip(&mut lists),
+            rows.scratch_len(0),
+            |(mut block, list), scratch| {
+                let (mut reader, mut cells) = (rows.reader(scratch), Vec::new());
+                let listed = block.try_for_each(|i| {
+                    let row = reader.read(i);
+                    for (position, &z) in row.z.iter().enumerate() {
+                        let j = row.columns.at(position);
+                        let depth = problem.source.log_mass[i].min(row.log_masses[position]) - (z + shifts[j]);
+                        if z == tops[j]
+                            || depth < cut.depth + if cut.sampled { noise.row(i, problem.cols())[j] } else { 0.0 }
+                        {
+                            memory::reserve(&mut cells, 1)?;
+                            cells.push(Extra { row: i as u32, col: j as u32, log_weight: cut.log_weight(depth) });
+                        }
+                    }
+                    Ok(())
+                });
+                *list = listed.map(|()| cells);
+            },
+        )?;
+        for j in self.columns() {
+            at.duals.correction.cols[j] += shifts[j];
+            at.sums.cols[j] = problem.target.mass[j];
+        }
+        memory::concatenate(lists)
+    }
+}
+
+/// Adds the entries near the best of their constraint and sign to `extra`, which stays in order.
+pub(super) fn add_entries(problem: &Problem, logs: &[f64], cut: Cut, extra: &mut Vec<Extra>) -> Result<()> {
+    let (entries, thin_cells) = (&problem.entries, extra.len());
+    let class = |entry: usize| 2 * entries.constraints[entry] as usize + usize::from(entries.values[entry] < 0.0);
+    let mut best = vec![f64::NEG_INFINITY; 2 * problem.constraints.len()];
+    logs.iter().enumerate().for_each(|(entry, log)| best[class(entry)] = log.max(best[class(entry)]));
+    let depth = if cut.sampled { SAMPLED_ENTRY_DEPTH } else { cut.depth };
+    for i in (0..problem.rows()).filter(|_| !logs.is_empty()) {
+        let of_row = entries.of_rows(i..i + 1);
+        memory::reserve(extra, of_row.len())?;
+        let near = of_row.filter(|&entry| best[class(entry)] - logs[entry] < depth);
+        extra.extend(near.map(|entry| Extra { row: i as u32, col: entries.cols[entry], log_weight: 0.0 }));
+    }
+    if thin_cells > 0 && extra.len() > thin_cells {
+        extra.sort_unstable_by_key(|cell| (cell.row, cell.col, cell.log_weight.to_bits()));
+    }
+    Ok(())
+}

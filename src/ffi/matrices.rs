@@ -1,0 +1,176 @@
+//! Matrices that are never stored whole.
+
+use std::ffi::c_void;
+use std::mem::MaybeUninit;
+
+use ndarray::{ArrayView2, Axis, ShapeBuilder};
+
+use super::constants;
+use super::guard::{Handle, Outcome, guard, null, with_solver};
+use super::pointers::{check, input, input_rows};
+use crate::matrix::check_sides;
+use crate::{Error, Matrix};
+
+/// A matrix that is never stored whole. It is immutable: it may be destroyed once it has been set, and any number of solvers
+/// in any threads may share it. Made by a conot_matrix_ function, and freed by conot_matrix_destroy.
+pub struct MatrixHandle(Matrix);
+
+type Out<'a> = Option<&'a mut MaybeUninit<Box<MatrixHandle>>>;
+
+fn create(out: Out, make: impl FnOnce() -> Outcome<Matrix>) -> i32 {
+    guard(|_| {
+        let out = out.ok_or_else(|| null("out"))?;
+        out.write(Box::new(MatrixHandle(make()?)));
+        Ok(())
+    })
+}
+
+pub(super) fn given<'a>(name: &str, matrix: Option<&'a MatrixHandle>) -> Outcome<&'a Matrix> {
+    matrix.map(|handle| &handle.0).ok_or_else(|| null(name))
+}
+
+/// # Safety
+/// `data` is NULL, or valid at every cell that the strides lead to.
+unsafe fn strided<'a, T>(shape: [usize; 2], data: *const T, strides: [isize; 2]) -> Outcome<ArrayView2<'a, T>> {
+    check("data", data, 1, 1)?;
+    let spans = [0, 1].map(|axis| (shape[axis] as u128 - 1) * strides[axis].unsigned_abs() as u128);
+    if spans[0] + spans[1] >= (isize::MAX as usize / size_of::<T>()) as u128 {
+        let [row_stride, col_stride] = strides;
+        return Err(
+            Error::Size(format!("the strides {row_stride} and {col_stride} span more than any memory holds")).into()
+        );
+    }
+    let below: u128 = (0..2).filter(|&axis| strides[axis] < 0).map(|axis| spans[axis]).sum();
+    let lengths = [0, 1].map(|axis| if shape[axis] == 1 { 1 } else { strides[axis].unsigned_abs() });
+    // SAFETY: this is the lowest of the caller's cells, and the strides lead to the others.
+    let mut view = unsafe { ArrayView2::from_shape_ptr(shape.strides(lengths), data.sub(below as usize)) };
+    (0..2).filter(|&axis| strides[axis] < 0).for_each(|axis| view.invert_axis(Axis(axis)));
+    Ok(view)
+}
+
+/// Makes a matrix that reads `data` in place: cell (i, j) is the element i * row_stride + j * col_stride from `data`, and
+/// `element` is CONOT_F64 or CONOT_F32. Strides may be negative or 0. The data must stay valid and unchanged while a solver
+/// uses it. After overwriting it, make and set a new view before the solver's next call. Its cells are checked when it is set.
+///
+/// CONOT_ERROR_SIZE for a side of 0 or above 2^31 - 1. CONOT_ERROR_VALUE for a bad element or misaligned data.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_matrix_view(
+    rows: usize,
+    cols: usize,
+    data: *const c_void,
+    element: i32,
+    row_stride: isize,
+    col_stride: isize,
+    out: Option<&mut MaybeUninit<Box<MatrixHandle>>>,
+) -> i32 {
+    create(out, || {
+        check_sides(rows, cols)?;
+        let (shape, strides) = ([rows, cols], [row_stride, col_stride]);
+        // SAFETY: the caller keeps these cells valid and unchanged while a solver uses them.
+        Ok(unsafe {
+            if constants::is_single(element)? {
+                Matrix::view_f32(strided(shape, data.cast(), strides)?)
+            } else {
+                Matrix::view(strided(shape, data.cast(), strides)?)
+            }
+        }?)
+    })
+}
+
+/// Copies `count` cells with zero-based indices, in any order. Repeats add up. The other cells hold `fill`: 0 in a constraint,
+/// +inf in a cost that allows only the listed cells.
+///
+/// CONOT_ERROR_SIZE for a bad side. CONOT_ERROR_VALUE for an index outside the matrix, or NaN. CONOT_ERROR_MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_matrix_sparse(
+    rows: usize,
+    cols: usize,
+    i: *const i64,
+    j: *const i64,
+    value: *const f64,
+    count: usize,
+    fill: f64,
+    out: Option<&mut MaybeUninit<Box<MatrixHandle>>>,
+) -> i32 {
+    create(out, || {
+        // SAFETY: the caller passes buffers of this length.
+        let (i, j, value) = unsafe {
+            (input("i", i, count, count)?, input("j", j, count, count)?, input("value", value, count, count)?)
+        };
+        Ok(Matrix::of_cells((rows, cols), count, |at| (i[at].into(), j[at].into(), value[at]), fill)?)
+    })
+}
+
+/// Copies the factors of `left` (rows x rank) times the transpose of `right` (cols x rank), both row-major.
+///
+/// CONOT_ERROR_SIZE for a bad side or a rank of 0. CONOT_ERROR_VALUE for a number that is not finite, or if a cell could
+/// overflow. CONOT_ERROR_MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_matrix_low_rank(
+    rows: usize,
+    cols: usize,
+    rank: usize,
+    left: *const f64,
+    right: *const f64,
+    out: Option<&mut MaybeUninit<Box<MatrixHandle>>>,
+) -> i32 {
+    create(out, || {
+        check_sides(rows, cols)?;
+        // SAFETY: the caller passes buffers of these shapes.
+        let (left, right) = unsafe { (input_rows("left", left, rows, rank)?, input_rows("right", right, cols, rank)?) };
+        Ok(Matrix::low_rank(left, right)?)
+    })
+}
+
+/// Copies `source` (rows x dim) and `target` (cols x dim), both row-major, for the matrix of the distances between them.
+///
+/// CONOT_ERROR_SIZE for a bad side or a dim of 0. CONOT_ERROR_VALUE for a bad metric, a coordinate that is not finite, or if a
+/// distance could overflow. CONOT_ERROR_MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_matrix_points(
+    rows: usize,
+    cols: usize,
+    dim: usize,
+    source: *const f64,
+    target: *const f64,
+    metric: i32,
+    out: Option<&mut MaybeUninit<Box<MatrixHandle>>>,
+) -> i32 {
+    create(out, || {
+        check_sides(rows, cols)?;
+        // SAFETY: the caller passes buffers of these shapes.
+        let (source, target) =
+            unsafe { (input_rows("source", source, rows, dim)?, input_rows("target", target, cols, dim)?) };
+        Ok(Matrix::points(source, target, constants::metric(metric)?)?)
+    })
+}
+
+/// Frees the handle. Solvers that were given the matrix keep it. NULL is fine.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_matrix_destroy(matrix: Option<Box<MatrixHandle>>) {
+    drop(matrix);
+}
+
+/// Like conot_set_cost, without a copy.
+///
+/// CONOT_ERROR_SIZE for another shape than the solver's. CONOT_ERROR_VALUE for NaN or -inf. CONOT_ERROR_MEMORY.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_set_cost_matrix(solver: Option<&Handle>, matrix: Option<&MatrixHandle>) -> i32 {
+    with_solver(solver, |solver| Ok(solver.set_cost_matrix(given("the matrix", matrix)?)?))
+}
+
+/// Like conot_add_constraint, without a copy.
+///
+/// CONOT_ERROR_SIZE for another shape than the solver's, or more than 20,000 constraints. CONOT_ERROR_VALUE for a number that is
+/// not finite or a bad sense. CONOT_ERROR_MEMORY.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_add_constraint_matrix(
+    solver: Option<&Handle>,
+    matrix: Option<&MatrixHandle>,
+    sense: i32,
+    bound: f64,
+) -> i32 {
+    with_solver(solver, |solver| {
+        Ok(solver.add_constraint_matrix(given("the matrix", matrix)?, constants::sense(sense)?, bound)?)
+    })
+}

@@ -1,0 +1,122 @@
+//! Making matrices from the caller's arrays, with the checks that do not depend on their use.
+
+use ndarray::{ArrayView1, ArrayView2};
+
+use super::view::{Elements, View};
+use super::{Cloud, Form, Kind, Matrix, Metric, Paired, Sparse};
+use crate::error::{Error, Result};
+
+/// The most rows or columns. Cells are listed by 32-bit indices.
+pub const MAX_SIDE: usize = i32::MAX as usize;
+
+pub fn check_sides(rows: usize, cols: usize) -> Result<()> {
+    if [rows, cols].iter().all(|side| (1..=MAX_SIDE).contains(side)) && rows.checked_mul(cols).is_some() {
+        return Ok(());
+    }
+    Err(Error::Size(format!("the size is {rows} x {cols}, but each side must be from 1 to {MAX_SIDE}")))
+}
+
+impl Matrix {
+    /// Reads `array` in place, whatever its strides. Its cells are checked when it is given to a solver.
+    ///
+    /// # Safety
+    /// The array must stay alive and unchanged during every call on a solver that has been given this matrix, until
+    /// another takes its place there.
+    pub unsafe fn view(array: ArrayView2<f64>) -> Result<Self> {
+        // SAFETY: passed on to the caller.
+        Self::of_view(array.dim(), Elements::Double(unsafe { array.raw_view().deref_into_view() }))
+    }
+
+    /// Like [`Self::view`], for single precision.
+    ///
+    /// # Safety
+    /// As for [`Self::view`].
+    pub unsafe fn view_f32(array: ArrayView2<f32>) -> Result<Self> {
+        // SAFETY: passed on to the caller.
+        Self::of_view(array.dim(), Elements::Single(unsafe { array.raw_view().deref_into_view() }))
+    }
+
+    fn of_view((rows, cols): (usize, usize), elements: Elements) -> Result<Self> {
+        check_sides(rows, cols)?;
+        Ok(Self::new(rows, cols, Kind::View(View::new(elements))))
+    }
+
+    /// Has `values` in the cells `(i, j)`, where repeats add up, and `fill` in all others: 0 for a constraint, or `+inf` for
+    /// a cost that allows only the listed cells.
+    pub fn sparse(
+        (rows, cols): (usize, usize),
+        i: ArrayView1<usize>,
+        j: ArrayView1<usize>,
+        values: ArrayView1<f64>,
+        fill: f64,
+    ) -> Result<Self> {
+        if i.len() != values.len() || j.len() != values.len() {
+            let lengths = format!("{}, {} and {}", i.len(), j.len(), values.len());
+            return Err(Error::Size(format!("i, j and value have the lengths {lengths}, which must agree")));
+        }
+        Self::of_cells((rows, cols), values.len(), |at| (i[at] as i128, j[at] as i128, values[at]), fill)
+    }
+
+    /// The indices are wide enough for those of every caller.
+    pub(crate) fn of_cells(
+        (rows, cols): (usize, usize),
+        count: usize,
+        cell: impl Fn(usize) -> (i128, i128, f64),
+        fill: f64,
+    ) -> Result<Self> {
+        check_sides(rows, cols)?;
+        if fill.is_nan() {
+            return Err(Error::Value("fill is NaN, but must be a number or +inf".into()));
+        }
+        for (at, (i, j, value)) in (0..count).map(&cell).enumerate() {
+            for (name, index, len, lines) in [("i", i, rows, "rows"), ("j", j, cols, "columns")] {
+                if !(0..len as i128).contains(&index) {
+                    return Err(Error::Value(format!(
+                        "{name}[{at}] is {index}, but the matrix has {len} {lines}, numbered from 0"
+                    )));
+                }
+            }
+            if value.is_nan() {
+                return Err(Error::Value(format!("value[{at}], for cell[{i}, {j}], is NaN, but must be a number")));
+            }
+        }
+        let cells = (0..count).map(cell).map(|(i, j, value)| (i as usize, j as usize, value));
+        Ok(Self::new(rows, cols, Kind::Sparse(Sparse::new(cells, count, fill)?)))
+    }
+
+    /// `left` times the transpose of `right`. Both have one column for each unit of rank.
+    pub fn low_rank(left: ArrayView2<f64>, right: ArrayView2<f64>) -> Result<Self> {
+        Self::of_pairs(Form::Product, [("left", left.view()), ("right", right.view())], "rank")
+    }
+
+    /// The distances between the rows of `source` and the rows of `target`.
+    pub fn points(source: ArrayView2<f64>, target: ArrayView2<f64>, metric: Metric) -> Result<Self> {
+        Self::of_pairs(Form::Distance(metric), [("source", source.view()), ("target", target.view())], "dimension")
+    }
+
+    fn of_pairs(form: Form, sides: [(&str, ArrayView2<f64>); 2], width: &str) -> Result<Self> {
+        let [(first_name, first), (second_name, second)] = sides;
+        check_sides(first.nrows(), second.nrows())?;
+        if first.ncols() != second.ncols() || first.ncols() == 0 {
+            return Err(Error::Size(format!(
+                "{first_name} is {} x {} and {second_name} is {} x {}, but they need the same {width}, of 1 or more",
+                first.nrows(),
+                first.ncols(),
+                second.nrows(),
+                second.ncols()
+            )));
+        }
+        for (name, array) in sides {
+            if let Some(((at, axis), value)) = array.indexed_iter().find(|(_, value)| !value.is_finite()) {
+                return Err(Error::Value(format!("{name}[{at}, {axis}] is {value:?}, but must be finite")));
+            }
+        }
+        let paired = Paired { form, sides: [Cloud::copy_of(first)?, Cloud::copy_of(second)?] };
+        if !paired.range().iter().all(|end| end.is_finite()) {
+            return Err(Error::Value(format!(
+                "{first_name} and {second_name} are so large that a cell could overflow"
+            )));
+        }
+        Ok(Self::new(first.nrows(), second.nrows(), Kind::Paired(paired)))
+    }
+}

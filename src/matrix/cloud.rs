@@ -1,0 +1,83 @@
+//! Points, and an order in which neighbours follow each other.
+
+use ndarray::ArrayView2;
+
+use crate::error::Result;
+use crate::memory;
+
+/// A vector for each row, or for each column: a point, or a row of a factor.
+pub struct Cloud {
+    pub len: usize,
+    pub width: usize,
+    /// Coordinate after coordinate.
+    values: Vec<f64>,
+}
+
+/// The least and the greatest of one coordinate over some points.
+pub type Span = [f64; 2];
+
+impl Cloud {
+    pub fn from_fn(len: usize, width: usize, value: impl Fn(usize, usize) -> f64) -> Result<Self> {
+        let mut values = Vec::new();
+        memory::reserve(&mut values, len * width)?;
+        (0..width).for_each(|axis| values.extend((0..len).map(|at| value(at, axis))));
+        Ok(Self { len, width, values })
+    }
+
+    pub fn copy_of(points: ArrayView2<f64>) -> Result<Self> {
+        Self::from_fn(points.nrows(), points.ncols(), |at, axis| points[(at, axis)])
+    }
+
+    pub fn axis(&self, axis: usize) -> &[f64] {
+        &self.values[axis * self.len..][..self.len]
+    }
+
+    pub fn select(&self, kept: &[usize]) -> Result<Self> {
+        Self::from_fn(kept.len(), self.width, |at, axis| self.axis(axis)[kept[at]])
+    }
+
+    /// The centre of mass of each `group` consecutive points.
+    pub fn centroids(&self, group: usize, masses: &[f64]) -> Result<Self> {
+        Self::from_fn(self.len.div_ceil(group), self.width, |cluster, axis| {
+            let (values, first) = (self.axis(axis), cluster * group);
+            let members = first..self.len.min(first + group);
+            let moment: f64 = members.clone().map(|at| masses[at] * (values[at] - values[first])).sum();
+            values[first] + moment / masses[members].iter().sum::<f64>()
+        })
+    }
+
+    /// The box around each `group` consecutive points, as `width` spans each.
+    pub fn boxes(&self, group: usize) -> Vec<Span> {
+        let firsts = (0..self.len).step_by(group);
+        firsts
+            .flat_map(|first| (0..self.width).map(move |axis| (axis, first..self.len.min(first + group))))
+            .map(|(axis, members)| span(self.axis(axis)[members].iter().copied()))
+            .collect()
+    }
+
+    /// Sorts `points` as the leaves of a k-d tree. Each aligned run of `finest` times a power of two is one of its nodes.
+    pub fn sort_spatially(&self, points: &mut [usize], finest: usize) {
+        if points.len() <= finest {
+            return;
+        }
+        let extent = |axis: usize| {
+            let [least, greatest] = span(points.iter().map(|&at| self.axis(axis)[at]));
+            (greatest - least, axis)
+        };
+        let widest = (0..self.width).map(extent).max_by(|first, second| first.0.total_cmp(&second.0));
+        let values = self.axis(widest.map_or(0, |(_, axis)| axis));
+        let split = points.len().div_ceil(finest).next_power_of_two() / 2 * finest;
+        points.select_nth_unstable_by(split, |&first, &second| {
+            values[first].total_cmp(&values[second]).then(first.cmp(&second))
+        });
+        let (lower, upper) = points.split_at_mut(split);
+        self.sort_spatially(lower, finest);
+        self.sort_spatially(upper, finest);
+    }
+}
+
+fn span(values: impl Iterator<Item = f64>) -> Span {
+    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[least, greatest], value| {
+        [if value < least { value } else { least }, if value > greatest { value } else { greatest }]
+    })
+}

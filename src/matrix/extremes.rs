@@ -1,0 +1,117 @@
+//! The least and the greatest cell of a matrix, and where a bad cell is.
+
+use ndarray::{ArrayView2, s};
+
+use super::{Columns, Kind, Matrix};
+use crate::error::Result;
+use crate::kernel::{Affine, Simd};
+use crate::memory;
+use crate::parallel::{Blocks, Reduction, Team};
+
+/// Both are NaN if any cell is.
+#[derive(Clone, Copy)]
+pub struct Extremes {
+    pub least: f64,
+    pub greatest: f64,
+}
+
+/// Minus the least cell, the greatest, and 1 if there is a NaN.
+pub(super) type Maxima = [f64; 3];
+
+impl Extremes {
+    pub(super) const UNKNOWN: Self = Self { least: f64::NEG_INFINITY, greatest: f64::INFINITY };
+
+    pub fn of(view: ArrayView2<f64>, team: &Team) -> Result<Self> {
+        let lines = if view.t().is_standard_layout() { view.reversed_axes() } else { view };
+        let mut maxima = [0.0; 3];
+        team.reduce(Reduction::Max, Blocks::dense(lines.nrows(), lines.ncols()).iter(), 0, &mut maxima, {
+            let simd = team.simd;
+            move |block, maxima, _| match lines.slice(s![block, ..]) {
+                part if part.is_standard_layout() => include(simd, maxima, part.to_slice().expect("it is contiguous")),
+                part => part.iter().for_each(|&cell| include(simd, maxima, &[cell])),
+            }
+        })?;
+        Ok(Self::from_maxima(maxima))
+    }
+
+    pub(super) fn of_values(values: impl Iterator<Item = f64>) -> Self {
+        Self::from_maxima(values.fold([f64::NEG_INFINITY; 3], |[negated_least, greatest, has_nan], value| {
+            [negated_least.max(-value), greatest.max(value), has_nan.max(f64::from(value.is_nan()))]
+        }))
+    }
+
+    pub(super) fn from_maxima([negated_least, greatest, has_nan]: Maxima) -> Self {
+        if has_nan > 0.0 {
+            Self { least: f64::NAN, greatest: f64::NAN }
+        } else {
+            Self { least: -negated_least, greatest }
+        }
+    }
+}
+
+pub(super) fn include(simd: Simd, maxima: &mut [f64], cells: &[f64]) {
+    let (least, greatest) = simd.range(cells);
+    for (maximum, value) in maxima.iter_mut().zip([-least, greatest, f64::from(least.is_nan())]) {
+        *maximum = maximum.max(value);
+    }
+}
+
+impl Matrix {
+    /// A clone that knows its extremes.
+    pub(crate) fn measured(&self, team: &Team) -> Result<Self> {
+        let extremes = match &*self.kind {
+            Kind::Dense(_) => self.extremes,
+            Kind::Sparse(sparse) => sparse.extremes(self.rows * self.cols),
+            Kind::Paired(paired) => paired.extremes(team)?,
+            Kind::View(_) => {
+                let (mut maxima, simd, blocks) = ([0.0; 3], team.simd, Blocks::dense(self.rows, self.cols));
+                team.reduce(
+                    Reduction::Max,
+                    blocks.iter(),
+                    self.cursor_len(),
+                    &mut maxima,
+                    |rows, maxima, mut scratch| {
+                        let mut cursor = self.cursor(&mut scratch);
+                        rows.for_each(|i| {
+                            include(simd, maxima, self.read(simd, i, Columns::All, true, &mut cursor).data)
+                        });
+                    },
+                )?;
+                Extremes::from_maxima(maxima)
+            }
+        };
+        Ok(Self { extremes, ..self.clone() })
+    }
+
+    /// The least `|cell * scale + offset|` that is not 0, in at most `rows` evenly spread rows. Infinite if there is none.
+    pub(crate) fn least_nonzero(&self, scale: f64, offset: f64, rows: usize, team: &Team) -> Result<f64> {
+        let (simd, rows) = (team.simd, rows.min(self.rows));
+        if let Some(sparse) = self.as_sparse() {
+            let unlisted = &[sparse.fill][..usize::from(sparse.values.len() < self.rows * self.cols)];
+            let least = |data| simd.least_nonzero(Affine { data, scale, offset });
+            return Ok(least(&sparse.values).min(least(unlisted)));
+        }
+        let (mut negated, blocks) = ([0.0], Blocks::dense(rows, self.cols));
+        team.reduce(Reduction::Max, blocks.iter(), self.cursor_len(), &mut negated, |block, negated, mut scratch| {
+            let mut cursor = self.cursor(&mut scratch);
+            for i in block.map(|at| at * self.rows / rows) {
+                let values = self.read(simd, i, Columns::All, true, &mut cursor).then(scale, offset);
+                negated[0] = negated[0].max(-simd.least_nonzero(values));
+            }
+        })?;
+        Ok(-negated[0])
+    }
+
+    /// The first cell that is not `allowed`. `None` where that is the fill of a sparse matrix.
+    pub(crate) fn find(&self, simd: Simd, allowed: fn(f64) -> bool) -> Result<Option<(usize, usize, f64)>> {
+        if let Some(sparse) = self.as_sparse() {
+            return Ok(sparse.cells().find(|&(_, _, value)| !allowed(value)));
+        }
+        let mut scratch = memory::zeros(self.cursor_len())?;
+        let mut cursor = self.cursor(&mut &mut scratch[..]);
+        Ok((0..self.rows).find_map(|i| {
+            let row = self.read(simd, i, Columns::All, true, &mut cursor);
+            (0..self.cols).map(|j| (i, j, row.at(j))).find(|&(_, _, value)| !allowed(value))
+        }))
+    }
+}

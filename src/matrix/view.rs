@@ -1,0 +1,102 @@
+//! The caller's own array, read in place.
+
+use ndarray::{ArrayView2, Axis};
+
+use super::{Columns, Cursor, Selection};
+use crate::kernel::Simd;
+
+/// Rows that are read together where a row is not contiguous: a cache line of each column.
+const PANEL: usize = 8;
+
+#[derive(Clone, Copy)]
+pub enum Elements {
+    Double(ArrayView2<'static, f64>),
+    Single(ArrayView2<'static, f32>),
+}
+
+pub struct View {
+    elements: Elements,
+    /// The array's rows and columns that these stand for, unless they are all in order.
+    selected: Option<[Vec<usize>; 2]>,
+}
+
+impl View {
+    pub fn new(elements: Elements) -> Self {
+        Self { elements, selected: None }
+    }
+
+    pub fn select(&self, rows: &Selection, cols: &Selection) -> Self {
+        let compose = |side: usize, of: &Selection| of.kept.iter().map(|&at| self.index(side, at)).collect();
+        Self { elements: self.elements, selected: Some([compose(0, rows), compose(1, cols)]) }
+    }
+
+    fn index(&self, side: usize, at: usize) -> usize {
+        self.selected.as_ref().map_or(at, |selected| selected[side][at])
+    }
+
+    /// How many rows a cursor holds.
+    pub fn panel_rows(&self) -> usize {
+        let strides = match &self.elements {
+            Elements::Double(array) => array.strides(),
+            Elements::Single(array) => array.strides(),
+        };
+        if strides[0].unsigned_abs() < strides[1].unsigned_abs() { PANEL } else { 1 }
+    }
+
+    pub fn read<'a>(
+        &'a self,
+        simd: Simd,
+        (rows, cols): (usize, usize),
+        i: usize,
+        columns: Columns,
+        cursor: &'a mut Cursor,
+    ) -> &'a [f64] {
+        let len = columns.count(cols);
+        let Columns::All = columns else {
+            cursor.held = 0..0;
+            self.copy(i..i + 1, columns, len, cursor.buffer);
+            return &cursor.buffer[..len];
+        };
+        if self.selected.is_none() {
+            if let Elements::Double(array) = self.elements
+                && let Some(row) = array.index_axis_move(Axis(0), i).to_slice()
+            {
+                return row;
+            }
+            if let Elements::Single(array) = self.elements
+                && let Some(row) = array.row(i).to_slice()
+            {
+                simd.widen(row, &mut cursor.buffer[..len]);
+                cursor.held = i..i + 1;
+            }
+        }
+        if !cursor.held.contains(&i) {
+            let is_in_sequence = cursor.held.end == i;
+            cursor.held = i..rows.min(i + if is_in_sequence { self.panel_rows() } else { 1 });
+            self.copy(cursor.held.clone(), columns, len, cursor.buffer);
+        }
+        &cursor.buffer[(i - cursor.held.start) * len..][..len]
+    }
+
+    fn copy(&self, rows: std::ops::Range<usize>, columns: Columns, len: usize, out: &mut [f64]) {
+        let mut lines = [0; PANEL];
+        lines.iter_mut().zip(rows.clone()).for_each(|(line, i)| *line = self.index(0, i));
+        let cols = (0..len).map(|position| self.index(1, columns.at(position)));
+        match self.elements {
+            Elements::Double(array) => transpose(array, &lines[..rows.len()], cols, out),
+            Elements::Single(array) => transpose(array, &lines[..rows.len()], cols, out),
+        }
+    }
+}
+
+fn transpose<T: Copy + Into<f64>>(
+    array: ArrayView2<T>,
+    rows: &[usize],
+    cols: impl ExactSizeIterator<Item = usize>,
+    out: &mut [f64],
+) {
+    let len = cols.len();
+    for (position, j) in cols.enumerate() {
+        rows.iter().enumerate().for_each(|(at, &i)| out[at * len + position] = array[(i, j)].into());
+    }
+}

@@ -1,0 +1,133 @@
+//! Newton's method is slow to mend a sum that is off by a large factor. These steps mend one at once.
+
+use super::cells::Cells;
+use crate::dual::{Context, Duals, Iterate, scale_columns};
+use crate::error::Result;
+use crate::problem::Problem;
+
+/// Columns are scaled when those that are off by more than this factor carry `SCALING_SHARE` of the error.
+const FAR_OFF: f64 = 1.5;
+const SCALING_SHARE: f64 = 0.05;
+/// One scaling on a support moves a column or an entry by at most this power of e.
+const LONGEST_SCALING: f64 = 200.0;
+/// A constraint is scaled when the terms of one sign outweigh the others by more than this power of e.
+const ONE_SIDED: f64 = 6.0;
+/// It is also scaled, by this power of e, when it is fading: the last step has cut its mean size by the first of these
+/// factors, while the second is above its share of the largest entry and below the error's share of it.
+const FADING_STEP: f64 = 8.0;
+const FADING: (f64, f64) = (0.5, 0.01);
+/// Entries whose mass has to vanish are thinned by this power of e at a time.
+const LONGEST_THINNING: f64 = 30.0;
+/// Places a scattered constraint's step to within 0.01 in the exponent.
+const HALVINGS: usize = 15;
+
+/// `None` if nothing is far off. `earlier_sizes` are the constraints' mean sizes before the last step.
+pub fn mend_far_sums(
+    cx: &mut Context,
+    cells: &mut Cells,
+    at: &Iterate,
+    earlier_sizes: &[f64],
+) -> Result<Option<Iterate>> {
+    let mut mended = if has_far_columns(cx, at) { Some(scaling_step(cx, cells, at)?) } else { None };
+    for propose in [thinned_constraints, balanced_entries] {
+        let at = mended.as_ref().unwrap_or(at);
+        if let Some(duals) = propose(cx, cells, at, earlier_sizes)? {
+            let trial = cells.evaluate(cx, duals)?;
+            mended = Some(if trial.is_below(at, cx) { cells.evaluate(cx, at.duals.clone())? } else { trial });
+        }
+    }
+    Ok(mended)
+}
+
+fn has_far_columns(cx: &Context, at: &Iterate) -> bool {
+    let (mut far, mut all) = (0.0, 0.0);
+    for (&mass, &sum) in cx.problem.target.mass.iter().zip(&at.sums.cols) {
+        all += (mass - sum).abs();
+        far += if sum.max(mass) > FAR_OFF * sum.min(mass) { (mass - sum).abs() } else { 0.0 };
+    }
+    far > SCALING_SHARE * all
+}
+
+/// One Sinkhorn sweep: the columns, then the rows.
+pub fn scaling_step(cx: &mut Context, cells: &mut Cells, at: &Iterate) -> Result<Iterate> {
+    let mut duals = at.duals.clone();
+    if cells.is_exact() {
+        duals = scale_columns(cx, duals, &at.sums.cols)?;
+    } else {
+        let steps =
+            cx.problem.target.mass.iter().zip(&at.sums.cols).map(|(mass, sum)| (mass / sum).ln().min(LONGEST_SCALING));
+        duals.correction.cols.iter_mut().zip(steps).for_each(|(v, step)| *v += step);
+    }
+    cells.evaluate(cx, duals)
+}
+
+/// For full constraints whose heavy cells have to all but vanish, as behind a barrier. Newton's method would thin them by a
+/// factor of e a step.
+fn thinned_constraints(cx: &Context, cells: &Cells, at: &Iterate, earlier_sizes: &[f64]) -> Result<Option<Duals>> {
+    let (problem, count) = (cx.problem, cx.problem.full_constraints);
+    let is_fading = |k: usize| {
+        let size = at.mean_sizes[k];
+        earlier_sizes.get(k).is_some_and(|earlier| size < FADING.0 * earlier)
+            && size < FADING.1 * problem.constraints[k].size
+            && at.projected_slope(problem, k).abs() > FADING.1 * size
+    };
+    let log_ratios: Vec<f64> =
+        (0..count).map(|k| at.one_sidedness(problem, k).max(if is_fading(k) { FADING_STEP } else { 0.0 })).collect();
+    if log_ratios.iter().all(|&ratio| ratio <= ONE_SIDED) {
+        return Ok(None);
+    }
+    let (curvature, mut duals) = (cells.curvature(cx, at)?, at.duals.clone());
+    for k in (0..count).filter(|&k| log_ratios[k] > ONE_SIDED) {
+        let (slope, size) = (at.constraint_slope(problem, k), at.mean_sizes[k]);
+        let step = log_ratios[k] * size.copysign(slope) / (curvature.corner[k * count + k] + size * size);
+        duals.correction.constraints[k] += step.max(at.lowest_step(problem, k));
+    }
+    Ok(Some(duals))
+}
+
+/// Scales the entries of each scattered constraint that is far off, like a column. They are few, so the rest hardly moves.
+fn balanced_entries(cx: &Context, cells: &Cells, at: &Iterate, _: &[f64]) -> Result<Option<Duals>> {
+    let problem = cx.problem;
+    let is_far = |&k: &usize| at.projected_slope(problem, k).abs() > (1.0 - FAR_OFF.recip()) * at.mean_sizes[k];
+    let far: Vec<usize> = (problem.full_constraints..problem.constraints.len()).filter(is_far).collect();
+    if far.is_empty() {
+        return Ok(None);
+    }
+    let mut parts = vec![[Part::default(); 2]; problem.constraints.len()];
+    for hit in cells.curvature(cx, at)?.hits.iter() {
+        let part = &mut parts[hit.constraint as usize][usize::from(hit.value < 0.0)];
+        part.sum += hit.mass * hit.value.abs();
+        part.rate = part.rate.max(hit.value.abs());
+    }
+    let mut steps = vec![0.0; problem.constraints.len()];
+    far.into_iter().for_each(|k| steps[k] = balancing_step(problem, at, k, parts[k]));
+    Ok(Some(at.duals.moved(problem, 1.0, &crate::problem::Vectors { constraints: steps, ..Default::default() })))
+}
+
+/// A constraint's entries of one sign: a step `d` multiplies their `sum` by at most `exp(rate d)`.
+#[derive(Clone, Copy, Default)]
+struct Part {
+    sum: f64,
+    rate: f64,
+}
+
+/// The step of multiplier `k` at which its slope would vanish, found by bisection.
+fn balancing_step(problem: &Problem, at: &Iterate, k: usize, [positive, negative]: [Part; 2]) -> f64 {
+    let (constraint, direction) = (&problem.constraints[k], at.constraint_slope(problem, k).signum());
+    let slack = constraint.sigma * at.slack(problem, k);
+    let slope = |step: f64| {
+        let grown = |part: Part, step: f64| {
+            if part.rate > 0.0 { part.sum.max(f64::MIN_POSITIVE) * (part.rate * step).exp() } else { 0.0 }
+        };
+        let slack = if slack > 0.0 { slack * (-constraint.sigma * step).exp() } else { 0.0 };
+        slack - problem.entries.backgrounds[k] - grown(positive, step) + grown(negative, -step)
+    };
+    let growing = if direction > 0.0 { positive } else { negative };
+    let reach = if growing.rate > 0.0 { LONGEST_SCALING } else { LONGEST_THINNING };
+    let (mut short, mut long) = (0.0, direction * reach / positive.rate.max(negative.rate).max(constraint.size));
+    for _ in 0..HALVINGS {
+        let middle = 0.5 * (short + long);
+        if direction * slope(middle) > 0.0 { short = middle } else { long = middle }
+    }
+    short
+}

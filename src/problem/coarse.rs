@@ -1,0 +1,66 @@
+//! A problem between clusters of points, which has nearly the same duals while eta is too low to tell the points apart.
+
+use super::{Constraint, Problem, Side};
+use crate::error::Result;
+use crate::linalg::dot;
+use crate::matrix::{Cloud, Form, Matrix, Paired, Selection};
+use crate::parallel::Team;
+
+impl Problem {
+    /// Joins runs of `groups[0]` rows and of `groups[1]` columns, which are nodes of the trees if those are powers of two.
+    /// Scattered constraints are left out.
+    pub fn coarsened(&self, groups: [usize; 2], team: &Team) -> Result<Self> {
+        let sides = [&self.source, &self.target];
+        let [source, target] = [0, 1].map(|side| {
+            let mass: Vec<f64> = sides[side].mass.chunks(groups[side]).map(|masses| masses.iter().sum()).collect();
+            Side::of_shares(Selection::new((0..mass.len()).collect(), mass.len()), mass)
+        });
+        let members = [0, 1].map(|side| heaviest_members(sides[side], groups[side]));
+        let coarsen = |matrix: &Matrix| {
+            let Some(paired) = matrix.as_paired() else { return matrix.select(&members[0], &members[1], team) };
+            let [rows, cols] = [0, 1].map(|side| match paired.form {
+                Form::Distance(_) => paired.sides[side].centroids(groups[side], &sides[side].mass),
+                Form::Product => sample(&paired.sides[side], &members[side], [sides[side], [&source, &target][side]]),
+            });
+            Ok(matrix.replaced_by(Paired { form: paired.form, sides: [rows?, cols?] }))
+        };
+        let constraints = self.constraints[..self.full_constraints].iter().map(|k| Ok(k.on(coarsen(&k.matrix)?)));
+        let (cost, constraints) = (coarsen(&self.cost)?, constraints.collect::<Result<Vec<Constraint>>>()?);
+        let counts = [constraints.len(), self.given_constraints];
+        Self::assemble([source, target], cost, constraints, counts, self.total_mass)
+    }
+
+    /// The mean cost from the centre of each run of `group` lines to its members, added over the two sides.
+    pub fn cluster_spread(&self, groups: [usize; 2]) -> Result<f64> {
+        let form = self.cost.as_paired().expect("a geometry has points").form;
+        let mut spread = 0.0;
+        for (side, masses) in [&self.source.mass, &self.target.mass].into_iter().enumerate() {
+            let (points, group) = (self.points(side), groups[side]);
+            let centres = points.centroids(group, masses)?;
+            let point = |cloud: &Cloud, at: usize| -> [_; super::geometry::MOST_DIMENSIONS] {
+                std::array::from_fn(|axis| [if axis < cloud.width { cloud.axis(axis)[at] } else { 0.0 }; 2])
+            };
+            let cost = |at: usize| form.range(&point(points, at), &point(&centres, at / group))[0];
+            spread += masses.iter().enumerate().map(|(at, mass)| mass * cost(at)).sum::<f64>();
+        }
+        Ok(spread)
+    }
+}
+
+fn heaviest_members(side: &Side, group: usize) -> Selection {
+    let heaviest = |first: usize| {
+        (first..side.len().min(first + group))
+            .fold(first, |best, at| if side.mass[at] > side.mass[best] { at } else { best })
+    };
+    Selection::new((0..side.len()).step_by(group).map(heaviest).collect(), side.len())
+}
+
+/// Averaging a factor would flatten it, and with it the plan's power to meet the constraint. So one member stands for each
+/// cluster, and all are shifted to keep the factor's mean.
+fn sample(factor: &Cloud, members: &Selection, [fine, coarse]: [&Side; 2]) -> Result<Cloud> {
+    let sampled = factor.select(&members.kept)?;
+    let shifts: Vec<f64> = (0..factor.width)
+        .map(|axis| dot(&fine.mass, factor.axis(axis)) - dot(&coarse.mass, sampled.axis(axis)))
+        .collect();
+    Cloud::from_fn(sampled.len, sampled.width, |at, axis| sampled.axis(axis)[at] + shifts[axis])
+}

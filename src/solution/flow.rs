@@ -1,0 +1,159 @@
+//! A maximum flow over listed cells, by Dinic's algorithm, from the rows that lack mass to the columns that do.
+//!
+//! A row can put any mass on a cell. If that cell's column is full, a row that has mass in it gives way and looks further.
+
+use crate::dual::Context;
+use crate::error::Result;
+use crate::memory;
+
+/// A share of a row's or column's mass that is rounding, and need not be placed.
+pub const DUST: f64 = 4.0 * f64::EPSILON;
+const UNREACHED: u32 = u32::MAX;
+/// A request to stop is considered after this many phases. A flow that needs fewer is quicker than a pass.
+const PHASES_BETWEEN_QUESTIONS: usize = 16;
+
+#[derive(Clone, Copy)]
+pub struct Arc {
+    /// The row and the column.
+    pub ends: [u32; 2],
+    /// What the plan has on the cell, and what the flow has added.
+    pub mass: f64,
+    pub change: f64,
+}
+
+/// Index 0 of a pair is for the rows, 1 for the columns.
+pub struct Flow<'a> {
+    masses: [&'a [f64]; 2],
+    pub lacks: [Vec<f64>; 2],
+    /// Sorted by row and column.
+    pub arcs: Vec<Arc>,
+    /// The arcs at each node are `incident[side][starts[side][node]..starts[side][node + 1]]`.
+    starts: [Vec<usize>; 2],
+    incident: [Vec<usize>; 2],
+    /// The distance from the rows that lack mass.
+    levels: [Vec<u32>; 2],
+}
+
+impl<'a> Flow<'a> {
+    pub fn new(masses: [&'a [f64]; 2], lacks: [Vec<f64>; 2]) -> Self {
+        let starts = masses.map(|masses| vec![0; masses.len() + 1]);
+        Self { masses, lacks, arcs: Vec::new(), starts, incident: Default::default(), levels: Default::default() }
+    }
+
+    pub fn add(&mut self, arcs: Vec<Arc>) -> Result<()> {
+        memory::reserve(&mut self.arcs, arcs.len())?;
+        self.arcs.extend(arcs);
+        self.arcs.sort_unstable_by_key(|arc| arc.ends);
+        for (side, (starts, incident)) in self.starts.iter_mut().zip(&mut self.incident).enumerate() {
+            starts.fill(0);
+            self.arcs.iter().for_each(|arc| starts[arc.ends[side] as usize + 1] += 1);
+            (1..starts.len()).for_each(|node| starts[node] += starts[node - 1]);
+            let mut next = starts.clone();
+            memory::refill(incident, self.arcs.len(), 0)?;
+            for (number, arc) in self.arcs.iter().enumerate() {
+                incident[next[arc.ends[side] as usize]] = number;
+                next[arc.ends[side] as usize] += 1;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn arcs_of_row(&self, i: usize) -> &[Arc] {
+        &self.arcs[self.starts[0][i]..self.starts[0][i + 1]]
+    }
+
+    /// After [`Self::saturate`], whether more mass could come to this node from a row that lacks some.
+    pub fn is_reached(&self, side: usize, node: usize) -> bool {
+        self.levels[side][node] != UNREACHED
+    }
+
+    /// Moves all that the arcs allow. False after a request to stop.
+    pub fn saturate(&mut self, cx: &mut Context) -> bool {
+        for phase in 1.. {
+            if !self.find_levels() {
+                break;
+            }
+            self.push_along_levels();
+            if phase % PHASES_BETWEEN_QUESTIONS == 0 && cx.should_stop() {
+                return false;
+            }
+        }
+        true
+    }
+
+    fn is_lacking(&self, side: usize, node: usize) -> bool {
+        self.lacks[side][node] > DUST * self.masses[side][node]
+    }
+
+    /// What can pass along an arc, away from its end on `side`.
+    fn capacity(&self, side: usize, arc: usize) -> f64 {
+        let Arc { ends: [i, j], mass, change } = self.arcs[arc];
+        match mass + change {
+            _ if side == 0 => f64::INFINITY,
+            mass if mass > DUST * self.masses[0][i as usize].min(self.masses[1][j as usize]) => mass,
+            _ => 0.0,
+        }
+    }
+
+    /// A breadth-first search. Says whether it reached a column that lacks mass.
+    fn find_levels(&mut self) -> bool {
+        self.levels = self.masses.map(|masses| vec![UNREACHED; masses.len()]);
+        let mut front: Vec<usize> = (0..self.masses[0].len()).filter(|&i| self.is_lacking(0, i)).collect();
+        front.iter().for_each(|&i| self.levels[0][i] = 0);
+        let mut level = 0;
+        while !front.is_empty() {
+            let side = level as usize % 2;
+            level += 1;
+            for node in std::mem::take(&mut front) {
+                for &arc in &self.incident[side][self.starts[side][node]..self.starts[side][node + 1]] {
+                    let other = self.arcs[arc].ends[1 - side] as usize;
+                    if self.levels[1 - side][other] == UNREACHED && self.capacity(side, arc) > 0.0 {
+                        self.levels[1 - side][other] = level;
+                        front.push(other);
+                    }
+                }
+            }
+        }
+        (0..self.masses[1].len()).any(|j| self.is_reached(1, j) && self.is_lacking(1, j))
+    }
+
+    /// Saturates every path that climbs the levels, depth first.
+    fn push_along_levels(&mut self) {
+        let (mut untried, mut path) = (self.starts.clone(), Vec::<usize>::new());
+        for first in 0..self.masses[0].len() {
+            path.clear();
+            while self.levels[0][first] == 0 && self.is_lacking(0, first) {
+                let side = path.len() % 2;
+                let node = path.last().map_or(first, |&arc| self.arcs[arc].ends[side] as usize);
+                if side == 1 && self.is_lacking(1, node) {
+                    self.push([first, node], &path);
+                    path.clear();
+                    continue;
+                }
+                let climbs = |&at: &usize| {
+                    let arc = self.incident[side][at];
+                    self.levels[1 - side][self.arcs[arc].ends[1 - side] as usize] as usize == path.len() + 1
+                        && self.capacity(side, arc) > 0.0
+                };
+                match (untried[side][node]..self.starts[side][node + 1]).find(climbs) {
+                    Some(at) => {
+                        untried[side][node] = at;
+                        path.push(self.incident[side][at]);
+                    }
+                    None => {
+                        self.levels[side][node] = UNREACHED;
+                        path.pop();
+                    }
+                }
+            }
+        }
+    }
+
+    fn push(&mut self, [row, col]: [usize; 2], path: &[usize]) {
+        let ends = self.lacks[0][row].min(self.lacks[1][col]);
+        let mass = path.iter().enumerate().fold(ends, |mass, (at, &arc)| mass.min(self.capacity(at % 2, arc)));
+        path.iter().enumerate().for_each(|(at, &arc)| self.arcs[arc].change += if at % 2 == 0 { mass } else { -mass });
+        self.lacks[0][row] -= mass;
+        self.lacks[1][col] -= mass;
+    }
+}
