@@ -4,7 +4,8 @@
  * conot_last_error() says why. Any function that takes a solver can give CONOT_ERROR_NULL for a NULL pointer,
  * CONOT_ERROR_NOT_READY when called from that solver's callback, and CONOT_ERROR_INTERNAL; the comments list the rest.
  *
- * Lengths count elements, and a buffer of length 0 may be NULL. The caller owns every buffer: inputs are copied, and
+ * Lengths count elements, and a buffer of length 0 may be NULL. The caller owns every buffer: inputs are copied,
+ * conot_matrix_view aside, and
  * outputs are written only on success. One thread at a time may use a solver; different solvers are independent.
  */
 
@@ -147,9 +148,40 @@
 #define CONOT_SLACK_EXACT 1
 
 /**
+ * Element: double.
+ */
+#define CONOT_F64 0
+
+/**
+ * Element: float.
+ */
+#define CONOT_F32 1
+
+/**
+ * Metric: the sum of the squared differences.
+ */
+#define CONOT_SQUARED_EUCLIDEAN 0
+
+/**
+ * Metric: the root of that sum.
+ */
+#define CONOT_EUCLIDEAN 1
+
+/**
+ * Metric: the sum of the absolute differences.
+ */
+#define CONOT_MANHATTAN 2
+
+/**
  * A problem, its settings and the state of its solve. Made by conot_create, and freed by conot_destroy.
  */
 typedef struct conot_solver conot_solver;
+
+/**
+ * A matrix that is never stored whole. It is immutable: it may be destroyed once it has been set, and any number of solvers
+ * in any threads may share it. Made by a conot_matrix_ function, and freed by conot_matrix_destroy.
+ */
+typedef struct conot_matrix conot_matrix;
 
 /**
  * Progress, and the figures of the present iterate. Fields are only ever appended. The counts start at the last change or
@@ -317,6 +349,86 @@ int32_t conot_create(size_t rows,
 void conot_destroy(struct conot_solver *solver);
 
 /**
+ * Makes a matrix that reads `data` in place: cell (i, j) is the element i * row_stride + j * col_stride from `data`, and
+ * `element` is CONOT_F64 or CONOT_F32. Strides may be negative or 0. The data must stay valid and unchanged while a solver
+ * uses it. After overwriting it, make and set a new view before the solver's next call. Its cells are checked when it is set.
+ *
+ * CONOT_ERROR_SIZE for a side of 0 or above 2^31 - 1. CONOT_ERROR_VALUE for a bad element or misaligned data.
+ */
+int32_t conot_matrix_view(size_t rows,
+                          size_t cols,
+                          const void *data,
+                          int32_t element,
+                          ptrdiff_t row_stride,
+                          ptrdiff_t col_stride,
+                          struct conot_matrix **out);
+
+/**
+ * Copies `count` cells with zero-based indices, in any order. Repeats add up. The other cells hold `fill`: 0 in a constraint,
+ * +inf in a cost that allows only the listed cells.
+ *
+ * CONOT_ERROR_SIZE for a bad side. CONOT_ERROR_VALUE for an index outside the matrix, or NaN. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_matrix_sparse(size_t rows,
+                            size_t cols,
+                            const int64_t *i,
+                            const int64_t *j,
+                            const double *value,
+                            size_t count,
+                            double fill,
+                            struct conot_matrix **out);
+
+/**
+ * Copies the factors of `left` (rows x rank) times the transpose of `right` (cols x rank), both row-major.
+ *
+ * CONOT_ERROR_SIZE for a bad side or a rank of 0. CONOT_ERROR_VALUE for a number that is not finite, or if a cell could
+ * overflow. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_matrix_low_rank(size_t rows,
+                              size_t cols,
+                              size_t rank,
+                              const double *left,
+                              const double *right,
+                              struct conot_matrix **out);
+
+/**
+ * Copies `source` (rows x dim) and `target` (cols x dim), both row-major, for the matrix of the distances between them.
+ *
+ * CONOT_ERROR_SIZE for a bad side or a dim of 0. CONOT_ERROR_VALUE for a bad metric, a coordinate that is not finite, or if a
+ * distance could overflow. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_matrix_points(size_t rows,
+                            size_t cols,
+                            size_t dim,
+                            const double *source,
+                            const double *target,
+                            int32_t metric,
+                            struct conot_matrix **out);
+
+/**
+ * Frees the handle. Solvers that were given the matrix keep it. NULL is fine.
+ */
+void conot_matrix_destroy(struct conot_matrix *matrix);
+
+/**
+ * Like conot_set_cost, without a copy.
+ *
+ * CONOT_ERROR_SIZE for another shape than the solver's. CONOT_ERROR_VALUE for NaN or -inf. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_set_cost_matrix(struct conot_solver *solver, const struct conot_matrix *matrix);
+
+/**
+ * Like conot_add_constraint, without a copy.
+ *
+ * CONOT_ERROR_SIZE for another shape than the solver's, or more than 20,000 constraints. CONOT_ERROR_VALUE for a number that is
+ * not finite or a bad sense. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_add_constraint_matrix(struct conot_solver *solver,
+                                    const struct conot_matrix *matrix,
+                                    int32_t sense,
+                                    double bound);
+
+/**
  * Writes bounds on the least cost of any plan, without entropy, in units of cost times mass. `lower` is valid at any
  * iterate. `upper` is the cost of the rounded plan, which misses the constraints by `violation` in the units of their bounds.
  * It is a true bound only where `violation` is 0. Both are +inf if there is no rounded plan.
@@ -422,6 +534,21 @@ int32_t conot_get_sparse_plan(struct conot_solver *solver,
                               double *value,
                               size_t capacity,
                               size_t *count);
+
+/**
+ * Writes the plan times `v`, or the plan's transpose times `v` if `transpose` is not 0, without forming the plan. Both `v` and
+ * `out` are row-major with `width` columns: `v` has a row for each column of the plan and `out` one for each row, or the other
+ * way round for the transpose. They may overlap.
+ *
+ * CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for a number in `v` that is not finite.
+ */
+int32_t conot_apply_plan(struct conot_solver *solver,
+                         int32_t transpose,
+                         size_t width,
+                         const double *v,
+                         size_t v_len,
+                         double *out,
+                         size_t out_len);
 
 /**
  * Sets the inverse strength of the entropy, in units of one over cost. A larger eta gives a sharper plan. Other libraries'
