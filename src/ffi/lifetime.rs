@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 use std::sync::OnceLock;
 
 use super::constants::status_name;
-use super::guard::{Handle, guard, last_message, null};
+use super::guard::{Handle, guard, last_message, null, with_solver};
 use crate::Solver;
 
 /// The version, such as "0.1.0". The string is static.
@@ -64,4 +64,18 @@ pub unsafe extern "C" fn conot_destroy(solver: *mut Handle) {
         }
         Ok(())
     });
+}
+
+/// Makes a second solver with the same data, settings and results, but no callback. The two are then independent, so the copy
+/// keeps a result while the original moves on. Matrices are shared, so this takes little time or memory, and a view must stay
+/// valid and unchanged for both. An unfinished solve goes on in the copy as a warm start.
+///
+/// CONOT_ERROR_MEMORY.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_copy(solver: Option<&Handle>, out: Option<&mut MaybeUninit<Box<Handle>>>) -> i32 {
+    with_solver(solver, |solver| {
+        let out = out.ok_or_else(|| null("out"))?;
+        out.write(Box::new(Handle::new(solver.try_clone()?)));
+        Ok(())
+    })
 }

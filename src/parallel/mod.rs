@@ -36,6 +36,12 @@ impl Team {
         Ok(Self { simd, pool: RefCell::new(Pool::new()?), partials: RefCell::default(), scratch: RefCell::default() })
     }
 
+    /// Another with the same settings, and threads of its own.
+    pub fn sibling(&self) -> Self {
+        let pool = RefCell::new(self.pool.borrow().sibling());
+        Self { simd: self.simd, pool, partials: RefCell::default(), scratch: RefCell::default() }
+    }
+
     /// 0 means the default.
     pub fn set_threads(&mut self, count: usize) {
         self.pool.get_mut().set_threads(count);

@@ -34,6 +34,10 @@ impl Pool {
         Ok(Self { from_environment, threads: from_environment, workers: None })
     }
 
+    pub fn sibling(&self) -> Self {
+        Self { workers: None, ..*self }
+    }
+
     pub fn set_threads(&mut self, count: usize) {
         let count = if count == 0 { self.from_environment } else { count };
         if count != self.threads {

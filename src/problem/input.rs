@@ -40,6 +40,7 @@ impl Rule {
     }
 }
 
+#[derive(Clone)]
 pub struct Marginals {
     pub source: Vec<f64>,
     pub target: Vec<f64>,
@@ -47,12 +48,14 @@ pub struct Marginals {
     pub target_total: f64,
 }
 
+#[derive(Clone)]
 pub struct GivenConstraint {
     pub matrix: Matrix,
     pub sense: Sense,
     pub bound: f64,
 }
 
+#[derive(Clone)]
 pub struct Input {
     pub rows: usize,
     pub cols: usize,
@@ -64,8 +67,13 @@ pub struct Input {
 impl Input {
     pub fn new(rows: usize, cols: usize) -> Result<Self> {
         check_sides(rows, cols)?;
-        memory::check_headroom(super::footprint::vector_bytes(rows, cols, 0))?;
-        Ok(Self { rows, cols, marginals: None, cost: None, constraints: Vec::new() })
+        let input = Self { rows, cols, marginals: None, cost: None, constraints: Vec::new() };
+        input.check_headroom().map(|()| input)
+    }
+
+    /// Fails unless the vectors of a solve could be allocated now.
+    pub fn check_headroom(&self) -> Result<()> {
+        memory::check_headroom(super::footprint::vector_bytes(self.rows, self.cols, 0))
     }
 
     pub fn set_marginals(&mut self, source: ArrayView1<f64>, target: ArrayView1<f64>) -> Result<()> {

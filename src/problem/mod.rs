@@ -72,7 +72,7 @@ impl Problem {
         let missing = |what: &str| Error::NotReady(format!("the {what} must be set first"));
         let marginals = input.marginals.as_ref().ok_or_else(|| missing("marginals"))?;
         let cost = input.cost.as_ref().ok_or_else(|| missing("cost"))?;
-        crate::memory::check_headroom(footprint::vector_bytes(input.rows, input.cols, 0))?;
+        input.check_headroom()?;
         let [rows, cols] = [&marginals.source, &marginals.target]
             .map(|masses| (0..masses.len()).filter(|&index| masses[index] > 0.0).collect::<Vec<_>>());
         let points = geometry::points_of(cost, rows.len(), cols.len()).map(|(points, _)| points);

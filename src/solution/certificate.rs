@@ -20,6 +20,7 @@ const MOST_TRIED_WITHOUT: usize = 8;
 const MOST_NAMED: usize = 6;
 
 /// `x + y + sum of a g <= 0` on every allowed cell, and `<r, x> + <c, y> > 0`.
+#[derive(Clone)]
 pub struct Certificate {
     pub duals: Vectors,
     pub message: String,

@@ -58,6 +58,21 @@ impl Solver {
         Ok(Self { input, settings: Settings::default(), team, workspace: Workspace::default(), warm: None, run: None })
     }
 
+    /// Another solver with the same data, settings and results, which the two can then change independently. The matrices are
+    /// shared, not copied. An unfinished solve goes on in the copy as a warm start.
+    pub fn try_clone(&self) -> Result<Self> {
+        self.input.check_headroom()?;
+        let warm = self.run.as_ref().and_then(|run| run.warm_start(&self.team)).or_else(|| self.warm.clone());
+        Ok(Self {
+            input: self.input.clone(),
+            settings: self.settings.clone(),
+            team: self.team.sibling(),
+            workspace: Workspace::default(),
+            warm,
+            run: self.run.as_ref().map(Run::snapshot),
+        })
+    }
+
     /// The rows and the columns.
     pub fn shape(&self) -> (usize, usize) {
         (self.input.rows, self.input.cols)
@@ -157,6 +172,7 @@ impl Solver {
     fn advance(&mut self, call: Call, callback: Option<Callback>) -> Result<Status> {
         let mut listener =
             Listener::new(callback, if call == Call::Solve { self.settings.time_limit } else { f64::INFINITY });
+        self.run.take_if(|run| run.is_unfinished_snapshot());
         let limit = self.settings.memory_limit;
         let resumed = self.prepare()?.budget_memory(limit)?.has_begun();
         let run = self.run.as_mut().expect("it was just prepared");

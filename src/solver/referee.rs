@@ -18,6 +18,7 @@ const GOOD_PROGRESS: f64 = 0.5;
 /// A step goes over its support about this many times.
 const SWEEPS_A_STEP: u64 = 20;
 
+#[derive(Clone)]
 pub enum Ending {
     Converged(Option<Iterate>),
     Infeasible(Certificate),

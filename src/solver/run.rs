@@ -1,5 +1,7 @@
 //! One solve of one unchanged problem, across as many calls as it takes.
 
+use std::sync::Arc;
+
 use super::listener::Listener;
 use super::referee::{Ending, Referee};
 use super::settings::Settings;
@@ -29,7 +31,7 @@ pub struct Setup<'a> {
 }
 
 pub struct Run {
-    pub problem: Problem,
+    pub problem: Arc<Problem>,
     pub state: State,
 }
 
@@ -45,6 +47,7 @@ pub struct State {
     seconds: f64,
     status: Status,
     pause_message: String,
+    is_snapshot: bool,
 }
 
 impl Run {
@@ -71,8 +74,30 @@ impl Run {
             seconds: 0.0,
             status: Status::Running,
             pause_message: String::new(),
+            is_snapshot: false,
         };
-        Ok(Self { problem, state })
+        Ok(Self { problem: Arc::new(problem), state })
+    }
+
+    /// Gives the same results, but cannot take a step.
+    pub fn snapshot(&self) -> Self {
+        let state = &self.state;
+        let state = State {
+            start: Start { duals: state.duals().clone(), warm_eta: None },
+            options: state.options.clone(),
+            algorithm: None,
+            referee: Referee::default(),
+            ending: state.ending.clone(),
+            evaluated: state.evaluated.as_ref().or(state.iterate().filter(|_| state.is_exact())).cloned(),
+            pause_message: state.pause_message.clone(),
+            is_snapshot: true,
+            ..*state
+        };
+        Self { problem: self.problem.clone(), state }
+    }
+
+    pub fn is_unfinished_snapshot(&self) -> bool {
+        self.state.is_snapshot && self.state.ending.is_none()
     }
 
     pub fn budget_memory(&mut self, limit: usize) -> Result<&mut Self> {
@@ -103,7 +128,7 @@ impl Run {
         workspace: &mut Workspace,
         listener: &mut Listener,
     ) -> Result<Status> {
-        let (problem, state, settings) = (&self.problem, &mut self.state, setup.settings);
+        let (problem, state, settings) = (&*self.problem, &mut self.state, setup.settings);
         if state.ending.is_some() {
             return Ok(state.status);
         }
@@ -173,11 +198,14 @@ impl State {
         self.iterate().map_or(&self.start.duals, |at| &at.duals)
     }
 
+    fn is_exact(&self) -> bool {
+        self.ending.as_ref().and_then(Ending::iterate).is_some()
+            || self.algorithm.as_ref().is_some_and(|algorithm| algorithm.is_exact())
+    }
+
     /// The iterate with its sums over all cells.
     pub fn exact(&mut self, cx: &mut Context) -> Result<&Iterate> {
-        let known = self.ending.as_ref().and_then(Ending::iterate).is_some()
-            || self.algorithm.as_ref().is_some_and(|algorithm| algorithm.is_exact());
-        if !known && self.evaluated.is_none() {
+        if !self.is_exact() && self.evaluated.is_none() {
             self.evaluated = Some(Sweep::PLAIN.evaluate(cx, self.duals().clone())?);
         }
         Ok(self.evaluated.as_ref().or(self.iterate()).expect("one of them exists"))

@@ -6,6 +6,7 @@ use crate::method::{Method, Options, Schedule, Stage};
 use crate::parallel::MAX_THREADS;
 use crate::problem::Slack;
 
+#[derive(Clone)]
 pub struct Settings {
     pub eta: Option<f64>,
     pub slack: Slack,
