@@ -349,6 +349,16 @@ int32_t conot_create(size_t rows,
 void conot_destroy(struct conot_solver *solver);
 
 /**
+ * Makes a second solver with the same data, settings and results, but no callback. The two are then independent, so the copy
+ * keeps a result while the original moves on. Matrices are shared, so this takes little time or memory, and a view must stay
+ * valid and unchanged for both. An unfinished solve goes on in the copy as a warm start.
+ *
+ * CONOT_ERROR_MEMORY.
+ */
+int32_t conot_copy(struct conot_solver *solver,
+                   struct conot_solver **out);
+
+/**
  * Makes a matrix that reads `data` in place: cell (i, j) is the element i * row_stride + j * col_stride from `data`, and
  * `element` is CONOT_F64 or CONOT_F32. Strides may be negative or 0. The data must stay valid and unchanged while a solver
  * uses it. After overwriting it, make and set a new view before the solver's next call. Its cells are checked when it is set.
