@@ -8,6 +8,7 @@
 #include <valarray>
 
 using conot::Layout;
+using conot::Matrix;
 using conot::Sense;
 using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
@@ -62,6 +63,41 @@ TEST(eigen_blocks_expressions_and_sparse_matrices_go_in) {
     Eigen::SparseMatrix<double> sparse(2, 3);
     sparse.insert(0, 2) = 1;
     CHECK(solves(source, c, sparse));
+}
+
+TEST(eigen_sparse_matrices_stay_sparse) {
+    // Dense, it would take 320 GB.
+    const int n = 200000;
+    Eigen::SparseMatrix<float> huge(n, n);
+    huge.insert(3, 5) = 1;
+    CHECK(Matrix::sparse(huge.transpose() * 2).rows() == n);
+    CHECK_REFUSED("cost is 200000 x 200000, but the problem is 2 x 3", tolled().set_cost(huge));
+
+    Eigen::SparseMatrix<double, Eigen::RowMajor> listed(2, 2);
+    listed.insert(0, 0) = 0;
+    listed.insert(1, 0) = 5;
+    listed.insert(1, 1) = 0;
+    const auto plan = conot::solve({1, 2}, {2, 1}, Matrix::sparse(listed, INFINITY), with_eta()).plan();
+    CHECK(plan(0, 1) == 0 && near(plan(1, 0), 1));
+    listed.coeffRef(1, 0) = NAN;
+    CHECK_REFUSED("cost: value[1], for cell[1, 0], is NaN", conot::solve({1, 2}, {2, 1}, listed, with_eta()));
+}
+
+TEST(eigen_matrices_are_viewed_and_serve_as_factors) {
+    Eigen::MatrixXf larger = Eigen::MatrixXf::Constant(4, 5, 3);
+    larger.block(1, 1, 2, 3) = eigen_cost().cast<float>();
+    CHECK(solves(source, Matrix::view(larger.block(1, 1, 2, 3))));
+    CHECK(solves(source, Matrix::view(eigen_cost())));
+    CHECK(solves(source, Matrix::view(std::make_shared<RowMajor>(eigen_cost()))));
+    CHECK(solves(source, Matrix::low_rank(Eigen::Matrix2d::Identity(), eigen_cost().transpose())));
+}
+
+TEST(the_plan_is_applied_to_eigen_matrices) {
+    const conot::Result result = tolled().solve();
+    const Eigen::MatrixXd plan = result.plan<Eigen::MatrixXd>(), c = eigen_cost();
+    CHECK(result.apply<Eigen::MatrixXd>(c, conot::Transpose::yes).isApprox(plan.transpose() * c));
+    CHECK(result.apply<Eigen::VectorXd>(Eigen::Vector3d(1, 2, 3)).isApprox(plan * Eigen::Vector3d(1, 2, 3)));
+    CHECK_REFUSED("out is 3 x 1, but the product is 2 x 1", result.apply<Eigen::Vector3d>(target));
 }
 
 TEST(the_plan_comes_out_in_either_order_before_and_after_the_solver_moves_on) {

@@ -27,9 +27,24 @@ TEST(no_plan_is_formed_unless_it_is_asked_for) {
         CHECK(near(result.constraint_values()[0], bound) && result.sparse_plan(0).size() == 6);
     }
     conot::pareto_front(solver, 0, {1, toll_bound}, [](double, const conot::Result &result) { result.bounds(); });
+    const auto front = conot::pareto_front(solver, 0, {1, toll_bound});
     const conot::Result last = solver.solve();
+    CHECK(near(front[0].constraint_values()[0], 1) && near(front[0].apply({1, 1, 1})[1], source[1]));
     CHECK(plans_formed() == before);
     CHECK(is_optimal(last) && is_optimal(last) && plans_formed() == before + 1);
+}
+
+TEST(a_copy_of_a_solver_goes_its_own_way) {
+    int calls = 0;
+    conot::Solver solver = tolled();
+    solver.set_callback([&](const conot::Info &) { ++calls; });
+    solver.solve();
+    conot::Solver twin = solver.copy();
+    CHECK(is_optimal(twin.result()) && twin.constraint_count() == 1);
+    calls = 0;
+    twin.set_constraint_bound(0, 1);
+    CHECK(near(twin.solve().plan()(0, 2), 1) && calls > 0);
+    CHECK(is_optimal(solver.result()));
 }
 
 TEST(the_sparse_plan_is_the_same_after_the_solver_moves_on) {

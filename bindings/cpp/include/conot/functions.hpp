@@ -5,6 +5,8 @@
 
 #include "solver.hpp"
 
+#include <cmath>
+
 namespace conot {
 
 /// Of the library that is loaded, such as "0.1.0".
@@ -24,7 +26,7 @@ inline Result solve(const VectorRef &source, const VectorRef &target, const Matr
 }
 
 /// Solves for each bound of the solver's constraint `index`, each from the one before, and calls `visit(bound,
-/// result)`. No plan is formed unless `visit` asks for it or keeps the result.
+/// result)`.
 ///
 /// A bound that does not converge is reported on stderr, and the sweep goes on, unless the callback stopped it.
 template <class Visit> void pareto_front(Solver &solver, std::size_t index, const VectorRef &bounds, Visit &&visit) {
@@ -42,7 +44,7 @@ template <class Visit> void pareto_front(Solver &solver, std::size_t index, cons
     }
 }
 
-/// The same, keeping every result with its dense plan.
+/// The same, keeping every result.
 [[nodiscard]] inline std::vector<Result> pareto_front(Solver &solver, std::size_t index, const VectorRef &bounds) {
     std::vector<Result> front;
     pareto_front(solver, index, bounds, [&](double, const Result &result) { front.push_back(result); });

@@ -1,54 +1,36 @@
-// Owns a conot_solver, reads its figures, and turns its errors into exceptions.
+// Owns a conot_solver and the arrays that it views, and reads its figures.
 
 #ifndef CONOT_HANDLE_HPP
 #define CONOT_HANDLE_HPP
 
+#include "matrix_handle.hpp"
 #include "plan.hpp"
 
 #include <mutex>
-#include <new>
 
 namespace conot::detail {
-
-/// A std::bad_alloc that keeps the library's message.
-class OutOfMemory : public std::bad_alloc {
-public:
-    explicit OutOfMemory(const char *message) : message_(message) {}
-    const char *what() const noexcept override { return message_.what(); }
-
-private:
-    // Unlike a string, it can be copied without throwing.
-    std::runtime_error message_;
-};
-
-inline Status check(std::int32_t status) {
-    if (status >= 0) return static_cast<Status>(status);
-    switch (status) {
-    case CONOT_ERROR_NULL:
-    case CONOT_ERROR_VALUE:
-    case CONOT_ERROR_SIZE:
-        throw std::invalid_argument(conot_last_error());
-    case CONOT_ERROR_NOT_READY:
-    case CONOT_ERROR_UNSUPPORTED:
-        throw std::logic_error(conot_last_error());
-    case CONOT_ERROR_MEMORY:
-        throw OutOfMemory(conot_last_error());
-    default:
-        throw std::runtime_error(conot_last_error());
-    }
-}
 
 class Handle {
 public:
     const std::size_t rows, cols;
-    std::size_t constraint_count = 0;
+    Owner cost_owner;
+    /// One for each constraint, empty unless it is a view.
+    std::vector<Owner> constraint_owners;
 
     Handle(std::size_t row_count, std::size_t col_count) : rows(row_count), cols(col_count) {
         check(conot_create(rows, cols, &solver_));
     }
+    explicit Handle(Handle &original)
+        : rows(original.rows), cols(original.cols), cost_owner(original.cost_owner),
+          constraint_owners(original.constraint_owners) {
+        original.call(conot_copy, &solver_);
+    }
     Handle(const Handle &) = delete;
     Handle &operator=(const Handle &) = delete;
     ~Handle() { conot_destroy(solver_); }
+
+    std::shared_ptr<Handle> copy() { return std::make_shared<Handle>(*this); }
+    std::size_t constraint_count() const { return constraint_owners.size(); }
 
     /// Locked, because a Result may be read in one thread while its Solver is used in another.
     template <class Function, class... Arguments> Status call(Function function, Arguments... arguments) {
@@ -63,13 +45,13 @@ public:
     }
 
     template <class Getter> Variables variables(Getter getter) {
-        Variables out{std::vector<double>(rows), std::vector<double>(cols), std::vector<double>(constraint_count)};
-        call(getter, out.x.data(), rows, out.y.data(), cols, out.a.data(), constraint_count);
+        Variables out{std::vector<double>(rows), std::vector<double>(cols), std::vector<double>(constraint_count())};
+        call(getter, out.x.data(), rows, out.y.data(), cols, out.a.data(), out.a.size());
         return out;
     }
 
     std::vector<double> constraint_values() {
-        std::vector<double> out(constraint_count);
+        std::vector<double> out(constraint_count());
         call(conot_get_constraint_values, out.data(), out.size());
         return out;
     }
@@ -101,6 +83,18 @@ public:
         for (std::size_t at = 0; at < count; ++at)
             cells[at] = {static_cast<std::size_t>(i[at]), static_cast<std::size_t>(j[at]), mass[at]};
         return cells;
+    }
+
+    Table apply(const Table &v, Transpose transpose) {
+        const bool turned = transpose == Transpose::yes;
+        const std::size_t length = turned ? rows : cols, out_length = turned ? cols : rows;
+        if (v.rows != length)
+            throw std::invalid_argument("v is " + shape_text(v.rows, v.cols) + ", but must be " +
+                                        shape_text(length, v.cols));
+        Table out{out_length, v.cols, std::vector<double>(out_length * v.cols)};
+        call(conot_apply_plan, std::int32_t{turned}, v.cols, v.numbers.data(), v.numbers.size(), out.numbers.data(),
+             out.numbers.size());
+        return out;
     }
 
 private:

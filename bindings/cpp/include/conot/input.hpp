@@ -1,23 +1,32 @@
-// Turns the caller's arrays into the doubles that the C interface takes.
+// Turns the caller's arrays into what the C interface takes.
 
 #ifndef CONOT_INPUT_HPP
 #define CONOT_INPUT_HPP
 
-#include "traits.hpp"
+#include "matrix_handle.hpp"
 
 #include <initializer_list>
 #include <memory>
 
 namespace conot {
+
+class Matrix;
+
 namespace detail {
 
-template <class T> inline constexpr bool is_array = has<Sides, T> || has<Numbers, T> || has<NestedNumbers, T>;
+template <class T>
+inline constexpr bool is_array =
+    !std::is_same_v<Plain<T>, Matrix> && (has<Sides, T> || has<Numbers, T> || has<NestedNumbers, T>);
 
 /// Borrows a named array of doubles. Anything else is converted and owned, so that a temporary cannot dangle.
 class Input {
 public:
     Block<const double> block;
 
+    /// Reported on use and not on conversion, where the argument's name is unknown.
+    std::string fault;
+
+    Input() = default;
     Input(const Block<const double> &borrowed) : block(borrowed) {}
 
     template <class T> static Input of(T &&array) {
@@ -37,14 +46,8 @@ public:
             return of_rows(array);
     }
 
-    /// Faults are reported here and not on conversion, where the argument's name is unknown.
-    void require_even_rows(const std::string &name) const {
-        if (!ragged_.empty()) throw std::invalid_argument(name + ragged_);
-    }
-
 private:
     std::shared_ptr<const std::vector<double>> owned_;
-    std::string ragged_;
 
     Input(std::vector<double> numbers, const Block<const double> &form)
         : block(form), owned_(std::make_shared<const std::vector<double>>(std::move(numbers))) {
@@ -85,7 +88,7 @@ private:
             ++rows;
         }
         Input input(std::move(numbers), shaped<const double>(nullptr, rows, cols, Layout::row_major));
-        input.ragged_ = std::move(ragged);
+        input.fault = std::move(ragged);
         return input;
     }
 };
@@ -107,12 +110,27 @@ private:
     detail::Input input_;
 };
 
-/// A matrix argument: an Eigen matrix or expression, anything with rows(), cols() and (i, j), a range of rows, or a
-/// flat range, which is row-major unless a layout is given. It may refer to a named array, which must then outlive it.
+/// A matrix argument: a Matrix, an Eigen matrix or expression, anything with rows(), cols() and (i, j), a range of
+/// rows, or a flat range, which is row-major unless a layout is given. It may refer to a named array, which must then
+/// outlive it.
 class MatrixRef {
 public:
-    template <class T, class = std::enable_if_t<detail::is_array<T>>>
-    MatrixRef(T &&matrix) : input_(detail::Input::of(std::forward<T>(matrix))) {}
+    template <class T, class = std::enable_if_t<detail::is_array<T>>> MatrixRef(T &&matrix) {
+        if constexpr (detail::has<detail::SparseCells, T>) {
+            try {
+                handle_ = detail::stored_cells(matrix, 0);
+            } catch (const std::invalid_argument &error) {
+                input_.fault = std::string(": ") + error.what();
+            }
+        } else {
+            input_ = detail::Input::of(std::forward<T>(matrix));
+        }
+    }
+
+    inline MatrixRef(const Matrix &matrix);
+
+    template <class Number, class = std::enable_if_t<std::is_arithmetic_v<Number>>>
+    MatrixRef(std::initializer_list<Number> flat) : input_(detail::Input::of(std::move(flat))) {}
 
     template <class T, class = std::enable_if_t<detail::has<detail::Numbers, T> && !detail::has<detail::Sides, T>>>
     MatrixRef(T &&flat, Layout layout) : MatrixRef(std::forward<T>(flat)) {
@@ -127,6 +145,8 @@ public:
 private:
     friend detail::Access;
     detail::Input input_;
+    // In place of the input, for a matrix that is never stored whole.
+    std::optional<detail::MatrixHandle> handle_;
 };
 
 /// `<matrix, plan> sense bound`.
@@ -148,11 +168,32 @@ struct Access {
         return block;
     }
 
-    static const Block<const double> &matrix(const std::string &name, const MatrixRef &argument, std::size_t rows,
-                                             std::size_t cols) {
-        argument.input_.require_even_rows(name);
-        argument.input_.block.require_shape(name, rows, cols);
+    /// Null for a dense matrix.
+    static const MatrixHandle *handle(const std::string &name, const MatrixRef &argument, std::size_t rows,
+                                      std::size_t cols) {
+        if (!argument.handle_) return nullptr;
+        const MatrixHandle &handle = *argument.handle_;
+        shaped<const double>(nullptr, handle.rows, handle.cols, Layout::row_major).require_shape(name, rows, cols);
+        return &handle;
+    }
+
+    static const Block<const double> &dense(const std::string &name, const MatrixRef &argument) {
+        if (argument.handle_) throw std::invalid_argument(name + " must be a dense array");
+        if (!argument.input_.fault.empty()) throw std::invalid_argument(name + argument.input_.fault);
         return argument.input_.block;
+    }
+
+    /// A flat range is one column.
+    static Table table(const std::string &name, const MatrixRef &argument) {
+        const auto &block = dense(name, argument);
+        if (block.size != 0 && !block.data) throw std::invalid_argument(name + " is null");
+        const auto [rows, cols] = block.shape.value_or(std::pair(block.size, std::size_t{1}));
+        Table table{rows, cols, std::vector<double>(block.size)};
+        for (std::size_t i = 0; i < rows; ++i)
+            for (std::size_t j = 0; j < cols; ++j)
+                table.numbers[i * cols + j] =
+                    block.data[block.layout == Layout::row_major ? i * cols + j : j * rows + i];
+        return table;
     }
 };
 

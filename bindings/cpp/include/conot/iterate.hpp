@@ -1,11 +1,9 @@
-// What a Result holds: figures that are read from the solver on demand, until the solver moves on.
+// What a Result holds: figures that are read on demand, from the solver or, once that moves on, from a copy of it.
 
 #ifndef CONOT_ITERATE_HPP
 #define CONOT_ITERATE_HPP
 
 #include "handle.hpp"
-
-#include <cmath>
 
 namespace conot::detail {
 
@@ -24,57 +22,43 @@ public:
                                                         : std::nullopt),
           handle_(handle) {}
 
+    template <class Getter> auto read(Getter getter) {
+        const std::lock_guard lock(mutex_);
+        if (!detached_) return getter(*handle_);
+        // The threads and the working memory of a reading end with this copy, so that kept results have none.
+        return getter(*handle_->copy());
+    }
+
     Plan plan() {
-        return remembered(plan_, [&] { return handle_->plan(conot_get_plan); });
+        return remembered(plan_, [](Handle &handle) { return handle.plan(conot_get_plan); });
     }
 
     Bounds bounds() {
-        return remembered(bounds_, [&] { return handle_->bounds(); });
+        return remembered(bounds_, [](Handle &handle) { return handle.bounds(); });
     }
 
     std::vector<double> constraint_values() {
-        return remembered(constraint_values_, [&] { return handle_->constraint_values(); });
+        return remembered(constraint_values_, [](Handle &handle) { return handle.constraint_values(); });
     }
 
-    void plan_into(const Block<double> &out) {
-        const std::lock_guard lock(mutex_);
-        if (handle_)
-            handle_->plan_into(out);
-        else
-            copy(*plan_, out);
-    }
-
-    std::vector<Cell> sparse_plan(double threshold) {
-        if (!std::isfinite(threshold) || threshold < 0)
-            throw std::invalid_argument("the threshold must be finite and not negative");
-        const std::lock_guard lock(mutex_);
-        if (handle_) return handle_->sparse_plan(threshold);
-        std::vector<Cell> cells;
-        for (std::size_t i = 0; i < rows; ++i)
-            for (std::size_t j = 0; j < cols; ++j)
-                if (const double mass = (*plan_)(i, j); mass > threshold) cells.push_back({i, j, mass});
-        return cells;
-    }
-
-    /// Reads whatever has not been asked for, and lets go of the solver.
+    /// Lets go of the solver, which is about to change.
     void detach() {
-        plan();
-        bounds();
-        constraint_values();
         const std::lock_guard lock(mutex_);
-        handle_.reset();
+        handle_ = handle_->copy();
+        detached_ = true;
     }
 
 private:
-    std::mutex mutex_;
+    std::recursive_mutex mutex_;
     std::shared_ptr<Handle> handle_;
+    bool detached_ = false;
     std::optional<Plan> plan_;
     std::optional<Bounds> bounds_;
     std::optional<std::vector<double>> constraint_values_;
 
-    template <class T, class Read> T remembered(std::optional<T> &slot, Read read) {
+    template <class T, class Getter> T remembered(std::optional<T> &slot, Getter getter) {
         const std::lock_guard lock(mutex_);
-        if (!slot) slot = read();
+        if (!slot) slot = read(getter);
         return *slot;
     }
 };

@@ -42,11 +42,29 @@ template <class T> Block<double> writable(T &out, std::size_t rows, std::size_t 
     return *block;
 }
 
-inline void copy(const Plan &plan, const Block<double> &out) {
-    const bool by_rows = out.layout == Layout::row_major;
-    for (std::size_t i = 0; i < plan.rows(); ++i)
-        for (std::size_t j = 0; j < plan.cols(); ++j)
-            out.data[by_rows ? i * plan.cols() + j : j * plan.rows() + i] = plan(i, j);
+/// A matrix with resize(rows, cols) and (i, j), of that size unless its own is fixed.
+template <class Dense> Dense sized(std::size_t row_count, std::size_t col_count) {
+    using Index = decltype(std::declval<Dense>().rows());
+    const auto rows = static_cast<Index>(row_count), cols = static_cast<Index>(col_count);
+    Dense out;
+    if ((out.rows() == 0 || out.rows() == rows) && (out.cols() == 0 || out.cols() == cols)) out.resize(rows, cols);
+    return out;
+}
+
+template <class Out> Out from_table(Table table) {
+    if constexpr (has<Sides, Out>) {
+        Out out = sized<Out>(table.rows, table.cols);
+        const auto rows = static_cast<std::size_t>(out.rows()), cols = static_cast<std::size_t>(out.cols());
+        if (rows != table.rows || cols != table.cols)
+            throw std::invalid_argument("out is " + shape_text(rows, cols) + ", but the product is " +
+                                        shape_text(table.rows, table.cols));
+        auto number = table.numbers.begin();
+        for (decltype(out.rows()) i = 0; i < out.rows(); ++i)
+            for (decltype(out.cols()) j = 0; j < out.cols(); ++j) out(i, j) = *number++;
+        return out;
+    } else {
+        return std::move(table.numbers);
+    }
 }
 
 } // namespace detail

@@ -3,6 +3,7 @@
 #ifndef CONOT_RESULT_HPP
 #define CONOT_RESULT_HPP
 
+#include "input.hpp"
 #include "iterate.hpp"
 
 namespace conot {
@@ -11,8 +12,7 @@ class Solver;
 
 /// One iterate. It never changes, is cheap to copy, and may be read from several threads.
 ///
-/// The plan, the constraint values and the bounds are computed when first asked for, or else just before the solver
-/// changes. So let a Result go out of scope before the next solve, and what was not asked for is never computed.
+/// The plan, the constraint values and the bounds are computed when first asked for, also after the solver has changed.
 class Result {
 public:
     // Declared so that a move copies, and no Result is ever empty.
@@ -37,36 +37,47 @@ public:
     Plan plan() const { return iterate_->plan(); }
 
     /// The plan as a matrix with resize(rows, cols), such as Eigen::MatrixXd.
-    template <class Matrix> Matrix plan() const {
-        using Index = decltype(std::declval<Matrix>().rows());
-        const auto rows = static_cast<Index>(iterate_->rows), cols = static_cast<Index>(iterate_->cols);
-        Matrix out;
-        // A size that is fixed cannot be resized, and plan_into says so if it is wrong.
-        if ((out.rows() == 0 || out.rows() == rows) && (out.cols() == 0 || out.cols() == cols)) out.resize(rows, cols);
+    template <class Dense> Dense plan() const {
+        Dense out = detail::sized<Dense>(iterate_->rows, iterate_->cols);
         plan_into(out);
         return out;
     }
 
     /// Writes the plan into an Eigen matrix or map of either order, or row by row into a contiguous range of doubles.
     template <class Out> void plan_into(Out &&out) const {
-        iterate_->plan_into(detail::writable(out, iterate_->rows, iterate_->cols));
+        write_plan(detail::writable(out, iterate_->rows, iterate_->cols));
     }
 
     void plan_into(double *out, std::size_t size, Layout layout = Layout::row_major) const {
         if (!out) throw std::invalid_argument("out is null");
         const detail::Block<double> block{out, size, layout, {}};
         block.require_shape("out", iterate_->rows, iterate_->cols);
-        iterate_->plan_into(block);
+        write_plan(block);
     }
 
     /// The cells with more mass than `threshold`, in row order.
-    std::vector<Cell> sparse_plan(double threshold) const { return iterate_->sparse_plan(threshold); }
+    std::vector<Cell> sparse_plan(double threshold) const {
+        return iterate_->read([&](detail::Handle &handle) { return handle.sparse_plan(threshold); });
+    }
+
+    /// The plan or its transpose times `v`, without forming the plan. A flat range is one column. The product comes
+    /// row by row in a vector, or as a matrix such as Eigen::MatrixXd.
+    template <class Out = std::vector<double>>
+    Out apply(const MatrixRef &v, Transpose transpose = Transpose::no) const {
+        const auto table = detail::Access::table("v", v);
+        return detail::from_table<Out>(
+            iterate_->read([&](detail::Handle &handle) { return handle.apply(table, transpose); }));
+    }
 
 private:
     friend Solver;
     std::shared_ptr<detail::Iterate> iterate_;
 
     explicit Result(std::shared_ptr<detail::Iterate> iterate) : iterate_(std::move(iterate)) {}
+
+    void write_plan(const detail::Block<double> &out) const {
+        iterate_->read([&](detail::Handle &handle) { handle.plan_into(out); });
+    }
 };
 
 /// A solve ended without the answer. what() says why, and result() is where it stopped.

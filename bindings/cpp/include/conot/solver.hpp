@@ -3,13 +3,13 @@
 #ifndef CONOT_SOLVER_HPP
 #define CONOT_SOLVER_HPP
 
-#include "input.hpp"
+#include "matrix.hpp"
 #include "result.hpp"
 #include "watch.hpp"
 
 namespace conot {
 
-/// Move-only, for one thread at a time. It copies its inputs, and each solve starts from the one before.
+/// Move-only, for one thread at a time. It copies its inputs, views aside, and each solve starts from the one before.
 ///
 /// Bad input throws std::invalid_argument, a call out of order std::logic_error, and a lack of memory std::bad_alloc.
 /// The solver is then as it was.
@@ -47,9 +47,13 @@ public:
     Solver(Solver &&) noexcept = default;
     Solver &operator=(Solver &&) noexcept = default;
 
+    /// An independent solver with the same data, options, callback and iterate. It shares the matrices, so it is cheap.
+    /// An unfinished solve goes on in the copy as a warm start.
+    [[nodiscard]] Solver copy() const { return Solver(*this, handle().copy()); }
+
     std::size_t rows() const { return handle().rows; }
     std::size_t cols() const { return handle().cols; }
-    std::size_t constraint_count() const { return handle().constraint_count; }
+    std::size_t constraint_count() const { return handle().constraint_count(); }
 
     void set_marginals(const VectorRef &source, const VectorRef &target) {
         const auto &r = detail::Access::vector("source", source), &c = detail::Access::vector("target", target);
@@ -57,20 +61,26 @@ public:
     }
 
     /// +inf forbids a cell.
-    void set_cost(const MatrixRef &cost) { change_with_matrix(conot_set_cost, "cost", cost); }
+    void set_cost(const MatrixRef &cost) {
+        handle().cost_owner = change_with_matrix(conot_set_cost, conot_set_cost_matrix, "cost", cost);
+    }
 
     /// Gives the constraint's index.
     std::size_t add_constraint(const MatrixRef &matrix, Sense sense, double bound) {
         const std::string name = "the matrix of constraint " + std::to_string(constraint_count());
-        change_with_matrix(conot_add_constraint, name, matrix, static_cast<std::int32_t>(sense), bound);
-        return handle().constraint_count++;
+        auto &owners = handle().constraint_owners;
+        // Nothing may fail once the library has the constraint.
+        if (owners.size() == owners.capacity()) owners.reserve(2 * owners.size() + 1);
+        owners.push_back(change_with_matrix(conot_add_constraint, conot_add_constraint_matrix, name, matrix,
+                                            static_cast<std::int32_t>(sense), bound));
+        return owners.size() - 1;
     }
 
     void set_constraint_bound(std::size_t index, double bound) { change(conot_set_constraint_bound, index, bound); }
 
     void clear_constraints() {
         change(conot_clear_constraints);
-        handle().constraint_count = 0;
+        handle().constraint_owners.clear();
     }
 
     /// The next solve starts from these.
@@ -149,6 +159,12 @@ public:
     /// A plan nearby that has exactly the marginals, unless the allowed cells admit none.
     std::optional<Plan> rounded_plan() const { return handle().plan(conot_get_rounded_plan); }
 
+    /// As Result::apply, at the present iterate.
+    template <class Out = std::vector<double>>
+    Out apply(const MatrixRef &v, Transpose transpose = Transpose::no) const {
+        return detail::from_table<Out>(handle().apply(detail::Access::table("v", v), transpose));
+    }
+
 private:
     std::shared_ptr<detail::Handle> handle_;
     // The Result that still reads from the handle, if one is alive.
@@ -156,6 +172,10 @@ private:
     std::string message_;
     bool verbose_;
     Callback callback_;
+
+    Solver(const Solver &original, std::shared_ptr<detail::Handle> copied)
+        : handle_(std::move(copied)), message_(original.message_), verbose_(original.verbose_),
+          callback_(original.callback_) {}
 
     const std::shared_ptr<detail::Handle> &shared_handle() const {
         if (!handle_) throw std::logic_error("this solver has been moved from");
@@ -175,11 +195,18 @@ private:
         message_.clear();
     }
 
-    /// The one way by which a matrix reaches the library.
-    template <class Function, class... Rest>
-    void change_with_matrix(Function function, const std::string &name, const MatrixRef &matrix, Rest... rest) {
-        const auto &block = detail::Access::matrix(name, matrix, rows(), cols());
-        change(function, block.data, block.size, static_cast<std::int32_t>(block.layout), rest...);
+    /// The one way by which a matrix reaches the library. Gives what has to be kept while the library has it.
+    template <class Dense, class Shared, class... Rest>
+    detail::Owner change_with_matrix(Dense dense, Shared shared, const std::string &name, const MatrixRef &matrix,
+                                     Rest... rest) {
+        if (const auto *given = detail::Access::handle(name, matrix, rows(), cols())) {
+            change(shared, given->matrix.get(), rest...);
+            return given->owner;
+        }
+        const auto &block = detail::Access::dense(name, matrix);
+        block.require_shape(name, rows(), cols());
+        change(dense, block.data, block.size, static_cast<std::int32_t>(block.layout), rest...);
+        return nullptr;
     }
 
     template <class Function> Status advance(Function function) {

@@ -11,6 +11,7 @@
 #include <string>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 namespace conot::detail {
 
@@ -22,6 +23,8 @@ template <class T> using Sides = decltype(std::declval<T &>().rows() + std::decl
 template <class T> using Strides = decltype(std::declval<T &>().rowStride() + std::declval<T &>().colStride());
 template <class T> using Evaluated = decltype(std::declval<T &>().eval());
 template <class T> using Densified = decltype(std::declval<T &>().toDense());
+template <class T> using SparseCells = decltype(std::declval<const T &>().eval().innerIndexPtr());
+template <class T> using SharedPointer = typename Plain<T>::weak_type;
 template <class T> using Data = decltype(std::data(std::declval<T &>()));
 template <class T> using Element = Plain<decltype(*std::begin(std::declval<T &>()))>;
 
@@ -51,6 +54,12 @@ template <class Number> struct Block {
 template <class Number> Block<Number> shaped(Number *data, std::size_t rows, std::size_t cols, Layout layout) {
     return {data, rows * cols, layout, std::pair(rows, cols)};
 }
+
+/// Row-major numbers with their shape.
+struct Table {
+    std::size_t rows, cols;
+    std::vector<double> numbers;
+};
 
 /// The array's own memory, if conot can use it as it lies.
 template <class Number, class T> std::optional<Block<Number>> in_place([[maybe_unused]] T &array) {

@@ -25,6 +25,14 @@ enum class Method : std::int32_t {
     sns = CONOT_METHOD_SNS,
 };
 
+enum class Metric : std::int32_t {
+    squared_euclidean = CONOT_SQUARED_EUCLIDEAN,
+    euclidean = CONOT_EUCLIDEAN,
+    manhattan = CONOT_MANHATTAN,
+};
+
+enum class Transpose : std::int32_t { no, yes };
+
 /// Only `converged` means that the plan is the answer.
 enum class Status : std::int32_t {
     converged = CONOT_OK,

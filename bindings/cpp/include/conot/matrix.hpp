@@ -1,0 +1,129 @@
+// Matrices that are never stored whole.
+
+#ifndef CONOT_MATRIX_HPP
+#define CONOT_MATRIX_HPP
+
+#include "input.hpp"
+
+namespace conot {
+
+/// A cost or a constraint that is never stored whole. It never changes, is cheap to copy, and may be shared by any
+/// number of solvers and threads, which do not need it to outlive them.
+///
+/// The numbers under a view must not change while a Solver or a Result may read them. After overwriting them, give the
+/// solver a new view.
+class Matrix {
+public:
+    // Declared so that a move copies, and no Matrix is ever empty.
+    Matrix(const Matrix &) = default;
+    Matrix &operator=(const Matrix &) = default;
+
+    std::size_t rows() const { return handle_.rows; }
+    std::size_t cols() const { return handle_.cols; }
+
+    /// Reads doubles or floats in place, with strides in elements. `owner` is kept for as long as they are needed.
+    template <class Number>
+    static Matrix view(const Number *data, std::size_t rows, std::size_t cols, std::ptrdiff_t row_stride,
+                       std::ptrdiff_t col_stride, std::shared_ptr<const void> owner = nullptr) {
+        static_assert(std::is_same_v<Number, double> || std::is_same_v<Number, float>, "a view reads double or float");
+        const std::int32_t element = std::is_same_v<Number, double> ? CONOT_F64 : CONOT_F32;
+        auto handle =
+            detail::MatrixHandle::create(conot_matrix_view, rows, cols, data, element, row_stride, col_stride);
+        handle.owner = std::move(owner);
+        return Matrix(std::move(handle));
+    }
+
+    /// Reads an Eigen matrix, map or block in place. One that is moved in or held by a std::shared_ptr is kept for as
+    /// long as it is needed. A named one is only borrowed.
+    template <class T> static Matrix view(T &&matrix) {
+        const auto held = hold(std::forward<T>(matrix));
+        static_assert(detail::has<detail::Strides, decltype(*held)>,
+                      "a view needs data(), rowStride() and colStride()");
+        return view(held->data(), static_cast<std::size_t>(held->rows()), static_cast<std::size_t>(held->cols()),
+                    held->rowStride(), held->colStride(), held);
+    }
+
+    /// The same for a contiguous range.
+    template <class T>
+    static Matrix view(T &&flat, std::size_t rows, std::size_t cols, Layout layout = Layout::row_major) {
+        const auto held = hold(std::forward<T>(flat));
+        const auto size = static_cast<std::size_t>(std::size(*held));
+        if (cols == 0 || size % cols != 0 || size / cols != rows)
+            throw std::invalid_argument("the array has " + std::to_string(size) + " numbers, but the view is " +
+                                        detail::shape_text(rows, cols));
+        const bool by_rows = layout == Layout::row_major;
+        return view(std::data(*held), rows, cols, static_cast<std::ptrdiff_t>(by_rows ? cols : 1),
+                    static_cast<std::ptrdiff_t>(by_rows ? 1 : rows), held);
+    }
+
+    /// Copies the cells (i[k], j[k]) = value[k], where repeats add up. The others hold `fill`: with infinity, a cost
+    /// allows only the listed cells.
+    template <class I = std::vector<std::int64_t>, class J = std::vector<std::int64_t>>
+    static Matrix sparse(std::size_t rows, std::size_t cols, const I &i, const J &j, const VectorRef &value,
+                         double fill = 0) {
+        const auto &values = detail::Access::vector("value", value);
+        const auto i_size = static_cast<std::size_t>(std::size(i)), j_size = static_cast<std::size_t>(std::size(j));
+        if (i_size != values.size || j_size != values.size)
+            throw std::invalid_argument("i, j and value have the lengths " + std::to_string(i_size) + ", " +
+                                        std::to_string(j_size) + " and " + std::to_string(values.size) +
+                                        ", which must agree");
+        if (values.size != 0 && !values.data) throw std::invalid_argument("value is null");
+        detail::ListedCells cells;
+        auto row = std::begin(i);
+        auto col = std::begin(j);
+        for (std::size_t at = 0; at < values.size; ++at, ++row, ++col) cells.add(*row, *col, values.data[at]);
+        return Matrix(cells.matrix(rows, cols, fill));
+    }
+
+    /// The same from the stored cells of an Eigen sparse matrix or expression.
+    template <class T, class = detail::SparseCells<T>> static Matrix sparse(const T &matrix, double fill = 0) {
+        return Matrix(detail::stored_cells(matrix, fill));
+    }
+
+    /// Copies `left` (rows x rank) and `right` (cols x rank), for left times the transpose of right. A flat range is
+    /// one column.
+    static Matrix low_rank(const MatrixRef &left, const MatrixRef &right) {
+        return of_tables(conot_matrix_low_rank, "left", left, "right", right);
+    }
+
+    /// Copies `source` (rows x dim) and `target` (cols x dim), for the distances between them. A flat range is one
+    /// column.
+    static Matrix points(const MatrixRef &source, const MatrixRef &target, Metric metric = Metric::squared_euclidean) {
+        return of_tables(conot_matrix_points, "source", source, "target", target, static_cast<std::int32_t>(metric));
+    }
+
+private:
+    friend MatrixRef;
+    detail::MatrixHandle handle_;
+
+    explicit Matrix(detail::MatrixHandle handle) : handle_(std::move(handle)) {}
+
+    template <class T> static auto hold(T &&array) {
+        if constexpr (detail::has<detail::SharedPointer, T>) {
+            if (!array) throw std::invalid_argument("the array of a view is null");
+            return array;
+        } else if constexpr (std::is_lvalue_reference_v<T>) {
+            return std::shared_ptr<std::remove_reference_t<T>>(detail::Owner(), std::addressof(array));
+        } else {
+            return std::make_shared<T>(std::forward<T>(array));
+        }
+    }
+
+    template <class Function, class... Rest>
+    static Matrix of_tables(Function function, const std::string &first_name, const MatrixRef &first,
+                            const std::string &second_name, const MatrixRef &second, Rest... rest) {
+        const auto a = detail::Access::table(first_name, first), b = detail::Access::table(second_name, second);
+        if (a.cols != b.cols)
+            throw std::invalid_argument(first_name + " is " + detail::shape_text(a.rows, a.cols) + " and " +
+                                        second_name + " is " + detail::shape_text(b.rows, b.cols) +
+                                        ", but they need equally many columns");
+        return Matrix(detail::MatrixHandle::create(function, a.rows, b.rows, a.cols, a.numbers.data(), b.numbers.data(),
+                                                   rest...));
+    }
+};
+
+inline MatrixRef::MatrixRef(const Matrix &matrix) : handle_(matrix.handle_) {}
+
+} // namespace conot
+
+#endif

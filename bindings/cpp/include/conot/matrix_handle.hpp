@@ -1,0 +1,56 @@
+// Owns a conot_matrix, and whatever keeps the array of a view alive.
+
+#ifndef CONOT_MATRIX_HANDLE_HPP
+#define CONOT_MATRIX_HANDLE_HPP
+
+#include "errors.hpp"
+#include "traits.hpp"
+
+#include <memory>
+
+namespace conot::detail {
+
+using Owner = std::shared_ptr<const void>;
+
+struct MatrixHandle {
+    std::size_t rows, cols;
+    std::shared_ptr<const conot_matrix> matrix;
+    Owner owner;
+
+    template <class Function, class... Arguments>
+    static MatrixHandle create(Function function, std::size_t rows, std::size_t cols, Arguments... arguments) {
+        conot_matrix *out = nullptr;
+        check(function(rows, cols, arguments..., &out));
+        return {rows, cols, {out, conot_matrix_destroy}, nullptr};
+    }
+};
+
+/// The cells of a sparse matrix, as the library takes them.
+struct ListedCells {
+    std::vector<std::int64_t> i, j;
+    std::vector<double> value;
+
+    template <class Row, class Col, class Value> void add(Row row, Col col, Value number) {
+        static_assert(std::is_integral_v<Row> && std::is_integral_v<Col>, "the indices of a cell are integers");
+        i.push_back(static_cast<std::int64_t>(row));
+        j.push_back(static_cast<std::int64_t>(col));
+        value.push_back(static_cast<double>(number));
+    }
+
+    MatrixHandle matrix(std::size_t rows, std::size_t cols, double fill) const {
+        return MatrixHandle::create(conot_matrix_sparse, rows, cols, i.data(), j.data(), value.data(), i.size(), fill);
+    }
+};
+
+template <class T> MatrixHandle stored_cells(const T &sparse, double fill) {
+    const auto &stored = sparse.eval();
+    ListedCells cells;
+    for (decltype(stored.outerSize()) line = 0; line < stored.outerSize(); ++line)
+        for (typename Plain<decltype(stored)>::InnerIterator cell(stored, line); cell; ++cell)
+            cells.add(cell.row(), cell.col(), cell.value());
+    return cells.matrix(static_cast<std::size_t>(stored.rows()), static_cast<std::size_t>(stored.cols()), fill);
+}
+
+} // namespace conot::detail
+
+#endif
