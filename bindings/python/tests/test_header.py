@@ -21,6 +21,8 @@ def c_type(declaration):
     if "*" in declaration or "conot_callback" in declaration:
         return ctypes.c_void_p
     name = declaration.split()[0]
+    if name == "ptrdiff_t":
+        return ctypes.c_ssize_t
     return None if name == "void" else getattr(ctypes, "c_" + (name if name == "size_t" else name.removesuffix("_t")))
 
 
@@ -53,6 +55,8 @@ def test_the_constants_have_the_headers_values():
         [{">=": "AT_LEAST", "<=": "AT_MOST", "==": "EQUAL"}[sense] for sense in library.SENSES],
         [f"METHOD_{name.upper()}" for name in library.METHODS],
         [f"SLACK_{name.upper()}" for name in library.SLACKS],
+        [name.upper() for name in library.METRICS],
+        [f"F{8 * element.itemsize}" for element in library.ELEMENTS],
     ]
     known = {name: value for names in lists for value, name in enumerate(names)}
     known |= {"ROW_MAJOR": library.ROW_MAJOR, "COLUMN_MAJOR": library.COLUMN_MAJOR}

@@ -52,7 +52,7 @@ def test_a_late_reading_agrees_with_an_early_one(offset, options):
     cost[:] = matrix[:] = late.duals.x[:] = 0
     solver.set_cost(cost)
     for found, expected in zip(read(late), early, strict=True):
-        np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
+        np.testing.assert_array_equal(found, expected)
 
 
 def test_an_unfinished_result_lasts_too(solver):
@@ -149,8 +149,21 @@ def test_a_solver_without_eta_says_so():
         conot.Solver(*DATA).solve()
 
 
-@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, pickle.dumps])
-def test_a_handle_is_never_duplicated(solver, duplicate):
+@pytest.mark.parametrize("duplicate", [conot.Solver.copy, copy.copy, copy.deepcopy])
+def test_a_copy_goes_its_own_way(solver, duplicate):
+    seen = []
+    solver.set_options(callback=seen.append)
+    result = solver.solve()
+    twin = duplicate(solver)
+    assert twin.info == result.info
+    seen.clear()
+    twin.set_constraint_bound(0, 0.42)
+    assert_optimal(twin.solve(), DATA, [(D, "<=", 0.42)], 50)
+    assert seen[-1].iterations < result.info.iterations
+    assert_optimal(solver.result(), DATA, CAP, 50)
+
+
+def test_a_handle_is_never_pickled(solver):
     for owner in solver, solver.solve():
-        with pytest.raises(TypeError, match="cannot be pickled or copied"):
-            duplicate(owner)
+        with pytest.raises(TypeError, match="cannot be pickled"):
+            pickle.dumps(owner)

@@ -3,12 +3,14 @@
     result = conot.solve(a, b, C, eta=100, constraints=[(D, "<=", 0.3)])
     result.plan, result.cost, result.duals, result.status
 
-`solve` answers one problem, `Solver` a series of related ones, and `pareto_front` sweeps one bound.
+`solve` answers one problem, `Solver` a series of related ones, and `pareto_front` sweeps one bound. A `Matrix`
+is a cost or a constraint that is never stored whole.
 """
 
 from ._convergence import ConvergenceWarning, InfeasibleError
 from ._functions import pareto_front, solve
 from ._library import build_info, version
+from ._matrix import Matrix
 from ._options import Options
 from ._records import Bounds, Duals, Info, SparsePlan, Status
 from ._result import Result
@@ -23,6 +25,7 @@ __all__ = [
     "Duals",
     "InfeasibleError",
     "Info",
+    "Matrix",
     "Options",
     "Result",
     "Solver",

@@ -6,10 +6,10 @@ import operator
 import sys
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any, Protocol, SupportsFloat
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ._records import Floats
 
@@ -21,11 +21,7 @@ REAL_KINDS = "biuf"
 class SparseLike(Protocol):
     """A matrix or an array of scipy.sparse."""
 
-    def toarray(self) -> Any: ...
-
-
-MatrixLike = ArrayLike | SparseLike
-ConstraintLike = tuple[MatrixLike, str, SupportsFloat]
+    def tocoo(self) -> Any: ...
 
 
 def is_sparse(value: object) -> bool:
@@ -63,13 +59,25 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
 
 
 def vector(name: str, value: object, length: int | None = None) -> Floats:
-    """A contiguous copy in doubles."""
+    """Contiguous doubles, which may be `value` itself."""
     array = real_array(name, value)
     if length is None and (array.ndim != 1 or array.size == 0):
         raise ValueError(f"{name} has shape {array.shape}, but needs shape (n,) with n > 0")
     if length is not None and array.shape != (length,):
         raise ValueError(f"{name} has shape {array.shape}, but needs shape {(length,)}")
-    return array.astype(np.float64, order="C")
+    return doubles(array)
+
+
+def doubles(array: NDArray[Any]) -> Floats:
+    return array.astype(np.float64, order="C", copy=not array.flags.aligned)
+
+
+def table(name: str, value: object) -> Floats:
+    """Row-major doubles. A vector is one column."""
+    array = real_array(name, value)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{name} has shape {array.shape}, but needs shape (n,) or (n, k)")
+    return doubles(array[:, None] if array.ndim == 1 else array)
 
 
 def finite_numbers(name: str, value: object) -> list[float]:
@@ -83,16 +91,32 @@ def finite_numbers(name: str, value: object) -> list[float]:
     return [float(entry) for entry in array]
 
 
-def matrix(name: str, value: Any, shape: tuple[int, int], copy: bool) -> Floats:
-    """A cost or a constraint, as doubles in row-major or column-major order. Without `copy` it may be `value`."""
-    sparse = is_sparse(value)
-    # A sparse matrix of the wrong shape may be too large to fill in.
-    given = value if sparse else real_array(name, value)
-    if given.shape != shape:
-        raise ValueError(f"{name} has shape {given.shape}, but source and target need shape {shape}")
-    array = real_array(name, given) if sparse else given
-    usable = array.flags.forc and array.flags.aligned
-    return array.astype(np.float64, order="K", copy=(copy and not sparse) or not usable)
+def indices(name: str, value: object, length: int) -> NDArray[np.int64]:
+    array = np.asarray(value)
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"{name} must hold integers, not {array.dtype}")
+    if array.shape != (length,):
+        raise ValueError(f"{name} has shape {array.shape}, but value has shape {(length,)}")
+    return array.astype(np.int64, order="C", copy=not array.flags.aligned)
+
+
+def listed_cells(cells: Any, shape: object) -> tuple[tuple[int, ...], NDArray[np.int64], NDArray[np.int64], Floats]:
+    """The shape, `i`, `j` and `value` of the arguments of `Matrix.sparse`."""
+    if is_sparse(cells):
+        if len(cells.shape) != 2 or (shape is not None and fields("shape", shape, "rows", "cols") != cells.shape):
+            raise ValueError(f"cells has shape {cells.shape}, but needs shape {shape or '(rows, cols)'}")
+        listed = cells.tocoo()
+        if listed.dtype == bool:
+            # To scipy, a cell that is true twice is still 1.
+            listed = listed.copy()
+            listed.sum_duplicates()
+        cells, shape = (listed.row, listed.col, listed.data), listed.shape
+    i, j, value = fields("cells, unless it is a scipy.sparse matrix,", cells, "i", "j", "value")
+    sides = tuple(count("a side of shape", side) for side in fields("shape", shape, "rows", "cols"))
+    values = real_array("value", value)
+    if values.ndim != 1:
+        raise ValueError(f"value has shape {values.shape}, but needs shape (n,)")
+    return sides, indices("i", i, len(values)), indices("j", j, len(values)), doubles(values)
 
 
 def number(name: str, value: Any) -> float:

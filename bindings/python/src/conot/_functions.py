@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from . import _convert as convert
 from ._convergence import report, report_point
-from ._convert import ConstraintLike, MatrixLike
+from ._matrix import ConstraintLike, MatrixLike
 from ._options import Options
 from ._records import Status
 from ._result import Result
-from ._solver import SingleUseSolver, Solver
+from ._solver import Solver
 
 
 def solve(
@@ -26,7 +26,8 @@ def solve(
 
     Args:
         source, target: the row sums and the column sums of the plan, with equal totals in any unit.
-        cost: a matrix of shape `(len(source), len(target))`, dense or scipy.sparse. `inf` forbids a cell.
+        cost: a matrix of shape `(len(source), len(target))`, dense, scipy.sparse or a `Matrix`. `inf` forbids
+            a cell.
         constraints: each `(matrix, sense, bound)` asks for `(matrix * plan).sum() sense bound`, where the sense is
             "<=", ">=" or "==".
         options: `eta` or `gap`, and any others of `conot.Options`.
@@ -34,7 +35,7 @@ def solve(
     Raises `InfeasibleError` if no plan exists, and gives a `ConvergenceWarning` with any other failure to converge.
     """
     require_eta_or_gap(options)
-    result = SingleUseSolver(source, target, cost, constraints=constraints, **options)._solve()
+    result = Solver(source, target, cost, constraints=constraints, **options)._solve()
     report(result.status, result.message, result.certificate)
     return result
 
@@ -64,8 +65,6 @@ def pareto_front(
     for bound in values:
         solver.set_constraint_bound(index, bound)
         result = solver._solve()
-        # A front is drawn from these, and they are cheap only while the solver stands here.
-        _ = result.constraint_values
         report_point(result, bound)
         front.append(result)
         if result.status is Status.INTERRUPTED:

@@ -2,28 +2,22 @@
 
 import threading
 from collections.abc import Iterable
-from ctypes import addressof, byref, c_char, c_double, c_size_t, c_void_p, sizeof
-from typing import Any, NamedTuple
+from ctypes import byref, c_double, c_size_t, c_void_p, sizeof
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _convert as convert
 from . import _library as library
+from ._library import COLUMN_MAJOR, FUNCTIONS, ROW_MAJOR, SENSES, STATUSES, address
+from ._matrix import Matrix, checked
 from ._options import Setting
 from ._records import Bounds, Duals, Floats, Info, SparsePlan, Status
 
-
-class Constraint(NamedTuple):
-    matrix: Floats
-    sense: int
-    bound: float
-
-
-def address(array: NDArray[Any]) -> int:
-    """The caller keeps the array alive. The first way is the quicker, but fits only a writable buffer in C order."""
-    if array.size and array.flags.carray:
-        return addressof(c_char.from_buffer(array.data))
-    return array.ctypes.data
+# What the library raises, after which nothing has changed.
+REFUSALS = (ValueError, MemoryError, RuntimeError)
+Viewed = tuple[NDArray[Any], ...]
 
 
 def buffers(*arrays: Floats) -> list[int]:
@@ -31,41 +25,97 @@ def buffers(*arrays: Floats) -> list[int]:
     return [part for array in arrays for part in (address(array), array.size)]
 
 
-def matrix_buffer(matrix: Floats) -> list[int]:
-    return [*buffers(matrix), library.ROW_MAJOR if matrix.flags.c_contiguous else library.COLUMN_MAJOR]
+def matrix_buffer(matrix: Floats) -> tuple[int, int, int]:
+    return address(matrix), matrix.size, ROW_MAJOR if matrix.flags.c_contiguous else COLUMN_MAJOR
 
 
 class Handle:
-    """Calls run without the GIL, so whoever shares a handle between threads holds its `lock`."""
+    """Calls run without the GIL, so whoever shares a handle between threads holds its `lock`.
+
+    Ctrl-C during a call is raised once the library has made the change. So the count of the constraints is noted
+    before a call, and an array is held from before the library reads it until after it has stopped.
+    """
 
     # Held here because a module's globals may be gone when the interpreter ends.
-    _destroy = library.FUNCTIONS["destroy"]
+    _destroy = FUNCTIONS["destroy"]
+    constraints = 0
+    _cost_arrays: Viewed = ()
+    _constraint_arrays: Viewed = ()
 
-    def __init__(self, shape: tuple[int, int]) -> None:
+    def __init__(self, shape: tuple[int, int], original: Self | None = None) -> None:
         self._pointer = c_void_p()
         self.shape = shape
         # Re-entrant, so that a call from a callback reaches the library, which refuses it.
         self.lock = threading.RLock()
-        library.call("create", *shape, byref(self._pointer))
+        if original is None:
+            library.call("create", *shape, byref(self._pointer))
+        else:
+            original.call("copy", byref(self._pointer))
+            self.constraints = original.constraints
+            self._cost_arrays, self._constraint_arrays = original._cost_arrays, original._constraint_arrays
 
     def __del__(self) -> None:
         self._destroy(self._pointer)
 
-    def call(self, name: str, *arguments: object) -> Status:
-        return library.call(name, self._pointer, *arguments)
+    def copy(self) -> Self:
+        return type(self)(self.shape, self)
 
-    def apply(self, settings: Iterable[Setting]) -> None:
+    def call(self, name: str, *arguments: object) -> Status:
+        code: int = FUNCTIONS[name](self._pointer, *arguments)
+        if code < 0:
+            raise library.failure(code)
+        return STATUSES[code]
+
+    def configure(self, settings: Iterable[Setting]) -> None:
         for name, arguments in settings:
             self.call(name, *arguments)
 
     def set_marginals(self, source: Floats, target: Floats) -> None:
-        self.call("set_marginals", *buffers(source, target))
+        self.call("set_marginals", address(source), source.size, address(target), target.size)
 
-    def set_cost(self, cost: Floats) -> None:
-        self.call("set_cost", *matrix_buffer(cost))
+    def set_cost(self, given: object) -> None:
+        cost = checked("cost", given, self.shape)
+        if not isinstance(cost, Matrix):
+            self.call("set_cost", *matrix_buffer(cost))
+            self._cost_arrays = ()
+            return
+        before = self._cost_arrays
+        self._cost_arrays += cost._viewed
+        try:
+            self.call("set_cost_matrix", cost._pointer)
+        except REFUSALS:
+            self._cost_arrays = before
+            raise
+        self._cost_arrays = cost._viewed
 
-    def add_constraint(self, constraint: Constraint) -> None:
-        self.call("add_constraint", *matrix_buffer(constraint.matrix), constraint.sense, constraint.bound)
+    def add_constraint(self, given: object, sense: object, bound: object) -> int:
+        index, before = self.constraints, self._constraint_arrays
+        name = f"constraint[{index}]"
+        matrix = checked(name, given, self.shape)
+        code = convert.choice(f"the sense of {name}", sense, SENSES)
+        value = convert.number(f"the bound of {name}", bound)
+        try:
+            if isinstance(matrix, Matrix):
+                self._constraint_arrays += matrix._viewed
+                self.constraints += 1
+                self.call("add_constraint_matrix", matrix._pointer, code, value)
+            else:
+                buffer = matrix_buffer(matrix)
+                self.constraints += 1
+                self.call("add_constraint", *buffer, code, value)
+        except REFUSALS:
+            self.constraints, self._constraint_arrays = index, before
+            raise
+        return index
+
+    def clear_constraints(self) -> None:
+        before, self.constraints = self.constraints, 0
+        try:
+            self.call("clear_constraints")
+        except REFUSALS:
+            self.constraints = before
+            raise
+        self._constraint_arrays = ()
 
     def set_duals(self, duals: Duals) -> None:
         self.call("set_duals", *buffers(*duals))
@@ -75,16 +125,15 @@ class Handle:
         self.call("get_info", byref(info), sizeof(info))
         return info.decode()
 
-    def variables(self, getter: str, constraints: int) -> Duals:
+    def variables(self, getter: str) -> Duals:
         """The duals, the gradient or the certificate."""
-        found = Duals(*(np.empty(length) for length in (*self.shape, constraints)))
+        found = Duals(*(np.empty(length) for length in (*self.shape, self.constraints)))
         self.call(getter, *buffers(*found))
         return found
 
-    def constraint_values(self, constraints: int) -> Floats:
-        values = np.empty(constraints)
-        if constraints:
-            self.call("get_constraint_values", *buffers(values))
+    def constraint_values(self) -> Floats:
+        values = np.empty(self.constraints)
+        self.call("get_constraint_values", *buffers(values))
         return values
 
     def plan(self, getter: str = "get_plan") -> Floats:
@@ -99,6 +148,15 @@ class Handle:
         cells = SparsePlan(np.empty(count.value, np.int64), np.empty(count.value, np.int64), np.empty(count.value))
         self.call("get_sparse_plan", threshold, *map(address, cells), count.value, byref(count))
         return cells
+
+    def apply(self, v: object, transpose: bool) -> Floats:
+        length, out_length = self.shape if transpose else self.shape[::-1]
+        given = convert.real_array("v", v)
+        if given.ndim not in (1, 2) or len(given) != length:
+            raise ValueError(f"v has shape {given.shape}, but needs shape ({length},) or ({length}, k)")
+        table, out = convert.table("v", given), np.empty((out_length, *given.shape[1:]))
+        self.call("apply_plan", bool(transpose), table.shape[1], *buffers(table, out))
+        return out
 
     def bounds(self) -> Bounds:
         figures = [c_double() for _ in Bounds._fields]

@@ -1,112 +1,63 @@
-"""Keeps the iterate of a result readable without storing its plan.
-
-While the solver stands at that iterate, the result reads from the solver's handle. Once the solver has moved on, it
-reads from a new handle with the same data and duals.
-"""
+"""Keeps the iterate of a result readable without storing its plan."""
 
 import weakref
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import TypeVar
 
-from ._handle import Constraint, Handle
-from ._options import Setting
-from ._records import Duals, Floats, Status
-from ._watch import advance
+from ._handle import Handle
 
 T = TypeVar("T")
 
-# The settings that still matter once the duals and eta are known.
-LASTING = ("slack", "tolerance", "threads", "memory_limit")
-
-
-class Problem(NamedTuple):
-    """What a handle has been given. Nothing writes to these arrays, so successive problems share them."""
-
-    source: Floats
-    target: Floats
-    cost: Floats
-    constraints: tuple[Constraint, ...]
-    settings: Mapping[str, Setting]
-
-
-class Loan:
-    """A solver's handle, lent to the results of its present iterate. They keep it if the solver goes first."""
-
-    # Of the handles that only results hold, the last one used keeps its threads, since its plan is likely to be read
-    # next. The others end theirs, so that a thousand results are not a thousand thread pools.
-    _last_used: ClassVar[Callable[[], "Loan | None"] | None] = None
-
-    def __init__(self, handle: Handle, threads: Setting | None) -> None:
-        self.handle: Handle | None = handle
-        self._threads = threads or ("set_threads", (0,))
-        self._orphaned = False
-
-    def end(self) -> None:
-        self.handle = None
-
-    def orphan(self) -> None:
-        self._orphaned = True
-        self.note_use()
-
-    def note_use(self) -> None:
-        if self._orphaned:
-            loans = type(self)
-            previous, loans._last_used = loans._last_used and loans._last_used(), weakref.ref(self)
-            if previous is not None and previous is not self:
-                previous._end_threads()
-
-    def _end_threads(self) -> None:
-        # If another thread is reading it, that one notes the use when it is done.
-        if self.handle is not None and self.handle.lock.acquire(blocking=False):
-            try:
-                # A handle that a fault has broken refuses every call.
-                with suppress(RuntimeError):
-                    self.handle.apply([("set_threads", (1,)), self._threads])
-            finally:
-                self.handle.lock.release()
-
 
 class Iterate:
-    """Where a handle stands now. If the loan `may_end`, `problem` holds all of its data."""
+    """Reads from the solver's own handle, or from a copy once it is detached."""
 
-    def __init__(self, handle: Handle, loan: Loan, problem: Problem, may_end: bool) -> None:
-        self._loan, self._problem = loan, problem
-        self.shape, self.constraints, self.info = handle.shape, len(problem.constraints), handle.info()
-        self._duals = self._read_duals(handle) if may_end else None
+    _detached = False
+    _superseded = False
 
-    def duals(self) -> Duals:
-        """Arrays that the caller may write to."""
-        if self._duals is None:
-            return self.read(self._read_duals)
-        return Duals(*(array.copy() for array in self._duals))
+    def __init__(self, handle: Handle) -> None:
+        self._handle = handle
+        # Only the newest stays attached, so that a thousand results are not a thousand workspaces and thread pools.
+        attached.append(weakref.ref(self))
+        previous = attached.popleft()()
+        if previous is not None:
+            previous._supersede()
 
-    def _read_duals(self, handle: Handle) -> Duals:
-        return handle.variables("get_duals", self.constraints)
+    def detach(self) -> None:
+        """To be called with the handle's lock, before the handle changes."""
+        if not self._detached:
+            self._handle = self._handle.copy()
+            self._detached = True
 
-    def read(self, getter: Callable[[Handle], T]) -> T:
-        handle = self._loan.handle
-        if handle is not None:
+    def read(self, getter: Callable[..., T], *arguments: object) -> T:
+        handle = self._handle
+        try:
             with handle.lock:
-                # Another thread may have ended the loan while this one waited.
-                if self._loan.handle is not None:
-                    found = getter(handle)
-                    self._loan.note_use()
-                    return found
-        return getter(self._rebuild())
+                # Another thread may have detached it while this one waited.
+                if not self._detached:
+                    return getter(handle, *arguments)
+        finally:
+            if self._superseded:
+                self._supersede()
+        with self._handle.lock:
+            # The threads and the working memory of this reading end with this copy.
+            reader = self._handle.copy()
+        return getter(reader, *arguments)
 
-    def _rebuild(self) -> Handle:
-        problem = self._problem
-        assert self._duals is not None
-        handle = Handle(self.shape)
-        handle.apply(problem.settings[name] for name in LASTING if name in problem.settings)
-        handle.set_marginals(problem.source, problem.target)
-        handle.set_cost(problem.cost)
-        for constraint in problem.constraints:
-            handle.add_constraint(constraint)
-        handle.call("set_eta", self.info.eta)
-        handle.set_duals(self._duals)
-        # This returns at once, unless eta times the cost is so large that the duals' rounding exceeds the tolerance.
-        if self.info.status is Status.CONVERGED and advance(handle, "solve", [])[0] is not Status.CONVERGED:
-            raise RuntimeError("the duals are too coarse to give this plan back: read it before using the solver again")
-        return handle
+    def _supersede(self) -> None:
+        self._superseded = True
+        lock = self._handle.lock
+        # If another thread is reading it, that one comes here when it is done.
+        if lock.acquire(blocking=False):
+            try:
+                # This only saves resources, and its failure is no fault of the call that came here.
+                with suppress(MemoryError, RuntimeError):
+                    self.detach()
+            finally:
+                lock.release()
+
+
+# Of length one between calls. A deque, because threads can pass its item on without a lock.
+attached: deque[Callable[[], Iterate | None]] = deque([lambda: None])

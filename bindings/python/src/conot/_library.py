@@ -2,10 +2,13 @@
 
 import ctypes
 import sys
-from ctypes import c_char_p, c_double, c_int32, c_size_t, c_uint32, c_uint64, c_void_p
+from ctypes import addressof, c_char, c_char_p, c_double, c_int32, c_size_t, c_ssize_t, c_uint32, c_uint64, c_void_p
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ._records import Info, Status
 
@@ -14,6 +17,8 @@ STATUSES = tuple(Status)
 SENSES = (">=", "<=", "==")
 METHODS = ("auto", "sinkhorn", "greedy", "sns")
 SLACKS = ("entropic", "exact")
+METRICS = ("squared_euclidean", "euclidean", "manhattan")
+ELEMENTS: tuple[np.dtype[Any], ...] = (np.dtype(np.float64), np.dtype(np.float32))
 ROW_MAJOR, COLUMN_MAJOR = 0, 1
 
 # The other errors are RuntimeErrors.
@@ -50,6 +55,8 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "set_marginals": BUFFER * 2,
     "set_cost": (*BUFFER, c_int32),
     "add_constraint": (*BUFFER, c_int32, c_int32, c_double),
+    "set_cost_matrix": (c_void_p,),
+    "add_constraint_matrix": (c_void_p, c_int32, c_double),
     "set_constraint_bound": (c_size_t, c_double),
     "clear_constraints": (),
     "set_duals": BUFFER * 3,
@@ -70,6 +77,8 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "solve": (),
     "step": (),
     "reset": (),
+    "copy": (c_void_p,),
+    "apply_plan": (c_int32, c_size_t, *BUFFER * 2),
     "get_info": BUFFER,
     "get_duals": BUFFER * 3,
     "get_gradient": BUFFER * 3,
@@ -80,6 +89,13 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "get_sparse_plan": (c_double, c_void_p, c_void_p, c_void_p, c_size_t, c_void_p),
     "get_bounds": (c_void_p, c_void_p, c_void_p),
 }
+# What stands between the shape and the output, in each function that makes a matrix.
+MATRIX_FUNCTIONS: dict[str, tuple[Any, ...]] = {
+    "matrix_view": (c_void_p, c_int32, c_ssize_t, c_ssize_t),
+    "matrix_sparse": (c_void_p, c_void_p, *BUFFER, c_double),
+    "matrix_low_rank": (c_size_t, c_void_p, c_void_p),
+    "matrix_points": (c_size_t, c_void_p, c_void_p, c_int32),
+}
 SIGNATURES: dict[str, tuple[Any, tuple[Any, ...]]] = {
     "version": (c_char_p, ()),
     "build_info": (c_char_p, ()),
@@ -87,6 +103,8 @@ SIGNATURES: dict[str, tuple[Any, tuple[Any, ...]]] = {
     "status_name": (c_char_p, (c_int32,)),
     "create": (c_int32, (c_size_t, c_size_t, c_void_p)),
     "destroy": (None, (c_void_p,)),
+    "matrix_destroy": (None, (c_void_p,)),
+    **{name: (c_int32, (c_size_t, c_size_t, *arguments, c_void_p)) for name, arguments in MATRIX_FUNCTIONS.items()},
     **{name: (c_int32, (c_void_p, *arguments)) for name, arguments in SOLVER_FUNCTIONS.items()},
 }
 
@@ -113,12 +131,22 @@ def text(name: str, *arguments: object) -> str:
 def call(name: str, *arguments: object) -> Status:
     """Calls a function that returns a status, and raises the library's message if that is an error."""
     code: int = FUNCTIONS[name](*arguments)
-    if code >= 0:
-        return STATUSES[code]
+    if code < 0:
+        raise failure(code)
+    return STATUSES[code]
+
+
+def failure(code: int) -> Exception:
     message = text("last_error")
-    if code in EXCEPTIONS:
-        raise EXCEPTIONS[code](message)
-    raise RuntimeError(f"{message} ({text('status_name', code)})")
+    return EXCEPTIONS[code](message) if code in EXCEPTIONS else RuntimeError(f"{message} ({text('status_name', code)})")
+
+
+def address(array: NDArray[Any]) -> int:
+    """The caller keeps the array alive. The first way is the quicker, but fits only a writable buffer in C order."""
+    try:
+        return addressof(c_char.from_buffer(array))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return array.ctypes.data
 
 
 def version() -> str:

@@ -55,14 +55,17 @@ class Options(TypedDict, total=False):
 DEFAULTS = {"gap": 0, "time_limit": math.inf, "threads": 0, "memory_limit": 0, "sparsity_threshold": -1, "stages": ()}
 
 
-def settings(options: Mapping[str, Any]) -> dict[str, Setting]:
+def settings(options: Mapping[str, Any]) -> list[Setting]:
     """The C call for each option that has one."""
     if options.get("schedule") is not None and options.get("stages") is not None:
         raise ValueError("schedule and stages say the same thing in two ways: give only one")
-    # Restoring a default comes first, so that `stages=None` does not undo a schedule beside it.
-    names = sorted(options, key=lambda name: options[name] is not None)
-    found = {name: setting(name, DEFAULTS.get(name) if options[name] is None else options[name]) for name in names}
-    return {name: call for name, call in found.items() if call is not None}
+    calls: list[Setting] = []
+    for name, value in options.items():
+        call = setting(name, DEFAULTS.get(name) if value is None else value)
+        if call is not None:
+            # Restoring a default comes first, so that `stages=None` does not undo a schedule beside it.
+            calls.insert(0 if value is None else len(calls), call)
+    return calls
 
 
 def setting(name: str, value: Any) -> Setting | None:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from numpy.typing import ArrayLike
+
 from . import _convert as convert
 from ._handle import Handle
 from ._iterate import Iterate
@@ -35,10 +37,11 @@ class Result:
         certificate: if the problem is infeasible, numbers that prove it; otherwise None.
     """
 
-    def __init__(self, iterate: Iterate, message: str, certificate: Duals | None) -> None:
-        self._iterate = iterate
-        self._constraints = iterate.constraints
-        self.info: Info = iterate.info
+    def __init__(
+        self, iterate: Iterate, shape: tuple[int, int], info: Info, message: str, certificate: Duals | None
+    ) -> None:
+        self._iterate, self._shape = iterate, shape
+        self.info = info
         self.message = message
         self.certificate = certificate
 
@@ -60,7 +63,7 @@ class Result:
     @cached_property
     def duals(self) -> Duals:
         """`x` and `y` in units of cost, and `a` in cost per unit of each constraint's matrix."""
-        return self._iterate.duals()
+        return self._iterate.read(Handle.variables, "get_duals")
 
     @cached_property
     def plan(self) -> Floats:
@@ -70,7 +73,7 @@ class Result:
     @cached_property
     def constraint_values(self) -> Floats:
         """The sum of matrix times plan, for each constraint."""
-        return self._iterate.read(lambda handle: handle.constraint_values(self._constraints))
+        return self._iterate.read(Handle.constraint_values)
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -80,19 +83,22 @@ class Result:
     @cached_property
     def gradient(self) -> Duals:
         """The gradient of the dual objective: the errors in the marginals and the constraints."""
-        return self._iterate.read(lambda handle: handle.variables("get_gradient", self._constraints))
+        return self._iterate.read(Handle.variables, "get_gradient")
 
     def rounded_plan(self) -> Floats:
         """The plan, moved just enough to have exactly the marginals. ValueError if the allowed cells admit none."""
-        return self._iterate.read(lambda handle: handle.plan("get_rounded_plan"))
+        return self._iterate.read(Handle.plan, "get_rounded_plan")
 
     def sparse_plan(self, threshold: float = 0.0) -> SparsePlan:
         """The cells with more mass than `threshold`. The dense plan is not formed."""
-        least = convert.number("threshold", threshold)
-        return self._iterate.read(lambda handle: handle.sparse_plan(least))
+        return self._iterate.read(Handle.sparse_plan, convert.number("threshold", threshold))
+
+    def apply(self, v: ArrayLike, *, transpose: bool = False) -> Floats:
+        """`plan @ v`, or `plan.T @ v`, for a vector or a matrix `v`. The dense plan is not formed."""
+        return self._iterate.read(Handle.apply, v, transpose)
 
     def __repr__(self) -> str:
-        info, (rows, cols) = self.info, self._iterate.shape
+        info, (rows, cols) = self.info, self._shape
         return (
             f"<conot.Result {self.status}: {rows} x {cols}, cost={info.cost:.6g}, "
             f"eta={info.eta:.6g}, residual={info.residual:.1e}, iterations={info.iterations}>"

@@ -1,0 +1,139 @@
+"""Matrices that are never stored whole."""
+
+from ctypes import byref, c_void_p
+from typing import Any, Literal, NoReturn, Self, SupportsFloat
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _convert as convert
+from . import _library as library
+from ._convert import SparseLike
+from ._library import address
+
+
+class Matrix:
+    """A cost or a constraint that is never stored whole. Make one with `view`, `sparse`, `low_rank` or `points`.
+
+    It never changes, and any number of solvers and threads may share it.
+    """
+
+    # Held here because a module's globals may be gone when the interpreter ends.
+    _destroy = library.FUNCTIONS["matrix_destroy"]
+    _pointer: c_void_p | None = None
+    # The array of a view. Whatever reads it through the library holds it too.
+    _viewed: tuple[NDArray[Any], ...] = ()
+    _kind: str
+    _shape: tuple[int, int]
+
+    def __init__(self) -> None:
+        raise TypeError("make a conot.Matrix with Matrix.view, Matrix.sparse, Matrix.low_rank or Matrix.points")
+
+    @classmethod
+    def view(cls, array: NDArray[np.float64] | NDArray[np.float32]) -> Self:
+        """Reads a float64 or float32 array of any strides in place, and keeps it alive.
+
+        Do not write to it while a solver or a result may read it. After overwriting it, give the solver a new view.
+        """
+        if not isinstance(array, np.ndarray) or array.dtype not in library.ELEMENTS:
+            found = array.dtype if isinstance(array, np.ndarray) else type(array).__name__
+            raise TypeError(f"a view needs an array of float64 or float32, not {found}: pass it without a view")
+        viewed = convert.real_array("array", array).view()
+        if viewed.ndim != 2:
+            raise ValueError(f"array has shape {viewed.shape}, but needs shape (rows, cols)")
+        if not viewed.flags.aligned:
+            raise ValueError("array is not aligned in memory, so it cannot be read in place: pass it without a view")
+        strides = (stride // viewed.itemsize for stride in viewed.strides)
+        element = library.ELEMENTS.index(viewed.dtype)
+        matrix = cls._create("matrix_view", viewed.shape, viewed.ctypes.data, element, *strides)
+        matrix._viewed = (viewed,)
+        return matrix
+
+    @classmethod
+    def sparse(
+        cls,
+        cells: SparseLike | tuple[ArrayLike, ArrayLike, ArrayLike],
+        shape: tuple[int, int] | None = None,
+        *,
+        fill: SupportsFloat = 0.0,
+    ) -> Self:
+        """Copies the stored cells of a scipy.sparse matrix, or `(i, j, value)` with a `shape`. Repeats add up.
+
+        The other cells hold `fill`. With `inf`, a cost allows only the listed cells.
+        """
+        sides, i, j, value = convert.listed_cells(cells, shape)
+        rest = convert.number("fill", fill)
+        return cls._create("matrix_sparse", sides, address(i), address(j), address(value), len(value), rest)
+
+    @classmethod
+    def low_rank(cls, left: ArrayLike, right: ArrayLike) -> Self:
+        """`left @ right.T`, from copies of factors of shapes (rows, rank) and (cols, rank). A vector is one column."""
+        return cls._of_tables("matrix_low_rank", {"left": left, "right": right})
+
+    @classmethod
+    def points(
+        cls,
+        source: ArrayLike,
+        target: ArrayLike,
+        metric: Literal["squared_euclidean", "euclidean", "manhattan"] = "squared_euclidean",
+    ) -> Self:
+        """The distances between copies of points of shapes (rows, dim) and (cols, dim). A vector is one column."""
+        code = convert.choice("metric", metric, library.METRICS)
+        return cls._of_tables("matrix_points", {"source": source, "target": target}, code)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The rows and the columns."""
+        return self._shape
+
+    @classmethod
+    def _of_tables(cls, function: str, tables: dict[str, ArrayLike], *rest: int) -> Self:
+        first, second = (convert.table(name, value) for name, value in tables.items())
+        if first.shape[1] != second.shape[1]:
+            names = " and ".join(tables)
+            raise ValueError(f"{names} have shapes {first.shape} and {second.shape}, but need equally many columns")
+        return cls._create(function, (len(first), len(second)), first.shape[1], address(first), address(second), *rest)
+
+    @classmethod
+    def _create(cls, function: str, shape: tuple[int, ...], *arguments: object) -> Self:
+        matrix = cls.__new__(cls)
+        matrix._kind, matrix._shape = function.removeprefix("matrix_"), (shape[0], shape[1])
+        matrix._pointer = c_void_p()
+        library.call(function, *shape, *arguments, byref(matrix._pointer))
+        return matrix
+
+    def __del__(self) -> None:
+        self._destroy(self._pointer)
+
+    def __repr__(self) -> str:
+        return f"<conot.Matrix {self._kind}: {self._shape[0]} x {self._shape[1]}>"
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a conot.Matrix cannot be pickled, but the arrays that it is made from can")
+
+
+MatrixLike = ArrayLike | SparseLike | Matrix
+ConstraintLike = tuple[MatrixLike, str, SupportsFloat]
+
+
+def checked(name: str, value: Any, shape: tuple[int, int]) -> Matrix | NDArray[Any]:
+    """A cost or a constraint as a `Matrix`, or as doubles in row-major or column-major order."""
+    sparse = convert.is_sparse(value)
+    given = value if sparse or isinstance(value, Matrix) else convert.real_array(name, value)
+    if given.shape != shape:
+        raise ValueError(f"{name} has shape {given.shape}, but source and target need shape {shape}")
+    if isinstance(given, Matrix):
+        return given
+    if not sparse:
+        return given.astype(np.float64, order="K", copy=not (given.flags.forc and given.flags.aligned))
+    convert.real_array(name, np.empty(0, given.dtype))
+    try:
+        return Matrix.sparse(value)
+    except ValueError as error:
+        raise ValueError(f"in {name}, {error}") from None
