@@ -68,6 +68,8 @@ class Solver:
 
     def __init__(self, rows: int, cols: int, **settings: Any) -> None:
         self.handle, self.shape, self.count = C.c_void_p(), (rows, cols), 0
+        # Keeps the arrays behind views alive.
+        self.borrowed: list[Any] = []
         call("create", rows, cols, C.byref(self.handle))
         for name, value in settings.items():
             call("set_" + name, self.handle, *(value if isinstance(value, tuple) else (value,)))
@@ -89,6 +91,12 @@ class Solver:
         if library is not None:
             library.conot_destroy(self.handle)
 
+    def copy(self) -> Solver:
+        twin = Solver.__new__(Solver)
+        vars(twin).update(vars(self), handle=C.c_void_p(), borrowed=list(self.borrowed))
+        call("copy", self.handle, C.byref(twin.handle))
+        return twin
+
     def info(self) -> Info:
         info = Info()
         self.get_info(C.byref(info), C.sizeof(info))
@@ -103,6 +111,23 @@ class Solver:
         plan = np.empty(self.shape)
         getattr(self, getter)(plan, plan.size, 0)
         return plan
+
+    def sparse_plan(self, threshold: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        count = C.c_size_t()
+        self.get_sparse_plan(threshold, None, None, None, 0, C.byref(count))
+        i, j, values = np.empty(count.value, np.int64), np.empty(count.value, np.int64), np.empty(count.value)
+        self.get_sparse_plan(threshold, i, j, values, count.value, C.byref(count))
+        return i, j, values
+
+    def times(self, v: np.ndarray, transpose: bool = False) -> np.ndarray:
+        out = np.empty((self.shape[transpose], v.shape[1]))
+        self.apply_plan(int(transpose), v.shape[1], *sized(v, out))
+        return out
+
+    def constraint_values(self) -> np.ndarray:
+        values = np.empty(self.count)
+        self.get_constraint_values(*sized(values))
+        return values
 
     def bounds(self) -> list[float]:
         values = [C.c_double() for _ in range(3)]

@@ -23,6 +23,10 @@ class Problem:
     eta: float
     constraints: list[tuple[np.ndarray, str, float]] = field(default_factory=list)
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.source.size, self.target.size
+
 
 def homogeneous(problem: Problem) -> list[np.ndarray]:
     """Each constraint as a matrix G, with <G, P> >= 0 or == 0."""
@@ -78,8 +82,12 @@ def mnist(first: int, second: int, eta: float, budget: float | None) -> Problem:
     return images(digits[first], digits[second], eta, budget)
 
 
+def dotmark_pair(kind: str, side: int) -> list[np.ndarray]:
+    return [np.loadtxt(DATA / f"dotmark/{kind}/data{side}_{k}.csv", delimiter=",") for k in (1001, 1002)]
+
+
 def dotmark(kind: str, side: int, eta: float, budget: float | None) -> Problem:
-    source, target = (np.loadtxt(DATA / f"dotmark/{kind}/data{side}_{k}.csv", delimiter=",") for k in (1001, 1002))
+    source, target = dotmark_pair(kind, side)
     return images(source, target, eta, budget)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from .client import INFEASIBLE, OK, Solver
-from .problems import Problem, homogeneous
+from .matrices import Structured
+from .problems import Problem, homogeneous, uniform
 
 
 def near(found: float, expected: float, slack: float, what: str) -> None:
@@ -72,7 +73,13 @@ def solved(problem: Problem, **settings: Any) -> Solver:
 def infeasible(problem: Problem, **settings: Any) -> None:
     """Assert that the solver calls the problem infeasible, and that its certificate proves so."""
     solver = Solver.of(problem, **settings)
-    status = solver.solve()
+    solver.solve()
+    refuted(problem, solver)
+
+
+def refuted(problem: Problem, solver: Solver) -> None:
+    """Assert that the solver holds a proof that there is no plan."""
+    status = solver.info().status
     assert status == INFEASIBLE, f"status {status} on an infeasible problem"
     x, y, a = solver.duals("get_certificate")
     rows, cols = problem.source > 0, problem.target > 0
@@ -81,6 +88,61 @@ def infeasible(problem: Problem, **settings: Any) -> None:
     worst = cells[np.outer(rows, cols) & np.isfinite(problem.cost)].max(initial=0)
     gain = (problem.source[rows] @ x[rows] + problem.target[cols] @ y[cols]) / problem.source.sum()
     assert gain > 0 and worst <= 1e-6 * gain, f"not a certificate: gain {gain:.1e}, worst cell {worst:.1e}"
+
+
+def readings(problem: Problem, solver: Solver) -> None:
+    """Assert that the sparse plan, the products and the constraint values are those of the dense plan, at any iterate."""
+    plan = solver.plan()
+    mass = max(plan.sum(), problem.source.sum())
+    for threshold in (0.0, 1e-40 * mass, 1e-3 * mass / max(plan.shape)):
+        i, j, values = solver.sparse_plan(threshold)
+        assert (np.diff(i * plan.shape[1] + j) > 0).all(), "the sparse plan is not in row order"
+        assert (values > threshold).all(), "the sparse plan has a cell below its threshold"
+        assert np.allclose(values, plan[i, j], rtol=1e-7, atol=1e-290), "the sparse plan has other values"
+        missed = plan > threshold * (1 + 1e-7) + 1e-290
+        missed[i, j] = False
+        assert not missed.any(), f"the sparse plan misses {missed.sum()} cells above {threshold:.1e}"
+    for transpose, matrix in (False, plan), (True, plan.T):
+        v = uniform(1, matrix.shape[1], 3) - 0.5
+        near(np.abs(solver.times(v, transpose) - matrix @ v).sum(), 0, 1e-11 * mass, "plan times v")
+    for value, (data, _, bound) in zip(solver.constraint_values(), problem.constraints):
+        near(value, np.vdot(data, plan), 1e-11 * (mass * np.abs(data).max() + abs(bound)), "constraint value")
+
+
+def rounded(problem: Problem, solver: Solver) -> list[float]:
+    """Assert that the rounded plan has the marginals and gives the upper bound, and return the bounds."""
+    plan, mass = np.full(problem.cost.shape, np.nan), problem.source.sum()
+    assert solver.get_rounded_plan(plan, plan.size, 0) == OK, "no rounded plan"
+    used = plan > 0
+    assert (plan >= 0).all() and np.isfinite(problem.cost[used]).all(), "the rounded plan is not allowed"
+    error = np.abs(plan.sum(1) - problem.source).sum() + np.abs(plan.sum(0) - problem.target).sum()
+    near(error, 0, 1e-11 * mass, "rounded marginals")
+    lower, upper, violation = solver.bounds()
+    scale = mass * np.abs(problem.cost[np.isfinite(problem.cost)]).max()
+    near(upper, problem.cost[used] @ plan[used], 1e-11 * scale, "upper bound")
+    rows = homogeneous(problem)
+    values = [(np.vdot(row, plan), sense) for row, (_, sense, _) in zip(rows, problem.constraints)]
+    missed = sum(abs(value) if sense == "==" else max(0, -value) for value, sense in values)
+    near(violation, missed, 1e-11 * mass * sum(np.abs(row).max() for row in rows), "violation")
+    assert violation > 0 or lower <= upper + 1e-11 * scale, f"lower bound {lower!r} above a plan's cost {upper!r}"
+    return [lower, upper, violation]
+
+
+def thoroughly(problem: Structured, **settings: Any) -> Solver:
+    """Solve, and judge the answer and all that can be read from it on the dense form."""
+    solver, dense = problem.solver(**settings), problem.dense()
+    solver.solve()
+    optimal(dense, solver, exact=settings.get("slack") == 1)
+    readings(dense, solver)
+    rounded(dense, solver)
+    return solver
+
+
+def is_refuted(problem: Structured, **settings: Any) -> Solver:
+    solver = problem.solver(**settings)
+    solver.solve()
+    refuted(problem.dense(), solver)
+    return solver
 
 
 def linear_optimum(problem: Problem, lower: Any = 0.0, upper: Any = np.inf) -> float | None:

@@ -2,11 +2,12 @@
 #include "support/problem.h"
 
 enum { MOST_SIDE = 6, MOST_CELLS = MOST_SIDE * MOST_SIDE, MOST_CONSTRAINTS = 5, CALLS = 120 };
+enum { POOL = 2000, VIEW_REACH = 2 * MOST_CELLS };
 
 enum {
     MARGINALS, COST, ADD_CONSTRAINT, BOUND, CLEAR, DUALS, ETA, METHOD, SLACK, TOLERANCE, ITERATIONS, THREADS, WARMUP,
     THRESHOLD, SCHEDULE, GAP, MEMORY, RESET, STEP, SOLVE, GET_INFO, GET_DUALS, GET_GRADIENT, GET_VALUES, GET_PLAN,
-    GET_ROUNDED, GET_SPARSE, GET_BOUNDS, GET_CERTIFICATE, KINDS
+    GET_ROUNDED, GET_SPARSE, GET_BOUNDS, GET_CERTIFICATE, COST_MATRIX, ADD_MATRIX, APPLY, COPY, KINDS
 };
 
 typedef struct {
@@ -48,7 +49,54 @@ static void normalize(double *values, size_t len) {
     for (size_t at = 0; at < len; at++) values[at] /= total;
 }
 
-static int32_t make_call(conot_solver *s, int kind, uint64_t arguments, shape size, outputs *out) {
+/* Views borrow these, so they never change. A few are not finite. */
+static double pool[POOL];
+static float single_pool[POOL];
+
+static void fill_pools(void) {
+    for (int at = 0; at < POOL; at++) single_pool[at] = (float)(pool[at] = at % 20 ? uniform(&seed) : number(0, 1));
+}
+
+static int32_t make_matrix(size_t rows, size_t cols, conot_matrix **out) {
+    double u[MOST_CELLS + 1], v[MOST_CELLS + 1];
+    int64_t i[MOST_CELLS], j[MOST_CELLS];
+    fill(u, MOST_CELLS), fill(v, MOST_CELLS);
+    const size_t width = rarely() ? 0 : 1 + below(&seed, 5), count = below(&seed, MOST_CELLS + 1);
+    const size_t first = VIEW_REACH + below(&seed, POOL - 2 * VIEW_REACH);
+    const ptrdiff_t down = (ptrdiff_t)below(&seed, 2 * MOST_SIDE + 1) - MOST_SIDE;
+    const ptrdiff_t across = (ptrdiff_t)below(&seed, 2 * MOST_SIDE + 1) - MOST_SIDE;
+    for (size_t at = 0; at < MOST_CELLS; at++) i[at] = (int64_t)below(&seed, rows), j[at] = (int64_t)below(&seed, cols);
+    if (rarely()) j[0] = rarely() ? -1 : (int64_t)cols;
+    switch (below(&seed, 7)) {
+    case 0: return conot_matrix_view(rows, cols, pool + first, CONOT_F64, down, across, out);
+    case 1: return conot_matrix_view(rows, cols, single_pool + first, rarely() ? 2 : CONOT_F32, down, across, out);
+    case 2: return conot_matrix_sparse(rows, cols, i, j, u, count, 0, out);
+    case 3: return conot_matrix_sparse(rows, cols, i, j, u, count, INFINITY, out);
+    case 4: return conot_matrix_sparse(rows, cols, i, j, u, count, number(0, 1), out);
+    case 5: return conot_matrix_low_rank(rows, cols, width, u, v, out);
+    default: return conot_matrix_points(rows, cols, width, u, v, choice(3), out);
+    }
+}
+
+static int32_t give_matrix(conot_solver *s, int kind, size_t rows, size_t cols, int32_t sense, double level) {
+    conot_matrix *matrix = NULL;
+    int32_t status = make_matrix(rows, cols, &matrix);
+    if (status == CONOT_OK)
+        status = kind == COST_MATRIX ? conot_set_cost_matrix(s, matrix) : conot_add_constraint_matrix(s, matrix, sense, level);
+    conot_matrix_destroy(matrix);
+    return status;
+}
+
+/* The copy takes the place of its original. */
+static int32_t replace_by_copy(conot_solver **s) {
+    conot_solver *copy = NULL;
+    const int32_t status = conot_copy(*s, rarely() ? NULL : &copy);
+    if (status == CONOT_OK) conot_destroy(*s), *s = copy;
+    return status;
+}
+
+static int32_t make_call(conot_solver **handle, int kind, uint64_t arguments, shape size, outputs *out) {
+    conot_solver *s = *handle;
     double u[MOST_CELLS + 1], v[MOST_SIDE + 1], w[MOST_CONSTRAINTS + 1];
     seed = arguments;
     const size_t rows = length(size.rows), cols = length(size.cols), count = length(size.count);
@@ -88,6 +136,10 @@ static int32_t make_call(conot_solver *s, int kind, uint64_t arguments, shape si
     case GET_ROUNDED: return conot_get_rounded_plan(s, out->x, cells, layout);
     case GET_SPARSE: return conot_get_sparse_plan(s, number(0, 0.1), out->i, out->j, out->x, cells / 2, &out->found);
     case GET_BOUNDS: return conot_get_bounds(s, out->x, out->y, out->a);
+    case COST_MATRIX: return give_matrix(s, kind, rows, cols, sense, level);
+    case ADD_MATRIX: return give_matrix(s, kind, rows, cols, size.count < MOST_CONSTRAINTS ? sense : -1, level);
+    case APPLY: return conot_apply_plan(s, layout, 1, u, layout ? rows : cols, out->x, layout ? cols : rows);
+    case COPY: return replace_by_copy(handle);
     default: return conot_get_certificate(s, out->x, rows, out->y, cols, out->a, count);
     }
 }
@@ -118,15 +170,15 @@ static void run_sequence(uint64_t sequence) {
         const uint64_t arguments = below(&state, UINT32_MAX);
         outputs got, twin_got;
         in_case("sequence %d, call %d, kind %d", (int)sequence, call, kind);
-        const int32_t status = make_call(solver, kind, arguments, size, &got);
+        const int32_t status = make_call(&solver, kind, arguments, size, &got);
         sound = CHECK_THAT(status != CONOT_ERROR_INTERNAL, "%s", conot_last_error()) && CHECK(!has_nan(&got));
         if (status < 0) {
             refused++;
             continue;
         }
-        sound = sound && EXPECT(status, make_call(twin, kind, arguments, size, &twin_got)) &&
+        sound = sound && EXPECT(status, make_call(&twin, kind, arguments, size, &twin_got)) &&
                 CHECK(memcmp(&got, &twin_got, sizeof got) == 0);
-        size.count = kind == CLEAR ? 0 : size.count + (kind == ADD_CONSTRAINT);
+        size.count = kind == CLEAR ? 0 : size.count + (kind == ADD_CONSTRAINT || kind == ADD_MATRIX);
         converged += kind == SOLVE && status == CONOT_OK;
         infeasible += kind == SOLVE && status == CONOT_INFEASIBLE;
     }
@@ -136,6 +188,7 @@ static void run_sequence(uint64_t sequence) {
 
 int main(void) {
     const int sequences = keep_small() ? 10 : 600;
+    fill_pools();
     for (int sequence = 0; sequence < sequences; sequence++) run_sequence((uint64_t)sequence);
     in_case("all sequences");
     CHECK(converged > sequences && infeasible > 0 && refused > sequences);

@@ -1,0 +1,71 @@
+"""Problems whose dense form would take gigabytes, each in a fresh process whose peak memory is read."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from harness import client, large, sampled
+from harness.matrices import LowRank, Points, Sparse, Structured, View
+from harness.problems import uniform
+
+N = 10_000
+# One matrix of N x N doubles takes 800 MB, and one of floats 400 MB.
+MOST_MEGABYTES = 300
+WEIGHTS = np.full(N, 1 / N)
+
+
+def points():
+    rank_one = LowRank(uniform(3, N, 1), uniform(4, N, 1))
+    return Structured(Points(uniform(1, N, 2), uniform(2, N, 2)), WEIGHTS, WEIGHTS, N, [(rank_one, "<=", 0.24)])
+
+
+def band():
+    i, step = np.divmod(np.arange(8 * N), 8)
+    cost = Sparse((N, N), i, (i + step**3) % N, uniform(5, 8 * N), np.inf)
+    return Structured(cost, WEIGHTS, WEIGHTS, 10, points().constraints)
+
+
+def toeplitz_view():
+    steps = (np.arange(1 - N, N, dtype=np.float32) / 20) ** 2
+    return Structured(View(np.lib.stride_tricks.sliding_window_view(steps, N)[::-1]), WEIGHTS, WEIGHTS, 100)
+
+
+CASES = {case.__name__: case for case in (points, band, toeplitz_view)}
+
+
+def peak_megabytes(problem):
+    solver = problem.solver()
+    solver.solve()
+    lower, upper, violation = solver.bounds()
+    assert lower <= upper or violation > 0
+    assert solver.copy().sparse_plan(1e-12)[2].sum() == pytest.approx(1, abs=1e-6)
+    assert solver.times(np.ones((N, 1)), transpose=True)[:, 0] == pytest.approx(WEIGHTS, abs=1e-9)
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) // 1000
+    sampled.optimal(problem, solver)
+    return peak
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_nothing_takes_memory_for_every_cell(case):
+    done = subprocess.run([sys.executable, __file__, case], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    assert int(done.stdout) < MOST_MEGABYTES
+
+
+def test_the_sampled_check_refuses_the_answer_to_another_problem():
+    client.load("target/release/libconot.so")
+    problem = large.cube(300)
+    solver = problem.solver()
+    solver.solve()
+    sampled.optimal(problem, solver)
+    problem.cost.source[:, 0] *= 1 + 1e-7
+    with pytest.raises(AssertionError, match="sampled marginals"):
+        sampled.optimal(problem, solver)
+
+
+if __name__ == "__main__":
+    client.load("target/release/libconot.so")
+    print(peak_megabytes(CASES[sys.argv[1]]()))
