@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import ctypes
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from harness import client
 from harness.client import Solver
 from harness.problems import Problem
+from memory import resident_bytes
 from outcome import SOLVED, Record
 from timing import best_of, timed
 
@@ -68,11 +68,6 @@ def thread_scaling(problem: Problem) -> Record:
         times.setdefault("read", []).append(timed(lambda: [matrix.max() for matrix in matrices(problem)])[0])
         rounds += 1
     return {"state": SOLVED} | {name: min(values) for name, values in times.items()}
-
-
-def resident_bytes(field: str) -> int:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(1024 * int(line.split()[1]) for line in lines if line.startswith(field + ":"))
 
 
 def working_memory(problem: Problem) -> Record:

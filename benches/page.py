@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import rivals
 import timing
 from comparisons import Results, groups, rows_of
+from harness import sampled
 from outcome import NEAR_MISS, SOLVED
 from page_text import TEMPLATE
 from sections import SECTIONS
@@ -65,6 +66,7 @@ def markdown(results: Results) -> str:
         slow_seconds=timing.SLOW_SECONDS,
         cap_seconds=rivals.CAP_SECONDS,
         variant_seconds=rivals.VARIANT_SECONDS,
+        sampled_lines=sampled.LINES,
         near_miss=NEAR_MISS,
         **{name: build(results) for name, build in TABLES.items()},
     )

@@ -57,6 +57,31 @@ Sizes are without empty rows and columns. A pass is one sweep over all cells.
 
 {auto}
 
+## Matrices that are never stored whole
+
+| problem | cost | constraints |
+| --- | --- | --- |
+| `cube-n` | squared distances between n uniform points a side in the unit cube, at eta = 2 n^(2/3) | two of rank one with uniform factors, <= 0.24 and == 0.26 |
+| `dotmark-128-points` | Manhattan distances between the pixels of two ClassicImages | a budget on the squared distance |
+| `plain-dotmark-64-*` | that of `plain-dotmark-64`, as points and as a dense matrix | none |
+| `sparse-k` | that of `cube-2000` | k on 500 random cells each, with exact slack. In turn they are >= 1.5, <= 0.5 and == 1.25 times their value in the plan without them. |
+
+Time runs from arrays in to duals out. Peak memory is that of a fresh process, with Python and the inputs. A constraint counts
+as binding if it ends within 1% of its bound.
+
+{matrices}
+
+numpy recomputes {sampled_lines} random rows and as many columns of each plan from the duals. The sampled error is their L1 error, scaled
+up to all lines. Sparse constraints are recomputed from the duals too. The others come from `conot_apply_plan`, whose sampled rows
+must agree with numpy's. `scripts/harness/large.py` defines the problems.
+
+### Growth with the number of points
+
+`cube-n`, beside POT's `empirical_sinkhorn` with `isLazy=True`, which takes no constraints. POT stops at the first size that
+passes its cap, or that would if its time grew as between the last two sizes.
+
+{growth}
+
 ## Threads and memory
 
 One thread, two threads and numpy's `max` of the input matrices take turns. Working memory is the rise in peak resident memory
@@ -108,6 +133,7 @@ For comparison, these limits were measured once with small C programs on a two-c
 make bench                                        # everything
 make bench ARGS="plain linear"                    # these sections; the others keep their saved results
 make bench ARGS="--page-only"                     # this page, from the results in target/bench/
+make bench ARGS="growth --peer-cap 60"            # a minute for POT on each size, not ten
 make bench ARGS="plain --problems plain-mnist"    # a trial, written to target/bench/trial/
 ```
 

@@ -6,7 +6,10 @@ import numpy as np
 import ot
 
 from checks import lower_bound, marginal_error, plan_cost
+from harness import sampled
+from harness.matrices import Points, Structured
 from harness.problems import Problem
+from memory import resident_bytes
 from outcome import ACCURACY, SOLVED, Record, judged
 from timing import best_of
 
@@ -31,6 +34,18 @@ def sinkhorn_log_iterations(problem: Problem, cap: float, count: int) -> Record:
     )
     error = marginal_error(problem, plan)
     return {"state": SOLVED, "seconds": seconds, "error": error, "cost": plan_cost(problem, plan)}
+
+
+def lazy_sinkhorn(problem: Structured, cap: float) -> Record:
+    """Recomputes the costs in batches, in the log domain. Unlike POT's other solvers, it tests the L1 error."""
+    assert isinstance(problem.cost, Points)
+    arguments = problem.cost.source, problem.cost.target, 1 / problem.eta, problem.source, problem.target
+    seconds, (f, g) = best_of(
+        lambda: ot.bregman.empirical_sinkhorn(*arguments, numIterMax=UNLIMITED, stopThr=ACCURACY, isLazy=True), cap
+    )
+    peak = resident_bytes("VmHWM")
+    error, _ = sampled.marginal_errors(problem, [(f + 1) / problem.eta, g / problem.eta, np.empty(0)])
+    return judged(seconds, error) | {"peak": peak}
 
 
 def emd(problem: Problem, cap: float) -> Record:

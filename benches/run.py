@@ -1,19 +1,22 @@
-"""Measures conot against its peers, and writes docs/benchmarks.md and its chart."""
+"""Measures conot against its peers, and writes docs/benchmarks.md and its charts."""
 
 from __future__ import annotations
 
 import argparse
 import json
+import math
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import chart
+import growth
+import growth_chart
 import machine
 import page
 from outcome import Record
-from sections import SECTIONS, build
+from sections import SECTIONS, Run, build
 from wording import time_of
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -27,7 +30,16 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--library", type=Path, default=ROOT / "target/release/libconot.so")
     parser.add_argument("--problems", nargs="+", help="a trial on these alone, written to target/bench/trial/")
     parser.add_argument("--page-only", action="store_true", help="measure nothing, and use the saved results")
+    parser.add_argument(
+        "--peer-cap",
+        type=float,
+        default=growth.PEER_CAP_SECONDS,
+        metavar="SECONDS",
+        help="the most that POT may take on one size of the section growth; default: %(default)g",
+    )
     arguments = parser.parse_args()
+    if not 0 < arguments.peer_cap < math.inf:
+        parser.error("--peer-cap must be a positive number of seconds")
     problems = {name for section in SECTIONS.values() for name in section.problems}
     if unknown := (set(arguments.sections) - set(SECTIONS)) | (set(arguments.problems or ()) - problems):
         parser.error(f"no such section or problem: {', '.join(sorted(unknown))}")
@@ -49,8 +61,8 @@ def progress(label: str, value: Any) -> Iterator[str]:
             yield from progress(key, item)
 
 
-def measure(section: str, names: list[str], library: str) -> Record:
-    start, rows, skipped = time.perf_counter(), {}, []
+def measure(section: str, names: list[str], run: Run) -> Record:
+    start, rows, skipped = time.perf_counter(), run.rows, []
     for name in names:
         print(f"{section}, {name}: ", end="", flush=True)
         try:
@@ -59,11 +71,11 @@ def measure(section: str, names: list[str], library: str) -> Record:
             skipped.append(name)
             print("skipped, since its data are missing (see CONOT_DATA)", flush=True)
             continue
-        description = " x ".join(map(str, problem.cost.shape)), str(len(problem.constraints)), f"{problem.eta:g}"
-        rows[name] = SECTIONS[section].measure(library, name, problem) | {"description": description}
+        description = " x ".join(map(str, problem.shape)), str(len(problem.constraints)), f"{problem.eta:g}"
+        rows[name] = SECTIONS[section].measure(run, name, problem) | {"description": description}
         print("; ".join(progress(name, rows[name])), flush=True)
     print(f"{section} took {time.perf_counter() - start:.0f} s", flush=True)
-    return {"machine": machine.describe(library), "rows": rows, "skipped": skipped}
+    return {"machine": machine.describe(run.library), "rows": rows, "skipped": skipped}
 
 
 def main() -> None:
@@ -73,7 +85,7 @@ def main() -> None:
     saved.mkdir(parents=True, exist_ok=True)
     for section in [] if arguments.page_only else arguments.sections or SECTIONS:
         if names := [name for name in SECTIONS[section].problems if name in (arguments.problems or [name])]:
-            result = measure(section, names, str(arguments.library.resolve()))
+            result = measure(section, names, Run(str(arguments.library.resolve()), arguments.peer_cap))
             files[section].write_text(json.dumps(result, indent=1))
 
     results = {section: json.loads(file.read_text()) for section, file in files.items() if file.exists()}
@@ -82,6 +94,7 @@ def main() -> None:
     docs.mkdir(exist_ok=True)
     (docs / "benchmarks.md").write_text(page.markdown(results))
     chart.draw(results, docs / "figures/benchmarks.png")
+    growth_chart.draw(results, docs / "figures/growth.png")
     print(f"Wrote {(docs / 'benchmarks.md').relative_to(ROOT)}")
 
 

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+import growth
 import rivals
 from child import call_conot
 from harness import client
+from harness.large import CUBE_SIDES, LARGE_PROBLEMS
+from harness.matrices import Structured
 from harness.problems import PROBLEMS, Problem, clouds
 from outcome import SOLVED, Record, failure
 
@@ -24,6 +28,15 @@ PASS_ETA = 500
 BOUND_ROUNDING = 1e-8
 
 
+@dataclass
+class Run:
+    """One section's settings, and its rows so far."""
+
+    library: str
+    peer_cap: float
+    rows: dict[str, Record] = field(default_factory=dict)
+
+
 def without_empty_lines(problem: Problem) -> Problem:
     rows, cols = problem.source > 0, problem.target > 0
     if rows.all() and cols.all():
@@ -34,32 +47,34 @@ def without_empty_lines(problem: Problem) -> Problem:
     return replace(problem, cost=problem.cost[kept], source=source, target=target, constraints=constraints)
 
 
-def build(name: str) -> Problem:
+def build(name: str) -> Problem | Structured:
+    if name in LARGE_PROBLEMS:
+        return LARGE_PROBLEMS[name]()
     if name in PASS_SIDES:
         return clouds(PASS_SIDES[name], PASS_SIDES[name], 1, PASS_ETA)
     return without_empty_lines(PROBLEMS[name]())
 
 
-def auto(library: str, name: str, problem: Problem) -> Record:
-    return {"conot": call_conot("conot_solves.entropic", library, problem=problem)}
+def auto(run: Run, name: str, problem: Problem) -> Record:
+    return {"conot": call_conot("conot_solves.entropic", run.library, problem=problem)}
 
 
-def sinkhorn(library: str, name: str, problem: Problem) -> Record:
+def sinkhorn(run: Run, name: str, problem: Problem) -> Record:
     count = rivals.SINKHORN_ITERATIONS
-    conot = call_conot("conot_solves.sinkhorn_iterations", library, problem=problem, count=count)
+    conot = call_conot("conot_solves.sinkhorn_iterations", run.library, problem=problem, count=count)
     return {"conot": conot, "peers": [rivals.SINKHORN_LOG.run(problem)]}
 
 
-def plain(library: str, name: str, problem: Problem) -> Record:
-    row = auto(library, name, problem)
+def plain(run: Run, name: str, problem: Problem) -> Record:
+    row = auto(run, name, problem)
     peers = rivals.race(name, problem, row["conot"], rivals.ENTROPIC, rivals.ENTROPIC_VARIANTS)
     return row | {"peers": peers, "emd": rivals.EMD.run(problem)}
 
 
-def clarabel(library: str, name: str, problem: Problem) -> Record:
-    row = auto(library, name, problem)
+def clarabel(run: Run, name: str, problem: Problem) -> Record:
+    row = auto(run, name, problem)
     if name == SNS_PROBLEM:
-        row["sns"] = call_conot("conot_solves.entropic", library, problem=problem, method=client.SNS)
+        row["sns"] = call_conot("conot_solves.entropic", run.library, problem=problem, method=client.SNS)
     return row | {"peers": rivals.race(name, problem, row["conot"], [rivals.CLARABEL], [])}
 
 
@@ -68,40 +83,50 @@ def bounds_overlap(first: Record, second: Record) -> bool:
     return first["lower"] <= second["upper"] + slack and second["lower"] <= first["upper"] + slack
 
 
-def linear(library: str, name: str, problem: Problem) -> Record:
-    conot = call_conot("conot_solves.linear", library, problem=problem)
+def linear(run: Run, name: str, problem: Problem) -> Record:
+    conot = call_conot("conot_solves.linear", run.library, problem=problem)
     peers = rivals.race(name, problem, conot, rivals.LINEAR, [])
     if not all(bounds_overlap(conot, peer) for peer in peers if peer["state"] == conot["state"] == SOLVED):
         conot |= failure("its bounds exclude HiGHS's optimum")
     return {"conot": conot, "peers": peers}
 
 
-def passes(library: str, name: str, problem: Problem) -> Record:
+def passes(run: Run, name: str, problem: Problem) -> Record:
     thread_counts = sorted({1, 2, len(os.sched_getaffinity(0))})
     levels = {}
     for level in VECTOR_LEVELS:
         # CONOT_SIMD is only a ceiling: on a machine without the level, a lower one would run under its name.
-        in_use = call_conot("conot_resources.build_info", library, level).get("build", "")
+        in_use = call_conot("conot_resources.build_info", run.library, level).get("build", "")
         if level in in_use.lower().replace("-", ""):
             job = "conot_resources.pass_speed"
-            levels[level] = call_conot(job, library, level, problem=problem, thread_counts=thread_counts)
+            levels[level] = call_conot(job, run.library, level, problem=problem, thread_counts=thread_counts)
     return {"levels": levels}
 
 
-def scaling(library: str, name: str, problem: Problem) -> Record:
+def scaling(run: Run, name: str, problem: Problem) -> Record:
     return {
-        "threads": call_conot("conot_resources.thread_scaling", library, problem=problem),
-        "memory": call_conot("conot_resources.working_memory", library, problem=problem),
+        "threads": call_conot("conot_resources.thread_scaling", run.library, problem=problem),
+        "memory": call_conot("conot_resources.working_memory", run.library, problem=problem),
     }
 
 
-def warm(library: str, name: str, problem: Problem) -> Record:
-    return {"conot": call_conot("conot_warm.warm_starts", library, problem=problem)}
+def warm(run: Run, name: str, problem: Problem) -> Record:
+    return {"conot": call_conot("conot_warm.warm_starts", run.library, problem=problem)}
+
+
+def matrices(run: Run, name: str, problem: Structured) -> Record:
+    # An entropic slack would push these small sums far from their bounds, so that none would bind.
+    exact_slack = name.startswith("sparse-")
+    return {"conot": call_conot("conot_matrices.solve", run.library, problem=problem, exact_slack=exact_slack)}
+
+
+def next_size(run: Run, name: str, problem: Structured) -> Record:
+    return growth.measure(run.library, problem, list(run.rows.values()), run.peer_cap)
 
 
 @dataclass(frozen=True)
 class Section:
-    measure: Callable[[str, str, Problem], Record]
+    measure: Callable[[Run, str, Any], Record]
     problems: list[str]
 
 
@@ -116,4 +141,8 @@ SECTIONS = {
     "linear": Section(
         linear, ["assignment-500", "assignment-500-tight", "ranking-500", "mnist-1000", "cities", "dotmark-32-sharp"]
     ),
+    "matrices": Section(
+        matrices, ["cube-10000", "cube-100000", *(name for name in LARGE_PROBLEMS if not name.startswith("cube-"))]
+    ),
+    "growth": Section(next_size, [f"cube-{side}" for side in CUBE_SIDES]),
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from comparisons import Comparison, Results, rows_of
 from conot_warm import CHANGES
+from growth import SERIES
 from outcome import SOLVED, Record, fastest
 from rivals import ENTROPIC, ENTROPIC_VARIANTS, LINEAR
 from wording import duration, mebibytes, number_of, table, time_of
@@ -110,4 +111,37 @@ def warm(results: Results) -> str:
     return table(("problem", *CHANGES), (cells(*item) for item in rows_of(results, "warm").items()))
 
 
-TABLES = {build.__name__: build for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm)}
+def peak_of(record: Record) -> str:
+    return mebibytes(record["peak"]) if "peak" in record else "-"
+
+
+def matrices(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        conot, (size, constraints, eta) = row["conot"], row["description"]
+        counts = number_of(conot, "iterations"), number_of(conot, "support", ",")
+        errors = number_of(conot, "residual", ".0e"), number_of(conot, "error", ".0e")
+        problem = f"`{name}`", size, constraints, number_of(conot, "binding"), eta
+        return [*problem, time_of(conot), peak_of(conot), *counts, *errors]
+
+    problem = "problem", "size", "constraints", "binding", "eta"
+    head = *problem, "time", "peak memory", "iterations", "cells kept", "residual", "sampled error"
+    return table(head, (cells(*item) for item in rows_of(results, "matrices").items()))
+
+
+def growth(results: Results) -> str:
+    def cell(row: Record, key: str) -> str:
+        if key not in row:
+            return f"not run: about {duration(row['predicted'])}" if "predicted" in row else "not run"
+        return time_of(row[key]) + (f", {peak_of(row[key])}" if "peak" in row[key] else "")
+
+    rows = rows_of(results, "growth").values()
+    cells = ([f"{row['side']:,}", *(cell(row, key) for key in SERIES)] for row in rows)
+    chart = "![Time and peak memory against the number of points](figures/growth.png)\n\n" if rows else ""
+    caps = "".join(f"\n\nPOT's cap was {duration(cap)} for each size." for cap in {row["cap"] for row in rows})
+    return chart + table(("points a side", *SERIES.values()), cells) + caps
+
+
+TABLES = {
+    build.__name__: build
+    for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm, matrices, growth)
+}

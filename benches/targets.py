@@ -9,7 +9,7 @@ from statistics import geometric_mean
 from comparisons import Group, Results, groups, rows_of
 from outcome import SOLVED, Record
 from sections import LARGEST, SECTIONS
-from wording import NOT_MEASURED, figure
+from wording import NOT_MEASURED, figure, time_of
 
 MET, MISSED, UNDECIDED = "met", "**missed**", "undecided"
 
@@ -20,6 +20,13 @@ MOST_MEMORY_SHARE = 0.5
 LEAST_THREAD_GAIN = 1.5
 WARM_DIVISOR = 3
 WARM_ALWAYS_FINE = 6
+GIGABYTE = 1e9
+MOST_GIGABYTES = {"cube-100000": 2, "dotmark-128-points": 1.5}
+MOST_TIME_RATIOS = {
+    ("cube-100000", "cube-10000"): 30,
+    ("plain-dotmark-64-points", "plain-dotmark-64-dense"): 1,
+    ("sparse-1000", "sparse-10"): 10,
+}
 THREAD_TIMINGS = {"whole": "arrays in to plan out", "solve": "the solve alone"}
 
 
@@ -82,9 +89,32 @@ def warm_target(rows: dict[str, Record]) -> Target:
     return Target(*label, f"holds after {good} of {len(counts)} changes", verdict(met, complete))
 
 
+def matrix_targets(rows: dict[str, Record]) -> Iterator[Target]:
+    records = {name: row["conot"] for name, row in rows.items()}
+
+    def unmeasured(work: str, goal: str, *names: str) -> Target | None:
+        for name in names:
+            if name in records and records[name]["state"] != SOLVED:
+                return Target(work, goal, f"`{name}` {time_of(records[name])}", MISSED)
+        return None if records.keys() >= set(names) else Target(work, goal)
+
+    for name, most in MOST_GIGABYTES.items():
+        label = f"`{name}`, peak memory", f"under {most} GB"
+        peak = records.get(name, {}).get("peak", 0) / GIGABYTE
+        yield unmeasured(*label, name) or Target(*label, f"{peak:.2f} GB", verdict(peak < most))
+    for (name, base), most in MOST_TIME_RATIOS.items():
+        label = f"`{name}` against `{base}`", f"at most {most} x the time"
+        if target := unmeasured(*label, name, base):
+            yield target
+        else:
+            ratio = records[name]["seconds"] / records[base]["seconds"]
+            yield Target(*label, f"{figure(ratio)} x", verdict(ratio <= most))
+
+
 def all_targets(results: Results) -> Iterator[Target]:
     for key, group in groups(results).items():
         yield from ratio_targets(key, group)
     for name in SECTIONS["scaling"].problems:
         yield from resource_targets(name, rows_of(results, "scaling").get(name, {}))
     yield warm_target(rows_of(results, "warm"))
+    yield from matrix_targets(rows_of(results, "matrices"))
