@@ -5,25 +5,30 @@ Optimal transport under extra linear constraints, through the conot library.
     result.plan, result.cost, result.duals, result.status
 
 Start with [`solve`](@ref). A [`Solver`](@ref) solves a changing problem from warm starts, and [`pareto_front`](@ref)
-sweeps a bound. Nothing is exported, as other packages have a `solve` too.
+sweeps a bound. A [`ConOT.Matrix`](@ref) is never stored whole. Nothing is exported, as other packages have a
+`solve` too.
 """
 module ConOT
 
 using Libdl: dlext, dlopen, dlsym
-using LinearAlgebra: Adjoint, Transpose
+using LinearAlgebra: Adjoint, Bidiagonal, Diagonal, SymTridiagonal, Transpose, Tridiagonal
 using Printf: @printf, @sprintf
-using SparseArrays: SparseMatrixCSC, sparse
+using SparseArrays: SparseArrays, AbstractSparseArray, SparseMatrixCSC, findnz
+
+# In this module, Matrix is ConOT's own.
+const Dense = Base.Matrix{Float64}
 
 include("library.jl")
 include("status.jl")
-include("handle.jl")
 include("collection.jl")
+include("handle.jl")
 include("arguments.jl")
+include("matrix.jl")
 include("progress.jl")
-include("problem.jl")
 include("solver.jl")
 include("options.jl")
 include("getters.jl")
+include("iterate.jl")
 include("result.jl")
 include("solving.jl")
 include("show.jl")

@@ -31,9 +31,17 @@ end
 list(name::String, @nospecialize(value), wanted::String) =
     value isa Union{AbstractVector,Tuple,Base.Generator} ? value : refuse(name, value, "a vector of $wanted")
 
+function checked_shape(@nospecialize(rows), @nospecialize(cols))::Dims{2}
+    sides = 1:typemax(Int32)
+    return whole_number("rows", rows, Int, sides), whole_number("cols", cols, Int, sides)
+end
+
+check_size(name::String, found::Dims, shape::Dims) =
+    found == shape || throw(DimensionMismatch("$name has size $found, but must have size $shape"))
+
 function check_array(name::String, @nospecialize(array), shape::Dims)
     array isa AbstractArray || refuse(name, array, "an array of size $shape")
-    size(array) == shape || throw(DimensionMismatch("$name has size $(size(array)), but must have size $shape"))
+    check_size(name, size(array), shape)
     eltype(array) <: Real && return
     for index in CartesianIndices(array)
         array[index] isa Real || refuse("$name[$(join(Tuple(index), ", "))]", array[index], "a real number")
@@ -51,22 +59,32 @@ function dense_vector(name::String, @nospecialize(vector), count::Int)::Vector{F
     return copyto!(Vector{Float64}(undef, count), vector)
 end
 
+function zero_based(name::String, @nospecialize(indices), count::Int, side::Int)::Vector{Int64}
+    check_array(name, indices, (count,))
+    bad = findfirst(index -> !(isinteger(index) && 1 <= index <= side), indices)
+    bad === nothing || whole_number("$name[$bad]", indices[bad], Int, 1:side)
+    return copyto!(Vector{Int64}(undef, count), indices) .-= 1
+end
+
+# The transpose, which holds the table row by row. A vector is one column.
+function row_major(name::String, @nospecialize(table))::Dense
+    table isa AbstractVecOrMat || refuse(name, table, "a vector or a matrix of real numbers")
+    check_array(name, table, size(table))
+    return permutedims(copyto!(Dense(undef, size(table, 1), size(table, 2)), table))
+end
+
+# Also through views and transposes.
+function is_sparse(@nospecialize(array::AbstractArray))::Bool
+    array isa Union{AbstractSparseArray,Diagonal,Bidiagonal,Tridiagonal,SymTridiagonal} && return eltype(array) <: Real
+    inner = parent(array)
+    return inner isa AbstractArray && inner !== array && is_sparse(inner)
+end
+
 struct Cells
-    data::Matrix{Float64}
+    data::Dense
     layout::Int32
 end
 
-# The one place where a caller's matrix becomes a cost or a constraint. Unless `owned`, it may share the caller's
-# memory.
-function matrix_cells(name::String, @nospecialize(matrix), shape::Dims{2}, owned::Bool)::Cells
-    check_array(name, matrix, shape)
-    cells = cells_of(matrix)::Cells
-    return owned && cells.data === parent(matrix) ? Cells(copy(cells.data), cells.layout) : cells
-end
-
-const Transposed = Union{Adjoint{Float64,Matrix{Float64}},Transpose{Float64,Matrix{Float64}}}
-
-cells_of(matrix::Matrix{Float64}) = Cells(matrix, COLUMN_MAJOR)
-cells_of(matrix::Transposed) = Cells(parent(matrix), ROW_MAJOR)
-cells_of(matrix::SparseMatrixCSC) = cells_of(Matrix(matrix))
-cells_of(matrix::AbstractMatrix) = cells_of(copyto!(Matrix{Float64}(undef, size(matrix)), matrix))
+cells_of(matrix::Dense) = Cells(matrix, COLUMN_MAJOR)
+cells_of(matrix::Union{Adjoint{Float64,Dense},Transpose{Float64,Dense}}) = Cells(parent(matrix), ROW_MAJOR)
+cells_of(matrix::AbstractMatrix) = cells_of(copyto!(Dense(undef, size(matrix)), matrix))

@@ -12,13 +12,31 @@ const QUICK_SHARE_OF_TIME = 0.02
 const NEXT_QUICK = Threads.Atomic{Float64}(0)
 const SECONDS_DESTROYING = Threads.Atomic{Float64}(0)
 
-function record_bytes!(handle::Handle, bytes::Int)
-    Threads.atomic_add!(HELD_BYTES, bytes - handle.bytes)
+# Every handle that has a matrix holds its storage, so that is counted once, and a viewed array stays alive.
+mutable struct Storage
+    # Its share of HELD_BYTES.
+    bytes::Int
+    viewed::Any
+
+    function Storage(bytes::Int, @nospecialize(viewed=nothing))
+        storage = new(0, viewed)
+        record_bytes!(storage, bytes)
+        return finalizer(dead -> record_bytes!(dead, 0), storage)
+    end
+end
+
+function record_bytes!(holder, bytes::Int)
+    Threads.atomic_add!(HELD_BYTES, bytes - holder.bytes)
     Threads.atomic_min!(AFTER_QUICK, HELD_BYTES[])
     Threads.atomic_min!(AFTER_FULL, HELD_BYTES[])
-    handle.bytes = bytes
+    holder.bytes = bytes
     return nothing
 end
+
+vector_bytes(shape::Dims{2}) = 128 * sum(shape)
+# A workspace is about as large as a small cost, and grows with the sides of a large one.
+working_bytes(shape::Dims{2}) =
+    BYTES_FOR_THREADS + vector_bytes(shape) + sizeof(Float64) * min(prod(shape), 256 * sum(shape))
 
 monotonic_seconds() = time_ns() / 1e9
 

@@ -78,7 +78,7 @@ end
 
 The mass in each cell.
 """
-plan(solver::Solver) = plan!(Matrix{Float64}(undef, solver.shape), solver)
+plan(solver::Solver) = plan!(Dense(undef, solver.shape), solver)
 
 """
     plan!(out::Matrix{Float64}, solver_or_result) -> out
@@ -87,7 +87,7 @@ Write the plan into `out`.
 """
 function plan!(out::AbstractArray, solver::Solver)
     check_array("out", out, solver.shape)
-    out isa Matrix{Float64} || refuse("out", out, "a Matrix{Float64}")
+    out isa Dense || refuse("out", out, "a Matrix{Float64}")
     reading(solver) do handle
         @call conot_get_plan(handle, out::Ptr{Float64}, length(out)::Csize_t, COLUMN_MAJOR::Int32)
     end
@@ -101,7 +101,7 @@ The plan, moved just enough to have exactly the marginals. Throws [`InfeasibleEr
 none.
 """
 function rounded_plan(solver::Solver)
-    out = Matrix{Float64}(undef, solver.shape)
+    out = Dense(undef, solver.shape)
     reading(solver) do handle
         code = @call conot_get_rounded_plan(handle, out::Ptr{Float64}, length(out)::Csize_t, COLUMN_MAJOR::Int32)
         code == 0 || throw(InfeasibleError(last_message(), nothing))
@@ -125,5 +125,23 @@ function sparse_plan(solver::Solver; threshold=0)
         foreach(vector -> resize!(vector, count[]), (i, j, mass))
         get_cells()
     end
-    return sparse(i .+= 1, j .+= 1, mass, solver.shape...)
+    return SparseArrays.sparse(i .+= 1, j .+= 1, mass, solver.shape...)
+end
+
+"""
+    apply(solver_or_result, v; transpose=false)
+
+`plan * v`, or `plan' * v`, for a vector or a matrix `v`, without forming the dense plan.
+"""
+function apply(solver::Solver, @nospecialize(v); transpose=false)
+    transpose isa Bool || refuse("transpose", transpose, "true or false")
+    given, (out_rows, rows) = row_major("v", v), transpose ? reverse(solver.shape) : solver.shape
+    check_size("v", size(v), (rows, Base.tail(size(v))...))
+    width = size(given, 1)
+    out = Dense(undef, width, out_rows)
+    reading(solver) do handle
+        @call conot_apply_plan(handle, transpose::Int32, width::Csize_t, given::Ptr{Float64}, length(given)::Csize_t,
+                               out::Ptr{Float64}, length(out)::Csize_t)
+    end
+    return v isa AbstractVector ? vec(out) : permutedims(out)
 end

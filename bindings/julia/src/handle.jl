@@ -4,14 +4,30 @@ mutable struct Handle
     pointer::Ptr{Cvoid}
     # This handle's share of HELD_BYTES.
     bytes::Int
+    cost::Union{Storage,Nothing}
+    constraints::Vector{Storage}
 end
 
-function Handle(rows::Integer, cols::Integer)
+# `create(out)` calls the library.
+function new_handle(create::Function, bytes::Int, cost::Union{Storage,Nothing}, constraints::Vector{Storage})
     out = Ref(C_NULL)
-    create = c_function(:conot_create)
     return disable_sigint() do
-        check(ccall(create, Int32, (Csize_t, Csize_t, Ref{Ptr{Cvoid}}), rows, cols, out))
-        finalizer(destroy!, Handle(out[], 0))
+        create(out)
+        handle = finalizer(destroy!, Handle(out[], 0, cost, constraints))
+        record_bytes!(handle, bytes)
+        handle
+    end
+end
+
+function Handle(shape::Dims{2})
+    return new_handle(working_bytes(shape), nothing, Storage[]) do out
+        @call conot_create(shape[1]::Csize_t, shape[2]::Csize_t, out::Ref{Ptr{Cvoid}})
+    end
+end
+
+function Handle(original::Handle, bytes::Int)
+    return new_handle(bytes, original.cost, copy(original.constraints)) do out
+        @call conot_copy(original, out::Ref{Ptr{Cvoid}})
     end
 end
 
@@ -28,14 +44,3 @@ function Base.unsafe_convert(::Type{Ptr{Cvoid}}, handle::Handle)
     return handle.pointer
 end
 
-# `@call conot_name(handle, value::CType, ...)` gives the status, or throws for an error.
-# Ctrl-C waits for the call to return, since its exception must not unwind through the library.
-macro call(call::Expr)
-    name, handle, typed = call.args[1], esc(call.args[2]), call.args[3:end]
-    values, types = [esc(argument.args[1]) for argument in typed], [argument.args[2] for argument in typed]
-    return quote
-        disable_sigint() do
-            check(ccall(c_function($(QuoteNode(name))), Int32, (Ptr{Cvoid}, $(types...)), $handle, $(values...)))
-        end
-    end
-end

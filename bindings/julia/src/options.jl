@@ -54,7 +54,6 @@ function set_option!(solver::Solver, name::Symbol, @nospecialize(value))
                            refuse("callback", value, "a function of one Info, or nothing")
     elseif haskey(LIBRARY_OPTIONS, name)
         LIBRARY_OPTIONS[name](solver.handle, String(name), value)
-        name in PLAN_OPTIONS && (solver.problem.options[name] = value)
     else
         known = sort!([keys(LIBRARY_OPTIONS)..., :verbose, :callback])
         throw(ArgumentError("there is no option $name: the options are $(join(known, ", ", " and "))"))

@@ -50,7 +50,7 @@ mutable struct Watcher
     thrown::Union{Some{Any},Nothing}
 end
 
-Watcher() = Watcher(nothing, false, 0.0, nothing)
+Watcher(@nospecialize(callback=nothing), verbose::Bool=false) = Watcher(callback, verbose, 0.0, nothing)
 
 const SECONDS_BETWEEN_LINES = 0.1
 

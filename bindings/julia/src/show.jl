@@ -9,6 +9,9 @@ function print_rows(io::IO, rows::Vector{Pair{Symbol,String}})
     foreach(row -> print(io, "\n  ", rpad(row.first, width + 2), row.second), rows)
 end
 
+Base.show(io::IO, matrix::Matrix) =
+    print(io, "ConOT.Matrix(", matrix.kind, ", ", size(matrix, 1), "×", size(matrix, 2), ")")
+
 Base.show(io::IO, solver::Solver) =
     print(io, "ConOT.Solver(", outline(solver.shape, constraint_count(solver)), isopen(solver) ? ")" : ", closed)")
 
@@ -16,7 +19,7 @@ Base.show(io::IO, result::Result) = print(io, "ConOT.Result(", result.status, ",
 
 function Base.show(io::IO, ::MIME"text/plain", result::Result)
     info = result.info
-    print(io, "ConOT.Result: ", outline(size(result.solver), length(result.duals.a)))
+    print(io, "ConOT.Result: ", outline(size(result.iterate.solver), length(result.duals.a)))
     print_rows(io, [
         :status => isempty(result.message) ? String(info.status) : "$(info.status): $(result.message)",
         :cost => rounded(info.cost),

@@ -4,8 +4,8 @@
     Solver(source, target, cost; constraints=[], options...)
     Solver(rows, cols; options...)
 
-A problem, its options and the state of its solve. The arguments are those of [`solve`](@ref), and are copied. The
-second form waits for [`set_marginals!`](@ref) and [`set_cost!`](@ref).
+A problem, its options and the state of its solve. The arguments are those of [`solve`](@ref), and are copied,
+views aside. The second form waits for [`set_marginals!`](@ref) and [`set_cost!`](@ref).
 
 Run it with [`solve!`](@ref) or [`step!`](@ref). Every change keeps the duals, so the next solve starts warm, and a
 change that is refused leaves the solver as it was. The garbage collector frees a solver, and `close` does so at once.
@@ -13,38 +13,35 @@ change that is refused leaves the solver as it was. The garbage collector frees 
 mutable struct Solver
     handle::Handle
     shape::Dims{2}
-    problem::Problem
-    # False for a solver that is solved once and never changed. Its record is never read, so it need not copy matrices.
-    reusable::Bool
     watcher::Watcher
     # Why the last solve or step did not converge.
     message::String
-    # Counts changes and solves, so that a Result can tell whether the solver still stands at its iterate.
-    revision::Int
+    # To the Iterate that results of the present iterate read from, if any is alive.
+    lent::WeakRef
     # Reading a Result calls the library too, and any task may do that.
     lock::ReentrantLock
     busy::Bool
 
-    function Solver(rows::Integer, cols::Integer; options...)
-        sides = 1:typemax(Int32)
-        shape = (whole_number("rows", rows, Int, sides), whole_number("cols", cols, Int, sides))
-        collect_dead_handles()
-        solver = new(Handle(shape...), shape, Problem(), true, Watcher(), "", 0, ReentrantLock(), false)
-        record_bytes!(solver.handle, BYTES_FOR_THREADS)
-        watch!(solver.handle, solver.watcher)
-        return set_options!(solver, options)
+    function Solver(handle::Handle, shape::Dims{2}, watcher::Watcher, message::String)
+        watch!(handle, watcher)
+        return new(handle, shape, watcher, message, WeakRef(nothing), ReentrantLock(), false)
     end
 end
 
-Solver(@nospecialize(source), @nospecialize(target), @nospecialize(cost); constraints=(), options...) =
-    loaded_solver(source, target, cost, constraints, options, true)
+function Solver(rows::Integer, cols::Integer; options...)
+    shape = checked_shape(rows, cols)
+    collect_dead_handles()
+    return set_options!(Solver(Handle(shape), shape, Watcher(), ""), options)
+end
 
-function loaded_solver(source, target, cost, constraints, options, reusable::Bool)
+Solver(@nospecialize(source), @nospecialize(target), @nospecialize(cost); constraints=(), options...) =
+    loaded_solver(source, target, cost, constraints, options)
+
+function loaded_solver(source, target, cost, constraints, options)
     @nospecialize
     rows, cols = vector_length("source", source), vector_length("target", target)
     min(rows, cols) > 0 || throw(ArgumentError("source has $rows masses and target $cols, but neither may be empty"))
     solver = set_options!(Solver(rows, cols), options)
-    solver.reusable = reusable
     set_marginals!(solver, source, target)
     set_cost!(solver, cost)
     add_constraints!(solver, constraints)
@@ -53,7 +50,8 @@ end
 
 function add_constraints!(solver::Solver, @nospecialize(constraints))
     wanted = "tuples (matrix, sense, bound)"
-    constraints isa Tuple{AbstractMatrix,Vararg} && refuse("constraints", constraints, "a vector of $wanted")
+    constraints isa Tuple{Union{AbstractMatrix,Matrix},Vararg} &&
+        refuse("constraints", constraints, "a vector of $wanted")
     for (index, constraint) in enumerate(list("constraints", constraints, wanted))
         add_constraint!(solver, parts("constraint[$index]", constraint, "matrix", "sense", "bound")...)
     end
@@ -64,16 +62,29 @@ Base.size(solver::Solver, dimension::Integer) = solver.shape[dimension]
 Base.isopen(solver::Solver) = solver.handle.pointer != C_NULL
 Base.broadcastable(solver::Solver) = Ref(solver)
 
-constraint_count(solver::Solver) = length(solver.problem.constraints)
+constraint_count(solver::Solver) = length(solver.handle.constraints)
 
-# A copy would share the C handle, and outlive it.
-Base.deepcopy_internal(::Solver, ::IdDict) =
-    throw(ArgumentError("a Solver cannot be copied: make another, and give it the duals with set_duals!"))
+"""
+    copy(solver::Solver) -> Solver
+
+An independent solver with the same data, options and iterate. It shares the matrices, so it is cheap. An unfinished
+solve goes on in the copy as a warm start.
+"""
+function Base.copy(solver::Solver)
+    collect_dead_handles()
+    return twin(solver, Watcher(solver.watcher.callback, solver.watcher.verbose), working_bytes(solver.shape))
+end
+
+Base.deepcopy_internal(solver::Solver, seen::IdDict) = get!(() -> copy(solver), seen, solver)
+
+twin(solver::Solver, watcher::Watcher, bytes::Int) =
+    reading(handle -> Solver(Handle(handle, bytes), solver.shape, watcher, solver.message), solver)
 
 function Base.close(solver::Solver)
     changing(solver) do handle
         destroy!(handle)
-        solver.problem = Problem()
+        handle.cost = nothing
+        empty!(handle.constraints)
     end
     return nothing
 end
@@ -87,17 +98,12 @@ end
 
 # Ctrl-C waits, so that it cannot come between a change in the library and the record of it.
 function changing(change::Function, solver::Solver)
+    # The results of earlier iterates may be all that holds matrices that have been replaced.
+    solver.lent.value === nothing || collect_dead_handles()
     return reading(solver) do handle
-        solver.revision += 1
+        detach_results!(solver)
         disable_sigint(() -> change(handle))
     end
-end
-
-function record_matrices!(solver::Solver)
-    # The cost, each constraint, and about as much again as the cost to work in.
-    matrices = constraint_count(solver) + 2
-    record_bytes!(solver.handle, BYTES_FOR_THREADS + matrices * sizeof(Float64) * prod(solver.shape))
-    return solver
 end
 
 """
@@ -107,10 +113,9 @@ Set the mass of each row and each column. The totals must agree to 1e-5 of their
 """
 function set_marginals!(solver::Solver, @nospecialize(source), @nospecialize(target))
     rows, cols = solver.shape
-    marginals = Marginals(dense_vector("source", source, rows), dense_vector("target", target, cols))
+    r, c = dense_vector("source", source, rows), dense_vector("target", target, cols)
     changing(solver) do handle
-        send(handle, marginals)
-        solver.problem.marginals = marginals
+        @call conot_set_marginals(handle, r::Ptr{Float64}, rows::Csize_t, c::Ptr{Float64}, cols::Csize_t)
     end
     return solver
 end
@@ -121,13 +126,17 @@ end
 Set the cost of a unit of mass in each cell. `Inf` forbids a cell. The cells that a sparse matrix does not store cost 0.
 """
 function set_cost!(solver::Solver, @nospecialize(cost))
-    cells = matrix_cells("cost", cost, solver.shape, solver.reusable)
+    given = checked_matrix("cost", cost, solver.shape)
     changing(solver) do handle
-        send(handle, cells)
-        solver.problem.cost = cells
+        send_cost(handle, given)
+        handle.cost = storage_of(given)
     end
-    return record_matrices!(solver)
+    return solver
 end
+
+send_cost(handle::Handle, cost::Matrix) = @call conot_set_cost_matrix(handle, cost)
+send_cost(handle::Handle, cost::Cells) =
+    @call conot_set_cost(handle, cost.data::Ptr{Float64}, length(cost.data)::Csize_t, cost.layout::Int32)
 
 """
     add_constraint!(solver, matrix, sense, bound) -> index
@@ -136,15 +145,19 @@ Add `sense(sum(matrix .* plan), bound)`, where `sense` is `<=`, `>=` or `==`. Co
 """
 function add_constraint!(solver::Solver, @nospecialize(matrix), @nospecialize(sense), @nospecialize(bound))
     name = "constraint[$(constraint_count(solver) + 1)]"
-    cells = matrix_cells(name, matrix, solver.shape, solver.reusable)
-    code = choice("the sense of $name", sense, SENSES)
-    constraint = Constraint(cells, code, real_number("the bound of $name", bound))
-    changing(solver) do handle
-        send(handle, constraint)
-        push!(solver.problem.constraints, constraint)
+    given = checked_matrix(name, matrix, solver.shape)
+    code, value = choice("the sense of $name", sense, SENSES), real_number("the bound of $name", bound)
+    return changing(solver) do handle
+        send_constraint(handle, given, code, value)
+        length(push!(handle.constraints, storage_of(given)))
     end
-    return constraint_count(record_matrices!(solver))
 end
+
+send_constraint(handle::Handle, matrix::Matrix, sense::Int32, bound::Float64) =
+    @call conot_add_constraint_matrix(handle, matrix, sense::Int32, bound::Float64)
+send_constraint(handle::Handle, cells::Cells, sense::Int32, bound::Float64) =
+    @call conot_add_constraint(handle, cells.data::Ptr{Float64}, length(cells.data)::Csize_t, cells.layout::Int32,
+                               sense::Int32, bound::Float64)
 
 function constraint_index(solver::Solver, @nospecialize(index))::Int
     index isa Integer || refuse("index", index, "an integer")
@@ -160,11 +173,7 @@ Move the bound of one constraint.
 """
 function set_constraint_bound!(solver::Solver, @nospecialize(index), @nospecialize(bound))
     k, value = constraint_index(solver, index), real_number("the bound of constraint[$index]", bound)
-    changing(solver) do handle
-        @call conot_set_constraint_bound(handle, (k - 1)::Csize_t, value::Float64)
-        old = solver.problem.constraints[k]
-        solver.problem.constraints[k] = Constraint(old.cells, old.sense, value)
-    end
+    changing(handle -> @call(conot_set_constraint_bound(handle, (k - 1)::Csize_t, value::Float64)), solver)
     return solver
 end
 
@@ -176,9 +185,9 @@ Remove every constraint. The duals of the rows and columns stay as a warm start.
 function clear_constraints!(solver::Solver)
     changing(solver) do handle
         @call conot_clear_constraints(handle)
-        empty!(solver.problem.constraints)
+        empty!(handle.constraints)
     end
-    return record_matrices!(solver)
+    return solver
 end
 
 dual_lengths(solver::Solver) = (solver.shape..., constraint_count(solver))
@@ -190,8 +199,11 @@ Start from `duals`, a tuple `(x, y, a)` such as `result.duals`. `-Inf` starts th
 """
 function set_duals!(solver::Solver, @nospecialize(duals))
     names = ("x", "y", "a")
-    checked = Duals(map(dense_vector, names, Tuple(parts("duals", duals, names...)), dual_lengths(solver)))
-    changing(handle -> send(handle, checked), solver)
+    x, y, a = Duals(map(dense_vector, names, Tuple(parts("duals", duals, names...)), dual_lengths(solver)))
+    changing(solver) do handle
+        @call conot_set_duals(handle, x::Ptr{Float64}, length(x)::Csize_t, y::Ptr{Float64}, length(y)::Csize_t,
+                              a::Ptr{Float64}, length(a)::Csize_t)
+    end
     return solver
 end
 

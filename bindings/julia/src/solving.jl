@@ -7,7 +7,7 @@
 Find the plan with row sums `source` and column sums `target` that meets the constraints and minimises
 `sum(cost .* plan)`, plus an entropy term of strength `1 / eta`. Each constraint is `(matrix, sense, bound)`, and says
 that `sum(matrix .* plan)` is `<=`, `>=` or `==` the bound. Arrays may be dense or sparse, of any real or Bool element
-type. A cost of `Inf` forbids a cell.
+type, and a matrix may be a [`ConOT.Matrix`](@ref). A cost of `Inf` forbids a cell.
 
 An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to converge logs a warning beside the
 [`Result`](@ref).
@@ -31,7 +31,7 @@ An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to con
 | `stages` | `[]` | a vector of `(eta, sinkhorn_steps, newton_steps)` |
 """
 solve(@nospecialize(source), @nospecialize(target), @nospecialize(cost); constraints=(), options...) =
-    solve!(loaded_solver(source, target, cost, constraints, options, false))
+    solve!(loaded_solver(source, target, cost, constraints, options))
 
 """
     solve!(solver) -> Result
@@ -64,7 +64,7 @@ c_solve(handle::Handle) = @call conot_solve(handle)
 c_step(handle::Handle) = @call conot_step(handle)
 
 function advance!(c_advance::Function, solver::Solver)
-    solver.revision += 1
+    detach_results!(solver)
     # This stands if the call throws.
     solver.message = "an exception stopped the solve: call again to carry on"
     status, solver.message = try
@@ -103,8 +103,6 @@ function pareto_front(solver::Solver, @nospecialize(index), @nospecialize(bounds
             status = advance!(c_solve, set_constraint_bound!(solver, swept, bound))
             status === :converged || @warn "conot did not converge at the bound $bound: $(solver.message)" status
             push!(front, Result(solver))
-            # A front is drawn from these, and they are cheapest while the solver stands here.
-            once(constraint_values, last(front), :constraint_values)
             status === :interrupted && break
         end
     end

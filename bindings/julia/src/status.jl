@@ -4,6 +4,8 @@
 const STATUSES = (:converged, :running, :iteration_limit, :time_limit, :interrupted, :infeasible, :stalled)
 const METHODS = (:auto, :sinkhorn, :greedy, :sns)
 const SLACKS = (:entropic, :exact)
+const METRICS = (:squared_euclidean, :euclidean, :manhattan)
+const ELEMENTS = (Float64, Float32)
 const SENSES = (>=, <=, ==)
 
 const ROW_MAJOR, COLUMN_MAJOR = Int32(0), Int32(1)
@@ -46,6 +48,18 @@ function one_based(message::String)
 end
 
 last_message() = one_based(c_string(:conot_last_error))
+
+# `@call conot_name(handle, value::CType, ...)` gives the status, or throws for an error. Handles need no type.
+# Ctrl-C waits for the call to return, since its exception must not unwind through the library.
+macro call(call::Expr)
+    typed = [Meta.isexpr(argument, :(::)) ? argument.args : [argument, :(Ptr{Cvoid})] for argument in call.args[2:end]]
+    values, types = [esc(first(argument)) for argument in typed], map(last, typed)
+    return quote
+        disable_sigint() do
+            check(ccall(c_function($(QuoteNode(call.args[1]))), Int32, ($(types...),), $(values...)))
+        end
+    end
+end
 
 function check(code::Int32)
     code >= 0 && return code

@@ -48,7 +48,7 @@ end
     round_trip(value) = deserialize(IOBuffer(sprint(serialize, value)))
     single, reusable = solve(HALVES, HALVES, SWAP; eta=1000), solve!(crossing_solver(0.1))
     @test deepcopy(single).plan ≈ crossed(0)
-    @test round_trip(reusable).plan ≈ crossed(0.1)
+    test_refused(() -> round_trip(reusable).plan, ArgumentError, "serialized")
     test_refused(() -> round_trip(single).plan, ArgumentError, "serialized")
     @test single.plan == round_trip(single).plan
 end

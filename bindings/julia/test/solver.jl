@@ -68,9 +68,20 @@ end
     test_refused(() -> solve!(capped_solver(memory_limit=1)), ConOT.LibraryError, "CONOT_ERROR_MEMORY")
 end
 
+@testset "a $duplicate goes its own way" for duplicate in Any[copy, deepcopy]
+    calls = Ref(0)
+    solver = crossing_solver(0.1; callback=info -> calls[] += 1)
+    solve!(solver)
+    twin, calls[] = duplicate(solver), 0
+    @test Result(twin).status === :converged
+    @test solve!(ConOT.set_constraint_bound!(twin, 1, 0.3)).plan ≈ crossed(0.3)
+    @test calls[] > 0
+    close(twin)
+    @test ConOT.plan(solver) ≈ crossed(0.1)
+end
+
 @testset "closing, and the finalizer" begin
     solver = capped_solver()
-    test_refused(() -> deepcopy(solver), ArgumentError, "cannot be copied")
     close(solver)
     close(solver)
     @test !isopen(solver)

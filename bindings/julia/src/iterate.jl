@@ -1,0 +1,46 @@
+# Keeping an iterate readable without storing its plan.
+
+mutable struct Iterate
+    # The one that found it, or a copy once that has moved on.
+    solver::Solver
+    detached::Bool
+end
+
+# These two are called with the solver's lock.
+function present_iterate(solver::Solver)::Iterate
+    lent = solver.lent.value
+    lent === nothing || return lent
+    iterate = Iterate(solver, false)
+    solver.lent = WeakRef(iterate)
+    return iterate
+end
+
+function detach_results!(solver::Solver)
+    iterate = solver.lent.value
+    iterate isa Iterate && isopen(solver) || return
+    kept = twin(solver, Watcher(), vector_bytes(solver.shape))
+    iterate.solver, iterate.detached, solver.lent = kept, true, WeakRef(nothing)
+    return
+end
+
+# Calls `read` with a solver that stands at the iterate.
+function at_iterate(read::Function, iterate::Iterate)
+    solver = iterate.solver
+    # Another task may detach it while this one waits for the lock.
+    found = lock(solver.lock) do
+        iterate.detached && return nothing
+        Some(read(still_open(solver)))
+    end
+    found === nothing || return something(found)
+    # The threads and the working memory of a reading end with this copy, so that kept results have none.
+    reader = twin(still_open(iterate.solver), Watcher(), 0)
+    try
+        return read(reader)
+    finally
+        close(reader)
+    end
+end
+
+# Closing a solver detaches its results, but serializing one drops its handle.
+still_open(solver::Solver) =
+    isopen(solver) ? solver : throw(ArgumentError("this result was serialized: read what you need from it before that"))

@@ -1,0 +1,141 @@
+# Matrices that are never stored whole.
+
+"""
+    ConOT.Matrix
+
+A cost or a constraint that is never stored whole. Make one with [`view`](@ref), [`sparse`](@ref), [`low_rank`](@ref) or
+[`points`](@ref). It never changes, and any number of solvers and threads may share it.
+"""
+mutable struct Matrix
+    pointer::Ptr{Cvoid}
+    kind::Symbol
+    shape::Dims{2}
+    storage::Storage
+end
+
+# `create(out)` calls the library.
+function new_matrix(create::Function, kind::Symbol, shape::Dims{2}, storage::Storage)
+    out = Ref(C_NULL)
+    return disable_sigint() do
+        create(out)
+        finalizer(destroy!, Matrix(out[], kind, shape, storage))
+    end
+end
+
+function destroy!(matrix::Matrix)
+    pointer, matrix.pointer = matrix.pointer, C_NULL
+    disable_sigint(() -> ccall(c_function(:conot_matrix_destroy), Cvoid, (Ptr{Cvoid},), pointer))
+end
+
+function Base.unsafe_convert(::Type{Ptr{Cvoid}}, matrix::Matrix)
+    matrix.pointer == C_NULL && throw(ArgumentError("this ConOT.Matrix was serialized or finalized: make it anew"))
+    return matrix.pointer
+end
+
+Base.size(matrix::Matrix) = matrix.shape
+Base.size(matrix::Matrix, dimension::Integer) = matrix.shape[dimension]
+Base.broadcastable(matrix::Matrix) = Ref(matrix)
+Base.deepcopy_internal(matrix::Matrix, ::IdDict) = matrix
+
+"""
+    view(array) -> ConOT.Matrix
+
+Read a strided matrix of `Float64` or `Float32`, or its transpose, in place, and keep it alive. Do not write to it while
+a solver or a result may read it. After overwriting it, give the solver a new view.
+"""
+function view(@nospecialize(array))
+    turned = array isa Union{Adjoint,Transpose}
+    strided = turned ? parent(array) : array
+    strided isa Union{StridedMatrix{Float64},StridedMatrix{Float32}} ||
+        refuse("array", array, "a strided matrix of Float64 or Float32")
+    rows, cols = size(array)::Dims{2}
+    row_stride, col_stride = (turned ? reverse(strides(strided)) : strides(strided))::Dims{2}
+    element, data = choice("element", eltype(strided), ELEMENTS), Ptr{Cvoid}(pointer(strided))::Ptr{Cvoid}
+    return new_matrix(:view, (rows, cols), Storage(0, strided)) do out
+        @call conot_matrix_view(rows::Csize_t, cols::Csize_t, data::Ptr{Cvoid}, element::Int32, row_stride::Cptrdiff_t,
+                                col_stride::Cptrdiff_t, out::Ref{Ptr{Cvoid}})
+    end
+end
+
+"""
+    sparse(matrix; fill=0) -> ConOT.Matrix
+    sparse(i, j, value, rows, cols; fill=0) -> ConOT.Matrix
+
+Copy the stored cells of a sparse matrix, or the cells `[i[k], j[k]] = value[k]`, where repeats add up. The other cells
+hold `fill`. With `Inf`, a cost allows only the listed cells.
+"""
+function sparse(@nospecialize(matrix); fill=0)
+    matrix isa AbstractMatrix && is_sparse(matrix) || refuse("matrix", matrix, "a sparse matrix")
+    stored = matrix isa SparseMatrixCSC ? matrix : SparseArrays.sparse(matrix)
+    return sparse(findnz(stored)..., size(matrix)...; fill=fill)
+end
+
+function sparse(i, j, value, rows, cols; fill=0)
+    @nospecialize
+    shape, count = checked_shape(rows, cols), vector_length("value", value)
+    return listed_matrix(shape, zero_based("i", i, count, shape[1]), zero_based("j", j, count, shape[2]),
+                         dense_vector("value", value, count), real_number("fill", fill))
+end
+
+function listed_matrix(shape::Dims{2}, i::Vector{Int64}, j::Vector{Int64}, value::Vector{Float64}, fill::Float64)
+    collect_dead_handles()
+    return new_matrix(:sparse, shape, Storage(2 * sizeof(value))) do out
+        @call conot_matrix_sparse(shape[1]::Csize_t, shape[2]::Csize_t, i::Ptr{Int64}, j::Ptr{Int64},
+                                  value::Ptr{Float64}, length(value)::Csize_t, fill::Float64, out::Ref{Ptr{Cvoid}})
+    end
+end
+
+"""
+    low_rank(left, right) -> ConOT.Matrix
+
+`left * right'`, from copies of factors of the sizes `(rows, rank)` and `(cols, rank)`. A vector is one column.
+"""
+function low_rank(@nospecialize(left), @nospecialize(right))
+    return matrix_of_tables(:low_rank, "left", left, "right", right) do rows, cols, rank, a, b, out
+        @call conot_matrix_low_rank(rows::Csize_t, cols::Csize_t, rank::Csize_t, a::Ptr{Float64}, b::Ptr{Float64},
+                                    out::Ref{Ptr{Cvoid}})
+    end
+end
+
+"""
+    points(source, target; metric=:squared_euclidean) -> ConOT.Matrix
+
+The distances between copies of points of the sizes `(rows, dim)` and `(cols, dim)`. A vector is one column. The metric
+may also be `:euclidean` or `:manhattan`.
+"""
+function points(@nospecialize(source), @nospecialize(target); metric=:squared_euclidean)
+    code = choice("metric", metric, METRICS)
+    return matrix_of_tables(:points, "source", source, "target", target) do rows, cols, dim, a, b, out
+        @call conot_matrix_points(rows::Csize_t, cols::Csize_t, dim::Csize_t, a::Ptr{Float64}, b::Ptr{Float64},
+                                  code::Int32, out::Ref{Ptr{Cvoid}})
+    end
+end
+
+function matrix_of_tables(create::Function, kind::Symbol, first_name::String, first, second_name::String, second)
+    @nospecialize first second
+    a, b = row_major(first_name, first), row_major(second_name, second)
+    (width, rows), cols = size(a), size(b, 2)
+    size(b, 1) == width || throw(DimensionMismatch(
+        "$first_name has size $(size(first)) and $second_name $(size(second)), but they need equally many columns"))
+    collect_dead_handles()
+    return new_matrix(out -> create(rows, cols, width, a, b, out), kind, (rows, cols), Storage(sizeof(a) + sizeof(b)))
+end
+
+# The one place where a caller's matrix becomes a cost or a constraint. Dense cells may share the caller's memory.
+function checked_matrix(name::String, @nospecialize(matrix), shape::Dims{2})::Union{Matrix,Cells}
+    if matrix isa Matrix
+        check_size(name, size(matrix), shape)
+        return matrix
+    end
+    check_array(name, matrix, shape)
+    is_sparse(matrix) || return cells_of(matrix)
+    try
+        return sparse(matrix)
+    catch exception
+        exception isa ArgumentError || rethrow()
+        throw(ArgumentError("in $name, $(exception.msg)"))
+    end
+end
+
+storage_of(matrix::Matrix) = matrix.storage
+storage_of(cells::Cells) = Storage(sizeof(cells.data))
