@@ -6,7 +6,7 @@ import operator
 import sys
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from ._records import Floats
 # The common ones come first, since asking an abstract class is slow.
 REAL_TYPES = (float, int, numbers.Real, Decimal, np.bool_)
 REAL_KINDS = "biuf"
+DOUBLE = np.dtype(np.float64)
 
 
 class SparseLike(Protocol):
@@ -30,6 +31,11 @@ def is_sparse(value: object) -> bool:
     # Whoever has a sparse matrix has imported scipy already.
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and bool(sparse.issparse(value))
+
+
+def is_ready(value: object) -> TypeGuard[Floats]:
+    """Whether the library can take it as it is. Asked first, because the general checks show in a small solve."""
+    return type(value) is np.ndarray and value.dtype is DOUBLE and value.flags.carray
 
 
 def real_array(name: str, value: Any) -> NDArray[Any]:
@@ -60,6 +66,8 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
 
 def vector(name: str, value: object, length: int | None = None) -> Floats:
     """Contiguous doubles, which may be `value` itself."""
+    if length is None and is_ready(value) and value.ndim == 1 and value.size:
+        return value
     array = real_array(name, value)
     if length is None and (array.ndim != 1 or array.size == 0):
         raise ValueError(f"{name} has shape {array.shape}, but needs shape (n,) with n > 0")
@@ -120,6 +128,8 @@ def listed_cells(cells: Any, shape: object) -> tuple[tuple[int, ...], NDArray[np
 
 
 def number(name: str, value: Any) -> float:
+    if type(value) is float:
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if not isinstance(value, REAL_TYPES):
@@ -151,7 +161,7 @@ def choice(name: str, value: object, choices: tuple[str, ...]) -> int:
 
 def fields(name: str, value: object, *names: str) -> tuple[Any, ...]:
     """The items of a tuple or a list that has one for each name."""
-    if isinstance(value, tuple | list) and len(value) == len(names):
+    if isinstance(value, (tuple, list)) and len(value) == len(names):
         return tuple(value)
     found = f"{len(value)} items" if isinstance(value, tuple | list) else type(value).__name__
     raise TypeError(f"{name} must be a tuple ({', '.join(names)}), not {found}")

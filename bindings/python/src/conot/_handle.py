@@ -13,7 +13,7 @@ from . import _library as library
 from ._library import COLUMN_MAJOR, FUNCTIONS, ROW_MAJOR, SENSES, STATUSES, address
 from ._matrix import Matrix, checked
 from ._options import Setting
-from ._records import Bounds, Duals, Floats, Info, SparsePlan, Status
+from ._records import Bounds, Duals, Floats, SparsePlan, Status
 
 # What the library raises, after which nothing has changed.
 REFUSALS = (ValueError, MemoryError, RuntimeError)
@@ -120,10 +120,10 @@ class Handle:
     def set_duals(self, duals: Duals) -> None:
         self.call("set_duals", *buffers(*duals))
 
-    def info(self) -> Info:
+    def info(self) -> library.RawInfo:
         info = library.RawInfo()
         self.call("get_info", byref(info), sizeof(info))
-        return info.decode()
+        return info
 
     def variables(self, getter: str) -> Duals:
         """The duals, the gradient or the certificate."""
@@ -138,7 +138,7 @@ class Handle:
 
     def plan(self, getter: str = "get_plan") -> Floats:
         plan = np.empty(self.shape)
-        if self.call(getter, *matrix_buffer(plan)) is Status.INFEASIBLE:
+        if self.call(getter, address(plan), plan.size, ROW_MAJOR) is Status.INFEASIBLE:
             raise ValueError(library.text("last_error"))
         return plan
 

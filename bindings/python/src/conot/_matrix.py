@@ -124,6 +124,8 @@ ConstraintLike = tuple[MatrixLike, str, SupportsFloat]
 
 def checked(name: str, value: Any, shape: tuple[int, int]) -> Matrix | NDArray[Any]:
     """A cost or a constraint as a `Matrix`, or as doubles in row-major or column-major order."""
+    if convert.is_ready(value) and value.shape == shape:
+        return value
     sparse = convert.is_sparse(value)
     given = value if sparse or isinstance(value, Matrix) else convert.real_array(name, value)
     if given.shape != shape:

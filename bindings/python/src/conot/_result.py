@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from . import _convert as convert
 from ._handle import Handle
 from ._iterate import Iterate
+from ._library import STATUSES, RawInfo
 from ._records import Bounds, Duals, Floats, Info, SparsePlan, Status
 
 if TYPE_CHECKING:
@@ -32,23 +33,23 @@ class Result:
     Whatever takes a pass over the cells, such as `plan`, is computed when it is first asked for.
 
     Attributes:
-        info: the counts, the residual, the final eta and the objectives.
         message: why the solve did not converge, or "".
         certificate: if the problem is infeasible, numbers that prove it; otherwise None.
     """
 
     def __init__(
-        self, iterate: Iterate, shape: tuple[int, int], info: Info, message: str, certificate: Duals | None
+        self, iterate: Iterate, shape: tuple[int, int], info: RawInfo, message: str, certificate: Duals | None
     ) -> None:
         self._iterate, self._shape = iterate, shape
-        self.info = info
+        self._info = info
         self.message = message
         self.certificate = certificate
 
     @property
     def status(self) -> Status:
         """How the solve ended."""
-        return self.info.status
+        code: int = self._info.status
+        return STATUSES[code]
 
     @property
     def converged(self) -> bool:
@@ -58,7 +59,12 @@ class Result:
     @property
     def cost(self) -> float:
         """The sum of cost times plan, without the entropy."""
-        return self.info.cost
+        return float(self._info.cost)
+
+    @cached_property
+    def info(self) -> Info:
+        """The counts, the residual, the final eta and the objectives."""
+        return self._info.decode()
 
     @cached_property
     def duals(self) -> Duals:

@@ -10,6 +10,7 @@ from . import _convert as convert
 from ._convergence import report
 from ._handle import Handle
 from ._iterate import Iterate
+from ._library import STATUSES
 from ._matrix import ConstraintLike, MatrixLike
 from ._options import Callback, Options, settings
 from ._records import Duals, Floats, Info, Status
@@ -58,7 +59,7 @@ class Solver:
     def info(self) -> Info:
         """Progress, and the figures of the present iterate."""
         with self._handle.lock:
-            return self._handle.info()
+            return self._handle.info().decode()
 
     def set_marginals(self, source: ArrayLike, target: ArrayLike) -> None:
         """Replaces the mass of each row and each column."""
@@ -142,13 +143,14 @@ class Solver:
         with self._handle.lock:
             handle = self._handle
             info = handle.info()
+            status = STATUSES[info.status]
             iterate = self._lent() if self._lent else None
             if iterate is None:
                 iterate = Iterate(handle)
                 self._lent = weakref.ref(iterate)
-            if info.status in SILENT_STATUSES:
+            if status in SILENT_STATUSES:
                 return Result(iterate, handle.shape, info, "", None)
-            return Result(iterate, handle.shape, info, self._message, self._certificate(info.status))
+            return Result(iterate, handle.shape, info, self._message, self._certificate(status))
 
     def apply(self, v: ArrayLike, *, transpose: bool = False) -> Floats:
         """`plan @ v`, or `plan.T @ v`, at the present iterate. The dense plan is not formed."""
@@ -175,7 +177,7 @@ class Solver:
         self._message = "an exception stopped the solve: solve again to carry on"
         status, self._message = advance(handle, function, listeners)
         if progress and status is not Status.RUNNING:
-            progress.finish(self._handle.info())
+            progress.finish(self._handle.info().decode())
         return status
 
     def _certificate(self, status: Status) -> Duals | None:
