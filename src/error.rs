@@ -18,6 +18,9 @@ pub enum Error {
     /// Memory could not be allocated, or the memory limit is too low.
     #[error("{0}")]
     Memory(String),
+    /// The method cannot solve this kind of problem.
+    #[error("{0}")]
+    Unsupported(String),
 }
 
 /// The result of a call that can be refused.

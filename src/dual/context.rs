@@ -22,6 +22,8 @@ pub struct Context<'a> {
     pub problem: &'a Problem,
     pub team: &'a Team,
     pub counts: Counts,
+    /// The share of its mass by which a row with constraint families may stay unbalanced.
+    pub row_accuracy: f64,
     /// Asked between passes and between conjugate-gradient iterations.
     wants_to_stop: Option<&'a mut dyn FnMut() -> bool>,
     stopping: bool,
@@ -29,7 +31,7 @@ pub struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(problem: &'a Problem, team: &'a Team) -> Self {
-        Self { problem, team, counts: Counts::default(), wants_to_stop: None, stopping: false }
+        Self { problem, team, counts: Counts::default(), row_accuracy: 0.0, wants_to_stop: None, stopping: false }
     }
 
     pub fn watched(self, counts: Counts, wants_to_stop: &'a mut dyn FnMut() -> bool) -> Self {

@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::balance::project;
 use super::{Context, Duals, Reach, Rows};
 use crate::error::Result;
 use crate::kernel::Affine;
+use crate::matrix::Columns;
 use crate::memory::{self, carve, carve_padded};
 use crate::parallel::{Blocks, Reduction};
 
@@ -16,6 +18,8 @@ pub struct SparseRows {
     pub cols: Vec<u32>,
     pub values: Vec<f64>,
     pub blocks: Blocks,
+    /// Row after row, a vector on its cells for each family of row constraints: see `Balancer::write_basis`.
+    pub basis: Vec<f64>,
 }
 
 impl SparseRows {
@@ -24,6 +28,7 @@ impl SparseRows {
         self.starts.push(0);
         self.cols.clear();
         self.values.clear();
+        self.basis.clear();
         self
     }
 
@@ -51,6 +56,11 @@ impl SparseRows {
 
     pub fn columns_of(&self, i: usize) -> &[u32] {
         &self.cols[self.cells_of(i..i + 1)]
+    }
+
+    pub fn basis_of(&self, i: usize) -> &[f64] {
+        let families = self.basis.len() / self.cols.len().max(1);
+        &self.basis[self.starts[i] * families..self.starts[i + 1] * families]
     }
 
     pub fn longest_block(&self) -> usize {
@@ -103,7 +113,7 @@ pub enum Coupling<'a> {
 
 impl Coupling<'_> {
     /// `out_j = sum over i of Q_ij (x_j - mean_i)` with `mean_i = (Q x)_i / row_sums_i`, which is
-    /// `(diag(Q' 1) - Q' diag(row_sums)^-1 Q) x` in a form that does not cancel.
+    /// `(diag(Q' 1) - Q' diag(row_sums)^-1 Q) x` in a form that does not cancel. Row families take out more than the mean.
     /// Unless `means` is empty, its entries are added to those means, and it receives the results.
     pub fn multiply(
         self,
@@ -117,6 +127,16 @@ impl Coupling<'_> {
         let blocks = if let Self::Sparse(cells) = self { &cells.blocks } else { &problem.blocks };
         let parts = blocks.split(means, usize::from(!means.is_empty()));
         match self {
+            Self::Sparse(cells) if !cells.basis.is_empty() => {
+                cx.team.reduce(Reduction::Sum, parts, width, out, |(rows, _), out, scratch| {
+                    for i in rows {
+                        let (cols, free) = cells.row(i);
+                        Columns::Listed(cols).gather(x, scratch);
+                        project(free, row_sums[i], cells.basis_of(i), &mut scratch[..cols.len()]);
+                        cols.iter().zip(free).zip(&*scratch).for_each(|((&j, free), x)| out[j as usize] += free * x);
+                    }
+                })
+            }
             Self::Sparse(cells) => cx.team.reduce(Reduction::Sum, parts, 0, out, |(rows, means), out, _| {
                 let out = &mut out[..width];
                 with_means(rows, means, |i, shift| {

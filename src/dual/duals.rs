@@ -1,7 +1,7 @@
 //! The dual variables.
 
 use super::Context;
-use crate::problem::{Kind, Problem, Slack, Vectors};
+use crate::problem::{Problem, Vectors};
 
 /// The duals as a frozen base plus a small correction: `(u, v, b) = eta * base + correction`.
 ///
@@ -24,23 +24,39 @@ impl Duals {
         self.eta * self.base.constraints[k] + self.correction.constraints[k]
     }
 
-    /// The duals in units of cost, with `offset` taken out of the exponent.
-    pub fn in_cost_units(&self, offset: f64) -> Vectors {
-        let fold = |base: &[f64], correction: &[f64], offset: f64| {
-            base.iter().zip(correction).map(|(base, correction)| base + (correction - offset) / self.eta).collect()
-        };
-        Vectors {
-            rows: fold(&self.base.rows, &self.correction.rows, offset),
-            cols: fold(&self.base.cols, &self.correction.cols, 0.0),
-            constraints: (0..self.base.constraints.len()).map(|k| self.multiplier(k) / self.eta).collect(),
+    /// One of `(u, v, b, the row families' duals)`.
+    pub fn total(&self, part: usize, index: usize) -> f64 {
+        self.eta * self.base.parts()[part][index] + self.correction.parts()[part][index]
+    }
+
+    /// Whether a dual that must keep its sign is at 0.
+    pub fn rests(&self, problem: &Problem, part: usize, index: usize) -> bool {
+        let sign = problem.required_sign(part, index);
+        sign != 0.0 && sign * self.total(part, index) <= 0.0
+    }
+
+    pub fn in_cost_units(&self) -> Vectors {
+        let mut all = self.base.clone();
+        for (base, correction) in
+            all.parts_mut().into_iter().flatten().zip(self.correction.parts().into_iter().flatten())
+        {
+            *base = if self.eta * *base + correction == 0.0 { 0.0 } else { *base + correction / self.eta };
         }
+        all
+    }
+
+    /// The same, with `offset` taken out of every exponent.
+    pub fn in_cost_units_less(&self, problem: &Problem, offset: f64) -> Vectors {
+        let mut lowered = self.clone();
+        problem.raise(&mut lowered.correction, -offset);
+        lowered.in_cost_units()
     }
 
     /// Whether they are finite in units of cost, with room to be added up.
     pub fn fit_in_doubles(&self, cx: &Context) -> bool {
-        let Vectors { rows, cols, constraints } = self.in_cost_units(0.0);
+        let Vectors { rows, cols, constraints, local } = self.in_cost_units();
         let overflows = |dual: &f64| !(4.0 * dual).is_finite();
-        cx.team.sum_rows(rows.iter().map(|x| f64::from(overflows(x)))) == 0.0
+        cx.team.sum_rows(rows.iter().chain(&local).map(|x| f64::from(overflows(x)))) == 0.0
             && !cols.iter().chain(&constraints).any(overflows)
     }
 
@@ -53,18 +69,28 @@ impl Duals {
         change
     }
 
-    /// A step along `direction`. A multiplier that must not be negative lands on exactly 0.
+    /// A step along `direction`. A dual that must keep its sign lands on exactly 0.
     pub fn moved(&self, problem: &Problem, length: f64, direction: &Vectors) -> Self {
         let mut moved = self.clone();
         moved.correction.add_scaled(length, direction);
-        for (k, constraint) in problem.constraints.iter().enumerate() {
-            let frozen = self.eta * self.base.constraints[k];
-            let rounding = 4.0 * f64::EPSILON * (frozen.abs() + self.correction.constraints[k].abs());
-            if constraint.kind == Kind::Inequality(Slack::Exact) && moved.multiplier(k) <= rounding {
-                moved.correction.constraints[k] = -frozen;
+        for part in problem.signed_parts() {
+            for (index, (base, correction)) in
+                self.base.parts()[part].iter().zip(self.correction.parts()[part]).enumerate()
+            {
+                let (sign, frozen) = (problem.required_sign(part, index), self.eta * base);
+                if sign != 0.0
+                    && sign * moved.total(part, index) <= 4.0 * f64::EPSILON * (frozen.abs() + correction.abs())
+                {
+                    moved.correction.parts_mut()[part][index] = -frozen;
+                }
             }
         }
         moved
+    }
+
+    /// With those that have the wrong sign at 0.
+    pub fn with_signs(&self, problem: &Problem) -> Self {
+        self.moved(problem, 0.0, &Vectors::default())
     }
 
     /// Moves as much of the correction into the base as the base can resolve.
@@ -84,8 +110,8 @@ impl Duals {
 
     /// The paper's change of stage: `x`, `y` and `a` stay as they are.
     pub fn at_eta(&self, problem: &Problem, eta: f64) -> Self {
-        let mut duals = Self::from_base(problem, eta, self.in_cost_units(-1.0).centred());
-        duals.correction.rows.fill(-1.0);
+        let mut duals = Self::from_base(problem, eta, problem.centred(self.in_cost_units_less(problem, -1.0)));
+        problem.raise(&mut duals.correction, -1.0);
         duals
     }
 }

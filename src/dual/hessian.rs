@@ -1,15 +1,21 @@
 //! The Newton system with the rows eliminated, solved by conjugate gradients. Its unknowns are `v` and `b`.
 
 use super::sparsifier::Sparsifier;
-use super::{Context, Coupling, Curvature};
+use super::{Context, Coupling, Curvature, direct};
 use crate::error::Result;
-use crate::linalg::{DenseFactor, LaplacianFactor, LinearSystem, Progress, add_scaled, conjugate_gradients, dot};
+use crate::linalg::{
+    DenseFactor, LaplacianFactor, LinearSystem, Progress, SparseFactor, add_scaled, conjugate_gradients, dot,
+};
 use crate::problem::Vectors;
 
 /// Iterations with the diagonal that cost about as much as making the sparse factor.
 const DIAGONAL_ITERATIONS: usize = 25;
 /// The same where each of them is a pass.
 const STREAMED_DIAGONAL_ITERATIONS: usize = 4;
+/// With row families, those with the Laplacian's factor that cost about as much as making the direct one.
+const LAPLACIAN_ITERATIONS: usize = 40;
+/// Far above any mass.
+const PINNED: f64 = 1e30;
 /// An inexact direction still ascends, so the next Newton step is a better use of more time than this.
 const MOST_ITERATIONS: usize = 300;
 
@@ -17,6 +23,7 @@ const MOST_ITERATIONS: usize = 300;
 /// constraints' hits added.
 pub struct Hessian<'a> {
     pub coupling: Coupling<'a>,
+    /// What eliminating each row's `u` divides by. Infinite where `u` cannot move.
     pub row_sums: &'a [f64],
     pub col_sums: &'a [f64],
     /// What the columns' diagonal has beyond the coupling: dropped cells and damping.
@@ -24,6 +31,8 @@ pub struct Hessian<'a> {
     pub curvature: &'a Curvature,
     /// What the constraints' diagonal has beyond the curvature: slacks and damping.
     pub stiffness: Vec<f64>,
+    /// The steps of some columns are prescribed. Empty if none is.
+    pub held_cols: Vec<Option<f64>>,
 }
 
 /// When a solve may end: at this share of the right-hand side, in the norm of the residual.
@@ -39,6 +48,10 @@ pub struct Preconditioner {
     state: State,
     factor: LaplacianFactor,
     sparsifier: Sparsifier,
+    /// With row families, the Laplacian's factor has proved too weak.
+    needs_direct: bool,
+    direct: Option<SparseFactor>,
+    bytes: usize,
     /// Cells below this stay out of the factor.
     threshold: f64,
     /// The last solve ran out of iterations.
@@ -54,12 +67,14 @@ enum State {
 }
 
 impl Preconditioner {
-    pub fn reset(&mut self, threshold: f64) {
+    pub fn reset(&mut self, threshold: f64, bytes: usize) {
         (self.state, self.failed, self.threshold) = (State::Diagonal, false, threshold);
+        (self.needs_direct, self.direct, self.bytes) = (false, None, bytes);
     }
 
     /// Must follow every change of the Hessian.
     pub fn expire(&mut self) {
+        self.direct = None;
         if self.state == State::Factored {
             self.state = State::FactorDue;
         }
@@ -93,11 +108,11 @@ impl Hessian<'_> {
             goal: 0.0,
         };
 
-        let mut x: Vec<f64> =
-            std::iter::repeat_n(0.0, cols).chain(held.iter().map(|step| step.unwrap_or(0.0))).collect();
+        let of_cols = (0..cols).map(|j| self.held_cols.get(j).copied().flatten());
+        let mut x: Vec<f64> = of_cols.chain(held.iter().copied()).map(|step| step.unwrap_or(0.0)).collect();
         let mut residual = [&right.cols[..], &right.constraints].concat();
         system.mask(&mut residual);
-        if x[cols..].iter().any(|&step| step != 0.0) {
+        if x.iter().any(|&step| step != 0.0) {
             let mut image = vec![0.0; x.len()];
             system.multiply(&x, &mut image)?;
             add_scaled(&mut residual, -1.0, &image);
@@ -105,7 +120,13 @@ impl Hessian<'_> {
         system.goal = accuracy.relative * system.norm(&residual);
         system.run(&mut x, &mut residual, memory)?;
         let constraints = x.split_off(cols);
-        Ok(Vectors { rows: Vec::new(), cols: x, constraints })
+        Ok(Vectors { rows: Vec::new(), cols: x, constraints, local: Vec::new() })
+    }
+
+    /// For a preconditioner, in which a held column is grounded so firmly that it does not move.
+    fn pinned_ground(&self) -> impl Iterator<Item = f64> {
+        let is_held = |j: usize| self.held_cols.get(j).is_some_and(Option::is_some);
+        self.ground.iter().enumerate().map(move |(j, &ground)| if is_held(j) { PINNED } else { ground })
     }
 
     fn inverse_diagonal(&self, cx: &Context) -> Result<Vec<f64>> {
@@ -123,6 +144,7 @@ impl Hessian<'_> {
 enum Columns<'a> {
     Diagonal(Vec<f64>),
     Factor(&'a LaplacianFactor),
+    Direct(&'a mut SparseFactor),
 }
 
 struct System<'a, 'b> {
@@ -156,23 +178,37 @@ impl<'a> System<'a, '_> {
                 return Ok(());
             }
         }
-        if memory.state != State::Factored {
-            // Rows that have dropped cells ground their columns too.
-            let mut ground = vec![0.0; self.hessian.ground.len()];
-            Coupling::Sparse(cells).multiply(
-                self.cx,
-                self.hessian.row_sums,
-                &vec![1.0; ground.len()],
-                &mut [],
-                &mut ground,
-            )?;
-            ground.iter_mut().zip(&self.hessian.ground).for_each(|(ground, own)| *ground = ground.max(0.0) + own);
-            let edges = memory.sparsifier.edges(cells, self.hessian.row_sums, &ground, memory.threshold)?;
-            memory.factor.factor(edges, ground)?;
-            self.cx.problem.check_headroom()?;
-            memory.state = State::Factored;
+        let Preconditioner { state, factor, sparsifier, needs_direct, direct, .. } = memory;
+        let (row_sums, may_go_direct) = (self.hessian.row_sums, !cells.basis.is_empty());
+        if !*needs_direct {
+            if *state != State::Factored {
+                // Rows that have dropped cells, or whose `u` cannot move, ground their columns too.
+                let mut ground = vec![0.0; self.hessian.ground.len()];
+                Coupling::Sparse(cells).multiply(self.cx, row_sums, &vec![1.0; ground.len()], &mut [], &mut ground)?;
+                ground
+                    .iter_mut()
+                    .zip(self.hessian.pinned_ground())
+                    .for_each(|(ground, own)| *ground = ground.max(0.0) + own);
+                factor.factor(sparsifier.edges(cells, row_sums, &ground, memory.threshold)?, ground)?;
+                self.cx.problem.check_headroom()?;
+                *state = State::Factored;
+            }
+            self.columns = Columns::Factor(factor);
+            let limit = if may_go_direct { LAPLACIAN_ITERATIONS } else { MOST_ITERATIONS };
+            memory.failed = self.iterate(x, residual, limit)?.cut_off;
+            if !(memory.failed && may_go_direct) {
+                return Ok(());
+            }
         }
-        self.columns = Columns::Factor(&memory.factor);
+        if direct.is_none() {
+            *direct = direct::factor(cells, row_sums, &self.hessian.pinned_ground().collect::<Vec<_>>(), memory.bytes)?;
+        }
+        *needs_direct = direct.is_some();
+        match direct {
+            Some(direct) => self.columns = Columns::Direct(direct),
+            None if matches!(self.columns, Columns::Factor(_)) => (),
+            None => self.columns = Columns::Diagonal(self.hessian.inverse_diagonal(self.cx)?),
+        }
         memory.failed = self.iterate(x, residual, MOST_ITERATIONS)?.cut_off;
         Ok(())
     }
@@ -184,8 +220,12 @@ impl<'a> System<'a, '_> {
     }
 
     fn mask(&self, vector: &mut [f64]) {
-        let constraints = &mut vector[self.hessian.ground.len()..];
-        constraints.iter_mut().zip(self.held).filter(|(_, step)| step.is_some()).for_each(|(entry, _)| *entry = 0.0);
+        let (cols, constraints) = vector.split_at_mut(self.hessian.ground.len());
+        cols.iter_mut()
+            .zip(&self.hessian.held_cols)
+            .chain(constraints.iter_mut().zip(self.held))
+            .filter(|(_, step)| step.is_some())
+            .for_each(|(entry, _)| *entry = 0.0);
     }
 
     fn norm(&self, vector: &[f64]) -> f64 {
@@ -221,8 +261,9 @@ impl LinearSystem for System<'_, '_> {
     fn precondition(&mut self, residual: &[f64], out: &mut [f64]) {
         out.copy_from_slice(residual);
         let (cols, constraints) = out.split_at_mut(self.hessian.ground.len());
-        match &self.columns {
-            Columns::Diagonal(inverse) => cols.iter_mut().zip(inverse).for_each(|(entry, inverse)| *entry *= inverse),
+        match &mut self.columns {
+            Columns::Direct(factor) => factor.solve_in_place(cols),
+            Columns::Diagonal(inverse) => cols.iter_mut().zip(&*inverse).for_each(|(entry, inverse)| *entry *= inverse),
             Columns::Factor(factor) => factor.solve_in_place(cols),
         }
         let full = self.cx.problem.full_constraints;
@@ -230,6 +271,7 @@ impl LinearSystem for System<'_, '_> {
         for (entry, &diagonal) in constraints.iter_mut().zip(&self.diagonal).skip(full) {
             *entry = if diagonal > 0.0 { *entry / diagonal } else { 0.0 };
         }
+        self.mask(out);
     }
 
     fn is_solved(&mut self, residual: &[f64]) -> bool {

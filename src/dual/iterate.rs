@@ -1,7 +1,6 @@
 //! Duals together with the sums of their plan, and all that follows from those sums.
 
 use super::{Context, Duals, Hits};
-use crate::linalg::dot;
 use crate::problem::{Problem, Vectors};
 
 /// A correction beyond this rounds the exponents by more than a few units in the last place.
@@ -14,12 +13,13 @@ const STRICTEST: f64 = 1e-3;
 #[derive(Clone, Default)]
 pub struct Iterate {
     pub duals: Duals,
-    /// `Q 1`, `Q' 1` and `<g, Q>`.
+    /// `Q 1`, `Q' 1`, `<g, Q>` and the row families' sums.
     pub sums: Vectors,
     /// `log(Q 1)`, which is finite also where the sum overflows or vanishes.
     pub log_row_sums: Vec<f64>,
-    /// `Q' 1` as it would be after scaling the rows. Empty unless it was asked for.
-    pub columns_after_scaling: Vec<f64>,
+    /// `Q' 1` as it would be after scaling the rows, or with families its part on the free cells. Empty unless it was asked for.
+    pub second_columns: Vec<f64>,
+    pub excess: Excess,
     /// `<|g|, Q>`.
     pub mean_sizes: Vec<f64>,
     /// What the residual divides each constraint's error by.
@@ -30,6 +30,16 @@ pub struct Iterate {
     pub skipped: f64,
     /// Empty unless it was asked for.
     pub curvature: Curvature,
+}
+
+/// The sum of `Q (z - log Q)`, which is 0 but on cells at a bound.
+#[derive(Clone, Copy, Default)]
+pub struct Excess {
+    pub value: f64,
+    /// The sum of the sizes of its terms.
+    pub size: f64,
+    /// A further part that all iterates on one support share. It is kept apart so that it rounds no difference.
+    pub offset: f64,
 }
 
 /// The constraints' part of the Hessian, with the rows eliminated. That centres `g` on its mean in each row.
@@ -72,15 +82,13 @@ impl Iterate {
             rows: missing(&problem.source.mass, &self.sums.rows),
             cols: missing(&problem.target.mass, &self.sums.cols),
             constraints: (0..self.units.len()).map(|k| self.constraint_slope(problem, k)).collect(),
+            local: missing(&problem.families.targets, &self.sums.local),
         }
     }
 
     /// The derivative of `F` along `direction`.
     pub fn slope(&self, cx: &Context, direction: &Vectors) -> f64 {
-        let gradient = self.gradient(cx.problem);
-        cx.team.sum_rows(direction.rows.iter().zip(&gradient.rows).map(|(d, g)| d * g))
-            + dot(&direction.cols, &gradient.cols)
-            + dot(&direction.constraints, &gradient.constraints)
+        direction.inner(&self.gradient(cx.problem), cx.team)
     }
 
     /// The measure of convergence. It is infinite, never NaN, where the plan overflows.
@@ -91,11 +99,27 @@ impl Iterate {
 
     /// The residual with other units for the constraints.
     pub fn error_in(&self, cx: &Context, units: &[f64]) -> f64 {
-        let Problem { source, target, .. } = cx.problem;
-        let error = cx.team.sum_rows(source.mass.iter().zip(&self.sums.rows).map(|(r, sum)| (r - sum).abs()))
-            + target.mass.iter().zip(&self.sums.cols).map(|(c, sum)| (c - sum).abs()).sum::<f64>()
-            + self.constraint_error(cx.problem, units);
+        let problem = cx.problem;
+        let of_families = self
+            .errors(problem, 3)
+            .zip(problem.families.rows.iter().cycle())
+            .map(|(error, family)| error / family.size);
+        let error = cx.team.sum_rows(self.errors(problem, 0).chain(of_families))
+            + self.errors(problem, 1).sum::<f64>()
+            + self.constraint_error(problem, units);
         if error.is_nan() { f64::INFINITY } else { error }
+    }
+
+    /// The size of the slope of each row, column or row family. It does not count where it pushes a dual that rests on its bound.
+    pub fn errors<'a>(&'a self, problem: &'a Problem, part: usize) -> impl Iterator<Item = f64> + 'a {
+        let targets: &[f64] = [&problem.source.mass[..], &problem.target.mass, &[], &problem.families.targets][part];
+        let is_signed = problem.signed_parts().contains(&part);
+        targets.iter().zip(self.sums.parts()[part]).enumerate().map(move |(index, (target, sum))| {
+            let is_idle = is_signed
+                && problem.required_sign(part, index) * (target - sum) < 0.0
+                && self.duals.rests(problem, part, index);
+            if is_idle { 0.0 } else { (target - sum).abs() }
+        })
     }
 
     pub fn constraint_error(&self, problem: &Problem, units: &[f64]) -> f64 {
@@ -110,25 +134,28 @@ impl Iterate {
     /// `F(self) - F(earlier)` at one eta, from differences of the duals, so that nothing large cancels.
     pub fn gain_over(&self, earlier: &Self, cx: &Context) -> Gain {
         let (problem, new, old) = (cx.problem, &self.duals, &earlier.duals);
-        let changes = |part: usize, mass: &'_ [f64]| -> Vec<[f64; 2]> {
-            let pairs = |of: fn(&Duals) -> &Vectors| of(new).parts()[part].iter().zip(of(old).parts()[part]);
-            let change = |((base, old_base), (correction, old_correction)): ((&f64, &f64), (&f64, &f64))| {
-                let refrozen = if base == old_base { 0.0 } else { new.eta * base.abs() };
-                [new.eta * (base - old_base) + (correction - old_correction), correction.abs() + refrozen]
+        let (change, mut sizes) = (new.minus(old), new.correction.clone());
+        let bases = new.base.parts().into_iter().flatten().zip(old.base.parts().into_iter().flatten());
+        for ((size, change), (base, old_base)) in
+            sizes.parts_mut().into_iter().flatten().zip(change.parts().into_iter().flatten()).zip(bases)
+        {
+            *size = if *change == 0.0 && problem.families.is_partial {
+                0.0
+            } else {
+                size.abs() + if base == old_base { 0.0 } else { new.eta * base.abs() }
             };
-            pairs(|d| &d.base)
-                .zip(pairs(|d| &d.correction))
-                .map(change)
-                .zip(mass)
-                .map(|(pair, mass)| pair.map(|x| x * mass))
-                .collect()
+        }
+        let (linear, size) = (problem.linear_term(&change, cx.team), problem.dual_size(&sizes, cx.team));
+        let offsets = if self.excess.offset == earlier.excess.offset {
+            [0.0; 2]
+        } else {
+            [self.excess.offset, earlier.excess.offset]
         };
-        let (rows, cols) = (changes(0, &problem.source.mass), changes(1, &problem.target.mass));
-        let [linear, size] =
-            [0, 1].map(|at| cx.team.sum_rows(rows.iter().map(|x| x[at])) + cols.iter().map(|x| x[at]).sum::<f64>());
+        let excess = (self.excess.value - earlier.excess.value) + (offsets[0] - offsets[1]);
+        let size = size + earlier.excess.size + offsets[0].abs() + offsets[1].abs();
         let grown = cx.team.sum_rows(self.sums.rows.iter().zip(&earlier.sums.rows).map(|(new, old)| new - old));
         let (slacks, old_slacks) = (self.total_slack(problem), earlier.total_slack(problem));
-        Gain { value: linear - grown - (slacks - old_slacks), noise: SUM_ROUNDING * (1.0 + size + old_slacks) }
+        Gain { value: linear - grown - excess - (slacks - old_slacks), noise: SUM_ROUNDING * (1.0 + size + old_slacks) }
     }
 
     /// Whether `F` is clearly lower here than at `other`, or is not a number.
@@ -150,22 +177,23 @@ impl Iterate {
             .map(movable)
             .zip(&self.mean_sizes)
             .map(|(b, size)| b * size);
-        let rows = cx.team.max_rows(correction.rows.iter().zip(&base.rows).map(movable));
+        let rows = cx.team.max_rows(
+            correction.rows.iter().zip(&base.rows).chain(correction.local.iter().zip(&base.local)).map(movable),
+        );
         correction.cols.iter().zip(&base.cols).map(movable).chain(constraints).fold(rows, f64::max) > LARGE_CORRECTION
     }
 
     /// The primal and the dual objective, for a total mass of 1.
     pub fn objectives(&self, cx: &Context) -> (f64, f64) {
         let (problem, eta) = (cx.problem, self.duals.eta);
-        let duals = self.duals.in_cost_units(0.0);
+        let duals = self.duals.in_cost_units();
         // <C, Q> + <Q, log Q> / eta, in which the cost cancels.
-        let plan_terms = cx.team.sum_rows(self.sums.rows.iter().zip(&duals.rows).map(|(sum, x)| sum * x))
-            + dot(&self.sums.cols, &duals.cols)
-            + dot(&self.sums.constraints, &duals.constraints);
+        let excess = self.excess.value + self.excess.offset;
+        let plan_terms = duals.inner(&self.sums, cx.team) - excess / eta;
         let linear = problem.linear_term(&duals, cx.team);
         (
             plan_terms + self.slack_entropy(problem) / eta,
-            linear + (1.0 - self.total(cx) - self.total_slack(problem)) / eta,
+            linear + (1.0 - self.total(cx) - excess - self.total_slack(problem)) / eta,
         )
     }
 }

@@ -2,11 +2,18 @@
 //!
 //! In the scaled problem, with `u = eta x`, `v = eta y` and `b = eta a`, the plan is `Q = exp(z)`, where
 //! `z = u + v - eta C + sum of b g`, and the function to maximise is `F = <r, u> + <c, v> - sum Q - sum of slacks`.
+//!
+//! The constraint families stay within this form. Row constraints add duals that belong to one row, like `u`. Partial transport
+//! keeps `u` and `v` below 0, and adds a constraint on the total. Bounds clamp `Q`, and take `sum Q (z - log Q)` off `F`.
 
+mod balance;
 mod context;
 mod coupling;
+mod direct;
 mod duals;
 mod envelope;
+mod family_support;
+mod family_sweep;
 mod hessian;
 mod hits;
 mod iterate;
@@ -15,6 +22,7 @@ mod pilot;
 mod reach;
 mod reader;
 mod rescue;
+mod root;
 mod scaling;
 mod screen;
 mod slack;
@@ -36,6 +44,7 @@ pub use pilot::Pilot;
 pub use reach::{Depth, Reach};
 pub use reader::{Row, Rows, Spot};
 pub use rescue::ThinColumns;
+pub use root::Root;
 pub use scaling::{column_maxima, mended, repaired, row_maxima, scale_columns, scale_rows, starting_duals};
 pub use screen::{Cut, Screen};
 pub use slack::bounded_direction;

@@ -1,10 +1,11 @@
 //! A look at a few rows, to learn how sharp the plan is before a pass over all of them.
 
+use super::family_sweep::RowSettler;
 use super::{Context, Duals, Reach, Row, Rows};
 use crate::error::Result;
 use crate::kernel::Simd;
 use crate::matrix::Extremes;
-use crate::memory::{Buffer, carve};
+use crate::memory::{self, Buffer, carve, padded};
 use crate::problem::Vectors;
 use crate::random;
 
@@ -13,6 +14,8 @@ const ONE_ROW_IN: usize = 40;
 const ROW_LIMITS: (usize, usize) = (8, 64);
 /// Very long rows say as much with fewer, and the short rows of a sparse cost need more: about this many cells at most and least.
 const CELL_LIMITS: (usize, usize) = (4000, 2 << 20);
+/// A row with constraint families is balanced to this share of its mass.
+const ROUGH_BALANCE: f64 = 1e-3;
 /// Bisection ends within this share of the cells that it has to add, or after this many halvings.
 const COUNT_TOLERANCE: f64 = 0.1;
 const HALVINGS: usize = 24;
@@ -61,12 +64,24 @@ impl Pilot {
     /// Reads the depths after scaling the rows.
     pub fn look(&mut self, cx: &Context, duals: &Duals) -> Result<()> {
         let (problem, simd) = (cx.problem, cx.team.simd);
-        let mut exps = vec![0.0; problem.cols()];
-        self.read(cx, duals, |Row { index, z, top, log_masses, .. }| {
-            let log_mass = problem.source.log_mass[*index];
-            let shift = log_mass - *top - simd.exp_and_sums(z, *top, z, &[], &mut exps[..z.len()]).0.ln();
-            let floors = log_masses.iter().map(|&column| if column < log_mass { column } else { log_mass });
-            z.iter_mut().zip(floors).for_each(|(z, floor)| *z += shift - floor);
+        let (reach, is_balanced) = (Reach::ALL, problem.families.any());
+        let mut scratch =
+            memory::zeros(padded(problem.cols()) * if is_balanced { RowSettler::buffers(problem) } else { 1 })?;
+        let raise = |row: &mut Row, shift: f64| {
+            let log_mass = problem.source.log_mass[row.index];
+            let floors = row.log_masses.iter().map(|&column| if column < log_mass { column } else { log_mass });
+            row.z.iter_mut().zip(floors).for_each(|(z, floor)| *z += shift - floor);
+        };
+        if is_balanced {
+            let mut settler = RowSettler::new(Rows::new(cx, duals, &reach), ROUGH_BALANCE, &mut scratch);
+            return self.read(cx, duals, |row| {
+                settler.settle(row, true, None);
+                raise(row, 0.0);
+            });
+        }
+        self.read(cx, duals, |row| {
+            let sum = simd.exp_and_sums(row.z, row.top, row.z, &[], &mut scratch[..row.z.len()]).0;
+            raise(row, problem.source.log_mass[row.index] - row.top - sum.ln());
         })
     }
 

@@ -119,7 +119,7 @@ impl Reach {
     fn search(cx: &Context, duals: &Duals, side: usize, depth: Depth) -> Result<Self> {
         let (Depth::Best(below) | Depth::Scaled(below) | Depth::Unscaled(below) | Depth::Above(below)) = depth;
         let Some(geometry) = cx.problem.geometry.as_ref().filter(|_| below.is_finite()) else { return Ok(Self::ALL) };
-        let (problem, eta, plain) = (cx.problem, duals.eta, duals.in_cost_units(0.0));
+        let (problem, eta, plain) = (cx.problem, duals.eta, duals.in_cost_units());
         let (other, trees) = (1 - side, &geometry.trees);
         let envelopes = (0..trees[other].levels.len())
             .map(|level| Envelope::of_level(&trees[other], level, problem.points(other), plain.parts()[other]));

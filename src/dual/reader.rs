@@ -2,14 +2,15 @@
 
 use smallvec::SmallVec;
 
+use super::balance::PerFamily;
 use super::{Duals, Reach};
-use crate::kernel::{Exponents, Simd, Term};
+use crate::kernel::{Affine, Exponents, Simd, Term};
 use crate::matrix::{Columns, Cursor, Matrix};
 use crate::memory::{carve_padded, padded};
 use crate::problem::{LEAF, Problem};
 
 /// Arrays of a row's length that a reader has beside its cursors.
-const ROW_BUFFERS: usize = 5;
+const ROW_BUFFERS: usize = 6;
 
 /// Where an entry of a scattered constraint lies in a row or a support.
 #[derive(Clone, Copy)]
@@ -30,6 +31,17 @@ pub struct Row<'a> {
     /// `g` of the constraints that are read by rows.
     pub terms: SmallVec<[Term<'a>; 4]>,
     pub spots: &'a [Spot],
+    /// Of the families of row constraints.
+    pub weights: PerFamily<Affine<'a>>,
+    /// The lower and the upper bounds on `Q`.
+    pub bounds: [Option<Affine<'a>>; 2],
+}
+
+impl Row<'_> {
+    pub fn bounds_at(&self, position: usize) -> [f64; 2] {
+        let [lower, upper] = self.bounds.map(|bounds| bounds.map(|bounds| bounds.at(position)));
+        [lower.unwrap_or(0.0).max(0.0), upper.unwrap_or(f64::INFINITY)]
+    }
 }
 
 /// The rows of one problem at some duals, for any number of threads.
@@ -41,11 +53,13 @@ pub struct Rows<'a> {
     pub simd: Simd,
     /// Leaves the cost of allowed cells out of `z`.
     pub costless: bool,
+    /// Reflects a `z` above its cell's upper bound in that bound, so that it tells how near the cell is to being free.
+    pub reflected: bool,
 }
 
 impl<'a> Rows<'a> {
     pub fn new<'c: 'a>(cx: &super::Context<'c>, duals: &'a Duals, reach: &'a Reach) -> Self {
-        Self { problem: cx.problem, duals, reach, simd: cx.team.simd, costless: false }
+        Self { problem: cx.problem, duals, reach, simd: cx.team.simd, costless: false, reflected: false }
     }
 
     /// The doubles that a thread needs for a reader and for `extra` more arrays of a row's length.
@@ -82,25 +96,27 @@ pub struct RowReader<'a> {
 
 impl RowReader<'_> {
     pub fn read(&mut self, i: usize) -> Row<'_> {
-        let Rows { problem, duals: Duals { eta, base, correction }, reach, simd, costless } = self.of;
+        let Rows { problem, duals: Duals { eta, base, correction }, reach, simd, costless, reflected } = self.of;
         let is_new = problem.is_listed() || self.leaf.replace(i / LEAF) != Some(i / LEAF);
         if is_new {
             reach.list_columns(problem, i, &mut self.listed);
         }
         let columns = self.listed.as_deref().map_or(Columns::All, Columns::Listed);
-        let (len, [z, own_cost, coarse, fine, log_masses]) = (columns.count(problem.cols()), &mut self.buffers);
-        let mut matrices =
-            problem.matrices().zip(&mut self.cursors).map(|(of, cursor)| of.read(simd, i, columns, is_new, cursor));
-        let given_cost = matrices.next().expect("the cost comes first");
-        let terms: SmallVec<_> = matrices
-            .zip(&problem.constraints)
-            .enumerate()
-            .map(|(k, (values, constraint))| Term {
-                values: values.then(constraint.scale, constraint.offset),
-                coarse: base.constraints[k],
-                fine: correction.constraints[k],
-            })
+        let (len, [z, own_cost, coarse, fine, log_masses, logs]) = (columns.count(problem.cols()), &mut self.buffers);
+        let mut matrices = problem
+            .matrices()
+            .zip(&mut self.cursors)
+            .zip(problem.conversions())
+            .map(|((of, cursor), (scale, offset))| of.read(simd, i, columns, is_new, cursor).then(scale, offset));
+        let (given_cost, count) = (matrices.next().expect("the cost comes first"), problem.families.rows.len());
+        let [coarse_duals, fine_duals] = [base, correction]
+            .map(|of| of.constraints[..problem.full_constraints].iter().chain(&of.local[i * count..][..count]));
+        let mut terms: SmallVec<[Term; 4]> = coarse_duals
+            .zip(fine_duals)
+            .zip(&mut matrices)
+            .map(|((&coarse, &fine), values)| Term { values, coarse, fine })
             .collect();
+        let bounds = problem.families.bounds.each_ref().map(|bounds| bounds.as_ref().and_then(|_| matrices.next()));
 
         let (entries, of_row) = (&problem.entries, problem.entries.of_rows(i..i + 1));
         self.spots.clear();
@@ -133,6 +149,10 @@ impl RowReader<'_> {
             self.spots.iter().for_each(|spot| own_cost[spot.position] = given_cost.at(spot.position));
             top = simd.range(z).1;
         }
+        if let Some(upper) = bounds[1].filter(|_| reflected) {
+            simd.write_logs(upper, &mut logs[..len]);
+            top = simd.reflect(z, logs);
+        }
         Row {
             index: i,
             columns,
@@ -140,6 +160,8 @@ impl RowReader<'_> {
             top,
             cost: if given_cost.scale == 1.0 { given_cost.data } else { own_cost },
             log_masses: columns.gather_if(is_new, &problem.target.log_mass, log_masses),
+            weights: terms.drain(problem.full_constraints..).map(|term| term.values).collect(),
+            bounds,
             terms,
             spots: &self.spots,
         }

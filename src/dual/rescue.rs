@@ -33,11 +33,15 @@ impl<'a> ThinColumns<'a> {
             return Ok(Self { marked, reach: Reach::ALL, tops: Vec::new() });
         }
         let reach = Reach::of_columns(cx, &at.duals, Depth::Scaled(cut.depth.max(0.5 * UNSEEN)))?.restricted_to(marked);
-        Ok(Self { marked, tops: Rows::new(cx, &at.duals, &reach).column_maxima(cx)?, reach })
+        Ok(Self {
+            marked,
+            tops: Rows { reflected: true, ..Rows::new(cx, &at.duals, &reach) }.column_maxima(cx)?,
+            reach,
+        })
     }
 
     fn columns(&self) -> impl Iterator<Item = usize> {
-        (0..self.tops.len()).filter(|&j| self.marked[j])
+        (0..self.tops.len()).filter(|&j| self.marked[j] && self.tops[j] > f64::NEG_INFINITY)
     }
 
     pub fn lowest_top(&self) -> f64 {
@@ -49,7 +53,8 @@ impl<'a> ThinColumns<'a> {
         if self.tops.is_empty() {
             return Ok(Vec::new());
         }
-        let (problem, rows, tops) = (cx.problem, Rows::new(cx, &at.duals, &self.reach), &self.tops);
+        let (problem, rows, tops) =
+            (cx.problem, Rows { reflected: true, ..Rows::new(cx, &at.duals, &self.reach) }, &self.tops);
         let mut shifts = vec![0.0; problem.cols()];
         cx.team.reduce(
             Reduction::Sum,
@@ -78,7 +83,7 @@ impl<'a> ThinColumns<'a> {
                     for (position, &z) in row.z.iter().enumerate() {
                         let j = row.columns.at(position);
                         let depth = problem.source.log_mass[i].min(row.log_masses[position]) - (z + shifts[j]);
-                        if z == tops[j]
+                        if z > f64::NEG_INFINITY && z == tops[j]
                             || depth < cut.depth + if cut.sampled { noise.row(i, problem.cols())[j] } else { 0.0 }
                         {
                             memory::reserve(&mut cells, 1)?;
@@ -90,7 +95,8 @@ impl<'a> ThinColumns<'a> {
                 *list = listed.map(|()| cells);
             },
         )?;
-        for j in self.columns() {
+        // With families the support has to match the sums as they are.
+        for j in self.columns().filter(|_| !problem.families.any()) {
             at.duals.correction.cols[j] += shifts[j];
             at.sums.cols[j] = problem.target.mass[j];
         }

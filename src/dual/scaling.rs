@@ -31,13 +31,14 @@ fn restart_rows(cx: &mut Context, duals: &mut Duals) -> Result<()> {
     if fresh.is_empty() {
         return Ok(());
     }
-    let mut probe = Duals::from_base(cx.problem, 1.0, duals.in_cost_units(0.0));
+    let mut probe = Duals::from_base(cx.problem, 1.0, duals.in_cost_units());
     probe.base.rows.fill(0.0);
     let best = row_maxima(cx, &probe)?;
     for i in fresh {
         duals.base.rows[i] = if best[i].is_finite() { -best[i] } else { 0.0 };
         duals.correction.rows[i] = cx.problem.source.log_mass[i];
     }
+    cx.problem.lower_lines(&mut duals.base, 0.0, cx.team);
     Ok(())
 }
 
@@ -47,12 +48,12 @@ fn restart_columns(cx: &mut Context, duals: &mut Duals) -> Result<()> {
     if fresh.is_empty() {
         return Ok(());
     }
-    let mut probe = Duals::from_base(cx.problem, 1.0, duals.in_cost_units(0.0));
+    let mut probe = Duals::from_base(cx.problem, 1.0, duals.in_cost_units());
     probe.base.cols.fill(0.0);
     let best = column_maxima(cx, &probe)?;
     for j in fresh {
         duals.base.cols[j] = if best[j].is_finite() { -best[j] } else { 0.0 };
-        duals.correction.cols[j] = cx.problem.target.log_mass[j];
+        duals.correction.cols[j] = if best[j].is_finite() { cx.problem.target.log_mass[j] } else { 0.0 };
     }
     Ok(())
 }
@@ -61,10 +62,14 @@ fn restart_columns(cx: &mut Context, duals: &mut Duals) -> Result<()> {
 pub fn starting_duals(cx: &mut Context, eta: f64, given: Option<Vectors>) -> Result<Duals> {
     let problem = cx.problem;
     let Extremes { least, greatest } = problem.cost.extremes;
-    let x = if eta * (greatest - least) < SCALABLE { least } else { f64::NEG_INFINITY };
-    let cold = || Vectors { rows: vec![x; problem.rows()], ..Vectors::zeros(problem) };
-    let mut duals = Duals::from_base(problem, eta, given.map_or_else(cold, Vectors::centred));
-    duals.correction.rows.fill(problem.exponent_offset());
+    let mut cold = Vectors::zeros(problem);
+    if eta * (greatest - least) < SCALABLE {
+        problem.raise(&mut cold, least)
+    } else {
+        cold.rows.fill(f64::NEG_INFINITY)
+    }
+    let mut duals = Duals::from_base(problem, eta, given.map_or(cold, |given| problem.centred(given)));
+    problem.raise(&mut duals.correction, problem.exponent_offset());
     for (constraint, a) in problem.constraints.iter().zip(&mut duals.base.constraints) {
         if !a.is_finite() || constraint.kind == Kind::Inequality(Slack::Exact) && *a < 0.0 {
             *a = 0.0;
@@ -72,7 +77,7 @@ pub fn starting_duals(cx: &mut Context, eta: f64, given: Option<Vectors>) -> Res
     }
     restart_columns(cx, &mut duals)?;
     restart_rows(cx, &mut duals)?;
-    Ok(duals)
+    Ok(duals.with_signs(problem))
 }
 
 /// Starts afresh what makes an iterate's exponents or slacks overflow, if anything does, and evaluates it again.
@@ -127,7 +132,10 @@ pub fn scale_rows(cx: &Context, at: &Iterate) -> Duals {
 /// The `y` update, from the column sums at `duals`: after it, `Q' 1 = c`.
 pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result<Duals> {
     let (masses, least_share) = (&cx.problem.target.mass, cx.problem.geometry.as_ref().map_or(0.0, |_| OUT_OF_SIGHT));
-    let is_lost = |j: usize, sum: f64| !(sum > VANISHED.max(least_share * masses[j]) && sum.is_finite());
+    let total = cx.problem.target.total;
+    let rests: Vec<bool> = (0..sums.len()).map(|j| duals.rests(cx.problem, 1, j) && sums[j] < masses[j]).collect();
+    let is_lost =
+        |j: usize, sum: f64| !rests[j] && !(sum > VANISHED.max(least_share * masses[j] / total) && sum.is_finite());
     let mut sums = sums.to_vec();
     if (0..sums.len()).any(|j| is_lost(j, sums[j])) {
         for j in (0..sums.len()).filter(|&j| is_lost(j, sums[j])) {
@@ -135,11 +143,12 @@ pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result
         }
         restart_columns(cx, &mut duals)?;
         // The rows may have been pushed far off by one wild column, and the other columns have just followed them.
-        duals.base = duals.base.centred();
+        duals.base = cx.problem.centred(duals.base);
+        duals = duals.with_signs(cx.problem);
         sums = Sweep::PLAIN.evaluate(cx, duals.clone())?.sums.cols;
     }
     for (j, v) in duals.correction.cols.iter_mut().enumerate() {
-        *v += if is_lost(j, sums[j]) { 0.0 } else { (masses[j] / sums[j]).ln() };
+        *v += if rests[j] || is_lost(j, sums[j]) { 0.0 } else { (masses[j] / sums[j]).ln() };
     }
-    Ok(duals)
+    Ok(duals.with_signs(cx.problem))
 }

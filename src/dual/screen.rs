@@ -136,9 +136,10 @@ impl Screen {
         let mut thin = vec![true; problem.cols()];
         self.lists.iter().flat_map(|list| &list.cols).for_each(|&j| thin[j as usize] = false);
         let least_share = (-THIN * cut.depth.min(1000.0)).exp();
-        thin.iter_mut()
-            .zip(at.sums.cols.iter().zip(&problem.target.mass))
-            .for_each(|(thin, (sum, mass))| *thin |= *sum < least_share * mass);
+        for (j, thin) in thin.iter_mut().enumerate() {
+            *thin =
+                (*thin || at.sums.cols[j] < least_share * problem.target.share(j)) && !at.duals.rests(problem, 1, j);
+        }
         thin
     }
 
@@ -218,7 +219,7 @@ impl Collector<'_> {
             }),
             None => simd.select_above_floors(row.z, floors, level, &mut self.picked),
         };
-        if count == 0 {
+        if count == 0 && row.top > f64::NEG_INFINITY {
             self.picked[0] = row.z.iter().position(|&z| z == row.top).unwrap_or(0) as u32;
             count = 1;
         }

@@ -34,7 +34,7 @@ impl Iterate {
     }
 
     pub fn constraint_slope(&self, problem: &Problem, k: usize) -> f64 {
-        problem.constraints[k].sigma * self.slack(problem, k) - self.sums.constraints[k]
+        problem.constraints[k].target + problem.constraints[k].sigma * self.slack(problem, k) - self.sums.constraints[k]
     }
 
     /// The slope, or 0 where it pushes a multiplier below 0 that must not go there.

@@ -56,7 +56,7 @@ impl Sparsifier {
         let is_wide = cells.cols.len() > WIDE * (row_sums.len() + ground.len());
         let clusters = is_wide.then(|| clusters(cells, row_sums, ground.len()));
         let mut degrees = ground.to_vec();
-        for (i, row_sum) in row_sums.iter().enumerate() {
+        for (i, row_sum) in row_sums.iter().enumerate().filter(|(_, sum)| sum.is_finite()) {
             let (cols, values) = cells.row(i);
             memory::reserve(&mut self.stars, cols.len())?;
             let heavier = |best: (u32, f64), (&j, &q): (&u32, &f64)| if q > best.1 { (j, q) } else { best };

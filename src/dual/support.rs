@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
+use super::balance::project;
+use super::family_support::Fixed;
 use super::hits::Hits;
+use super::totals::Totals;
 use super::{Context, Curvature, Duals, Iterate, SparseRows, Spot, Sweep};
 use crate::error::Result;
 use crate::kernel::{Affine, Simd};
@@ -11,7 +14,7 @@ use crate::memory::{self, Buffer, carve};
 use crate::parallel::{Blocks, Reduction};
 use crate::problem::{Problem, Vectors};
 
-/// A cell takes this much in the screen's list and here, and 8 more for each constraint.
+/// A cell takes this much in the screen's list and here, and 8 more for each further matrix.
 const BYTES_PER_CELL: usize = 40;
 /// Up to this many cells a line may each take this much more, as a sample's weights and in the preconditioner.
 const NARROW_CELLS: usize = 32;
@@ -21,7 +24,10 @@ const NARROW_BYTES: usize = 64;
 pub struct Support {
     /// With the plan of the last evaluation as values.
     pub cells: SparseRows,
-    terms: Terms,
+    pub(super) terms: Terms,
+    /// With families: for each row, the sum that eliminating `u` divides by, and the sums of the cells that are not listed.
+    pub pivots: Vec<f64>,
+    pub(super) fixed: Option<Fixed>,
     /// A sampled cell stands for this many, in logarithm. Empty unless the support is a sample.
     pub(super) log_weights: Vec<f64>,
     /// For a cell that was only just kept, one over the lesser of its row's and column's mass. Otherwise 0.
@@ -32,11 +38,12 @@ pub struct Support {
 
 /// The matrices on the cells.
 #[derive(Default)]
-struct Terms {
-    /// Block after block of cells: their costs, then each `g` in turn.
+pub(super) struct Terms {
+    /// Block after block of cells: each of the problem's matrices in turn, with the bounds in logarithm.
     values: Buffer<f64>,
     /// Per cell.
     width: usize,
+    constraints: usize,
     spots: Vec<Spot>,
 }
 
@@ -45,8 +52,21 @@ impl Terms {
         &self.values[block.start * self.width..][..block.len()]
     }
 
+    fn arrays(&self, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
+        (0..self.width).map(|at| &self.values[block.start * self.width + at * block.len()..][..block.len()])
+    }
+
     fn constraints(&self, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
-        self.values[block.start * self.width..block.end * self.width].chunks(block.len().max(1)).skip(1)
+        self.arrays(block).skip(1).take(self.constraints)
+    }
+
+    pub fn weights(&self, problem: &Problem, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
+        self.arrays(block).skip(1 + self.constraints).take(problem.families.rows.len())
+    }
+
+    pub fn limits(&self, problem: &Problem, block: &Range<usize>) -> [Option<&[f64]>; 2] {
+        let mut arrays = self.arrays(block).skip(1 + self.constraints + problem.families.rows.len());
+        problem.families.bounds.each_ref().map(|bounds| bounds.as_ref().and_then(|_| arrays.next()))
     }
 
     /// With positions counted within the block.
@@ -67,15 +87,19 @@ impl Terms {
 impl Support {
     /// The most cells that fit into `bytes`.
     pub fn capacity(problem: &Problem, bytes: usize) -> usize {
-        let (each, narrow) =
-            (BYTES_PER_CELL + 8 * problem.full_constraints, NARROW_CELLS * (problem.rows() + problem.cols()));
+        let (each, narrow) = (
+            BYTES_PER_CELL + 8 * (problem.matrices().count() - 1 + problem.families.rows.len()),
+            NARROW_CELLS * (problem.rows() + problem.cols()),
+        );
         (bytes / (each + NARROW_BYTES)).max(bytes.saturating_sub(narrow * NARROW_BYTES) / each)
     }
 
     /// Reads the matrices on the cells that have been listed, whose columns rise in each row.
     pub(super) fn gather(&mut self, cx: &Context) -> Result<()> {
         let (problem, simd, len, terms) = (cx.problem, cx.team.simd, self.cells.cols.len(), &mut self.terms);
-        terms.width = 1 + problem.full_constraints;
+        (terms.width, terms.constraints) = (problem.matrices().count(), problem.full_constraints);
+        memory::refill(&mut self.cells.basis, len * problem.families.rows.len(), 0.0)?;
+        memory::refill(&mut self.pivots, problem.rows(), 0.0)?;
         terms.values.resize(len * terms.width)?;
         self.frozen.resize(len)?;
         self.edge_weights.resize(self.log_weights.len())?;
@@ -85,13 +109,18 @@ impl Support {
 
         let (cells, longest) = (&self.cells, problem.matrices().map(Matrix::cursor_len).max().unwrap_or(0));
         cx.team.for_each(cells.split(&mut terms.values, terms.width), longest, |(rows, block, mut out), scratch| {
-            let forms = std::iter::once((1.0, 0.0)).chain(problem.constraints.iter().map(|k| (k.scale, k.offset)));
-            for (matrix, (scale, offset)) in problem.matrices().zip(forms) {
-                let (mut cursor, mut out) = (matrix.cursor(&mut &mut *scratch), carve(&mut out, block.len()));
+            for (number, (matrix, (scale, offset))) in problem.matrices().zip(problem.conversions()).enumerate() {
+                let (mut cursor, array) = (matrix.cursor(&mut &mut *scratch), carve(&mut out, block.len()));
+                let (is_bound, mut out) =
+                    (number > problem.full_constraints + problem.families.rows.len(), &mut *array);
                 for i in rows.clone() {
                     let cols = cells.columns_of(i);
                     let values = matrix.read(simd, i, Columns::Listed(cols), true, &mut cursor);
-                    simd.write_affine(values.then(scale, offset), carve(&mut out, cols.len()));
+                    let (values, out) = (values.then(scale, offset), carve(&mut out, cols.len()));
+                    if is_bound { simd.write_logs(values, out) } else { simd.write_affine(values, out) }
+                }
+                if let Some(log_weights) = self.log_weights.get(block.clone()).filter(|_| is_bound) {
+                    simd.add_scaled(array, 1.0, log_weights);
                 }
             }
         })?;
@@ -105,7 +134,7 @@ impl Support {
         }
         for i in (0..problem.rows()).filter(|_| !self.log_weights.is_empty()) {
             for at in cells.cells_of(i..i + 1) {
-                let lesser = problem.source.mass[i].min(problem.target.mass[cells.cols[at] as usize]);
+                let lesser = problem.source.share(i).min(problem.target.share(cells.cols[at] as usize));
                 self.edge_weights[at] = if self.log_weights[at] > 0.0 { lesser.recip() } else { 0.0 };
             }
         }
@@ -120,11 +149,12 @@ impl Support {
     pub fn freeze(&mut self, cx: &Context, duals: &Duals) -> Result<()> {
         let (problem, simd, base, cells) = (cx.problem, cx.team.simd, &duals.base, &self.cells);
         let background = problem.background(&base.constraints);
-        cx.team.for_each(cells.split(&mut self.frozen, 1), 0, |(rows, block, frozen), _| {
+        let mut frozen = std::mem::take(&mut self.frozen);
+        let done = cx.team.for_each(cells.split(&mut frozen, 1), 0, |(rows, block, frozen), _| {
             frozen.copy_from_slice(self.terms.cost(&block));
             self.terms.add_entries(problem, &block, -1.0, &base.constraints, frozen);
             let mut left = &mut *frozen;
-            for i in rows {
+            for i in rows.clone() {
                 let (x, cols) = (base.rows[i] + background, cells.columns_of(i));
                 carve(&mut left, cols.len())
                     .iter_mut()
@@ -132,15 +162,56 @@ impl Support {
                     .for_each(|(z, &j)| *z = (x - *z) + base.cols[j as usize]);
             }
             self.terms.add_full(simd, &block, &base.constraints, frozen);
+            self.add_families(problem, simd, rows, &base.local, frozen);
             frozen.iter_mut().for_each(|z| *z *= duals.eta);
             if let Some(log_weights) = self.log_weights.get(block) {
                 simd.add_scaled(frozen, 1.0, log_weights);
             }
-        })
+        });
+        self.frozen = frozen;
+        done
     }
 
-    /// Multiplies a sample's weights in each column by the exponential of its entry in `log_factors`.
-    pub fn reweight(&mut self, log_factors: &[f64]) {
+    /// Adds each family's weights times its duals to `out`, which covers the block of these rows.
+    fn add_families(&self, problem: &Problem, simd: Simd, rows: Range<usize>, local: &[f64], out: &mut [f64]) {
+        let (block, count) = (self.cells.cells_of(rows.clone()), problem.families.rows.len());
+        for (f, weights) in self.terms.weights(problem, &block).enumerate() {
+            for i in rows.clone() {
+                let row = self.cells.starts[i] - block.start..self.cells.starts[i + 1] - block.start;
+                simd.add_scaled(&mut out[row.clone()], local[i * count + f], &weights[row]);
+            }
+        }
+    }
+
+    /// `z` on a block, but for the corrections that belong to its rows.
+    pub(super) fn write_exponents(
+        &self,
+        problem: &Problem,
+        simd: Simd,
+        block: &Range<usize>,
+        correction: &Vectors,
+        z: &mut [f64],
+    ) {
+        let inputs = self.frozen[block.clone()].iter().zip(&self.cells.cols[block.clone()]);
+        z.iter_mut().zip(inputs).for_each(|(z, (frozen, &j))| *z = frozen + correction.cols[j as usize]);
+        self.terms.add_full(simd, block, &correction.constraints, z);
+        self.terms.add_entries(problem, block, 1.0, &correction.constraints, z);
+    }
+
+    pub(super) fn add_sums(&self, problem: &Problem, simd: Simd, block: &Range<usize>, q: &[f64], totals: &mut Totals) {
+        Columns::Listed(&self.cells.cols[block.clone()]).add_scaled(simd, totals.cols, 1.0, q);
+        totals.cost[0] = simd.dot(q, Affine::identity(self.terms.cost(block)), 0.0);
+        for (k, g) in self.terms.constraints(block).enumerate() {
+            (totals.values[k], totals.mean_sizes[k]) = simd.signed_and_absolute(q, Affine::identity(g));
+        }
+        self.terms.spots(block).for_each(|spot| totals.add_entry(problem, spot.entry, q[spot.position]));
+    }
+
+    /// Scales a sample's weights in each column, so that its sum `sampled` becomes `exact`.
+    pub fn reweight(&mut self, exact: &[f64], sampled: &[f64]) {
+        let log_factor =
+            |(exact, sampled): (&f64, &f64)| Some((exact / sampled).ln()).filter(|log| log.is_finite()).unwrap_or(0.0);
+        let log_factors: Vec<f64> = exact.iter().zip(sampled).map(log_factor).collect();
         for ((z, log_weight), &j) in self.frozen.iter_mut().zip(&mut self.log_weights).zip(&self.cells.cols) {
             *z += log_factors[j as usize];
             *log_weight += log_factors[j as usize];
@@ -149,7 +220,10 @@ impl Support {
 
     /// The sums of the plan on the support, after scaling each row to its mass.
     pub fn evaluate(&mut self, cx: &mut Context, duals: Duals) -> Result<Iterate> {
-        let (problem, simd, terms) = (cx.problem, cx.team.simd, &self.terms);
+        if cx.problem.families.any() {
+            return self.settle(cx, duals, true);
+        }
+        let (problem, simd) = (cx.problem, cx.team.simd);
         let sweep = Sweep { scale_rows: true, ..Sweep::PLAIN };
         let (mut totals, mut log_row_sums) = (sweep.empty_totals(problem)?, vec![0.0; problem.rows()]);
         let (mut values, correction) = (std::mem::take(&mut self.cells.values), &duals.correction);
@@ -157,21 +231,10 @@ impl Support {
         let parts = cells.split(&mut values, 1).zip(cells.blocks.split(&mut log_row_sums, 1));
         let summed =
             cx.team.reduce(Reduction::Sum, parts, 0, &mut totals, |((rows, block, q), (_, logs)), totals, _| {
-                let (mut totals, cols) = (sweep.totals(problem, totals), &cells.cols[block.clone()]);
-
-                let inputs = self.frozen[block.clone()].iter().zip(cols);
-                q.iter_mut().zip(inputs).for_each(|(z, (frozen, &j))| *z = frozen + correction.cols[j as usize]);
-                terms.add_full(simd, &block, &correction.constraints, q);
-                terms.add_entries(problem, &block, 1.0, &correction.constraints, q);
+                self.write_exponents(problem, simd, &block, correction, q);
                 simd.normalise_rows(q, &cells.starts[rows.start..=rows.end], &problem.source.mass[rows.clone()], logs);
                 logs.iter_mut().zip(&correction.rows[rows]).for_each(|(log, u)| *log += u + background);
-
-                cols.iter().zip(&*q).for_each(|(&j, q)| totals.cols[j as usize] += q);
-                totals.cost[0] = simd.dot(q, Affine::identity(terms.cost(&block)), 0.0);
-                for (k, g) in terms.constraints(&block).enumerate() {
-                    (totals.values[k], totals.mean_sizes[k]) = simd.signed_and_absolute(q, Affine::identity(g));
-                }
-                terms.spots(&block).for_each(|spot| totals.add_entry(problem, spot.entry, q[spot.position]));
+                self.add_sums(problem, simd, &block, q, &mut sweep.totals(problem, totals));
             });
         self.cells.values = values;
         summed.and_then(|()| sweep.finish(cx, duals, log_row_sums, &mut totals))
@@ -195,7 +258,21 @@ impl Support {
                 let (mut totals, block) = (sweep.totals(problem, totals), cells.cells_of(rows.clone()));
                 let (q, deviations) = (&cells.values[block.clone()], &mut scratch[..block.len()]);
                 for (k, g) in terms.constraints(&block).enumerate() {
-                    simd.row_deviations(q, g, &cells.starts[rows.start..=rows.end], deviations);
+                    if problem.families.any() {
+                        deviations.copy_from_slice(g);
+                        let mut left = &mut *deviations;
+                        rows.clone().for_each(|i| {
+                            project(
+                                cells.row(i).1,
+                                self.pivots[i],
+                                cells.basis_of(i),
+                                carve(&mut left, cells.row(i).1.len()),
+                            )
+                        });
+                        deviations.iter_mut().zip(q).for_each(|(deviation, free)| *deviation *= free);
+                    } else {
+                        simd.row_deviations(q, g, &cells.starts[rows.start..=rows.end], deviations);
+                    }
                     let border = &mut totals.border[k * problem.cols()..];
                     Columns::Listed(&cells.cols[block.clone()]).add_scaled(simd, border, 1.0, deviations);
                     // The deviations sum to 0 in each row, so the other factor needs no centring.
@@ -215,11 +292,11 @@ impl Support {
     /// Whether some cell's `z` differs by more than `limit` between the two, which must have the same eta.
     pub fn has_drifted(&self, cx: &Context, from: &Duals, to: &Duals, limit: f64) -> Result<bool> {
         let (problem, simd, cells) = (cx.problem, cx.team.simd, &self.cells);
-        let Vectors { rows: u, cols: v, constraints: b } = to.minus(from);
+        let Vectors { rows: u, cols: v, constraints: b, local } = to.minus(from);
         let (least, greatest) = simd.range(&v);
         let from_constraints: f64 = b.iter().zip(&problem.constraints).map(|(b, k)| 2.0 * b.abs() * k.size).sum();
         // Rows are scaled, so no cell moves by more than the cells of its row move apart.
-        if greatest - least + from_constraints <= limit {
+        if greatest - least + from_constraints <= limit && !problem.families.any() {
             return Ok(false);
         }
         let (mut longest, background) = ([0.0], problem.background(&b));
@@ -231,7 +308,7 @@ impl Support {
             |rows, longest, scratch| {
                 let block = cells.cells_of(rows.clone());
                 let mut left = &mut *scratch;
-                for i in rows {
+                for i in rows.clone() {
                     let cols = cells.columns_of(i);
                     carve(&mut left, cols.len())
                         .iter_mut()
@@ -241,6 +318,7 @@ impl Support {
                 let moves = &mut scratch[..block.len()];
                 self.terms.add_full(simd, &block, &b, moves);
                 self.terms.add_entries(problem, &block, 1.0, &b, moves);
+                self.add_families(problem, simd, rows, &local, moves);
                 let (down, up) = simd.range(moves);
                 longest[0] = up.max(-down);
             },

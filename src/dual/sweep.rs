@@ -16,7 +16,8 @@ use crate::problem::Problem;
 pub struct Sweep {
     /// Scale each row to its mass first. The iterate's `u` is changed to match.
     pub scale_rows: bool,
-    pub columns_after_scaling: bool,
+    /// See [`Iterate::second_columns`].
+    pub second_columns: bool,
     pub curvature: bool,
     /// Leave the row means in the curvature's border: the column sums of `Q g`.
     pub uncentred_border: bool,
@@ -48,7 +49,7 @@ struct Block<'a> {
 impl Sweep {
     pub const PLAIN: Self = Self {
         scale_rows: false,
-        columns_after_scaling: false,
+        second_columns: false,
         curvature: false,
         uncentred_border: false,
         horizon: None,
@@ -69,10 +70,31 @@ impl Sweep {
     ) -> Result<Iterate> {
         let problem = cx.problem;
         let depth = self.horizon.unwrap_or(Reach::negligible_depth(problem)).max(self.deepest);
+        // In partial transport a row may hold more than its share.
+        let deeper = depth + problem.source.total.max(1.0).ln();
         let reach =
-            Reach::of_rows(cx, &duals, if self.scale_rows { Depth::Scaled(depth) } else { Depth::Unscaled(depth) })?;
-        let rows = Rows::new(cx, &duals, &reach);
+            Reach::of_rows(cx, &duals, if self.scale_rows { Depth::Scaled(deeper) } else { Depth::Unscaled(deeper) })?;
+        let mut at = if problem.families.any() {
+            self.settle_rows(cx, duals, &reach, per_block, visit)?
+        } else {
+            self.sweep_rows(cx, duals, &reach, per_block, visit)?
+        };
+        cx.counts.passes += 1;
+        if let Some(depth) = self.horizon.or(reach.skips_cells().then_some(depth)) {
+            at.skipped = problem.rows().min(problem.cols()) as f64 * (-depth).exp();
+        }
+        Ok(at)
+    }
 
+    fn sweep_rows<T: Send>(
+        self,
+        cx: &Context,
+        duals: Duals,
+        reach: &Reach,
+        per_block: impl ExactSizeIterator<Item = T> + Send,
+        visit: impl Fn(&mut T, &SweptRow) + Sync,
+    ) -> Result<Iterate> {
+        let (problem, rows) = (cx.problem, Rows::new(cx, &duals, reach));
         let means_per_row = if self.curvature { problem.full_constraints } else { 0 };
         let (mut totals, mut log_row_sums) = (self.empty_totals(problem)?, vec![0.0; problem.rows()]);
         let mut row_means = memory::zeros(problem.rows() * means_per_row)?;
@@ -96,14 +118,9 @@ impl Sweep {
                 self.sweep_block(rows, block, self.totals(problem, totals), scratch, |row| visit(&mut item, row));
             },
         )?;
-        cx.counts.passes += 1;
-
         let mut at = self.finish(cx, duals, log_row_sums, &mut totals)?;
         at.curvature.row_means = row_means;
         at.curvature.hits = Hits::new(problem, entry_masses.into_iter().enumerate().filter(|&(_, mass)| mass > 0.0))?;
-        if let Some(depth) = self.horizon.or(reach.skips_cells().then_some(depth)) {
-            at.skipped = problem.rows().min(problem.cols()) as f64 * (-depth).exp();
-        }
         Ok(at)
     }
 
@@ -154,8 +171,8 @@ impl Sweep {
                 add_listed(problem, &swept, positions, &mut totals);
             } else {
                 swept.row.columns.add_scaled(simd, totals.cols, weight, exps);
-                if self.columns_after_scaling {
-                    swept.row.columns.add_scaled(simd, totals.columns_after_scaling, scaled_weight, exps);
+                if self.second_columns {
+                    swept.row.columns.add_scaled(simd, totals.second_columns, scaled_weight, exps);
                 }
                 let means = &mut row_means[at * means_per_row..][..means_per_row];
                 self.add_constraints(simd, &swept, sum, means, deviations, &mut totals);
@@ -180,7 +197,7 @@ impl Sweep {
         }
     }
 
-    fn add_constraints(
+    pub(super) fn add_constraints(
         self,
         simd: Simd,
         swept: &SweptRow,
@@ -225,7 +242,7 @@ fn exp_of_listed(simd: Simd, row: &Row, positions: &[u32], exps: &mut [f64]) -> 
     (simd.absolute_sum(exps), exps.iter().zip(positions).map(|(exp, &at)| exp * row.cost[at as usize]).sum())
 }
 
-fn add_listed(problem: &Problem, swept: &SweptRow, positions: &[u32], totals: &mut Totals) {
+pub(super) fn add_listed(problem: &Problem, swept: &SweptRow, positions: &[u32], totals: &mut Totals) {
     let SweptRow { row, exps, weight, .. } = swept;
     let cells = || positions.iter().zip(*exps).map(|(&at, exp)| (at as usize, weight * exp));
     cells().for_each(|(at, q)| totals.cols[row.columns.at(at)] += q);

@@ -1,5 +1,6 @@
 //! The sums that a block of rows accumulates, and the iterate that their totals make.
 
+use super::iterate::Excess;
 use super::{Context, Curvature, Duals, Iterate, Sweep};
 use crate::error::Result;
 use crate::memory::{self, carve_padded, padded};
@@ -8,13 +9,15 @@ use crate::problem::{Problem, Vectors};
 /// Laid out in one array, so that one reduction adds them all.
 pub(super) struct Totals<'a> {
     pub cols: &'a mut [f64],
-    pub columns_after_scaling: &'a mut [f64],
+    pub second_columns: &'a mut [f64],
     pub border: &'a mut [f64],
     pub corner: &'a mut [f64],
     /// For a scattered constraint, these two hold what its entries add to its background.
     pub values: &'a mut [f64],
     pub mean_sizes: &'a mut [f64],
     pub cost: &'a mut [f64],
+    /// Its value and its size.
+    pub excess: &'a mut [f64],
 }
 
 impl Totals<'_> {
@@ -37,10 +40,10 @@ impl Totals<'_> {
 }
 
 impl Sweep {
-    fn lengths(self, problem: &Problem) -> [usize; 7] {
+    fn lengths(self, problem: &Problem) -> [usize; 8] {
         let (cols, count) = (problem.cols(), problem.constraints.len());
         let curved = if self.curvature { problem.full_constraints } else { 0 };
-        [cols, if self.columns_after_scaling { cols } else { 0 }, curved * cols, count * curved, count, count, 1]
+        [cols, if self.second_columns { cols } else { 0 }, curved * cols, count * curved, count, count, 1, 2]
     }
 
     pub(super) fn empty_totals(self, problem: &Problem) -> Result<Vec<f64>> {
@@ -49,9 +52,9 @@ impl Sweep {
     }
 
     pub(super) fn totals<'a>(self, problem: &Problem, mut array: &'a mut [f64]) -> Totals<'a> {
-        let [cols, columns_after_scaling, border, corner, values, mean_sizes, cost] =
+        let [cols, second_columns, border, corner, values, mean_sizes, cost, excess] =
             self.lengths(problem).map(|len| carve_padded(&mut array, len));
-        Totals { cols, columns_after_scaling, border, corner, values, mean_sizes, cost }
+        Totals { cols, second_columns, border, corner, values, mean_sizes, cost, excess }
     }
 
     /// `log_row_sums` are those before any scaling. A row for which that is not finite cannot be scaled, and keeps it.
@@ -81,9 +84,10 @@ impl Sweep {
         let units = problem.constraints.iter().zip(&*totals.mean_sizes).map(|(k, &mean)| k.error_unit(mean, cx.team));
         Ok(Iterate {
             duals,
-            sums: Vectors { rows, cols: totals.cols.to_vec(), constraints: totals.values.to_vec() },
+            sums: Vectors { rows, cols: totals.cols.to_vec(), constraints: totals.values.to_vec(), local: Vec::new() },
             log_row_sums,
-            columns_after_scaling: totals.columns_after_scaling.to_vec(),
+            second_columns: totals.second_columns.to_vec(),
+            excess: Excess { value: totals.excess[0], size: totals.excess[1], offset: 0.0 },
             units: units.collect::<Result<_>>()?,
             mean_sizes: totals.mean_sizes.to_vec(),
             cost: totals.cost[0],

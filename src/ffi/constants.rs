@@ -106,6 +106,7 @@ pub(super) fn error_code(error: &Error) -> i32 {
         Error::Size(_) => CONOT_ERROR_SIZE,
         Error::NotReady(_) => CONOT_ERROR_NOT_READY,
         Error::Memory(_) => CONOT_ERROR_MEMORY,
+        Error::Unsupported(_) => CONOT_ERROR_UNSUPPORTED,
     }
 }
 

@@ -5,7 +5,7 @@ use super::guard::{Handle, with_solver};
 use super::pointers::{input, input_matrix};
 
 /// Copies the mass of each row and each column, in any unit. Masses may be 0. The totals must agree to 1e-5 relative, and
-/// `target` is rescaled to the total of `source`.
+/// `target` is rescaled to the total of `source`, except in partial transport.
 ///
 /// CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for a negative or non-finite mass, a total of 0, or unequal totals.
 #[unsafe(no_mangle)]
@@ -66,7 +66,7 @@ pub extern "C" fn conot_set_constraint_bound(solver: Option<&Handle>, index: usi
     with_solver(solver, |solver| Ok(solver.set_constraint_bound(index, bound)?))
 }
 
-/// Removes every constraint and its dual. The duals of the rows and columns stay as a warm start.
+/// Removes every constraint and every family of row constraints, with their duals. The duals of the rows and columns stay as a warm start.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_clear_constraints(solver: Option<&Handle>) -> i32 {
     with_solver(solver, |solver| {

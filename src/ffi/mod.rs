@@ -4,6 +4,7 @@
 
 mod constants;
 mod data;
+mod families;
 mod guard;
 mod lifetime;
 mod matrices;

@@ -42,6 +42,12 @@ pub extern "C" fn conot_set_gap_target(solver: Option<&Handle>, gap: f64) -> i32
 /// mass, negated for CONOT_AT_MOST: a >= 0 for inequalities, x[i] + y[j] + sum of a G[i, j] <= 0 on every allowed cell
 /// between positive masses, and <source, x> + <target, y> > 0.
 ///
+/// Constraint families extend this. Call the first sum w[i, j], and the second the value. Each family of row constraints adds
+/// b[i] weights[i, j] to w and <b, bounds> to the value, both negated for CONOT_AT_MOST, with b >= 0 for an inequality. Partial
+/// transport adds its multiplier to w and that times the mass to the value, with x <= 0 and y <= 0. Under cell bounds, w may be
+/// positive where the upper bound is finite, and the value loses max(w lower, w upper) for each cell. There a cell in a line without
+/// mass has its lower bound as its upper one, and a forbidden cell has w = -inf.
+///
 /// CONOT_ERROR_NOT_READY after any other status. CONOT_ERROR_SIZE for a wrong length.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_get_certificate(

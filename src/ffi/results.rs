@@ -17,7 +17,7 @@ pub(super) unsafe fn get_variables(
     with_solver(solver, |solver| {
         let needed = [solver.shape().0, solver.shape().1, solver.constraint_count()];
         (0..3).try_for_each(|at| check(["x", "y", "a"][at], buffers[at].0, buffers[at].1, needed[at]))?;
-        let Variables { x, y, a } = get(solver)?;
+        let Variables { x, y, a, .. } = get(solver)?;
         for ((pointer, len), values) in buffers.into_iter().zip([x, y, a]) {
             // SAFETY: passed on to the caller.
             unsafe { output("", pointer, len, len) }?.iter_mut().zip(values).for_each(|(out, value)| *out = value);

@@ -104,7 +104,8 @@ fn advance(Contents { solver, callback }: &mut Contents, host_mode: &FloatMode, 
 ///
 /// After CONOT_ITERATION_LIMIT, CONOT_TIME_LIMIT or CONOT_INTERRUPTED a second call carries on. CONOT_INFEASIBLE and
 /// CONOT_STALLED stand until something changes. CONOT_ERROR_NOT_READY without marginals, a cost, and eta or a gap target.
-/// CONOT_ERROR_VALUE if a bound divided by the total mass overflows. CONOT_ERROR_MEMORY.
+/// CONOT_ERROR_VALUE if a bound divided by the total mass overflows. CONOT_ERROR_UNSUPPORTED if the method cannot solve a
+/// constraint family. CONOT_ERROR_MEMORY.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_solve(solver: Option<&Handle>) -> i32 {
     with_contents(solver, |contents, host_mode| advance(contents, host_mode, false))

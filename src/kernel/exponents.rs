@@ -15,7 +15,7 @@ impl<'a> Affine<'a> {
         Self { data, scale: 1.0, offset: 0.0 }
     }
 
-    /// `self * scale + offset`, for values without an offset and a scale that is a power of two.
+    /// `self * scale + offset`, for values without an offset.
     pub fn then(self, scale: f64, offset: f64) -> Self {
         Self { data: self.data, scale: self.scale * scale, offset }
     }

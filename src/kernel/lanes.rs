@@ -1,6 +1,6 @@
 //! The vector type that kernels are written in, and the macros that dispatch and loop.
 
-use std::ops::{Add, Mul, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
@@ -155,7 +155,7 @@ macro_rules! operators {
         }
     )*};
 }
-operators!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s);
+operators!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
 
 impl<S: Isa> Vector<S> {
     #[inline(always)]

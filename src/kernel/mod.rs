@@ -2,6 +2,7 @@
 
 #[macro_use]
 mod lanes;
+mod clamped;
 mod exp;
 mod exponents;
 mod pairs;
@@ -13,6 +14,7 @@ mod tests;
 
 use std::sync::OnceLock;
 
+pub use clamped::{ClampedSums, Limits};
 pub use exponents::{Affine, Exponents, Term};
 pub use pairs::{COORDINATES, Coordinate, Pairing};
 pub use select::{Floors, SELECT_SLACK};

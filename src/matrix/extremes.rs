@@ -102,6 +102,36 @@ impl Matrix {
         Ok(-negated[0])
     }
 
+    /// The first cell for which `is_wanted(i, j, [this matrix's value, the other's])`. Where this one is sparse with a fill of 0 or
+    /// less, only its listed cells are tried.
+    pub(crate) fn find_beside(
+        &self,
+        other: &Self,
+        team: &Team,
+        is_wanted: impl Fn(usize, usize, [f64; 2]) -> bool + Sync,
+    ) -> Result<Option<(usize, usize, [f64; 2])>> {
+        let (simd, blocks, listing) =
+            (team.simd, Blocks::dense(self.rows, self.cols), self.as_sparse().filter(|sparse| sparse.fill <= 0.0));
+        let mut found = vec![None; blocks.len()];
+        team.for_each(
+            blocks.iter().zip(&mut found),
+            self.cursor_len() + other.cursor_len(),
+            |(mut rows, found), mut scratch| {
+                let [mut own, mut others] = [self, other].map(|matrix| matrix.cursor(&mut scratch));
+                *found = rows.find_map(|i| {
+                    let columns = listing
+                        .map_or(Columns::All, |sparse| Columns::Listed(&sparse.cols[sparse.cells_of(i, &own.held)]));
+                    let pair =
+                        [self.read(simd, i, columns, true, &mut own), other.read(simd, i, columns, true, &mut others)];
+                    let mut cells =
+                        (0..columns.count(self.cols)).map(|at| (i, columns.at(at), pair.map(|row| row.at(at))));
+                    cells.find(|&(i, j, values)| is_wanted(i, j, values))
+                });
+            },
+        )?;
+        Ok(found.into_iter().flatten().next())
+    }
+
     /// The first cell that is not `allowed`. `None` where that is the fill of a sparse matrix.
     pub(crate) fn find(&self, simd: Simd, allowed: fn(f64) -> bool) -> Result<Option<(usize, usize, f64)>> {
         if let Some(sparse) = self.as_sparse() {

@@ -10,7 +10,7 @@ mod sns;
 pub use schedule::{Schedule, Stage};
 
 use crate::dual::{Context, Duals, Iterate};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// The algorithm that a solve uses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,6 +25,20 @@ pub enum Method {
     Greedy,
     /// Algorithm 2, Sinkhorn-Newton-Sparse. With a schedule, Algorithm 3.
     Sns,
+}
+
+impl Method {
+    /// `families` are the names of those that the problem has.
+    pub(crate) fn check_can_solve(self, families: &[&str]) -> Result<()> {
+        if families.is_empty() || matches!(self, Self::Auto | Self::Sinkhorn) {
+            return Ok(());
+        }
+        let name = if self == Self::Greedy { "greedy" } else { "SNS" };
+        Err(Error::Unsupported(format!(
+            "the {name} method does not support {}: use the auto or the Sinkhorn method",
+            families.join(" or ")
+        )))
+    }
 }
 
 /// What the methods are told.

@@ -48,7 +48,7 @@ impl Paper {
     }
 
     fn sinkhorn_iteration(&mut self, cx: &mut Context, options: &Options) -> Result<()> {
-        if self.at.columns_after_scaling.is_empty() {
+        if self.at.second_columns.is_empty() {
             self.at = SWEEP.evaluate(cx, self.at.duals.clone())?;
         }
         let iteration = if options.method == Method::Greedy { greedy::iteration } else { sinkhorn::iteration };

@@ -1,14 +1,19 @@
 //! The paper's Algorithm 1.
 
-use crate::dual::{Context, Iterate, Sweep, bounded_direction, line_search, scale_columns, scale_rows};
+use crate::dual::{Context, Duals, Iterate, Root, Sweep, bounded_direction, line_search, scale_columns, scale_rows};
 use crate::error::Result;
 use crate::linalg::{DenseFactor, dot};
 use crate::memory;
 use crate::problem::Vectors;
 
 /// The pass that ends one update also prepares whichever comes next.
-pub const SWEEP: Sweep = Sweep { columns_after_scaling: true, curvature: true, ..Sweep::PLAIN };
+pub const SWEEP: Sweep = Sweep { second_columns: true, curvature: true, ..Sweep::PLAIN };
 
+const COLUMN_SWEEP: Sweep = Sweep { second_columns: true, ..Sweep::PLAIN };
+
+/// Under cell bounds, the `y` update takes at most this many passes, or until its error has fallen by this factor.
+const COLUMN_PASSES: usize = 30;
+const COLUMN_PROGRESS: f64 = 0.01;
 /// The maximum over `(a, t)` counts as found when the error left is this share of the tolerance, or is rounding.
 const INNER_TOLERANCE: f64 = 0.01;
 const ROUNDING: f64 = 1e-15;
@@ -18,15 +23,48 @@ const MOST_INNER_STEPS: usize = 30;
 const RIDGE: f64 = 1e-14;
 
 pub fn iteration(cx: &mut Context, at: &Iterate, tolerance: f64) -> Result<Iterate> {
-    let duals = scale_rows(cx, at);
-    let duals = scale_columns(cx, duals, &at.columns_after_scaling)?;
+    let duals = if cx.problem.families.any() {
+        cx.row_accuracy = INNER_TOLERANCE * tolerance;
+        let balanced = Sweep { scale_rows: true, ..COLUMN_SWEEP }.evaluate_anywhere(cx, at.duals.clone())?;
+        balance_columns(cx, balanced)?
+    } else {
+        scale_columns(cx, scale_rows(cx, at), &at.second_columns)?
+    };
     let scaled = SWEEP.evaluate_anywhere(cx, duals)?;
     if cx.problem.constraints.is_empty() { Ok(scaled) } else { maximise_over_constraints(cx, scaled, tolerance) }
 }
 
+/// The `y` update with families. Under cell bounds each column's sum is a broken line in `exp(v)`, and all search side by side.
+fn balance_columns(cx: &mut Context, mut at: Iterate) -> Result<Duals> {
+    let problem = cx.problem;
+    if !problem.families.has_bounds() {
+        return scale_columns(cx, at.duals, &at.sums.cols);
+    }
+    let (start, errors) = (at.duals.clone(), |at: &Iterate| at.errors(problem, 1).collect::<Vec<f64>>());
+    let moved = |cols: Vec<f64>| start.moved(problem, 1.0, &Vectors { cols, ..Vectors::default() });
+    let goal = COLUMN_PROGRESS * errors(&at).iter().sum::<f64>();
+    let (mut roots, mut done) = (vec![Root::new(0.0); problem.cols()], vec![false; problem.cols()]);
+    for _ in 0..COLUMN_PASSES {
+        for (j, error) in errors(&at).into_iter().enumerate() {
+            let highest = if problem.families.is_partial { -start.total(1, j) } else { f64::INFINITY };
+            let lack = problem.target.mass[j] - at.sums.cols[j];
+            done[j] = error <= goal.max(ROUNDING) * problem.target.share(j)
+                || !roots[j].advance(lack, at.second_columns[j], [f64::NEG_INFINITY, highest]);
+        }
+        if !done.contains(&false) || cx.should_stop() {
+            break;
+        }
+        at = COLUMN_SWEEP.evaluate(cx, moved(roots.iter().map(|root| root.shift).collect()))?;
+    }
+    Ok(moved(roots.iter().zip(done).map(|(root, done)| if done { root.shift } else { root.short_end() }).collect()))
+}
+
 /// `a, t <- argmax f(x + t, y, a)`, by Newton's method with backtracking.
 pub fn maximise_over_constraints(cx: &mut Context, mut at: Iterate, tolerance: f64) -> Result<Iterate> {
-    let error = |cx: &Context, at: &Iterate| at.constraint_error(cx.problem, &at.units) + (at.total(cx) - 1.0).abs();
+    // With families the rows do not shift together, so there is no `t`.
+    let of_total =
+        |cx: &Context, at: &Iterate| if cx.problem.families.any() { 0.0 } else { (at.total(cx) - 1.0).abs() };
+    let error = |cx: &Context, at: &Iterate| at.constraint_error(cx.problem, &at.units) + of_total(cx, at);
     let goal = (INNER_TOLERANCE * tolerance).max(ROUNDING);
     for step in 0..MOST_INNER_STEPS {
         let before = error(cx, &at);
@@ -48,9 +86,15 @@ pub fn maximise_over_constraints(cx: &mut Context, mut at: Iterate, tolerance: f
 
 /// Eliminating `t` leaves the covariance of the constraints under the plan.
 fn newton_direction(cx: &mut Context, at: &Iterate) -> Result<Vectors> {
-    let (problem, count, total) = (cx.problem, at.units.len(), at.total(cx));
-    let means: Vec<f64> = at.sums.constraints.iter().map(|value| value / total).collect();
-    let (mut hessian, sizes) = (covariance(cx, at, &means)?, at.strict_units());
+    let (problem, count, sizes) = (cx.problem, at.units.len(), at.strict_units());
+    let (total, means, mut hessian) = if problem.families.any() {
+        (1.0, vec![0.0; count], at.curvature.corner.clone())
+    } else {
+        let total = at.total(cx);
+        let means: Vec<f64> = at.sums.constraints.iter().map(|value| value / total).collect();
+        let hessian = covariance(cx, at, &means)?;
+        (total, means, hessian)
+    };
     (0..count).for_each(|k| hessian[k * count + k] += at.slack_curvature(problem, k) + RIDGE * sizes[k].powi(2));
     bounded_direction(cx, at, |_, held| {
         let entry = |k: usize, l: usize| hessian[k.max(l) * count + k.min(l)];
@@ -60,7 +104,7 @@ fn newton_direction(cx: &mut Context, at: &Iterate) -> Result<Vectors> {
         DenseFactor::of_free(&hessian, held)?.solve_in_place(&mut steps);
         steps.iter_mut().zip(held).for_each(|(step, held)| *step = held.unwrap_or(*step));
         let t = (1.0 - total) / total - dot(&means, &steps);
-        Ok(Vectors { rows: vec![t; problem.rows()], cols: Vec::new(), constraints: steps })
+        Ok(Vectors { rows: vec![t; problem.rows()], constraints: steps, ..Vectors::default() })
     })
 }
 

@@ -35,7 +35,7 @@ pub struct Buffers {
 
 impl Buffers {
     pub fn begin_stage(&mut self) {
-        self.preconditioner.reset(0.0);
+        self.preconditioner.reset(0.0, 0);
         self.ridge = LEAST_RIDGE;
     }
 }
@@ -120,7 +120,15 @@ fn newton_direction(cx: &mut Context, at: &Iterate, relative: f64, buffers: &mut
         diagonal.map(|(k, (own, size))| at.slack_curvature(problem, k) + *ridge * (own + size * size)).collect();
 
     let coupling = Coupling::Sparse(cells);
-    let hessian = Hessian { coupling, row_sums, col_sums: &at.sums.cols, ground, curvature: &curvature, stiffness };
+    let hessian = Hessian {
+        coupling,
+        row_sums,
+        col_sums: &at.sums.cols,
+        ground,
+        curvature: &curvature,
+        stiffness,
+        held_cols: Vec::new(),
+    };
     preconditioner.expire();
     bounded_direction(cx, at, |cx, held| {
         let mut direction =

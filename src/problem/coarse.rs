@@ -1,6 +1,6 @@
 //! A problem between clusters of points, which has nearly the same duals while eta is too low to tell the points apart.
 
-use super::{Constraint, Problem, Side};
+use super::{Constraint, Families, Problem, Side};
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::matrix::{Cloud, Form, Matrix, Paired, Selection};
@@ -13,7 +13,7 @@ impl Problem {
         let sides = [&self.source, &self.target];
         let [source, target] = [0, 1].map(|side| {
             let mass: Vec<f64> = sides[side].mass.chunks(groups[side]).map(|masses| masses.iter().sum()).collect();
-            Side::of_shares(Selection::new((0..mass.len()).collect(), mass.len()), mass)
+            Side::of_masses(Selection::new((0..mass.len()).collect(), mass.len()), mass, sides[side].total)
         });
         let members = [0, 1].map(|side| heaviest_members(sides[side], groups[side]));
         let coarsen = |matrix: &Matrix| {
@@ -26,8 +26,9 @@ impl Problem {
         };
         let constraints = self.constraints[..self.full_constraints].iter().map(|k| Ok(k.on(coarsen(&k.matrix)?)));
         let (cost, constraints) = (coarsen(&self.cost)?, constraints.collect::<Result<Vec<Constraint>>>()?);
+        let families = Families { is_partial: self.families.is_partial, ..Families::default() };
         let counts = [constraints.len(), self.given_constraints];
-        Self::assemble([source, target], cost, constraints, counts, self.total_mass)
+        Self::assemble([source, target], cost, constraints, families, counts, self.total_mass)
     }
 
     /// The mean cost from the centre of each run of `group` lines to its members, added over the two sides.
@@ -41,7 +42,8 @@ impl Problem {
                 std::array::from_fn(|axis| [if axis < cloud.width { cloud.axis(axis)[at] } else { 0.0 }; 2])
             };
             let cost = |at: usize| form.range(&point(points, at), &point(&centres, at / group))[0];
-            spread += masses.iter().enumerate().map(|(at, mass)| mass * cost(at)).sum::<f64>();
+            spread += masses.iter().enumerate().map(|(at, mass)| mass * cost(at)).sum::<f64>()
+                / [&self.source, &self.target][side].total;
         }
         Ok(spread)
     }
@@ -60,7 +62,7 @@ fn heaviest_members(side: &Side, group: usize) -> Selection {
 fn sample(factor: &Cloud, members: &Selection, [fine, coarse]: [&Side; 2]) -> Result<Cloud> {
     let sampled = factor.select(&members.kept)?;
     let shifts: Vec<f64> = (0..factor.width)
-        .map(|axis| dot(&fine.mass, factor.axis(axis)) - dot(&coarse.mass, sampled.axis(axis)))
+        .map(|axis| (dot(&fine.mass, factor.axis(axis)) - dot(&coarse.mass, sampled.axis(axis))) / fine.total)
         .collect();
     Cloud::from_fn(sampled.len, sampled.width, |at, axis| sampled.axis(axis)[at] + shifts[axis])
 }

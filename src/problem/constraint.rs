@@ -35,9 +35,16 @@ pub struct Constraint {
     pub size: f64,
     /// `<g, Q>` divided by the slack.
     pub sigma: f64,
+    /// What `<g, Q>` is to reach: 0, but for the constraint on the total mass.
+    pub target: f64,
     given: Matrix,
     /// The least `|g|` that is not 0: in a few rows, and in all.
     least_nonzero: [OnceLock<f64>; 2],
+}
+
+/// The power of two that brings `size` between 1 and 2.
+pub(super) fn stretch(size: f64) -> f64 {
+    (-size.log2().floor().clamp(-1000.0, 1000.0)).exp2()
 }
 
 impl Constraint {
@@ -51,7 +58,7 @@ impl Constraint {
                 given.bound
             )));
         }
-        let stretch = (-size.log2().floor().clamp(-1000.0, 1000.0)).exp2();
+        let stretch = stretch(size);
         let scale = if given.sense == Sense::AtMost { -stretch } else { stretch };
         Ok((size > TRIVIAL * level.abs()).then(|| Self {
             index,
@@ -61,6 +68,7 @@ impl Constraint {
             offset: -level * scale,
             size: size * stretch,
             sigma: size.max(1.0) * stretch,
+            target: 0.0,
             given: given.matrix.clone(),
             least_nonzero: Default::default(),
         }))

@@ -32,7 +32,8 @@ impl Problem {
     fn vector_bytes(&self) -> usize {
         let scattered =
             self.constraints.len() * (LINE_ARRAYS + CORNER_ARRAYS * self.full_constraints) * size_of::<f64>();
-        vector_bytes(self.rows(), self.cols(), self.full_constraints).saturating_add(scattered)
+        vector_bytes(self.rows(), self.cols(), self.full_constraints + 4 * self.families.rows.len())
+            .saturating_add(scattered)
     }
 
     /// The most cells to store or to list, whatever the memory.
@@ -53,7 +54,8 @@ impl Problem {
         let count = self.full_constraints;
         let block_sums = self.blocks.len() * (self.cols() * (2 + count) + count * count) * size_of::<f64>();
         let needed = self.vector_bytes().saturating_add(block_sums + SCRATCH_ROWS * self.cols() * size_of::<f64>());
-        let is_small = needed.saturating_add(self.cells().saturating_mul(SHARES * (BYTES_PER_CELL + 16 * count)))
+        let is_small = needed
+            .saturating_add(self.cells().saturating_mul(SHARES * (BYTES_PER_CELL + 16 * self.matrices().count())))
             <= ALWAYS_AVAILABLE;
         let limit = match limit {
             0 if is_small => ALWAYS_AVAILABLE,

@@ -2,6 +2,7 @@
 
 use ndarray::{ArrayView1, ArrayView2};
 
+use super::family_input::RowConstraints;
 use crate::error::{Error, Result};
 use crate::matrix::{Extremes, Matrix, check_sides};
 use crate::memory;
@@ -25,14 +26,14 @@ pub enum Sense {
 
 /// What the cells of a matrix may hold: an interval.
 #[derive(Clone, Copy)]
-struct Rule {
-    allows: fn(f64) -> bool,
-    text: &'static str,
+pub(super) struct Rule {
+    pub allows: fn(f64) -> bool,
+    pub text: &'static str,
 }
 
 const COST: Rule =
     Rule { allows: |cell| cell > f64::NEG_INFINITY, text: "a cost must be a number, or +inf to forbid the cell" };
-const CONSTRAINT: Rule = Rule { allows: f64::is_finite, text: "its entries must be finite" };
+pub(super) const CONSTRAINT: Rule = Rule { allows: f64::is_finite, text: "its entries must be finite" };
 
 impl Rule {
     fn admits(self, extremes: Extremes) -> bool {
@@ -55,19 +56,23 @@ pub struct GivenConstraint {
     pub bound: f64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Input {
     pub rows: usize,
     pub cols: usize,
     pub marginals: Option<Marginals>,
     pub cost: Option<Matrix>,
     pub constraints: Vec<GivenConstraint>,
+    /// The lower and the upper.
+    pub cell_bounds: [Option<Matrix>; 2],
+    pub row_constraints: Vec<RowConstraints>,
+    pub transported_mass: Option<f64>,
 }
 
 impl Input {
     pub fn new(rows: usize, cols: usize) -> Result<Self> {
         check_sides(rows, cols)?;
-        let input = Self { rows, cols, marginals: None, cost: None, constraints: Vec::new() };
+        let input = Self { rows, cols, ..Self::default() };
         input.check_headroom().map(|()| input)
     }
 
@@ -80,11 +85,8 @@ impl Input {
         check_length("source", source.len(), self.rows)?;
         check_length("target", target.len(), self.cols)?;
         let ((source, source_total), (target, target_total)) = (masses("source", source)?, masses("target", target)?);
-        if (source_total - target_total).abs() > TOTAL_MISMATCH * source_total.max(target_total) {
-            return Err(Error::Value(format!(
-                "source sums to {source_total:?} and target to {target_total:?}, but the totals must agree \
-                 to {TOTAL_MISMATCH:e}: scale one of them"
-            )));
+        if self.transported_mass.is_none() {
+            check_totals(source_total, target_total)?;
         }
         self.marginals = Some(Marginals { source, target, source_total, target_total });
         Ok(())
@@ -129,7 +131,7 @@ impl Input {
     }
 
     /// A clone that knows its extremes, unless a cell breaks the rule.
-    fn checked(&self, name: &str, matrix: &Matrix, rule: Rule, team: &Team) -> Result<Matrix> {
+    pub(super) fn checked(&self, name: &str, matrix: &Matrix, rule: Rule, team: &Team) -> Result<Matrix> {
         self.check_shape(name, matrix.shape())?;
         let matrix = matrix.measured(team)?;
         if rule.admits(matrix.extremes) {
@@ -157,6 +159,16 @@ impl Input {
         }
         Err(Error::Size(format!("{name} is {rows} x {cols}, but the problem is {} x {}", self.rows, self.cols)))
     }
+}
+
+pub(super) fn check_totals(source: f64, target: f64) -> Result<()> {
+    if (source - target).abs() <= TOTAL_MISMATCH * source.max(target) {
+        return Ok(());
+    }
+    Err(Error::Value(format!(
+        "source sums to {source:?} and target to {target:?}, but the totals must agree to {TOTAL_MISMATCH:e}: scale one of them, \
+         or set a transported mass"
+    )))
 }
 
 pub fn check_length(name: &str, given: usize, needed: usize) -> Result<()> {

@@ -5,18 +5,23 @@
 mod coarse;
 mod constraint;
 mod entries;
+mod families;
+mod family_input;
 mod footprint;
 mod geometry;
 mod input;
 mod units;
+mod vectors;
 
 use std::sync::OnceLock;
 
 pub use constraint::{Constraint, Kind};
 pub use entries::Entries;
+pub use families::Families;
 pub use geometry::{Geometry, LEAF, MOST_DIMENSIONS, Node, Tree};
 pub use input::{Input, Sense, check_length, checked_copy};
-pub use units::{Variables, Vectors};
+pub use units::Variables;
+pub use vectors::Vectors;
 
 use crate::error::{Error, Result};
 use crate::matrix::{Cloud, Matrix, Selection};
@@ -24,6 +29,8 @@ use crate::parallel::{Blocks, Team};
 
 /// Smaller shares of the mass are raised to this one. No tolerance can see that, and their sums do not underflow.
 const LEAST_SHARE: f64 = 1e-200;
+/// In partial transport a line may hold many times the mass that is moved. This many cannot overflow a sum.
+const MOST_SHARE: f64 = 1e100;
 /// A sparse constraint is scattered if it lists at most one cell in this many. Otherwise whole rows of it are as quick.
 const SCATTERED_ONE_IN: usize = 8;
 /// Lines are sorted by place down to runs of this length, the smallest cluster.
@@ -44,8 +51,13 @@ pub enum Slack {
 pub struct Side {
     /// Which of the caller's they are.
     pub lines: Selection,
+    /// Over the mass that is moved.
     pub mass: Vec<f64>,
+    /// The log of each one's share of this side's total, against which the size of a cell is judged. That is the log of its mass,
+    /// but in partial transport.
     pub log_mass: Vec<f64>,
+    /// This side's total over the mass that is moved.
+    pub total: f64,
 }
 
 pub struct Problem {
@@ -60,6 +72,7 @@ pub struct Problem {
     pub constraints: Vec<Constraint>,
     pub full_constraints: usize,
     pub entries: Entries,
+    pub families: Families,
     pub given_constraints: usize,
     pub total_mass: f64,
     pub blocks: Blocks,
@@ -75,31 +88,40 @@ impl Problem {
         input.check_headroom()?;
         let [rows, cols] = [&marginals.source, &marginals.target]
             .map(|masses| (0..masses.len()).filter(|&index| masses[index] > 0.0).collect::<Vec<_>>());
-        let points = geometry::points_of(cost, rows.len(), cols.len()).map(|(points, _)| points);
-        let source = Side::new(rows, &marginals.source, marginals.source_total, points.map(|points| &points[0]));
-        let target = Side::new(cols, &marginals.target, marginals.target_total, points.map(|points| &points[1]));
+        let is_plain = input.row_constraints.is_empty() && input.binding_bounds().iter().all(Option::is_none);
+        let points = geometry::points_of(cost, rows.len(), cols.len()).filter(|_| is_plain).map(|(points, _)| points);
+        let (moved, total_mass) = (input.transported_mass, input.transported_mass.unwrap_or(marginals.source_total));
+        let source = Side::new(rows, &marginals.source, marginals.source_total, moved, points.map(|points| &points[0]));
+        let target = Side::new(cols, &marginals.target, marginals.target_total, moved, points.map(|points| &points[1]));
+        let families = Families::new(input, [&source, &target], total_mass, team)?;
         let cost = cost.select(&source.lines, &target.lines, team)?;
 
         let cells = listing(&cost).map_or(source.len() * target.len(), |sparse| sparse.values.len());
         let (mut full, mut scattered) = (Vec::new(), Vec::new());
         for (index, given) in input.constraints.iter().enumerate() {
-            let Some(mut constraint) = Constraint::new(index, given, marginals.source_total, slack)? else { continue };
-            if given.matrix.as_sparse().is_some_and(|sparse| sparse.values.len() * SCATTERED_ONE_IN <= cells) {
+            let Some(mut constraint) = Constraint::new(index, given, total_mass, slack)? else { continue };
+            if !families.any()
+                && given.matrix.as_sparse().is_some_and(|sparse| sparse.values.len() * SCATTERED_ONE_IN <= cells)
+            {
                 scattered.push(constraint);
             } else {
                 constraint.matrix = given.matrix.select(&source.lines, &target.lines, team)?;
                 full.push(constraint);
             }
         }
+        if families.is_partial {
+            full.push(families::mass_constraint(source.len(), target.len(), team)?);
+        }
         let counts = [full.len(), input.constraints.len()];
         full.append(&mut scattered);
-        Self::assemble([source, target], cost, full, counts, marginals.source_total)
+        Self::assemble([source, target], cost, full, families, counts, total_mass)
     }
 
     fn assemble(
         [source, target]: [Side; 2],
         cost: Matrix,
         constraints: Vec<Constraint>,
+        families: Families,
         [full_constraints, given_constraints]: [usize; 2],
         total_mass: f64,
     ) -> Result<Self> {
@@ -110,7 +132,8 @@ impl Problem {
                 Some(starts) => Blocks::listed(starts, target.len()),
                 None => Blocks::dense(source.len(), target.len()),
             },
-            geometry: Geometry::new(&cost, &constraints[..full_constraints], [&source, &target]),
+            geometry: Geometry::new(&cost, &constraints[..full_constraints], [&source, &target])
+                .filter(|_| !families.reshape_rows()),
             entries: Entries::new(&constraints, full_constraints, &source, &target)?,
             source,
             target,
@@ -118,6 +141,7 @@ impl Problem {
             listed_starts,
             constraints,
             full_constraints,
+            families,
             given_constraints,
             total_mass,
             known_spread: OnceLock::new(),
@@ -154,9 +178,20 @@ impl Problem {
         self.cost.extremes.greatest == f64::INFINITY
     }
 
-    /// The cost, then the constraints that are read by rows.
+    /// The cost, the constraints that are read by rows, the row families' weights, and the bounds on the cells.
     pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
-        std::iter::once(&self.cost).chain(self.constraints[..self.full_constraints].iter().map(|k| &k.matrix))
+        let constraints = self.constraints[..self.full_constraints].iter().map(|k| &k.matrix);
+        std::iter::once(&self.cost).chain(constraints).chain(self.families.matrices())
+    }
+
+    /// The scale and the offset that bring each of those into this problem's units.
+    pub fn conversions(&self) -> impl Iterator<Item = (f64, f64)> {
+        let constraints = self.constraints[..self.full_constraints].iter().map(|k| (k.scale, k.offset));
+        let weights = self.families.rows.iter().map(|family| (family.scale, 0.0));
+        std::iter::once((1.0, 0.0))
+            .chain(constraints)
+            .chain(weights)
+            .chain(std::iter::repeat((self.total_mass.recip(), 0.0)))
     }
 
     /// The sum of `multipliers` times `g` over the scattered constraints, on a cell where none has an entry.
@@ -170,14 +205,19 @@ fn listing(cost: &Matrix) -> Option<&crate::matrix::Sparse> {
 }
 
 impl Side {
-    fn new(mut kept: Vec<usize>, masses: &[f64], total: f64, points: Option<&Cloud>) -> Self {
+    fn new(mut kept: Vec<usize>, masses: &[f64], total: f64, moved: Option<f64>, points: Option<&Cloud>) -> Self {
         points.inspect(|points| points.sort_spatially(&mut kept, FINEST_RUN));
-        let shares = kept.iter().map(|&index| (masses[index] / total).max(LEAST_SHARE)).collect();
-        Self::of_shares(Selection::new(kept, masses.len()), shares)
+        let moved = moved.unwrap_or(total);
+        let mass = kept.iter().map(|&index| (masses[index] / moved).clamp(LEAST_SHARE, MOST_SHARE)).collect();
+        Self::of_masses(Selection::new(kept, masses.len()), mass, (total / moved).clamp(LEAST_SHARE, MOST_SHARE))
     }
 
-    fn of_shares(lines: Selection, mass: Vec<f64>) -> Self {
-        Self { log_mass: mass.iter().map(|share| share.ln()).collect(), mass, lines }
+    fn of_masses(lines: Selection, mass: Vec<f64>, total: f64) -> Self {
+        Self { log_mass: mass.iter().map(|mass| (mass / total).ln()).collect(), mass, lines, total }
+    }
+
+    pub fn share(&self, line: usize) -> f64 {
+        self.mass[line] / self.total
     }
 
     pub fn len(&self) -> usize {

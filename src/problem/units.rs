@@ -2,8 +2,8 @@
 
 use ndarray::Array1;
 
-use super::{Kind, Problem, Side};
-use crate::linalg::{add_scaled, compensated_dot, dot};
+use super::{Kind, Problem, Side, Vectors};
+use crate::linalg::dot;
 use crate::parallel::Team;
 
 /// One number for each row, column and constraint: duals, their gradient, or a certificate.
@@ -16,47 +16,15 @@ pub struct Variables {
     pub y: Array1<f64>,
     /// For the constraints, in the order that they were added.
     pub a: Array1<f64>,
+    /// For each family of row constraints, one number a row.
+    pub b: Vec<Array1<f64>>,
+    /// For the transported mass, in a certificate of partial transport. Otherwise 0.
+    pub mass: f64,
 }
 
-/// One number for each row, column and constraint of the scaled problem.
-#[derive(Clone, Default)]
-pub struct Vectors {
-    pub rows: Vec<f64>,
-    pub cols: Vec<f64>,
-    pub constraints: Vec<f64>,
-}
-
-impl Vectors {
-    pub fn zeros(problem: &Problem) -> Self {
-        Self {
-            rows: vec![0.0; problem.rows()],
-            cols: vec![0.0; problem.cols()],
-            constraints: vec![0.0; problem.constraints.len()],
-        }
-    }
-
-    pub fn parts(&self) -> [&[f64]; 3] {
-        [&self.rows, &self.cols, &self.constraints]
-    }
-
-    pub fn parts_mut(&mut self) -> [&mut [f64]; 3] {
-        [&mut self.rows, &mut self.cols, &mut self.constraints]
-    }
-
-    /// Moves the median of `y` into `x`. That changes no plan, but a large common offset would round the costs away.
-    pub fn centred(mut self) -> Self {
-        let mut finite: Vec<f64> = self.cols.iter().copied().filter(|y| y.is_finite()).collect();
-        if let Some(middle) = finite.len().checked_sub(1).map(|last| last / 2) {
-            let median = *finite.select_nth_unstable_by(middle, f64::total_cmp).1;
-            self.rows.iter_mut().for_each(|x| *x += median);
-            self.cols.iter_mut().for_each(|y| *y -= median);
-        }
-        self
-    }
-
-    /// `self += factor * other`. An empty part of `other` stands for zeros.
-    pub fn add_scaled(&mut self, factor: f64, other: &Self) {
-        self.parts_mut().into_iter().zip(other.parts()).for_each(|(y, x)| add_scaled(y, factor, x));
+impl Variables {
+    pub(crate) fn new(x: Array1<f64>, y: Array1<f64>, a: Array1<f64>) -> Self {
+        Self { x, y, a, b: Vec::new(), mass: 0.0 }
     }
 }
 
@@ -74,47 +42,45 @@ impl Problem {
         -1.0 - self.total_mass.ln()
     }
 
-    /// `<r, x> + <c, y>`, with an error that does not grow with the number of terms.
-    pub fn linear_term(&self, duals: &Vectors, team: &Team) -> f64 {
-        let rows = compensated_dot(&self.source.mass, &duals.rows);
-        team.sum_rows(std::iter::once(rows)) + compensated_dot(&self.target.mass, &duals.cols)
-    }
-
-    /// `<r, |x|> + <c, |y|>`.
-    pub fn dual_size(&self, duals: &Vectors, team: &Team) -> f64 {
-        let [rows, cols] = [&duals.rows, &duals.cols].map(|duals| duals.iter().map(|dual| dual.abs()).collect());
-        self.linear_term(&Vectors { rows, cols, constraints: Vec::new() }, team)
-    }
-
-    /// Raises the negative duals of inequalities to 0.
+    /// Sets the duals that have the wrong sign for the linear program to 0.
     pub fn clip_multipliers(&self, duals: &mut Vectors) {
-        let inequalities =
-            duals.constraints.iter_mut().zip(&self.constraints).filter(|(_, k)| k.kind != Kind::Equality);
-        inequalities.for_each(|(a, _)| *a = a.max(0.0));
+        for part in self.signed_parts() {
+            for (index, dual) in duals.parts_mut()[part].iter_mut().enumerate() {
+                let sign = if part == 2 {
+                    f64::from(self.constraints[index].kind != Kind::Equality)
+                } else {
+                    self.required_sign(part, index)
+                };
+                *dual = if sign * *dual < 0.0 { 0.0 } else { *dual };
+            }
+        }
     }
 
     pub fn certificate_out(&self, proof: &Vectors) -> Variables {
-        Variables {
-            x: self.source.expand(proof.rows.iter().copied(), 0.0),
-            y: self.target.expand(proof.cols.iter().copied(), 0.0),
-            a: self.expand_constraints(&proof.constraints, |a, stretch| a * stretch),
-        }
+        let mass = self.mass_constraint().map_or(0.0, |k| proof.constraints[k]);
+        Variables { mass, ..self.expand(proof, [0.0; 2], 0.0, |value, stretch| value * stretch) }
     }
 
-    /// The caller's form of duals in units of cost, shifted so that `<r, x> = <c, y>`.
+    /// The caller's form of duals in units of cost, shifted so that `<r, x> = <c, y>`, or in partial transport `max y = 0`.
     pub fn duals_out(&self, duals: &Vectors, team: &Team) -> Variables {
-        let row_mean = team.sum_rows(self.source.mass.iter().zip(&duals.rows).map(|(r, x)| r * x));
-        let shift = 0.5 * (dot(&self.target.mass, &duals.cols) - row_mean);
-        Variables {
-            x: self.source.expand(duals.rows.iter().map(|x| x + shift), f64::NEG_INFINITY),
-            y: self.target.expand(duals.cols.iter().map(|y| y - shift), f64::NEG_INFINITY),
-            a: self.expand_constraints(&duals.constraints, |a, stretch| a * stretch),
-        }
+        let shifts = if let Some(k) = self.mass_constraint() {
+            let top = duals.cols.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+            [duals.constraints[k] + top, -top]
+        } else {
+            let row_mean = team.sum_rows(self.source.mass.iter().zip(&duals.rows).map(|(r, x)| r * x));
+            let shift = 0.5 * (dot(&self.target.mass, &duals.cols) - row_mean);
+            [shift, -shift]
+        };
+        self.expand(duals, shifts, f64::NEG_INFINITY, |value, stretch| value * stretch)
     }
 
     /// Constraints that `duals` does not know of get 0.
-    pub fn duals_in(&self, duals: &Variables) -> Vectors {
-        Vectors {
+    pub fn duals_in(&self, duals: &Variables, team: &Team) -> Vectors {
+        let families = self.families.rows.iter().enumerate();
+        let of_row = |i: usize| {
+            families.clone().map(move |(f, family)| duals.b.get(f).map_or(0.0, |b| b[i] / family.scale.abs()))
+        };
+        let mut inner = Vectors {
             rows: self.source.lines.kept.iter().map(|&i| duals.x[i]).collect(),
             cols: self.target.lines.kept.iter().map(|&j| duals.y[j]).collect(),
             constraints: self
@@ -122,20 +88,34 @@ impl Problem {
                 .iter()
                 .map(|k| duals.a.get(k.index).map_or(0.0, |a| a / k.scale.abs()))
                 .collect(),
-        }
+            local: self.source.lines.kept.iter().flat_map(|&i| of_row(i)).collect(),
+        };
+        self.lower_lines(&mut inner, f64::NEG_INFINITY, team);
+        inner
     }
 
     pub fn gradient_out(&self, gradient: &Vectors) -> Variables {
-        Variables {
-            x: self.source.expand(gradient.rows.iter().map(|slope| slope * self.total_mass), 0.0),
-            y: self.target.expand(gradient.cols.iter().map(|slope| slope * self.total_mass), 0.0),
-            a: self.expand_constraints(&gradient.constraints, |slope, stretch| slope / stretch * self.total_mass),
-        }
+        self.expand(gradient, [0.0; 2], 0.0, |slope, stretch| slope / stretch * self.total_mass)
     }
 
-    fn expand_constraints(&self, values: &[f64], convert: impl Fn(f64, f64) -> f64) -> Array1<f64> {
-        let mut all = Array1::zeros(self.given_constraints);
-        self.constraints.iter().zip(values).for_each(|(k, &value)| all[k.index] = convert(value, k.scale.abs()));
-        all
+    /// `convert` takes a value and the factor by which its constraint has been stretched.
+    fn expand(&self, inner: &Vectors, shifts: [f64; 2], filler: f64, convert: impl Fn(f64, f64) -> f64) -> Variables {
+        let mut a = Array1::zeros(self.given_constraints);
+        for (k, &value) in
+            self.constraints.iter().zip(&inner.constraints).filter(|(k, _)| k.index < self.given_constraints)
+        {
+            a[k.index] = convert(value, k.scale.abs());
+        }
+        let families = &self.families.rows;
+        let of_family = |f: usize| inner.local.iter().skip(f).step_by(families.len());
+        let b = (0..families.len())
+            .map(|f| self.source.expand(of_family(f).map(|&b| convert(b, families[f].scale.abs())), 0.0));
+        Variables {
+            x: self.source.expand(inner.rows.iter().map(|&x| convert(x, 1.0) + shifts[0]), filler),
+            y: self.target.expand(inner.cols.iter().map(|&y| convert(y, 1.0) + shifts[1]), filler),
+            a,
+            b: b.collect(),
+            mass: 0.0,
+        }
     }
 }

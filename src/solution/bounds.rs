@@ -1,7 +1,8 @@
 //! Bounds on the optimum of the linear program, without entropy.
 
+use super::linear::DualPoint;
 use super::{Plan, Rounded};
-use crate::dual::{Context, Duals, Iterate, column_maxima, row_maxima};
+use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::problem::{Input, Sense};
 
@@ -26,30 +27,20 @@ impl Bounds {
         let Some(rounded) = Rounded::new(cx, at)? else {
             return Ok(Self { lower, upper: f64::INFINITY, violation: f64::INFINITY });
         };
-        let (upper, values) = Plan { duals: &at.duals, rounding: Some(&rounded) }.cost_and_values(cx, input)?;
-        let misses = input.constraints.iter().zip(values).map(|(constraint, value)| match constraint.sense {
+        let sums = Plan { duals: &at.duals, rounding: Some(&rounded) }.sums(cx, input)?;
+        let misses = input.constraints.iter().zip(sums.values).map(|(constraint, value)| match constraint.sense {
             Sense::AtLeast => (constraint.bound - value).max(0.0),
             Sense::AtMost => (value - constraint.bound).max(0.0),
             Sense::Equal => (value - constraint.bound).abs(),
         });
-        Ok(Self { lower, upper, violation: misses.fold(0.0, |sum, miss| sum + miss) })
+        Ok(Self { lower, upper: sums.cost, violation: misses.fold(sums.row_violation, |sum, miss| sum + miss) })
     }
 }
 
-/// Raises `x`, and then `y`, as far as `x + y + sum of a g <= C` lets them go.
 fn lower_bound(cx: &mut Context, duals: &Duals) -> Result<f64> {
     let problem = cx.problem;
-    let mut point = Duals::from_base(problem, 1.0, duals.in_cost_units(0.0).centred());
-    problem.clip_multipliers(&mut point.base);
-    // A row or column without an allowed cell leaves its dual free.
-    let negated =
-        |maxima: Vec<f64>| maxima.into_iter().map(|top| if top == f64::NEG_INFINITY { 0.0 } else { -top }).collect();
-    point.base.rows.fill(0.0);
-    point.base.rows = negated(row_maxima(cx, &point)?);
-    point.base.cols.fill(0.0);
-    point.base.cols = negated(column_maxima(cx, &point)?);
-
-    let size = problem.total_mass * problem.dual_size(&point.base, cx.team);
-    let lower = problem.total_mass * problem.linear_term(&point.base, cx.team) - SAFETY * size;
+    let point = DualPoint::tightened(cx, problem.centred(duals.in_cost_units()), false)?;
+    let size = problem.dual_size(&point.duals, cx.team) + point.bound_terms[1];
+    let lower = problem.total_mass * (point.value(cx) - SAFETY * size);
     Ok(if lower.is_nan() { f64::NEG_INFINITY } else { lower })
 }

@@ -1,6 +1,6 @@
 //! A maximum flow over listed cells, by Dinic's algorithm, from the rows that lack mass to the columns that do.
 //!
-//! A row can put any mass on a cell. If that cell's column is full, a row that has mass in it gives way and looks further.
+//! A row can fill a cell up to its bound. If that cell's column is full, a row that has mass in it gives way and looks further.
 
 use crate::dual::Context;
 use crate::error::Result;
@@ -16,8 +16,8 @@ const PHASES_BETWEEN_QUESTIONS: usize = 16;
 pub struct Arc {
     /// The row and the column.
     pub ends: [u32; 2],
-    /// What the plan has on the cell, and what the flow has added.
-    pub mass: f64,
+    /// How much the cell could gain and lose at first, and what the flow has added.
+    pub room: [f64; 2],
     pub change: f64,
 }
 
@@ -25,6 +25,8 @@ pub struct Arc {
 pub struct Flow<'a> {
     masses: [&'a [f64]; 2],
     pub lacks: [Vec<f64>; 2],
+    /// What is still to be moved, where that is less than the lines lack.
+    pub budget: f64,
     /// Sorted by row and column.
     pub arcs: Vec<Arc>,
     /// The arcs at each node are `incident[side][starts[side][node]..starts[side][node + 1]]`.
@@ -35,9 +37,17 @@ pub struct Flow<'a> {
 }
 
 impl<'a> Flow<'a> {
-    pub fn new(masses: [&'a [f64]; 2], lacks: [Vec<f64>; 2]) -> Self {
+    pub fn new(masses: [&'a [f64]; 2], lacks: [Vec<f64>; 2], budget: f64) -> Self {
         let starts = masses.map(|masses| vec![0; masses.len() + 1]);
-        Self { masses, lacks, arcs: Vec::new(), starts, incident: Default::default(), levels: Default::default() }
+        Self {
+            masses,
+            lacks,
+            budget,
+            arcs: Vec::new(),
+            starts,
+            incident: Default::default(),
+            levels: Default::default(),
+        }
     }
 
     pub fn add(&mut self, arcs: Vec<Arc>) -> Result<()> {
@@ -82,17 +92,14 @@ impl<'a> Flow<'a> {
     }
 
     fn is_lacking(&self, side: usize, node: usize) -> bool {
-        self.lacks[side][node] > DUST * self.masses[side][node]
+        self.budget > 0.0 && self.lacks[side][node] > DUST * self.masses[side][node]
     }
 
     /// What can pass along an arc, away from its end on `side`.
     fn capacity(&self, side: usize, arc: usize) -> f64 {
-        let Arc { ends: [i, j], mass, change } = self.arcs[arc];
-        match mass + change {
-            _ if side == 0 => f64::INFINITY,
-            mass if mass > DUST * self.masses[0][i as usize].min(self.masses[1][j as usize]) => mass,
-            _ => 0.0,
-        }
+        let Arc { ends: [i, j], room, change } = self.arcs[arc];
+        let left = if side == 0 { room[0] - change } else { room[1] + change };
+        if left > DUST * self.masses[0][i as usize].min(self.masses[1][j as usize]).min(1.0) { left } else { 0.0 }
     }
 
     /// A breadth-first search. Says whether it reached a column that lacks mass.
@@ -150,10 +157,11 @@ impl<'a> Flow<'a> {
     }
 
     fn push(&mut self, [row, col]: [usize; 2], path: &[usize]) {
-        let ends = self.lacks[0][row].min(self.lacks[1][col]);
+        let ends = self.lacks[0][row].min(self.lacks[1][col]).min(self.budget);
         let mass = path.iter().enumerate().fold(ends, |mass, (at, &arc)| mass.min(self.capacity(at % 2, arc)));
         path.iter().enumerate().for_each(|(at, &arc)| self.arcs[arc].change += if at % 2 == 0 { mass } else { -mass });
         self.lacks[0][row] -= mass;
         self.lacks[1][col] -= mass;
+        self.budget -= mass;
     }
 }

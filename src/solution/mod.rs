@@ -3,9 +3,12 @@
 mod bounds;
 mod certificate;
 mod flow;
+mod linear;
 mod plan;
 mod rerouting;
 mod rounding;
+mod shortfall;
+mod wording;
 
 pub use bounds::Bounds;
 pub use certificate::Certificate;

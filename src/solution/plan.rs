@@ -33,13 +33,37 @@ pub struct Plan<'a> {
     pub rounding: Option<&'a Rounded>,
 }
 
+/// In the caller's units.
+pub struct Sums {
+    pub cost: f64,
+    /// `<D, P>` for each of the caller's constraints.
+    pub values: Vec<f64>,
+    /// The sum of the amounts by which the rows miss their constraints.
+    pub row_violation: f64,
+}
+
+/// Holds a row of the plan times `total` within its bounds. The caller's own numbers are met exactly.
+pub(super) fn clamp(row: &Row, total: f64, masses: &mut [f64]) {
+    for (side, bounds) in row.bounds.iter().enumerate() {
+        let Some(bounds) = bounds else { continue };
+        let scale = Some(bounds.scale * total).filter(|scale| (scale - 1.0).abs() > 2.0 * f64::EPSILON).unwrap_or(1.0);
+        for (mass, bound) in masses.iter_mut().zip(bounds.data) {
+            let bound = bound * scale;
+            *mass = if (side == 0) == (*mass < bound) { bound } else { *mass };
+        }
+    }
+}
+
 impl Plan<'_> {
     /// Writes the scaled problem's plan times `total`, on the row's columns.
     pub(super) fn masses<'a>(&self, simd: Simd, row: &Row, total: f64, out: &'a mut [f64]) -> &'a mut [f64] {
         let out = &mut out[..row.z.len()];
         match self.rounding {
             Some(rounding) => rounding.apply(simd, row, total, out),
-            None => simd.exp_into(row.z, total, out),
+            None => {
+                simd.exp_into(row.z, total, out);
+                clamp(row, total, out);
+            }
         }
         out
     }
@@ -121,11 +145,11 @@ impl Plan<'_> {
         Ok((count, cells))
     }
 
-    /// `<C, P>`, and `<D, P>` for each of the caller's constraints. Reading `D` itself keeps a far-off bound from costing digits.
-    pub fn cost_and_values(&self, cx: &Context, input: &Input) -> Result<(f64, Vec<f64>)> {
+    /// Reading `D` itself keeps a far-off bound from costing digits.
+    pub fn sums(&self, cx: &Context, input: &Input) -> Result<Sums> {
         let (problem, simd, reach) = (cx.problem, cx.team.simd, self.reach(cx)?);
         let (rows, entries) = (Rows::new(cx, self.duals, &reach), &problem.entries);
-        let mut sums = vec![0.0; problem.constraints.len() + 2];
+        let mut sums = vec![0.0; problem.constraints.len() + 3];
         cx.team.reduce(
             Reduction::Sum,
             problem.blocks.iter(),
@@ -133,7 +157,7 @@ impl Plan<'_> {
             &mut sums,
             |block, sums, mut scratch| {
                 let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), rows.reader(scratch));
-                let [sums @ .., cost, total] = sums else { unreachable!("the sums end with these two") };
+                let [sums @ .., cost, total, row_violation] = sums else { unreachable!("the sums end with these") };
                 for i in block {
                     let row = reader.read(i);
                     let masses = self.masses(simd, &row, problem.total_mass, buffer);
@@ -146,6 +170,12 @@ impl Plan<'_> {
                             0.0,
                         );
                     }
+                    for (f, (&weights, family)) in row.weights.iter().zip(&problem.families.rows).enumerate() {
+                        let lack = problem.total_mass * problem.families.targets[i * row.weights.len() + f]
+                            - simd.dot(masses, weights, 0.0);
+                        *row_violation +=
+                            if family.is_equality { lack.abs() } else { lack.max(0.0) } / family.scale.abs();
+                    }
                     for spot in row.spots {
                         let k = entries.constraints[spot.entry] as usize;
                         sums[k] += masses[spot.position] * (entries.values[spot.entry] / problem.constraints[k].scale);
@@ -153,10 +183,12 @@ impl Plan<'_> {
                 }
             },
         )?;
-        let [ref sums @ .., cost, total] = sums[..] else { unreachable!("the sums end with these two") };
+        let [ref sums @ .., cost, total, row_violation] = sums[..] else { unreachable!("the sums end with these") };
         // A constraint that holds trivially has one value on every cell, to twelve digits.
         let mut values: Vec<f64> = input.constraints.iter().map(|given| given.matrix.extremes.least * total).collect();
-        for (k, (constraint, sum)) in problem.constraints.iter().zip(sums).enumerate() {
+        for (k, (constraint, sum)) in
+            problem.constraints.iter().zip(sums).enumerate().filter(|&(k, _)| Some(k) != problem.mass_constraint())
+        {
             let fill = constraint
                 .matrix
                 .as_sparse()
@@ -164,7 +196,7 @@ impl Plan<'_> {
                 .map_or(0.0, |sparse| sparse.fill);
             values[constraint.index] = sum + if fill == 0.0 { 0.0 } else { fill * total };
         }
-        Ok((cost, values))
+        Ok(Sums { cost, values, row_violation })
     }
 
     /// `P v`, or `P' v`, in the caller's numbering.

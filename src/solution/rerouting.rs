@@ -13,7 +13,7 @@ use crate::problem::Problem;
 use crate::random;
 
 /// The share of the total mass that may stay unplaced, since the marginals are rounded themselves.
-const UNPLACED: f64 = 1e-13;
+pub const UNPLACED: f64 = 1e-13;
 /// The first pass lists this many cells of each kind in a row: heavy ones, those that lead out, and any.
 const FIRST_CELLS: usize = 2;
 
@@ -45,18 +45,26 @@ impl Barriers {
 }
 
 /// The changes to `plan` that make up what its rows and columns lack, in order. `None` if there are none, or after a request
-/// to stop. An allowed cell behind the `barriers` is used only if there is no other way.
-pub fn reroute(cx: &mut Context, plan: Plan, lacks: [Vec<f64>; 2], barriers: &Barriers) -> Result<Option<Vec<Change>>> {
+/// to stop. An allowed cell behind the `barriers` is used only if there is no other way. In partial transport only
+/// the `missing` mass is placed.
+pub fn reroute(
+    cx: &mut Context,
+    plan: Plan,
+    lacks: [Vec<f64>; 2],
+    missing: Option<f64>,
+    barriers: &Barriers,
+) -> Result<Option<Vec<Change>>> {
     let (problem, near, all) = (cx.problem, plan.reach(cx)?, Reach::ALL);
     let forbidden = Barriers { cost: f64::INFINITY, walls: Vec::new() };
-    let mut flow = Flow::new([&problem.source.mass, &problem.target.mass], lacks);
+    let mut flow = Flow::new([&problem.source.mass, &problem.target.mass], lacks, missing.unwrap_or(f64::INFINITY));
     let tiers = [(&near, barriers), (&all, barriers), (&all, &forbidden)];
     for (reach, barriers) in tiers.into_iter().skip(usize::from(!near.skips_cells())) {
         for round in 0.. {
             if !flow.saturate(cx) {
                 return Ok(None);
             }
-            if flow.lacks.iter().any(|lacks| lacks.iter().sum::<f64>() <= UNPLACED) {
+            let lack = flow.lacks.iter().map(|lacks| lacks.iter().sum()).fold(f64::INFINITY, f64::min);
+            if missing.map_or(lack, |_| flow.budget) <= UNPLACED {
                 let changed = flow.arcs.iter().filter(|arc| arc.change != 0.0);
                 return Ok(Some(
                     changed
@@ -97,10 +105,15 @@ fn more_cells(
                 barriers.mark_open(problem, &row, &mut open);
                 let known: Vec<u32> = flow.arcs_of_row(i).iter().map(|arc| arc.ends[1]).collect();
                 row.columns.locate(&known, |_, at| open[at] = false);
-                let has_mass =
-                    |at: usize| masses[at] > DUST * problem.source.mass[i].min(problem.target.mass[row.columns.at(at)]);
+                let room = |at: usize| {
+                    let [lower, upper] = row.bounds_at(at);
+                    [upper - masses[at], masses[at] - lower]
+                };
+                let dust =
+                    |at: usize| DUST * problem.source.mass[i].min(problem.target.mass[row.columns.at(at)]).min(1.0);
+                let [has_room, has_mass] = [0, 1].map(|side| move |at: usize| room(at)[side] > dust(at));
                 let leads_out = |at: usize| match (flow.is_reached(0, i), flow.is_reached(1, row.columns.at(at))) {
-                    (true, false) => true,
+                    (true, false) => has_room(at),
                     (false, true) => has_mass(at),
                     _ => false,
                 };
@@ -109,12 +122,13 @@ fn more_cells(
                 let mut take = |open: &mut [bool], at: usize| {
                     open[at] = false;
                     leading_out[0] += f64::from(leads_out(at));
-                    arcs.push(Arc { ends: [i as u32, row.columns.at(at) as u32], mass: masses[at], change: 0.0 });
+                    arcs.push(Arc { ends: [i as u32, row.columns.at(at) as u32], room: room(at), change: 0.0 });
                 };
+                let leeway = |at: usize| room(at)[0].min(room(at)[1]);
                 heavy.clear();
-                heavy.extend((0..len).filter(|&at| open[at] && has_mass(at)));
+                heavy.extend((0..len).filter(|&at| open[at] && has_mass(at) && has_room(at)));
                 if heavy.len() > count {
-                    heavy.select_nth_unstable_by(count, |&first, &second| masses[second].total_cmp(&masses[first]));
+                    heavy.select_nth_unstable_by(count, |&first, &second| leeway(second).total_cmp(&leeway(first)));
                 }
                 heavy.iter().take(count).for_each(|&at| take(&mut open, at));
                 // From a random place, so that the rows do not all choose the same columns.

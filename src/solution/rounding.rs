@@ -1,8 +1,10 @@
 //! Rounding a plan onto the marginals, after Altschuler, Weed and Rigollet: shrink the rows that are too heavy, then the
-//! columns, and share out the mass that is then missing.
+//! columns, and share out the mass that is then missing. Under cell bounds only what lies above the lower bound is shrunk.
 
 use super::Plan;
-use super::rerouting::{Barriers, Change, reroute};
+use super::plan::clamp;
+use super::rerouting::{Barriers, Change, UNPLACED, reroute};
+use super::shortfall::BoundSums;
 use crate::dual::{Context, Duals, Iterate, Reach, Row, Rows};
 use crate::error::Result;
 use crate::kernel::Simd;
@@ -15,10 +17,14 @@ const BARRIER_RATIO: f64 = 1e4;
 /// So is an entry of a constraint this many times its unit in the residual.
 const WALL_RATIO: f64 = 10.0;
 
-/// The rounded plan: `exp(z + row_shifts) * col_factors`, plus the missing mass.
+/// The rounded plan: `lower + (Q - lower) * exp(row_shifts) * col_factors`, plus the missing mass.
 pub struct Rounded {
     row_shifts: Vec<f64>,
     col_factors: Vec<f64>,
+    /// Before the missing mass is added.
+    total: f64,
+    /// Whether a problem has families, whose plan is clamped before it is shrunk.
+    is_clamped: bool,
     missing: Missing,
 }
 
@@ -32,24 +38,16 @@ enum Missing {
 impl Rounded {
     /// `at` has the sums over all cells. `None` if no plan on the allowed cells has the marginals, or after a request to stop.
     pub fn new(cx: &mut Context, at: &Iterate) -> Result<Option<Self>> {
-        let (problem, source, target) = (cx.problem, &cx.problem.source, &cx.problem.target);
-        let shrink = |(log_sum, log_mass): (&f64, &f64)| {
-            if log_sum.is_finite() { (log_mass - log_sum).min(0.0) } else { f64::NEG_INFINITY }
-        };
-        let mut rounded = Self {
-            row_shifts: at.log_row_sums.iter().zip(&source.log_mass).map(shrink).collect(),
-            col_factors: vec![1.0; target.len()],
-            missing: Missing::Rerouted(Vec::new()),
-        };
-        let is_shrunk = cx.team.max_rows(rounded.row_shifts.iter().map(|shift| -shift)) > 0.0;
-        let col_sums = if is_shrunk { rounded.marginals(cx, &at.duals)?.1 } else { at.sums.cols.clone() };
-        rounded.col_factors = target.mass.iter().zip(col_sums).map(|(mass, sum)| (mass / sum).min(1.0)).collect();
-
-        let (row_sums, col_sums) = rounded.marginals(cx, &at.duals)?;
-        let lack = |masses: &[f64], sums: Vec<f64>| {
-            masses.iter().zip(sums).map(|(mass, sum)| (mass - sum).max(0.0)).collect::<Vec<_>>()
-        };
-        let (rows, mut cols) = (lack(&source.mass, row_sums), lack(&target.mass, col_sums));
+        let problem = cx.problem;
+        let (mut rounded, [mut rows, mut cols]) = Self::shrunk(cx, at)?;
+        let excess = cx.team.sum_rows(rows.iter().map(|lack| -lack.min(0.0)))
+            - cols.iter().map(|lack| lack.min(0.0)).sum::<f64>();
+        if problem.families.bounds[0].is_some() && excess.max(rounded.total - 1.0) > UNPLACED {
+            return Ok(None);
+        }
+        rows.iter_mut().chain(&mut cols).for_each(|lack| *lack = lack.max(0.0));
+        // In partial transport the lines need not be filled.
+        let missing = problem.families.is_partial.then(|| (1.0 - rounded.total).max(0.0));
         let wall = |(k, &unit): (&crate::problem::Constraint, &f64)| {
             if k.size > WALL_RATIO * unit { WALL_RATIO * unit } else { f64::INFINITY }
         };
@@ -57,19 +55,69 @@ impl Rounded {
             cost: barrier_cost(cx, &at.duals),
             walls: problem.constraints.iter().zip(&at.units).map(wall).collect(),
         };
-        rounded.missing =
-            if problem.cost.extremes.greatest >= barriers.cost || barriers.walls.iter().any(|wall| wall.is_finite()) {
-                let plan = Plan { duals: &at.duals, rounding: Some(&rounded) };
-                let Some(changes) = reroute(cx, plan, [rows, cols], &barriers)? else { return Ok(None) };
-                Missing::Rerouted(changes)
-            } else if problem.geometry.is_some() {
-                Missing::Rerouted(match_in_order(rows, cols))
-            } else {
-                let total = cols.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-                cols.iter_mut().for_each(|lack| *lack /= total);
-                Missing::RankOne { rows, cols }
-            };
+        rounded.missing = if problem.families.has_bounds()
+            || problem.cost.extremes.greatest >= barriers.cost
+            || barriers.walls.iter().any(|wall| wall.is_finite())
+        {
+            let plan = Plan { duals: &at.duals, rounding: Some(&rounded) };
+            let Some(changes) = reroute(cx, plan, [rows, cols], missing, &barriers)? else { return Ok(None) };
+            Missing::Rerouted(changes)
+        } else if problem.geometry.is_some() {
+            Missing::Rerouted(match_in_order(rows, cols, missing.unwrap_or(f64::INFINITY)))
+        } else {
+            let total = cols.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+            let share =
+                missing.map_or(1.0, |missing| (missing / cx.team.sum_rows(rows.iter().copied()).min(total)).min(1.0));
+            let larger = missing.map_or(total, |_| total.max(cx.team.sum_rows(rows.iter().copied())));
+            cols.iter_mut().for_each(|lack| *lack *= share / larger);
+            Missing::RankOne { rows, cols }
+        };
         Ok(Some(rounded))
+    }
+
+    /// The plan with no line too heavy, and what each row and column then lacks.
+    fn shrunk(cx: &Context, at: &Iterate) -> Result<(Self, [Vec<f64>; 2])> {
+        let (problem, source, target) = (cx.problem, &cx.problem.source, &cx.problem.target);
+        let [row_floors, col_floors] = if problem.families.bounds[0].is_some() {
+            let BoundSums { rows, cols: [cols, _] } = BoundSums::new(cx)?;
+            [rows.iter().map(|sums| sums[0]).collect(), cols]
+        } else {
+            [vec![0.0; source.len()], vec![0.0; target.len()]]
+        };
+        let factor = |mass: f64, sum: f64, floor: f64| {
+            if sum > mass && sum > floor { ((mass - floor) / (sum - floor)).max(0.0) } else { 1.0 }
+        };
+        let factors = |masses: &[f64], sums: &[f64], floors: &[f64]| -> Vec<f64> {
+            (0..masses.len()).map(|line| factor(masses[line], sums[line], floors[line])).collect()
+        };
+        let mut rounded = Self {
+            row_shifts: vec![0.0; source.len()],
+            col_factors: vec![1.0; target.len()],
+            total: 1.0,
+            is_clamped: problem.families.any(),
+            missing: Missing::Rerouted(Vec::new()),
+        };
+        rounded.row_shifts = if problem.families.any() {
+            factors(&source.mass, &rounded.marginals(cx, &at.duals)?.0, &row_floors).into_iter().map(f64::ln).collect()
+        } else {
+            let shrink = |(log_sum, log_mass): (&f64, &f64)| {
+                if log_sum.is_finite() { (log_mass - log_sum).min(0.0) } else { f64::NEG_INFINITY }
+            };
+            at.log_row_sums.iter().zip(&source.log_mass).map(shrink).collect()
+        };
+        let is_changed =
+            problem.families.any() || cx.team.max_rows(rounded.row_shifts.iter().map(|shift| -shift)) > 0.0;
+        let col_sums = if is_changed { rounded.marginals(cx, &at.duals)?.1 } else { at.sums.cols.clone() };
+        rounded.col_factors = factors(&target.mass, &col_sums, &col_floors);
+        if problem.families.is_partial {
+            let total = col_sums.iter().zip(&target.mass).map(|(sum, mass)| sum.min(*mass)).sum();
+            let overall = factor(1.0, total, col_floors.iter().sum());
+            rounded.col_factors.iter_mut().for_each(|factor| *factor *= overall);
+        }
+        let (row_sums, col_sums) = rounded.marginals(cx, &at.duals)?;
+        rounded.total = col_sums.iter().sum();
+        let lack = |masses: &[f64], sums: &[f64]| masses.iter().zip(sums).map(|(mass, sum)| mass - sum).collect();
+        Ok((rounded, [lack(&source.mass, &row_sums), lack(&target.mass, &col_sums)]))
     }
 
     pub(super) fn reach(&self, cx: &Context, duals: &Duals) -> Result<Reach> {
@@ -80,11 +128,25 @@ impl Rounded {
     /// Writes a row of the rounded plan, times `total`.
     pub(super) fn apply(&self, simd: Simd, row: &Row, total: f64, out: &mut [f64]) {
         let (i, shift) = (row.index, self.row_shifts[row.index]);
-        out.iter_mut().zip(&*row.z).for_each(|(out, z)| *out = if shift.is_finite() { z + shift } else { shift });
-        simd.exp_in_place(out, 1.0);
-        match row.columns {
-            Columns::All => out.iter_mut().zip(&self.col_factors).for_each(|(q, factor)| *q *= factor),
-            Columns::Listed(cols) => out.iter_mut().zip(cols).for_each(|(q, &j)| *q *= self.col_factors[j as usize]),
+        if self.is_clamped {
+            // No cell of a plan is above 1, and this keeps the sums finite.
+            out.iter_mut().zip(&*row.z).for_each(|(out, z)| *out = z.min(0.0));
+            simd.exp_in_place(out, 1.0);
+            clamp(row, 1.0, out);
+            let factor = shift.exp();
+            for (at, q) in out.iter_mut().enumerate() {
+                let lower = row.bounds[0].map_or(0.0, |lower| lower.at(at).max(0.0));
+                *q = lower + (*q - lower) * factor * self.col_factors[row.columns.at(at)];
+            }
+        } else {
+            out.iter_mut().zip(&*row.z).for_each(|(out, z)| *out = if shift.is_finite() { z + shift } else { shift });
+            simd.exp_in_place(out, 1.0);
+            match row.columns {
+                Columns::All => out.iter_mut().zip(&self.col_factors).for_each(|(q, factor)| *q *= factor),
+                Columns::Listed(cols) => {
+                    out.iter_mut().zip(cols).for_each(|(q, &j)| *q *= self.col_factors[j as usize])
+                }
+            }
         }
         match &self.missing {
             Missing::RankOne { rows, cols } => simd.add_scaled(out, rows[i], cols),
@@ -96,6 +158,7 @@ impl Rounded {
             }
         }
         out.iter_mut().for_each(|q| *q *= total);
+        clamp(row, total, out);
     }
 
     fn marginals(&self, cx: &Context, duals: &Duals) -> Result<(Vec<f64>, Vec<f64>)> {
@@ -124,14 +187,15 @@ impl Rounded {
 
 /// The cost from which a cell counts as barred. The duals tell the size of the costs that the plan uses.
 fn barrier_cost(cx: &Context, duals: &Duals) -> f64 {
-    BARRIER_RATIO * (cx.problem.dual_size(&duals.in_cost_units(0.0).centred(), cx.team) + duals.eta.recip())
+    BARRIER_RATIO * (cx.problem.dual_size(&cx.problem.centred(duals.in_cost_units()), cx.team) + duals.eta.recip())
 }
 
 /// The north-west corner rule, which changes only as many cells as there are lines.
-fn match_in_order(mut rows: Vec<f64>, mut cols: Vec<f64>) -> Vec<Change> {
+fn match_in_order(mut rows: Vec<f64>, mut cols: Vec<f64>, mut most: f64) -> Vec<Change> {
     let (mut changes, mut row, mut col) = (Vec::new(), 0, 0);
-    while row < rows.len() && col < cols.len() {
-        let mass = rows[row].min(cols[col]);
+    while row < rows.len() && col < cols.len() && most > 0.0 {
+        let mass = rows[row].min(cols[col]).min(most);
+        most -= mass;
         changes.extend((mass > 0.0).then_some(Change { row, col, mass }));
         (rows[row], cols[col]) = (rows[row] - mass, cols[col] - mass);
         if rows[row] > 0.0 { col += 1 } else { row += 1 }

@@ -1,5 +1,6 @@
 //! The safe interface: data and settings in, steps, results out.
 
+mod families;
 mod gap;
 mod listener;
 mod precision;
@@ -126,11 +127,12 @@ impl Solver {
         Ok(())
     }
 
-    /// Removes every constraint, and its dual.
+    /// Removes every constraint and every family of row constraints, with their duals.
     pub fn clear_constraints(&mut self) {
         self.changed();
         self.input.constraints.clear();
-        self.warm.iter_mut().for_each(|warm| warm.duals.a = Default::default());
+        self.input.row_constraints.clear();
+        self.warm.iter_mut().for_each(|warm| (warm.duals.a, warm.duals.b) = Default::default());
     }
 
     /// Sets the duals to start from. `-inf` in `x` or `y` starts that row or column afresh.
@@ -138,7 +140,7 @@ impl Solver {
         self.check_dual_lengths(x.len(), y.len(), a.len())?;
         let copy =
             |name, values| checked_copy(name, values, |dual| dual < f64::INFINITY, "a dual must be finite or -inf");
-        let duals = Variables { x: copy("x", x)?.into(), y: copy("y", y)?.into(), a: copy("a", a)?.into() };
+        let duals = Variables::new(copy("x", x)?.into(), copy("y", y)?.into(), copy("a", a)?.into());
         (self.warm, self.run) = (Some(WarmStart { duals, eta: None }), None);
         Ok(())
     }
@@ -172,6 +174,7 @@ impl Solver {
     fn advance(&mut self, call: Call, callback: Option<Callback>) -> Result<Status> {
         let mut listener =
             Listener::new(callback, if call == Call::Solve { self.settings.time_limit } else { f64::INFINITY });
+        self.settings.options.method.check_can_solve(&self.input.families())?;
         self.run.take_if(|run| run.is_unfinished_snapshot());
         let limit = self.settings.memory_limit;
         let resumed = self.prepare()?.budget_memory(limit)?.has_begun();

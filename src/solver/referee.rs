@@ -129,13 +129,13 @@ impl Referee {
     /// Tries the way that the duals have come since the last checkpoint. As a last resort, also the duals themselves.
     fn seek_proof(
         &mut self,
-        cx: &Context,
+        cx: &mut Context,
         at: &Iterate,
         tolerance: f64,
         last_resort: bool,
     ) -> Result<Option<Certificate>> {
         let (problem, iteration) = (cx.problem, cx.counts.iterations());
-        if problem.constraints.is_empty() && !problem.has_forbidden_cells() {
+        if problem.constraints.is_empty() && !problem.has_forbidden_cells() && !problem.families.any() {
             return Ok(None);
         }
         // A proof has to read every cell, also where the steps skip nearly all.
@@ -150,7 +150,7 @@ impl Referee {
             return Ok(None);
         }
         let now =
-            Checkpoint { iteration, residual: at.residual(cx), eta: at.duals.eta, duals: at.duals.in_cost_units(0.0) };
+            Checkpoint { iteration, residual: at.residual(cx), eta: at.duals.eta, duals: at.duals.in_cost_units() };
         let way = earlier.filter(|earlier| now.residual > GOOD_PROGRESS * earlier.residual).map(|earlier| {
             let mut way = now.duals.clone();
             way.add_scaled(-1.0, &earlier.duals);

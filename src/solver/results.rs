@@ -54,14 +54,15 @@ impl Solver {
     /// The gradient of the dual objective. Where the duals make the plan overflow, entries are infinite.
     pub fn gradient(&mut self) -> Result<Variables> {
         self.inspect(|cx, state, _| {
-            let Variables { x, y, a } = cx.problem.gradient_out(&state.exact(cx)?.gradient(cx.problem));
-            Ok(Variables { x, y, a: infinite_where_overflowed(a) })
+            let gradient = cx.problem.gradient_out(&state.exact(cx)?.gradient(cx.problem));
+            let b = gradient.b.into_iter().map(infinite_where_overflowed).collect();
+            Ok(Variables { a: infinite_where_overflowed(gradient.a), b, ..gradient })
         })
     }
 
     /// `<D, P>` for each constraint.
     pub fn constraint_values(&mut self) -> Result<Array1<f64>> {
-        self.with_plan(|plan, cx, input| Ok(infinite_where_overflowed(plan.cost_and_values(cx, input)?.1.into())))
+        self.with_plan(|plan, cx, input| Ok(infinite_where_overflowed(plan.sums(cx, input)?.values.into())))
     }
 
     /// The transport plan, in the units of the marginals.
@@ -105,9 +106,10 @@ impl Solver {
     /// After [`Status::Infeasible`](crate::Status::Infeasible), numbers beside which no plan can exist. With
     /// `G = D - bound / total mass`, negated for [`Sense::AtMost`](crate::Sense::AtMost): `a >= 0` for inequalities,
     /// `x + y + sum of a G <= 0` on every allowed cell between positive masses, and `<r, x> + <c, y> > 0`.
+    /// The manual's page on constraint families says how they extend this.
     pub fn certificate(&self) -> Result<Variables> {
-        match self.run.as_ref().map(|run| (&run.problem, &run.state.ending)) {
-            Some((problem, Some(Ending::Infeasible(certificate)))) => Ok(problem.certificate_out(&certificate.duals)),
+        match self.run.as_ref().map(|run| &run.state.ending) {
+            Some(Some(Ending::Infeasible(certificate))) => Ok(certificate.duals.clone()),
             _ => Err(Error::NotReady(
                 "there is a certificate only after a solve has found the problem infeasible".into(),
             )),

@@ -62,7 +62,7 @@ impl Run {
             None => return Err(Error::NotReady("eta or a gap target must be set first".into())),
         };
         let eta = if settings.gap_target > 0.0 { eta.max(LOWEST_HINT * gap::first_eta(&cx)?) } else { eta };
-        let duals = starting_duals(&mut cx, eta, warm.map(|warm| problem.duals_in(&warm.duals)))?;
+        let duals = starting_duals(&mut cx, eta, warm.map(|warm| problem.duals_in(&warm.duals, team)))?;
         let state = State {
             start: Start { duals, warm_eta: warm.map(|warm| warm.eta.unwrap_or(eta)) },
             options: settings.options.clone(),
@@ -118,7 +118,8 @@ impl Run {
     }
 
     pub fn given_duals(&self, team: &Team) -> Variables {
-        self.problem.duals_out(&self.state.duals().in_cost_units(self.problem.exponent_offset()), team)
+        self.problem
+            .duals_out(&self.state.duals().in_cost_units_less(&self.problem, self.problem.exponent_offset()), team)
     }
 
     pub fn advance(
@@ -135,7 +136,8 @@ impl Run {
         let mut cx = Context::new(problem, setup.team);
         (state.status, state.evaluated) = (Status::Running, None);
         if state.algorithm.is_none() {
-            state.ending = Certificate::of_empty_line(&cx)?.map(Ending::Infeasible);
+            state.ending =
+                Certificate::at_a_glance(&mut cx, setup.input, settings.options.tolerance)?.map(Ending::Infeasible);
         }
 
         if listener.has_callback() {

@@ -6,13 +6,15 @@ use crate::dual::{
     Context, Coupling, Curvature, Cut, Duals, Iterate, Pilot, Preconditioner, Reach, Screen, Support, Sweep,
     ThinColumns, repaired, scale_columns,
 };
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::memory::Buffer;
 use crate::problem::Problem;
 
 /// Cells for each row and column: the fewest in a support, and the number in a sampled one.
 const LEAST_CELLS: f64 = 5.0;
 const SAMPLED_CELLS: f64 = 12.0;
+/// Families have no dense path. Their samples match the true sums, so rounds of this many times as many cells converge.
+const FINE_SAMPLE: f64 = 4.0;
 /// A listed cell costs about as much as this many cells of a dense row.
 const LISTED_COST: f64 = 6.0;
 /// Sampling pays when the cells that matter outnumber the sample by this factor.
@@ -120,12 +122,12 @@ impl Cells {
         Ok(if self.is_exact() { Cow::Borrowed(&at.curvature) } else { Cow::Owned(self.support.curvature(cx)?) })
     }
 
-    /// The plan of the last evaluation, which must have been of `at`.
+    /// The plan of the last evaluation, which must have been of `at`, and what eliminating each row divides by.
     pub fn coupling<'a>(
         &'a mut self,
         cx: &mut Context,
         at: &'a Iterate,
-    ) -> Result<(Coupling<'a>, &'a mut Preconditioner)> {
+    ) -> Result<(Coupling<'a>, &'a [f64], &'a mut Preconditioner)> {
         let coupling = match self.mode {
             Mode::Screened | Mode::Sampled => Coupling::Sparse(&self.support.cells),
             Mode::Stored => Coupling::Stored(&self.kernel),
@@ -142,15 +144,22 @@ impl Cells {
                 }
             }
         };
-        Ok((coupling, &mut self.preconditioner))
+        Ok((
+            coupling,
+            if cx.problem.families.any() { &self.support.pivots } else { &at.sums.rows },
+            &mut self.preconditioner,
+        ))
     }
 
     /// Chooses the cheapest cells that serve, from a look at a few rows. `None` means all cells.
     fn choose_cut(&mut self, cx: &Context, duals: &Duals, request: Request) -> Result<Option<Cut>> {
         let (problem, simd) = (cx.problem, cx.team.simd);
         let sides = request.width * (problem.rows() + problem.cols()) as f64;
-        let affordable = if request.needs_factor || !can_store(problem, request) {
-            problem.most_stored_cells().min(Support::capacity(problem, request.bytes)) as f64
+        let most = problem.most_stored_cells().min(Support::capacity(problem, request.bytes)) as f64;
+        let affordable = if problem.families.any() {
+            (problem.cells() as f64 / LISTED_COST).max(SMALL).max(FINE_SAMPLE * SAMPLED_CELLS * sides).min(most)
+        } else if request.needs_factor || !can_store(problem, request) {
+            most
         } else {
             problem.cells() as f64 / LISTED_COST
         };
@@ -171,6 +180,8 @@ impl Cells {
             Some(screened(self.pilot.depth_holding(simd, least, (request.depth, BOTTOMLESS)), least))
         } else if request.may_sample && needed > WORTH_SAMPLING * sample && sample < affordable {
             Some(self.sampled_cut(cx, sample, request))
+        } else if problem.families.any() && needed >= affordable.max(2.0 * least) {
+            Some(self.sampled_cut(cx, (FINE_SAMPLE * sample).min(most / WORTH_SAMPLING), request))
         } else {
             (needed < affordable.max(2.0 * least)).then(|| screened(request.depth, needed))
         })
@@ -178,7 +189,9 @@ impl Cells {
 
     fn horizon_below(&self, cx: &Context, depth: f64, request: Request) -> Option<f64> {
         let horizon = depth.max(request.depth + HORIZON_MARGIN);
-        (self.pilot.cells_within(cx.team.simd, horizon) < SHALLOW_SHARE * cx.problem.cells() as f64).then_some(horizon)
+        (cx.problem.families.bounds[0].is_none()
+            && self.pilot.cells_within(cx.team.simd, horizon) < SHALLOW_SHARE * cx.problem.cells() as f64)
+            .then_some(horizon)
     }
 
     /// Uses up the pilot's look.
@@ -217,9 +230,12 @@ impl Cells {
             if !stored && cut.is_none_or(|cut| !cut.sampled) && WORTH_SAMPLING * sample < most_cells as f64 {
                 let sketch = self.sampled_cut(cx, sample, request);
                 if let (exact, true) = self.screen.evaluate(cx, duals.clone(), sketch, None, most_cells)? {
-                    (cut, self.mode, self.has_sketch) = (Some(sketch), Mode::Sampled, true);
+                    (cut, self.mode, self.has_sketch) = (Some(sketch), Mode::Sampled, !problem.families.any());
                     return Ok(exact);
                 }
+            }
+            if problem.families.any() {
+                return Err(Error::Memory("constraint families need a list of some cells in each row, which does not fit in memory: raise the memory limit".into()));
             }
             (cut, self.mode) = (None, if stored { Mode::Stored } else { Mode::Streamed });
             self.evaluate(cx, duals)
@@ -235,7 +251,9 @@ impl Cells {
             let Some(cut) = chosen.cut else { break };
             let thin = self.screen.thin_columns(cx.problem, &chosen.exact, cut);
             let is_last = rescalings == MOST_RESCALINGS || rescalings > 0 && cx.should_stop();
-            if is_last || thin.iter().filter(|&&thin| thin).count() * COLUMN_COST <= thin.len() {
+            // Under cell bounds a column can have its mass without a listed cell.
+            let is_lacking = |&j: &usize| thin[j] && chosen.exact.sums.cols[j] < 0.5 * cx.problem.target.share(j);
+            if is_last || (0..thin.len()).filter(is_lacking).count() * COLUMN_COST <= thin.len() {
                 let columns = ThinColumns::read(cx, &chosen.exact, &thin, cut)?;
                 if is_last || columns.lowest_top() >= OUT_OF_REACH {
                     let extra = columns.scale_and_cut(cx, &mut chosen.exact, cut, self.screen.noise(thin.len()))?;
@@ -260,13 +278,15 @@ impl Cells {
     fn begin_on_support(&mut self, cx: &mut Context, mut exact: Iterate, cut: Cut) -> Result<Iterate> {
         cx.counts.support = self.support.len() as u64;
         (self.depth, self.horizon) = (cut.depth, cut.horizon);
+        if cx.problem.families.any() {
+            self.support.freeze(cx, &exact.duals)?;
+            self.support.match_sums(cx, &exact, cut.sampled && !cx.problem.families.has_bounds())?;
+        }
         exact.duals.rebase();
         let mut at = self.evaluate_rebased(cx, exact.duals)?;
         // Matching the sample's column sums to the true ones takes most of its noise out of the duals.
-        if cut.sampled {
-            let log_factors: Vec<f64> =
-                exact.sums.cols.iter().zip(&at.sums.cols).map(|(sum, sampled)| (sum / sampled).ln()).collect();
-            self.support.reweight(&log_factors);
+        if cut.sampled && !cx.problem.families.any() {
+            self.support.reweight(&exact.sums.cols, &at.sums.cols);
             self.mode = if self.has_sketch { Mode::Streamed } else { Mode::Sampled };
             at = self.evaluate(cx, at.duals)?;
         }
@@ -275,5 +295,7 @@ impl Cells {
 }
 
 fn can_store(problem: &Problem, request: Request) -> bool {
-    !problem.is_listed() && problem.cells() <= problem.most_stored_cells().min(request.bytes / size_of::<f32>())
+    !problem.is_listed()
+        && !problem.families.any()
+        && problem.cells() <= problem.most_stored_cells().min(request.bytes / size_of::<f32>())
 }

@@ -31,7 +31,7 @@ pub fn start(cx: &mut Context, options: &Options, cells: &mut Cells, final_eta: 
         let cx = &mut Context::new(&mixed, cx.team);
         let fresh = starting_duals(cx, eta, Some(Vectors { cols: vec![f64::NEG_INFINITY; mixed.cols()], ..duals }))?;
         let at = Sweep::PLAIN.evaluate(cx, fresh)?;
-        duals = scale_columns(cx, at.duals, &at.sums.cols)?.in_cost_units(0.0);
+        duals = scale_columns(cx, at.duals, &at.sums.cols)?.in_cost_units_less(&mixed, mixed.exponent_offset());
     }
     duals.rows = vec![f64::NEG_INFINITY; problem.rows()];
     duals.constraints.resize(problem.constraints.len(), 0.0);
@@ -59,7 +59,7 @@ fn solve(
     let mut auto = Auto::new(cx, options, cells, start)?;
     for _ in 0..MOST_ITERATIONS {
         if auto.is_roughly_solved(cx, TOLERANCE) {
-            return Ok(Some(auto.at.duals.in_cost_units(problem.exponent_offset())));
+            return Ok(Some(auto.at.duals.in_cost_units_less(problem, problem.exponent_offset())));
         }
         auto.advance(cx, options, cells)?;
         // The caller is heard, but all of this takes less than a pass over the points, so it is finished.

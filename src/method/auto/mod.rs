@@ -29,6 +29,12 @@ const STAGE_DEPTH: f64 = 12.0;
 const DEPTH_MARGIN: f64 = 6.0;
 /// After this many rounds of one stage, each further support is twice as wide.
 const PATIENCE: usize = 3;
+/// Where samples have to reach the tolerance, a round aims at the first share of its error, and should achieve the second.
+const ROUND_GOAL: f64 = 0.02;
+const CONTRACTION: f64 = 0.4;
+/// A pass balances rows with constraint families to this share of the tolerance, or roughly where a stage begins.
+const ROW_SHARE: f64 = 0.01;
+const ROUGH_ROWS: f64 = 1e-4;
 /// After this many, a stage before the last is left as it is.
 const MOST_ROUNDS: usize = 12;
 /// Warm duals are tried at a lower eta when their error is above this: at the final eta, and at a lower one.
@@ -60,6 +66,8 @@ pub struct Auto {
     /// Multiplies the size of a support.
     width: f64,
     may_sample: bool,
+    /// Rounds on samples are converging, so their number is no sign of trouble.
+    is_contracting: bool,
     /// The caller's duals, until a stage has been solved from them.
     on_trial: Option<Start>,
 }
@@ -80,6 +88,7 @@ impl Auto {
             rounds: 0,
             width: 1.0,
             may_sample: true,
+            is_contracting: false,
             on_trial: None,
         };
         let is_cold = start.warm_eta.is_none() && !options.schedule.is_given();
@@ -88,7 +97,7 @@ impl Auto {
         } else {
             path::starting_at(cx.problem, &start, eta)
         };
-        cells.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0));
+        cells.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0), options.memory);
         auto.on_trial = Some(start).filter(|start| start.warm_eta.is_some() && !options.schedule.is_given());
         auto.begin_stage(cx, options, cells, duals)?;
         Ok(auto)
@@ -116,9 +125,11 @@ impl Auto {
     /// A pass over all cells at `duals`, which checks them and chooses the cells for the steps to come.
     fn begin_round(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells, duals: Duals) -> Result<()> {
         self.rounds += 1;
-        if self.rounds > PATIENCE {
+        if self.rounds > PATIENCE && !self.is_contracting {
             self.widen();
         }
+        cx.row_accuracy =
+            if self.rounds > 1 || self.on_trial.is_some() { ROW_SHARE * options.tolerance } else { ROUGH_ROWS };
         let (request, was_screened) = (self.request(cx, options, cells, duals.eta), cells.mode == Mode::Screened);
         let chosen = cells.choose(cx, duals, request)?;
         let found = &chosen.exact;
@@ -132,6 +143,9 @@ impl Auto {
         if let Some(duals) = self.retreat(cx, options, cells, found)? {
             return self.begin_stage(cx, options, cells, duals);
         }
+        self.is_contracting = cx.problem.families.any()
+            && cells.mode == Mode::Sampled
+            && found.residual(cx) < CONTRACTION * self.round.first_residual;
         self.at = if self.rounds > 1 && found.is_below(&self.checked, cx) {
             self.recover(cx, cells, chosen, request, was_screened)?
         } else {
@@ -213,6 +227,7 @@ impl Auto {
     fn next_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
         let eta;
         (eta, self.left) = self.path.stage_after(options, self.at.duals.eta);
+        cx.row_accuracy = 0.0;
         let duals = path::predict(cx, cells, &self.at, eta, self.stage_goal(options, cells))?;
         self.on_trial = None;
         self.begin_stage(cx, options, cells, duals)
@@ -232,7 +247,11 @@ impl Auto {
     fn error_and_goal(&self, cx: &Context, options: &Options, cells: &Cells) -> (f64, f64) {
         let strict_error = || self.at.error_in(cx, &self.at.strict_units());
         match cells.mode {
-            Mode::Sampled => (strict_error(), SAMPLED_GOAL),
+            Mode::Sampled if self.may_sample || !self.is_in_last_phase() => (strict_error(), SAMPLED_GOAL),
+            Mode::Sampled => (
+                self.at.residual(cx),
+                (ROUND_GOAL * self.round.first_residual).max(0.5 * SUPPORT_SHARE * options.tolerance),
+            ),
             _ if !self.is_in_last_phase() => (strict_error(), self.stage_goal(options, cells)),
             Mode::Screened => (self.at.residual(cx), SUPPORT_SHARE * options.tolerance),
             Mode::Stored | Mode::Streamed => (self.at.residual(cx), options.tolerance),
@@ -255,6 +274,7 @@ impl Auto {
         if last && solved {
             self.may_sample = false;
             if cells.mode == Mode::Screened && !cx.should_stop() {
+                cx.row_accuracy = ROW_SHARE * options.tolerance;
                 self.at = cells.check(cx, self.at.duals.clone())?;
                 self.exact = true;
             }

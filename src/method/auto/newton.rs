@@ -21,8 +21,12 @@ const SHORT_STEP: f64 = 0.4;
 /// A linear solve is this accurate, or to the root of the error if that is less, but no more than the goal calls for.
 const LOOSEST_SOLVE: f64 = 0.1;
 const GOAL_SHARE: f64 = 0.3;
+/// Rows with constraint families are balanced to this share of the goal.
+const ROW_SHARE: f64 = 1e-3;
 /// A tangent is a difference quotient, and has no more digits than this.
 const TIGHTEST_TANGENT: f64 = 1e-8;
+/// Columns that would overshoot their bound are held on it and the rest solved again, for at most this many solves.
+const MOST_HOLDING_SOLVES: usize = 3;
 
 pub struct Newton {
     caution: f64,
@@ -39,6 +43,7 @@ impl Default for Newton {
 impl Newton {
     /// Moves `at`, which must be the last iterate that `cells` evaluated, towards an error of `goal`.
     pub fn step(&mut self, cx: &mut Context, cells: &mut Cells, at: &Iterate, goal: f64) -> Result<Iterate> {
+        cx.row_accuracy = ROW_SHARE * goal;
         let scaled = mend_far_sums(cx, cells, at, &self.earlier_sizes)?;
         let at = scaled.as_ref().unwrap_or(at);
         self.earlier_sizes.clone_from(&at.mean_sizes);
@@ -50,7 +55,7 @@ impl Newton {
         };
         let relative = error.sqrt().max(GOAL_SHARE * goal / error).min(LOOSEST_SOLVE);
         let right = at.gradient(cx.problem);
-        let direction = with_system(cx, cells, at, damping, relative, |cx, solve| {
+        let direction = with_system(cx, cells, at, damping, relative, true, |cx, solve| {
             bounded_direction(cx, at, |cx, held| solve(cx, &right, held))
         })?;
         let found = line_search(cx, at, &direction, 1.0, |cx, duals| cells.evaluate(cx, duals))?;
@@ -87,6 +92,7 @@ pub fn tangent(
         at,
         Damping { all: damping.max(LEAST_DAMPING), local: 0.0 },
         relative.max(TIGHTEST_TANGENT),
+        false,
         |cx, solve| solve(cx, right, &held),
     )
 }
@@ -108,6 +114,7 @@ fn with_system(
     at: &Iterate,
     damping: Damping,
     relative: f64,
+    is_step: bool,
     body: impl FnOnce(&mut Context, Solve) -> Result<Vectors>,
 ) -> Result<Vectors> {
     let (problem, units, curvature) = (cx.problem, at.strict_units(), cells.curvature(cx, at)?);
@@ -124,18 +131,33 @@ fn with_system(
             at.secant_slack_curvature(problem, k) + rounding * own + damping.all * own.max(unit * unit) + local
         });
     let stiffness = stiffness.collect();
-    let columns = problem.target.mass.iter().zip(&at.sums.cols);
-    let ground = columns.map(|(mass, sum)| damping.all * mass.max(*sum) + damping.local * (mass - sum).abs()).collect();
-    let (coupling, preconditioner) = cells.coupling(cx, at)?;
+    let columns = problem.target.mass.iter().zip(&at.sums.cols).zip(at.errors(problem, 1));
+    let ground =
+        columns.map(|((mass, sum), error)| damping.all * mass.min(1.0).max(*sum) + damping.local * error).collect();
+    // In partial transport, how far each column's dual can rise. One that scaling alone would take that far goes there.
+    let rooms: Vec<f64> =
+        (0..problem.cols()).filter(|_| problem.families.is_partial).map(|j| -at.duals.total(1, j)).collect();
+    let reaches =
+        |j: usize| (is_step || rooms[j] == 0.0) && (problem.target.mass[j] / at.sums.cols[j]).ln() >= rooms[j];
+    let held_cols = (0..rooms.len()).map(|j| reaches(j).then_some(rooms[j])).collect();
+    let (coupling, row_sums, preconditioner) = cells.coupling(cx, at)?;
     preconditioner.expire();
-    let hessian = Hessian {
-        coupling,
-        row_sums: &at.sums.rows,
-        col_sums: &at.sums.cols,
-        ground,
-        curvature: &curvature,
-        stiffness,
-    };
+    let mut hessian =
+        Hessian { coupling, row_sums, col_sums: &at.sums.cols, ground, curvature: &curvature, stiffness, held_cols };
     let accuracy = Accuracy { relative, constraint_units: &units };
-    body(cx, &mut |cx, right, held| hessian.solve(cx, right, held, accuracy, preconditioner))
+    body(cx, &mut |cx, right, held| {
+        let mut solves = if is_step { MOST_HOLDING_SOLVES } else { 1 };
+        loop {
+            let mut direction = hessian.solve(cx, right, held, accuracy, preconditioner)?;
+            let overshooting: Vec<usize> =
+                (0..rooms.len()).filter(|&j| is_step && direction.cols[j] > rooms[j]).collect();
+            solves -= 1;
+            if overshooting.is_empty() || solves == 0 {
+                overshooting.into_iter().for_each(|j| direction.cols[j] = rooms[j]);
+                return Ok(direction);
+            }
+            overshooting.into_iter().for_each(|j| hessian.held_cols[j] = Some(rooms[j]));
+            preconditioner.expire();
+        }
+    })
 }

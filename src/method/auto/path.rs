@@ -68,12 +68,10 @@ pub fn starting_at(problem: &Problem, start: &Start, eta: f64) -> Duals {
         warm_eta => {
             let mut duals = Duals::from_base(problem, eta, start.duals.base.clone());
             // A column's dual holds the log of its mass, which does not grow with eta.
-            add_scaled(
-                &mut duals.correction.cols,
-                1.0 - warm_eta.map_or(0.0, |warm_eta| eta / warm_eta),
-                &problem.target.log_mass,
-            );
-            duals
+            let share =
+                if problem.families.is_partial { 0.0 } else { 1.0 - warm_eta.map_or(0.0, |warm_eta| eta / warm_eta) };
+            add_scaled(&mut duals.correction.cols, share, &problem.target.log_mass);
+            duals.with_signs(problem)
         }
     }
 }
@@ -81,7 +79,7 @@ pub fn starting_at(problem: &Problem, start: &Start, eta: f64) -> Duals {
 /// The duals at `eta`, along the path's tangent as a function of `1 / eta`. The entropy's share of a dual falls like that,
 /// in a smooth plan and in a sharp one. The tangent is the Newton step that undoes a small change of eta.
 pub fn predict(cx: &mut Context, cells: &mut Cells, at: &Iterate, eta: f64, goal: f64) -> Result<Duals> {
-    let (problem, from_eta, here) = (cx.problem, at.duals.eta, at.duals.in_cost_units(0.0));
+    let (problem, from_eta, here) = (cx.problem, at.duals.eta, at.duals.in_cost_units());
     // Keeping the base keeps its rounding, which the small difference would magnify.
     let mut nudged = Duals { eta: (1.0 + NUDGE) * from_eta, ..at.duals.clone() };
     nudged.correction.add_scaled(NUDGE, &at.duals.correction);
@@ -98,5 +96,5 @@ pub fn predict(cx: &mut Context, cells: &mut Cells, at: &Iterate, eta: f64, goal
             *a = a.max(last.min(0.0) * from_eta / eta);
         }
     }
-    Ok(Duals::from_base(problem, eta, base.centred()))
+    Ok(Duals::from_base(problem, eta, problem.centred(base)).with_signs(problem))
 }

@@ -1,13 +1,16 @@
 //! Newton's method is slow to mend a sum that is off by a large factor. These steps mend one at once.
 
 use super::cells::Cells;
-use crate::dual::{Context, Duals, Iterate, scale_columns};
+use crate::dual::{Context, Duals, Iterate, Root, scale_columns};
 use crate::error::Result;
-use crate::problem::Problem;
+use crate::problem::{Problem, Vectors};
 
 /// Columns are scaled when those that are off by more than this factor carry `SCALING_SHARE` of the error.
 const FAR_OFF: f64 = 1.5;
 const SCALING_SHARE: f64 = 0.05;
+/// The total of a partial plan is scaled when it is off by this factor.
+const FAR_TOTAL: f64 = 1.05;
+const MOST_TOTAL_SHIFTS: usize = 200;
 /// One scaling on a support moves a column or an entry by at most this power of e.
 const LONGEST_SCALING: f64 = 200.0;
 /// A constraint is scaled when the terms of one sign outweigh the others by more than this power of e.
@@ -29,7 +32,7 @@ pub fn mend_far_sums(
     earlier_sizes: &[f64],
 ) -> Result<Option<Iterate>> {
     let mut mended = if has_far_columns(cx, at) { Some(scaling_step(cx, cells, at)?) } else { None };
-    for propose in [thinned_constraints, balanced_entries] {
+    for propose in [scaled_total, thinned_constraints, balanced_entries] {
         let at = mended.as_ref().unwrap_or(at);
         if let Some(duals) = propose(cx, cells, at, earlier_sizes)? {
             let trial = cells.evaluate(cx, duals)?;
@@ -41,9 +44,9 @@ pub fn mend_far_sums(
 
 fn has_far_columns(cx: &Context, at: &Iterate) -> bool {
     let (mut far, mut all) = (0.0, 0.0);
-    for (&mass, &sum) in cx.problem.target.mass.iter().zip(&at.sums.cols) {
-        all += (mass - sum).abs();
-        far += if sum.max(mass) > FAR_OFF * sum.min(mass) { (mass - sum).abs() } else { 0.0 };
+    for ((&mass, &sum), error) in cx.problem.target.mass.iter().zip(&at.sums.cols).zip(at.errors(cx.problem, 1)) {
+        all += error;
+        far += if sum.max(mass) > FAR_OFF * sum.min(mass) { error } else { 0.0 };
     }
     far > SCALING_SHARE * all
 }
@@ -56,15 +59,38 @@ pub fn scaling_step(cx: &mut Context, cells: &mut Cells, at: &Iterate) -> Result
     } else {
         let steps =
             cx.problem.target.mass.iter().zip(&at.sums.cols).map(|(mass, sum)| (mass / sum).ln().min(LONGEST_SCALING));
-        duals.correction.cols.iter_mut().zip(steps).for_each(|(v, step)| *v += step);
+        duals = duals.moved(cx.problem, 1.0, &Vectors { cols: steps.collect(), ..Vectors::default() });
     }
     cells.evaluate(cx, duals)
+}
+
+/// In partial transport, the dual of the mass at which the rows, each up to its marginal, would hold the total.
+fn scaled_total(cx: &Context, _: &Cells, at: &Iterate, _: &[f64]) -> Result<Option<Duals>> {
+    let problem = cx.problem;
+    let is_far = |&k: &usize| at.sums.constraints[k].max(1.0) > FAR_TOTAL * at.sums.constraints[k].min(1.0);
+    let Some(k) = problem.mass_constraint().filter(is_far) else { return Ok(None) };
+    let unscaled: Vec<f64> =
+        at.log_row_sums.iter().enumerate().map(|(i, log_sum)| log_sum - at.duals.total(0, i)).collect();
+    let mut root = Root::new(0.0);
+    for _ in 0..MOST_TOTAL_SHIFTS {
+        let rows =
+            || unscaled.iter().zip(&problem.source.mass).map(|(log_sum, &mass)| ((log_sum + root.shift).exp(), mass));
+        let lack = 1.0 - cx.team.sum_rows(rows().map(|(sum, mass)| sum.min(mass)));
+        let free = cx.team.sum_rows(rows().map(|(sum, mass)| if sum < mass { sum } else { 0.0 }));
+        if lack.abs() < 0.1 * (FAR_TOTAL - 1.0) || !root.advance(lack, free, [f64::MIN, f64::MAX]) {
+            break;
+        }
+    }
+    let mut duals = at.duals.clone();
+    duals.correction.constraints[k] += root.shift;
+    Ok(Some(duals))
 }
 
 /// For full constraints whose heavy cells have to all but vanish, as behind a barrier. Newton's method would thin them by a
 /// factor of e a step.
 fn thinned_constraints(cx: &Context, cells: &Cells, at: &Iterate, earlier_sizes: &[f64]) -> Result<Option<Duals>> {
     let (problem, count) = (cx.problem, cx.problem.full_constraints);
+    let ordinary = problem.mass_constraint().unwrap_or(count);
     let is_fading = |k: usize| {
         let size = at.mean_sizes[k];
         earlier_sizes.get(k).is_some_and(|earlier| size < FADING.0 * earlier)
@@ -72,12 +98,12 @@ fn thinned_constraints(cx: &Context, cells: &Cells, at: &Iterate, earlier_sizes:
             && at.projected_slope(problem, k).abs() > FADING.1 * size
     };
     let log_ratios: Vec<f64> =
-        (0..count).map(|k| at.one_sidedness(problem, k).max(if is_fading(k) { FADING_STEP } else { 0.0 })).collect();
+        (0..ordinary).map(|k| at.one_sidedness(problem, k).max(if is_fading(k) { FADING_STEP } else { 0.0 })).collect();
     if log_ratios.iter().all(|&ratio| ratio <= ONE_SIDED) {
         return Ok(None);
     }
     let (curvature, mut duals) = (cells.curvature(cx, at)?, at.duals.clone());
-    for k in (0..count).filter(|&k| log_ratios[k] > ONE_SIDED) {
+    for k in (0..ordinary).filter(|&k| log_ratios[k] > ONE_SIDED) {
         let (slope, size) = (at.constraint_slope(problem, k), at.mean_sizes[k]);
         let step = log_ratios[k] * size.copysign(slope) / (curvature.corner[k * count + k] + size * size);
         duals.correction.constraints[k] += step.max(at.lowest_step(problem, k));
@@ -101,7 +127,7 @@ fn balanced_entries(cx: &Context, cells: &Cells, at: &Iterate, _: &[f64]) -> Res
     }
     let mut steps = vec![0.0; problem.constraints.len()];
     far.into_iter().for_each(|k| steps[k] = balancing_step(problem, at, k, parts[k]));
-    Ok(Some(at.duals.moved(problem, 1.0, &crate::problem::Vectors { constraints: steps, ..Default::default() })))
+    Ok(Some(at.duals.moved(problem, 1.0, &Vectors { constraints: steps, ..Default::default() })))
 }
 
 /// A constraint's entries of one sign: a step `d` multiplies their `sum` by at most `exp(rate d)`.

@@ -9,6 +9,8 @@ const MOST_STEPS: usize = 12;
 /// A sample is trusted until its strain has grown by this factor and this much more.
 const STRAIN_FACTOR: f64 = 4.0;
 const STRAIN_ALLOWANCE: f64 = 3e-3;
+/// Under cell bounds a cell cannot grow, and a sample is trusted until one has moved this far.
+const SAMPLE_DRIFT: f64 = 6.0;
 /// A screened support is trusted until one of its cells has moved by this share of its depth.
 const DRIFT_SHARE: f64 = 0.8;
 
@@ -17,17 +19,26 @@ pub struct Round {
     pub steps: usize,
     start: Duals,
     strain_limit: f64,
+    pub first_residual: f64,
 }
 
 impl Round {
     pub fn begin(cx: &Context, cells: &Cells, at: &Iterate) -> Result<Self> {
         let strain = if cells.mode == Mode::Sampled { cells.support.strain(cx)? } else { 0.0 };
-        Ok(Self { steps: 0, start: at.duals.clone(), strain_limit: STRAIN_FACTOR * strain + STRAIN_ALLOWANCE })
+        Ok(Self {
+            steps: 0,
+            start: at.duals.clone(),
+            strain_limit: STRAIN_FACTOR * strain + STRAIN_ALLOWANCE,
+            first_residual: at.residual(cx),
+        })
     }
 
     /// Whether the cells that were left out are likely to matter as little at `at` as they did.
     pub fn is_trusted(&self, cx: &Context, cells: &Cells, at: &Iterate) -> Result<bool> {
         Ok(match cells.mode {
+            Mode::Sampled if cx.problem.families.has_bounds() => {
+                !cells.support.has_drifted(cx, &self.start, &at.duals, SAMPLE_DRIFT)?
+            }
             Mode::Sampled => cells.support.strain(cx)? <= self.strain_limit,
             Mode::Screened => !cells.support.has_drifted(cx, &self.start, &at.duals, DRIFT_SHARE * cells.depth)?,
             Mode::Stored | Mode::Streamed => true,

@@ -1,0 +1,345 @@
+//! The maximum of `F` over the duals that belong to one row: `u`, and one for each family of row constraints.
+//!
+//! Without families this is scaling the row. With them it is a small concave problem, solved by a damped Newton method
+//! over the families' duals, with `u` following.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::Duals;
+use super::root::Root;
+use crate::kernel::{Affine, ClampedSums, Limits, Simd};
+use crate::memory::carve_padded;
+use crate::problem::Problem;
+
+/// No sum is asked to be more accurate than this share of the row's mass.
+const ROUNDING: f64 = 1e-15;
+/// Rounding may keep a row this many times its tolerance from balance.
+const REACHED: f64 = 100.0;
+const MOST_SHIFTS: usize = 300;
+const MOST_STEPS: usize = 60;
+/// The first trust radius is this many over the spread of the weights in the row, within these limits.
+const FIRST_RADIUS: f64 = 2.0;
+const FIRST_RADIUS_LIMITS: (f64, f64) = (4.0, 256.0);
+const RADIUS_FACTOR: f64 = 4.0;
+const SUFFICIENT_GAIN: f64 = 1e-4;
+/// Weights whose spread is below this share of their size are constant on the cells that count.
+const FLAT: f64 = 1e-13;
+
+pub type PerFamily<T = f64> = SmallVec<[T; 3]>;
+
+/// Some cells of a row.
+#[derive(Clone, Copy)]
+pub struct RowCells<'a> {
+    pub index: usize,
+    pub limits: Limits<'a>,
+    pub weights: &'a [Affine<'a>],
+    /// What the row's other cells add to its sum, and to each family's. Empty if nothing.
+    pub fixed: (f64, &'a [f64]),
+}
+
+/// How far the row's duals have moved, and the sums of the cells there.
+#[derive(Clone, Default)]
+pub struct Balance {
+    pub shift: f64,
+    pub steps: PerFamily,
+    pub sums: ClampedSums,
+    pub log_sum: f64,
+    pub values: PerFamily,
+    /// Whether these cells could balance the row.
+    pub is_reached: bool,
+}
+
+impl Balance {
+    pub fn add_fixed(&mut self, (sum, values): (f64, &[f64])) {
+        self.sums.all += sum;
+        self.values.iter_mut().zip(values).for_each(|(value, fixed)| *value += fixed);
+        if sum.abs() > f64::EPSILON * self.sums.all.abs() {
+            self.log_sum = self.sums.all.max(f64::MIN_POSITIVE).ln();
+        }
+    }
+}
+
+/// One thread's means to balance rows.
+pub struct Balancer<'a> {
+    problem: &'a Problem,
+    duals: &'a Duals,
+    simd: Simd,
+    /// The error that a row may keep, as a share of its mass.
+    accuracy: f64,
+    /// No step is longer than this, since some cells of a row may be unable to balance it.
+    longest: f64,
+    /// The plan on the last row, and the same with 0 where a bound holds it.
+    pub masses: &'a mut [f64],
+    pub free: &'a mut [f64],
+    trial: &'a mut [f64],
+}
+
+impl<'a> Balancer<'a> {
+    pub const BUFFERS: usize = 3;
+
+    pub fn new(
+        problem: &'a Problem,
+        duals: &'a Duals,
+        simd: Simd,
+        [accuracy, longest]: [f64; 2],
+        mut scratch: &'a mut [f64],
+    ) -> Self {
+        let [masses, free, trial] = [(); Self::BUFFERS].map(|()| carve_padded(&mut scratch, problem.cols()));
+        Self { problem, duals, simd, accuracy, longest, masses, free, trial }
+    }
+
+    /// The sums as they are.
+    pub fn measure(&mut self, row: RowCells, z: &[f64]) -> Balance {
+        let sums = self.simd.clamped_exp(z, 0.0, row.limits, f64::INFINITY, self.masses, self.free);
+        let is_plain = row.limits.low.is_none() && row.limits.high.is_none();
+        let log_sum = if sums.all.is_normal() || !is_plain {
+            sums.all.clamp(f64::MIN_POSITIVE, f64::MAX).ln()
+        } else {
+            self.simd.range(z).1.max(f64::MIN)
+        };
+        self.with_values(
+            row,
+            z.len(),
+            Balance { sums, log_sum, steps: smallvec![0.0; row.weights.len()], ..Balance::default() },
+        )
+    }
+
+    fn with_values(&self, row: RowCells, len: usize, mut balance: Balance) -> Balance {
+        balance.values = row.weights.iter().map(|&weights| self.simd.dot(&self.masses[..len], weights, 0.0)).collect();
+        balance
+    }
+
+    /// Moves `z` to the maximum. `earlier` is how far the duals have been moved already.
+    pub fn balance(&mut self, row: RowCells, z: &mut [f64], earlier: &Balance) -> Balance {
+        let (count, i) = (row.weights.len(), row.index);
+        let highest =
+            if self.problem.families.is_partial { -self.duals.total(0, i) - earlier.shift } else { f64::INFINITY };
+        let lowest: PerFamily =
+            (0..count).map(|f| self.lowest_step(i, f) - earlier.steps.get(f).unwrap_or(&0.0)).collect();
+        let mut at = self.scale(row, z, smallvec![0.0; count], 0.0, highest);
+        let (mut radius, mut is_current) = (0.0, true);
+        for _ in 0..MOST_STEPS {
+            let slopes = self.slopes(row, &at, &lowest);
+            let error = |slopes: &[f64]| slopes.iter().map(|slope| slope.abs()).sum::<f64>();
+            if error(&slopes) <= self.tolerance(i, at.sums.all) {
+                break;
+            }
+            if !is_current {
+                at = self.scale(row, z, at.steps, at.shift, highest);
+            }
+            let (means, mut covariance) = self.moments(row, z.len(), &at, at.shift < highest);
+            if radius == 0.0 {
+                let spread = ((0..count).map(|f| covariance[f * count + f]).sum::<f64>() / at.sums.all).sqrt();
+                radius = (FIRST_RADIUS / spread).min(FIRST_RADIUS_LIMITS.1).max(FIRST_RADIUS_LIMITS.0);
+            }
+            let is_held = |f: usize| at.steps[f] <= lowest[f] && slopes[f] <= 0.0;
+            (0..count)
+                .for_each(|f| covariance[f * count + f] += if is_held(f) { 1e100 } else { error(&slopes) / radius });
+            let direction = solve_small(&mut covariance, slopes.clone());
+            let steps: PerFamily = (0..count)
+                .map(|f| (at.steps[f] + if is_held(f) { 0.0 } else { direction[f] }).max(lowest[f]))
+                .collect();
+            let along = |of: &[f64]| (0..count).map(|f| of[f] * (steps[f] - at.steps[f])).sum::<f64>();
+            let (promise, length) =
+                (along(&slopes), (0..count).map(|f| (steps[f] - at.steps[f]).abs()).fold(0.0, f64::max));
+            if length <= f64::EPSILON {
+                break;
+            }
+            let shift = at.shift - along(&means);
+            let trial = self.scale(row, z, steps, shift, highest);
+            let (gain, noise) = self.gain(row, &at, &trial);
+            is_current = if gain.abs() > noise {
+                gain > SUFFICIENT_GAIN * promise.max(0.0)
+            } else {
+                error(&self.slopes(row, &trial, &lowest)) < error(&slopes)
+            };
+            if is_current {
+                (at, radius) = (trial, (radius * RADIUS_FACTOR).min(self.longest));
+            } else if gain.abs() <= noise && length < 1.0 {
+                break;
+            } else {
+                radius = length / RADIUS_FACTOR;
+            }
+            if at.steps.iter().any(|step| step.abs() >= self.longest) {
+                break;
+            }
+        }
+        if !is_current {
+            at = self.scale(row, z, at.steps, at.shift, highest);
+        }
+        row.weights.iter().zip(&at.steps).for_each(|(&weights, &step)| _ = self.simd.add_affine(z, step, weights, 0.0));
+        z.iter_mut().for_each(|z| *z += at.shift);
+        let lack = if at.shift < highest { (self.mass(row) - at.sums.all).abs() } else { 0.0 };
+        let error = self.slopes(row, &at, &lowest).iter().fold(lack, |error, slope| error + slope.abs());
+        at.is_reached = error <= REACHED * self.tolerance(i, at.sums.all);
+        at.shift += earlier.shift;
+        at.steps.iter_mut().zip(&earlier.steps).for_each(|(step, earlier)| *step += earlier);
+        at
+    }
+
+    fn lowest_step(&self, i: usize, f: usize) -> f64 {
+        let families = &self.problem.families.rows;
+        if families[f].is_equality { f64::NEG_INFINITY } else { -self.duals.total(3, i * families.len() + f) }
+    }
+
+    fn tolerance(&self, i: usize, sum: f64) -> f64 {
+        (self.accuracy * self.problem.source.share(i)).max(ROUNDING * sum.min(self.problem.source.mass[i]))
+    }
+
+    fn target(&self, row: RowCells, f: usize) -> f64 {
+        self.problem.families.targets[row.index * row.weights.len() + f] - row.fixed.1.get(f).unwrap_or(&0.0)
+    }
+
+    fn mass(&self, row: RowCells) -> f64 {
+        let whole = self.problem.source.mass[row.index];
+        (whole - row.fixed.0).max(0.1 * ROUNDING * self.problem.source.share(row.index))
+    }
+
+    /// 0 where it pushes a dual that rests on its bound.
+    fn slopes(&self, row: RowCells, at: &Balance, lowest: &[f64]) -> PerFamily {
+        let slope = |f: usize| self.target(row, f) - at.values[f];
+        (0..lowest.len()).map(|f| if at.steps[f] <= lowest[f] { slope(f).max(0.0) } else { slope(f) }).collect()
+    }
+
+    /// The rise of `F`, and its rounding.
+    fn gain(&self, row: RowCells, from: &Balance, to: &Balance) -> (f64, f64) {
+        let of_steps = (0..to.steps.len()).map(|f| self.target(row, f) * (to.steps[f] - from.steps[f]));
+        let linear = of_steps.fold(self.mass(row) * (to.shift - from.shift), |sum, term| sum + term);
+        let moves = to.steps.iter().fold(1.0 + to.shift.abs(), |sum, step| sum + step.abs());
+        let gain = linear - (to.sums.all - from.sums.all) - (to.sums.excess[0] - from.sums.excess[0]);
+        (gain, 16.0 * f64::EPSILON * (from.sums.all * moves + from.sums.excess[1]))
+    }
+
+    /// The best `u` for these `steps` of the other duals, searched from `shift`.
+    fn scale(&mut self, row: RowCells, z: &[f64], steps: PerFamily, shift: f64, highest: f64) -> Balance {
+        let (simd, mass, len) = (self.simd, self.mass(row), z.len());
+        let tolerance = self.tolerance(row.index, mass);
+        let z = if steps.iter().all(|&step| step == 0.0) {
+            z
+        } else {
+            self.trial[..len].copy_from_slice(z);
+            row.weights
+                .iter()
+                .zip(&steps)
+                .for_each(|(&weights, &step)| _ = simd.add_affine(&mut self.trial[..len], step, weights, 0.0));
+            &self.trial[..len]
+        };
+        if row.limits.low.is_none() && row.limits.high.is_none() {
+            let top = Some(simd.range(z).1).filter(|&top| top != f64::NEG_INFINITY).unwrap_or(f64::MIN);
+            let log_sum = top + simd.exp_and_sums(z, top, z, &[], &mut self.free[..len]).0.max(1.0).ln();
+            let shift = (mass.ln() - log_sum).min(highest);
+            let is_scaled = shift < highest;
+            let factor = if is_scaled { mass / simd.absolute_sum(&self.free[..len]) } else { (top + shift).exp() };
+            self.free[..len].iter_mut().for_each(|free| *free *= factor);
+            self.masses[..len].copy_from_slice(&self.free[..len]);
+            let all = if is_scaled { mass } else { (log_sum + shift).exp() };
+            let sums = ClampedSums { all, free: all, excess: [0.0; 2] };
+            return self.with_values(
+                row,
+                len,
+                Balance { shift, steps, sums, log_sum: log_sum + shift, ..Balance::default() },
+            );
+        }
+        // No cell holds more than its row in the end, and this keeps the sums finite on the way.
+        let ceiling = mass.ln() + 1.0;
+        let (mut root, mut range, mut sums) =
+            (Root::new(shift.min(highest)), [-self.longest, self.longest.min(highest)], ClampedSums::default());
+        for round in 1..=MOST_SHIFTS {
+            sums = simd.clamped_exp(z, root.shift, row.limits, ceiling, self.masses, self.free);
+            if round == 3 && !root.is_bracketed() {
+                let [low, high] = useful_shifts(z, row.limits, [tolerance.ln() - (len as f64).ln(), ceiling]);
+                range = [range[0].max(low), range[1].min(high.max(if highest.is_finite() { highest } else { high }))];
+            }
+            if (mass - sums.all).abs() <= tolerance
+                || round == MOST_SHIFTS
+                || !root.advance(mass - sums.all, sums.free, range)
+            {
+                break;
+            }
+        }
+        let log_sum = sums.all.max(f64::MIN_POSITIVE).ln();
+        self.with_values(row, len, Balance { shift: root.shift, steps, sums, log_sum, ..Balance::default() })
+    }
+
+    /// The weights' means and covariance under the free cells. A row whose `u` rests on its bound is not centred.
+    fn moments(&mut self, row: RowCells, len: usize, at: &Balance, is_tight: bool) -> (PerFamily, SmallVec<[f64; 9]>) {
+        let (simd, free, count) = (self.simd, &self.free[..len], row.weights.len());
+        let mean = |&weights: &Affine| {
+            if is_tight && at.sums.free > 0.0 { simd.dot(free, weights, 0.0) / at.sums.free } else { 0.0 }
+        };
+        let (means, mut covariance): (PerFamily, _) =
+            (row.weights.iter().map(mean).collect(), smallvec![0.0; count * count]);
+        let (covariance_of, deviations): (&mut SmallVec<_>, _) = (&mut covariance, &mut self.trial[..len]);
+        for f in 0..count {
+            covariance_of[f * count + f] = simd.deviations(free, 1.0, row.weights[f], means[f], deviations);
+            (0..f).for_each(|g| covariance_of[f * count + g] = simd.dot(deviations, row.weights[g], means[g]));
+        }
+        (means, covariance)
+    }
+
+    /// What eliminating the row's duals takes out of the Hessian. Writes the weights of each family whose dual is free to
+    /// move, made orthonormal under the free cells. Returns those cells' sum, or infinity if `u` cannot follow the columns.
+    pub fn write_basis(&self, row: RowCells, at: &Balance, len: usize, basis: &mut [f64]) -> f64 {
+        let is_tight = !self.problem.families.is_partial || at.shift < -self.duals.total(0, row.index);
+        let pivot = if is_tight && at.sums.free.is_normal() { at.sums.free } else { f64::INFINITY };
+        for (f, (&weights, vector)) in row.weights.iter().zip(basis.chunks_mut(len.max(1))).enumerate() {
+            if at.steps[f] > self.lowest_step(row.index, f) {
+                self.simd.write_affine(weights, vector)
+            } else {
+                vector.fill(0.0)
+            }
+        }
+        orthonormalise(&self.free[..len], pivot, basis);
+        pivot
+    }
+}
+
+/// Takes the mean and the parts along `basis` out of `x`, all under the weights `free`, which sum to `pivot`.
+pub fn project(free: &[f64], pivot: f64, basis: &[f64], x: &mut [f64]) {
+    let mean = free.iter().zip(&*x).map(|(free, x)| free * x).sum::<f64>() / pivot;
+    x.iter_mut().for_each(|x| *x -= mean);
+    for vector in basis.chunks(free.len().max(1)) {
+        let part: f64 = free.iter().zip(vector).zip(&*x).map(|((free, unit), x)| free * unit * x).sum();
+        x.iter_mut().zip(vector).for_each(|(x, unit)| *x -= part * unit);
+    }
+}
+
+/// Gram-Schmidt. A vector that the ones before it explain becomes 0.
+pub fn orthonormalise(free: &[f64], pivot: f64, basis: &mut [f64]) {
+    let square = |x: &[f64]| free.iter().zip(x).map(|(free, x)| free * x * x).sum::<f64>();
+    for start in (0..basis.len()).step_by(free.len().max(1)) {
+        let (earlier, vector) = basis[..start + free.len()].split_at_mut(start);
+        let before = square(vector);
+        project(free, pivot, earlier, vector);
+        let after = square(vector);
+        let factor = if after > (FLAT * FLAT * before).max(1e-280) { after.sqrt().recip() } else { 0.0 };
+        vector.iter_mut().for_each(|x| *x *= factor);
+    }
+}
+
+/// Beyond these shifts every cell is at a limit, where the `defaults` stand in for those that are missing or further out.
+fn useful_shifts(z: &[f64], limits: Limits, defaults: [f64; 2]) -> [f64; 2] {
+    let allowed = z.iter().enumerate().filter(|(_, z)| z.is_finite());
+    allowed.fold([f64::INFINITY, f64::NEG_INFINITY], |[lowest, highest], (at, z)| {
+        let low = limits.low.map_or(defaults[0], |low| low[at].max(defaults[0]));
+        let high = limits.high.map_or(defaults[1], |high| high[at].min(defaults[1]));
+        [lowest.min(low - z), highest.max(high - z)]
+    })
+}
+
+/// Solves a positive definite system from its lower triangle, by elimination.
+fn solve_small(matrix: &mut [f64], mut x: PerFamily) -> PerFamily {
+    let order = x.len();
+    for pivot in 0..order {
+        for row in pivot + 1..order {
+            let factor = matrix[row * order + pivot] / matrix[pivot * order + pivot];
+            (pivot + 1..=row).for_each(|col| matrix[row * order + col] -= factor * matrix[col * order + pivot]);
+            x[row] -= factor * x[pivot];
+        }
+    }
+    for row in (0..order).rev() {
+        let known: f64 = (row + 1..order).map(|later| matrix[later * order + row] * x[later]).sum();
+        x[row] = (x[row] - known) / matrix[row * order + row];
+    }
+    x
+}

@@ -1,0 +1,112 @@
+//! The support where a problem has constraint families.
+//!
+//! Cells far beyond a bound hold mass, but stay at that bound, so they need not be listed. They and all other unlisted cells
+//! are carried as fixed sums: whatever the pass has found beyond the listed cells.
+
+use super::balance::{Balancer, PerFamily, RowCells};
+use super::family_sweep::Records;
+use super::{Context, Duals, Iterate, Support, Sweep};
+use crate::error::Result;
+use crate::kernel::{Affine, Limits};
+use crate::memory::{carve, carve_padded, padded};
+use crate::parallel::Reduction;
+use crate::problem::Vectors;
+
+/// A row's duals move at most this far in one evaluation. The round ends long before.
+const LONGEST_STEP: f64 = 1e4;
+
+pub(super) struct Fixed {
+    sums: Vectors,
+    mean_sizes: Vec<f64>,
+    cost: f64,
+    /// The excess at `duals`. From there it is linear in the duals.
+    excess: f64,
+    duals: Duals,
+}
+
+impl Support {
+    /// From now on evaluations agree with `exact` at its duals, for which the support must be frozen.
+    /// A sample that is `reweighted` first keeps its columns in proportion when they are scaled.
+    pub fn match_sums(&mut self, cx: &mut Context, exact: &Iterate, reweighted: bool) -> Result<()> {
+        self.fixed = None;
+        let mut listed = self.settle(cx, exact.duals.clone(), false)?;
+        if reweighted {
+            self.reweight(&exact.sums.cols, &listed.sums.cols);
+            listed = self.settle(cx, listed.duals, false)?;
+        }
+        let mut sums = exact.sums.clone();
+        sums.add_scaled(-1.0, &listed.sums);
+        self.fixed = Some(Fixed {
+            sums,
+            mean_sizes: exact.mean_sizes.iter().zip(&listed.mean_sizes).map(|(all, listed)| all - listed).collect(),
+            cost: exact.cost - listed.cost,
+            excess: exact.excess.value - listed.excess.value,
+            duals: exact.duals.clone(),
+        });
+        Ok(())
+    }
+
+    /// The sums of the plan, after balancing each row if `balanced`. The cells' values become those of the free ones.
+    pub(super) fn settle(&mut self, cx: &mut Context, duals: Duals, balanced: bool) -> Result<Iterate> {
+        let (problem, simd, count, sweep) = (cx.problem, cx.team.simd, cx.problem.families.rows.len(), Sweep::PLAIN);
+        let (mut totals, mut records) = (sweep.empty_totals(problem)?, Records::new(problem));
+        let mut taken = (
+            std::mem::take(&mut self.cells.values),
+            std::mem::take(&mut self.cells.basis),
+            std::mem::take(&mut self.pivots),
+        );
+        let (cells, terms, correction, fixed) = (&self.cells, &self.terms, &duals.correction, self.fixed.as_ref());
+        let of_rows =
+            cells.blocks.split(&mut records.0, Records::width(problem)).zip(cells.blocks.split(&mut taken.2, 1));
+        let parts = cells.split(&mut taken.0, 1).zip(cells.split(&mut taken.1, count)).zip(of_rows);
+        let scratch_len = padded(cells.longest_block()) + Balancer::BUFFERS * padded(problem.cols());
+        let accuracy = cx.row_accuracy;
+        let summed = cx.team.reduce(Reduction::Sum, parts, scratch_len, &mut totals, |part, totals, mut scratch| {
+            let (((rows, block, mut free), (_, _, mut basis)), ((_, records), (_, pivots))) = part;
+            let (mut totals, q) = (sweep.totals(problem, totals), carve_padded(&mut scratch, block.len()));
+            let mut balancer = Balancer::new(problem, &duals, simd, [accuracy, LONGEST_STEP], scratch);
+            self.write_exponents(problem, simd, &block, correction, q);
+
+            let (weights, [low, high]) =
+                (terms.weights(problem, &block).collect::<PerFamily<_>>(), terms.limits(problem, &block));
+            for ((i, record), pivot) in rows.zip(records.chunks_mut(Records::width(problem))).zip(pivots) {
+                let row = cells.starts[i] - block.start..cells.starts[i + 1] - block.start;
+                let weights: PerFamily<_> = weights.iter().map(|all| Affine::identity(&all[row.clone()])).collect();
+                let (z, local) = (&mut q[row.clone()], i * count..(i + 1) * count);
+                z.iter_mut().for_each(|z| *z += correction.rows[i]);
+                weights.iter().zip(&correction.local[local.clone()]).for_each(|(w, &b)| simd.add_scaled(z, b, w.data));
+                let of_row = RowCells {
+                    index: i,
+                    limits: Limits { low: low.map(|all| &all[row.clone()]), high: high.map(|all| &all[row.clone()]) },
+                    weights: &weights,
+                    fixed: fixed.map_or((0.0, &[]), |fixed| (fixed.sums.rows[i], &fixed.sums.local[local])),
+                };
+                let mut balance = if balanced {
+                    balancer.balance(of_row, z, &Default::default())
+                } else {
+                    balancer.measure(of_row, z)
+                };
+                z.copy_from_slice(&balancer.masses[..row.len()]);
+                carve(&mut free, row.len()).copy_from_slice(&balancer.free[..row.len()]);
+                *pivot = balancer.write_basis(of_row, &balance, row.len(), carve(&mut basis, row.len() * count));
+                balance.add_fixed(of_row.fixed);
+                Records::write(record, &balance, &mut totals);
+            }
+            self.add_sums(problem, simd, &block, q, &mut totals);
+        });
+        (self.cells.values, self.cells.basis, self.pivots) = taken;
+        summed?;
+        let Some(fixed) = &self.fixed else { return records.finish(cx, sweep, duals, &mut totals) };
+        let parts = sweep.totals(problem, &mut totals);
+        parts.cost[0] += fixed.cost;
+        for (sums, fixed) in [(parts.cols, &fixed.sums.cols), (parts.mean_sizes, &fixed.mean_sizes)] {
+            sums.iter_mut().zip(fixed).for_each(|(sum, fixed)| *sum = (*sum + fixed).max(0.0));
+        }
+        simd.add_scaled(parts.values, 1.0, &fixed.sums.constraints);
+        let mut at = records.finish(cx, sweep, duals, &mut totals)?;
+        let linear = at.duals.minus(&fixed.duals).inner(&fixed.sums, cx.team);
+        (at.excess.value, at.excess.size, at.excess.offset) =
+            (at.excess.value + linear, at.excess.size + linear.abs(), fixed.excess);
+        Ok(at)
+    }
+}

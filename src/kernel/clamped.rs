@@ -1,0 +1,99 @@
+//! Exponentials that are held between two limits, and the logarithms of those limits.
+
+use std::f64::consts::{LN_2, SQRT_2};
+
+use super::Affine;
+use super::lanes::{Isa, Vector};
+
+/// The logarithms of the least and the most that each value may be.
+#[derive(Clone, Copy, Default)]
+pub struct Limits<'a> {
+    pub low: Option<&'a [f64]>,
+    pub high: Option<&'a [f64]>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct ClampedSums {
+    pub all: f64,
+    /// Over the values that are not held at a limit.
+    pub free: f64,
+    /// The sum of each value times the amount by which its exponent was cut, and of the sizes of those terms.
+    pub excess: [f64; 2],
+}
+
+/// Splits off the exponent, and sums the series of `2 atanh(s)` for what is left. Subnormal numbers count as 0.
+#[inline(always)]
+fn ln<S: Isa>(x: Vector<S>) -> Vector<S> {
+    const LEAST_MANTISSA: u64 = (0.5 * SQRT_2).to_bits();
+    const TWO_TO_52: u64 = 0x433 << 52;
+    let (isa, mut mantissa, mut exponent) = (x.isa, x, x);
+    for (mantissa, exponent) in mantissa.lanes_mut().iter_mut().zip(exponent.lanes_mut()) {
+        let moved = mantissa.to_bits().wrapping_add(1f64.to_bits() - LEAST_MANTISSA);
+        *exponent = f64::from_bits(moved >> 52 | TWO_TO_52) - (f64::from_bits(TWO_TO_52) + 1023.0);
+        *mantissa = f64::from_bits((moved & ((1 << 52) - 1)) + LEAST_MANTISSA);
+    }
+    let s = (mantissa - isa.splat(1.0)) / (mantissa + isa.splat(1.0));
+    let mut series = isa.splat(2.0 / 21.0);
+    for k in (0..10).rev() {
+        series = series.mul_add(s * s, isa.splat(2.0 / f64::from(2 * k + 1)));
+    }
+    let finite = exponent.mul_add(isa.splat(LN_2), series * s);
+    isa.splat(f64::NEG_INFINITY)
+        .where_(x.below(isa.splat(f64::MIN_POSITIVE)), finite.where_(x.below(isa.splat(f64::INFINITY)), x))
+}
+
+kernels! {
+    /// That of a value that is not positive is `-inf`.
+    pub fn write_logs(isa, values: Affine, out: &mut [f64]) {
+        for_lanes!(at in isa, out.len(), {
+            at.store(out, ln(values.load(at)));
+        });
+    }
+
+    /// Writes `exp(x + shift)` within the limits, whose upper one is at most `ceiling`, to `out`. `free` gets the same, but 0
+    /// where a limit holds it.
+    pub fn clamped_exp(isa, x: &[f64], shift: f64, limits: Limits, ceiling: f64, out: &mut [f64], free: &mut [f64]) -> ClampedSums {
+        let (zero, out, free) = (isa.splat(0.0), &mut out[..x.len()], &mut free[..x.len()]);
+        let [mut all, mut unheld, mut excess, mut size] = [zero; 4];
+        for_lanes!(at in isa, x.len(), {
+            let wanted = at.load(x) + isa.splat(shift);
+            let mut exponent = wanted.min(isa.splat(ceiling));
+            if let Some(high) = limits.high {
+                exponent = exponent.min(at.load(high));
+            }
+            if let Some(low) = limits.low {
+                exponent = exponent.max(at.load(low));
+            }
+            let value = at.filled(exponent.exp(), 0.0);
+            let cut = (value * (wanted - exponent)).where_(zero.below(value), zero);
+            let kept = zero.where_(zero.below(cut.abs()), value);
+            at.store(out, value);
+            at.store(free, kept);
+            (all, unheld, excess, size) = (all + value, unheld + kept, excess + cut, size + cut.abs());
+        });
+        ClampedSums { all: all.sum(), free: unheld.sum(), excess: [excess.sum(), size.sum()] }
+    }
+
+    /// Reflects the values that lie above `high` in it, and returns the largest result.
+    pub fn reflect(isa, x: &mut [f64], high: &[f64]) -> f64 {
+        let (high, mut top) = (&high[..x.len()], isa.splat(f64::NEG_INFINITY));
+        for_lanes!(at in isa, x.len(), {
+            let (value, high) = (at.load(x), at.load(high));
+            let reflected = (high + (high - value)).where_(high.below(value), value);
+            at.store(x, reflected);
+            top = top.max(at.filled(reflected, f64::NEG_INFINITY));
+        });
+        top.largest()
+    }
+
+    /// `y += factor * values + shift`. Returns the largest result.
+    pub fn add_affine(isa, y: &mut [f64], factor: f64, values: Affine, shift: f64) -> f64 {
+        let mut top = isa.splat(f64::NEG_INFINITY);
+        for_lanes!(at in isa, y.len(), {
+            let sum = at.load(y) + values.load(at).mul_add(isa.splat(factor), isa.splat(shift));
+            at.store(y, sum);
+            top = top.max(at.filled(sum, f64::NEG_INFINITY));
+        });
+        top.largest()
+    }
+}

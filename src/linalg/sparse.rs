@@ -1,0 +1,91 @@
+//! The Cholesky factor of a sparse symmetric positive definite matrix, by `faer`.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::LltRegularization;
+use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::{Conj, MatMut, Par, Side};
+
+use crate::error::Result;
+use crate::memory;
+
+/// The matrix is scaled to a unit diagonal. A pivot that rounding has brought below the first of these becomes the second.
+const LOST_PIVOT: (f64, f64) = (1e-15, 1e-8);
+
+pub struct SparseFactor {
+    symbolic: SymbolicCholesky<usize>,
+    values: Vec<f64>,
+    scales: Vec<f64>,
+    scratch: MemBuffer,
+}
+
+impl SparseFactor {
+    /// `entries` are rows, columns and values below the diagonal, and repeats add up. `None` if it needs over `bytes`.
+    pub fn new(diagonal: &[f64], entries: &[(u32, u32, f64)], bytes: usize) -> Result<Option<Self>> {
+        let order = diagonal.len();
+        let scales: Vec<f64> = diagonal.iter().map(|diagonal| diagonal.max(f64::MIN_POSITIVE).sqrt().recip()).collect();
+        let (starts, rows, values) = compress(&scales, entries)?;
+        let pattern = SymbolicSparseColMatRef::new_unsorted_checked(order, order, &starts, None, &rows);
+        let symbolic = factorize_symbolic_cholesky(pattern, Side::Lower, SymmetricOrdering::Amd, Default::default());
+        let Some(symbolic) = symbolic.ok().filter(|symbolic| symbolic.len_val() <= bytes / size_of::<f64>()) else {
+            return Ok(None);
+        };
+        let needs = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
+        let Ok(mut scratch) = MemBuffer::try_new(needs.or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq))) else {
+            return Ok(None);
+        };
+        let mut factor = memory::zeros(symbolic.len_val())?;
+        let guard = LltRegularization {
+            dynamic_regularization_epsilon: LOST_PIVOT.0,
+            dynamic_regularization_delta: LOST_PIVOT.1,
+        };
+        let (matrix, stack) = (SparseColMatRef::new(pattern, &values), MemStack::new(&mut scratch));
+        let is_factored = symbolic
+            .factorize_numeric_llt(&mut factor, matrix, Side::Lower, guard, Par::Seq, stack, Default::default())
+            .is_ok();
+        Ok(is_factored.then_some(Self { symbolic, values: factor, scales, scratch }))
+    }
+
+    pub fn solve_in_place(&mut self, x: &mut [f64]) {
+        let (order, scale) =
+            (x.len(), |x: &mut [f64]| x.iter_mut().zip(&self.scales).for_each(|(x, scale)| *x *= scale));
+        scale(x);
+        let right = MatMut::from_column_major_slice_mut(x, order, 1);
+        LltRef::new(&self.symbolic, &self.values).solve_in_place_with_conj(
+            Conj::No,
+            right,
+            Par::Seq,
+            MemStack::new(&mut self.scratch),
+        );
+        scale(x);
+    }
+}
+
+/// The scaled lower triangle by columns.
+fn compress(scales: &[f64], entries: &[(u32, u32, f64)]) -> Result<(Vec<usize>, Vec<usize>, Vec<f64>)> {
+    let (mut ends, mut sorted) = (vec![0; scales.len() + 1], Vec::new());
+    entries.iter().for_each(|&(_, col, _)| ends[col as usize + 1] += 1);
+    (0..scales.len()).for_each(|col| ends[col + 1] += ends[col]);
+    memory::refill(&mut sorted, entries.len(), (0, 0.0))?;
+    for &(row, col, value) in entries {
+        sorted[ends[col as usize]] = (row as usize, value * scales[row as usize] * scales[col as usize]);
+        ends[col as usize] += 1;
+    }
+    let (mut starts, mut rows, mut values, mut slots) = (vec![0], Vec::new(), Vec::new(), vec![0; scales.len()]);
+    memory::reserve(&mut rows, entries.len() + scales.len())?;
+    memory::reserve(&mut values, entries.len() + scales.len())?;
+    for col in 0..scales.len() {
+        rows.push(col);
+        values.push(1.0);
+        for &(row, value) in &sorted[col.checked_sub(1).map_or(0, |before| ends[before])..ends[col]] {
+            if slots[row] <= starts[col] {
+                slots[row] = rows.len();
+                rows.push(row);
+                values.push(0.0);
+            }
+            values[slots[row]] += value;
+        }
+        starts.push(rows.len());
+    }
+    Ok((starts, rows, values))
+}

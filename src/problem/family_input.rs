@@ -1,0 +1,108 @@
+//! The caller's constraint families, checked.
+
+use ndarray::ArrayView1;
+
+use super::input::{CONSTRAINT, Rule, check_totals};
+use super::{Input, Sense, check_length, checked_copy};
+use crate::error::{Error, Result};
+use crate::matrix::Matrix;
+use crate::parallel::Team;
+
+/// Each row solves a dense system of this order many times over.
+pub const MAX_FAMILIES: usize = 64;
+
+const LOWER: Rule = Rule { allows: f64::is_finite, text: "a lower bound must be finite" };
+const UPPER: Rule = Rule { allows: |cell| cell >= 0.0, text: "an upper bound must be 0 or more, or +inf" };
+
+#[derive(Clone)]
+pub struct RowConstraints {
+    pub weights: Matrix,
+    pub sense: Sense,
+    pub bounds: Vec<f64>,
+}
+
+impl Input {
+    pub fn set_cell_bounds(&mut self, lower: Option<&Matrix>, upper: Option<&Matrix>, team: &Team) -> Result<()> {
+        let lower = lower.map(|lower| self.checked("lower", lower, LOWER, team)).transpose()?;
+        let upper = upper.map(|upper| self.checked("upper", upper, UPPER, team)).transpose()?;
+        if let (Some(lower), Some(upper)) = (&lower, &upper)
+            && lower.extremes.greatest > upper.extremes.least
+            && let Some((i, j, [lower, upper])) =
+                lower.find_beside(upper, team, |_, _, [lower, upper]| lower > upper)?
+        {
+            return Err(Error::Value(format!(
+                "lower[{i}, {j}] is {lower:?}, but must be at most upper[{i}, {j}], which is {upper:?}"
+            )));
+        }
+        self.cell_bounds = [lower, upper];
+        Ok(())
+    }
+
+    pub fn add_row_constraints(
+        &mut self,
+        weights: &Matrix,
+        sense: Sense,
+        bounds: ArrayView1<f64>,
+        team: &Team,
+    ) -> Result<()> {
+        let index = self.row_constraints.len();
+        if index == MAX_FAMILIES {
+            return Err(Error::Size(format!("a problem can have at most {MAX_FAMILIES} families of row constraints")));
+        }
+        check_length("bounds", bounds.len(), self.rows)?;
+        let bounds = checked_copy("bounds", bounds, f64::is_finite, "a bound must be finite")?;
+        let weights = self.checked("weights", weights, CONSTRAINT, team)?;
+        self.row_constraints.push(RowConstraints { weights, sense, bounds });
+        Ok(())
+    }
+
+    pub fn set_transported_mass(&mut self, mass: Option<f64>) -> Result<()> {
+        match (mass, &self.marginals) {
+            (Some(mass), _) if !(mass > 0.0 && mass.is_normal()) => {
+                return Err(Error::Value(format!("the transported mass is {mass:?}, but must be positive and finite")));
+            }
+            (None, Some(marginals)) => check_totals(marginals.source_total, marginals.target_total)?,
+            _ => (),
+        }
+        self.transported_mass = mass;
+        Ok(())
+    }
+
+    /// The lower and the upper bounds, unless they hold for every plan.
+    pub(super) fn binding_bounds(&self) -> [Option<&Matrix>; 2] {
+        let [lower, upper] = self.cell_bounds.each_ref().map(Option::as_ref);
+        [
+            lower.filter(|lower| lower.extremes.greatest > 0.0),
+            upper.filter(|upper| upper.extremes.least < f64::INFINITY),
+        ]
+    }
+
+    /// The names of the families that are set.
+    pub fn families(&self) -> Vec<&'static str> {
+        let set = [
+            self.cell_bounds.iter().any(Option::is_some),
+            !self.row_constraints.is_empty(),
+            self.transported_mass.is_some(),
+        ];
+        ["cell bounds", "row constraints", "partial transport"]
+            .into_iter()
+            .zip(set)
+            .filter(|&(_, set)| set)
+            .map(|(name, _)| name)
+            .collect()
+    }
+
+    /// A positive lower bound on a forbidden cell, or in a line without mass.
+    pub fn stray_lower_bound(&self, team: &Team) -> Result<Option<(usize, usize, f64)>> {
+        let (Some(lower), Some(cost), Some(masses)) = (self.binding_bounds()[0], &self.cost, &self.marginals) else {
+            return Ok(None);
+        };
+        if cost.extremes.greatest < f64::INFINITY && !masses.source.contains(&0.0) && !masses.target.contains(&0.0) {
+            return Ok(None);
+        }
+        let is_stray = |i: usize, j: usize, [lower, cost]: [f64; 2]| {
+            lower > 0.0 && (cost == f64::INFINITY || masses.source[i] == 0.0 || masses.target[j] == 0.0)
+        };
+        Ok(lower.find_beside(cost, team, is_stray)?.map(|(i, j, [lower, _])| (i, j, lower)))
+    }
+}

@@ -1,0 +1,114 @@
+//! The dual of the linear program, without entropy. It gives the lower bound, and without the cost a proof of infeasibility.
+//!
+//! With `w = x + y + sum of a g + sum of b w - C`, its value is the linear term of `F` less the sum of `w` times the lower
+//! bound where that is negative, and times the upper bound where it is positive. So `w <= 0` on a cell without an upper bound.
+
+use crate::dual::{Context, Depth, Duals, Reach, Row, Rows, column_maxima};
+use crate::error::Result;
+use crate::parallel::Reduction;
+use crate::problem::{Problem, Vectors};
+
+pub struct DualPoint {
+    pub duals: Vectors,
+    /// What the bounds take off the value, and the sum of the sizes of those terms.
+    pub bound_terms: [f64; 2],
+}
+
+impl DualPoint {
+    /// Keeps the multipliers, but for their signs, and chooses the best `x`. Without bounds on the cells, `y` is then raised
+    /// too. A line without an allowed cell gets infinity.
+    pub fn tightened(cx: &mut Context, mut duals: Vectors, costless: bool) -> Result<Self> {
+        let (problem, simd) = (cx.problem, cx.team.simd);
+        problem.clip_multipliers(&mut duals);
+        let ceiling = if problem.families.is_partial { 0.0 } else { f64::INFINITY };
+        let mut probe = Duals::from_base(problem, 1.0, Vectors { rows: vec![0.0; problem.rows()], ..duals });
+        let reach = if costless { Reach::ALL } else { Reach::of_rows(cx, &probe, Depth::Best(0.0))? };
+        let (rows, mut x) = (Rows { costless, ..Rows::new(cx, &probe, &reach) }, vec![0.0; problem.rows()]);
+        let parts = problem.blocks.split(&mut x, 1);
+        let mut bound_terms = [0.0; 2];
+        if problem.families.has_bounds() {
+            cx.team.reduce(
+                Reduction::Sum,
+                parts,
+                rows.scratch_len(0),
+                &mut bound_terms,
+                |(block, x), terms, scratch| {
+                    let (mut reader, mut cells) = (rows.reader(scratch), Vec::new());
+                    for (i, x) in block.zip(x) {
+                        let row = reader.read(i);
+                        *x = best_level(problem, &row, &mut cells).min(ceiling);
+                        for term in
+                            (0..row.z.len()).filter(|&at| row.z[at].is_finite()).map(|at| bound_term(&row, at, *x))
+                        {
+                            (terms[0], terms[1]) = (terms[0] + term, terms[1] + term.abs());
+                        }
+                    }
+                },
+            )?;
+            probe.base.rows = x;
+        } else if costless {
+            let mut excess = vec![0.0; problem.cols()];
+            cx.team.reduce(
+                Reduction::Max,
+                parts,
+                rows.scratch_len(0),
+                &mut excess,
+                |(block, x), excess, scratch| {
+                    let mut reader = rows.reader(scratch);
+                    for (i, x) in block.zip(x) {
+                        let row = reader.read(i);
+                        *x = (-row.top).min(ceiling);
+                        if x.is_finite() {
+                            row.columns.raise_to(simd, excess, row.z, *x);
+                        }
+                    }
+                },
+            )?;
+            probe.base.rows = x;
+            probe.base.cols.iter_mut().zip(excess).for_each(|(y, excess)| *y = (*y - excess).min(ceiling));
+        } else {
+            // In two passes, so that a wild `y` leaves none of its rounding behind.
+            let raised = |top: f64| if top == f64::NEG_INFINITY { 0.0 } else { (-top).min(ceiling) };
+            drop(parts);
+            probe.base.rows = rows.row_maxima(cx)?.into_iter().map(raised).collect();
+            probe.base.cols.fill(0.0);
+            probe.base.cols = column_maxima(cx, &probe)?.into_iter().map(raised).collect();
+        }
+        cx.counts.passes += u64::from(!costless);
+        Ok(Self { duals: probe.base, bound_terms })
+    }
+
+    pub fn value(&self, cx: &Context) -> f64 {
+        cx.problem.linear_term(&self.duals, cx.team) - self.bound_terms[0]
+    }
+}
+
+fn bound_term(row: &Row, at: usize, x: f64) -> f64 {
+    let (w, [lower, upper]) = (row.z[at] + x, row.bounds_at(at));
+    if w > 0.0 { w * upper } else { w * lower }
+}
+
+/// The `x` at which the cells with `w > 0`, at their upper bounds, and the others, at their lower ones, hold the row's mass.
+fn best_level(problem: &Problem, row: &Row, cells: &mut Vec<(f64, f64)>) -> f64 {
+    let mut left = problem.source.mass[row.index];
+    cells.clear();
+    for at in (0..row.z.len()).filter(|&at| row.z[at].is_finite()) {
+        let [lower, upper] = row.bounds_at(at);
+        left -= lower;
+        cells.push((row.z[at], upper - lower));
+    }
+    let (mut undecided, mut level) = (&mut cells[..], 0.0);
+    while !undecided.is_empty() {
+        let (higher, middle, lower) =
+            undecided.select_nth_unstable_by(undecided.len() / 2, |first, second| second.0.total_cmp(&first.0));
+        let room: f64 = higher.iter().map(|cell| cell.1).sum();
+        if room >= left && !higher.is_empty() {
+            undecided = higher;
+            continue;
+        }
+        (level, left) = (-middle.0, left - room - middle.1);
+        undecided = if left > 0.0 { lower } else { break };
+    }
+    // In partial transport a row that cannot be filled has no price.
+    if left > 0.0 && problem.families.is_partial { f64::INFINITY } else { level }
+}

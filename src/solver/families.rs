@@ -1,0 +1,59 @@
+//! Setting the constraint families. They have no slack entropy, and only two methods solve them.
+
+use ndarray::{Array1, ArrayView1};
+
+use super::{Solver, WarmStart};
+use crate::error::{Error, Result};
+use crate::matrix::Matrix;
+use crate::problem::{Sense, Variables, check_length, checked_copy};
+
+impl Solver {
+    /// Demands `lower <= P <= upper` in every cell, in place of any earlier bounds. `upper` may hold `+inf`.
+    ///
+    /// Constraint families need [`Method::Auto`](crate::Method::Auto) or [`Method::Sinkhorn`](crate::Method::Sinkhorn).
+    pub fn set_cell_bounds(&mut self, lower: Option<&Matrix>, upper: Option<&Matrix>) -> Result<()> {
+        self.input.set_cell_bounds(lower, upper, &self.team)?;
+        self.changed();
+        Ok(())
+    }
+
+    /// Adds a family of one constraint a row: the row's sum of `weights * P`, then `sense`, then its entry of `bounds`.
+    /// Families are numbered from 0 in the order of these calls.
+    pub fn add_row_constraints(&mut self, weights: &Matrix, sense: Sense, bounds: ArrayView1<f64>) -> Result<()> {
+        self.input.add_row_constraints(weights, sense, bounds, &self.team)?;
+        self.changed();
+        Ok(())
+    }
+
+    /// Moves only this much mass. The marginals become upper bounds and their totals may differ, so call this first.
+    /// `None`, the default, moves all of it.
+    pub fn set_transported_mass(&mut self, mass: Option<f64>) -> Result<()> {
+        self.input.set_transported_mass(mass)?;
+        self.changed();
+        Ok(())
+    }
+
+    /// Sets the duals of one family to start from, and keeps the others. [`Self::set_duals`] sets them to 0.
+    pub fn set_row_duals(&mut self, index: usize, b: ArrayView1<f64>) -> Result<()> {
+        self.check_family(index)?;
+        check_length("b", b.len(), self.input.rows)?;
+        let b = checked_copy("b", b, f64::is_finite, "a row's dual must be finite")?;
+        self.changed();
+        let (rows, cols) = self.shape();
+        let fresh =
+            || Variables::new(Array1::from_elem(rows, f64::NEG_INFINITY), Array1::zeros(cols), Array1::zeros(0));
+        let families = &mut self.warm.get_or_insert_with(|| WarmStart { duals: fresh(), eta: None }).duals.b;
+        families.resize(families.len().max(index + 1), Array1::zeros(rows));
+        families[index] = b.into();
+        Ok(())
+    }
+
+    pub(crate) fn check_family(&self, index: usize) -> Result<()> {
+        let count = self.input.row_constraints.len();
+        if index < count {
+            Ok(())
+        } else {
+            Err(Error::Size(format!("there is no row_constraints[{index}]: the problem has {count} families")))
+        }
+    }
+}
