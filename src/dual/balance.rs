@@ -22,8 +22,6 @@ const FIRST_RADIUS: f64 = 2.0;
 const FIRST_RADIUS_LIMITS: (f64, f64) = (4.0, 256.0);
 const RADIUS_FACTOR: f64 = 4.0;
 const SUFFICIENT_GAIN: f64 = 1e-4;
-/// Weights whose spread is below this share of their size are constant on the cells that count.
-const FLAT: f64 = 1e-13;
 
 pub type PerFamily<T = f64> = SmallVec<[T; 3]>;
 
@@ -275,45 +273,6 @@ impl<'a> Balancer<'a> {
             (0..f).for_each(|g| covariance_of[f * count + g] = simd.dot(deviations, row.weights[g], means[g]));
         }
         (means, covariance)
-    }
-
-    /// What eliminating the row's duals takes out of the Hessian. Writes the weights of each family whose dual is free to
-    /// move, made orthonormal under the free cells. Returns those cells' sum, or infinity if `u` cannot follow the columns.
-    pub fn write_basis(&self, row: RowCells, at: &Balance, len: usize, basis: &mut [f64]) -> f64 {
-        let is_tight = !self.problem.families.is_partial || at.shift < -self.duals.total(0, row.index);
-        let pivot = if is_tight && at.sums.free.is_normal() { at.sums.free } else { f64::INFINITY };
-        for (f, (&weights, vector)) in row.weights.iter().zip(basis.chunks_mut(len.max(1))).enumerate() {
-            if at.steps[f] > self.lowest_step(row.index, f) {
-                self.simd.write_affine(weights, vector)
-            } else {
-                vector.fill(0.0)
-            }
-        }
-        orthonormalise(&self.free[..len], pivot, basis);
-        pivot
-    }
-}
-
-/// Takes the mean and the parts along `basis` out of `x`, all under the weights `free`, which sum to `pivot`.
-pub fn project(free: &[f64], pivot: f64, basis: &[f64], x: &mut [f64]) {
-    let mean = free.iter().zip(&*x).map(|(free, x)| free * x).sum::<f64>() / pivot;
-    x.iter_mut().for_each(|x| *x -= mean);
-    for vector in basis.chunks(free.len().max(1)) {
-        let part: f64 = free.iter().zip(vector).zip(&*x).map(|((free, unit), x)| free * unit * x).sum();
-        x.iter_mut().zip(vector).for_each(|(x, unit)| *x -= part * unit);
-    }
-}
-
-/// Gram-Schmidt. A vector that the ones before it explain becomes 0.
-pub fn orthonormalise(free: &[f64], pivot: f64, basis: &mut [f64]) {
-    let square = |x: &[f64]| free.iter().zip(x).map(|(free, x)| free * x * x).sum::<f64>();
-    for start in (0..basis.len()).step_by(free.len().max(1)) {
-        let (earlier, vector) = basis[..start + free.len()].split_at_mut(start);
-        let before = square(vector);
-        project(free, pivot, earlier, vector);
-        let after = square(vector);
-        let factor = if after > (FLAT * FLAT * before).max(1e-280) { after.sqrt().recip() } else { 0.0 };
-        vector.iter_mut().for_each(|x| *x *= factor);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::balance::project;
+use super::elimination::project;
 use super::{Context, Duals, Reach, Rows};
 use crate::error::Result;
 use crate::kernel::Affine;
@@ -18,7 +18,7 @@ pub struct SparseRows {
     pub cols: Vec<u32>,
     pub values: Vec<f64>,
     pub blocks: Blocks,
-    /// Row after row, a vector on its cells for each family of row constraints: see `Balancer::write_basis`.
+    /// Row after row, a vector on its cells for each family of row constraints: see `Support::eliminate_rows`.
     pub basis: Vec<f64>,
 }
 

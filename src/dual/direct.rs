@@ -4,7 +4,7 @@
 //! derivative squared. Each row is thinned to a few cells, and its duals are eliminated from those exactly.
 
 use super::SparseRows;
-use super::balance::orthonormalise;
+use super::elimination::orthonormalise;
 use crate::error::Result;
 use crate::linalg::SparseFactor;
 use crate::{memory, random};

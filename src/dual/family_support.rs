@@ -8,7 +8,7 @@ use super::family_sweep::Records;
 use super::{Context, Duals, Iterate, Support, Sweep};
 use crate::error::Result;
 use crate::kernel::{Affine, Limits};
-use crate::memory::{carve, carve_padded, padded};
+use crate::memory::padded;
 use crate::parallel::Reduction;
 use crate::problem::Vectors;
 
@@ -46,33 +46,30 @@ impl Support {
         Ok(())
     }
 
-    /// The sums of the plan, after balancing each row if `balanced`. The cells' values become those of the free ones.
+    /// The sums of the plan, after balancing each row if `balanced`.
     pub(super) fn settle(&mut self, cx: &mut Context, duals: Duals, balanced: bool) -> Result<Iterate> {
         let (problem, simd, count, sweep) = (cx.problem, cx.team.simd, cx.problem.families.rows.len(), Sweep::PLAIN);
         let (mut totals, mut records) = (sweep.empty_totals(problem)?, Records::new(problem));
-        let mut taken = (
-            std::mem::take(&mut self.cells.values),
-            std::mem::take(&mut self.cells.basis),
-            std::mem::take(&mut self.pivots),
-        );
+        let (mut masses, mut gaps) = (std::mem::take(&mut self.masses), std::mem::take(&mut self.gaps));
         let (cells, terms, correction, fixed) = (&self.cells, &self.terms, &duals.correction, self.fixed.as_ref());
-        let of_rows =
-            cells.blocks.split(&mut records.0, Records::width(problem)).zip(cells.blocks.split(&mut taken.2, 1));
-        let parts = cells.split(&mut taken.0, 1).zip(cells.split(&mut taken.1, count)).zip(of_rows);
-        let scratch_len = padded(cells.longest_block()) + Balancer::BUFFERS * padded(problem.cols());
+        let parts = cells
+            .split(&mut masses, 1)
+            .zip(cells.split(&mut gaps, 1))
+            .zip(cells.blocks.split(&mut records.0, Records::width(problem)));
+        let scratch_len = Balancer::BUFFERS * padded(problem.cols());
         let accuracy = cx.row_accuracy;
-        let summed = cx.team.reduce(Reduction::Sum, parts, scratch_len, &mut totals, |part, totals, mut scratch| {
-            let (((rows, block, mut free), (_, _, mut basis)), ((_, records), (_, pivots))) = part;
-            let (mut totals, q) = (sweep.totals(problem, totals), carve_padded(&mut scratch, block.len()));
+        let summed = cx.team.reduce(Reduction::Sum, parts, scratch_len, &mut totals, |part, totals, scratch| {
+            let ((((rows, block, masses), (_, _, gaps)), (_, records)), mut totals) =
+                (part, sweep.totals(problem, totals));
             let mut balancer = Balancer::new(problem, &duals, simd, [accuracy, LONGEST_STEP], scratch);
-            self.write_exponents(problem, simd, &block, correction, q);
+            self.write_exponents(problem, simd, &block, correction, gaps);
 
             let (weights, [low, high]) =
                 (terms.weights(problem, &block).collect::<PerFamily<_>>(), terms.limits(problem, &block));
-            for ((i, record), pivot) in rows.zip(records.chunks_mut(Records::width(problem))).zip(pivots) {
+            for (i, record) in rows.zip(records.chunks_mut(Records::width(problem))) {
                 let row = cells.starts[i] - block.start..cells.starts[i + 1] - block.start;
                 let weights: PerFamily<_> = weights.iter().map(|all| Affine::identity(&all[row.clone()])).collect();
-                let (z, local) = (&mut q[row.clone()], i * count..(i + 1) * count);
+                let (z, local) = (&mut gaps[row.clone()], i * count..(i + 1) * count);
                 z.iter_mut().for_each(|z| *z += correction.rows[i]);
                 weights.iter().zip(&correction.local[local.clone()]).for_each(|(w, &b)| simd.add_scaled(z, b, w.data));
                 let of_row = RowCells {
@@ -86,15 +83,14 @@ impl Support {
                 } else {
                     balancer.measure(of_row, z)
                 };
-                z.copy_from_slice(&balancer.masses[..row.len()]);
-                carve(&mut free, row.len()).copy_from_slice(&balancer.free[..row.len()]);
-                *pivot = balancer.write_basis(of_row, &balance, row.len(), carve(&mut basis, row.len() * count));
+                masses[row.clone()].copy_from_slice(&balancer.masses[..row.len()]);
+                simd.keep_overshoots(z, of_row.limits);
                 balance.add_fixed(of_row.fixed);
                 Records::write(record, &balance, &mut totals);
             }
-            self.add_sums(problem, simd, &block, q, &mut totals);
+            self.add_sums(problem, simd, &block, masses, &mut totals);
         });
-        (self.cells.values, self.cells.basis, self.pivots) = taken;
+        (self.masses, self.gaps) = (masses, gaps);
         summed?;
         let Some(fixed) = &self.fixed else { return records.finish(cx, sweep, duals, &mut totals) };
         let parts = sweep.totals(problem, &mut totals);

@@ -189,7 +189,10 @@ impl<'a> System<'a, '_> {
                     .iter_mut()
                     .zip(self.hessian.pinned_ground())
                     .for_each(|(ground, own)| *ground = ground.max(0.0) + own);
-                factor.factor(sparsifier.edges(cells, row_sums, &ground, memory.threshold)?, ground)?;
+                factor.factor(
+                    sparsifier.edges(cells, [row_sums, self.hessian.col_sums], &ground, memory.threshold)?,
+                    ground,
+                )?;
                 self.cx.problem.check_headroom()?;
                 *state = State::Factored;
             }

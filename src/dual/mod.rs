@@ -11,6 +11,7 @@ mod context;
 mod coupling;
 mod direct;
 mod duals;
+mod elimination;
 mod envelope;
 mod family_support;
 mod family_sweep;

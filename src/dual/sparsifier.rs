@@ -12,7 +12,7 @@ use crate::{memory, random};
 const SAMPLES_PER_COLUMN: f64 = 8.0;
 /// An edge below this share of the ground at both its ends changes nothing.
 const NEGLIGIBLE: f64 = 0.1;
-/// In a support with more cells a line than this, those below `FAINT` of their row are edges only where they join clusters
+/// In a support with more cells a line than this, those below `FAINT` of their columns are edges only where they join clusters
 /// that the others leave apart.
 const WIDE: usize = 24;
 const FAINT: f64 = 1e-3;
@@ -26,8 +26,14 @@ pub struct Sparsifier {
 }
 
 impl Sparsifier {
-    pub fn edges(&mut self, cells: &SparseRows, row_sums: &[f64], ground: &[f64], threshold: f64) -> Result<&[Edge]> {
-        let degrees = self.collect_stars(cells, row_sums, ground, threshold)?;
+    pub fn edges(
+        &mut self,
+        cells: &SparseRows,
+        [row_sums, col_sums]: [&[f64]; 2],
+        ground: &[f64],
+        threshold: f64,
+    ) -> Result<&[Edge]> {
+        let degrees = self.collect_stars(cells, [row_sums, col_sums], ground, threshold)?;
         self.sort_by_class()?;
         let mut parents: Vec<u32> = (0..ground.len() as u32).collect();
         self.stars.clear();
@@ -48,13 +54,13 @@ impl Sparsifier {
     fn collect_stars(
         &mut self,
         cells: &SparseRows,
-        row_sums: &[f64],
+        [row_sums, col_sums]: [&[f64]; 2],
         ground: &[f64],
         threshold: f64,
     ) -> Result<Vec<f64>> {
         self.stars.clear();
         let is_wide = cells.cols.len() > WIDE * (row_sums.len() + ground.len());
-        let clusters = is_wide.then(|| clusters(cells, row_sums, ground.len()));
+        let clusters = is_wide.then(|| clusters(cells, col_sums));
         let mut degrees = ground.to_vec();
         for (i, row_sum) in row_sums.iter().enumerate().filter(|(_, sum)| sum.is_finite()) {
             let (cols, values) = cells.row(i);
@@ -68,7 +74,10 @@ impl Sparsifier {
                 let weight = share * q;
                 if j != centre
                     && q >= threshold
-                    && clusters.as_ref().is_none_or(|of| q >= FAINT * row_sum || of[j as usize] != of[centre as usize])
+                    && clusters.as_ref().is_none_or(|of| {
+                        q >= FAINT * col_sums[j as usize].min(col_sums[centre as usize])
+                            || of[j as usize] != of[centre as usize]
+                    })
                     && weight > NEGLIGIBLE * ground[j as usize].min(ground[centre as usize])
                 {
                     self.stars.push(Edge { from: centre, to: j, weight });
@@ -97,17 +106,19 @@ impl Sparsifier {
 }
 
 /// For each column, one that stands for all that cells above `FAINT` join it to.
-fn clusters(cells: &SparseRows, row_sums: &[f64], cols: usize) -> Vec<u32> {
-    let mut parents: Vec<u32> = (0..cols as u32).collect();
-    for (i, row_sum) in row_sums.iter().enumerate() {
+fn clusters(cells: &SparseRows, col_sums: &[f64]) -> Vec<u32> {
+    let mut parents: Vec<u32> = (0..col_sums.len() as u32).collect();
+    for i in 0..cells.starts.len() - 1 {
         let (cols, values) = cells.row(i);
-        cols.iter().zip(values).filter(|&(_, &q)| q >= FAINT * row_sum).map(|(&j, _)| j).reduce(|first, second| {
-            let (first, second) = (root(&mut parents, first), root(&mut parents, second));
-            parents[first.max(second) as usize] = first.min(second);
-            first.min(second)
-        });
+        cols.iter().zip(values).filter(|&(&j, &q)| q >= FAINT * col_sums[j as usize]).map(|(&j, _)| j).reduce(
+            |first, second| {
+                let (first, second) = (root(&mut parents, first), root(&mut parents, second));
+                parents[first.max(second) as usize] = first.min(second);
+                first.min(second)
+            },
+        );
     }
-    (0..cols as u32).map(|j| root(&mut parents, j)).collect()
+    (0..col_sums.len() as u32).map(|j| root(&mut parents, j)).collect()
 }
 
 /// The root of a node's tree, halving the path to it on the way.

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::balance::project;
 use super::family_support::Fixed;
 use super::hits::Hits;
 use super::totals::Totals;
@@ -25,6 +24,10 @@ pub struct Support {
     /// With the plan of the last evaluation as values.
     pub cells: SparseRows,
     pub(super) terms: Terms,
+    /// With families: the plan of the last evaluation, and how far each `z` lies beyond a bound. The cells' values are then
+    /// their curvatures.
+    pub(super) masses: Buffer<f64>,
+    pub(super) gaps: Buffer<f64>,
     /// With families: for each row, the sum that eliminating `u` divides by, and the sums of the cells that are not listed.
     pub pivots: Vec<f64>,
     pub(super) fixed: Option<Fixed>,
@@ -56,7 +59,7 @@ impl Terms {
         (0..self.width).map(|at| &self.values[block.start * self.width + at * block.len()..][..block.len()])
     }
 
-    fn constraints(&self, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
+    pub fn constraints(&self, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
         self.arrays(block).skip(1).take(self.constraints)
     }
 
@@ -88,7 +91,10 @@ impl Support {
     /// The most cells that fit into `bytes`.
     pub fn capacity(problem: &Problem, bytes: usize) -> usize {
         let (each, narrow) = (
-            BYTES_PER_CELL + 8 * (problem.matrices().count() - 1 + problem.families.rows.len()),
+            BYTES_PER_CELL
+                + 8 * (problem.matrices().count() - 1
+                    + problem.families.rows.len()
+                    + 2 * usize::from(problem.families.any())),
             NARROW_CELLS * (problem.rows() + problem.cols()),
         );
         (bytes / (each + NARROW_BYTES)).max(bytes.saturating_sub(narrow * NARROW_BYTES) / each)
@@ -102,6 +108,9 @@ impl Support {
         memory::refill(&mut self.pivots, problem.rows(), 0.0)?;
         terms.values.resize(len * terms.width)?;
         self.frozen.resize(len)?;
+        [&mut self.masses, &mut self.gaps]
+            .into_iter()
+            .try_for_each(|buffer| buffer.resize(if problem.families.any() { len } else { 0 }))?;
         self.edge_weights.resize(self.log_weights.len())?;
         memory::refill(&mut self.cells.values, len, 0.0)?;
         self.cells.blocks = Blocks::listed(&self.cells.starts, problem.cols());
@@ -260,16 +269,7 @@ impl Support {
                 for (k, g) in terms.constraints(&block).enumerate() {
                     if problem.families.any() {
                         deviations.copy_from_slice(g);
-                        let mut left = &mut *deviations;
-                        rows.clone().for_each(|i| {
-                            project(
-                                cells.row(i).1,
-                                self.pivots[i],
-                                cells.basis_of(i),
-                                carve(&mut left, cells.row(i).1.len()),
-                            )
-                        });
-                        deviations.iter_mut().zip(q).for_each(|(deviation, free)| *deviation *= free);
+                        self.weigh_projected(rows.clone(), deviations);
                     } else {
                         simd.row_deviations(q, g, &cells.starts[rows.start..=rows.end], deviations);
                     }
@@ -332,7 +332,8 @@ impl Support {
         let (mut strain, simd) = ([0.0], cx.team.simd);
         cx.team.reduce(Reduction::Sum, self.cells.blocks.iter(), 0, &mut strain, |rows, strain, _| {
             let cells = self.cells.cells_of(rows);
-            strain[0] = simd.capped_squares(&self.cells.values[cells.clone()], &self.edge_weights[cells]);
+            let masses = self.masses.get(cells.clone()).unwrap_or(&self.cells.values[cells.clone()]);
+            strain[0] = simd.capped_squares(masses, &self.edge_weights[cells]);
         })?;
         Ok(strain[0])
     }

@@ -74,6 +74,15 @@ kernels! {
         ClampedSums { all: all.sum(), free: unheld.sum(), excess: [excess.sum(), size.sum()] }
     }
 
+    /// Replaces each value by the distance at which it lies outside the limits.
+    pub fn keep_overshoots(isa, x: &mut [f64], limits: Limits) {
+        for_lanes!(at in isa, x.len(), {
+            let (value, zero) = (at.load(x), isa.splat(0.0));
+            let above = limits.high.map_or(zero, #[inline(always)] |high| (value - at.load(high)).max(zero));
+            at.store(x, limits.low.map_or(above, #[inline(always)] |low| (at.load(low) - value).max(above)));
+        });
+    }
+
     /// Reflects the values that lie above `high` in it, and returns the largest result.
     pub fn reflect(isa, x: &mut [f64], high: &[f64]) -> f64 {
         let (high, mut top) = (&high[..x.len()], isa.splat(f64::NEG_INFINITY));

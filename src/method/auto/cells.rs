@@ -118,7 +118,10 @@ impl Cells {
     }
 
     /// That of the last evaluation, which must have been of `at`.
-    pub fn curvature<'a>(&self, cx: &Context, at: &'a Iterate) -> Result<Cow<'a, Curvature>> {
+    pub fn curvature<'a>(&mut self, cx: &Context, at: &'a Iterate) -> Result<Cow<'a, Curvature>> {
+        if cx.problem.families.any() {
+            self.support.eliminate_rows(cx, at)?;
+        }
         Ok(if self.is_exact() { Cow::Borrowed(&at.curvature) } else { Cow::Owned(self.support.curvature(cx)?) })
     }
 

@@ -227,7 +227,7 @@ impl Auto {
     fn next_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
         let eta;
         (eta, self.left) = self.path.stage_after(options, self.at.duals.eta);
-        cx.row_accuracy = 0.0;
+        cx.row_accuracy = ROW_SHARE * self.stage_goal(options, cells);
         let duals = path::predict(cx, cells, &self.at, eta, self.stage_goal(options, cells))?;
         self.on_trial = None;
         self.begin_stage(cx, options, cells, duals)
@@ -236,9 +236,8 @@ impl Auto {
     fn stage_goal(&self, options: &Options, cells: &Cells) -> f64 {
         match cells.mode {
             Mode::Sampled => SAMPLED_GOAL,
-            Mode::Screened => {
-                (STAGE_GOAL * (SHARP_DEPTH / cells.depth).min(1.0).powi(3)).max(options.tolerance.min(STAGE_GOAL))
-            }
+            Mode::Screened => (STAGE_GOAL * (SHARP_DEPTH * self.width / cells.depth).min(1.0).powi(3))
+                .max(options.tolerance.min(STAGE_GOAL)),
             Mode::Stored | Mode::Streamed => STAGE_GOAL,
         }
     }

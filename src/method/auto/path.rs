@@ -80,16 +80,25 @@ pub fn starting_at(problem: &Problem, start: &Start, eta: f64) -> Duals {
 /// in a smooth plan and in a sharp one. The tangent is the Newton step that undoes a small change of eta.
 pub fn predict(cx: &mut Context, cells: &mut Cells, at: &Iterate, eta: f64, goal: f64) -> Result<Duals> {
     let (problem, from_eta, here) = (cx.problem, at.duals.eta, at.duals.in_cost_units());
-    // Keeping the base keeps its rounding, which the small difference would magnify.
-    let mut nudged = Duals { eta: (1.0 + NUDGE) * from_eta, ..at.duals.clone() };
-    nudged.correction.add_scaled(NUDGE, &at.duals.correction);
-    let nudged = cells.evaluate_rebased(cx, nudged)?;
-    let mut change = nudged.gradient(problem);
-    change.add_scaled(-1.0, &at.gradient(problem));
-    let step = newton::tangent(cx, cells, &nudged, &change, TANGENT_DAMPING * goal, goal)?;
+    let step = if problem.families.any() {
+        // A difference quotient would see only one side of a kink.
+        let at = cells.evaluate(cx, at.duals.clone())?;
+        cells.support.eliminate_rows(cx, &at)?;
+        let change = cells.support.sharpening(cx, &at)?;
+        newton::tangent(cx, cells, &at, &change, TANGENT_DAMPING * goal, goal)?
+    } else {
+        // Keeping the base keeps its rounding, which the small difference would magnify.
+        let mut nudged = Duals { eta: (1.0 + NUDGE) * from_eta, ..at.duals.clone() };
+        nudged.correction.add_scaled(NUDGE, &at.duals.correction);
+        let nudged = cells.evaluate_rebased(cx, nudged)?;
+        let mut change = nudged.gradient(problem);
+        change.add_scaled(-1.0, &at.gradient(problem));
+        change.parts_mut().into_iter().flatten().for_each(|change| *change /= NUDGE);
+        newton::tangent(cx, cells, &nudged, &change, TANGENT_DAMPING * goal, goal)?
+    };
 
     let mut base = here.clone();
-    base.add_scaled((1.0 - from_eta / eta) / NUDGE / from_eta, &step);
+    base.add_scaled((1.0 - from_eta / eta) / from_eta, &step);
     for ((a, &last), constraint) in base.constraints.iter_mut().zip(&here.constraints).zip(&problem.constraints) {
         if constraint.kind != Kind::Equality {
             // Any lower, and the slack would grow beyond what a plan can leave.

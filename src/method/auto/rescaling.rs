@@ -65,7 +65,7 @@ pub fn scaling_step(cx: &mut Context, cells: &mut Cells, at: &Iterate) -> Result
 }
 
 /// In partial transport, the dual of the mass at which the rows, each up to its marginal, would hold the total.
-fn scaled_total(cx: &Context, _: &Cells, at: &Iterate, _: &[f64]) -> Result<Option<Duals>> {
+fn scaled_total(cx: &Context, _: &mut Cells, at: &Iterate, _: &[f64]) -> Result<Option<Duals>> {
     let problem = cx.problem;
     let is_far = |&k: &usize| at.sums.constraints[k].max(1.0) > FAR_TOTAL * at.sums.constraints[k].min(1.0);
     let Some(k) = problem.mass_constraint().filter(is_far) else { return Ok(None) };
@@ -88,7 +88,7 @@ fn scaled_total(cx: &Context, _: &Cells, at: &Iterate, _: &[f64]) -> Result<Opti
 
 /// For full constraints whose heavy cells have to all but vanish, as behind a barrier. Newton's method would thin them by a
 /// factor of e a step.
-fn thinned_constraints(cx: &Context, cells: &Cells, at: &Iterate, earlier_sizes: &[f64]) -> Result<Option<Duals>> {
+fn thinned_constraints(cx: &Context, cells: &mut Cells, at: &Iterate, earlier_sizes: &[f64]) -> Result<Option<Duals>> {
     let (problem, count) = (cx.problem, cx.problem.full_constraints);
     let ordinary = problem.mass_constraint().unwrap_or(count);
     let is_fading = |k: usize| {
@@ -112,7 +112,7 @@ fn thinned_constraints(cx: &Context, cells: &Cells, at: &Iterate, earlier_sizes:
 }
 
 /// Scales the entries of each scattered constraint that is far off, like a column. They are few, so the rest hardly moves.
-fn balanced_entries(cx: &Context, cells: &Cells, at: &Iterate, _: &[f64]) -> Result<Option<Duals>> {
+fn balanced_entries(cx: &Context, cells: &mut Cells, at: &Iterate, _: &[f64]) -> Result<Option<Duals>> {
     let problem = cx.problem;
     let is_far = |&k: &usize| at.projected_slope(problem, k).abs() > (1.0 - FAR_OFF.recip()) * at.mean_sizes[k];
     let far: Vec<usize> = (problem.full_constraints..problem.constraints.len()).filter(is_far).collect();
