@@ -10,6 +10,8 @@ pub struct Counts {
     pub cg: u64,
     pub passes: u64,
     pub support: u64,
+    /// The cells within reach of the last pass.
+    pub reached: u64,
 }
 
 impl Counts {

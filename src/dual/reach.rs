@@ -81,6 +81,11 @@ impl Reach {
         self
     }
 
+    pub fn cells(&self, problem: &Problem) -> u64 {
+        let leaves = |near: &Runs| near.iter().flatten().map(|run| run.len()).sum::<usize>();
+        self.near.as_ref().map_or(problem.cells(), |near| leaves(near) * LEAF * LEAF) as u64
+    }
+
     pub fn skips_cells(&self) -> bool {
         self.near.is_some()
     }

@@ -5,10 +5,12 @@ use super::{Context, Cut, Depth, Iterate, Reach, Rows};
 use crate::error::Result;
 use crate::memory;
 use crate::parallel::Reduction;
-use crate::problem::Problem;
+use crate::problem::{Kind, Problem};
 
 /// A sample has all entries of a constraint down to this depth below its best, since so few would be too noisy.
 const SAMPLED_ENTRY_DEPTH: f64 = 6.0;
+/// A constraint's entries are lost when they would all have to grow by more than this power of e.
+const LOST: f64 = 20.0;
 /// Cells this far below a column's best add nothing that scaling it could need.
 const UNSEEN: f64 = 40.0;
 
@@ -102,6 +104,33 @@ impl<'a> ThinColumns<'a> {
         }
         memory::concatenate(lists)
     }
+}
+
+/// Moves such a multiplier until the first of its entries gives all that the constraint lacks, or fills its line.
+pub(super) fn raise_lost_entries(problem: &Problem, logs: &mut [f64], at: &mut Iterate) {
+    let entries = &problem.entries;
+    let lacks: Vec<f64> = (0..entries.backgrounds.len()).map(|k| -entries.backgrounds[k]).collect();
+    // Without its entries, an inequality that holds needs nothing.
+    let needs = |k: usize| {
+        (lacks[k] > 0.0 || problem.constraints[k].kind == Kind::Equality)
+            && lacks[k] * at.projected_slope(problem, k) > 0.0
+    };
+    let log_lacks: Vec<Option<f64>> = (0..lacks.len()).map(|k| needs(k).then(|| lacks[k].abs().ln())).collect();
+    let mut steps = vec![f64::INFINITY; lacks.len()];
+    for (i, entry) in (0..problem.rows()).flat_map(|i| entries.of_rows(i..i + 1).map(move |entry| (i, entry))) {
+        let (k, value) = (entries.constraints[entry] as usize, entries.values[entry]);
+        let Some(log_lack) = log_lacks[k].filter(|_| value * lacks[k] > 0.0 && steps[k] * value.abs() > LOST) else {
+            continue;
+        };
+        let full = problem.source.log_mass[i].min(problem.target.log_mass[entries.cols[entry] as usize]);
+        steps[k] = steps[k].min(((log_lack - value.abs().ln()).min(full) - logs[entry]) / value.abs());
+    }
+    for (k, step) in steps.iter_mut().enumerate() {
+        *step =
+            if step.is_finite() && *step * problem.constraints[k].size > LOST { step.copysign(lacks[k]) } else { 0.0 };
+        at.duals.correction.constraints[k] += *step;
+    }
+    logs.iter_mut().enumerate().for_each(|(entry, log)| *log += entries.term(entry, &steps));
 }
 
 /// Adds the entries near the best of their constraint and sign to `extra`, which stays in order.

@@ -143,6 +143,11 @@ impl Screen {
         thin
     }
 
+    /// Scales up each scattered constraint in `at` that needs mass on its entries and has next to none.
+    pub fn raise_lost_entries(&mut self, problem: &Problem, at: &mut Iterate) {
+        rescue::raise_lost_entries(problem, &mut self.entry_logs, at);
+    }
+
     /// Fills `support` from the last pass. The `extra` cells take the place of those listed in the `replaced` columns.
     pub fn fill(
         &self,

@@ -79,7 +79,7 @@ impl Sweep {
         } else {
             self.sweep_rows(cx, duals, &reach, per_block, visit)?
         };
-        cx.counts.passes += 1;
+        (cx.counts.passes, cx.counts.reached) = (cx.counts.passes + 1, reach.cells(problem));
         if let Some(depth) = self.horizon.or(reach.skips_cells().then_some(depth)) {
             at.skipped = problem.rows().min(problem.cols()) as f64 * (-depth).exp();
         }

@@ -16,14 +16,15 @@ macro_rules! kernels {
                 #[inline(always)]
                 fn generic<S: super::lanes::Isa>($isa: S $(, $arg: $type)*) $(-> $output)? $body
 
+                let once = super::lanes::Once;
                 match self {
-                    Self::Scalar => generic(pulp::Scalar $(, $arg)*),
+                    Self::Scalar => generic(once.give(pulp::Scalar) $(, $arg)*),
                     #[cfg(target_arch = "aarch64")]
-                    Self::Neon(isa) => isa.vectorize(#[inline(always)] move || generic(isa $(, $arg)*)),
+                    Self::Neon(isa) => isa.vectorize(#[inline(always)] move || generic(once.give(isa) $(, $arg)*)),
                     #[cfg(target_arch = "x86_64")]
-                    Self::Avx2(isa) => isa.vectorize(#[inline(always)] move || generic(isa $(, $arg)*)),
+                    Self::Avx2(isa) => isa.vectorize(#[inline(always)] move || generic(once.give(isa) $(, $arg)*)),
                     #[cfg(target_arch = "x86_64")]
-                    Self::Avx512(isa) => isa.vectorize(#[inline(always)] move || generic(isa $(, $arg)*)),
+                    Self::Avx512(isa) => isa.vectorize(#[inline(always)] move || generic(once.give(isa) $(, $arg)*)),
                 }
             }
         )*}
@@ -45,6 +46,17 @@ macro_rules! for_lanes {
             $body
         }
     }};
+}
+
+/// Makes a closure callable only once. Any other is called through a shim that need not be inlined, and its body would then be
+/// compiled without the vector instructions.
+pub struct Once;
+
+impl Once {
+    #[inline(always)]
+    pub fn give<T>(self, value: T) -> T {
+        value
+    }
 }
 
 /// An instruction set: what `pulp` offers, and the few operations that it lacks.

@@ -7,9 +7,10 @@ use crate::kernel::{Affine, COORDINATES, Coordinate, Pairing, Simd};
 use crate::memory::{carve_padded, padded};
 use crate::parallel::{Reduction, Team};
 
-/// The search for the extremes compares at most this many groups a side, of at least this many vectors.
-const MOST_GROUPS: usize = 512;
-const LEAST_GROUP: usize = 64;
+/// The search for the extremes compares groups of at least this many vectors, or of this share of the root of their number.
+/// That balances the pairs of groups against the cells of those that have to be read.
+const LEAST_GROUP: usize = 32;
+const GROUP_SHARE: f64 = 0.2;
 
 /// The distance between two points.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,7 +118,10 @@ impl Paired {
 
     /// Reads only the pairs of groups whose boxes could hold a cell beyond those found in the most promising pairs.
     pub fn extremes(&self, team: &Team) -> Result<Extremes> {
-        let groups = self.sides.each_ref().map(|cloud| cloud.len.div_ceil(MOST_GROUPS).max(LEAST_GROUP));
+        let groups = self
+            .sides
+            .each_ref()
+            .map(|cloud| LEAST_GROUP.max((GROUP_SHARE * (cloud.len as f64).sqrt()) as usize).next_multiple_of(8));
         let [rows, cols] = [0, 1].map(|side| {
             let mut order: Vec<usize> = (0..self.sides[side].len).collect();
             self.sides[side].sort_spatially(&mut order, groups[side]);

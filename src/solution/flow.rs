@@ -8,6 +8,8 @@ use crate::memory;
 
 /// A share of a row's or column's mass that is rounding, and need not be placed.
 pub const DUST: f64 = 4.0 * f64::EPSILON;
+/// The share of the total mass that may stay unplaced, since the marginals are rounded themselves.
+pub const UNPLACED: f64 = 1e-13;
 const UNREACHED: u32 = u32::MAX;
 /// A request to stop is considered after this many phases. A flow that needs fewer is quicker than a pass.
 const PHASES_BETWEEN_QUESTIONS: usize = 16;
@@ -24,9 +26,9 @@ pub struct Arc {
 /// Index 0 of a pair is for the rows, 1 for the columns.
 pub struct Flow<'a> {
     masses: [&'a [f64]; 2],
-    pub lacks: [Vec<f64>; 2],
+    lacks: [Vec<f64>; 2],
     /// What is still to be moved, where that is less than the lines lack.
-    pub budget: f64,
+    budget: f64,
     /// Sorted by row and column.
     pub arcs: Vec<Arc>,
     /// The arcs at each node are `incident[side][starts[side][node]..starts[side][node + 1]]`.
@@ -77,18 +79,65 @@ impl<'a> Flow<'a> {
         self.levels[side][node] != UNREACHED
     }
 
-    /// Moves all that the arcs allow. False after a request to stop.
-    pub fn saturate(&mut self, cx: &mut Context) -> bool {
-        for phase in 1.. {
-            if !self.find_levels() {
-                break;
+    /// Evens out the lacks within each cluster of arcs that could carry them all either way, along a spanning tree.
+    /// That takes one sweep, where shortest paths through a long chain would take thousands.
+    fn route_on_forest(&mut self) {
+        let total = self.lacks.iter().map(|lacks| lacks.iter().sum()).fold(self.budget, f64::min);
+        let mut seen = self.masses.map(|masses| vec![false; masses.len()]);
+        // Each node with the place of its parent, the arc to it, and what has to flow out of its subtree.
+        let mut tree: Vec<([usize; 2], usize, usize, f64)> = Vec::new();
+        for root in 0..self.masses[0].len() {
+            if std::mem::replace(&mut seen[0][root], true) {
+                continue;
+            }
+            tree.clear();
+            tree.push(([0, root], 0, 0, 0.0));
+            let (mut next, mut lacks) = (0, [0.0; 2]);
+            while let Some(&([side, node], ..)) = tree.get(next) {
+                lacks[side] += self.lacks[side][node];
+                for &arc in &self.incident[side][self.starts[side][node]..self.starts[side][node + 1]] {
+                    let other = self.arcs[arc].ends[1 - side] as usize;
+                    if !seen[1 - side][other] && self.capacity(0, arc).min(self.capacity(1, arc)) >= total {
+                        seen[1 - side][other] = true;
+                        tree.push(([1 - side, other], next, arc, 0.0));
+                    }
+                }
+                next += 1;
+            }
+            let moved = lacks[0].min(lacks[1]).min(self.budget);
+            self.budget -= moved;
+            let mut left = [moved; 2];
+            for at in (0..tree.len()).rev().filter(|_| moved > 0.0) {
+                let ([side, node], parent, arc, below) = tree[at];
+                let (own, sign) = (self.lacks[side][node].min(left[side]), if side == 0 { 1.0 } else { -1.0 });
+                self.lacks[side][node] -= own;
+                left[side] -= own;
+                if at > 0 {
+                    self.arcs[arc].change += sign * below + own;
+                    tree[parent].3 += below + sign * own;
+                }
+            }
+        }
+    }
+
+    pub fn is_placed(&self) -> bool {
+        let lack = self.lacks.iter().map(|lacks| lacks.iter().sum()).fold(f64::INFINITY, f64::min);
+        if self.budget.is_finite() { self.budget <= UNPLACED } else { lack <= UNPLACED }
+    }
+
+    /// Moves what it can in so many phases. True if the arcs allow no more, or no more is needed.
+    pub fn saturate(&mut self, cx: &mut Context, phases: usize) -> bool {
+        self.route_on_forest();
+        for phase in 1..=phases {
+            if !self.find_levels() || self.is_placed() {
+                return true;
             }
             self.push_along_levels();
             if phase % PHASES_BETWEEN_QUESTIONS == 0 && cx.should_stop() {
-                return false;
+                break;
             }
         }
-        true
+        !self.find_levels()
     }
 
     fn is_lacking(&self, side: usize, node: usize) -> bool {

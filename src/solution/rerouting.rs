@@ -12,10 +12,9 @@ use crate::parallel::Reduction;
 use crate::problem::Problem;
 use crate::random;
 
-/// The share of the total mass that may stay unplaced, since the marginals are rounded themselves.
-pub const UNPLACED: f64 = 1e-13;
 /// The first pass lists this many cells of each kind in a row: heavy ones, those that lead out, and any.
 const FIRST_CELLS: usize = 2;
+const FIRST_PHASES: usize = 4;
 
 pub struct Change {
     pub row: usize,
@@ -59,12 +58,14 @@ pub fn reroute(
     let mut flow = Flow::new([&problem.source.mass, &problem.target.mass], lacks, missing.unwrap_or(f64::INFINITY));
     let tiers = [(&near, barriers), (&all, barriers), (&all, &forbidden)];
     for (reach, barriers) in tiers.into_iter().skip(usize::from(!near.skips_cells())) {
+        let mut has_all = false;
         for round in 0.. {
-            if !flow.saturate(cx) {
+            // More cells are a quicker way on than many phases.
+            let is_saturated = flow.saturate(cx, if has_all { usize::MAX } else { FIRST_PHASES << round.min(30) });
+            if !is_saturated && cx.was_stopped() {
                 return Ok(None);
             }
-            let lack = flow.lacks.iter().map(|lacks| lacks.iter().sum()).fold(f64::INFINITY, f64::min);
-            if missing.map_or(lack, |_| flow.budget) <= UNPLACED {
+            if flow.is_placed() {
                 let changed = flow.arcs.iter().filter(|arc| arc.change != 0.0);
                 return Ok(Some(
                     changed
@@ -72,14 +73,18 @@ pub fn reroute(
                         .collect(),
                 ));
             }
-            let Some(arcs) = more_cells(cx, plan, reach, barriers, &flow, FIRST_CELLS << round.min(30))? else { break };
+            let (arcs, leads_out) = more_cells(cx, plan, reach, barriers, &flow, FIRST_CELLS << round.min(30))?;
+            if is_saturated && !leads_out {
+                break;
+            }
+            has_all = arcs.is_empty();
             flow.add(arcs)?;
         }
     }
     Ok(None)
 }
 
-/// Up to `count` new open cells of each kind in each row. `None` if no open cell leads out of what the flow has reached.
+/// Up to `count` new open cells of each kind in each row. The flag says that an open cell leads out of what the flow has reached.
 fn more_cells(
     cx: &Context,
     plan: Plan,
@@ -87,7 +92,7 @@ fn more_cells(
     barriers: &Barriers,
     flow: &Flow,
     count: usize,
-) -> Result<Option<Vec<Arc>>> {
+) -> Result<(Vec<Arc>, bool)> {
     let (problem, rows) = (cx.problem, Rows::new(cx, plan.duals, reach));
     let (mut lists, mut leading_out) = (vec![Ok(Vec::new()); problem.blocks.len()], [0.0]);
     let parts = problem.blocks.iter().zip(&mut lists);
@@ -148,5 +153,5 @@ fn more_cells(
             *list = listed.map(|()| arcs);
         },
     )?;
-    Ok(Some(memory::concatenate(lists)?).filter(|_| leading_out[0] > 0.0))
+    Ok((memory::concatenate(lists)?, leading_out[0] > 0.0))
 }

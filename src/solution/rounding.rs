@@ -2,8 +2,9 @@
 //! columns, and share out the mass that is then missing. Under cell bounds only what lies above the lower bound is shrunk.
 
 use super::Plan;
+use super::flow::UNPLACED;
 use super::plan::clamp;
-use super::rerouting::{Barriers, Change, UNPLACED, reroute};
+use super::rerouting::{Barriers, Change, reroute};
 use super::shortfall::BoundSums;
 use crate::dual::{Context, Duals, Iterate, Reach, Row, Rows};
 use crate::error::Result;

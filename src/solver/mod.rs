@@ -172,10 +172,14 @@ impl Solver {
     }
 
     fn advance(&mut self, call: Call, callback: Option<Callback>) -> Result<Status> {
+        self.settings.options.method.check_can_solve(&self.input.families())?;
+        if let Some(snapshot) = self.run.take_if(|run| run.is_unfinished_snapshot()) {
+            let status = self.advance(call, callback);
+            self.run = if status.is_ok() { self.run.take() } else { Some(snapshot) };
+            return status;
+        }
         let mut listener =
             Listener::new(callback, if call == Call::Solve { self.settings.time_limit } else { f64::INFINITY });
-        self.settings.options.method.check_can_solve(&self.input.families())?;
-        self.run.take_if(|run| run.is_unfinished_snapshot());
         let limit = self.settings.memory_limit;
         let resumed = self.prepare()?.budget_memory(limit)?.has_begun();
         let run = self.run.as_mut().expect("it was just prepared");

@@ -1,6 +1,6 @@
 //! The getters. They work at any iterate, and leave the solve as it is.
 
-use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
+use ndarray::{Array, Array1, Array2, ArrayView2, ArrayViewMut2, Dimension};
 
 use super::referee::Ending;
 use super::settings::not_negative;
@@ -12,7 +12,7 @@ use crate::problem::{Input, Variables};
 use crate::solution::{Bounds, Cell, Plan, Rounded};
 
 /// A sum of infinite terms of both signs.
-fn infinite_where_overflowed(sums: Array1<f64>) -> Array1<f64> {
+fn infinite_where_overflowed<D: Dimension>(sums: Array<f64, D>) -> Array<f64, D> {
     sums.mapv_into(|sum| if sum.is_nan() { f64::INFINITY } else { sum })
 }
 
@@ -144,6 +144,6 @@ impl Solver {
         if let Some(((i, j), value)) = v.indexed_iter().find(|(_, value)| !value.is_finite()) {
             return Err(Error::Value(format!("v[{i}, {j}] is {value:?}, but must be finite")));
         }
-        self.with_plan(|plan, cx, _| plan.times(cx, transposed, v))
+        self.with_plan(|plan, cx, _| plan.times(cx, transposed, v).map(infinite_where_overflowed))
     }
 }

@@ -197,7 +197,7 @@ impl State {
     }
 
     pub fn duals(&self) -> &Duals {
-        self.iterate().map_or(&self.start.duals, |at| &at.duals)
+        self.evaluated.as_ref().or(self.iterate()).map_or(&self.start.duals, |at| &at.duals)
     }
 
     fn is_exact(&self) -> bool {
@@ -225,6 +225,11 @@ impl State {
             Status::Running => "the solve has not ended".into(),
             Status::Converged | Status::Infeasible | Status::Stalled => return Ok(String::new()),
         };
+        if self.status != Status::Running && self.algorithm.is_some() && !self.is_exact() {
+            // Cells outside the support may have grown without limit, and scaling the rows bounds them.
+            let sweep = Sweep { scale_rows: true, ..Sweep::PLAIN };
+            self.evaluated = Some(sweep.evaluate(cx, self.duals().clone())?);
+        }
         let Info { residual, eta, .. } = self.info(cx)?;
         Ok(format!("{reason}, with a residual of {residual:.1e} at eta = {eta:.3e}: call again to carry on"))
     }

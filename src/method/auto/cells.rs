@@ -78,6 +78,8 @@ pub struct Cells {
     /// Streamed cells: those within reach, and whether the support is a sample of them for the preconditioner.
     reach: Reach,
     has_sketch: bool,
+    /// The cells of the last pass have been set up.
+    pub is_ready: bool,
 }
 
 /// The outcome of a pass: the sums over all cells, and the cut of the cells that it listed.
@@ -170,7 +172,7 @@ impl Cells {
         let needed = self.pilot.cells_within(simd, request.depth);
         let (least, sample) = (LEAST_CELLS * sides, SAMPLED_CELLS * sides);
         // Widening stops short of listing most of a large problem.
-        let least = least.min(affordable.max(SMALL).max(least / request.width));
+        let least = least.min(affordable.max(SMALL).max(least / request.width)).min(most / WORTH_SAMPLING);
         let screened = |depth: f64, expected_cells| Cut {
             depth,
             sampled: false,
@@ -186,7 +188,7 @@ impl Cells {
         } else if problem.families.any() && needed >= affordable.max(2.0 * least) {
             Some(self.sampled_cut(cx, (FINE_SAMPLE * sample).min(most / WORTH_SAMPLING), request))
         } else {
-            (needed < affordable.max(2.0 * least)).then(|| screened(request.depth, needed))
+            (needed < affordable.max(2.0 * least).min(most)).then(|| screened(request.depth, needed))
         })
     }
 
@@ -217,8 +219,10 @@ impl Cells {
     /// One pass over all cells, which also gathers the cells for the Newton steps to come.
     pub fn choose(&mut self, cx: &mut Context, duals: Duals, request: Request) -> Result<Chosen> {
         let (mut cut, problem) = (None, cx.problem);
-        let (grow, most_cells) =
-            (request.grow && self.mode == Mode::Screened, Support::capacity(problem, request.bytes));
+        let (grow, most_cells) = (
+            std::mem::take(&mut self.is_ready) && request.grow && self.mode == Mode::Screened,
+            Support::capacity(problem, request.bytes),
+        );
         let mut pass = |cx: &mut Context, duals: Duals| {
             (cut, self.has_sketch) = (self.choose_cut(cx, &duals, request)?, false);
             if let Some(chosen) = cut {
@@ -260,6 +264,7 @@ impl Cells {
                 let columns = ThinColumns::read(cx, &chosen.exact, &thin, cut)?;
                 if is_last || columns.lowest_top() >= OUT_OF_REACH {
                     let extra = columns.scale_and_cut(cx, &mut chosen.exact, cut, self.screen.noise(thin.len()))?;
+                    self.screen.raise_lost_entries(cx.problem, &mut chosen.exact);
                     self.screen.fill(cx, &mut self.support, &thin, extra, cut)?;
                     return self.begin_on_support(cx, chosen.exact, cut);
                 }
@@ -267,7 +272,7 @@ impl Cells {
             let duals = scale_columns(cx, chosen.exact.duals, &chosen.exact.sums.cols)?;
             chosen = self.choose(cx, duals, request)?;
         }
-        cx.counts.support = cx.problem.cells() as u64;
+        (cx.counts.support, self.is_ready) = (cx.problem.cells() as u64, true);
         repaired(cx, chosen.exact, |cx, duals| self.evaluate(cx, duals))
     }
 
@@ -279,7 +284,7 @@ impl Cells {
     }
 
     fn begin_on_support(&mut self, cx: &mut Context, mut exact: Iterate, cut: Cut) -> Result<Iterate> {
-        cx.counts.support = self.support.len() as u64;
+        (cx.counts.support, self.is_ready) = (self.support.len() as u64, true);
         (self.depth, self.horizon) = (cut.depth, cut.horizon);
         if cx.problem.families.any() {
             self.support.freeze(cx, &exact.duals)?;

@@ -2,7 +2,7 @@
 
 use super::Auto;
 use super::cells::Cells;
-use crate::dual::{Context, Duals, Sweep, scale_columns, starting_duals};
+use crate::dual::{Context, Counts, Duals, Sweep, scale_columns, starting_duals};
 use crate::error::Result;
 use crate::method::{Options, Start};
 use crate::problem::{Problem, Vectors};
@@ -13,15 +13,17 @@ const LEAST_LINES: usize = 1024;
 const RESOLUTION: f64 = 2.0;
 /// The coarse plan is only a start, and the clusters' own error is larger.
 const TOLERANCE: f64 = 1e-2;
-/// Clusters may be unable to meet a constraint that their points can. They are given up after so many iterations.
-const MOST_ITERATIONS: u64 = 60;
+/// Clusters may be unable to meet a constraint that their points can. They are given up when so many iterations have not
+/// halved the residual.
+const PATIENCE: u64 = 10;
 
 /// Duals near the optimum at their eta, which is at most `final_eta`. `None` where clusters cannot give any.
 pub fn start(cx: &mut Context, options: &Options, cells: &mut Cells, final_eta: f64) -> Result<Option<Duals>> {
     let Some(groups) = groups(cx.problem) else { return Ok(None) };
     let eta = final_eta.min(RESOLUTION / cx.problem.cluster_spread(groups)?);
     let coarse = cx.problem.coarsened(groups, cx.team)?;
-    let Some(mut duals) = solve(cx, &coarse, options, cells, eta)? else { return Ok(None) };
+    let Some(found) = solve(cx, &coarse, options, cells, eta)? else { return Ok(None) };
+    let (eta, mut duals) = (found.eta, found.in_cost_units_less(&coarse, coarse.exponent_offset()));
     drop(coarse);
 
     // The clusters of rows give each column its dual, and the columns then give each row its own.
@@ -47,23 +49,31 @@ pub fn groups(problem: &Problem) -> Option<[usize; 2]> {
     Some(groups).filter(|&groups| groups != [1, 1])
 }
 
+/// After a request to stop, the duals are those of the stage in hand.
 fn solve(
     fine: &mut Context,
     problem: &Problem,
     options: &Options,
     cells: &mut Cells,
     eta: f64,
-) -> Result<Option<Vectors>> {
-    let (cx, options) = (&mut Context::new(problem, fine.team), &Options { tolerance: TOLERANCE, ..options.clone() });
+) -> Result<Option<Duals>> {
+    let (team, options) = (fine.team, &Options { tolerance: TOLERANCE, ..options.clone() });
+    let mut wants_to_stop = || fine.should_stop();
+    let cx = &mut Context::new(problem, team).watched(Counts::default(), &mut wants_to_stop);
     let start = Start { duals: starting_duals(cx, eta, None)?, warm_eta: None };
     let mut auto = Auto::new(cx, options, cells, start)?;
-    for _ in 0..MOST_ITERATIONS {
-        if auto.is_roughly_solved(cx, TOLERANCE) {
-            return Ok(Some(auto.at.duals.in_cost_units_less(problem, problem.exponent_offset())));
+    let mut milestone = (0.0, f64::INFINITY, 0);
+    for iteration in 0.. {
+        if auto.is_roughly_solved(cx, TOLERANCE) || cx.should_stop() {
+            break;
+        }
+        let (eta, residual) = (auto.at.duals.eta, auto.at.residual(cx));
+        if eta > milestone.0 || residual < 0.5 * milestone.1 {
+            milestone = (eta, residual, iteration);
+        } else if iteration >= milestone.2 + PATIENCE {
+            return Ok(None);
         }
         auto.advance(cx, options, cells)?;
-        // The caller is heard, but all of this takes less than a pass over the points, so it is finished.
-        fine.should_stop();
     }
-    Ok(None)
+    Ok(Some(auto.at.duals))
 }

@@ -112,7 +112,8 @@ impl Auto {
     }
 
     fn is_roughly_solved(&self, cx: &Context, error: f64) -> bool {
-        self.is_in_last_phase() && self.at.error_in(cx, &self.at.strict_units()) <= error
+        let units = if self.exact { self.at.units.clone() } else { self.at.strict_units() };
+        self.is_in_last_phase() && self.at.error_in(cx, &units) <= error
     }
 
     fn begin_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells, duals: Duals) -> Result<()> {
@@ -284,7 +285,8 @@ impl Auto {
     fn advance(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
         if self.next != Next::Iterate {
             match self.next {
-                Next::NewStage => self.next_stage(cx, options, cells)?,
+                // A solve can converge in a pass, before it has cells to predict from.
+                Next::NewStage if cells.is_ready => self.next_stage(cx, options, cells)?,
                 _ => self.begin_round(cx, options, cells, self.at.duals.clone())?,
             }
             if self.next != Next::Iterate || cx.should_stop() {
@@ -312,8 +314,8 @@ impl Algorithm for Auto {
     }
 
     fn raise_eta(&mut self, eta: f64) {
-        // A solve can converge in a pass, before it has cells to predict from.
-        (self.next, self.rounds, self.path.final_eta, self.on_trial) = (Next::NewRound, 0, eta, None);
+        let next = if eta > self.path.final_eta { Next::NewStage } else { Next::NewRound };
+        (self.next, self.rounds, self.path.final_eta, self.on_trial) = (next, 0, eta, None);
     }
 
     fn iterate(&self) -> &Iterate {
