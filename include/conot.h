@@ -257,7 +257,7 @@ extern "C" {
 
 /**
  * Copies the mass of each row and each column, in any unit. Masses may be 0. The totals must agree to 1e-5 relative, and
- * `target` is rescaled to the total of `source`.
+ * `target` is rescaled to the total of `source`, except in partial transport.
  *
  * CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for a negative or non-finite mass, a total of 0, or unequal totals.
  */
@@ -296,7 +296,7 @@ int32_t conot_add_constraint(struct conot_solver *solver,
 int32_t conot_set_constraint_bound(struct conot_solver *solver, size_t index, double bound);
 
 /**
- * Removes every constraint and its dual. The duals of the rows and columns stay as a warm start.
+ * Removes every constraint and every family of row constraints, with their duals. The duals of the rows and columns stay as a warm start.
  */
 int32_t conot_clear_constraints(struct conot_solver *solver);
 
@@ -312,6 +312,82 @@ int32_t conot_set_duals(struct conot_solver *solver,
                         size_t cols,
                         const double *a,
                         size_t count);
+
+/**
+ * Demands lower[i, j] <= P[i, j] <= upper[i, j], in units of mass, in place of any earlier bounds. Either may be NULL, `upper`
+ * may hold +inf, and a negative lower bound has no effect. The plan is then the usual formula, clamped. With `F` that formula,
+ * the dual objective loses the sum of P log(F / P) / eta over the clamped cells.
+ *
+ * Like every constraint family, this has no slack entropy, and only CONOT_METHOD_AUTO and CONOT_METHOD_SINKHORN solve it: with
+ * another method conot_solve gives CONOT_ERROR_UNSUPPORTED.
+ *
+ * CONOT_ERROR_SIZE for another shape than the solver's. CONOT_ERROR_VALUE for NaN, an infinite lower bound, a negative upper
+ * one, or a lower bound above the upper. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_set_cell_bounds(struct conot_solver *solver,
+                              const struct conot_matrix *lower,
+                              const struct conot_matrix *upper);
+
+/**
+ * Adds a family of one constraint a row: the sum over j of weights[i, j] P[i, j] `sense` bounds[i]. A martingale has the weights
+ * y[j] - x[i] and is == 0, with one family for each dimension. Families are numbered from 0 in the order of these calls, and
+ * conot_clear_constraints removes them. The residual gains each row's error, over the total mass and the largest |weight|.
+ *
+ * CONOT_ERROR_SIZE for a wrong shape or length, or more than 64 families. CONOT_ERROR_VALUE for a number that is not finite or a
+ * bad sense. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_add_row_constraints(struct conot_solver *solver,
+                                  const struct conot_matrix *weights,
+                                  int32_t sense,
+                                  const double *bounds,
+                                  size_t rows);
+
+/**
+ * Writes the duals of one family of row constraints. They add b[i] weights[i, j] to the bracket in the formula for P, and
+ * b[i] bounds[i] to the dual objective, both negated for CONOT_AT_MOST. b >= 0 for an inequality, and 0 in a row without mass.
+ *
+ * CONOT_ERROR_SIZE for a wrong length, or if there is no such family.
+ */
+int32_t conot_get_row_duals(struct conot_solver *solver,
+                            size_t index,
+                            double *b,
+                            size_t rows);
+
+/**
+ * Copies the duals of one family to start from, and keeps all other duals. Call it after conot_set_duals, which sets them to 0.
+ *
+ * CONOT_ERROR_SIZE for a wrong length, or if there is no such family. CONOT_ERROR_VALUE for a number that is not finite.
+ */
+int32_t conot_set_row_duals(struct conot_solver *solver,
+                            size_t index,
+                            const double *b,
+                            size_t rows);
+
+/**
+ * Moves only `mass`, which takes the place of the total mass in every formula. The marginals become upper bounds and are not
+ * rescaled, and their totals may differ, so call this first. The duals are shifted so that max y = 0, and max x is then the
+ * multiplier of the mass. In the residual, a line whose dual is at that maximum counts only with what exceeds its marginal, and
+ * the error of the total is added. A negative value, the default, turns this off.
+ *
+ * CONOT_ERROR_VALUE for 0 or a number that is not finite, and for turning it off while the totals differ.
+ */
+int32_t conot_set_transported_mass(struct conot_solver *solver,
+                                   double mass);
+
+/**
+ * After CONOT_INFEASIBLE, writes the certificate's `b` for one family of row constraints. See conot_get_certificate.
+ *
+ * CONOT_ERROR_NOT_READY after any other status. CONOT_ERROR_SIZE for a wrong length, or if there is no such family.
+ */
+int32_t conot_get_row_certificate(struct conot_solver *solver, size_t index, double *b, size_t rows);
+
+/**
+ * After CONOT_INFEASIBLE, writes the certificate's multiplier of the transported mass, or 0 if all mass is moved. See
+ * conot_get_certificate.
+ *
+ * CONOT_ERROR_NOT_READY after any other status.
+ */
+int32_t conot_get_mass_certificate(struct conot_solver *solver, double *multiplier);
 
 /**
  * The version, such as "0.1.0". The string is static.
@@ -462,6 +538,12 @@ int32_t conot_set_gap_target(struct conot_solver *solver,
  * After CONOT_INFEASIBLE, writes numbers beside which no plan can exist, in an arbitrary scale. With G = D - bound / total
  * mass, negated for CONOT_AT_MOST: a >= 0 for inequalities, x[i] + y[j] + sum of a G[i, j] <= 0 on every allowed cell
  * between positive masses, and <source, x> + <target, y> > 0.
+ *
+ * Constraint families extend this. Call the first sum w[i, j], and the second the value. Each family of row constraints adds
+ * b[i] weights[i, j] to w and <b, bounds> to the value, both negated for CONOT_AT_MOST, with b >= 0 for an inequality. Partial
+ * transport adds its multiplier to w and that times the mass to the value, with x <= 0 and y <= 0. Under cell bounds, w may be
+ * positive where the upper bound is finite, and the value loses max(w lower, w upper) for each cell. There a cell in a line without
+ * mass has its lower bound as its upper one, and a forbidden cell has w = -inf.
  *
  * CONOT_ERROR_NOT_READY after any other status. CONOT_ERROR_SIZE for a wrong length.
  */
@@ -664,7 +746,8 @@ int32_t conot_set_callback(struct conot_solver *solver,
  *
  * After CONOT_ITERATION_LIMIT, CONOT_TIME_LIMIT or CONOT_INTERRUPTED a second call carries on. CONOT_INFEASIBLE and
  * CONOT_STALLED stand until something changes. CONOT_ERROR_NOT_READY without marginals, a cost, and eta or a gap target.
- * CONOT_ERROR_VALUE if a bound divided by the total mass overflows. CONOT_ERROR_MEMORY.
+ * CONOT_ERROR_VALUE if a bound divided by the total mass overflows. CONOT_ERROR_UNSUPPORTED if the method cannot solve a
+ * constraint family. CONOT_ERROR_MEMORY.
  */
 int32_t conot_solve(struct conot_solver *solver);
 
