@@ -66,7 +66,7 @@ conot::Solver two_sites(double bound, const conot::Options &options) {
 
 bool is_optimal(const conot::Result &result) {
     const conot::Plan plan = result.plan();
-    const auto &[x, y, a] = result.duals();
+    const auto &[x, y, a, b] = result.duals();
     const double mass = source[0] + source[1], tolerance = 1e-7;
     bool holds = result.converged() && near(plan(0, 2), toll_bound, tolerance);
     for (std::size_t i = 0; i < 2; ++i)

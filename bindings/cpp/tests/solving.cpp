@@ -91,7 +91,7 @@ TEST(a_limit_throws_and_the_next_solve_carries_on) {
 TEST(infeasibility_throws_with_a_proof) {
     const double bound = 0.6;
     const auto error = thrown<conot::Infeasible>([&] { two_sites(bound, with_eta()).solve(); });
-    const auto [x, y, a] = error.result().certificate().value();
+    const auto [x, y, a, b] = conot::Variables(error.result().certificate().value());
     CHECK(a[0] > 0 && x[0] + x[1] + y[0] + y[1] > 0);
     for (int i = 0; i < 2; ++i)
         for (int j = 0; j < 2; ++j) CHECK(x[i] + y[j] + a[0] * ((i < j) - bound) <= 1e-12);

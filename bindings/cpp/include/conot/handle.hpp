@@ -16,13 +16,17 @@ public:
     Owner cost_owner;
     /// One for each constraint, empty unless it is a view.
     std::vector<Owner> constraint_owners;
+    /// The same for each family of row constraints.
+    std::vector<Owner> family_owners;
+    Owner lower_owner, upper_owner;
 
     Handle(std::size_t row_count, std::size_t col_count) : rows(row_count), cols(col_count) {
         check(conot_create(rows, cols, &solver_));
     }
     explicit Handle(Handle &original)
         : rows(original.rows), cols(original.cols), cost_owner(original.cost_owner),
-          constraint_owners(original.constraint_owners) {
+          constraint_owners(original.constraint_owners), family_owners(original.family_owners),
+          lower_owner(original.lower_owner), upper_owner(original.upper_owner) {
         original.call(conot_copy, &solver_);
     }
     Handle(const Handle &) = delete;
@@ -47,6 +51,21 @@ public:
     template <class Getter> Variables variables(Getter getter) {
         Variables out{std::vector<double>(rows), std::vector<double>(cols), std::vector<double>(constraint_count())};
         call(getter, out.x.data(), rows, out.y.data(), cols, out.a.data(), out.a.size());
+        return out;
+    }
+
+    template <class Getter, class RowGetter> Variables variables(Getter getter, RowGetter row_getter) {
+        Variables out = variables(getter);
+        for (std::size_t index = 0; index < family_owners.size(); ++index)
+            call(row_getter, index, out.b.emplace_back(rows).data(), rows);
+        return out;
+    }
+
+    Variables duals() { return variables(conot_get_duals, conot_get_row_duals); }
+
+    Certificate certificate() {
+        Certificate out{variables(conot_get_certificate, conot_get_row_certificate)};
+        call(conot_get_mass_certificate, &out.mass);
         return out;
     }
 

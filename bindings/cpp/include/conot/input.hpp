@@ -186,8 +186,25 @@ struct Access {
     /// A flat range is one column.
     static Table table(const std::string &name, const MatrixRef &argument) {
         const auto &block = dense(name, argument);
-        if (block.size != 0 && !block.data) throw std::invalid_argument(name + " is null");
         const auto [rows, cols] = block.shape.value_or(std::pair(block.size, std::size_t{1}));
+        return row_major_copy(name, block, rows, cols);
+    }
+
+    /// For the calls that take only a conot_matrix. A dense array becomes a view of a copy.
+    static MatrixHandle owned(const std::string &name, const MatrixRef &argument, std::size_t rows, std::size_t cols) {
+        if (const auto *given = handle(name, argument, rows, cols)) return *given;
+        const auto &block = dense(name, argument);
+        block.require_shape(name, rows, cols);
+        const auto copy = std::make_shared<const Table>(row_major_copy(name, block, rows, cols));
+        auto view = MatrixHandle::create(conot_matrix_view, rows, cols, copy->numbers.data(), CONOT_F64,
+                                         static_cast<std::ptrdiff_t>(cols), 1);
+        view.owner = copy;
+        return view;
+    }
+
+    static Table row_major_copy(const std::string &name, const Block<const double> &block, std::size_t rows,
+                                std::size_t cols) {
+        if (block.size != 0 && !block.data) throw std::invalid_argument(name + " is null");
         Table table{rows, cols, std::vector<double>(block.size)};
         for (std::size_t i = 0; i < rows; ++i)
             for (std::size_t j = 0; j < cols; ++j)

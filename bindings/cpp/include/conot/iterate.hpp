@@ -13,13 +13,11 @@ public:
     const std::string message;
     const Info info;
     const Variables duals;
-    const std::optional<Variables> certificate;
+    const std::optional<Certificate> certificate;
 
     Iterate(const std::shared_ptr<Handle> &handle, std::string why)
-        : rows(handle->rows), cols(handle->cols), message(std::move(why)), info(handle->info()),
-          duals(handle->variables(conot_get_duals)),
-          certificate(info.status == Status::infeasible ? std::optional(handle->variables(conot_get_certificate))
-                                                        : std::nullopt),
+        : rows(handle->rows), cols(handle->cols), message(std::move(why)), info(handle->info()), duals(handle->duals()),
+          certificate(info.status == Status::infeasible ? std::optional(handle->certificate()) : std::nullopt),
           handle_(handle) {}
 
     template <class Getter> auto read(Getter getter) {

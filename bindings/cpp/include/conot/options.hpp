@@ -1,9 +1,9 @@
-// The settings that a solve takes in one argument.
+// The settings and the constraint families that a solve takes in one argument.
 
 #ifndef CONOT_OPTIONS_HPP
 #define CONOT_OPTIONS_HPP
 
-#include "types.hpp"
+#include "families.hpp"
 
 #include <functional>
 #include <memory>
@@ -59,6 +59,12 @@ struct Options {
     bool verbose = false;
     /// Runs after every iteration, on the calling thread. What it throws is thrown again by the solve.
     Callback callback{};
+    /// lower <= plan <= upper in every cell. These and the row constraints may refer to named arrays, which must then
+    /// outlive the call that takes the options.
+    CellBound lower{}, upper{};
+    std::vector<RowConstraints> row_constraints{};
+    /// Moves only this much. The marginals are then upper bounds, and their totals may differ.
+    std::optional<double> mass{};
 };
 
 } // namespace conot

@@ -29,7 +29,7 @@ public:
     const Variables &duals() const & { return iterate_->duals; }
     Variables duals() const && { return iterate_->duals; }
     /// The proof, if the status is infeasible.
-    std::optional<Variables> certificate() const { return iterate_->certificate; }
+    std::optional<Certificate> certificate() const { return iterate_->certificate; }
     /// <matrix, plan> for each constraint.
     std::vector<double> constraint_values() const { return iterate_->constraint_values(); }
     Bounds bounds() const { return iterate_->bounds(); }

@@ -28,6 +28,10 @@ public:
         if (options.time_limit) set_time_limit(*options.time_limit);
         if (options.threads) set_threads(*options.threads);
         if (options.memory_limit) set_memory_limit(*options.memory_limit);
+        if (options.mass) set_mass(options.mass);
+        if (options.lower.given() || options.upper.given()) set_cell_bounds(options.lower, options.upper);
+        for (const RowConstraints &family : options.row_constraints)
+            add_row_constraints(family.weights, family.sense, family.bounds);
     }
 
     Solver(const VectorRef &source, const VectorRef &target, const MatrixRef &cost, const Options &options = {})
@@ -68,9 +72,7 @@ public:
     /// Gives the constraint's index.
     std::size_t add_constraint(const MatrixRef &matrix, Sense sense, double bound) {
         const std::string name = "the matrix of constraint " + std::to_string(constraint_count());
-        auto &owners = handle().constraint_owners;
-        // Nothing may fail once the library has the constraint.
-        if (owners.size() == owners.capacity()) owners.reserve(2 * owners.size() + 1);
+        auto &owners = with_room(handle().constraint_owners);
         owners.push_back(change_with_matrix(conot_add_constraint, conot_add_constraint_matrix, name, matrix,
                                             static_cast<std::int32_t>(sense), bound));
         return owners.size() - 1;
@@ -78,13 +80,48 @@ public:
 
     void set_constraint_bound(std::size_t index, double bound) { change(conot_set_constraint_bound, index, bound); }
 
+    /// lower <= plan <= upper, in place of both earlier bounds.
+    void set_cell_bounds(const CellBound &lower, const CellBound &upper) {
+        const auto below = lower.handle("lower", rows(), cols()), above = upper.handle("upper", rows(), cols());
+        change(conot_set_cell_bounds, below.matrix.get(), above.matrix.get());
+        handle().lower_owner = below.owner;
+        handle().upper_owner = above.owner;
+    }
+
+    /// Adds one constraint for each row, and gives the family's index.
+    std::size_t add_row_constraints(const MatrixRef &weights, Sense sense, const RowBounds &bounds) {
+        auto &owners = with_room(handle().family_owners);
+        const std::string name = "row_constraints[" + std::to_string(owners.size()) + "]";
+        const auto matrix = detail::Access::owned(name, weights, rows(), cols());
+        const VectorRef each_row = bounds.vector(rows());
+        const auto &block = detail::Access::vector("bounds of " + name, each_row);
+        change(conot_add_row_constraints, matrix.matrix.get(), static_cast<std::int32_t>(sense), block.data,
+               block.size);
+        owners.push_back(matrix.owner);
+        return owners.size() - 1;
+    }
+
+    /// Moves only `mass`, with the marginals as upper bounds. std::nullopt moves all, and needs equal totals.
+    void set_mass(std::optional<double> mass) {
+        if (mass && *mass < 0)
+            throw std::invalid_argument("mass is negative, but must be positive, or std::nullopt to move all");
+        change(conot_set_transported_mass, mass.value_or(-1));
+    }
+
+    /// Removes the row constraints too. The cell bounds and the mass stay.
     void clear_constraints() {
         change(conot_clear_constraints);
         handle().constraint_owners.clear();
+        handle().family_owners.clear();
     }
 
-    /// The next solve starts from these.
-    void set_duals(const Variables &duals) { set_duals(duals.x, duals.y, duals.a); }
+    /// The next solve starts from these. Without `b`, the duals of the row constraints start at 0.
+    void set_duals(const Variables &duals) {
+        if (!duals.b.empty()) check_row_duals(duals.b);
+        set_duals(duals.x, duals.y, duals.a);
+        for (std::size_t index = 0; index < duals.b.size(); ++index)
+            change(conot_set_row_duals, index, duals.b[index].data(), rows());
+    }
 
     void set_duals(const VectorRef &x, const VectorRef &y, const VectorRef &a) {
         using detail::Access;
@@ -184,6 +221,29 @@ private:
 
     detail::Handle &handle() const { return *shared_handle(); }
 
+    /// Nothing may fail once the library has a new constraint.
+    static std::vector<detail::Owner> &with_room(std::vector<detail::Owner> &owners) {
+        if (owners.size() == owners.capacity()) owners.reserve(2 * owners.size() + 1);
+        return owners;
+    }
+
+    /// Beforehand, since the library takes one family at a time.
+    void check_row_duals(const std::vector<std::vector<double>> &b) const {
+        using std::to_string;
+        const std::size_t families = handle().family_owners.size();
+        if (b.size() != families)
+            throw std::invalid_argument("b has " + to_string(b.size()) + " families, but the problem has " +
+                                        to_string(families));
+        for (std::size_t k = 0; k < families; ++k) {
+            const std::string name = "b[" + to_string(k) + "]";
+            if (b[k].size() != rows())
+                throw std::invalid_argument(name + " has " + to_string(b[k].size()) + " numbers, but the problem has " +
+                                            to_string(rows()) + " rows");
+            for (std::size_t i = 0; i < b[k].size(); ++i)
+                if (!std::isfinite(b[k][i])) throw std::invalid_argument(name + "[" + to_string(i) + "] is not finite");
+        }
+    }
+
     void detach_result() {
         if (const auto iterate = lent_.lock()) iterate->detach();
         lent_.reset();
@@ -195,7 +255,7 @@ private:
         message_.clear();
     }
 
-    /// The one way by which a matrix reaches the library. Gives what has to be kept while the library has it.
+    /// Sets a cost or a constraint. Gives what has to be kept while the library has it.
     template <class Dense, class Shared, class... Rest>
     detail::Owner change_with_matrix(Dense dense, Shared shared, const std::string &name, const MatrixRef &matrix,
                                      Rest... rest) {

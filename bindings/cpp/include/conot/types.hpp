@@ -60,6 +60,14 @@ struct Info {
 /// One number for each row, column and constraint: duals, a gradient or a certificate.
 struct Variables {
     std::vector<double> x, y, a;
+    /// b[k][i] is for row i of row_constraints[k]. A gradient has none.
+    std::vector<std::vector<double>> b{};
+};
+
+/// Numbers beside which no plan can exist.
+struct Certificate : Variables {
+    /// The multiplier of the transported mass, or 0 if all mass is moved.
+    double mass = 0;
 };
 
 /// On the least cost without entropy. `upper` is a true bound only where `violation` is 0.
