@@ -11,9 +11,9 @@ function info(solver::Solver)
     return out[]
 end
 
-for (getter, c_name) in (:duals => :conot_get_duals, :gradient => :conot_get_gradient,
-                         :certificate => :conot_get_certificate)
-    @eval function $getter(solver::Solver)::Duals
+for (getter, c_name) in (:plain_duals => :conot_get_duals, :gradient => :conot_get_gradient,
+                         :plain_certificate => :conot_get_certificate)
+    @eval function $getter(solver::Solver)
         x, y, a = map(zeros, dual_lengths(solver))
         reading(solver) do handle
             @call $c_name(handle, x::Ptr{Float64}, length(x)::Csize_t, y::Ptr{Float64}, length(y)::Csize_t,
@@ -23,12 +23,23 @@ for (getter, c_name) in (:duals => :conot_get_duals, :gradient => :conot_get_gra
     end
 end
 
-"""
-    duals(solver) -> (x, y, a)
+for (getter, c_name) in (:row_duals => :conot_get_row_duals, :row_certificate => :conot_get_row_certificate)
+    @eval function $getter(solver::Solver)
+        families = Floats[zeros(solver.shape[1]) for _ in solver.handle.families]
+        for (index, b) in enumerate(families)
+            @call $c_name(solver.handle, (index - 1)::Csize_t, b::Ptr{Float64}, length(b)::Csize_t)
+        end
+        return families
+    end
+end
 
-The duals of the rows, the columns and the constraints. A row or column without mass has `-Inf`.
 """
-duals
+    duals(solver) -> (x, y, a, b)
+
+The duals of the rows, the columns and the constraints, and in `b[k][i]` that of row `i` in `row_constraints[k]`. A row
+or column without mass has `-Inf` in `x` or `y`.
+"""
+duals(solver::Solver)::Duals = reading(_ -> (; plain_duals(solver)..., b=row_duals(solver)), solver)
 
 """
     gradient(solver_or_result) -> (x, y, a)
@@ -38,13 +49,22 @@ The gradient of the dual objective: what each row, column and constraint still l
 gradient
 
 """
-    certificate(solver) -> (x, y, a)
+    certificate(solver) -> (x, y, a, b, mass)
 
 After an infeasible solve, numbers beside which no plan can exist. With `G[k] = matrix .- bound / sum(source)`, negated
 for `<=`: `a[k] >= 0` for inequalities, `x .+ y' .+ sum(a .* G) .<= 0` on every allowed cell between positive masses,
 and `source' * x + target' * y > 0`.
+
+`b` has the multipliers of the row constraints, and `mass` that of the transported mass, or 0 if all is moved.
+`conot_get_certificate` in conot.h says how they and the cell bounds enter the two sums.
 """
-certificate
+function certificate(solver::Solver)::Certificate
+    mass = Ref(0.0)
+    return reading(solver) do handle
+        @call conot_get_mass_certificate(handle, mass::Ref{Float64})
+        (; plain_certificate(solver)..., b=row_certificate(solver), mass=mass[])
+    end
+end
 
 """
     constraint_values(solver) -> Vector{Float64}

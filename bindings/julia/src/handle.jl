@@ -6,27 +6,31 @@ mutable struct Handle
     bytes::Int
     cost::Union{Storage,Nothing}
     constraints::Vector{Storage}
+    # One for each family of row constraints.
+    families::Vector{Storage}
+    cell_bounds::Vector{Storage}
 end
 
 # `create(out)` calls the library.
-function new_handle(create::Function, bytes::Int, cost::Union{Storage,Nothing}, constraints::Vector{Storage})
+function new_handle(create::Function, bytes::Int, cost::Union{Storage,Nothing}, lists::Vector{Storage}...)
     out = Ref(C_NULL)
     return disable_sigint() do
         create(out)
-        handle = finalizer(destroy!, Handle(out[], 0, cost, constraints))
+        handle = finalizer(destroy!, Handle(out[], 0, cost, lists...))
         record_bytes!(handle, bytes)
         handle
     end
 end
 
 function Handle(shape::Dims{2})
-    return new_handle(working_bytes(shape), nothing, Storage[]) do out
+    return new_handle(working_bytes(shape), nothing, Storage[], Storage[], Storage[]) do out
         @call conot_create(shape[1]::Csize_t, shape[2]::Csize_t, out::Ref{Ptr{Cvoid}})
     end
 end
 
 function Handle(original::Handle, bytes::Int)
-    return new_handle(bytes, original.cost, copy(original.constraints)) do out
+    lists = map(copy, (original.constraints, original.families, original.cell_bounds))
+    return new_handle(bytes, original.cost, lists...) do out
         @call conot_copy(original, out::Ref{Ptr{Cvoid}})
     end
 end

@@ -137,5 +137,16 @@ function checked_matrix(name::String, @nospecialize(matrix), shape::Dims{2})::Un
     end
 end
 
+# For the calls that take only a Matrix. A dense array becomes a view of a copy, laid out by rows as the library reads it.
+function owned_matrix(name::String, @nospecialize(matrix), shape::Dims{2})::Matrix
+    given = checked_matrix(name, matrix, shape)
+    given isa Matrix && return given
+    collect_dead_handles()
+    by_rows = given.layout == ROW_MAJOR ? copy(given.data) : permutedims(given.data)
+    viewing = view(transpose(by_rows))
+    record_bytes!(viewing.storage, sizeof(by_rows))
+    return viewing
+end
+
 storage_of(matrix::Matrix) = matrix.storage
 storage_of(cells::Cells) = Storage(sizeof(cells.data))

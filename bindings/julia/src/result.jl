@@ -12,7 +12,7 @@ does.
 | `message` | why not, in words |
 | `plan` | the mass in each cell; see also [`sparse_plan`](@ref) and [`rounded_plan`](@ref) |
 | `cost` | `sum(cost .* plan)` |
-| `duals` | `(x, y, a)`, for the rows, the columns and the constraints |
+| `duals` | `(x, y, a, b)`: see [`duals`](@ref) |
 | `constraint_values` | `sum(matrix .* plan)` for each constraint |
 | `bounds` | `(lower, upper, violation)`: see [`bounds`](@ref) |
 | `info` | an [`Info`](@ref) |
@@ -25,7 +25,7 @@ struct Result
     info::Info
     message::String
     duals::Duals
-    certificate::Union{Duals,Nothing}
+    certificate::Union{Certificate,Nothing}
     computed::Dict{Symbol,Any}
     lock::ReentrantLock
     iterate::Iterate

@@ -1,7 +1,7 @@
 # The Solver, and changing its data.
 
 """
-    Solver(source, target, cost; constraints=[], options...)
+    Solver(source, target, cost; constraints=[], lower, upper, row_constraints=[], mass, options...)
     Solver(rows, cols; options...)
 
 A problem, its options and the state of its solve. The arguments are those of [`solve`](@ref), and are copied,
@@ -34,26 +34,34 @@ function Solver(rows::Integer, cols::Integer; options...)
     return set_options!(Solver(Handle(shape), shape, Watcher(), ""), options)
 end
 
-Solver(@nospecialize(source), @nospecialize(target), @nospecialize(cost); constraints=(), options...) =
-    loaded_solver(source, target, cost, constraints, options)
+Solver(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keywords...) =
+    loaded_solver(source, target, cost, Dict{Symbol,Any}(keywords))
 
-function loaded_solver(source, target, cost, constraints, options)
-    @nospecialize
+# A dictionary, so that this is not compiled again for each set of keywords.
+function loaded_solver(source, target, cost, options::Dict{Symbol,Any})
+    @nospecialize source target cost
+    constraints, row_constraints = pop!(options, :constraints, ()), pop!(options, :row_constraints, ())
+    lower, upper, mass = (pop!(options, name, nothing) for name in (:lower, :upper, :mass))
     rows, cols = vector_length("source", source), vector_length("target", target)
     min(rows, cols) > 0 || throw(ArgumentError("source has $rows masses and target $cols, but neither may be empty"))
     solver = set_options!(Solver(rows, cols), options)
+    # First, because it lets the totals differ.
+    mass === nothing || set_mass!(solver, mass)
     set_marginals!(solver, source, target)
     set_cost!(solver, cost)
-    add_constraints!(solver, constraints)
+    add_each!(add_constraint!, solver, "constraints", constraints, "constraint", ("matrix", "sense", "bound"))
+    lower === upper === nothing || set_cell_bounds!(solver; lower=lower, upper=upper)
+    add_each!(add_row_constraints!, solver, "row_constraints", row_constraints, "row_constraints",
+              ("weights", "sense", "bounds"))
     return solver
 end
 
-function add_constraints!(solver::Solver, @nospecialize(constraints))
-    wanted = "tuples (matrix, sense, bound)"
-    constraints isa Tuple{Union{AbstractMatrix,Matrix},Vararg} &&
-        refuse("constraints", constraints, "a vector of $wanted")
-    for (index, constraint) in enumerate(list("constraints", constraints, wanted))
-        add_constraint!(solver, parts("constraint[$index]", constraint, "matrix", "sense", "bound")...)
+function add_each!(add!, solver::Solver, name::String, tuples, item_name::String, fields::NTuple{3,String})
+    @nospecialize add! tuples
+    wanted = "tuples ($(join(fields, ", ")))"
+    tuples isa Tuple{Union{AbstractMatrix,Matrix},Vararg} && refuse(name, tuples, "a vector of $wanted")
+    for (index, item) in enumerate(list(name, tuples, wanted))
+        add!(solver, parts("$item_name[$index]", item, fields...)...)
     end
 end
 
@@ -84,7 +92,7 @@ function Base.close(solver::Solver)
     changing(solver) do handle
         destroy!(handle)
         handle.cost = nothing
-        empty!(handle.constraints)
+        foreach(empty!, (handle.constraints, handle.families, handle.cell_bounds))
     end
     return nothing
 end
@@ -109,7 +117,8 @@ end
 """
     set_marginals!(solver, source, target)
 
-Set the mass of each row and each column. The totals must agree to 1e-5 of their size.
+Set the mass of each row and each column. The totals must agree to 1e-5 of their size, unless
+[`set_mass!`](@ref) came first.
 """
 function set_marginals!(solver::Solver, @nospecialize(source), @nospecialize(target))
     rows, cols = solver.shape
@@ -180,12 +189,13 @@ end
 """
     clear_constraints!(solver)
 
-Remove every constraint. The duals of the rows and columns stay as a warm start.
+Remove every constraint and row constraint. The cell bounds and the mass stay, and so do the duals of the rows and
+columns, as a warm start.
 """
 function clear_constraints!(solver::Solver)
     changing(solver) do handle
         @call conot_clear_constraints(handle)
-        empty!(handle.constraints)
+        foreach(empty!, (handle.constraints, handle.families))
     end
     return solver
 end
@@ -195,14 +205,21 @@ dual_lengths(solver::Solver) = (solver.shape..., constraint_count(solver))
 """
     set_duals!(solver, duals)
 
-Start from `duals`, a tuple `(x, y, a)` such as `result.duals`. `-Inf` starts that row or column afresh.
+Start from `duals`, a tuple `(x, y, a, b)` such as `result.duals`. `-Inf` starts that row or column afresh. With only
+`(x, y, a)`, the duals of the row constraints start at 0.
 """
 function set_duals!(solver::Solver, @nospecialize(duals))
     names = ("x", "y", "a")
-    x, y, a = Duals(map(dense_vector, names, Tuple(parts("duals", duals, names...)), dual_lengths(solver)))
+    with_b = duals isa Union{Tuple,NamedTuple,AbstractVector} && length(duals) > 3
+    given = with_b ? parts("duals", duals, names..., "b") : parts("duals", duals, names...)
+    x, y, a = map(dense_vector, names, Tuple(given)[1:3], dual_lengths(solver))::NTuple{3,Floats}
+    families = with_b ? checked_row_duals(solver, given[4]) : Floats[]
     changing(solver) do handle
         @call conot_set_duals(handle, x::Ptr{Float64}, length(x)::Csize_t, y::Ptr{Float64}, length(y)::Csize_t,
                               a::Ptr{Float64}, length(a)::Csize_t)
+        for (index, b) in enumerate(families)
+            @call conot_set_row_duals(handle, (index - 1)::Csize_t, b::Ptr{Float64}, length(b)::Csize_t)
+        end
     end
     return solver
 end

@@ -9,6 +9,12 @@ Find the plan with row sums `source` and column sums `target` that meets the con
 that `sum(matrix .* plan)` is `<=`, `>=` or `==` the bound. Arrays may be dense or sparse, of any real or Bool element
 type, and a matrix may be a [`ConOT.Matrix`](@ref). A cost of `Inf` forbids a cell.
 
+| Constraint family | Meaning |
+|:--|:--|
+| `lower`, `upper` | bounds on every cell of the plan, each a number or a matrix |
+| `row_constraints` | each `(weights, sense, bounds)` compares `sum(weights .* plan; dims=2)` with a vector or a number |
+| `mass` | moves only this much; `source` and `target` are then upper bounds, and their totals may differ |
+
 An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to converge logs a warning beside the
 [`Result`](@ref).
 
@@ -30,8 +36,8 @@ An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to con
 | `schedule` | `nothing` | `(eta_start, growth, sinkhorn_steps, newton_steps)` |
 | `stages` | `[]` | a vector of `(eta, sinkhorn_steps, newton_steps)` |
 """
-solve(@nospecialize(source), @nospecialize(target), @nospecialize(cost); constraints=(), options...) =
-    solve!(loaded_solver(source, target, cost, constraints, options))
+solve(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keywords...) =
+    solve!(loaded_solver(source, target, cost, Dict{Symbol,Any}(keywords)))
 
 """
     solve!(solver) -> Result

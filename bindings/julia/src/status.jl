@@ -11,16 +11,18 @@ const SENSES = (>=, <=, ==)
 const ROW_MAJOR, COLUMN_MAJOR = Int32(0), Int32(1)
 const ERROR_VALUE, ERROR_SIZE, ERROR_NOT_READY = -2, -3, -4
 
-const Duals = NamedTuple{(:x, :y, :a),NTuple{3,Vector{Float64}}}
+const Floats = Vector{Float64}
+const Duals = NamedTuple{(:x, :y, :a, :b),Tuple{Floats,Floats,Floats,Vector{Floats}}}
+const Certificate = NamedTuple{(:x, :y, :a, :b, :mass),Tuple{Floats,Floats,Floats,Vector{Floats},Float64}}
 
 """
     InfeasibleError
 
-No plan exists. `message` names the cause, and `certificate` is the proof `(x, y, a)`: see [`certificate`](@ref).
+No plan exists. `message` names the cause, and `certificate` is the proof: see [`certificate`](@ref).
 """
 struct InfeasibleError <: Exception
     message::String
-    certificate::Union{Duals,Nothing}
+    certificate::Union{Certificate,Nothing}
 end
 
 """
