@@ -21,8 +21,8 @@ test-pip: pip-site
 bench-pip: pip-site
 	$(PIP_PYTHON) bindings/python/overhead.py
 
-# The page's own blocks draw its picture.
+# The pages' own blocks draw their pictures.
 figure-pip: pip-site
 	$(PIP_PYTHON) -m pytest -q -p no:cacheprovider --basetemp $(PIP_FOLDER)/figure \
-		'bindings/python/tests/test_docs.py::test_the_page_prints_what_it_shows[python.md]'
-	cp $(PIP_FOLDER)/figure/*0/depots.png docs/figures/depots.png
+		bindings/python/tests/test_docs.py
+	cp $(PIP_FOLDER)/figure/*[0-9]/*.png docs/figures

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 
 class Data(NamedTuple):
@@ -25,18 +26,30 @@ CAP = [(D, "<=", 0.4)]
 ENDLESS = {"eta": 1e7, "method": "sinkhorn", "max_iterations": 10**12, "tolerance": 1e-15}
 
 
-def linear_optimum(data, matrix, at_most):
-    rows, cols = data.cost.shape
-    sums = np.vstack([np.kron(np.eye(rows), np.ones(cols)), np.kron(np.ones(rows), np.eye(cols))])
-    masses = np.concatenate([data.source, data.target])
-    found = linprog(data.cost.ravel(), A_ub=[matrix.ravel()], b_ub=[at_most], A_eq=sums, b_eq=masses)
+def linear_optimum(data, constraints=(), *, lower=0, upper=np.inf, row_constraints=(), mass=None):
+    """The least cost without entropy, for the arguments of `conot.solve`."""
+    rows, cols = shape = data.cost.shape
+    row_sums, col_sums = sparse.kron(np.eye(rows), np.ones((1, cols))), sparse.kron(np.ones((1, rows)), np.eye(cols))
+    marginal = "==" if mass is None else "<="
+    lines = [(row_sums, marginal, data.source), (col_sums, marginal, data.target)]
+    lines += [] if mass is None else [(np.ones((1, rows * cols)), "==", mass)]
+    lines += [(matrix.reshape(1, -1), sense, bound) for matrix, sense, bound in constraints]
+    lines += [(row_sums.multiply(weights.ravel()), sense, bounds) for weights, sense, bounds in row_constraints]
+    found = milp(
+        data.cost.ravel(),
+        bounds=Bounds(*(np.broadcast_to(bound, shape).ravel() for bound in (lower, upper))),
+        constraints=[
+            LinearConstraint(matrix, -np.inf if sense == "<=" else bound, np.inf if sense == ">=" else bound)
+            for matrix, sense, bound in lines
+        ],
+    )
     assert found.success
     return found.fun
 
 
 def assert_optimal(result, data, constraints, eta, exact=False):
     """The optimality conditions of docs/problem.md, for a total mass of 1 and |D - bound| <= 1."""
-    plan, (x, y, a) = result.plan, result.duals
+    plan, (x, y, a, _) = result.plan, result.duals
     exponent = x[:, None] + y - data.cost
     for (matrix, sense, bound), dual in zip(constraints, a, strict=True):
         homogeneous = (matrix - bound) * (-1 if sense == "<=" else 1)

@@ -117,7 +117,7 @@ mass, eta = np.full(n, 1 / n), 2 * n ** (2 / 3)
 solver = conot.Solver(mass, mass, conot.Matrix.points(source, target), eta=eta, tolerance=1e-6)
 result = solver.solve()
 solver.reset()
-x, y, _ = result.duals
+x, y, *_ = result.duals
 rows = np.exp(eta * (x[:20, None] + y - ((source[:20, None] - target) ** 2).sum(axis=2)) - 1)
 assert result.converged and np.allclose(n * rows.sum(axis=1), 1, atol=1e-3)
 assert np.allclose(n * result.apply(target)[:20], n * rows @ target)

@@ -30,7 +30,7 @@ def test_every_method_sense_and_slack_is_optimal(method, constraint, slack):
 
 
 def test_a_gap_stands_in_place_of_eta():
-    result, optimum = conot.solve(*DATA, constraints=CAP, gap=1e-6), linear_optimum(DATA, D, 0.4)
+    result, optimum = conot.solve(*DATA, constraints=CAP, gap=1e-6), linear_optimum(DATA, [(D, "<=", 0.4)])
     assert result.cost == pytest.approx(optimum, rel=2e-6)
     assert optimum * (1 - 2e-6) < result.bounds.lower <= optimum + 1e-12
     assert result.bounds.upper == pytest.approx((result.rounded_plan() * DATA.cost).sum())
@@ -104,7 +104,7 @@ def test_a_failure_warns_at_the_callers_line(options, status):
 def test_infeasibility_raises_with_a_proof():
     with pytest.raises(conot.InfeasibleError, match=r"constraint\[0\]") as caught:
         conot.solve(*DATA, constraints=[(D, "<=", 0.05)], eta=10)
-    x, y, a = pickle.loads(pickle.dumps(caught.value)).certificate
+    x, y, a, *_ = pickle.loads(pickle.dumps(caught.value)).certificate
     assert a[0] >= 0 and (x[:, None] + y - a[0] * (D - 0.05)).max() <= 1e-12
     assert DATA.source @ x + DATA.target @ y > 0
 
@@ -123,7 +123,9 @@ def test_verbose_writes_to_stderr_alone(capsys):
 def test_the_front_follows_the_linear_program():
     bounds = [0.45, 0.4, 0.35]
     front = conot.pareto_front(*DATA, (D, "<="), bounds, gap=1e-6)
-    assert [point.cost for point in front] == pytest.approx([linear_optimum(DATA, D, t) for t in bounds], rel=2e-6)
+    assert [point.cost for point in front] == pytest.approx(
+        [linear_optimum(DATA, [(D, "<=", t)]) for t in bounds], rel=2e-6
+    )
 
 
 def test_the_front_starts_warm_and_keeps_each_plan():

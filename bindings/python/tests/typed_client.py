@@ -16,6 +16,9 @@ def client(cost: NDArray[np.float32], mask: NDArray[np.bool_]) -> None:
     assert_type(conot.pareto_front([1], [1], [[0]], (mask, "<="), [1, 2], gap=1e-6), list[conot.Result])
     assert_type(conot.Solver([1], [1], cost).step(), conot.Status)
     assert_type(conot.solve([1], [1], conot.Matrix.view(cost), eta=1).apply([1]), NDArray[np.float64])
+    mixed = conot.solve([1], [1], cost, lower=0, upper=cost, row_constraints=[(mask, "==", 0)], mass=0.5, eta=1)
+    assert_type(mixed.duals.b, NDArray[np.float64])
+    assert_type(mixed.certificate, conot.Certificate | None)
     conot.Matrix.points([1], [1], "cosine")  # type: ignore[arg-type]
     conot.solve([1], [1], cost, reg=0.1)  # type: ignore[call-arg]
     conot.solve([1], [1], cost, method="newton")  # type: ignore[arg-type]

@@ -12,7 +12,7 @@ from ._functions import pareto_front, solve
 from ._library import build_info, version
 from ._matrix import Matrix
 from ._options import Options
-from ._records import Bounds, Duals, Info, SparsePlan, Status
+from ._records import Bounds, Certificate, Duals, Gradient, Info, SparsePlan, Status
 from ._result import Result
 from ._solver import Solver
 
@@ -21,8 +21,10 @@ del version
 
 __all__ = [
     "Bounds",
+    "Certificate",
     "ConvergenceWarning",
     "Duals",
+    "Gradient",
     "InfeasibleError",
     "Info",
     "Matrix",

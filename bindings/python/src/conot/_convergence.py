@@ -2,7 +2,7 @@
 
 import warnings
 
-from ._records import Duals, Status
+from ._records import Certificate, Status
 from ._result import Result
 
 
@@ -13,14 +13,14 @@ class ConvergenceWarning(RuntimeWarning):
 class InfeasibleError(ValueError):
     """No plan meets the marginals and the constraints. `certificate` holds the numbers that prove it."""
 
-    certificate: Duals | None = None
+    certificate: Certificate | None = None
 
 
 # By default Python would show it only once for each line of a program. The program's own filters come first.
 warnings.filterwarnings("always", category=ConvergenceWarning, append=True)
 
 
-def report(status: Status, message: str, certificate: Duals | None) -> None:
+def report(status: Status, message: str, certificate: Certificate | None) -> None:
     """Raises or warns. To be called by a public function, whose caller the warning names."""
     if status is Status.INFEASIBLE:
         error = InfeasibleError(message)

@@ -76,6 +76,25 @@ def vector(name: str, value: object, length: int | None = None) -> Floats:
     return doubles(array)
 
 
+def row_bounds(name: str, value: object, rows: int) -> Floats:
+    """One bound for each row, where a single number stands for all."""
+    array = real_array(name, value)
+    return np.full(rows, array, DOUBLE) if array.ndim == 0 else vector(name, array, rows)
+
+
+def row_duals(value: object, shape: tuple[int, int]) -> Floats:
+    """The argument `b`, or zeros for None. The library sees one family at a time, so the values are checked here."""
+    if value is None:
+        return np.zeros(shape)
+    array = real_array("b", value)
+    if array.shape != shape and (array.size or shape[0]):
+        raise ValueError(f"b has shape {array.shape}, but needs shape {shape}")
+    b = doubles(array).reshape(shape)
+    for family, row in np.argwhere(~np.isfinite(b)):
+        raise ValueError(f"b[{family}, {row}] is {b[family, row]}, but must be finite")
+    return b
+
+
 def doubles(array: NDArray[Any]) -> Floats:
     return array.astype(np.float64, order="C", copy=not array.flags.aligned)
 
@@ -140,6 +159,16 @@ def number(name: str, value: Any) -> float:
         raise ValueError(f"{name} is too large for a float") from None
 
 
+def mass(value: object) -> float:
+    """What the library takes, where a negative number stands for None."""
+    if value is None:
+        return -1.0
+    moved = number("mass", value)
+    if moved < 0:
+        raise ValueError(f"mass is {moved}, but must be positive, or None to move all")
+    return moved
+
+
 def count(name: str, value: Any, c_type: Any = ctypes.c_size_t) -> int:
     """An integer that fits an unsigned C type, where ctypes would wrap round in silence."""
     try:
@@ -179,3 +208,11 @@ def constraints(value: object) -> list[tuple[Any, ...]]:
     if len(given) == 3 and isinstance(given[1], str):
         raise TypeError("constraints must be a list of tuples: write [(matrix, sense, bound)] for a single one")
     return [fields(f"constraint[{index}]", entry, "matrix", "sense", "bound") for index, entry in enumerate(given)]
+
+
+def row_constraints(value: object) -> list[tuple[Any, ...]]:
+    """Each (weights, sense, bounds) of the argument `row_constraints`."""
+    given = items("row_constraints", value)
+    if len(given) == 3 and isinstance(given[1], str):
+        raise TypeError("row_constraints must be a list of tuples: write [(weights, sense, bounds)] for a single one")
+    return [fields(f"row_constraints[{k}]", entry, "weights", "sense", "bounds") for k, entry in enumerate(given)]

@@ -1,13 +1,13 @@
 """Whole jobs in one call."""
 
 from collections.abc import Iterable
-from typing import Unpack
+from typing import SupportsFloat, Unpack
 
 from numpy.typing import ArrayLike
 
 from . import _convert as convert
 from ._convergence import report, report_point
-from ._matrix import ConstraintLike, MatrixLike
+from ._matrix import ConstraintLike, MatrixLike, RowConstraintsLike
 from ._options import Options
 from ._records import Status
 from ._result import Result
@@ -20,6 +20,10 @@ def solve(
     cost: MatrixLike,
     *,
     constraints: Iterable[ConstraintLike] = (),
+    lower: MatrixLike | None = None,
+    upper: MatrixLike | None = None,
+    row_constraints: Iterable[RowConstraintsLike] = (),
+    mass: SupportsFloat | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Finds the plan that minimises `(cost * plan).sum()` plus an entropy term of strength `1 / eta`.
@@ -30,12 +34,26 @@ def solve(
             a cell.
         constraints: each `(matrix, sense, bound)` asks for `(matrix * plan).sum() sense bound`, where the sense is
             "<=", ">=" or "==".
+        lower, upper: bounds on every cell of the plan, each a number or a matrix.
+        row_constraints: each `(weights, sense, bounds)` asks for `(weights * plan).sum(axis=1) sense bounds`, with
+            one bound for each row or one number for all.
+        mass: moves only this much. `source` and `target` are then upper bounds, and their totals may differ.
         options: `eta` or `gap`, and any others of `conot.Options`.
 
     Raises `InfeasibleError` if no plan exists, and gives a `ConvergenceWarning` with any other failure to converge.
     """
     require_eta_or_gap(options)
-    result = Solver(source, target, cost, constraints=constraints, **options)._solve()
+    result = Solver(
+        source,
+        target,
+        cost,
+        constraints=constraints,
+        lower=lower,
+        upper=upper,
+        row_constraints=row_constraints,
+        mass=mass,
+        **options,
+    )._solve()
     report(result.status, result.message, result.certificate)
     return result
 
@@ -48,6 +66,10 @@ def pareto_front(
     bounds: ArrayLike,
     *,
     constraints: Iterable[ConstraintLike] = (),
+    lower: MatrixLike | None = None,
+    upper: MatrixLike | None = None,
+    row_constraints: Iterable[RowConstraintsLike] = (),
+    mass: SupportsFloat | None = None,
     **options: Unpack[Options],
 ) -> list[Result]:
     """Solves for each of the `bounds` of the constraint `swept = (matrix, sense)`, each from the answer before.
@@ -59,7 +81,17 @@ def pareto_front(
     require_eta_or_gap(options)
     matrix, sense = convert.fields("swept", swept, "matrix", "sense")
     values = convert.finite_numbers("bounds", bounds)
-    solver = Solver(source, target, cost, constraints=constraints, **options)
+    solver = Solver(
+        source,
+        target,
+        cost,
+        constraints=constraints,
+        lower=lower,
+        upper=upper,
+        row_constraints=row_constraints,
+        mass=mass,
+        **options,
+    )
     index = solver.add_constraint(matrix, sense, 0.0)
     front = []
     for bound in values:

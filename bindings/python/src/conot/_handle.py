@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from . import _convert as convert
 from . import _library as library
 from ._library import COLUMN_MAJOR, FUNCTIONS, ROW_MAJOR, SENSES, STATUSES, address
-from ._matrix import Matrix, checked
+from ._matrix import Matrix, cell_bound, checked, owned
 from ._options import Setting
-from ._records import Bounds, Duals, Floats, SparsePlan, Status
+from ._records import Bounds, Certificate, Duals, Floats, Gradient, SparsePlan, Status
 
 # What the library raises, after which nothing has changed.
 REFUSALS = (ValueError, MemoryError, RuntimeError)
@@ -39,8 +39,10 @@ class Handle:
     # Held here because a module's globals may be gone when the interpreter ends.
     _destroy = FUNCTIONS["destroy"]
     constraints = 0
+    families = 0
     _cost_arrays: Viewed = ()
     _constraint_arrays: Viewed = ()
+    _bound_arrays: Viewed = ()
 
     def __init__(self, shape: tuple[int, int], original: Self | None = None) -> None:
         self._pointer = c_void_p()
@@ -51,8 +53,9 @@ class Handle:
             library.call("create", *shape, byref(self._pointer))
         else:
             original.call("copy", byref(self._pointer))
-            self.constraints = original.constraints
+            self.constraints, self.families = original.constraints, original.families
             self._cost_arrays, self._constraint_arrays = original._cost_arrays, original._constraint_arrays
+            self._bound_arrays = original._bound_arrays
 
     def __del__(self) -> None:
         self._destroy(self._pointer)
@@ -108,27 +111,77 @@ class Handle:
             raise
         return index
 
+    def set_cell_bounds(self, lower: object, upper: object) -> None:
+        matrices = cell_bound("lower", lower, self.shape), cell_bound("upper", upper, self.shape)
+        viewed = tuple(array for matrix in matrices if matrix for array in matrix._viewed)
+        before = self._bound_arrays
+        self._bound_arrays += viewed
+        try:
+            self.call("set_cell_bounds", *(matrix._pointer if matrix else None for matrix in matrices))
+        except REFUSALS:
+            self._bound_arrays = before
+            raise
+        self._bound_arrays = viewed
+
+    def add_row_constraints(self, weights: object, sense: object, bounds: object) -> int:
+        index, before = self.families, self._constraint_arrays
+        name = f"row_constraints[{index}]"
+        matrix = owned(name, weights, self.shape)
+        code = convert.choice(f"the sense of {name}", sense, SENSES)
+        values = convert.row_bounds(f"bounds of {name}", bounds, self.shape[0])
+        buffer = buffers(values)
+        try:
+            self._constraint_arrays += matrix._viewed
+            self.families += 1
+            self.call("add_row_constraints", matrix._pointer, code, *buffer)
+        except REFUSALS:
+            self.families, self._constraint_arrays = index, before
+            raise
+        return index
+
+    def set_mass(self, mass: object) -> None:
+        self.call("set_transported_mass", convert.mass(mass))
+
     def clear_constraints(self) -> None:
-        before, self.constraints = self.constraints, 0
+        before = self.constraints, self.families
+        self.constraints = self.families = 0
         try:
             self.call("clear_constraints")
         except REFUSALS:
-            self.constraints = before
+            self.constraints, self.families = before
             raise
         self._constraint_arrays = ()
 
     def set_duals(self, duals: Duals) -> None:
-        self.call("set_duals", *buffers(*duals))
+        self.call("set_duals", *buffers(duals.x, duals.y, duals.a))
+        for index, b in enumerate(duals.b):
+            self.call("set_row_duals", index, *buffers(b))
 
     def info(self) -> library.RawInfo:
         info = library.RawInfo()
         self.call("get_info", byref(info), sizeof(info))
         return info
 
-    def variables(self, getter: str) -> Duals:
-        """The duals, the gradient or the certificate."""
-        found = Duals(*(np.empty(length) for length in (*self.shape, self.constraints)))
+    def duals(self) -> Duals:
+        return Duals(*self._variables("get_duals"), self._row_variables("get_row_duals"))
+
+    def gradient(self) -> Gradient:
+        return Gradient(*self._variables("get_gradient"))
+
+    def certificate(self) -> Certificate:
+        mass = c_double()
+        self.call("get_mass_certificate", byref(mass))
+        return Certificate(*self._variables("get_certificate"), self._row_variables("get_row_certificate"), mass.value)
+
+    def _variables(self, getter: str) -> tuple[Floats, Floats, Floats]:
+        found = np.empty(self.shape[0]), np.empty(self.shape[1]), np.empty(self.constraints)
         self.call(getter, *buffers(*found))
+        return found
+
+    def _row_variables(self, getter: str) -> Floats:
+        found = np.empty((self.families, self.shape[0]))
+        for index, b in enumerate(found):
+            self.call(getter, index, *buffers(b))
         return found
 
     def constraint_values(self) -> Floats:

@@ -120,6 +120,7 @@ class Matrix:
 
 MatrixLike = ArrayLike | SparseLike | Matrix
 ConstraintLike = tuple[MatrixLike, str, SupportsFloat]
+RowConstraintsLike = tuple[MatrixLike, str, ArrayLike]
 
 
 def checked(name: str, value: Any, shape: tuple[int, int]) -> Matrix | NDArray[Any]:
@@ -139,3 +140,22 @@ def checked(name: str, value: Any, shape: tuple[int, int]) -> Matrix | NDArray[A
         return Matrix.sparse(value)
     except ValueError as error:
         raise ValueError(f"in {name}, {error}") from None
+
+
+def owned(name: str, value: Any, shape: tuple[int, int]) -> Matrix:
+    """For the calls that take only a `Matrix`. A dense array becomes a view of a copy, which no caller can write to."""
+    matrix = checked(name, value, shape)
+    return matrix if isinstance(matrix, Matrix) else Matrix.view(matrix.copy())
+
+
+def cell_bound(name: str, value: Any, shape: tuple[int, int]) -> Matrix | None:
+    """Like `owned`, but a single number is the fill of a matrix that stores no cell."""
+    if value is None:
+        return None
+    given = value if isinstance(value, Matrix) or convert.is_sparse(value) else convert.real_array(name, value)
+    if given.shape != ():
+        return owned(name, given, shape)
+    fill = convert.number(name, given)
+    if np.isnan(fill):
+        raise ValueError(f"{name} is NaN, but must be a number")
+    return Matrix.sparse(((), (), ()), shape, fill=fill)

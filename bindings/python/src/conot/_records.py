@@ -44,7 +44,26 @@ class Info(NamedTuple):
 
 
 class Duals(NamedTuple):
-    """One number for each row (`x`), each column (`y`) and each constraint (`a`)."""
+    """One number for each row (`x`), column (`y`) and constraint (`a`). `b[k, i]` is row `i` of `row_constraints[k]`."""
+
+    x: Floats
+    y: Floats
+    a: Floats
+    b: Floats
+
+
+class Certificate(NamedTuple):
+    """Numbers beside which no plan can exist: those of `Duals`, and the multiplier of `mass`, or 0 without one."""
+
+    x: Floats
+    y: Floats
+    a: Floats
+    b: Floats
+    mass: float
+
+
+class Gradient(NamedTuple):
+    """The gradient of the dual objective for each row (`x`), each column (`y`) and each constraint (`a`)."""
 
     x: Floats
     y: Floats

@@ -9,7 +9,7 @@ from . import _convert as convert
 from ._handle import Handle
 from ._iterate import Iterate
 from ._library import STATUSES, RawInfo
-from ._records import Bounds, Duals, Floats, Info, SparsePlan, Status
+from ._records import Bounds, Certificate, Duals, Floats, Gradient, Info, SparsePlan, Status
 
 if TYPE_CHECKING:
     from functools import cached_property
@@ -38,7 +38,7 @@ class Result:
     """
 
     def __init__(
-        self, iterate: Iterate, shape: tuple[int, int], info: RawInfo, message: str, certificate: Duals | None
+        self, iterate: Iterate, shape: tuple[int, int], info: RawInfo, message: str, certificate: Certificate | None
     ) -> None:
         self._iterate, self._shape = iterate, shape
         self._info = info
@@ -68,8 +68,8 @@ class Result:
 
     @cached_property
     def duals(self) -> Duals:
-        """`x` and `y` in units of cost, and `a` in cost per unit of each constraint's matrix."""
-        return self._iterate.read(Handle.variables, "get_duals")
+        """`x` and `y` in units of cost, `a` per unit of each constraint's matrix, and `b` per unit of the weights."""
+        return self._iterate.read(Handle.duals)
 
     @cached_property
     def plan(self) -> Floats:
@@ -87,9 +87,9 @@ class Result:
         return self._iterate.read(Handle.bounds)
 
     @cached_property
-    def gradient(self) -> Duals:
+    def gradient(self) -> Gradient:
         """The gradient of the dual objective: the errors in the marginals and the constraints."""
-        return self._iterate.read(Handle.variables, "get_gradient")
+        return self._iterate.read(Handle.gradient)
 
     def rounded_plan(self) -> Floats:
         """The plan, moved just enough to have exactly the marginals. ValueError if the allowed cells admit none."""

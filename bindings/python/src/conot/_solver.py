@@ -11,9 +11,9 @@ from ._convergence import report
 from ._handle import Handle
 from ._iterate import Iterate
 from ._library import STATUSES
-from ._matrix import ConstraintLike, MatrixLike
+from ._matrix import ConstraintLike, MatrixLike, RowConstraintsLike
 from ._options import Callback, Options, settings
-from ._records import Duals, Floats, Info, Status
+from ._records import Certificate, Duals, Floats, Info, Status
 from ._result import Result
 from ._watch import SILENT_STATUSES, Progress, advance
 
@@ -39,16 +39,27 @@ class Solver:
         cost: MatrixLike,
         *,
         constraints: Iterable[ConstraintLike] = (),
+        lower: MatrixLike | None = None,
+        upper: MatrixLike | None = None,
+        row_constraints: Iterable[RowConstraintsLike] = (),
+        mass: SupportsFloat | None = None,
         **options: Unpack[Options],
     ) -> None:
         masses = convert.vector("source", source), convert.vector("target", target)
         self._handle = handle = Handle((len(masses[0]), len(masses[1])))
         handle.configure(settings(options))
         self._set_listeners(options)
+        # First, because it lets the totals differ.
+        if mass is not None:
+            handle.set_mass(mass)
         handle.set_marginals(*masses)
         handle.set_cost(cost)
         for matrix, sense, bound in convert.constraints(constraints):
             handle.add_constraint(matrix, sense, bound)
+        if lower is not None or upper is not None:
+            handle.set_cell_bounds(lower, upper)
+        for weights, sense, bounds in convert.row_constraints(row_constraints):
+            handle.add_row_constraints(weights, sense, bounds)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -85,16 +96,35 @@ class Solver:
                 raise IndexError(f"there is no constraint[{position}]: the problem has {self._handle.constraints}")
             self._changing().call("set_constraint_bound", position, value)
 
+    def set_cell_bounds(self, lower: MatrixLike | None = None, upper: MatrixLike | None = None) -> None:
+        """Asks for `lower <= plan <= upper`, in place of both earlier bounds. Each is a number, a matrix or None."""
+        with self._handle.lock:
+            self._changing().set_cell_bounds(lower, upper)
+
+    def add_row_constraints(self, weights: MatrixLike, sense: str, bounds: ArrayLike) -> int:
+        """Adds `(weights * plan).sum(axis=1) sense bounds`, for one bound or one a row. Returns the family's index."""
+        with self._handle.lock:
+            return self._changing().add_row_constraints(weights, sense, bounds)
+
+    def set_mass(self, mass: SupportsFloat | None) -> None:
+        """Moves only `mass`, with the marginals as upper bounds. None moves all, and needs equal totals."""
+        with self._handle.lock:
+            self._changing().set_mass(mass)
+
     def clear_constraints(self) -> None:
-        """Removes every constraint. The duals of the rows and columns stay as a warm start."""
+        """Removes every constraint and row constraint. Cell bounds, the mass, and the duals `x` and `y` stay."""
         with self._handle.lock:
             self._changing().clear_constraints()
 
-    def set_duals(self, x: ArrayLike, y: ArrayLike, a: ArrayLike = ()) -> None:
-        """Sets the duals to start from, as in `set_duals(*result.duals)`. `-inf` starts a row or column afresh."""
+    def set_duals(self, x: ArrayLike, y: ArrayLike, a: ArrayLike = (), b: ArrayLike | None = None) -> None:
+        """Sets the duals to start from, as in `set_duals(*result.duals)`.
+
+        `-inf` starts a row or column afresh. Without `b`, the duals of the row constraints start at 0.
+        """
         with self._handle.lock:
             lengths = (*self.shape, self._handle.constraints)
-            self._changing().set_duals(Duals(*map(convert.vector, Duals._fields, (x, y, a), lengths)))
+            x, y, a = map(convert.vector, Duals._fields, (x, y, a), lengths)
+            self._changing().set_duals(Duals(x, y, a, convert.row_duals(b, (self._handle.families, self.shape[0]))))
 
     def set_options(self, **options: Unpack[Options]) -> None:
         """Changes the options that are named: see `conot.Options`. If one is refused, none changes."""
@@ -180,10 +210,10 @@ class Solver:
             progress.finish(self._handle.info().decode())
         return status
 
-    def _certificate(self, status: Status) -> Duals | None:
+    def _certificate(self, status: Status) -> Certificate | None:
         if status is not Status.INFEASIBLE:
             return None
-        return self._handle.variables("get_certificate")
+        return self._handle.certificate()
 
     def _changing(self) -> Handle:
         """The handle, once no result reads from it. To be called with its lock."""
