@@ -23,7 +23,8 @@ bench-cpp: library
 figure-cpp: library
 	@scripts/setup test
 	@$(MAKE) --no-print-directory --silent $(CPP)/drift
-	CONOT_NUM_THREADS=1 $(CPP)/drift | $(PYTHON) bindings/cpp/examples/draw_drift.py docs/figures/drift.png
+	CONOT_NUM_THREADS=1 $(CPP)/drift 2>&1 | tee $(CPP)/drift.txt | $(PYTHON) bindings/cpp/examples/draw_drift.py docs/figures/drift.png
+	@grep solving $(CPP)/drift.txt
 
 $(CPP)/tests/%.o: bindings/cpp/tests/%.cpp bindings/cpp/tests/check.hpp $(CPP_HEADERS)
 	@mkdir -p $(@D)

@@ -1,5 +1,6 @@
-"""Draws the table that drift.cpp prints, from stdin, into the picture that the argument names."""
+"""Draws what drift.cpp prints on stdout and stderr, both read from stdin, into the picture that the argument names."""
 
+import re
 import sys
 
 import numpy as np
@@ -7,13 +8,14 @@ from matplotlib.figure import Figure
 
 
 def main() -> None:
-    table = np.genfromtxt(sys.stdin, names=True)
+    printed = sys.stdin.read()
+    steps, _, crossed = np.loadtxt(re.findall(r"^[ \d.]+$", printed, re.MULTILINE), unpack=True)
     figure = Figure(figsize=(9, 3), layout="constrained")
     crossing, iterations = figure.subplots(1, 2)
-    crossing.plot(table["step"], table["crossing"], "k.-")
+    crossing.plot(steps, crossed, "k.-")
     crossing.set_title("Mass between the halves, capped at 0.02", fontsize="medium")
     for start in ("cold", "warm"):
-        iterations.plot(table["step"], table[start], ".-", label=start)
+        iterations.plot(steps, [int(count) for count in re.findall(rf"(\d+) {start}", printed)], ".-", label=start)
     iterations.set_title("Iterations", fontsize="medium")
     iterations.locator_params(integer=True)
     iterations.legend(loc="center right", frameon=False)

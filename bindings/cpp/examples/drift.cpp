@@ -29,7 +29,8 @@ int main() {
     solver.set_marginals(mass, mass);
     solver.add_constraint(crossing, conot::Sense::at_most, cap);
 
-    std::printf("step     cost  crossing  warm  cold\n");
+    std::printf("step     cost  crossing\n");
+    int warm_total = 0, cold_total = 0;
     double warm_seconds = 0, cold_seconds = 0;
     for (int step = 0; step < steps; ++step) {
         for (Point &p : particles) p *= std::polar(1.0, time_step / (0.1 + std::norm(p)));
@@ -39,10 +40,15 @@ int main() {
         solver.set_cost(cost);
         const conot::Result warm = solver.solve();
         const conot::Result cold = conot::solve(mass, mass, cost, {{crossing, conot::Sense::at_most, cap}}, options);
-        std::printf("%4d  %.5f  %8.4f  %4d  %4d\n", step, warm.cost(), warm.constraint_values()[0],
-                    int(warm.info().iterations), int(cold.info().iterations));
+        std::printf("%4d  %.5f  %8.4f\n", step, warm.cost(), warm.constraint_values()[0]);
+
+        const int warm_count = int(warm.info().iterations), cold_count = int(cold.info().iterations);
+        std::fprintf(stderr, "iterations: %d warm, %d cold\n", warm_count, cold_count);
+        warm_total += warm_count;
+        cold_total += cold_count;
         warm_seconds += warm.info().seconds;
         cold_seconds += cold.info().seconds;
     }
+    std::printf("warm starts took %s iterations\n", warm_total < cold_total ? "fewer" : "no fewer");
     std::fprintf(stderr, "solving took %.3f s warm and %.3f s cold\n", warm_seconds, cold_seconds);
 }
