@@ -1,5 +1,7 @@
 //! Why a call was refused.
 
+use std::mem::discriminant;
+
 /// A refused call. The solver is left as it was.
 ///
 /// Indices in messages are zero-based and stand in square brackets, as in `cost[17, 23]`.
@@ -21,6 +23,28 @@ pub enum Error {
     /// The method cannot solve this kind of problem.
     #[error("{0}")]
     Unsupported(String),
+    /// The all-reduce has failed, or the ranks are not making the same calls.
+    #[error("{0}")]
+    Communication(String),
+    /// A pointer given to the C interface is NULL.
+    #[doc(hidden)]
+    #[error("{0}")]
+    Null(String),
+}
+
+impl Error {
+    const KINDS: [fn(String) -> Self; 7] =
+        [Self::Value, Self::Size, Self::NotReady, Self::Memory, Self::Unsupported, Self::Communication, Self::Null];
+
+    /// A number by which another rank can make the same error.
+    pub(crate) fn kind(&self) -> u8 {
+        let is_same = |make: &fn(String) -> Self| discriminant(&make(String::new())) == discriminant(self);
+        Self::KINDS.iter().position(is_same).expect("every kind is listed") as u8
+    }
+
+    pub(crate) fn of_kind(kind: u8, message: String) -> Self {
+        Self::KINDS.get(usize::from(kind)).unwrap_or(&(Self::Communication as fn(String) -> Self))(message)
+    }
 }
 
 /// The result of a call that can be refused.

@@ -37,6 +37,7 @@ pub use error::{Error, Result};
 pub use matrix::{Matrix, Metric};
 pub use method::{Method, Stage};
 pub use ndarray;
+pub use parallel::Reduction;
 pub use problem::{Sense, Slack, Variables};
 pub use solution::{Bounds, Cell};
 pub use solver::{Info, Solver, Status};

@@ -16,3 +16,8 @@ pub fn uniform(position: u64) -> f64 {
 pub fn below(position: u64, count: usize) -> usize {
     ((u128::from(bits(position)) * count as u128) >> 64) as usize
 }
+
+/// A checksum that a double holds exactly.
+pub fn digest(values: impl Iterator<Item = f64>) -> f64 {
+    (values.fold(0, |digest, value| bits(digest ^ value.to_bits())) >> 32) as f64
+}

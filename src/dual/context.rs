@@ -46,6 +46,11 @@ impl<'a> Context<'a> {
         self.stopping
     }
 
+    /// The same in a loop that exchanges nothing, where the other ranks would not hear of a wish to stop.
+    pub fn should_stop_now(&mut self) -> bool {
+        self.should_stop() || !self.team.any(false) && self.should_stop()
+    }
+
     /// Whether a loop may have ended early.
     pub fn was_stopped(&self) -> bool {
         self.stopping

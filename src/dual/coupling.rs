@@ -112,7 +112,7 @@ pub enum Coupling<'a> {
 }
 
 impl Coupling<'_> {
-    /// `out_j = sum over i of Q_ij (x_j - mean_i)` with `mean_i = (Q x)_i / row_sums_i`, which is
+    /// `out_j = sum over this rank's i of Q_ij (x_j - mean_i)` with `mean_i = (Q x)_i / row_sums_i`, which is
     /// `(diag(Q' 1) - Q' diag(row_sums)^-1 Q) x` in a form that does not cancel. Row families take out more than the mean.
     /// Unless `means` is empty, its entries are added to those means, and it receives the results.
     pub fn multiply(
@@ -128,7 +128,7 @@ impl Coupling<'_> {
         let parts = blocks.split(means, usize::from(!means.is_empty()));
         match self {
             Self::Sparse(cells) if !cells.basis.is_empty() => {
-                cx.team.reduce(Reduction::Sum, parts, width, out, |(rows, _), out, scratch| {
+                cx.team.reduce_locally(Reduction::Sum, parts, width, out, |(rows, _), out, scratch| {
                     for i in rows {
                         let (cols, free) = cells.row(i);
                         Columns::Listed(cols).gather(x, scratch);
@@ -137,7 +137,7 @@ impl Coupling<'_> {
                     }
                 })
             }
-            Self::Sparse(cells) => cx.team.reduce(Reduction::Sum, parts, 0, out, |(rows, means), out, _| {
+            Self::Sparse(cells) => cx.team.reduce_locally(Reduction::Sum, parts, 0, out, |(rows, means), out, _| {
                 let out = &mut out[..width];
                 with_means(rows, means, |i, shift| {
                     let (mean, (cols, values)) = (cells.row_dot(i, x) / row_sums[i] + shift, cells.row(i));
@@ -145,7 +145,7 @@ impl Coupling<'_> {
                     mean
                 });
             }),
-            Self::Stored(kernel) => cx.team.reduce(Reduction::Sum, parts, 0, out, |(rows, means), out, _| {
+            Self::Stored(kernel) => cx.team.reduce_locally(Reduction::Sum, parts, 0, out, |(rows, means), out, _| {
                 with_means(rows, means, |i, shift| {
                     simd.add_centred(out, row_sums[i], &kernel[i * width..][..width], x, shift)
                 });
@@ -153,18 +153,24 @@ impl Coupling<'_> {
             Self::Streamed { duals, reach, .. } => {
                 cx.counts.passes += 1;
                 let of = Rows::new(cx, duals, reach);
-                cx.team.reduce(Reduction::Sum, parts, of.scratch_len(2), out, |(rows, means), out, mut scratch| {
-                    let [exps, gathered] = [(); 2].map(|()| carve_padded(&mut scratch, width));
-                    let mut reader = of.reader(scratch);
-                    with_means(rows, means, |i, shift| {
-                        let row = reader.read(i);
-                        let (x, exps) = (row.columns.gather(x, gathered), &mut exps[..row.z.len()]);
-                        let (sum, product) = simd.exp_and_sums(row.z, row.top, x, &row.terms, exps);
-                        simd.deviations(exps, row_sums[i] / sum, Affine::identity(x), product / sum + shift, row.z);
-                        row.columns.add_scaled(simd, out, 1.0, row.z);
-                        product / sum + shift
-                    });
-                })
+                cx.team.reduce_locally(
+                    Reduction::Sum,
+                    parts,
+                    of.scratch_len(2),
+                    out,
+                    |(rows, means), out, mut scratch| {
+                        let [exps, gathered] = [(); 2].map(|()| carve_padded(&mut scratch, width));
+                        let mut reader = of.reader(scratch);
+                        with_means(rows, means, |i, shift| {
+                            let row = reader.read(i);
+                            let (x, exps) = (row.columns.gather(x, gathered), &mut exps[..row.z.len()]);
+                            let (sum, product) = simd.exp_and_sums(row.z, row.top, x, &row.terms, exps);
+                            simd.deviations(exps, row_sums[i] / sum, Affine::identity(x), product / sum + shift, row.z);
+                            row.columns.add_scaled(simd, out, 1.0, row.z);
+                            product / sum + shift
+                        });
+                    },
+                )
             }
         }
     }

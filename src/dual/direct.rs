@@ -6,7 +6,8 @@
 use super::SparseRows;
 use super::elimination::orthonormalise;
 use crate::error::Result;
-use crate::linalg::SparseFactor;
+use crate::linalg::{SparseFactor, add_scaled};
+use crate::parallel::{Reduction, Team};
 use crate::{memory, random};
 
 /// A cell is certain to be kept when it carries one part in this many of the curvature of its row or column.
@@ -17,13 +18,20 @@ const ANCHOR: f64 = 0.15;
 const RIDGE: f64 = 1e-13;
 
 /// `None` if it does not fit into `bytes`.
-pub fn factor(cells: &SparseRows, pivots: &[f64], ground: &[f64], bytes: usize) -> Result<Option<SparseFactor>> {
+pub fn factor(
+    team: &Team,
+    cells: &SparseRows,
+    pivots: &[f64],
+    ground: &[f64],
+    bytes: usize,
+) -> Result<Option<SparseFactor>> {
     let leverage = |i: usize, at: usize| {
         let (free, basis) = (cells.row(i).1, cells.basis_of(i));
         free[at] * basis.iter().skip(at).step_by(free.len()).fold(pivots[i].recip(), |sum, unit| sum + unit * unit)
     };
     let curvature = |i: usize, at: usize| cells.row(i).1[at] * (1.0 - leverage(i, at)).max(0.0);
-    let (mut of_rows, mut of_cols, mut diagonal) = (vec![0.0; pivots.len()], ground.to_vec(), ground.to_vec());
+    let (mut of_rows, mut of_cols, mut diagonal) =
+        (vec![0.0; pivots.len()], vec![0.0; ground.len()], vec![0.0; ground.len()]);
     for (i, of_row) in of_rows.iter_mut().enumerate() {
         for (at, &j) in cells.columns_of(i).iter().enumerate() {
             let own = curvature(i, at);
@@ -31,6 +39,9 @@ pub fn factor(cells: &SparseRows, pivots: &[f64], ground: &[f64], bytes: usize) 
             of_cols[j as usize] += own;
         }
     }
+
+    team.combine(Reduction::Sum, &mut of_cols)?;
+    add_scaled(&mut of_cols, 1.0, ground);
 
     let (mut entries, mut kept, mut weights, mut basis) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (i, of_row) in of_rows.into_iter().enumerate() {
@@ -64,5 +75,13 @@ pub fn factor(cells: &SparseRows, pivots: &[f64], ground: &[f64], bytes: usize) 
             entries.extend((0..first).map(|second| (cols[at], cols[kept[second]], -followed(second))));
         }
     }
-    SparseFactor::new(&diagonal, &entries, bytes)
+    team.combine(Reduction::Sum, &mut diagonal)?;
+    add_scaled(&mut diagonal, 1.0, ground);
+    team.gather(
+        &mut entries,
+        |&(row, col, value)| [row.into(), col.into(), value],
+        |[row, col, value]| (row as u32, col as u32, value),
+    )?;
+    let factor = SparseFactor::new(&diagonal, &entries, bytes)?;
+    Ok(team.all(factor.is_some()).then_some(factor).flatten())
 }

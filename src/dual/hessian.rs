@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::linalg::{
     DenseFactor, LaplacianFactor, LinearSystem, Progress, SparseFactor, add_scaled, conjugate_gradients, dot,
 };
+use crate::parallel::Reduction;
 use crate::problem::Vectors;
 
 /// Iterations with the diagonal that cost about as much as making the sparse factor.
@@ -95,8 +96,8 @@ impl Hessian<'_> {
         let mut corner = self.curvature.corner[..full * full].to_vec();
         (0..full).for_each(|k| corner[k * full + k] += self.stiffness[k]);
         let corner = DenseFactor::of_free(&corner, &held[..full])?;
-        let mut diagonal = self.stiffness.clone();
-        self.curvature.hits.add_diagonal(self.row_sums, &mut diagonal);
+        let mut diagonal = self.curvature.diagonal(cx, self.row_sums)?;
+        add_scaled(&mut diagonal, 1.0, &self.stiffness);
         let mut system = System {
             hessian: self,
             cx,
@@ -106,6 +107,8 @@ impl Hessian<'_> {
             columns: Columns::Diagonal(Vec::new()),
             units: accuracy.constraint_units,
             goal: 0.0,
+            of_rows: vec![0.0; cols + held.len() + 1],
+            is_in_loop: false,
         };
 
         let of_cols = (0..cols).map(|j| self.held_cols.get(j).copied().flatten());
@@ -157,6 +160,10 @@ struct System<'a, 'b> {
     columns: Columns<'a>,
     units: &'a [f64],
     goal: f64,
+    /// The part of a product that is a sum over rows, with one spare entry.
+    of_rows: Vec<f64>,
+    /// Nothing has been able to fail since the last product.
+    is_in_loop: bool,
 }
 
 impl<'a> System<'a, '_> {
@@ -179,18 +186,25 @@ impl<'a> System<'a, '_> {
             }
         }
         let Preconditioner { state, factor, sparsifier, needs_direct, direct, .. } = memory;
-        let (row_sums, may_go_direct) = (self.hessian.row_sums, !cells.basis.is_empty());
+        let (row_sums, may_go_direct) = (self.hessian.row_sums, !self.cx.problem.families.rows.is_empty());
         if !*needs_direct {
             if *state != State::Factored {
                 // Rows that have dropped cells, or whose `u` cannot move, ground their columns too.
                 let mut ground = vec![0.0; self.hessian.ground.len()];
                 Coupling::Sparse(cells).multiply(self.cx, row_sums, &vec![1.0; ground.len()], &mut [], &mut ground)?;
+                self.cx.team.combine(Reduction::Sum, &mut ground)?;
                 ground
                     .iter_mut()
                     .zip(self.hessian.pinned_ground())
                     .for_each(|(ground, own)| *ground = ground.max(0.0) + own);
                 factor.factor(
-                    sparsifier.edges(cells, [row_sums, self.hessian.col_sums], &ground, memory.threshold)?,
+                    sparsifier.edges(
+                        self.cx.team,
+                        cells,
+                        [row_sums, self.hessian.col_sums],
+                        &ground,
+                        memory.threshold,
+                    )?,
                     ground,
                 )?;
                 self.cx.problem.check_headroom()?;
@@ -204,7 +218,13 @@ impl<'a> System<'a, '_> {
             }
         }
         if direct.is_none() {
-            *direct = direct::factor(cells, row_sums, &self.hessian.pinned_ground().collect::<Vec<_>>(), memory.bytes)?;
+            *direct = direct::factor(
+                self.cx.team,
+                cells,
+                row_sums,
+                &self.hessian.pinned_ground().collect::<Vec<_>>(),
+                memory.bytes,
+            )?;
         }
         *needs_direct = direct.is_some();
         match direct {
@@ -217,6 +237,7 @@ impl<'a> System<'a, '_> {
     }
 
     fn iterate(&mut self, x: &mut [f64], residual: &mut [f64], limit: usize) -> Result<Progress> {
+        self.is_in_loop = false;
         let progress = conjugate_gradients(self, x, residual, limit)?;
         self.cx.counts.cg += progress.iterations as u64;
         Ok(progress)
@@ -242,11 +263,14 @@ impl LinearSystem for System<'_, '_> {
     fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<()> {
         let Hessian { coupling, row_sums, ground, curvature, stiffness, .. } = self.hessian;
         let (Curvature { border, corner, hits, .. }, full) = (curvature, self.cx.problem.full_constraints);
-        let ((v, b), (out_v, out_b)) = (x.split_at(ground.len()), out.split_at_mut(ground.len()));
+        let ((v, b), (out_v, out_b)) = (x.split_at(ground.len()), self.of_rows.split_at_mut(ground.len()));
         let mut means = hits.row_means(b, row_sums);
         coupling.multiply(self.cx, row_sums, v, &mut means, out_v)?;
         out_b.fill(0.0);
         hits.multiply((v, b), &means, out_v, out_b);
+        self.cx.team.sum_in_loop(&mut self.of_rows, std::mem::replace(&mut self.is_in_loop, true))?;
+        out.copy_from_slice(&self.of_rows[..x.len()]);
+        let (out_v, out_b) = out.split_at_mut(ground.len());
         out_v.iter_mut().zip(ground.iter().zip(v)).for_each(|(out, (ground, v))| *out += ground * v);
         for (k, border) in border.chunks(ground.len()).enumerate() {
             add_scaled(out_v, b[k], border);

@@ -64,7 +64,7 @@ impl Hits {
         }
     }
 
-    /// Adds the Hessian's diagonal, as it would be if no constraint had two entries in a row.
+    /// Adds this rank's part of the Hessian's diagonal, as it would be if no constraint had two entries in a row.
     pub fn add_diagonal(&self, row_sums: &[f64], diagonal: &mut [f64]) {
         for hit in self.iter() {
             let rest_of_row = (1.0 - hit.mass / row_sums[hit.row as usize]).max(0.0);

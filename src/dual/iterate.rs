@@ -1,6 +1,8 @@
 //! Duals together with the sums of their plan, and all that follows from those sums.
 
 use super::{Context, Duals, Hits};
+use crate::error::Result;
+use crate::parallel::Reduction;
 use crate::problem::{Problem, Vectors};
 
 /// A correction beyond this rounds the exponents by more than a few units in the last place.
@@ -57,11 +59,14 @@ pub struct Curvature {
 
 impl Curvature {
     /// Each constraint's own.
-    pub fn diagonal(&self, problem: &Problem, row_sums: &[f64]) -> Vec<f64> {
-        let (full, mut diagonal) = (problem.full_constraints, vec![0.0; problem.constraints.len()]);
+    pub fn diagonal(&self, cx: &Context, row_sums: &[f64]) -> Result<Vec<f64>> {
+        let (full, mut diagonal) = (cx.problem.full_constraints, vec![0.0; cx.problem.constraints.len()]);
+        if cx.problem.has_scattered_constraints() {
+            self.hits.add_diagonal(row_sums, &mut diagonal);
+            cx.team.combine(Reduction::Sum, &mut diagonal)?;
+        }
         (0..full).for_each(|k| diagonal[k] = self.corner[k * full + k]);
-        self.hits.add_diagonal(row_sums, &mut diagonal);
-        diagonal
+        Ok(diagonal)
     }
 }
 

@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::kernel::Simd;
 use crate::matrix::Extremes;
 use crate::memory::{self, Buffer, carve, padded};
+use crate::parallel::Team;
 use crate::problem::Vectors;
 use crate::random;
 
@@ -40,7 +41,7 @@ impl Pilot {
     /// Keeps the `z` that `convert` leaves in each row that it reads.
     fn read(&mut self, cx: &Context, duals: &Duals, mut convert: impl FnMut(&mut Row)) -> Result<()> {
         let (problem, reach) = (cx.problem, Reach::ALL);
-        let (all, length) = (problem.rows(), problem.cells().div_ceil(problem.rows()).max(1));
+        let (all, length) = (problem.rows(), problem.cells().div_ceil(problem.rows().max(1)).max(1));
         let least = if problem.is_listed() { ROW_LIMITS.0.max(CELL_LIMITS.0 / length) } else { ROW_LIMITS.0 };
         let count = (all / ONE_ROW_IN).min(ROW_LIMITS.1).min(CELL_LIMITS.1 / length).max(least).min(all);
         let chosen = (0..count).map(|stratum| {
@@ -51,7 +52,7 @@ impl Pilot {
         self.heights
             .resize(chosen.clone().map(|i| problem.listed_columns(i).map_or(problem.cols(), <[u32]>::len)).sum())?;
         self.scratch.resize(rows.scratch_len(0))?;
-        self.scale = all as f64 / count as f64;
+        self.scale = all as f64 / count.max(1) as f64;
         let (mut reader, mut heights) = (rows.reader(&mut self.scratch), &mut self.heights[..]);
         for i in chosen {
             let mut row = reader.read(i);
@@ -85,18 +86,18 @@ impl Pilot {
         })
     }
 
-    /// An estimate of how many cells lie above `depth`.
-    pub fn cells_within(&self, simd: Simd, depth: f64) -> f64 {
-        self.scale * simd.count_above(&self.heights, -depth) as f64
+    /// An estimate of how many cells of all ranks lie above `depth`.
+    pub fn cells_within(&self, team: &Team, depth: f64) -> f64 {
+        team.total(self.scale * team.simd.count_above(&self.heights, -depth) as f64)
     }
 
     /// The depth above which there are about `cells` cells, searched between the two depths of `range`.
-    pub fn depth_holding(&self, simd: Simd, cells: f64, range: (f64, f64)) -> f64 {
+    pub fn depth_holding(&self, team: &Team, cells: f64, range: (f64, f64)) -> f64 {
         let (mut shallow, mut deep) = range;
-        let tolerance = COUNT_TOLERANCE * (cells - self.cells_within(simd, shallow));
+        let tolerance = COUNT_TOLERANCE * (cells - self.cells_within(team, shallow));
         for _ in 0..HALVINGS {
             let middle = shallow.sqrt() * deep.sqrt();
-            match self.cells_within(simd, middle) - cells {
+            match self.cells_within(team, middle) - cells {
                 excess if excess.abs() < tolerance => return middle,
                 excess if excess < 0.0 => shallow = middle,
                 _ => deep = middle,
@@ -123,21 +124,21 @@ impl Pilot {
     }
 
     fn measure_spread(&mut self, cx: &Context, eta: f64) -> Result<f64> {
-        let (simd, zeros) = (cx.team.simd, Duals::from_base(cx.problem, 1.0, Vectors::zeros(cx.problem)));
+        let (team, zeros) = (cx.team, Duals::from_base(cx.problem, 1.0, Vectors::zeros(cx.problem)));
         self.read(cx, &zeros, |Row { z, top, .. }| {
             z.iter_mut().for_each(|z| *z = if *top - *z <= TIE * top.abs() { 0.0 } else { *z - *top });
         })?;
-        let (minima, mut ceiling) = (self.cells_within(simd, f64::MIN_POSITIVE), (UNRESOLVED / eta).min(f64::MAX));
+        let (minima, mut ceiling) = (self.cells_within(team, f64::MIN_POSITIVE), (UNRESOLVED / eta).min(f64::MAX));
         let mut spread = 0.0;
         loop {
-            let cells = self.cells_within(simd, ceiling) - minima;
+            let cells = self.cells_within(team, ceiling) - minima;
             if cells <= 0.0 {
                 return Ok(spread);
             }
-            spread = self.depth_holding(simd, minima + 0.25 * cells, (f64::MIN_POSITIVE, ceiling));
+            spread = self.depth_holding(team, minima + 0.25 * cells, (f64::MIN_POSITIVE, ceiling));
             // With a wide gap below it, the quartile is itself a barrier.
             ceiling = spread / BARRIER_GAP.1;
-            if self.cells_within(simd, ceiling) < self.cells_within(simd, spread / BARRIER_GAP.0) {
+            if self.cells_within(team, ceiling) < self.cells_within(team, spread / BARRIER_GAP.0) {
                 return Ok(spread);
             }
         }

@@ -48,7 +48,7 @@ impl Reach {
 
     /// A depth below which the cells change no sum.
     pub fn negligible_depth(problem: &Problem) -> f64 {
-        NEGLIGIBLE + (problem.rows().min(problem.cols()) as f64).ln()
+        NEGLIGIBLE + (problem.fewer_lines() as f64).ln()
     }
 
     pub fn of_rows(cx: &Context, duals: &Duals, depth: Depth) -> Result<Self> {
@@ -81,9 +81,9 @@ impl Reach {
         self
     }
 
-    pub fn cells(&self, problem: &Problem) -> u64 {
-        let leaves = |near: &Runs| near.iter().flatten().map(|run| run.len()).sum::<usize>();
-        self.near.as_ref().map_or(problem.cells(), |near| leaves(near) * LEAF * LEAF) as u64
+    /// On this rank. `None` for all.
+    pub fn cells(&self) -> Option<usize> {
+        self.near.as_ref().map(|near| near.iter().flatten().map(|run| run.len() * LEAF * LEAF).sum())
     }
 
     pub fn skips_cells(&self) -> bool {
@@ -223,10 +223,10 @@ impl Search<'_> {
     ) -> Result<Reach> {
         let leaves = |side: usize| self.geometry.trees[side].levels[0].len();
         let mut found: Vec<Result<Vec<Range<u32>>>> = vec![Ok(Vec::new()); leaves(self.side)];
-        cx.team.for_each(Blocks::even(found.len()).split(&mut found, 1), 0, |(leaves, found), _| {
-            for (leaf, found) in leaves.zip(found) {
+        cx.team.for_each(Blocks::even(found.len()).split(&mut found, 1), 0, |(own, found), _| {
+            for (leaf, found) in own.zip(found) {
                 let mut runs = Vec::new();
-                *found = find(leaf, &mut runs).map(|()| runs);
+                *found = if leaves(1 - self.side) > 0 { find(leaf, &mut runs) } else { Ok(()) }.map(|()| runs);
             }
         })?;
         let mut near: Runs = found.into_iter().collect::<Result<_>>()?;

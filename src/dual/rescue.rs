@@ -5,7 +5,7 @@ use super::{Context, Cut, Depth, Iterate, Reach, Rows};
 use crate::error::Result;
 use crate::memory;
 use crate::parallel::Reduction;
-use crate::problem::{Kind, Problem};
+use crate::problem::Kind;
 
 /// A sample has all entries of a constraint down to this depth below its best, since so few would be too noisy.
 const SAMPLED_ENTRY_DEPTH: f64 = 6.0;
@@ -86,7 +86,13 @@ impl<'a> ThinColumns<'a> {
                         let j = row.columns.at(position);
                         let depth = problem.source.log_mass[i].min(row.log_masses[position]) - (z + shifts[j]);
                         if z > f64::NEG_INFINITY && z == tops[j]
-                            || depth < cut.depth + if cut.sampled { noise.row(i, problem.cols())[j] } else { 0.0 }
+                            || depth
+                                < cut.depth
+                                    + if cut.sampled {
+                                        noise.row(problem.whole.first_row + i, problem.cols())[j]
+                                    } else {
+                                        0.0
+                                    }
                         {
                             memory::reserve(&mut cells, 1)?;
                             cells.push(Extra { row: i as u32, col: j as u32, log_weight: cut.log_weight(depth) });
@@ -107,8 +113,11 @@ impl<'a> ThinColumns<'a> {
 }
 
 /// Moves such a multiplier until the first of its entries gives all that the constraint lacks, or fills its line.
-pub(super) fn raise_lost_entries(problem: &Problem, logs: &mut [f64], at: &mut Iterate) {
-    let entries = &problem.entries;
+pub(super) fn raise_lost_entries(cx: &Context, logs: &mut [f64], at: &mut Iterate) -> Result<()> {
+    let (problem, entries) = (cx.problem, &cx.problem.entries);
+    if !problem.has_scattered_constraints() {
+        return Ok(());
+    }
     let lacks: Vec<f64> = (0..entries.backgrounds.len()).map(|k| -entries.backgrounds[k]).collect();
     // Without its entries, an inequality that holds needs nothing.
     let needs = |k: usize| {
@@ -125,22 +134,29 @@ pub(super) fn raise_lost_entries(problem: &Problem, logs: &mut [f64], at: &mut I
         let full = problem.source.log_mass[i].min(problem.target.log_mass[entries.cols[entry] as usize]);
         steps[k] = steps[k].min(((log_lack - value.abs().ln()).min(full) - logs[entry]) / value.abs());
     }
+    steps.iter_mut().for_each(|step| *step = -*step);
+    cx.team.combine(Reduction::Max, &mut steps)?;
     for (k, step) in steps.iter_mut().enumerate() {
         *step =
-            if step.is_finite() && *step * problem.constraints[k].size > LOST { step.copysign(lacks[k]) } else { 0.0 };
+            if step.is_finite() && -*step * problem.constraints[k].size > LOST { step.copysign(lacks[k]) } else { 0.0 };
         at.duals.correction.constraints[k] += *step;
     }
     logs.iter_mut().enumerate().for_each(|(entry, log)| *log += entries.term(entry, &steps));
+    Ok(())
 }
 
 /// Adds the entries near the best of their constraint and sign to `extra`, which stays in order.
-pub(super) fn add_entries(problem: &Problem, logs: &[f64], cut: Cut, extra: &mut Vec<Extra>) -> Result<()> {
-    let (entries, thin_cells) = (&problem.entries, extra.len());
+pub(super) fn add_entries(cx: &Context, logs: &[f64], cut: Cut, extra: &mut Vec<Extra>) -> Result<()> {
+    let (problem, entries, thin_cells) = (cx.problem, &cx.problem.entries, extra.len());
+    if !problem.has_scattered_constraints() {
+        return Ok(());
+    }
     let class = |entry: usize| 2 * entries.constraints[entry] as usize + usize::from(entries.values[entry] < 0.0);
     let mut best = vec![f64::NEG_INFINITY; 2 * problem.constraints.len()];
     logs.iter().enumerate().for_each(|(entry, log)| best[class(entry)] = log.max(best[class(entry)]));
+    cx.team.combine(Reduction::Max, &mut best)?;
     let depth = if cut.sampled { SAMPLED_ENTRY_DEPTH } else { cut.depth };
-    for i in (0..problem.rows()).filter(|_| !logs.is_empty()) {
+    for i in 0..problem.rows() {
         let of_row = entries.of_rows(i..i + 1);
         memory::reserve(extra, of_row.len())?;
         let near = of_row.filter(|&entry| best[class(entry)] - logs[entry] < depth);

@@ -28,7 +28,7 @@ pub fn column_maxima(cx: &mut Context, duals: &Duals) -> Result<Vec<f64>> {
 /// This works in units of cost, where nothing overflows.
 fn restart_rows(cx: &mut Context, duals: &mut Duals) -> Result<()> {
     let fresh: Vec<usize> = (0..cx.problem.rows()).filter(|&i| duals.base.rows[i] == f64::NEG_INFINITY).collect();
-    if fresh.is_empty() {
+    if cx.team.all(fresh.is_empty()) {
         return Ok(());
     }
     let mut probe = Duals::from_base(cx.problem, 1.0, duals.in_cost_units());

@@ -5,6 +5,7 @@ use super::{Context, Duals, Iterate, SparseRows, Support, Sweep, SweptRow};
 use crate::error::Result;
 use crate::kernel::{Floors, SELECT_SLACK, Simd};
 use crate::memory::{self, carve};
+use crate::parallel::Reduction;
 use crate::problem::Problem;
 use crate::random;
 
@@ -92,13 +93,13 @@ impl Screen {
         most_cells: usize,
     ) -> Result<(Iterate, bool)> {
         let (problem, simd) = (cx.problem, cx.team.simd);
-        let first_draw = cx.counts.passes as usize * problem.rows();
+        let first_draw = cx.counts.passes as usize * problem.whole.rows + problem.whole.first_row;
         if cut.sampled {
             self.noise.prepare(problem.cols());
         }
         self.lists.resize_with(problem.blocks.len(), List::default);
         memory::refill(&mut self.entry_logs, problem.entries.len(), f64::NEG_INFINITY)?;
-        let share = ((1.25 * cut.expected_cells) as usize).min(most_cells) / problem.blocks.len();
+        let share = ((1.25 * cut.expected_cells) as usize / cx.team.size()).min(most_cells) / problem.blocks.len();
         let mut entry_logs = &mut self.entry_logs[..];
         let collectors = self.lists.iter_mut().zip(problem.blocks.iter()).map(|(list, rows)| {
             list.row_lengths.clear();
@@ -124,7 +125,7 @@ impl Screen {
             collector.collect(problem, simd, swept, lowered, cut, keep.map_or(&[], |cells| cells.columns_of(i)));
         })?;
         let listed_rows: usize = self.lists.iter().map(|list| list.row_lengths.len()).sum();
-        Ok((at, listed_rows == problem.rows() && self.len() <= most_cells))
+        Ok((at, cx.team.all(listed_rows == problem.rows() && self.len() <= most_cells)))
     }
 
     fn len(&self) -> usize {
@@ -132,20 +133,18 @@ impl Screen {
     }
 
     /// The columns that the listed cells cannot serve.
-    pub fn thin_columns(&self, problem: &Problem, at: &Iterate, cut: Cut) -> Vec<bool> {
-        let mut thin = vec![true; problem.cols()];
-        self.lists.iter().flat_map(|list| &list.cols).for_each(|&j| thin[j as usize] = false);
+    pub fn thin_columns(&self, cx: &Context, at: &Iterate, cut: Cut) -> Result<Vec<bool>> {
+        let (problem, mut listed) = (cx.problem, vec![0.0; cx.problem.cols()]);
+        self.lists.iter().flat_map(|list| &list.cols).for_each(|&j| listed[j as usize] = 1.0);
+        cx.team.combine(Reduction::Max, &mut listed)?;
         let least_share = (-THIN * cut.depth.min(1000.0)).exp();
-        for (j, thin) in thin.iter_mut().enumerate() {
-            *thin =
-                (*thin || at.sums.cols[j] < least_share * problem.target.share(j)) && !at.duals.rests(problem, 1, j);
-        }
-        thin
+        let is_thin = |j: usize| listed[j] == 0.0 || at.sums.cols[j] < least_share * problem.target.share(j);
+        Ok((0..problem.cols()).map(|j| is_thin(j) && !at.duals.rests(problem, 1, j)).collect())
     }
 
     /// Scales up each scattered constraint in `at` that needs mass on its entries and has next to none.
-    pub fn raise_lost_entries(&mut self, problem: &Problem, at: &mut Iterate) {
-        rescue::raise_lost_entries(problem, &mut self.entry_logs, at);
+    pub fn raise_lost_entries(&mut self, cx: &Context, at: &mut Iterate) -> Result<()> {
+        rescue::raise_lost_entries(cx, &mut self.entry_logs, at)
     }
 
     /// Fills `support` from the last pass. The `extra` cells take the place of those listed in the `replaced` columns.
@@ -157,8 +156,8 @@ impl Screen {
         mut extra: Vec<Extra>,
         cut: Cut,
     ) -> Result<()> {
-        let replaced = Some(replaced).filter(|_| !extra.is_empty());
-        rescue::add_entries(cx.problem, &self.entry_logs, cut, &mut extra)?;
+        let replaced = Some(replaced).filter(|replaced| replaced.contains(&true));
+        rescue::add_entries(cx, &self.entry_logs, cut, &mut extra)?;
         let (cells, log_weights, most) = (support.cells.clear(), &mut support.log_weights, self.len() + extra.len());
         log_weights.clear();
         memory::reserve(&mut cells.cols, most)?;

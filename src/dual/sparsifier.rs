@@ -2,10 +2,12 @@
 //!
 //! Eliminating a row joins all its columns. The star around its heaviest cell stands in for that clique. Of the stars'
 //! edges a maximum spanning forest is kept, which holds weakly linked clusters together, and a weighted sample of the rest.
+//! Each rank does this for its own rows, and all ranks get all the edges.
 
 use super::SparseRows;
 use crate::error::Result;
-use crate::linalg::Edge;
+use crate::linalg::{Edge, add_scaled};
+use crate::parallel::{Reduction, Team};
 use crate::{memory, random};
 
 /// An edge is certain to be kept when it carries one part in this many of the weight at one of its ends.
@@ -28,12 +30,15 @@ pub struct Sparsifier {
 impl Sparsifier {
     pub fn edges(
         &mut self,
+        team: &Team,
         cells: &SparseRows,
         [row_sums, col_sums]: [&[f64]; 2],
         ground: &[f64],
         threshold: f64,
     ) -> Result<&[Edge]> {
-        let degrees = self.collect_stars(cells, [row_sums, col_sums], ground, threshold)?;
+        let mut degrees = self.collect_stars(cells, [row_sums, col_sums], ground, threshold)?;
+        team.combine(Reduction::Sum, &mut degrees)?;
+        add_scaled(&mut degrees, 1.0, ground);
         self.sort_by_class()?;
         let mut parents: Vec<u32> = (0..ground.len() as u32).collect();
         self.stars.clear();
@@ -47,6 +52,8 @@ impl Sparsifier {
                 self.stars.push(Edge { weight: edge.weight.max(certain), ..edge });
             }
         }
+        let unpack = |[from, to, weight]: [f64; 3]| Edge { from: from as u32, to: to as u32, weight };
+        team.gather(&mut self.stars, |edge| [edge.from.into(), edge.to.into(), edge.weight], unpack)?;
         Ok(&self.stars)
     }
 
@@ -61,7 +68,7 @@ impl Sparsifier {
         self.stars.clear();
         let is_wide = cells.cols.len() > WIDE * (row_sums.len() + ground.len());
         let clusters = is_wide.then(|| clusters(cells, col_sums));
-        let mut degrees = ground.to_vec();
+        let mut degrees = vec![0.0; ground.len()];
         for (i, row_sum) in row_sums.iter().enumerate().filter(|(_, sum)| sum.is_finite()) {
             let (cols, values) = cells.row(i);
             memory::reserve(&mut self.stars, cols.len())?;

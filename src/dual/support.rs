@@ -88,7 +88,7 @@ impl Terms {
 }
 
 impl Support {
-    /// The most cells that fit into `bytes`.
+    /// The most cells that fit into `bytes` on one rank.
     pub fn capacity(problem: &Problem, bytes: usize) -> usize {
         let (each, narrow) = (
             BYTES_PER_CELL

@@ -79,9 +79,10 @@ impl Sweep {
         } else {
             self.sweep_rows(cx, duals, &reach, per_block, visit)?
         };
-        (cx.counts.passes, cx.counts.reached) = (cx.counts.passes + 1, reach.cells(problem));
+        cx.counts.passes += 1;
+        cx.counts.reached = reach.cells().map_or(problem.whole.cells, |own| cx.team.count(own)) as u64;
         if let Some(depth) = self.horizon.or(reach.skips_cells().then_some(depth)) {
-            at.skipped = problem.rows().min(problem.cols()) as f64 * (-depth).exp();
+            at.skipped = problem.fewer_lines() as f64 * (-depth).exp();
         }
         Ok(at)
     }

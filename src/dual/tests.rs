@@ -19,7 +19,7 @@ fn problem(team: &Team) -> Problem {
         |seed: usize| Array2::from_shape_fn((ROWS, COLS), |(i, j)| uniform((1000 * seed + i * COLS + j) as u64));
     let masses = |len: usize| Array1::from_shape_fn(len, |at| (2 * at + 1) as f64 / (len * len) as f64);
     let mut input = Input::new(ROWS, COLS).unwrap();
-    input.set_marginals(masses(ROWS).view(), masses(COLS).view()).unwrap();
+    input.set_marginals(masses(ROWS).view(), masses(COLS).view(), team).unwrap();
     input.set_cost(matrix(1).view(), team, || ()).unwrap();
     input.add_constraint((matrix(2) * 5.0).view(), Sense::AtMost, 2.0, team).unwrap();
     input.add_constraint(matrix(3).view(), Sense::Equal, 0.6, team).unwrap();
@@ -119,8 +119,15 @@ fn every_form_of_the_hessian_inverts_a_change_of_the_gradient() {
     for (coupling, curvature) in forms {
         let stiffness = vec![at.slack_curvature(&problem, 0), 0.0, 0.0, 0.0];
         let ground = vec![1e-12; COLS];
-        let hessian =
-            Hessian { coupling, row_sums: &at.sums.rows, col_sums: &at.sums.cols, ground, curvature, stiffness };
+        let hessian = Hessian {
+            coupling,
+            row_sums: &at.sums.rows,
+            col_sums: &at.sums.cols,
+            ground,
+            curvature,
+            stiffness,
+            held_cols: Vec::new(),
+        };
         let accuracy = Accuracy { relative: 1e-8, constraint_units: &at.units };
         let step = hessian.solve(cx, &change, &[None; 4], accuracy, &mut Preconditioner::default()).unwrap();
         let found = |value: f64| value / (2.0 * SPACING);

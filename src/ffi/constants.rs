@@ -66,6 +66,10 @@ pub const CONOT_SQUARED_EUCLIDEAN: i32 = 0;
 pub const CONOT_EUCLIDEAN: i32 = 1;
 /// Metric: the sum of the absolute differences.
 pub const CONOT_MANHATTAN: i32 = 2;
+/// Reduction: the sum over the ranks.
+pub const CONOT_SUM: i32 = 0;
+/// Reduction: the maximum over the ranks.
+pub const CONOT_MAX: i32 = 1;
 
 pub(super) fn status_name(status: i32) -> &'static CStr {
     match status {
@@ -107,6 +111,8 @@ pub(super) fn error_code(error: &Error) -> i32 {
         Error::NotReady(_) => CONOT_ERROR_NOT_READY,
         Error::Memory(_) => CONOT_ERROR_MEMORY,
         Error::Unsupported(_) => CONOT_ERROR_UNSUPPORTED,
+        Error::Communication(_) => CONOT_ERROR_COMMUNICATION,
+        Error::Null(_) => CONOT_ERROR_NULL,
     }
 }
 

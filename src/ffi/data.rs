@@ -1,7 +1,7 @@
 //! The problem's data.
 
 use super::constants;
-use super::guard::{Handle, with_solver};
+use super::guard::{Handle, with_ranks, with_solver};
 use super::pointers::{input, input_matrix};
 
 /// Copies the mass of each row and each column, in any unit. Masses may be 0. The totals must agree to 1e-5 relative, and
@@ -16,7 +16,7 @@ pub unsafe extern "C" fn conot_set_marginals(
     target: *const f64,
     cols: usize,
 ) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         let (m, n) = solver.shape();
         // SAFETY: the caller passes buffers of these lengths.
         let (source, target) = unsafe { (input("source", source, rows, m)?, input("target", target, cols, n)?) };
@@ -29,7 +29,7 @@ pub unsafe extern "C" fn conot_set_marginals(
 /// CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for NaN, -inf or a bad layout. CONOT_ERROR_MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_set_cost(solver: Option<&Handle>, data: *const f64, len: usize, layout: i32) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         // SAFETY: the caller passes a buffer of this length.
         let cost = unsafe { input_matrix("cost", data, len, layout, solver) }?;
         Ok(solver.set_cost(cost)?)
@@ -50,7 +50,7 @@ pub unsafe extern "C" fn conot_add_constraint(
     sense: i32,
     bound: f64,
 ) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         let name = format!("constraint[{}]", solver.constraint_count());
         // SAFETY: the caller passes a buffer of this length.
         let data = unsafe { input_matrix(&name, data, len, layout, solver) }?;
@@ -63,7 +63,7 @@ pub unsafe extern "C" fn conot_add_constraint(
 /// CONOT_ERROR_SIZE if there is no such constraint. CONOT_ERROR_VALUE if the bound is not finite.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_set_constraint_bound(solver: Option<&Handle>, index: usize, bound: f64) -> i32 {
-    with_solver(solver, |solver| Ok(solver.set_constraint_bound(index, bound)?))
+    with_ranks(solver, |solver| Ok(solver.set_constraint_bound(index, bound)?))
 }
 
 /// Removes every constraint and every family of row constraints, with their duals. The duals of the rows and columns stay as a warm start.
@@ -88,7 +88,7 @@ pub unsafe extern "C" fn conot_set_duals(
     a: *const f64,
     count: usize,
 ) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         let ((m, n), k) = (solver.shape(), solver.constraint_count());
         // SAFETY: the caller passes buffers of these lengths.
         let (x, y, a) = unsafe { (input("x", x, rows, m)?, input("y", y, cols, n)?, input("a", a, count, k)?) };

@@ -3,7 +3,7 @@
 use std::mem::MaybeUninit;
 
 use super::constants;
-use super::guard::{Handle, null, with_solver};
+use super::guard::{Handle, null, with_own_results, with_ranks, with_solver};
 use super::matrices::{MatrixHandle, given};
 use super::pointers::{input, output};
 use crate::{Result, Solver, Variables};
@@ -23,7 +23,7 @@ pub extern "C" fn conot_set_cell_bounds(
     lower: Option<&MatrixHandle>,
     upper: Option<&MatrixHandle>,
 ) -> i32 {
-    with_solver(solver, |solver| Ok(solver.set_cell_bounds(given("", lower).ok(), given("", upper).ok())?))
+    with_ranks(solver, |solver| Ok(solver.set_cell_bounds(given("", lower).ok(), given("", upper).ok())?))
 }
 
 /// Adds a family of one constraint a row: the sum over j of weights[i, j] P[i, j] `sense` bounds[i]. A martingale has the weights
@@ -40,7 +40,7 @@ pub unsafe extern "C" fn conot_add_row_constraints(
     bounds: *const f64,
     rows: usize,
 ) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         // SAFETY: the caller passes a buffer of this length.
         let bounds = unsafe { input("bounds", bounds, rows, solver.shape().0) }?;
         Ok(solver.add_row_constraints(given("weights", weights)?, constants::sense(sense)?, bounds.into())?)
@@ -56,7 +56,7 @@ unsafe fn get_of_family(
     rows: usize,
     get: fn(&mut Solver) -> Result<Variables>,
 ) -> i32 {
-    with_solver(solver, |solver| {
+    with_own_results(solver, |solver| {
         // SAFETY: passed on to the caller.
         let out = unsafe { output("b", b, rows, solver.shape().0) }?;
         solver.check_family(index)?;
@@ -80,7 +80,7 @@ pub unsafe extern "C" fn conot_get_row_duals(solver: Option<&Handle>, index: usi
 /// CONOT_ERROR_SIZE for a wrong length, or if there is no such family. CONOT_ERROR_VALUE for a number that is not finite.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_set_row_duals(solver: Option<&Handle>, index: usize, b: *const f64, rows: usize) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         // SAFETY: the caller passes a buffer of this length.
         let b = unsafe { input("b", b, rows, solver.shape().0) }?;
         Ok(solver.set_row_duals(index, b.into())?)
@@ -95,7 +95,7 @@ pub unsafe extern "C" fn conot_set_row_duals(solver: Option<&Handle>, index: usi
 /// CONOT_ERROR_VALUE for 0 or a number that is not finite, and for turning it off while the totals differ.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_set_transported_mass(solver: Option<&Handle>, mass: f64) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         Ok(solver.set_transported_mass(Some(mass).filter(|mass| !(mass.is_finite() && *mass < 0.0)))?)
     })
 }

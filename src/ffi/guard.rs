@@ -5,7 +5,7 @@ use std::ffi::{c_char, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Once;
 
-use super::constants::{CONOT_ERROR_INTERNAL, CONOT_ERROR_NOT_READY, CONOT_ERROR_NULL, CONOT_OK, error_code};
+use super::constants::{CONOT_ERROR_INTERNAL, CONOT_ERROR_NOT_READY, CONOT_OK, error_code};
 use super::solving::Callback;
 use crate::float_mode::FloatMode;
 use crate::{Error, Solver};
@@ -30,18 +30,22 @@ pub(super) struct Contents {
 }
 
 /// A status other than `CONOT_OK`, with its message.
-pub(super) struct Report(pub i32, pub String);
+pub(super) enum Report {
+    Error(Error),
+    /// One that the solver does not know as an error, and that no other rank needs to hear of.
+    Status(i32, String),
+}
 
 pub(super) type Outcome<T = ()> = Result<T, Report>;
 
 impl From<Error> for Report {
     fn from(error: Error) -> Self {
-        Self(error_code(&error), error.to_string())
+        Self::Error(error)
     }
 }
 
 pub(super) fn null(name: &str) -> Report {
-    Report(CONOT_ERROR_NULL, format!("{name} is NULL"))
+    Error::Null(format!("{name} is NULL")).into()
 }
 
 const MESSAGE_BYTES: usize = 1024;
@@ -88,13 +92,17 @@ pub(super) fn guard(body: impl FnOnce(&FloatMode) -> Outcome) -> i32 {
     GUARDED.set(was_guarded);
     let outcome = outcome.unwrap_or_else(|panic| {
         let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        Err(Report(
+        Err(Report::Status(
             CONOT_ERROR_INTERNAL,
             format!("a fault in conot, please report it: {}", cause.unwrap_or("unknown cause")),
         ))
     });
     let status = outcome.map_or_else(
-        |Report(status, message)| {
+        |report| {
+            let (status, message) = match report {
+                Report::Error(error) => (error_code(&error), error.to_string()),
+                Report::Status(status, message) => (status, message),
+            };
             keep_message(&message);
             status
         },
@@ -112,7 +120,7 @@ impl Handle {
 
     pub(super) fn check_not_busy(&self) -> Outcome {
         if self.state.get() == HandleState::Busy {
-            return Err(Report(CONOT_ERROR_NOT_READY, "a solver cannot be used from its own callback".into()));
+            return Err(Report::Status(CONOT_ERROR_NOT_READY, "a solver cannot be used from its own callback".into()));
         }
         Ok(())
     }
@@ -124,7 +132,7 @@ pub(super) fn with_contents(handle: Option<&Handle>, body: impl FnOnce(&mut Cont
         let handle = handle.ok_or_else(|| null("the solver"))?;
         handle.check_not_busy()?;
         if handle.state.get() == HandleState::Broken {
-            return Err(Report(CONOT_ERROR_INTERNAL, "an earlier fault broke this solver: destroy it".into()));
+            return Err(Report::Status(CONOT_ERROR_INTERNAL, "an earlier fault broke this solver: destroy it".into()));
         }
         handle.state.set(HandleState::Busy);
         // SAFETY: one thread at a time uses a handle, and the `Busy` state turns away a second call from that thread.
@@ -136,6 +144,20 @@ pub(super) fn with_contents(handle: Option<&Handle>, body: impl FnOnce(&mut Cont
 
 pub(super) fn with_solver(handle: Option<&Handle>, body: impl FnOnce(&mut Solver) -> Outcome) -> i32 {
     with_contents(handle, |contents, _| body(&mut contents.solver))
+}
+
+/// Runs a call that all ranks make, so that a bad argument on one is an error on all.
+pub(super) fn with_ranks(handle: Option<&Handle>, body: impl FnOnce(&mut Solver) -> Outcome) -> i32 {
+    with_solver(handle, |solver| solver.together(|solver| errors_apart(body(solver)))?)
+}
+
+/// Runs a getter that one rank may call alone after a solve or a step.
+pub(super) fn with_own_results(handle: Option<&Handle>, body: impl FnOnce(&mut Solver) -> Outcome) -> i32 {
+    with_solver(handle, |solver| solver.alone_if_published(|solver| errors_apart(body(solver)))?)
+}
+
+fn errors_apart(outcome: Outcome) -> Result<Outcome, Error> {
+    if let Err(Report::Error(error)) = outcome { Err(error) } else { Ok(outcome) }
 }
 
 #[cfg(test)]

@@ -42,7 +42,10 @@ pub extern "C" fn conot_status_name(status: i32) -> *const c_char {
 
 /// Makes a solver for a plan of rows x cols cells. The caller owns `*out` and frees it with conot_destroy.
 ///
-/// CONOT_ERROR_SIZE if a side is 0 or above 2^31 - 1. CONOT_ERROR_VALUE if CONOT_SIMD or CONOT_NUM_THREADS has a bad value.
+/// Only a solver with a communicator can do anything with 0 rows.
+///
+/// CONOT_ERROR_SIZE if there are no columns or a side is above 2^31 - 1.
+/// CONOT_ERROR_VALUE if CONOT_SIMD or CONOT_NUM_THREADS has a bad value.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_create(rows: usize, cols: usize, out: Option<&mut MaybeUninit<*mut Handle>>) -> i32 {
     guard(|_| {

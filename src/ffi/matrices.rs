@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use ndarray::{ArrayView2, Axis, ShapeBuilder};
 
 use super::constants;
-use super::guard::{Handle, Outcome, guard, null, with_solver};
+use super::guard::{Handle, Outcome, guard, null, with_ranks};
 use super::pointers::{check, input, input_rows};
 use crate::matrix::check_sides;
 use crate::{Error, Matrix};
@@ -32,6 +32,9 @@ pub(super) fn given<'a>(name: &str, matrix: Option<&'a MatrixHandle>) -> Outcome
 /// # Safety
 /// `data` is NULL, or valid at every cell that the strides lead to.
 unsafe fn strided<'a, T>(shape: [usize; 2], data: *const T, strides: [isize; 2]) -> Outcome<ArrayView2<'a, T>> {
+    if shape[0] == 0 {
+        return Ok(ArrayView2::from_shape(shape, &[]).expect("there are no cells"));
+    }
     check("data", data, 1, 1)?;
     let spans = [0, 1].map(|axis| (shape[axis] as u128 - 1) * strides[axis].unsigned_abs() as u128);
     if spans[0] + spans[1] >= (isize::MAX as usize / size_of::<T>()) as u128 {
@@ -52,7 +55,7 @@ unsafe fn strided<'a, T>(shape: [usize; 2], data: *const T, strides: [isize; 2])
 /// `element` is CONOT_F64 or CONOT_F32. Strides may be negative or 0. The data must stay valid and unchanged while a solver
 /// uses it. After overwriting it, make and set a new view before the solver's next call. Its cells are checked when it is set.
 ///
-/// CONOT_ERROR_SIZE for a side of 0 or above 2^31 - 1. CONOT_ERROR_VALUE for a bad element or misaligned data.
+/// CONOT_ERROR_SIZE for no columns or a side above 2^31 - 1. CONOT_ERROR_VALUE for a bad element or misaligned data.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_matrix_view(
     rows: usize,
@@ -156,7 +159,7 @@ pub extern "C" fn conot_matrix_destroy(matrix: Option<Box<MatrixHandle>>) {
 /// CONOT_ERROR_SIZE for another shape than the solver's. CONOT_ERROR_VALUE for NaN or -inf. CONOT_ERROR_MEMORY.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_set_cost_matrix(solver: Option<&Handle>, matrix: Option<&MatrixHandle>) -> i32 {
-    with_solver(solver, |solver| Ok(solver.set_cost_matrix(given("the matrix", matrix)?)?))
+    with_ranks(solver, |solver| Ok(solver.set_cost_matrix(given("the matrix", matrix)?)?))
 }
 
 /// Like conot_add_constraint, without a copy.
@@ -170,7 +173,7 @@ pub extern "C" fn conot_add_constraint_matrix(
     sense: i32,
     bound: f64,
 ) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         Ok(solver.add_constraint_matrix(given("the matrix", matrix)?, constants::sense(sense)?, bound)?)
     })
 }

@@ -10,6 +10,7 @@ mod lifetime;
 mod matrices;
 mod pointers;
 mod proofs;
+mod ranks;
 mod results;
 mod settings;
 mod solving;

@@ -2,7 +2,7 @@
 
 use std::mem::MaybeUninit;
 
-use super::guard::{Handle, null, with_solver};
+use super::guard::{Handle, null, with_ranks, with_solver};
 use super::results::get_variables;
 use super::settings::set;
 use crate::Solver;
@@ -17,7 +17,7 @@ pub extern "C" fn conot_get_bounds(
     upper: Option<&mut MaybeUninit<f64>>,
     violation: Option<&mut MaybeUninit<f64>>,
 ) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         let (lower, upper) = (lower.ok_or_else(|| null("lower"))?, upper.ok_or_else(|| null("upper"))?);
         let violation = violation.ok_or_else(|| null("violation"))?;
         let bounds = solver.bounds()?;
@@ -60,7 +60,9 @@ pub unsafe extern "C" fn conot_get_certificate(
     count: usize,
 ) -> i32 {
     // SAFETY: the caller passes buffers of these lengths.
-    unsafe { get_variables(solver, [(x, rows), (y, cols), (a, count)], |solver: &mut Solver| solver.certificate()) }
+    with_solver(solver, |solver| unsafe {
+        get_variables(solver, [(x, rows), (y, cols), (a, count)], |solver: &mut Solver| solver.certificate())
+    })
 }
 
 /// Limits the working memory of a solve in bytes, not counting the copies of the inputs. The default, 0, means half of what is

@@ -3,27 +3,25 @@
 use std::mem::MaybeUninit;
 
 use super::constants::CONOT_INFEASIBLE;
-use super::guard::{Handle, Report, null, with_solver};
+use super::guard::{Handle, Outcome, Report, null, with_own_results, with_ranks};
 use super::pointers::{check, input_rows, output, output_matrix, product};
 use crate::{Error, Result, Solver, Variables};
 
 /// # Safety
 /// Each pointer is NULL or valid for its length.
 pub(super) unsafe fn get_variables(
-    solver: Option<&Handle>,
+    solver: &mut Solver,
     buffers: [(*mut f64, usize); 3],
     get: fn(&mut Solver) -> Result<Variables>,
-) -> i32 {
-    with_solver(solver, |solver| {
-        let needed = [solver.shape().0, solver.shape().1, solver.constraint_count()];
-        (0..3).try_for_each(|at| check(["x", "y", "a"][at], buffers[at].0, buffers[at].1, needed[at]))?;
-        let Variables { x, y, a, .. } = get(solver)?;
-        for ((pointer, len), values) in buffers.into_iter().zip([x, y, a]) {
-            // SAFETY: passed on to the caller.
-            unsafe { output("", pointer, len, len) }?.iter_mut().zip(values).for_each(|(out, value)| *out = value);
-        }
-        Ok(())
-    })
+) -> Outcome {
+    let needed = [solver.shape().0, solver.shape().1, solver.constraint_count()];
+    (0..3).try_for_each(|at| check(["x", "y", "a"][at], buffers[at].0, buffers[at].1, needed[at]))?;
+    let Variables { x, y, a, .. } = get(solver)?;
+    for ((pointer, len), values) in buffers.into_iter().zip([x, y, a]) {
+        // SAFETY: passed on to the caller.
+        unsafe { output("", pointer, len, len) }?.iter_mut().zip(values).for_each(|(out, value)| *out = value);
+    }
+    Ok(())
 }
 
 /// Writes the duals of the rows and columns in units of cost, and one for each constraint in cost per unit of its D.
@@ -41,7 +39,9 @@ pub unsafe extern "C" fn conot_get_duals(
     count: usize,
 ) -> i32 {
     // SAFETY: the caller passes buffers of these lengths.
-    unsafe { get_variables(solver, [(x, rows), (y, cols), (a, count)], Solver::duals) }
+    with_own_results(solver, |solver| unsafe {
+        get_variables(solver, [(x, rows), (y, cols), (a, count)], Solver::duals)
+    })
 }
 
 /// Writes the gradient of the dual objective: x and y in units of mass, each a in the units of its constraint's bound.
@@ -58,7 +58,7 @@ pub unsafe extern "C" fn conot_get_gradient(
     count: usize,
 ) -> i32 {
     // SAFETY: the caller passes buffers of these lengths.
-    unsafe { get_variables(solver, [(x, rows), (y, cols), (a, count)], Solver::gradient) }
+    with_ranks(solver, |solver| unsafe { get_variables(solver, [(x, rows), (y, cols), (a, count)], Solver::gradient) })
 }
 
 /// Writes <D, P> for each constraint, in the units of its bound.
@@ -66,7 +66,7 @@ pub unsafe extern "C" fn conot_get_gradient(
 /// CONOT_ERROR_SIZE unless `count` is the number of constraints.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_get_constraint_values(solver: Option<&Handle>, out: *mut f64, count: usize) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         // SAFETY: the caller passes a buffer of this length.
         let out = unsafe { output("out", out, count, solver.constraint_count()) }?;
         out.iter_mut().zip(solver.constraint_values()?).for_each(|(out, value)| *out = value);
@@ -79,7 +79,7 @@ pub unsafe extern "C" fn conot_get_constraint_values(solver: Option<&Handle>, ou
 /// CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for a bad layout.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_get_plan(solver: Option<&Handle>, out: *mut f64, len: usize, layout: i32) -> i32 {
-    with_solver(solver, |solver| {
+    with_own_results(solver, |solver| {
         // SAFETY: the caller passes a buffer of this length.
         let out = unsafe { output_matrix("out", out, len, layout, solver) }?;
         Ok(solver.plan_into(out)?)
@@ -97,10 +97,10 @@ pub unsafe extern "C" fn conot_get_rounded_plan(
     len: usize,
     layout: i32,
 ) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         // SAFETY: the caller passes a buffer of this length.
         let out = unsafe { output_matrix("out", out, len, layout, solver) }?;
-        let none = || Report(CONOT_INFEASIBLE, "no plan on the allowed cells has these marginals".into());
+        let none = || Report::Status(CONOT_INFEASIBLE, "no plan on the allowed cells has these marginals".into());
         solver.rounded_plan_into(out)?.then_some(()).ok_or_else(none)
     })
 }
@@ -120,7 +120,7 @@ pub unsafe extern "C" fn conot_get_sparse_plan(
     capacity: usize,
     count: Option<&mut MaybeUninit<usize>>,
 ) -> i32 {
-    with_solver(solver, |solver| {
+    with_own_results(solver, |solver| {
         let count = count.ok_or_else(|| null("count"))?;
         // SAFETY: the caller passes three separate buffers of this length.
         let (i, j, value) = unsafe {
@@ -160,7 +160,7 @@ pub unsafe extern "C" fn conot_apply_plan(
     out: *mut f64,
     out_len: usize,
 ) -> i32 {
-    with_solver(solver, |solver| {
+    with_ranks(solver, |solver| {
         let (rows, cols) = solver.shape();
         let (from, to) = if transpose == 0 { (cols, rows) } else { (rows, cols) };
         check("v", v, v_len, product("v", from, width)?)?;

@@ -4,7 +4,7 @@ use std::ffi::c_void;
 use std::ops::ControlFlow;
 
 use super::constants::{method_code, status_code};
-use super::guard::{Contents, Handle, Outcome, Report, with_contents, with_solver};
+use super::guard::{Contents, Handle, Outcome, Report, with_contents, with_own_results};
 use super::pointers::check;
 use super::settings::set;
 use crate::float_mode::FloatMode;
@@ -96,7 +96,7 @@ fn advance(Contents { solver, callback }: &mut Contents, host_mode: &FloatMode, 
             if one_step { solver.step_with(relay) } else { solver.solve_with(relay) }
         }
     }?;
-    if status == Status::Converged { Ok(()) } else { Err(Report(status_code(status), solver.message().into())) }
+    if status == Status::Converged { Ok(()) } else { Err(Report::Status(status_code(status), solver.message().into())) }
 }
 
 /// Iterates until the residual over all cells is within the tolerance, and then gives CONOT_OK. Any other status means that
@@ -129,7 +129,7 @@ pub extern "C" fn conot_reset(solver: Option<&Handle>) -> i32 {
 /// This and every other getter works at any iterate, and gives the errors of conot_solve.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_get_info(solver: Option<&Handle>, out: *mut CInfo, size: usize) -> i32 {
-    with_solver(solver, |solver| {
+    with_own_results(solver, |solver| {
         check("out", out.cast::<u8>(), size, size)?;
         let info = CInfo::from(&solver.info()?);
         // SAFETY: the caller passes `size` writable bytes, and the struct has no padding.

@@ -9,11 +9,12 @@ use crate::error::{Error, Result};
 /// The most rows or columns. Cells are listed by 32-bit indices.
 pub const MAX_SIDE: usize = i32::MAX as usize;
 
+/// A rank may have no rows.
 pub fn check_sides(rows: usize, cols: usize) -> Result<()> {
-    if [rows, cols].iter().all(|side| (1..=MAX_SIDE).contains(side)) && rows.checked_mul(cols).is_some() {
+    if rows <= MAX_SIDE && (1..=MAX_SIDE).contains(&cols) && rows.checked_mul(cols).is_some() {
         return Ok(());
     }
-    Err(Error::Size(format!("the size is {rows} x {cols}, but each side must be from 1 to {MAX_SIDE}")))
+    Err(Error::Size(format!("the size is {rows} x {cols}, but there must be a column, and no side above {MAX_SIDE}")))
 }
 
 impl Matrix {
@@ -112,7 +113,7 @@ impl Matrix {
             }
         }
         let paired = Paired { form, sides: [Cloud::copy_of(first)?, Cloud::copy_of(second)?] };
-        if !paired.range().iter().all(|end| end.is_finite()) {
+        if first.nrows() > 0 && !paired.range().iter().all(|end| end.is_finite()) {
             return Err(Error::Value(format!(
                 "{first_name} and {second_name} are so large that a cell could overflow"
             )));

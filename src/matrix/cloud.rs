@@ -3,7 +3,7 @@
 use ndarray::ArrayView2;
 
 use crate::error::Result;
-use crate::memory;
+use crate::{memory, random};
 
 /// A vector for each row, or for each column: a point, or a row of a factor.
 pub struct Cloud {
@@ -30,6 +30,10 @@ impl Cloud {
 
     pub fn axis(&self, axis: usize) -> &[f64] {
         &self.values[axis * self.len..][..self.len]
+    }
+
+    pub fn digest(&self) -> f64 {
+        random::digest(self.values.iter().copied())
     }
 
     pub fn select(&self, kept: &[usize]) -> Result<Self> {

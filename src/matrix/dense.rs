@@ -14,7 +14,7 @@ pub fn copy_rows(view: ArrayView2<f64>, cells: &mut [f64], team: &Team) -> Resul
     let ((rows, cols), simd) = (view.dim(), team.simd);
     let tile_rows = if view.is_standard_layout() { (1024 / cols).max(1) } else { TILE };
     let mut maxima = [0.0; 3];
-    team.reduce(
+    team.reduce_locally(
         Reduction::Max,
         Blocks::dense(rows, cols).split(cells, cols),
         0,

@@ -21,10 +21,20 @@ pub(super) type Maxima = [f64; 3];
 impl Extremes {
     pub(super) const UNKNOWN: Self = Self { least: f64::NEG_INFINITY, greatest: f64::INFINITY };
 
+    pub fn is_of_no_cells(self) -> bool {
+        self.least > self.greatest
+    }
+
+    pub fn across_ranks(self, team: &Team) -> Result<Self> {
+        let mut maxima = [-self.least, self.greatest];
+        team.combine(Reduction::Max, &mut maxima)?;
+        Ok(Self { least: -maxima[0], greatest: maxima[1] })
+    }
+
     pub fn of(view: ArrayView2<f64>, team: &Team) -> Result<Self> {
-        let lines = if view.t().is_standard_layout() { view.reversed_axes() } else { view };
+        let lines = if !view.is_empty() && view.t().is_standard_layout() { view.reversed_axes() } else { view };
         let mut maxima = [0.0; 3];
-        team.reduce(Reduction::Max, Blocks::dense(lines.nrows(), lines.ncols()).iter(), 0, &mut maxima, {
+        team.reduce_locally(Reduction::Max, Blocks::dense(lines.nrows(), lines.ncols()).iter(), 0, &mut maxima, {
             let simd = team.simd;
             move |block, maxima, _| match lines.slice(s![block, ..]) {
                 part if part.is_standard_layout() => include(simd, maxima, part.to_slice().expect("it is contiguous")),
@@ -57,15 +67,16 @@ pub(super) fn include(simd: Simd, maxima: &mut [f64], cells: &[f64]) {
 }
 
 impl Matrix {
-    /// A clone that knows its extremes.
+    /// A clone that knows the extremes of its own rows.
     pub(crate) fn measured(&self, team: &Team) -> Result<Self> {
         let extremes = match &*self.kind {
             Kind::Dense(_) => self.extremes,
             Kind::Sparse(sparse) => sparse.extremes(self.rows * self.cols),
+            Kind::Paired(_) if self.rows == 0 => Extremes::of_values(std::iter::empty()),
             Kind::Paired(paired) => paired.extremes(team)?,
             Kind::View(_) => {
                 let (mut maxima, simd, blocks) = ([0.0; 3], team.simd, Blocks::dense(self.rows, self.cols));
-                team.reduce(
+                team.reduce_locally(
                     Reduction::Max,
                     blocks.iter(),
                     self.cursor_len(),
@@ -83,7 +94,7 @@ impl Matrix {
         Ok(Self { extremes, ..self.clone() })
     }
 
-    /// The least `|cell * scale + offset|` that is not 0, in at most `rows` evenly spread rows. Infinite if there is none.
+    /// The least `|cell * scale + offset|` that is not 0, in at most `rows` evenly spread rows of this rank. Infinite if there is none.
     pub(crate) fn least_nonzero(&self, scale: f64, offset: f64, rows: usize, team: &Team) -> Result<f64> {
         let (simd, rows) = (team.simd, rows.min(self.rows));
         if let Some(sparse) = self.as_sparse() {
@@ -92,13 +103,19 @@ impl Matrix {
             return Ok(least(&sparse.values).min(least(unlisted)));
         }
         let (mut negated, blocks) = ([0.0], Blocks::dense(rows, self.cols));
-        team.reduce(Reduction::Max, blocks.iter(), self.cursor_len(), &mut negated, |block, negated, mut scratch| {
-            let mut cursor = self.cursor(&mut scratch);
-            for i in block.map(|at| at * self.rows / rows) {
-                let values = self.read(simd, i, Columns::All, true, &mut cursor).then(scale, offset);
-                negated[0] = negated[0].max(-simd.least_nonzero(values));
-            }
-        })?;
+        team.reduce_locally(
+            Reduction::Max,
+            blocks.iter(),
+            self.cursor_len(),
+            &mut negated,
+            |block, negated, mut scratch| {
+                let mut cursor = self.cursor(&mut scratch);
+                for i in block.map(|at| at * self.rows / rows) {
+                    let values = self.read(simd, i, Columns::All, true, &mut cursor).then(scale, offset);
+                    negated[0] = negated[0].max(-simd.least_nonzero(values));
+                }
+            },
+        )?;
         Ok(-negated[0])
     }
 

@@ -139,7 +139,7 @@ impl Paired {
         let mut found = [f64::NEG_INFINITY; 2];
         for is_first_round in [true, false] {
             let known = found;
-            team.reduce(
+            team.reduce_locally(
                 Reduction::Max,
                 row_boxes.chunks(width).enumerate(),
                 groups[1],

@@ -2,8 +2,9 @@
 
 use crate::dual::{Context, Duals, Iterate, Root, Sweep, bounded_direction, line_search, scale_columns, scale_rows};
 use crate::error::Result;
-use crate::linalg::{DenseFactor, dot};
+use crate::linalg::{DenseFactor, add_scaled, dot};
 use crate::memory;
+use crate::parallel::Reduction;
 use crate::problem::Vectors;
 
 /// The pass that ends one update also prepares whichever comes next.
@@ -116,14 +117,8 @@ fn covariance(cx: &Context, at: &Iterate, means: &[f64]) -> Result<Vec<f64>> {
     for k in 0..full {
         for l in 0..=k {
             let rows = curvature.row_means.chunks(full).zip(&at.sums.rows);
-            sums[k * count + l] = curvature.corner[k * full + l]
-                + cx.team.sum_rows(rows.map(|(row, sum)| sum * (row[k] - means[k]) * (row[l] - means[l])));
+            sums[k * count + l] = rows.map(|(row, sum)| sum * (row[k] - means[k]) * (row[l] - means[l])).sum();
         }
-    }
-    let of_entries = |k: usize| means[k] - problem.entries.backgrounds[k];
-    for k in full..count {
-        sums[k * count..][..full].copy_from_slice(&curvature.corner[k * full..][..full]);
-        (full..=k).for_each(|l| sums[k * count + l] = -total * of_entries(k) * of_entries(l));
     }
     for cell in curvature.hits.by_cell() {
         for (at, hit) in cell.iter().enumerate() {
@@ -131,6 +126,12 @@ fn covariance(cx: &Context, at: &Iterate, means: &[f64]) -> Result<Vec<f64>> {
             (0..full).for_each(|l| sums[l] += weight * (curvature.row_means[hit.row as usize * full + l] - means[l]));
             cell[..=at].iter().for_each(|other| sums[other.constraint as usize] += weight * other.value);
         }
+    }
+    cx.team.combine(Reduction::Sum, &mut sums)?;
+    let of_entries = |k: usize| means[k] - problem.entries.backgrounds[k];
+    for k in 0..count {
+        add_scaled(&mut sums[k * count..], 1.0, &curvature.corner[k * full..][..full]);
+        (full..=k).for_each(|l| sums[k * count + l] -= total * of_entries(k) * of_entries(l));
     }
     Ok(sums)
 }

@@ -8,7 +8,7 @@ use crate::dual::{
 use crate::error::{Error, Result};
 use crate::kernel::SELECT_SLACK;
 use crate::linalg::{add_scaled, dot};
-use crate::parallel::Blocks;
+use crate::parallel::{Blocks, Reduction};
 use crate::problem::Vectors;
 
 /// The default threshold drops at most this share of the mass, and never more than the residual.
@@ -48,7 +48,7 @@ pub fn newton_step(
     buffers: &mut Buffers,
 ) -> Result<Option<Iterate>> {
     let residual = at.residual(cx);
-    let rho = options.sparsity_threshold.unwrap_or(DROPPED_MASS.min(residual) / cx.problem.cells() as f64);
+    let rho = options.sparsity_threshold.unwrap_or(DROPPED_MASS.min(residual) / cx.problem.whole.cells as f64);
     let at = sparsify(cx, at, rho, options.memory, buffers)?;
     let direction = newton_direction(cx, &at, residual.clamp(TIGHTEST_SOLVE, LOOSEST_SOLVE), buffers)?;
     let evaluate = |cx: &mut Context, duals| Sweep::PLAIN.evaluate(cx, duals);
@@ -89,7 +89,7 @@ fn sparsify(cx: &mut Context, at: &Iterate, rho: f64, bytes: usize, buffers: &mu
         )));
     }
     cells.blocks = Blocks::listed(&cells.starts, problem.cols());
-    cx.counts.support = cells.cols.len() as u64;
+    cx.counts.support = cx.team.count(cells.cols.len()) as u64;
     Ok(at)
 }
 
@@ -102,20 +102,22 @@ fn newton_direction(cx: &mut Context, at: &Iterate, relative: f64, buffers: &mut
     let row_steps: Vec<f64> = right.rows.iter().zip(row_sums).map(|(slope, sum)| slope / sum).collect();
 
     add_scaled(&mut right.cols, -1.0, &cells.column_sums(cx, |i, q| q * row_steps[i])?);
+    let mut of_rows = vec![0.0; problem.constraints.len()];
     for (k, border) in curvature.border.chunks_mut(problem.cols()).enumerate() {
         add_scaled(border, -1.0, &cells.column_sums(cx, |i, q| q * row_mean(i, k))?);
-        right.constraints[k] -=
-            cx.team.sum_rows(right.rows.iter().enumerate().map(|(i, slope)| slope * row_mean(i, k)));
+        of_rows[k] = right.rows.iter().enumerate().map(|(i, slope)| slope * row_mean(i, k)).sum();
     }
-    add_scaled(&mut right.constraints, -cx.team.sum_rows(right.rows.iter().copied()), &problem.entries.backgrounds);
+    add_scaled(&mut of_rows, right.rows.iter().sum(), &problem.entries.backgrounds);
     for hit in curvature.hits.iter() {
-        right.constraints[hit.constraint as usize] -= row_steps[hit.row as usize] * hit.mass * hit.value;
+        of_rows[hit.constraint as usize] += row_steps[hit.row as usize] * hit.mass * hit.value;
     }
+    cx.team.combine(Reduction::Sum, &mut of_rows)?;
+    add_scaled(&mut right.constraints, -1.0, &of_rows);
     let mut ground = cells.column_sums(cx, |_, q| q)?;
     for ((kept, sum), mass) in ground.iter_mut().zip(&at.sums.cols).zip(&problem.target.mass) {
         *kept = (sum - *kept).max(0.0) + *ridge * sum.max(*mass);
     }
-    let diagonal = curvature.diagonal(problem, row_sums).into_iter().zip(at.strict_units()).enumerate();
+    let diagonal = curvature.diagonal(cx, row_sums)?.into_iter().zip(at.strict_units()).enumerate();
     let stiffness =
         diagonal.map(|(k, (own, size))| at.slack_curvature(problem, k) + *ridge * (own + size * size)).collect();
 

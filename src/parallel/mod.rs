@@ -1,9 +1,11 @@
-//! Row blocks, the threads that work on them, and every sum or maximum over rows.
+//! Row blocks, the threads that work on them, and every sum or maximum over rows, across threads and across ranks.
 //!
 //! Blocks depend on the problem alone and their results are combined in order, so the thread count changes no bit.
 
+mod across;
 mod blocks;
 mod pool;
+mod ranks;
 
 use std::cell::RefCell;
 use std::sync::Mutex;
@@ -16,30 +18,45 @@ use crate::error::Result;
 use crate::kernel::Simd;
 use crate::memory::{Buffer, padded};
 
-/// How the results of the blocks are combined.
-#[derive(Clone, Copy)]
+/// How arrays are combined, entry by entry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reduction {
+    /// Their sum.
     Sum,
+    /// Their maximum.
     Max,
 }
 
-/// The vector instructions, threads and scratch memory of one solver.
+/// The vector instructions, threads, scratch memory and fellow ranks of one solver.
 pub struct Team {
     pub simd: Simd,
     pool: RefCell<Pool>,
     partials: RefCell<Buffer<f64>>,
     scratch: RefCell<Buffer<f64>>,
+    ranks: Option<ranks::Ranks>,
 }
 
 impl Team {
     pub fn new(simd: Simd) -> Result<Self> {
-        Ok(Self { simd, pool: RefCell::new(Pool::new()?), partials: RefCell::default(), scratch: RefCell::default() })
+        Ok(Self {
+            simd,
+            pool: RefCell::new(Pool::new()?),
+            ranks: None,
+            partials: RefCell::default(),
+            scratch: RefCell::default(),
+        })
     }
 
     /// Another with the same settings, and threads of its own.
     pub fn sibling(&self) -> Self {
         let pool = RefCell::new(self.pool.borrow().sibling());
-        Self { simd: self.simd, pool, partials: RefCell::default(), scratch: RefCell::default() }
+        Self {
+            simd: self.simd,
+            pool,
+            ranks: self.ranks.as_ref().map(ranks::Ranks::sibling),
+            partials: RefCell::default(),
+            scratch: RefCell::default(),
+        }
     }
 
     /// 0 means the default.
@@ -78,8 +95,21 @@ impl Team {
         Ok(())
     }
 
-    /// Like [`Self::for_each`], but `work` also accumulates into an array like `out`, which receives the total.
+    /// Like [`Self::for_each`], but `work` also accumulates into an array like `out`, which receives the total over all ranks.
     pub fn reduce<T: Send>(
+        &self,
+        reduction: Reduction,
+        parts: impl ExactSizeIterator<Item = T> + Send,
+        scratch_len: usize,
+        out: &mut [f64],
+        work: impl Fn(T, &mut [f64], &mut [f64]) + Sync,
+    ) -> Result<()> {
+        self.reduce_locally(reduction, parts, scratch_len, out, work)?;
+        self.combine(reduction, out)
+    }
+
+    /// The same over this rank's rows.
+    pub fn reduce_locally<T: Send>(
         &self,
         reduction: Reduction,
         parts: impl ExactSizeIterator<Item = T> + Send,
@@ -106,15 +136,5 @@ impl Team {
             }
         }
         Ok(())
-    }
-
-    /// The sum of one term a row.
-    pub fn sum_rows(&self, terms: impl Iterator<Item = f64>) -> f64 {
-        terms.sum()
-    }
-
-    /// The largest of one term a row. NaN is passed over.
-    pub fn max_rows(&self, terms: impl Iterator<Item = f64>) -> f64 {
-        terms.fold(f64::NEG_INFINITY, f64::max)
     }
 }

@@ -1,6 +1,6 @@
 //! A problem between clusters of points, which has nearly the same duals while eta is too low to tell the points apart.
 
-use super::{Constraint, Families, Problem, Side};
+use super::{Constraint, Families, Outline, Problem, Side};
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::matrix::{Cloud, Form, Matrix, Paired, Selection};
@@ -27,14 +27,15 @@ impl Problem {
         let constraints = self.constraints[..self.full_constraints].iter().map(|k| Ok(k.on(coarsen(&k.matrix)?)));
         let (cost, constraints) = (coarsen(&self.cost)?, constraints.collect::<Result<Vec<Constraint>>>()?);
         let families = Families { is_partial: self.families.is_partial, ..Families::default() };
-        let counts = [constraints.len(), self.given_constraints];
-        Self::assemble([source, target], cost, constraints, families, counts, self.total_mass)
+        let Self { given_constraints, total_mass, .. } = *self;
+        let outline = Outline { full_constraints: constraints.len(), given_constraints, total_mass, is_sorted: true };
+        Self::assemble([source, target], cost, constraints, families, outline, team)
     }
 
     /// The mean cost from the centre of each run of `group` lines to its members, added over the two sides.
-    pub fn cluster_spread(&self, groups: [usize; 2]) -> Result<f64> {
+    pub fn cluster_spread(&self, groups: [usize; 2], team: &Team) -> Result<f64> {
         let form = self.cost.as_paired().expect("a geometry has points").form;
-        let mut spread = 0.0;
+        let mut spreads = [0.0; 2];
         for (side, masses) in [&self.source.mass, &self.target.mass].into_iter().enumerate() {
             let (points, group) = (self.points(side), groups[side]);
             let centres = points.centroids(group, masses)?;
@@ -42,10 +43,10 @@ impl Problem {
                 std::array::from_fn(|axis| [if axis < cloud.width { cloud.axis(axis)[at] } else { 0.0 }; 2])
             };
             let cost = |at: usize| form.range(&point(points, at), &point(&centres, at / group))[0];
-            spread += masses.iter().enumerate().map(|(at, mass)| mass * cost(at)).sum::<f64>()
+            spreads[side] = masses.iter().enumerate().map(|(at, mass)| mass * cost(at)).sum::<f64>()
                 / [&self.source, &self.target][side].total;
         }
-        Ok(spread)
+        Ok(team.total(spreads[0]) + spreads[1])
     }
 }
 
@@ -62,7 +63,9 @@ fn heaviest_members(side: &Side, group: usize) -> Selection {
 fn sample(factor: &Cloud, members: &Selection, [fine, coarse]: [&Side; 2]) -> Result<Cloud> {
     let sampled = factor.select(&members.kept)?;
     let shifts: Vec<f64> = (0..factor.width)
-        .map(|axis| (dot(&fine.mass, factor.axis(axis)) - dot(&coarse.mass, sampled.axis(axis))) / fine.total)
+        .map(|axis| {
+            (dot(&fine.mass, factor.axis(axis)) - dot(&coarse.mass, sampled.axis(axis))) / fine.mass.iter().sum::<f64>()
+        })
         .collect();
     Cloud::from_fn(sampled.len, sampled.width, |at, axis| sampled.axis(axis)[at] + shifts[axis])
 }

@@ -93,7 +93,9 @@ impl Constraint {
         for (known, rows) in self.least_nonzero.iter().zip([GLIMPSED_ROWS, usize::MAX]) {
             least = match known.get() {
                 Some(&least) => least,
-                None => self.given.least_nonzero(self.scale, self.offset, rows, team)?,
+                None => {
+                    -team.max_rows(std::iter::once(-self.given.least_nonzero(self.scale, self.offset, rows, team)?))
+                }
             };
             if *known.get_or_init(|| least) <= mean_size {
                 break;

@@ -5,7 +5,7 @@ use ndarray::Array2;
 use super::input::GivenConstraint;
 use super::{Constraint, Input, Problem, Sense, Side, Slack, constraint::stretch};
 use crate::error::{Error, Result};
-use crate::matrix::Matrix;
+use crate::matrix::{Extremes, Matrix};
 use crate::parallel::Team;
 
 /// `sum over j of w Q >= target`, or `==`, in each row.
@@ -79,8 +79,9 @@ impl Families {
 }
 
 /// `<1, Q> == 1`.
-pub(super) fn mass_constraint(rows: usize, cols: usize, team: &Team) -> Result<Constraint> {
-    let ones = Matrix::low_rank(Array2::ones((rows, 1)).view(), Array2::ones((cols, 1)).view())?.measured(team)?;
+pub(super) fn mass_constraint(rows: usize, cols: usize) -> Result<Constraint> {
+    let mut ones = Matrix::low_rank(Array2::ones((rows, 1)).view(), Array2::ones((cols, 1)).view())?;
+    ones.extremes = Extremes { least: 1.0, greatest: 1.0 };
     let given = GivenConstraint { matrix: ones, sense: Sense::Equal, bound: 0.0 };
     let mut constraint = Constraint::new(usize::MAX, &given, 1.0, Slack::Exact)?.expect("it is not trivial");
     constraint.target = 1.0;

@@ -23,6 +23,10 @@ pub struct RowConstraints {
 
 impl Input {
     pub fn set_cell_bounds(&mut self, lower: Option<&Matrix>, upper: Option<&Matrix>, team: &Team) -> Result<()> {
+        team.agree_on(&[
+            ("whether there are lower bounds", f64::from(lower.is_some())),
+            ("whether there are upper bounds", f64::from(upper.is_some())),
+        ])?;
         let lower = lower.map(|lower| self.checked("lower", lower, LOWER, team)).transpose()?;
         let upper = upper.map(|upper| self.checked("upper", upper, UPPER, team)).transpose()?;
         if let (Some(lower), Some(upper)) = (&lower, &upper)
@@ -34,7 +38,7 @@ impl Input {
                 "lower[{i}, {j}] is {lower:?}, but must be at most upper[{i}, {j}], which is {upper:?}"
             )));
         }
-        self.cell_bounds = [lower, upper];
+        self.cell_bounds = team.conclude(Ok([lower, upper]))?;
         Ok(())
     }
 
@@ -52,11 +56,12 @@ impl Input {
         check_length("bounds", bounds.len(), self.rows)?;
         let bounds = checked_copy("bounds", bounds, f64::is_finite, "a bound must be finite")?;
         let weights = self.checked("weights", weights, CONSTRAINT, team)?;
+        team.agree_on(&[("the sense", f64::from(sense as u8))])?;
         self.row_constraints.push(RowConstraints { weights, sense, bounds });
         Ok(())
     }
 
-    pub fn set_transported_mass(&mut self, mass: Option<f64>) -> Result<()> {
+    pub fn set_transported_mass(&mut self, mass: Option<f64>, team: &Team) -> Result<()> {
         match (mass, &self.marginals) {
             (Some(mass), _) if !(mass > 0.0 && mass.is_normal()) => {
                 return Err(Error::Value(format!("the transported mass is {mass:?}, but must be positive and finite")));
@@ -64,6 +69,7 @@ impl Input {
             (None, Some(marginals)) => check_totals(marginals.source_total, marginals.target_total)?,
             _ => (),
         }
+        team.agree_on(&[("the transported mass", mass.unwrap_or(-1.0))])?;
         self.transported_mass = mass;
         Ok(())
     }

@@ -2,7 +2,6 @@
 
 use super::Problem;
 use crate::error::{Error, Result};
-use crate::matrix::Matrix;
 use crate::memory;
 
 /// Upper estimates of the arrays that are alive at once: with an entry for each row or column, for each of those and each
@@ -36,12 +35,12 @@ impl Problem {
             .saturating_add(scattered)
     }
 
-    /// The most cells to store or to list, whatever the memory.
+    /// The most cells that all ranks together store or list, whatever the memory.
     pub fn most_stored_cells(&self) -> usize {
-        if self.is_listed() || self.matrices().any(Matrix::is_dense) {
+        if self.whole.is_listed || self.whole.is_dense {
             return usize::MAX;
         }
-        (IMPLICIT_CELLS.0 * (self.rows() + self.cols())).max(IMPLICIT_CELLS.1)
+        (IMPLICIT_CELLS.0 * self.lines()).max(IMPLICIT_CELLS.1)
     }
 
     /// To be called after a large allocation, and before small ones.

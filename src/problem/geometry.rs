@@ -48,13 +48,12 @@ fn boxed_vectors(constraint: &Constraint) -> Option<&crate::matrix::Paired> {
 }
 
 impl Geometry {
-    pub(super) fn new(cost: &Matrix, constraints: &[Constraint], sides: [&Side; 2]) -> Option<Self> {
-        let (points, metric) = points_of(cost, sides[0].len(), sides[1].len())?;
+    pub(super) fn new((points, metric): (&[Cloud; 2], Metric), constraints: &[Constraint], sides: [&Side; 2]) -> Self {
         let trees = [0, 1].map(|side| {
             let vectors = constraints.iter().filter_map(boxed_vectors).map(|paired| &paired.sides[side]);
             Tree::new(&[&points[side]].into_iter().chain(vectors).collect::<Vec<_>>(), sides[side])
         });
-        Some(Self { metric, trees })
+        Self { metric, trees }
     }
 }
 

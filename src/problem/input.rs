@@ -37,7 +37,7 @@ pub(super) const CONSTRAINT: Rule = Rule { allows: f64::is_finite, text: "its en
 
 impl Rule {
     fn admits(self, extremes: Extremes) -> bool {
-        (self.allows)(extremes.least) && (self.allows)(extremes.greatest)
+        extremes.is_of_no_cells() || (self.allows)(extremes.least) && (self.allows)(extremes.greatest)
     }
 }
 
@@ -81,13 +81,29 @@ impl Input {
         memory::check_headroom(super::footprint::vector_bytes(self.rows, self.cols, 0))
     }
 
-    pub fn set_marginals(&mut self, source: ArrayView1<f64>, target: ArrayView1<f64>) -> Result<()> {
+    pub fn has_data(&self) -> bool {
+        self.marginals.is_some() || self.cost.is_some() || !self.constraints.is_empty() || !self.families().is_empty()
+    }
+
+    pub fn set_marginals(&mut self, source: ArrayView1<f64>, target: ArrayView1<f64>, team: &Team) -> Result<()> {
         check_length("source", source.len(), self.rows)?;
         check_length("target", target.len(), self.cols)?;
-        let ((source, source_total), (target, target_total)) = (masses("source", source)?, masses("target", target)?);
-        if self.transported_mass.is_none() {
-            check_totals(source_total, target_total)?;
+        if self.rows == 0 && !team.is_distributed() {
+            return Err(Error::Size(
+                "the problem has no rows, which only a solver with a communicator may have".into(),
+            ));
         }
+        let (source, target) = (masses("source", source)?, masses("target", target)?);
+        team.agree(&target, |j| format!("target[{j}]"))?;
+        let (source_total, target_total) = (team.total(pairwise_sum(&source)), pairwise_sum(&target));
+        for (name, total) in [("source", source_total), ("target", target_total)] {
+            if !total.is_normal() {
+                return Err(Error::Value(format!(
+                    "{name} sums to {total:?}, but the total must be positive and finite"
+                )));
+            }
+        }
+        team.conclude(if self.transported_mass.is_none() { check_totals(source_total, target_total) } else { Ok(()) })?;
         self.marginals = Some(Marginals { source, target, source_total, target_total });
         Ok(())
     }
@@ -95,7 +111,8 @@ impl Input {
     /// Calls `release` before it overwrites the old cost, so that the caller can let go of its clones.
     pub fn set_cost(&mut self, cost: ArrayView2<f64>, team: &Team, release: impl FnOnce()) -> Result<()> {
         self.check_shape("cost", cost.dim())?;
-        if let Some(old) = self.cost.as_mut().filter(|old| old.is_dense())
+        // Across ranks the old cost has to stay until all know that the new one is good and in place.
+        if let Some(old) = self.cost.as_mut().filter(|old| old.is_dense() && !team.is_distributed())
             && COST.admits(Extremes::of(cost, team)?)
         {
             release();
@@ -115,8 +132,10 @@ impl Input {
     }
 
     pub fn add_constraint_matrix(&mut self, data: &Matrix, sense: Sense, bound: f64, team: &Team) -> Result<()> {
-        let matrix = self.checked(&self.next_constraint(bound)?, data, CONSTRAINT, team)?;
+        let name = self.next_constraint(bound)?;
         memory::reserve(&mut self.constraints, 1)?;
+        let matrix = self.checked(&name, data, CONSTRAINT, team)?;
+        team.agree_on(&[("the sense", f64::from(sense as u8)), ("the bound", bound)])?;
         self.constraints.push(GivenConstraint { matrix, sense, bound });
         Ok(())
     }
@@ -130,11 +149,12 @@ impl Input {
         check_bound(index, bound).map(|()| format!("constraint[{index}]"))
     }
 
-    /// A clone that knows its extremes, unless a cell breaks the rule.
+    /// A clone that knows its extremes over all ranks, unless a cell on one of them breaks the rule.
     pub(super) fn checked(&self, name: &str, matrix: &Matrix, rule: Rule, team: &Team) -> Result<Matrix> {
         self.check_shape(name, matrix.shape())?;
-        let matrix = matrix.measured(team)?;
+        let mut matrix = matrix.measured(team)?;
         if rule.admits(matrix.extremes) {
+            matrix.extremes = matrix.extremes.across_ranks(team)?;
             return Ok(matrix);
         }
         let fault = match matrix.find(team.simd, rule.allows)? {
@@ -144,11 +164,12 @@ impl Input {
         Err(Error::Value(format!("{fault}, but {}", rule.text)))
     }
 
-    pub fn set_bound(&mut self, index: usize, bound: f64) -> Result<()> {
+    pub fn set_bound(&mut self, index: usize, bound: f64, team: &Team) -> Result<()> {
         let count = self.constraints.len();
         let missing = || Error::Size(format!("there is no constraint[{index}]: the problem has {count}"));
         let constraint = self.constraints.get_mut(index).ok_or_else(missing)?;
         check_bound(index, bound)?;
+        team.agree_on(&[("the index", index as f64), ("the bound", bound)])?;
         constraint.bound = bound;
         Ok(())
     }
@@ -190,14 +211,8 @@ pub fn checked_copy(name: &str, values: ArrayView1<f64>, allowed: fn(f64) -> boo
     Ok(copy)
 }
 
-fn masses(name: &str, values: ArrayView1<f64>) -> Result<(Vec<f64>, f64)> {
-    let masses =
-        checked_copy(name, values, |mass| mass.is_finite() && mass >= 0.0, "a mass must be finite and not negative")?;
-    let total = pairwise_sum(&masses);
-    if !total.is_normal() {
-        return Err(Error::Value(format!("{name} sums to {total:?}, but the total must be positive and finite")));
-    }
-    Ok((masses, total))
+fn masses(name: &str, values: ArrayView1<f64>) -> Result<Vec<f64>> {
+    checked_copy(name, values, |mass| mass.is_finite() && mass >= 0.0, "a mass must be finite and not negative")
 }
 
 /// An error in a total would stay in the residual for ever, and a running sum's grows with the length.

@@ -60,6 +60,21 @@ pub struct Side {
     pub total: f64,
 }
 
+/// The problem of all ranks together. Every decision rests on these figures, and never on one rank's.
+#[derive(Clone, Copy)]
+pub struct Whole {
+    pub rows: usize,
+    /// Those that a pass may have to read.
+    pub cells: usize,
+    /// The rows of the ranks before this one.
+    pub first_row: usize,
+    /// Some rank has a sparse cost that allows only its listed cells.
+    pub is_listed: bool,
+    /// Some rank stores a matrix whole.
+    pub is_dense: bool,
+}
+
+/// The rows of this rank, and all the columns.
 pub struct Problem {
     pub source: Side,
     pub target: Side,
@@ -76,12 +91,26 @@ pub struct Problem {
     pub given_constraints: usize,
     pub total_mass: f64,
     pub blocks: Blocks,
+    pub whole: Whole,
     /// See `Pilot::cost_spread`.
     pub known_spread: OnceLock<f64>,
 }
 
+struct Outline {
+    full_constraints: usize,
+    given_constraints: usize,
+    total_mass: f64,
+    /// The lines are in the order of a k-d tree.
+    is_sorted: bool,
+}
+
 impl Problem {
     pub fn new(input: &Input, slack: Slack, team: &Team) -> Result<Self> {
+        if input.rows == 0 && !team.is_distributed() {
+            return Err(Error::Size(
+                "the problem has no rows, which only a solver with a communicator may have".into(),
+            ));
+        }
         let missing = |what: &str| Error::NotReady(format!("the {what} must be set first"));
         let marginals = input.marginals.as_ref().ok_or_else(|| missing("marginals"))?;
         let cost = input.cost.as_ref().ok_or_else(|| missing("cost"))?;
@@ -89,19 +118,24 @@ impl Problem {
         let [rows, cols] = [&marginals.source, &marginals.target]
             .map(|masses| (0..masses.len()).filter(|&index| masses[index] > 0.0).collect::<Vec<_>>());
         let is_plain = input.row_constraints.is_empty() && input.binding_bounds().iter().all(Option::is_none);
-        let points = geometry::points_of(cost, rows.len(), cols.len()).filter(|_| is_plain).map(|(points, _)| points);
+        let points = geometry::points_of(cost, team.count(rows.len()), cols.len()).filter(|_| is_plain);
+        // The columns are sorted by place, so all ranks must have them in the same places.
+        let digest = points.map_or(-1.0, |(points, metric)| points[1].digest() + 0.25 * f64::from(metric as u8));
+        let points = team.is_shared(digest).then_some(points).flatten().map(|(points, _)| points);
         let (moved, total_mass) = (input.transported_mass, input.transported_mass.unwrap_or(marginals.source_total));
         let source = Side::new(rows, &marginals.source, marginals.source_total, moved, points.map(|points| &points[0]));
         let target = Side::new(cols, &marginals.target, marginals.target_total, moved, points.map(|points| &points[1]));
         let families = Families::new(input, [&source, &target], total_mass, team)?;
         let cost = cost.select(&source.lines, &target.lines, team)?;
 
-        let cells = listing(&cost).map_or(source.len() * target.len(), |sparse| sparse.values.len());
+        let cells = team.count(listing(&cost).map_or(source.len() * target.len(), |sparse| sparse.values.len()));
         let (mut full, mut scattered) = (Vec::new(), Vec::new());
         for (index, given) in input.constraints.iter().enumerate() {
             let Some(mut constraint) = Constraint::new(index, given, total_mass, slack)? else { continue };
+            let sparse = given.matrix.as_sparse();
             if !families.any()
-                && given.matrix.as_sparse().is_some_and(|sparse| sparse.values.len() * SCATTERED_ONE_IN <= cells)
+                && team.count(sparse.map_or(cells + 1, |sparse| sparse.values.len() * SCATTERED_ONE_IN)) <= cells
+                && team.is_shared(sparse.map_or(0.0, |sparse| sparse.fill))
             {
                 scattered.push(constraint);
             } else {
@@ -110,11 +144,12 @@ impl Problem {
             }
         }
         if families.is_partial {
-            full.push(families::mass_constraint(source.len(), target.len(), team)?);
+            full.push(families::mass_constraint(source.len(), target.len())?);
         }
-        let counts = [full.len(), input.constraints.len()];
+        let (full_constraints, given_constraints) = (full.len(), input.constraints.len());
         full.append(&mut scattered);
-        Self::assemble([source, target], cost, full, families, counts, total_mass)
+        let outline = Outline { full_constraints, given_constraints, total_mass, is_sorted: points.is_some() };
+        Self::assemble([source, target], cost, full, families, outline, team)
     }
 
     fn assemble(
@@ -122,18 +157,28 @@ impl Problem {
         cost: Matrix,
         constraints: Vec<Constraint>,
         families: Families,
-        [full_constraints, given_constraints]: [usize; 2],
-        total_mass: f64,
+        Outline { full_constraints, given_constraints, total_mass, is_sorted }: Outline,
+        team: &Team,
     ) -> Result<Self> {
         let listed_starts: Option<Vec<usize>> = listing(&cost)
             .map(|sparse| (0..=source.len()).map(|i| sparse.rows.partition_point(|&row| (row as usize) < i)).collect());
+        let matrices = || constraints.iter().map(|k| &k.matrix).chain([&cost]).chain(families.matrices());
+        let whole = Whole {
+            rows: team.count(source.len()),
+            cells: team
+                .count(listed_starts.as_ref().map_or(source.len() * target.len(), |starts| starts[source.len()])),
+            first_row: team.total_before(source.len() as f64)? as usize,
+            is_listed: team.any(listed_starts.is_some()),
+            is_dense: team.any(matrices().any(Matrix::is_dense)),
+        };
+        let points = geometry::points_of(&cost, whole.rows, target.len()).filter(|_| is_sorted);
         let problem = Self {
+            whole,
             blocks: match &listed_starts {
                 Some(starts) => Blocks::listed(starts, target.len()),
                 None => Blocks::dense(source.len(), target.len()),
             },
-            geometry: Geometry::new(&cost, &constraints[..full_constraints], [&source, &target])
-                .filter(|_| !families.reshape_rows()),
+            geometry: points.map(|points| Geometry::new(points, &constraints[..full_constraints], [&source, &target])),
             entries: Entries::new(&constraints, full_constraints, &source, &target)?,
             source,
             target,
@@ -158,7 +203,7 @@ impl Problem {
         self.target.len()
     }
 
-    /// Those that a pass may have to read.
+    /// Those of this rank that a pass may have to read.
     pub fn cells(&self) -> usize {
         self.listed_starts.as_ref().map_or(self.rows() * self.cols(), |starts| starts[self.rows()])
     }
@@ -172,6 +217,20 @@ impl Problem {
     pub fn listed_columns(&self, i: usize) -> Option<&[u32]> {
         let starts = self.listed_starts.as_ref()?;
         Some(&self.cost.as_sparse()?.cols[starts[i]..starts[i + 1]])
+    }
+
+    /// The rows and the columns of all ranks.
+    pub fn lines(&self) -> usize {
+        self.whole.rows + self.cols()
+    }
+
+    /// On the shorter side.
+    pub fn fewer_lines(&self) -> usize {
+        self.whole.rows.min(self.cols())
+    }
+
+    pub fn has_scattered_constraints(&self) -> bool {
+        self.full_constraints < self.constraints.len()
     }
 
     pub fn has_forbidden_cells(&self) -> bool {

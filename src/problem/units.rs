@@ -61,17 +61,19 @@ impl Problem {
         Variables { mass, ..self.expand(proof, [0.0; 2], 0.0, |value, stretch| value * stretch) }
     }
 
-    /// The caller's form of duals in units of cost, shifted so that `<r, x> = <c, y>`, or in partial transport `max y = 0`.
-    pub fn duals_out(&self, duals: &Vectors, team: &Team) -> Variables {
-        let shifts = if let Some(k) = self.mass_constraint() {
-            let top = duals.cols.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-            [duals.constraints[k] + top, -top]
-        } else {
-            let row_mean = team.sum_rows(self.source.mass.iter().zip(&duals.rows).map(|(r, x)| r * x));
-            let shift = 0.5 * (dot(&self.target.mass, &duals.cols) - row_mean);
-            [shift, -shift]
-        };
-        self.expand(duals, shifts, f64::NEG_INFINITY, |value, stretch| value * stretch)
+    /// What to move from `y` to `x`, so that `<r, x> = <c, y>`, or in partial transport `max y = 0`.
+    pub fn gauge(&self, duals: &Vectors, team: &Team) -> f64 {
+        if self.families.is_partial {
+            return duals.cols.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        }
+        0.5 * (dot(&self.target.mass, &duals.cols)
+            - team.sum_rows(self.source.mass.iter().zip(&duals.rows).map(|(r, x)| r * x)))
+    }
+
+    /// The caller's form of duals in units of cost, with `gauge` moved from `y` to `x`.
+    pub fn duals_out(&self, duals: &Vectors, gauge: f64) -> Variables {
+        let of_mass = self.mass_constraint().map_or(0.0, |k| duals.constraints[k]);
+        self.expand(duals, [of_mass + gauge, -gauge], f64::NEG_INFINITY, |value, stretch| value * stretch)
     }
 
     /// Constraints that `duals` does not know of get 0.

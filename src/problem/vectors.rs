@@ -39,7 +39,7 @@ impl Vectors {
 
     /// Only `self` may have empty parts.
     pub fn inner(&self, other: &Self, team: &Team) -> f64 {
-        team.sum_rows(std::iter::once(dot(&self.rows, &other.rows) + dot(&self.local, &other.local)))
+        team.total(dot(&self.rows, &other.rows) + dot(&self.local, &other.local))
             + dot(&self.cols, &other.cols)
             + dot(&self.constraints, &other.constraints)
     }
@@ -61,7 +61,7 @@ impl Problem {
         let rows =
             compensated_dot(&duals.rows, &self.source.mass) + compensated_dot(&duals.local, &self.families.targets);
         let of_mass = self.mass_constraint().and_then(|k| duals.constraints.get(k)).unwrap_or(&0.0);
-        team.sum_rows(std::iter::once(rows)) + compensated_dot(&duals.cols, &self.target.mass) + of_mass
+        team.total(rows) + compensated_dot(&duals.cols, &self.target.mass) + of_mass
     }
 
     /// The sum of the sizes of its terms.

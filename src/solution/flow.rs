@@ -133,7 +133,7 @@ impl<'a> Flow<'a> {
                 return true;
             }
             self.push_along_levels();
-            if phase % PHASES_BETWEEN_QUESTIONS == 0 && cx.should_stop() {
+            if phase % PHASES_BETWEEN_QUESTIONS == 0 && cx.should_stop_now() {
                 break;
             }
         }

@@ -100,7 +100,7 @@ impl Plan<'_> {
         })
     }
 
-    /// Counts the cells above `threshold`, and lists them in row order unless they are more than `most`.
+    /// Counts this rank's cells above `threshold`, and lists them in row order unless they are more than `most`.
     pub fn cells_above(&self, cx: &Context, threshold: f64, most: usize) -> Result<(usize, Vec<Cell>)> {
         let (problem, simd) = (cx.problem, cx.team.simd);
         let level = (threshold.ln() - problem.total_mass.ln()).max(VANISHING) - 1e-9;
@@ -109,7 +109,7 @@ impl Plan<'_> {
         let mut lists: Vec<Result<Vec<Cell>>> = vec![Ok(Vec::new()); problem.blocks.len()];
         let listed = std::sync::atomic::AtomicUsize::new(0);
         let parts = problem.blocks.iter().zip(&mut lists);
-        cx.team.reduce(
+        cx.team.reduce_locally(
             Reduction::Sum,
             parts,
             rows.scratch_len(1),
@@ -205,6 +205,7 @@ impl Plan<'_> {
         let (rows, cols) = (Rows::new(cx, self.duals, &reach), problem.cols());
         let (from, to) =
             if transposed { (&problem.source, &problem.target) } else { (&problem.target, &problem.source) };
+        cx.team.agree_on(&[("whether to transpose", f64::from(transposed)), ("the width", width as f64)])?;
         let mut product = memory::array((to.lines.given(), width))?;
         // A few vectors at a time bound the memory for the blocks' sums.
         for (v, mut product) in v.axis_chunks_iter(Axis(1), TILE).zip(product.axis_chunks_iter_mut(Axis(1), TILE)) {
@@ -223,7 +224,7 @@ impl Plan<'_> {
                         for i in block {
                             let row = reader.read(i);
                             let masses = self.masses(simd, &row, problem.total_mass, buffer);
-                            let pairs = out.chunks_mut(cols).zip(vectors.chunks(from.len()));
+                            let pairs = out.chunks_mut(cols).zip(vectors.chunks(from.len().max(1)));
                             pairs.for_each(|(out, vector)| row.columns.add_scaled(simd, out, vector[i], masses));
                         }
                     },

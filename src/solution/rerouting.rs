@@ -55,7 +55,14 @@ pub fn reroute(
 ) -> Result<Option<Vec<Change>>> {
     let (problem, near, all) = (cx.problem, plan.reach(cx)?, Reach::ALL);
     let forbidden = Barriers { cost: f64::INFINITY, walls: Vec::new() };
-    let mut flow = Flow::new([&problem.source.mass, &problem.target.mass], lacks, missing.unwrap_or(f64::INFINITY));
+    // Every rank works out the same flow, over the listed cells of all.
+    let ([mut row_lacks, col_lacks], mut row_masses, own) =
+        (lacks, problem.source.mass.clone(), problem.whole.first_row..problem.whole.first_row + problem.rows());
+    [&mut row_lacks, &mut row_masses]
+        .into_iter()
+        .try_for_each(|rows| cx.team.gather(rows, |&value| [value], |[value]| value))?;
+    let mut flow =
+        Flow::new([&row_masses, &problem.target.mass], [row_lacks, col_lacks], missing.unwrap_or(f64::INFINITY));
     let tiers = [(&near, barriers), (&all, barriers), (&all, &forbidden)];
     for (reach, barriers) in tiers.into_iter().skip(usize::from(!near.skips_cells())) {
         let mut has_all = false;
@@ -66,10 +73,14 @@ pub fn reroute(
                 return Ok(None);
             }
             if flow.is_placed() {
-                let changed = flow.arcs.iter().filter(|arc| arc.change != 0.0);
+                let changed = flow.arcs.iter().filter(|arc| arc.change != 0.0 && own.contains(&(arc.ends[0] as usize)));
                 return Ok(Some(
                     changed
-                        .map(|arc| Change { row: arc.ends[0] as usize, col: arc.ends[1] as usize, mass: arc.change })
+                        .map(|arc| Change {
+                            row: arc.ends[0] as usize - own.start,
+                            col: arc.ends[1] as usize,
+                            mass: arc.change,
+                        })
                         .collect(),
                 ));
             }
@@ -105,10 +116,10 @@ fn more_cells(
             let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), rows.reader(scratch));
             let (mut arcs, mut open, mut heavy) = (Vec::new(), Vec::new(), Vec::new());
             let listed = block.try_for_each(|i| {
-                let row = reader.read(i);
+                let (row, node) = (reader.read(i), problem.whole.first_row + i);
                 let (masses, len) = (plan.masses(rows.simd, &row, 1.0, buffer), row.z.len());
                 barriers.mark_open(problem, &row, &mut open);
-                let known: Vec<u32> = flow.arcs_of_row(i).iter().map(|arc| arc.ends[1]).collect();
+                let known: Vec<u32> = flow.arcs_of_row(node).iter().map(|arc| arc.ends[1]).collect();
                 row.columns.locate(&known, |_, at| open[at] = false);
                 let room = |at: usize| {
                     let [lower, upper] = row.bounds_at(at);
@@ -117,7 +128,7 @@ fn more_cells(
                 let dust =
                     |at: usize| DUST * problem.source.mass[i].min(problem.target.mass[row.columns.at(at)]).min(1.0);
                 let [has_room, has_mass] = [0, 1].map(|side| move |at: usize| room(at)[side] > dust(at));
-                let leads_out = |at: usize| match (flow.is_reached(0, i), flow.is_reached(1, row.columns.at(at))) {
+                let leads_out = |at: usize| match (flow.is_reached(0, node), flow.is_reached(1, row.columns.at(at))) {
                     (true, false) => has_room(at),
                     (false, true) => has_mass(at),
                     _ => false,
@@ -127,7 +138,7 @@ fn more_cells(
                 let mut take = |open: &mut [bool], at: usize| {
                     open[at] = false;
                     leading_out[0] += f64::from(leads_out(at));
-                    arcs.push(Arc { ends: [i as u32, row.columns.at(at) as u32], room: room(at), change: 0.0 });
+                    arcs.push(Arc { ends: [node as u32, row.columns.at(at) as u32], room: room(at), change: 0.0 });
                 };
                 let leeway = |at: usize| room(at)[0].min(room(at)[1]);
                 heavy.clear();
@@ -137,7 +148,7 @@ fn more_cells(
                 }
                 heavy.iter().take(count).for_each(|&at| take(&mut open, at));
                 // From a random place, so that the rows do not all choose the same columns.
-                let first = random::below((i + count * problem.rows()) as u64, len);
+                let first = random::below((node + count * problem.whole.rows) as u64, len);
                 for must_lead_out in [true, false] {
                     heavy.clear();
                     heavy.extend(
@@ -153,5 +164,12 @@ fn more_cells(
             *list = listed.map(|()| arcs);
         },
     )?;
-    Ok((memory::concatenate(lists)?, leading_out[0] > 0.0))
+    let (mut arcs, pack) =
+        (memory::concatenate(lists)?, |arc: &Arc| [arc.ends[0].into(), arc.ends[1].into(), arc.room[0], arc.room[1]]);
+    cx.team.gather(&mut arcs, pack, |[row, col, gain, loss]| Arc {
+        ends: [row as u32, col as u32],
+        room: [gain, loss],
+        change: 0.0,
+    })?;
+    Ok((arcs, leading_out[0] > 0.0))
 }

@@ -64,7 +64,10 @@ impl Rounded {
             let Some(changes) = reroute(cx, plan, [rows, cols], missing, &barriers)? else { return Ok(None) };
             Missing::Rerouted(changes)
         } else if problem.geometry.is_some() {
-            Missing::Rerouted(match_in_order(rows, cols, missing.unwrap_or(f64::INFINITY)))
+            Missing::Rerouted({
+                let before = cx.team.total_before(rows.iter().sum())?;
+                match_in_order(rows, cols, before, missing.unwrap_or(f64::INFINITY) - before)
+            })
         } else {
             let total = cols.iter().sum::<f64>().max(f64::MIN_POSITIVE);
             let share =
@@ -191,8 +194,12 @@ fn barrier_cost(cx: &Context, duals: &Duals) -> f64 {
     BARRIER_RATIO * (cx.problem.dual_size(&cx.problem.centred(duals.in_cost_units()), cx.team) + duals.eta.recip())
 }
 
-/// The north-west corner rule, which changes only as many cells as there are lines.
-fn match_in_order(mut rows: Vec<f64>, mut cols: Vec<f64>, mut most: f64) -> Vec<Change> {
+/// The north-west corner rule, which changes only as many cells as there are lines. The ranks before this one place `before`.
+fn match_in_order(mut rows: Vec<f64>, mut cols: Vec<f64>, mut before: f64, mut most: f64) -> Vec<Change> {
+    for lack in &mut cols {
+        let filled = lack.min(before);
+        (*lack, before) = (*lack - filled, before - filled);
+    }
     let (mut changes, mut row, mut col) = (Vec::new(), 0, 0);
     while row < rows.len() && col < cols.len() && most > 0.0 {
         let mass = rows[row].min(cols[col]).min(most);

@@ -56,10 +56,22 @@ impl BoundSums {
 /// `margin` is the least share of the mass that counts.
 pub fn find(cx: &mut Context, input: &Input, margin: f64) -> Result<Option<Certificate>> {
     type Search = fn(&mut Context, &Input, f64) -> Result<Option<(Variables, String)>>;
-    let searches: [Search; 6] =
-        [too_much_mass, stray_lower_bound, massless_row, empty_line, line_beyond_bounds, row_out_of_range];
-    let found = searches.into_iter().find_map(|search| search(cx, input, margin).transpose()).transpose()?;
-    Ok(found.map(|(duals, reason)| Certificate::new(duals, &reason)))
+    if let Some((duals, reason)) = too_much_mass(cx, input, margin)? {
+        return Ok(Some(Certificate::new(duals, &reason)));
+    }
+    let searches: [Search; 5] = [stray_lower_bound, massless_row, empty_line, line_beyond_bounds, row_out_of_range];
+    for search in searches {
+        let (own, team) = (search(cx, input, margin)?, cx.team);
+        let Some((rank, _, reason)) = team.first_text(own.as_ref().map(|(_, reason)| (0, &reason[..])))? else {
+            continue;
+        };
+        // The first rank's finding is the proof, and the rows of the others have no part in it.
+        let mut proof = own.filter(|_| rank == team.rank()).map_or_else(|| blank(cx.problem), |(proof, _)| proof);
+        team.broadcast(rank, proof.y.as_slice_mut().expect("it is contiguous"))?;
+        let place = if team.is_distributed() { format!("rank {rank} finds that ") } else { String::new() };
+        return Ok(Some(Certificate::new(proof, &(place + &reason))));
+    }
+    Ok(None)
 }
 
 type Found = Result<Option<(Variables, String)>>;

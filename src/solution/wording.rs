@@ -30,6 +30,7 @@ pub fn describe(cx: &Context, proof: &Vectors, constraints: &[usize], families: 
             return "no plan within the cell bounds has these marginals: the capacities are too small, or the lower bounds too \
                     large, for some rows and columns together".into();
         }
+        (0, 0) if cx.team.is_distributed() => return describe_columns(cx, proof),
         (0, 0) => return describe_bottleneck(cx, proof),
         (1, 0) => ("", "its bound"),
         (0, 1) => ("", "its bounds"),
@@ -53,6 +54,16 @@ pub fn convex_order_hint(problem: &Problem, families: &[usize]) -> &'static str 
 /// To nine digits, which hides the rounding of the scaling.
 pub fn number(value: f64) -> String {
     format!("{:?}", format!("{value:.8e}").parse().unwrap_or(value))
+}
+
+/// Across ranks the rows cannot be listed. The columns with the highest `y` are among those that cannot get their mass.
+fn describe_columns(cx: &Context, proof: &Vectors) -> String {
+    let top = proof.cols.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    let starved: Vec<usize> = (0..proof.cols.len()).filter(|&j| proof.cols[j] == top).collect();
+    format!(
+        "the allowed cells cannot bring enough mass to some columns, among them {}",
+        name_lines("target", &cx.problem.target, &starved)
+    )
 }
 
 /// Without constraints, some level of `y` cuts off rows that hold more than their allowed columns take.

@@ -12,32 +12,28 @@ impl Solver {
     ///
     /// Constraint families need [`Method::Auto`](crate::Method::Auto) or [`Method::Sinkhorn`](crate::Method::Sinkhorn).
     pub fn set_cell_bounds(&mut self, lower: Option<&Matrix>, upper: Option<&Matrix>) -> Result<()> {
-        self.input.set_cell_bounds(lower, upper, &self.team)?;
-        self.changed();
-        Ok(())
+        self.edit(|solver| solver.input.set_cell_bounds(lower, upper, &solver.team))
     }
 
     /// Adds a family of one constraint a row: the row's sum of `weights * P`, then `sense`, then its entry of `bounds`.
     /// Families are numbered from 0 in the order of these calls.
     pub fn add_row_constraints(&mut self, weights: &Matrix, sense: Sense, bounds: ArrayView1<f64>) -> Result<()> {
-        self.input.add_row_constraints(weights, sense, bounds, &self.team)?;
-        self.changed();
-        Ok(())
+        self.edit(|solver| solver.input.add_row_constraints(weights, sense, bounds, &solver.team))
     }
 
     /// Moves only this much mass. The marginals become upper bounds and their totals may differ, so call this first.
     /// `None`, the default, moves all of it.
     pub fn set_transported_mass(&mut self, mass: Option<f64>) -> Result<()> {
-        self.input.set_transported_mass(mass)?;
-        self.changed();
-        Ok(())
+        self.edit(|solver| solver.input.set_transported_mass(mass, &solver.team))
     }
 
     /// Sets the duals of one family to start from, and keeps the others. [`Self::set_duals`] sets them to 0.
     pub fn set_row_duals(&mut self, index: usize, b: ArrayView1<f64>) -> Result<()> {
-        self.check_family(index)?;
-        check_length("b", b.len(), self.input.rows)?;
-        let b = checked_copy("b", b, f64::is_finite, "a row's dual must be finite")?;
+        let b = self.together(|solver| {
+            solver.check_family(index)?;
+            check_length("b", b.len(), solver.input.rows)?;
+            solver.team.conclude(checked_copy("b", b, f64::is_finite, "a row's dual must be finite"))
+        })?;
         self.changed();
         let (rows, cols) = self.shape();
         let fresh =

@@ -4,6 +4,8 @@ use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use super::{Info, Status};
+use crate::error::Result;
+use crate::parallel::Team;
 
 /// Within an iteration the callback is called at most this often.
 const CALLBACK_INTERVAL: Duration = Duration::from_millis(10);
@@ -33,6 +35,17 @@ impl<'a> Listener<'a> {
 
     pub fn seconds(&self) -> f64 {
         self.started.elapsed().as_secs_f64()
+    }
+
+    /// Makes the verdict that of all ranks, where an interrupt goes before a time limit. Gives the first rank that has it.
+    pub fn share_verdict(&mut self, team: &Team) -> Result<Option<usize>> {
+        if !team.is_distributed() || team.all(self.verdict.is_none()) {
+            return Ok(None);
+        }
+        let verdict =
+            if team.any(self.verdict == Some(Status::Interrupted)) { Status::Interrupted } else { Status::TimeLimit };
+        let first = team.first_text((self.verdict.replace(verdict) == Some(verdict)).then_some((0, "")))?;
+        Ok(first.map(|(rank, ..)| rank))
     }
 
     pub fn wants_to_stop(&mut self, after_iteration: bool) -> bool {

@@ -4,6 +4,7 @@ mod families;
 mod gap;
 mod listener;
 mod precision;
+mod ranks;
 mod referee;
 mod results;
 mod run;
@@ -63,7 +64,7 @@ impl Solver {
     /// shared, not copied. An unfinished solve goes on in the copy as a warm start.
     pub fn try_clone(&self) -> Result<Self> {
         self.input.check_headroom()?;
-        let warm = self.run.as_ref().and_then(|run| run.warm_start(&self.team)).or_else(|| self.warm.clone());
+        let warm = self.run.as_ref().and_then(Run::warm_start).or_else(|| self.warm.clone());
         Ok(Self {
             input: self.input.clone(),
             settings: self.settings.clone(),
@@ -86,45 +87,32 @@ impl Solver {
 
     /// Sets the mass of each row and each column. The totals must agree to 1e-5, and `target` is rescaled to match.
     pub fn set_marginals(&mut self, source: ArrayView1<f64>, target: ArrayView1<f64>) -> Result<()> {
-        self.input.set_marginals(source, target)?;
-        self.changed();
-        Ok(())
+        self.edit(|solver| solver.input.set_marginals(source, target, &solver.team))
     }
 
     /// Copies the cost of a unit of mass in each cell. `+inf` forbids a cell.
     pub fn set_cost(&mut self, cost: ArrayView2<f64>) -> Result<()> {
-        let Self { input, team, run, warm, .. } = self;
-        input.set_cost(cost, team, || Self::end_run(run, warm, team))?;
-        self.changed();
-        Ok(())
+        self.edit(|Self { input, team, run, warm, .. }| input.set_cost(cost, team, || Self::end_run(run, warm)))
     }
 
     /// Adds the constraint `<data, P> sense bound`. Constraints are numbered from 0 in the order of these calls.
     pub fn add_constraint(&mut self, data: ArrayView2<f64>, sense: Sense, bound: f64) -> Result<()> {
-        self.input.add_constraint(data, sense, bound, &self.team)?;
-        self.changed();
-        Ok(())
+        self.edit(|solver| solver.input.add_constraint(data, sense, bound, &solver.team))
     }
 
     /// Like [`Self::set_cost`], for a matrix that is never stored whole.
     pub fn set_cost_matrix(&mut self, cost: &Matrix) -> Result<()> {
-        self.input.set_cost_matrix(cost, &self.team)?;
-        self.changed();
-        Ok(())
+        self.edit(|solver| solver.input.set_cost_matrix(cost, &solver.team))
     }
 
     /// Like [`Self::add_constraint`], for a matrix that is never stored whole.
     pub fn add_constraint_matrix(&mut self, data: &Matrix, sense: Sense, bound: f64) -> Result<()> {
-        self.input.add_constraint_matrix(data, sense, bound, &self.team)?;
-        self.changed();
-        Ok(())
+        self.edit(|solver| solver.input.add_constraint_matrix(data, sense, bound, &solver.team))
     }
 
     /// Moves the bound of one constraint.
     pub fn set_constraint_bound(&mut self, index: usize, bound: f64) -> Result<()> {
-        self.input.set_bound(index, bound)?;
-        self.changed();
-        Ok(())
+        self.edit(|solver| solver.input.set_bound(index, bound, &solver.team))
     }
 
     /// Removes every constraint and every family of row constraints, with their duals.
@@ -137,10 +125,15 @@ impl Solver {
 
     /// Sets the duals to start from. `-inf` in `x` or `y` starts that row or column afresh.
     pub fn set_duals(&mut self, x: ArrayView1<f64>, y: ArrayView1<f64>, a: ArrayView1<f64>) -> Result<()> {
-        self.check_dual_lengths(x.len(), y.len(), a.len())?;
-        let copy =
-            |name, values| checked_copy(name, values, |dual| dual < f64::INFINITY, "a dual must be finite or -inf");
-        let duals = Variables::new(copy("x", x)?.into(), copy("y", y)?.into(), copy("a", a)?.into());
+        let duals = self.together(|solver| {
+            solver.check_dual_lengths(x.len(), y.len(), a.len())?;
+            let copy =
+                |name, values| checked_copy(name, values, |dual| dual < f64::INFINITY, "a dual must be finite or -inf");
+            let (x, y, a) = (copy("x", x)?, copy("y", y)?, copy("a", a)?);
+            solver.team.agree(&y, |j| format!("y[{j}]"))?;
+            solver.team.agree(&a, |k| format!("a[{k}]"))?;
+            Ok(Variables::new(x.into(), y.into(), a.into()))
+        })?;
         (self.warm, self.run) = (Some(WarmStart { duals, eta: None }), None);
         Ok(())
     }
@@ -172,45 +165,47 @@ impl Solver {
     }
 
     fn advance(&mut self, call: Call, callback: Option<Callback>) -> Result<Status> {
-        self.settings.options.method.check_can_solve(&self.input.families())?;
-        if let Some(snapshot) = self.run.take_if(|run| run.is_unfinished_snapshot()) {
-            let status = self.advance(call, callback);
-            self.run = if status.is_ok() { self.run.take() } else { Some(snapshot) };
-            return status;
-        }
+        self.together(|solver| {
+            solver.check_agreement()?;
+            solver.team.agree_on(&[("whether to take one step", f64::from(call == Call::Step))])?;
+            solver.settings.options.method.check_can_solve(&solver.input.families())?;
+            let snapshot = solver.run.take_if(|run| run.is_unfinished_snapshot());
+            solver.advance_run(call, callback).inspect_err(|_| solver.run = snapshot.or(solver.run.take()))
+        })
+    }
+
+    fn advance_run(&mut self, call: Call, callback: Option<Callback>) -> Result<Status> {
         let mut listener =
             Listener::new(callback, if call == Call::Solve { self.settings.time_limit } else { f64::INFINITY });
-        let limit = self.settings.memory_limit;
-        let resumed = self.prepare()?.budget_memory(limit)?.has_begun();
+        self.prepare()?;
         let run = self.run.as_mut().expect("it was just prepared");
+        self.team.conclude(run.budget_memory(self.settings.memory_limit, &self.team))?;
+        // After a fault the ranks' iterates may differ, so they go back to where this call began.
+        let (resumed, before) = (run.has_begun(), self.team.is_distributed().then(|| run.warm_start()));
         let setup = Setup { input: &self.input, settings: &self.settings, team: &self.team };
-        let status = run.advance(call, setup, &mut self.workspace, &mut listener);
+        let status = self.team.conclude(run.advance(call, setup, &mut self.workspace, &mut listener));
         if status.is_err() {
             // The workspace may be half written. What earlier calls found is kept as a warm start.
-            self.workspace = Workspace::default();
-            if resumed { self.changed() } else { self.run = None }
+            let found = before.unwrap_or_else(|| run.warm_start().filter(|_| resumed));
+            (self.workspace, self.run, self.warm) = (Workspace::default(), None, found.or(self.warm.take()));
         }
         status
     }
 
-    fn prepare(&mut self) -> Result<&mut Run> {
-        let run = match self.run.take() {
-            Some(run) => run,
-            None => {
-                Run::new(Setup { input: &self.input, settings: &self.settings, team: &self.team }, self.warm.as_ref())?
-            }
-        };
-        let run = self.run.insert(run);
-        run.problem.check_headroom()?;
-        Ok(run)
+    fn prepare(&mut self) -> Result<()> {
+        if self.run.is_none() {
+            let setup = Setup { input: &self.input, settings: &self.settings, team: &self.team };
+            self.run = Some(self.team.conclude(Run::new(setup, self.warm.as_ref()))?);
+        }
+        self.run.iter().try_for_each(|run| run.problem.check_headroom())
     }
 
     fn changed(&mut self) {
-        Self::end_run(&mut self.run, &mut self.warm, &self.team);
+        Self::end_run(&mut self.run, &mut self.warm);
     }
 
-    fn end_run(run: &mut Option<Run>, warm: &mut Option<WarmStart>, team: &Team) {
-        if let Some(found) = run.take().and_then(|run| run.warm_start(team)) {
+    fn end_run(run: &mut Option<Run>, warm: &mut Option<WarmStart>) {
+        if let Some(found) = run.take().and_then(|run| run.warm_start()) {
             *warm = Some(found);
         }
     }

@@ -142,7 +142,7 @@ impl Referee {
         let steps_a_pass = problem
             .geometry
             .as_ref()
-            .map_or(0, |_| problem.cells() as u64 / (SWEEPS_A_STEP * cx.counts.support + cx.counts.reached).max(1));
+            .map_or(0, |_| problem.whole.cells as u64 / (SWEEPS_A_STEP * cx.counts.support + cx.counts.reached).max(1));
         let interval = PROOF_INTERVAL.0.max((PROOF_INTERVAL.1 * iteration as f64) as u64).max(steps_a_pass);
         let earlier = self.checkpoint.take().filter(|earlier| earlier.eta == at.duals.eta);
         if !last_resort && earlier.as_ref().is_some_and(|earlier| iteration < earlier.iteration + interval) {

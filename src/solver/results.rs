@@ -3,6 +3,7 @@
 use ndarray::{Array, Array1, Array2, ArrayView2, ArrayViewMut2, Dimension};
 
 use super::referee::Ending;
+use super::run::{Run, State};
 use super::settings::not_negative;
 use super::{Info, Solver};
 use crate::dual::Context;
@@ -17,27 +18,29 @@ fn infinite_where_overflowed<D: Dimension>(sums: Array<f64, D>) -> Array<f64, D>
 }
 
 impl Solver {
-    fn inspect<T>(
-        &mut self,
-        read: impl FnOnce(&mut Context, &mut super::run::State, &Input) -> Result<T>,
-    ) -> Result<T> {
+    /// For what all ranks work out together.
+    fn inspect<T>(&mut self, read: impl FnOnce(&mut Context, &mut State, &Input) -> Result<T>) -> Result<T> {
+        self.together(|solver| solver.check_agreement().and_then(|()| solver.read(read)))
+    }
+
+    /// For what needs no other rank after a solve or a step.
+    fn inspect_own<T>(&mut self, read: impl FnOnce(&mut Context, &mut State, &Input) -> Result<T>) -> Result<T> {
+        if self.run.as_ref().is_some_and(Run::is_published) { self.read(read) } else { self.inspect(read) }
+    }
+
+    fn read<T>(&mut self, read: impl FnOnce(&mut Context, &mut State, &Input) -> Result<T>) -> Result<T> {
         self.prepare()?;
         let run = self.run.as_mut().expect("it was just prepared");
         read(&mut Context::new(&run.problem, &self.team), &mut run.state, &self.input)
     }
 
-    fn with_plan<T>(&mut self, read: impl FnOnce(Plan, &Context, &Input) -> Result<T>) -> Result<T> {
-        self.inspect(|cx, state, input| read(Plan { duals: state.duals(), rounding: None }, cx, input))
-    }
-
     fn empty_plan(&mut self) -> Result<Array2<f64>> {
-        self.prepare()?;
-        memory::array(self.shape())
+        self.inspect_own(|_, _, input| memory::array((input.rows, input.cols)))
     }
 
     /// Progress, and the figures of the present iterate.
     pub fn info(&mut self) -> Result<Info> {
-        self.inspect(|cx, state, _| state.info(cx))
+        self.inspect_own(|cx, state, _| state.info(cx))
     }
 
     /// Why the last solve or step did not converge, and what to do. Empty if it did, and after a change.
@@ -47,8 +50,7 @@ impl Solver {
 
     /// The duals in units of cost, shifted so that `<r, x> = <c, y>`. A row or column without mass has `-inf`.
     pub fn duals(&mut self) -> Result<Variables> {
-        self.prepare()?;
-        Ok(self.run.as_ref().expect("it was just prepared").given_duals(&self.team))
+        self.inspect_own(|cx, state, _| Ok(state.given_duals(cx)))
     }
 
     /// The gradient of the dual objective. Where the duals make the plan overflow, entries are infinite.
@@ -62,7 +64,7 @@ impl Solver {
 
     /// `<D, P>` for each constraint.
     pub fn constraint_values(&mut self) -> Result<Array1<f64>> {
-        self.with_plan(|plan, cx, input| Ok(infinite_where_overflowed(plan.sums(cx, input)?.values.into())))
+        self.inspect(|cx, state, input| Ok(infinite_where_overflowed(state.plan().sums(cx, input)?.values.into())))
     }
 
     /// The transport plan, in the units of the marginals.
@@ -74,21 +76,24 @@ impl Solver {
 
     /// Writes the plan into an array of any layout.
     pub fn plan_into(&mut self, out: ArrayViewMut2<f64>) -> Result<()> {
-        self.input.check_shape("the plan", out.dim())?;
-        self.with_plan(|plan, cx, _| plan.write(cx, out))
+        self.inspect_own(|cx, state, input| {
+            input.check_shape("the plan", out.dim()).and_then(|()| state.plan().write(cx, out))
+        })
     }
 
     /// A plan near the present one that has exactly the marginals, and nothing on forbidden cells.
     /// `None` if the allowed cells admit no such plan. The constraints hold only as well as they did before.
     pub fn rounded_plan(&mut self) -> Result<Option<Array2<f64>>> {
-        let mut plan = self.empty_plan()?;
-        Ok(self.rounded_plan_into(plan.view_mut())?.then_some(plan))
+        self.together(|solver| {
+            let mut plan = solver.empty_plan()?;
+            Ok(solver.rounded_plan_into(plan.view_mut())?.then_some(plan))
+        })
     }
 
     /// Writes the rounded plan into an array of any layout. Gives `false`, and writes nothing, if there is none.
     pub fn rounded_plan_into(&mut self, out: ArrayViewMut2<f64>) -> Result<bool> {
-        self.input.check_shape("the plan", out.dim())?;
-        self.inspect(|cx, state, _| {
+        self.inspect(|cx, state, input| {
+            input.check_shape("the plan", out.dim())?;
             let at = state.exact(cx)?;
             let Some(rounded) = Rounded::new(cx, at)? else { return Ok(false) };
             Plan { duals: &at.duals, rounding: Some(&rounded) }.write(cx, out).map(|()| true)
@@ -122,18 +127,20 @@ impl Solver {
     }
 
     pub(crate) fn cells_above(&mut self, threshold: f64, most: usize) -> Result<(usize, Vec<Cell>)> {
-        not_negative("the threshold", threshold)?;
-        self.with_plan(|plan, cx, _| plan.cells_above(cx, threshold, most))
+        self.alone_if_published(|solver| {
+            not_negative("the threshold", threshold)?;
+            solver.inspect_own(|cx, state, _| state.plan().cells_above(cx, threshold, most))
+        })
     }
 
     /// The plan times `v`, which has a row for each column. The plan is not formed.
     pub fn plan_times(&mut self, v: ArrayView2<f64>) -> Result<Array2<f64>> {
-        self.apply_plan(false, v)
+        self.together(|solver| solver.apply_plan(false, v))
     }
 
     /// The plan's transpose times `v`, which has a row for each row.
     pub fn transposed_plan_times(&mut self, v: ArrayView2<f64>) -> Result<Array2<f64>> {
-        self.apply_plan(true, v)
+        self.together(|solver| solver.apply_plan(true, v))
     }
 
     fn apply_plan(&mut self, transposed: bool, v: ArrayView2<f64>) -> Result<Array2<f64>> {
@@ -144,6 +151,6 @@ impl Solver {
         if let Some(((i, j), value)) = v.indexed_iter().find(|(_, value)| !value.is_finite()) {
             return Err(Error::Value(format!("v[{i}, {j}] is {value:?}, but must be finite")));
         }
-        self.with_plan(|plan, cx, _| plan.times(cx, transposed, v).map(infinite_where_overflowed))
+        self.inspect(|cx, state, _| state.plan().times(cx, transposed, v).map(infinite_where_overflowed))
     }
 }

@@ -10,8 +10,8 @@ use crate::dual::{Context, Counts, Duals, Iterate, Sweep, starting_duals};
 use crate::error::{Error, Result};
 use crate::method::{self, Algorithm, Options, Schedule, Start, Workspace};
 use crate::parallel::Team;
-use crate::problem::{Input, Problem, Variables};
-use crate::solution::Certificate;
+use crate::problem::{Input, Problem, Variables, Vectors};
+use crate::solution::{Certificate, Plan};
 
 /// A gap target starts no lower than this share of its own first eta. A lower hint would only inflate the duals.
 const LOWEST_HINT: f64 = 1e-3;
@@ -48,6 +48,8 @@ pub struct State {
     status: Status,
     pause_message: String,
     is_snapshot: bool,
+    /// Across ranks, the figures and the gauge of the duals after the last call, so that one rank alone can ask for them.
+    published: Option<(Info, f64)>,
 }
 
 impl Run {
@@ -75,6 +77,7 @@ impl Run {
             status: Status::Running,
             pause_message: String::new(),
             is_snapshot: false,
+            published: None,
         };
         Ok(Self { problem: Arc::new(problem), state })
     }
@@ -100,11 +103,18 @@ impl Run {
         self.state.is_snapshot && self.state.ending.is_none()
     }
 
-    pub fn budget_memory(&mut self, limit: usize) -> Result<&mut Self> {
+    /// All ranks plan with the least that any of them has.
+    pub fn budget_memory(&mut self, limit: usize, team: &Team) -> Result<()> {
         if self.state.ending.is_none() {
-            self.state.options.memory = self.problem.memory_for_cells(limit)?;
+            let own = self.problem.memory_for_cells(limit)?;
+            self.state.options.memory =
+                if team.is_distributed() { -team.max_rows(std::iter::once(-(own as f64))) as usize } else { own };
         }
-        Ok(self)
+        Ok(())
+    }
+
+    pub fn is_published(&self) -> bool {
+        self.state.published.is_some()
     }
 
     pub fn has_begun(&self) -> bool {
@@ -112,14 +122,12 @@ impl Run {
     }
 
     /// `None` if this run has found nothing better than what it started from.
-    pub fn warm_start(&self, team: &Team) -> Option<WarmStart> {
+    pub fn warm_start(&self) -> Option<WarmStart> {
         let useful = self.has_begun() && self.state.status != Status::Infeasible;
-        useful.then(|| WarmStart { duals: self.given_duals(team), eta: Some(self.state.duals().eta) })
-    }
-
-    pub fn given_duals(&self, team: &Team) -> Variables {
-        self.problem
-            .duals_out(&self.state.duals().in_cost_units_less(&self.problem, self.problem.exponent_offset()), team)
+        useful.then(|| WarmStart {
+            duals: self.problem.duals_out(&self.state.plain_duals(&self.problem), 0.0),
+            eta: Some(self.state.duals().eta),
+        })
     }
 
     pub fn advance(
@@ -134,13 +142,15 @@ impl Run {
             return Ok(state.status);
         }
         let mut cx = Context::new(problem, setup.team);
-        (state.status, state.evaluated) = (Status::Running, None);
+        (state.status, state.evaluated, state.published) = (Status::Running, None, None);
         if state.algorithm.is_none() {
             state.ending =
                 Certificate::at_a_glance(&mut cx, setup.input, settings.options.tolerance)?.map(Ending::Infeasible);
         }
 
-        if listener.has_callback() {
+        let (team, mut stopping_rank) = (setup.team, None);
+        let wants_info = team.any(listener.has_callback());
+        if wants_info {
             listener.info = Some(if state.algorithm.is_some() { state.info(&mut cx)? } else { state.progress() });
         }
 
@@ -151,18 +161,24 @@ impl Run {
             && (state.algorithm.is_none() || state.counts.iterations() - first < allowed)
         {
             let before = state.counts.iterations();
-            let mut ask = || listener.wants_to_stop(false);
+            let mut ask = || team.relay_stop(listener.wants_to_stop(false));
             state.step(&mut Context::new(problem, setup.team).watched(state.counts, &mut ask), setup, workspace)?;
             state.status = state.ending.as_ref().map_or(Status::Running, Ending::status);
-            if listener.has_callback() {
+            if wants_info {
                 listener.info = Some(state.info(&mut cx)?);
             }
             listener.wants_to_stop(state.counts.iterations() > before);
+            stopping_rank = listener.share_verdict(team)?;
+            team.check()?;
         }
         let limit = if call == Call::Solve { Status::IterationLimit } else { Status::Running };
         state.status = state.ending.as_ref().map(Ending::status).or(listener.verdict).unwrap_or(limit);
-        state.pause_message = state.explain_pause(&mut cx, settings)?;
-        state.seconds += listener.seconds();
+        state.pause_message = state.explain_pause(&mut cx, settings, stopping_rank)?;
+        state.seconds += team.max_rows(std::iter::once(listener.seconds()));
+        if team.is_distributed() {
+            let info = state.info(&mut cx)?;
+            state.published = Some((info, problem.gauge(&state.plain_duals(problem), team)));
+        }
         Ok(state.status)
     }
 }
@@ -200,6 +216,20 @@ impl State {
         self.evaluated.as_ref().or(self.iterate()).map_or(&self.start.duals, |at| &at.duals)
     }
 
+    pub fn plan(&self) -> Plan<'_> {
+        Plan { duals: self.duals(), rounding: None }
+    }
+
+    fn plain_duals(&self, problem: &Problem) -> Vectors {
+        self.duals().in_cost_units_less(problem, problem.exponent_offset())
+    }
+
+    pub fn given_duals(&self, cx: &Context) -> Variables {
+        let duals = self.plain_duals(cx.problem);
+        cx.problem
+            .duals_out(&duals, self.published.map_or_else(|| cx.problem.gauge(&duals, cx.team), |(_, gauge)| gauge))
+    }
+
     fn is_exact(&self) -> bool {
         self.ending.as_ref().and_then(Ending::iterate).is_some()
             || self.algorithm.as_ref().is_some_and(|algorithm| algorithm.is_exact())
@@ -217,8 +247,12 @@ impl State {
         self.ending.as_ref().map_or(&self.pause_message, Ending::message)
     }
 
-    fn explain_pause(&mut self, cx: &mut Context, settings: &Settings) -> Result<String> {
+    fn explain_pause(&mut self, cx: &mut Context, settings: &Settings, rank: Option<usize>) -> Result<String> {
         let reason = match self.status {
+            Status::TimeLimit if rank.is_some() => format!("the time limit was reached on rank {}", rank.unwrap_or(0)),
+            Status::Interrupted if rank.is_some() => {
+                format!("the callback asked to stop on rank {}", rank.unwrap_or(0))
+            }
             Status::IterationLimit => format!("the limit of {} iterations was reached", settings.max_iterations),
             Status::TimeLimit => format!("the time limit of {} s was reached", settings.time_limit),
             Status::Interrupted => "the callback asked to stop".into(),
@@ -255,6 +289,9 @@ impl State {
     }
 
     pub fn info(&mut self, cx: &mut Context) -> Result<Info> {
+        if let Some((info, _)) = self.published {
+            return Ok(info);
+        }
         let mut info = self.progress();
         let at = match &self.algorithm {
             Some(algorithm) if info.status == Status::Running => algorithm.iterate(),

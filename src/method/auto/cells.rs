@@ -8,7 +8,6 @@ use crate::dual::{
 };
 use crate::error::{Error, Result};
 use crate::memory::Buffer;
-use crate::problem::Problem;
 
 /// Cells for each row and column: the fewest in a support, and the number in a sampled one.
 const LEAST_CELLS: f64 = 5.0;
@@ -158,18 +157,18 @@ impl Cells {
 
     /// Chooses the cheapest cells that serve, from a look at a few rows. `None` means all cells.
     fn choose_cut(&mut self, cx: &Context, duals: &Duals, request: Request) -> Result<Option<Cut>> {
-        let (problem, simd) = (cx.problem, cx.team.simd);
-        let sides = request.width * (problem.rows() + problem.cols()) as f64;
-        let most = problem.most_stored_cells().min(Support::capacity(problem, request.bytes)) as f64;
+        let (problem, team) = (cx.problem, cx.team);
+        let sides = request.width * problem.lines() as f64;
+        let most = problem.most_stored_cells().min(capacity(cx, request)) as f64;
         let affordable = if problem.families.any() {
-            (problem.cells() as f64 / LISTED_COST).max(SMALL).max(FINE_SAMPLE * SAMPLED_CELLS * sides).min(most)
-        } else if request.needs_factor || !can_store(problem, request) {
+            (problem.whole.cells as f64 / LISTED_COST).max(SMALL).max(FINE_SAMPLE * SAMPLED_CELLS * sides).min(most)
+        } else if request.needs_factor || !can_store(cx, request) {
             most
         } else {
-            problem.cells() as f64 / LISTED_COST
+            problem.whole.cells as f64 / LISTED_COST
         };
         self.pilot.look(cx, duals)?;
-        let needed = self.pilot.cells_within(simd, request.depth);
+        let needed = self.pilot.cells_within(team, request.depth);
         let (least, sample) = (LEAST_CELLS * sides, SAMPLED_CELLS * sides);
         // Widening stops short of listing most of a large problem.
         let least = least.min(affordable.max(SMALL).max(least / request.width)).min(most / WORTH_SAMPLING);
@@ -179,10 +178,10 @@ impl Cells {
             expected_cells,
             horizon: self.horizon_below(cx, depth, request),
         };
-        Ok(if least >= problem.cells() as f64 {
-            Some(screened(BOTTOMLESS, problem.cells() as f64))
+        Ok(if least >= problem.whole.cells as f64 {
+            Some(screened(BOTTOMLESS, problem.whole.cells as f64))
         } else if needed < least {
-            Some(screened(self.pilot.depth_holding(simd, least, (request.depth, BOTTOMLESS)), least))
+            Some(screened(self.pilot.depth_holding(team, least, (request.depth, BOTTOMLESS)), least))
         } else if request.may_sample && needed > WORTH_SAMPLING * sample && sample < affordable {
             Some(self.sampled_cut(cx, sample, request))
         } else if problem.families.any() && needed >= affordable.max(2.0 * least) {
@@ -195,16 +194,16 @@ impl Cells {
     fn horizon_below(&self, cx: &Context, depth: f64, request: Request) -> Option<f64> {
         let horizon = depth.max(request.depth + HORIZON_MARGIN);
         (cx.problem.families.bounds[0].is_none()
-            && self.pilot.cells_within(cx.team.simd, horizon) < SHALLOW_SHARE * cx.problem.cells() as f64)
+            && self.pilot.cells_within(cx.team, horizon) < SHALLOW_SHARE * cx.problem.whole.cells as f64)
             .then_some(horizon)
     }
 
     /// Uses up the pilot's look.
     fn sampled_cut(&mut self, cx: &Context, cells: f64, request: Request) -> Cut {
-        let (horizon, simd, cols) = (self.horizon_below(cx, request.depth, request), cx.team.simd, cx.problem.cols());
-        self.pilot.add_noise(simd, self.screen.noise(cols), cols);
+        let (horizon, team, cols) = (self.horizon_below(cx, request.depth, request), cx.team, cx.problem.cols());
+        self.pilot.add_noise(team.simd, self.screen.noise(cols), cols);
         Cut {
-            depth: self.pilot.depth_holding(simd, cells, (1.0, request.depth)),
+            depth: self.pilot.depth_holding(team, cells, (1.0, request.depth)),
             sampled: true,
             expected_cells: cells,
             horizon,
@@ -232,9 +231,13 @@ impl Cells {
                     return Ok(exact);
                 }
             }
-            let stored = can_store(problem, request) && self.kernel.resize(problem.cells()).is_ok();
-            let sample = SAMPLED_CELLS * (problem.rows() + problem.cols()) as f64;
-            if !stored && cut.is_none_or(|cut| !cut.sampled) && WORTH_SAMPLING * sample < most_cells as f64 {
+            let stored = can_store(cx, request)
+                && cx.team.all(
+                    problem.cells() <= request.bytes / size_of::<f32>()
+                        && self.kernel.resize(problem.rows() * problem.cols()).is_ok(),
+                );
+            let sample = SAMPLED_CELLS * problem.lines() as f64;
+            if !stored && cut.is_none_or(|cut| !cut.sampled) && WORTH_SAMPLING * sample < capacity(cx, request) as f64 {
                 let sketch = self.sampled_cut(cx, sample, request);
                 if let (exact, true) = self.screen.evaluate(cx, duals.clone(), sketch, None, most_cells)? {
                     (cut, self.mode, self.has_sketch) = (Some(sketch), Mode::Sampled, !problem.families.any());
@@ -256,7 +259,7 @@ impl Cells {
     pub fn adopt(&mut self, cx: &mut Context, mut chosen: Chosen, request: Request) -> Result<Iterate> {
         for rescalings in 0.. {
             let Some(cut) = chosen.cut else { break };
-            let thin = self.screen.thin_columns(cx.problem, &chosen.exact, cut);
+            let thin = self.screen.thin_columns(cx, &chosen.exact, cut)?;
             let is_last = rescalings == MOST_RESCALINGS || rescalings > 0 && cx.should_stop();
             // Under cell bounds a column can have its mass without a listed cell.
             let is_lacking = |&j: &usize| thin[j] && chosen.exact.sums.cols[j] < 0.5 * cx.problem.target.share(j);
@@ -264,7 +267,7 @@ impl Cells {
                 let columns = ThinColumns::read(cx, &chosen.exact, &thin, cut)?;
                 if is_last || columns.lowest_top() >= OUT_OF_REACH {
                     let extra = columns.scale_and_cut(cx, &mut chosen.exact, cut, self.screen.noise(thin.len()))?;
-                    self.screen.raise_lost_entries(cx.problem, &mut chosen.exact);
+                    self.screen.raise_lost_entries(cx, &mut chosen.exact)?;
                     self.screen.fill(cx, &mut self.support, &thin, extra, cut)?;
                     return self.begin_on_support(cx, chosen.exact, cut);
                 }
@@ -272,7 +275,7 @@ impl Cells {
             let duals = scale_columns(cx, chosen.exact.duals, &chosen.exact.sums.cols)?;
             chosen = self.choose(cx, duals, request)?;
         }
-        (cx.counts.support, self.is_ready) = (cx.problem.cells() as u64, true);
+        (cx.counts.support, self.is_ready) = (cx.problem.whole.cells as u64, true);
         repaired(cx, chosen.exact, |cx, duals| self.evaluate(cx, duals))
     }
 
@@ -284,7 +287,7 @@ impl Cells {
     }
 
     fn begin_on_support(&mut self, cx: &mut Context, mut exact: Iterate, cut: Cut) -> Result<Iterate> {
-        (cx.counts.support, self.is_ready) = (self.support.len() as u64, true);
+        (cx.counts.support, self.is_ready) = (cx.team.count(self.support.len()) as u64, true);
         (self.depth, self.horizon) = (cut.depth, cut.horizon);
         if cx.problem.families.any() {
             self.support.freeze(cx, &exact.duals)?;
@@ -302,8 +305,12 @@ impl Cells {
     }
 }
 
-fn can_store(problem: &Problem, request: Request) -> bool {
-    !problem.is_listed()
-        && !problem.families.any()
-        && problem.cells() <= problem.most_stored_cells().min(request.bytes / size_of::<f32>())
+/// The cells that all ranks together can list.
+fn capacity(cx: &Context, request: Request) -> usize {
+    cx.team.count(Support::capacity(cx.problem, request.bytes))
+}
+
+fn can_store(cx: &Context, request: Request) -> bool {
+    let (problem, room) = (cx.problem, (request.bytes / size_of::<f32>()).saturating_mul(cx.team.size()));
+    !problem.whole.is_listed && !problem.families.any() && problem.whole.cells <= problem.most_stored_cells().min(room)
 }

@@ -20,7 +20,7 @@ const PATIENCE: u64 = 10;
 /// Duals near the optimum at their eta, which is at most `final_eta`. `None` where clusters cannot give any.
 pub fn start(cx: &mut Context, options: &Options, cells: &mut Cells, final_eta: f64) -> Result<Option<Duals>> {
     let Some(groups) = groups(cx.problem) else { return Ok(None) };
-    let eta = final_eta.min(RESOLUTION / cx.problem.cluster_spread(groups)?);
+    let eta = final_eta.min(RESOLUTION / cx.problem.cluster_spread(groups, cx.team)?);
     let coarse = cx.problem.coarsened(groups, cx.team)?;
     let Some(found) = solve(cx, &coarse, options, cells, eta)? else { return Ok(None) };
     let (eta, mut duals) = (found.eta, found.in_cost_units_less(&coarse, coarse.exponent_offset()));
@@ -43,9 +43,9 @@ pub fn start(cx: &mut Context, options: &Options, cells: &mut Cells, final_eta: 
 /// How many rows and how many columns make a cluster. Halving the resolution along each axis is one stage of eta.
 pub fn groups(problem: &Problem) -> Option<[usize; 2]> {
     problem.geometry.as_ref()?;
-    let (group, longer) = (1 << problem.points(0).width.clamp(2, 3), problem.rows().max(problem.cols()));
+    let (group, longer) = (1 << problem.points(0).width.clamp(2, 3), problem.whole.rows.max(problem.cols()));
     let groups =
-        [problem.rows(), problem.cols()].map(|len| if len >= LEAST_LINES.max(longer / group) { group } else { 1 });
+        [problem.whole.rows, problem.cols()].map(|len| if len >= LEAST_LINES.max(longer / group) { group } else { 1 });
     Some(groups).filter(|&groups| groups != [1, 1])
 }
 

@@ -120,7 +120,7 @@ fn with_system(
     let (problem, units, curvature) = (cx.problem, at.strict_units(), cells.curvature(cx, at)?);
     let rounding = if cells.mode == Mode::Stored { STORED_DAMPING } else { 0.0 };
     let stiffness =
-        curvature.diagonal(problem, &at.sums.rows).into_iter().zip(&units).enumerate().map(|(k, (own, unit))| {
+        curvature.diagonal(cx, &at.sums.rows)?.into_iter().zip(&units).enumerate().map(|(k, (own, unit))| {
             // A scattered constraint is as local as a column, and its step is bounded in the same way.
             let error = if k < problem.full_constraints {
                 0.0

@@ -3,6 +3,7 @@
 use super::cells::Cells;
 use crate::dual::{Context, Duals, Iterate, Root, scale_columns};
 use crate::error::Result;
+use crate::parallel::Reduction;
 use crate::problem::{Problem, Vectors};
 
 /// Columns are scaled when those that are off by more than this factor carry `SCALING_SHARE` of the error.
@@ -119,19 +120,21 @@ fn balanced_entries(cx: &Context, cells: &mut Cells, at: &Iterate, _: &[f64]) ->
     if far.is_empty() {
         return Ok(None);
     }
-    let mut parts = vec![[Part::default(); 2]; problem.constraints.len()];
+    let (mut sums, mut rates) = (vec![0.0; 2 * problem.constraints.len()], vec![0.0f64; 2 * problem.constraints.len()]);
     for hit in cells.curvature(cx, at)?.hits.iter() {
-        let part = &mut parts[hit.constraint as usize][usize::from(hit.value < 0.0)];
-        part.sum += hit.mass * hit.value.abs();
-        part.rate = part.rate.max(hit.value.abs());
+        let class = 2 * hit.constraint as usize + usize::from(hit.value < 0.0);
+        (sums[class], rates[class]) = (sums[class] + hit.mass * hit.value.abs(), rates[class].max(hit.value.abs()));
     }
+    cx.team.combine(Reduction::Sum, &mut sums)?;
+    cx.team.combine(Reduction::Max, &mut rates)?;
+    let parts = |k: usize| [2 * k, 2 * k + 1].map(|class| Part { sum: sums[class], rate: rates[class] });
     let mut steps = vec![0.0; problem.constraints.len()];
-    far.into_iter().for_each(|k| steps[k] = balancing_step(problem, at, k, parts[k]));
+    far.into_iter().for_each(|k| steps[k] = balancing_step(problem, at, k, parts(k)));
     Ok(Some(at.duals.moved(problem, 1.0, &Vectors { constraints: steps, ..Default::default() })))
 }
 
 /// A constraint's entries of one sign: a step `d` multiplies their `sum` by at most `exp(rate d)`.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Part {
     sum: f64,
     rate: f64,
