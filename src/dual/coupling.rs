@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::elimination::project;
 use super::{Context, Duals, Reach, Rows};
 use crate::error::Result;
 use crate::kernel::Affine;
@@ -82,7 +81,21 @@ impl SparseRows {
     /// Row `i` times `x`.
     pub fn row_dot(&self, i: usize, x: &[f64]) -> f64 {
         let (cols, values) = self.row(i);
-        cols.iter().zip(values).map(|(&j, q)| q * x[j as usize]).sum()
+        // Several sums side by side, since each addition would otherwise wait for the one before.
+        let ((col_groups, last_cols), (value_groups, last_values), mut sums) =
+            (cols.as_chunks::<4>(), values.as_chunks::<4>(), [0.0; 4]);
+        for (cols, values) in col_groups.iter().zip(value_groups) {
+            (0..4).for_each(|at| sums[at] += values[at] * x[cols[at] as usize]);
+        }
+        last_cols
+            .iter()
+            .zip(last_values)
+            .fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, (&j, q)| sum + q * x[j as usize])
+    }
+
+    /// That of the columns' block, with the rows eliminated.
+    pub fn diagonal(&self, cx: &Context, row_sums: &[f64]) -> Result<Vec<f64>> {
+        self.column_sums(cx, |i, q| q * (1.0 - q / row_sums[i]).max(0.0))
     }
 
     /// For each column, the sum of `term(row, value)` over its cells.
@@ -132,7 +145,7 @@ impl Coupling<'_> {
                     for i in rows {
                         let (cols, free) = cells.row(i);
                         Columns::Listed(cols).gather(x, scratch);
-                        project(free, row_sums[i], cells.basis_of(i), &mut scratch[..cols.len()]);
+                        simd.project(free, row_sums[i], cells.basis_of(i), &mut scratch[..cols.len()]);
                         cols.iter().zip(free).zip(&*scratch).for_each(|((&j, free), x)| out[j as usize] += free * x);
                     }
                 })

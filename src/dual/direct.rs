@@ -64,7 +64,7 @@ pub fn factor(
         let pivot = if pivots[i].is_finite() { weights.iter().sum() } else { pivots[i] };
         basis.clear();
         basis.extend(cells.basis_of(i).chunks(cols.len().max(1)).flat_map(|vector| kept.iter().map(|&at| vector[at])));
-        orthonormalise(&weights, pivot, &mut basis);
+        orthonormalise(team.simd, &weights, pivot, &mut basis);
         memory::reserve(&mut entries, kept.len() * kept.len() / 2)?;
         for (first, &at) in kept.iter().enumerate() {
             let followed = |second: usize| {

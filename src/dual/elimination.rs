@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::{Context, Iterate, Support};
 use crate::error::Result;
-use crate::kernel::Affine;
+use crate::kernel::{Affine, Simd};
 use crate::matrix::Columns;
 use crate::memory::carve;
 use crate::parallel::Reduction;
@@ -29,7 +29,7 @@ impl Support {
     /// Optima like to lie just at a kink, which Newton's method would keep jumping across. So what is held at a bound gets
     /// the curvature at which the present errors would just carry it to the kink. That vanishes with the errors.
     pub fn eliminate_rows(&mut self, cx: &Context, at: &Iterate) -> Result<()> {
-        let (problem, count) = (cx.problem, cx.problem.families.rows.len());
+        let (problem, simd, count) = (cx.problem, cx.team.simd, cx.problem.families.rows.len());
         let error = at.error_in(cx, &at.strict_units()).min(1.0);
         let pulls: Vec<f64> =
             at.errors(problem, 1).enumerate().map(|(j, own)| own + error * problem.target.share(j)).collect();
@@ -60,7 +60,7 @@ impl Support {
                         vector.copy_from_slice(&weights[row.clone()])
                     }
                 }
-                orthonormalise(free, *pivot, basis);
+                orthonormalise(simd, free, *pivot, basis);
             }
         });
         (self.cells.values, self.cells.basis) = (values, basis);
@@ -85,7 +85,7 @@ impl Support {
                 if let Some(log_weights) = self.log_weights.get(block.clone()) {
                     simd.add_scaled(logs, -1.0, log_weights);
                 }
-                self.weigh_projected(rows, logs);
+                self.weigh_projected(simd, rows, logs);
                 Columns::Listed(&cells.cols[block.clone()]).add_scaled(simd, cols, -1.0, logs);
                 constraints
                     .iter_mut()
@@ -102,32 +102,22 @@ impl Support {
     }
 
     /// Projects `x`, which covers the cells of these rows, and multiplies it by their curvatures.
-    pub(super) fn weigh_projected(&self, rows: Range<usize>, mut x: &mut [f64]) {
+    pub(super) fn weigh_projected(&self, simd: Simd, rows: Range<usize>, mut x: &mut [f64]) {
         for i in rows {
             let (free, x) = (self.cells.row(i).1, carve(&mut x, self.cells.row(i).1.len()));
-            project(free, self.pivots[i], self.cells.basis_of(i), x);
+            simd.project(free, self.pivots[i], self.cells.basis_of(i), x);
             x.iter_mut().zip(free).for_each(|(x, free)| *x *= free);
         }
     }
 }
 
-/// Takes the mean and the parts along `basis` out of `x`, all under the weights `free`, which sum to `pivot`.
-pub fn project(free: &[f64], pivot: f64, basis: &[f64], x: &mut [f64]) {
-    let mean = free.iter().zip(&*x).map(|(free, x)| free * x).sum::<f64>() / pivot;
-    x.iter_mut().for_each(|x| *x -= mean);
-    for vector in basis.chunks(free.len().max(1)) {
-        let part: f64 = free.iter().zip(vector).zip(&*x).map(|((free, unit), x)| free * unit * x).sum();
-        x.iter_mut().zip(vector).for_each(|(x, unit)| *x -= part * unit);
-    }
-}
-
 /// Gram-Schmidt. A vector that the ones before it explain becomes 0.
-pub fn orthonormalise(free: &[f64], pivot: f64, basis: &mut [f64]) {
+pub fn orthonormalise(simd: Simd, free: &[f64], pivot: f64, basis: &mut [f64]) {
     let square = |x: &[f64]| free.iter().zip(x).map(|(free, x)| free * x * x).sum::<f64>();
     for start in (0..basis.len()).step_by(free.len().max(1)) {
         let (earlier, vector) = basis[..start + free.len()].split_at_mut(start);
         let before = square(vector);
-        project(free, pivot, earlier, vector);
+        simd.project(free, pivot, earlier, vector);
         let after = square(vector);
         let factor = if after > (FLAT * FLAT * before).max(1e-280) { after.sqrt().recip() } else { 0.0 };
         vector.iter_mut().for_each(|x| *x *= factor);

@@ -134,7 +134,7 @@ impl Hessian<'_> {
 
     fn inverse_diagonal(&self, cx: &Context) -> Result<Vec<f64>> {
         let mut diagonal = match self.coupling {
-            Coupling::Sparse(cells) => cells.column_sums(cx, |i, q| q * (1.0 - q / self.row_sums[i]).max(0.0))?,
+            Coupling::Sparse(cells) => cells.diagonal(cx, self.row_sums)?,
             // No single cell holds much of a row in a dense plan.
             _ => self.col_sums.to_vec(),
         };

@@ -191,7 +191,9 @@ impl Iterate {
     /// The primal and the dual objective, for a total mass of 1.
     pub fn objectives(&self, cx: &Context) -> (f64, f64) {
         let (problem, eta) = (cx.problem, self.duals.eta);
-        let duals = self.duals.in_cost_units();
+        let mut duals = self.duals.in_cost_units();
+        // The caller sees the multiplier of the mass only as the largest `x` and `y`.
+        problem.lower_lines(&mut duals, f64::NEG_INFINITY, cx.team);
         // <C, Q> + <Q, log Q> / eta, in which the cost cancels.
         let excess = self.excess.value + self.excess.offset;
         let plan_terms = duals.inner(&self.sums, cx.team) - excess / eta;

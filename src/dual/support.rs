@@ -88,16 +88,15 @@ impl Terms {
 }
 
 impl Support {
+    pub fn most_bytes_per_cell(problem: &Problem) -> usize {
+        let of_families = problem.families.rows.len() + 2 * usize::from(problem.families.any());
+        BYTES_PER_CELL + NARROW_BYTES + 8 * (problem.matrices().count() - 1 + of_families)
+    }
+
     /// The most cells that fit into `bytes` on one rank.
     pub fn capacity(problem: &Problem, bytes: usize) -> usize {
-        let (each, narrow) = (
-            BYTES_PER_CELL
-                + 8 * (problem.matrices().count() - 1
-                    + problem.families.rows.len()
-                    + 2 * usize::from(problem.families.any())),
-            NARROW_CELLS * (problem.rows() + problem.cols()),
-        );
-        (bytes / (each + NARROW_BYTES)).max(bytes.saturating_sub(narrow * NARROW_BYTES) / each)
+        let (most, narrow) = (Self::most_bytes_per_cell(problem), NARROW_CELLS * (problem.rows() + problem.cols()));
+        (bytes / most).max(bytes.saturating_sub(narrow * NARROW_BYTES) / (most - NARROW_BYTES))
     }
 
     /// Reads the matrices on the cells that have been listed, whose columns rise in each row.
@@ -269,7 +268,7 @@ impl Support {
                 for (k, g) in terms.constraints(&block).enumerate() {
                     if problem.families.any() {
                         deviations.copy_from_slice(g);
-                        self.weigh_projected(rows.clone(), deviations);
+                        self.weigh_projected(simd, rows.clone(), deviations);
                     } else {
                         simd.row_deviations(q, g, &cells.starts[rows.start..=rows.end], deviations);
                     }

@@ -90,7 +90,8 @@ pub unsafe extern "C" fn conot_set_row_duals(solver: Option<&Handle>, index: usi
 /// Moves only `mass`, which takes the place of the total mass in every formula. The marginals become upper bounds and are not
 /// rescaled, and their totals may differ, so call this first. The duals are shifted so that max y = 0, and max x is then the
 /// multiplier of the mass. In the residual, a line whose dual is at that maximum counts only with what exceeds its marginal, and
-/// the error of the total is added. A negative value, the default, turns this off.
+/// the error of the total is added. The gradient's x and y stay the marginals less the plan's sums, which need not
+/// vanish. A negative value, the default, turns this off.
 ///
 /// CONOT_ERROR_VALUE for 0 or a number that is not finite, and for turning it off while the totals differ.
 #[unsafe(no_mangle)]

@@ -8,7 +8,7 @@ use super::settings::set;
 use crate::Solver;
 
 /// Writes bounds on the least cost of any plan, without entropy, in units of cost times mass. `lower` is valid at any
-/// iterate. `upper` is the cost of the rounded plan, which misses the constraints by `violation` in the units of their bounds.
+/// iterate. `upper` is the cost of the rounded plan, which misses the constraints, those on rows too, by `violation` in the units of their bounds.
 /// It is a true bound only where `violation` is 0. Both are +inf if there is no rounded plan.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_get_bounds(

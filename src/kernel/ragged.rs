@@ -36,6 +36,29 @@ kernels! {
         }
     }
 
+    /// Takes the mean and the parts along `basis` out of `x`, all under the `weights`, which sum to `total`. The vectors of the
+    /// basis lie end to end.
+    pub fn project(isa, weights: &[f64], total: f64, basis: &[f64], x: &mut [f64]) {
+        let (weights, mut sum) = (&weights[..x.len()], isa.splat(0.0));
+        for_lanes!(at in isa, x.len(), {
+            sum = at.load(weights).mul_add(at.load(x), sum);
+        });
+        let mean = isa.splat(sum.sum() / total);
+        for_lanes!(at in isa, x.len(), {
+            at.store(x, at.load(x) - mean);
+        });
+        for unit in basis.chunks_exact(x.len().max(1)) {
+            let mut sum = isa.splat(0.0);
+            for_lanes!(at in isa, x.len(), {
+                sum = (at.load(weights) * at.load(unit)).mul_add(at.load(x), sum);
+            });
+            let part = isa.splat(-sum.sum());
+            for_lanes!(at in isa, x.len(), {
+                at.store(x, at.load(unit).mul_add(part, at.load(x)));
+            });
+        }
+    }
+
     /// `out = weights * (values - mean)`, with each row's mean under the weights.
     pub fn row_deviations(isa, weights: &[f64], values: &[f64], starts: &[usize], out: &mut [f64]) {
         for row in rows(starts) {

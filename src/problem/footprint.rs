@@ -48,6 +48,11 @@ impl Problem {
         memory::check_headroom(self.vector_bytes())
     }
 
+    /// What a limit has to grow by to allow `bytes` more for cells.
+    pub fn limit_for(bytes: usize) -> usize {
+        bytes.saturating_mul(SHARES)
+    }
+
     /// What `limit` allows for a stored kernel or a support. 0 means half of the available memory.
     pub fn memory_for_cells(&self, limit: usize) -> Result<usize> {
         let count = self.full_constraints;

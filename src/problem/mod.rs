@@ -29,7 +29,7 @@ use crate::parallel::{Blocks, Team};
 
 /// Smaller shares of the mass are raised to this one. No tolerance can see that, and their sums do not underflow.
 const LEAST_SHARE: f64 = 1e-200;
-/// In partial transport a line may hold many times the mass that is moved. This many cannot overflow a sum.
+/// In partial transport a side may hold at most this many times the mass that is moved, so that no sum overflows.
 const MOST_SHARE: f64 = 1e100;
 /// A sparse constraint is scattered if it lists at most one cell in this many. Otherwise whole rows of it are as quick.
 const SCATTERED_ONE_IN: usize = 8;
@@ -123,6 +123,12 @@ impl Problem {
         let digest = points.map_or(-1.0, |(points, metric)| points[1].digest() + 0.25 * f64::from(metric as u8));
         let points = team.is_shared(digest).then_some(points).flatten().map(|(points, _)| points);
         let (moved, total_mass) = (input.transported_mass, input.transported_mass.unwrap_or(marginals.source_total));
+        let total = marginals.source_total.max(marginals.target_total);
+        if total > MOST_SHARE * total_mass {
+            return Err(Error::Value(format!(
+                "the transported mass {total_mass:?} is lost in the rounding of a total of {total:?}"
+            )));
+        }
         let source = Side::new(rows, &marginals.source, marginals.source_total, moved, points.map(|points| &points[0]));
         let target = Side::new(cols, &marginals.target, marginals.target_total, moved, points.map(|points| &points[1]));
         let families = Families::new(input, [&source, &target], total_mass, team)?;
@@ -267,8 +273,8 @@ impl Side {
     fn new(mut kept: Vec<usize>, masses: &[f64], total: f64, moved: Option<f64>, points: Option<&Cloud>) -> Self {
         points.inspect(|points| points.sort_spatially(&mut kept, FINEST_RUN));
         let moved = moved.unwrap_or(total);
-        let mass = kept.iter().map(|&index| (masses[index] / moved).clamp(LEAST_SHARE, MOST_SHARE)).collect();
-        Self::of_masses(Selection::new(kept, masses.len()), mass, (total / moved).clamp(LEAST_SHARE, MOST_SHARE))
+        let mass = kept.iter().map(|&index| (masses[index] / moved).max(LEAST_SHARE)).collect();
+        Self::of_masses(Selection::new(kept, masses.len()), mass, (total / moved).max(LEAST_SHARE))
     }
 
     fn of_masses(lines: Selection, mass: Vec<f64>, total: f64) -> Self {

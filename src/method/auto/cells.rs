@@ -8,12 +8,15 @@ use crate::dual::{
 };
 use crate::error::{Error, Result};
 use crate::memory::Buffer;
+use crate::problem::Problem;
 
 /// Cells for each row and column: the fewest in a support, and the number in a sampled one.
 const LEAST_CELLS: f64 = 5.0;
 const SAMPLED_CELLS: f64 = 12.0;
 /// Families have no dense path. Their samples match the true sums, so rounds of this many times as many cells converge.
 const FINE_SAMPLE: f64 = 4.0;
+/// Row constraints use up the heaviest cells of each row, so their samples are this many times as large.
+const ROW_FAMILY_SAMPLE: f64 = 3.0;
 /// A listed cell costs about as much as this many cells of a dense row.
 const LISTED_COST: f64 = 6.0;
 /// Sampling pays when the cells that matter outnumber the sample by this factor.
@@ -161,7 +164,10 @@ impl Cells {
         let sides = request.width * problem.lines() as f64;
         let most = problem.most_stored_cells().min(capacity(cx, request)) as f64;
         let affordable = if problem.families.any() {
-            (problem.whole.cells as f64 / LISTED_COST).max(SMALL).max(FINE_SAMPLE * SAMPLED_CELLS * sides).min(most)
+            (problem.whole.cells as f64 / LISTED_COST)
+                .max(SMALL)
+                .max(FINE_SAMPLE * request.width * sample_size(problem))
+                .min(most)
         } else if request.needs_factor || !can_store(cx, request) {
             most
         } else {
@@ -169,7 +175,7 @@ impl Cells {
         };
         self.pilot.look(cx, duals)?;
         let needed = self.pilot.cells_within(team, request.depth);
-        let (least, sample) = (LEAST_CELLS * sides, SAMPLED_CELLS * sides);
+        let (least, sample) = (LEAST_CELLS * sides, request.width * sample_size(problem));
         // Widening stops short of listing most of a large problem.
         let least = least.min(affordable.max(SMALL).max(least / request.width)).min(most / WORTH_SAMPLING);
         let screened = |depth: f64, expected_cells| Cut {
@@ -218,6 +224,9 @@ impl Cells {
     /// One pass over all cells, which also gathers the cells for the Newton steps to come.
     pub fn choose(&mut self, cx: &mut Context, duals: Duals, request: Request) -> Result<Chosen> {
         let (mut cut, problem) = (None, cx.problem);
+        if problem.families.any() {
+            check_room_for_families(cx, request)?;
+        }
         let (grow, most_cells) = (
             std::mem::take(&mut self.is_ready) && request.grow && self.mode == Mode::Screened,
             Support::capacity(problem, request.bytes),
@@ -236,7 +245,7 @@ impl Cells {
                     problem.cells() <= request.bytes / size_of::<f32>()
                         && self.kernel.resize(problem.rows() * problem.cols()).is_ok(),
                 );
-            let sample = SAMPLED_CELLS * problem.lines() as f64;
+            let sample = sample_size(problem);
             if !stored && cut.is_none_or(|cut| !cut.sampled) && WORTH_SAMPLING * sample < capacity(cx, request) as f64 {
                 let sketch = self.sampled_cut(cx, sample, request);
                 if let (exact, true) = self.screen.evaluate(cx, duals.clone(), sketch, None, most_cells)? {
@@ -245,7 +254,7 @@ impl Cells {
                 }
             }
             if problem.families.any() {
-                return Err(Error::Memory("constraint families need a list of some cells in each row, which does not fit in memory: raise the memory limit".into()));
+                return Err(no_room_for_families(cx, request, sample));
             }
             (cut, self.mode) = (None, if stored { Mode::Stored } else { Mode::Streamed });
             self.evaluate(cx, duals)
@@ -303,6 +312,24 @@ impl Cells {
         }
         Ok(at)
     }
+}
+
+fn sample_size(problem: &Problem) -> f64 {
+    SAMPLED_CELLS * problem.lines() as f64 * if problem.families.rows.is_empty() { 1.0 } else { ROW_FAMILY_SAMPLE }
+}
+
+/// Families cannot do without a list of cells, and a sample that is too thin leads nowhere.
+fn check_room_for_families(cx: &Context, request: Request) -> Result<()> {
+    let needed = (FINE_SAMPLE * sample_size(cx.problem)).min(cx.problem.whole.cells as f64);
+    if capacity(cx, request) as f64 >= needed { Ok(()) } else { Err(no_room_for_families(cx, request, needed)) }
+}
+
+fn no_room_for_families(cx: &Context, request: Request, cells: f64) -> Error {
+    let bytes = cells as usize / cx.team.size() * Support::most_bytes_per_cell(cx.problem);
+    let more = Problem::limit_for(bytes.saturating_sub(request.bytes).max(request.bytes / 2));
+    Error::Memory(format!(
+        "constraint families need a list of cells, for which the memory limit has to be about {more} bytes higher"
+    ))
 }
 
 /// The cells that all ranks together can list.

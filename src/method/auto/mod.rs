@@ -227,6 +227,8 @@ impl Auto {
 
     fn next_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
         let eta;
+        self.path
+            .adapt_growth(cells.mode == Mode::Screened && self.rounds == 1 && self.round.first_residual < STAGE_GOAL);
         (eta, self.left) = self.path.stage_after(options, self.at.duals.eta);
         cx.row_accuracy = ROW_SHARE * self.stage_goal(options, cells);
         let duals = path::predict(cx, cells, &self.at, eta, self.stage_goal(options, cells))?;

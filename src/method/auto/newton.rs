@@ -2,7 +2,7 @@
 
 use super::cells::{Cells, Mode};
 use super::rescaling::{mend_far_sums, scaling_step};
-use crate::dual::{Accuracy, Context, Hessian, Iterate, bounded_direction, line_search};
+use crate::dual::{Accuracy, Context, Coupling, Hessian, Iterate, bounded_direction, line_search};
 use crate::error::Result;
 use crate::problem::Vectors;
 
@@ -52,6 +52,7 @@ impl Newton {
         let damping = Damping {
             all: DAMPING * self.caution * error.min(1.0) + LEAST_DAMPING,
             local: LOCAL_DAMPING * self.caution,
+            secant: self.caution.min(1.0).sqrt(),
         };
         let relative = error.sqrt().max(GOAL_SHARE * goal / error).min(LOOSEST_SOLVE);
         let right = at.gradient(cx.problem);
@@ -90,7 +91,7 @@ pub fn tangent(
         cx,
         cells,
         at,
-        Damping { all: damping.max(LEAST_DAMPING), local: 0.0 },
+        Damping { all: damping.max(LEAST_DAMPING), local: 0.0, secant: 0.0 },
         relative.max(TIGHTEST_TANGENT),
         false,
         |cx, solve| solve(cx, right, &held),
@@ -103,6 +104,8 @@ struct Damping {
     all: f64,
     /// A share of each column's error.
     local: f64,
+    /// A share of what turns a column's step into its logarithm.
+    secant: f64,
 }
 
 type Solve<'a> = &'a mut dyn FnMut(&mut Context, &Vectors, &[Option<f64>]) -> Result<Vectors>;
@@ -132,7 +135,7 @@ fn with_system(
         });
     let stiffness = stiffness.collect();
     let columns = problem.target.mass.iter().zip(&at.sums.cols).zip(at.errors(problem, 1));
-    let ground =
+    let mut ground: Vec<f64> =
         columns.map(|((mass, sum), error)| damping.all * mass.min(1.0).max(*sum) + damping.local * error).collect();
     // In partial transport, how far each column's dual can rise. One that scaling alone would take that far goes there.
     let rooms: Vec<f64> =
@@ -141,6 +144,14 @@ fn with_system(
         |j: usize| (is_step || rooms[j] == 0.0) && (problem.target.mass[j] / at.sums.cols[j]).ln() >= rooms[j];
     let held_cols = (0..rooms.len()).map(|j| reaches(j).then_some(rooms[j])).collect();
     let (coupling, row_sums, preconditioner) = cells.coupling(cx, at)?;
+    if let (Coupling::Sparse(cells), true) = (coupling, is_step) {
+        // A column that hangs on small cells needs them to grow by the ratio of its error to them, which is a step of the log
+        // of that ratio. Newton's method would take the ratio itself, and make the line search shorten every other step too.
+        let columns = ground.iter_mut().zip(cells.diagonal(cx, row_sums)?).zip(at.errors(problem, 1));
+        for ((ground, own), error) in columns.filter(|&((_, own), error)| error > own) {
+            *ground = ground.max(damping.secant * (error / (error / own).ln_1p() - own));
+        }
+    }
     preconditioner.expire();
     let mut hessian =
         Hessian { coupling, row_sums, col_sums: &at.sums.cols, ground, curvature: &curvature, stiffness, held_cols };

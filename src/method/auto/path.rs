@@ -10,8 +10,9 @@ use crate::problem::{Kind, Problem};
 
 /// In the first stage, eta times the spread of the cost is at most this: smooth enough for Newton's method from cold.
 const FIRST_SHARPNESS: f64 = 8.0;
-/// The most that eta grows from one stage to the next.
+/// The most that eta grows from one stage to the next: as a rule, and after good predictions.
 const GROWTH: f64 = 4.0;
+const MOST_GROWTH: f64 = 64.0;
 /// Warm duals go straight to an eta that is at most this factor above their own.
 const WARM_REACH: f64 = 1.5;
 /// The tangent is taken over this share of eta, and damped by this share of the error that the stage aimed at.
@@ -21,11 +22,12 @@ const TANGENT_DAMPING: f64 = 1e-3;
 pub struct Path {
     pub final_eta: f64,
     smooth_eta: f64,
+    growth: f64,
 }
 
 impl Path {
     pub fn new(cx: &Context, pilot: &mut Pilot, final_eta: f64) -> Result<Self> {
-        Ok(Self { final_eta, smooth_eta: FIRST_SHARPNESS / pilot.cost_spread(cx, final_eta)? })
+        Ok(Self { final_eta, growth: GROWTH, smooth_eta: FIRST_SHARPNESS / pilot.cost_spread(cx, final_eta)? })
     }
 
     /// Its eta, and the caller's limits on its steps.
@@ -36,6 +38,11 @@ impl Path {
             Some(eta) if eta >= self.smooth_eta => (eta, None),
             _ => (self.stages_below_final(self.stages_from(self.smooth_eta)), None),
         }
+    }
+
+    /// Once the plan has settled on the linear program's, the predictions are nearly exact and reach much further.
+    pub fn adapt_growth(&mut self, was_predicted: bool) {
+        self.growth = if was_predicted { (self.growth * GROWTH).min(MOST_GROWTH) } else { GROWTH };
     }
 
     pub fn stage_after(&self, options: &Options, eta: f64) -> (f64, Option<Stage>) {
@@ -54,11 +61,11 @@ impl Path {
     }
 
     fn stages_from(&self, eta: f64) -> f64 {
-        ((self.final_eta.ln() - eta.ln()) / GROWTH.ln() - 1e-6).ceil().max(0.0)
+        ((self.final_eta.ln() - eta.ln()) / self.growth.ln() - 1e-6).ceil().max(0.0)
     }
 
     fn stages_below_final(&self, stages: f64) -> f64 {
-        (0..stages as usize).fold(self.final_eta, |eta, _| eta / GROWTH)
+        (0..stages as usize).fold(self.final_eta, |eta, _| eta / self.growth)
     }
 }
 

@@ -9,7 +9,8 @@ const MOST_STEPS: usize = 12;
 /// A sample is trusted until its strain has grown by this factor and this much more.
 const STRAIN_FACTOR: f64 = 4.0;
 const STRAIN_ALLOWANCE: f64 = 3e-3;
-/// Under cell bounds a cell cannot grow, and a sample is trusted until one has moved this far.
+/// Under cell bounds or row constraints a cell's mass says little about its weight in the Hessian. A sample is then trusted
+/// until some cell has moved this far.
 const SAMPLE_DRIFT: f64 = 6.0;
 /// A screened support is trusted until one of its cells has moved by this share of its depth.
 const DRIFT_SHARE: f64 = 0.8;
@@ -36,7 +37,7 @@ impl Round {
     /// Whether the cells that were left out are likely to matter as little at `at` as they did.
     pub fn is_trusted(&self, cx: &Context, cells: &Cells, at: &Iterate) -> Result<bool> {
         Ok(match cells.mode {
-            Mode::Sampled if cx.problem.families.has_bounds() => {
+            Mode::Sampled if cx.problem.families.reshape_rows() => {
                 !cells.support.has_drifted(cx, &self.start, &at.duals, SAMPLE_DRIFT)?
             }
             Mode::Sampled => cells.support.strain(cx)? <= self.strain_limit,
