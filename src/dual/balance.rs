@@ -21,6 +21,8 @@ const MOST_STEPS: usize = 60;
 const FIRST_RADIUS: f64 = 2.0;
 const FIRST_RADIUS_LIMITS: (f64, f64) = (4.0, 256.0);
 const RADIUS_FACTOR: f64 = 4.0;
+/// Families may repeat each other on a row's few cells, and this share of the diagonal keeps their system definite.
+const RIDGE: f64 = 1e-12;
 const SUFFICIENT_GAIN: f64 = 1e-4;
 
 pub type PerFamily<T = f64> = SmallVec<[T; 3]>;
@@ -110,8 +112,7 @@ impl<'a> Balancer<'a> {
     /// Moves `z` to the maximum. `earlier` is how far the duals have been moved already.
     pub fn balance(&mut self, row: RowCells, z: &mut [f64], earlier: &Balance) -> Balance {
         let (count, i) = (row.weights.len(), row.index);
-        let highest =
-            if self.problem.families.is_partial { -self.duals.total(0, i) - earlier.shift } else { f64::INFINITY };
+        let highest = self.duals.room(self.problem, 0, i) - earlier.shift;
         let lowest: PerFamily =
             (0..count).map(|f| self.lowest_step(i, f) - earlier.steps.get(f).unwrap_or(&0.0)).collect();
         let mut at = self.scale(row, z, smallvec![0.0; count], 0.0, highest);
@@ -131,9 +132,14 @@ impl<'a> Balancer<'a> {
                 radius = (FIRST_RADIUS / spread).min(FIRST_RADIUS_LIMITS.1).max(FIRST_RADIUS_LIMITS.0);
             }
             let is_held = |f: usize| at.steps[f] <= lowest[f] && slopes[f] <= 0.0;
-            (0..count)
-                .for_each(|f| covariance[f * count + f] += if is_held(f) { 1e100 } else { error(&slopes) / radius });
+            (0..count).for_each(|f| {
+                covariance[f * count + f] +=
+                    if is_held(f) { 1e100 } else { error(&slopes) / radius + RIDGE * covariance[f * count + f] }
+            });
             let direction = solve_small(&mut covariance, slopes.clone());
+            if direction.iter().any(|step| !step.is_finite()) {
+                break;
+            }
             let steps: PerFamily = (0..count)
                 .map(|f| (at.steps[f] + if is_held(f) { 0.0 } else { direction[f] }).max(lowest[f]))
                 .collect();

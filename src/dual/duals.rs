@@ -35,6 +35,11 @@ impl Duals {
         sign != 0.0 && sign * self.total(part, index) <= 0.0
     }
 
+    /// How far the dual of a row or column may rise.
+    pub fn room(&self, problem: &Problem, part: usize, index: usize) -> f64 {
+        if problem.may_fall_short(part) { -self.total(part, index) } else { f64::INFINITY }
+    }
+
     pub fn in_cost_units(&self) -> Vectors {
         let mut all = self.base.clone();
         for (base, correction) in

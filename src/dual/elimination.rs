@@ -48,7 +48,7 @@ impl Support {
                 let row = cells.starts[i] - block.start..cells.starts[i + 1] - block.start;
                 let (free, basis) = (carve(&mut values, row.len()), carve(&mut basis, row.len() * count));
                 let sum: f64 = free.iter().sum();
-                let gap = if problem.families.is_partial && count == 0 { -at.duals.total(0, i) } else { f64::INFINITY };
+                let gap = if count == 0 { at.duals.room(problem, 0, i) } else { f64::INFINITY };
                 let own = stiffness(error * problem.source.share(i), gap);
                 *pivot = if sum.is_normal() && !at.duals.rests(problem, 0, i) { sum + own } else { f64::INFINITY };
                 for (f, (weights, vector)) in

@@ -47,7 +47,7 @@ fn balance_columns(cx: &mut Context, mut at: Iterate) -> Result<Duals> {
     let (mut roots, mut done) = (vec![Root::new(0.0); problem.cols()], vec![false; problem.cols()]);
     for _ in 0..COLUMN_PASSES {
         for (j, error) in errors(&at).into_iter().enumerate() {
-            let highest = if problem.families.is_partial { -start.total(1, j) } else { f64::INFINITY };
+            let highest = start.room(problem, 1, j);
             let lack = problem.target.mass[j] - at.sums.cols[j];
             done[j] = error <= goal.max(ROUNDING) * problem.target.share(j)
                 || !roots[j].advance(lack, at.second_columns[j], [f64::NEG_INFINITY, highest]);

@@ -94,11 +94,16 @@ impl Problem {
         self.families.is_partial.then(|| self.constraints.len() - 1)
     }
 
+    /// Whether the rows, or the columns, need not be filled. In partial transport they must if they hold just the mass.
+    pub fn may_fall_short(&self, side: usize) -> bool {
+        self.families.is_partial && [&self.source, &self.target][side].total > 1.0 + 4.0 * f64::EPSILON
+    }
+
     /// The sign that the dual at `index` of a part of the duals must keep, or 0 if it is free.
     pub fn required_sign(&self, part: usize, index: usize) -> f64 {
         let families = &self.families.rows;
         match part {
-            0 | 1 => -f64::from(self.families.is_partial),
+            0 | 1 => -f64::from(self.may_fall_short(part)),
             2 => f64::from(self.constraints[index].kind == super::Kind::Inequality(Slack::Exact)),
             _ => f64::from(!families[index % families.len()].is_equality),
         }

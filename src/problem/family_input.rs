@@ -64,7 +64,10 @@ impl Input {
     pub fn set_transported_mass(&mut self, mass: Option<f64>, team: &Team) -> Result<()> {
         match (mass, &self.marginals) {
             (Some(mass), _) if !(mass > 0.0 && mass.is_normal()) => {
-                return Err(Error::Value(format!("the transported mass is {mass:?}, but must be positive and finite")));
+                return Err(Error::Value(format!(
+                    "the transported mass is {mass:?}, but must be finite and at least {:e}",
+                    f64::MIN_POSITIVE
+                )));
             }
             (None, Some(marginals)) => check_totals(marginals.source_total, marginals.target_total)?,
             _ => (),

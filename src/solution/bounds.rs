@@ -42,5 +42,7 @@ fn lower_bound(cx: &mut Context, duals: &Duals) -> Result<f64> {
     let point = DualPoint::tightened(cx, problem.centred(duals.in_cost_units()), false)?;
     let size = problem.dual_size(&point.duals, cx.team) + point.bound_terms[1];
     let lower = problem.total_mass * (point.value(cx) - SAFETY * size);
-    Ok(if lower.is_nan() { f64::NEG_INFINITY } else { lower })
+    // The least cost gives a feasible point too. It is exact where the optimum is 0, which the others only approach.
+    let least = problem.total_mass * problem.cost.extremes.least.min(f64::MAX);
+    Ok(lower.max(least - SAFETY * least.abs()).max(f64::NEG_INFINITY))
 }

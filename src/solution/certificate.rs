@@ -91,7 +91,9 @@ fn check(cx: &mut Context, mut direction: Vectors, units: &[f64], margin: f64) -
     let of_families = local.iter().zip(problem.families.rows.iter().cycle()).map(|(b, family)| b * family.size);
     let of_rows = cx.team.max_rows(rows.iter().copied().chain(of_families).map(f64::abs));
     let size = cols.iter().fold(of_rows.max(of_constraints), |size, y| size.max(y.abs()));
-    let lowering = SAFETY * (1 + problem.families.rows.len()) as f64;
+    // Subtracting a bound from its constraint has rounded the entries, however small that has left them.
+    let of_bounds: f64 = constraints.iter().zip(&problem.constraints).map(|(a, k)| (a * k.offset).abs() / size).sum();
+    let lowering = SAFETY * (of_bounds + (1 + problem.families.rows.len()) as f64);
     let mut proof = Vectors { rows: vec![-lowering; problem.rows()], ..Vectors::zeros(problem) };
     proof.add_scaled(size.recip(), &point.duals);
     let value = problem.linear_term(&proof, cx.team) - (point.bound_terms[0] + SAFETY * point.bound_terms[1]) / size;

@@ -20,6 +20,7 @@ impl DualPoint {
     pub fn tightened(cx: &mut Context, mut duals: Vectors, costless: bool) -> Result<Self> {
         let (problem, simd) = (cx.problem, cx.team.simd);
         problem.clip_multipliers(&mut duals);
+        problem.lower_lines(&mut duals, 0.0, cx.team);
         let ceiling = if problem.families.is_partial { 0.0 } else { f64::INFINITY };
         let mut probe = Duals::from_base(problem, 1.0, Vectors { rows: vec![0.0; problem.rows()], ..duals });
         let reach = if costless { Reach::ALL } else { Reach::of_rows(cx, &probe, Depth::Best(0.0))? };

@@ -67,6 +67,7 @@ pub fn find(cx: &mut Context, input: &Input, margin: f64) -> Result<Option<Certi
         };
         // The first rank's finding is the proof, and the rows of the others have no part in it.
         let mut proof = own.filter(|_| rank == team.rank()).map_or_else(|| blank(cx.problem), |(proof, _)| proof);
+        team.broadcast(rank, std::slice::from_mut(&mut proof.mass))?;
         team.broadcast(rank, proof.y.as_slice_mut().expect("it is contiguous"))?;
         let place = if team.is_distributed() { format!("rank {rank} finds that ") } else { String::new() };
         return Ok(Some(Certificate::new(proof, &(place + &reason))));
@@ -155,6 +156,12 @@ fn line_beyond_bounds(cx: &mut Context, _: &Input, margin: f64) -> Found {
         return Ok(None);
     }
     let sums = BoundSums::new(cx)?;
+    let least_total: f64 = sums.cols[0].iter().sum();
+    if problem.families.is_partial && least_total > 1.0 + margin {
+        let (sum, mass) = (number(least_total * problem.total_mass), problem.total_mass);
+        let reason = format!("the lower bounds sum to {sum}, which is more than the transported mass {mass:?}");
+        return Ok(Some((Variables { mass: -1.0, ..blank(problem) }, reason)));
+    }
     let of_cols = sums.cols[0].iter().zip(&sums.cols[1]).map(|(&lower, &upper)| [lower, upper]).collect();
     for (part, (name, side, sums)) in
         [("source", &problem.source, sums.rows), ("target", &problem.target, of_cols)].into_iter().enumerate()

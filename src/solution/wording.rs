@@ -22,8 +22,9 @@ pub fn describe(cx: &Context, proof: &Vectors, constraints: &[usize], families: 
     let (together, bounds) = match (constraints.len(), families.len()) {
         (0, 0) if problem.families.is_partial => {
             return format!(
-                "no plan{cells} moves a mass of {:?} within these marginals: transport less",
-                problem.total_mass
+                "no plan{cells} moves a mass of {:?} within these marginals{}",
+                problem.total_mass,
+                if problem.families.bounds[0].is_some() { "" } else { ": transport less" }
             );
         }
         (0, 0) if problem.families.has_bounds() => {

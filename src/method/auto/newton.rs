@@ -139,7 +139,7 @@ fn with_system(
         columns.map(|((mass, sum), error)| damping.all * mass.min(1.0).max(*sum) + damping.local * error).collect();
     // In partial transport, how far each column's dual can rise. One that scaling alone would take that far goes there.
     let rooms: Vec<f64> =
-        (0..problem.cols()).filter(|_| problem.families.is_partial).map(|j| -at.duals.total(1, j)).collect();
+        (0..problem.cols()).filter(|_| problem.may_fall_short(1)).map(|j| at.duals.room(problem, 1, j)).collect();
     let reaches =
         |j: usize| (is_step || rooms[j] == 0.0) && (problem.target.mass[j] / at.sums.cols[j]).ln() >= rooms[j];
     let held_cols = (0..rooms.len()).map(|j| reaches(j).then_some(rooms[j])).collect();
