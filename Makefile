@@ -7,7 +7,7 @@ WARNINGS := -Wall -Wextra -Werror
 SYSTEM_LIBS := -lm -lpthread -ldl
 # The acceptance suite is not part of the project. Its finished parts run wherever it is found.
 SUITE ?= ../shared/suite
-ACCEPTED := paper auto trust matrix
+ACCEPTED := paper auto trust matrix family
 
 .PHONY: all library install uninstall dist header abi demo soak bench figures clean
 .PHONY: test lint test-abi test-rust test-c test-python test-install accept

@@ -7,7 +7,9 @@ enum { POOL = 2000, VIEW_REACH = 2 * MOST_CELLS };
 enum {
     MARGINALS, COST, ADD_CONSTRAINT, BOUND, CLEAR, DUALS, ETA, METHOD, SLACK, TOLERANCE, ITERATIONS, THREADS, WARMUP,
     THRESHOLD, SCHEDULE, GAP, MEMORY, RESET, STEP, SOLVE, GET_INFO, GET_DUALS, GET_GRADIENT, GET_VALUES, GET_PLAN,
-    GET_ROUNDED, GET_SPARSE, GET_BOUNDS, GET_CERTIFICATE, COST_MATRIX, ADD_MATRIX, APPLY, COPY, KINDS
+    GET_ROUNDED, GET_SPARSE, GET_BOUNDS, GET_CERTIFICATE, COST_MATRIX, ADD_MATRIX, APPLY, COPY,
+    /* Every other sequence stops short of these, since two of the methods refuse the constraint families. */
+    CELL_BOUNDS, ADD_ROWS, MASS, ROW_DUALS, GET_ROW_DUALS, GET_ROW_CERTIFICATE, GET_MASS_CERTIFICATE, KINDS
 };
 
 typedef struct {
@@ -87,6 +89,34 @@ static int32_t give_matrix(conot_solver *s, int kind, size_t rows, size_t cols, 
     return status;
 }
 
+/* A constant is more often feasible than random cells are. */
+static int32_t make_bound(size_t rows, size_t cols, double most, conot_matrix **out) {
+    switch (below(&seed, 3)) {
+    case 0: return CONOT_OK;
+    case 1: return conot_matrix_sparse(rows, cols, NULL, NULL, NULL, 0, number(0, most), out);
+    default: return make_matrix(rows, cols, out);
+    }
+}
+
+static int32_t give_cell_bounds(conot_solver *s, size_t rows, size_t cols) {
+    conot_matrix *lower = NULL, *upper = NULL;
+    int32_t status = make_bound(rows, cols, 0.01, &lower);
+    if (status == CONOT_OK) status = make_bound(rows, cols, 0.5, &upper);
+    if (status == CONOT_OK) status = conot_set_cell_bounds(s, lower, upper);
+    conot_matrix_destroy(lower), conot_matrix_destroy(upper);
+    return status;
+}
+
+static int32_t give_row_constraints(conot_solver *s, size_t rows, size_t cols, int32_t sense) {
+    conot_matrix *weights = NULL;
+    double bounds[MOST_SIDE + 1];
+    for (size_t at = 0; at < rows; at++) bounds[at] = number(0, sense == CONOT_AT_MOST ? 1.5 : 0.3) / (double)rows;
+    int32_t status = make_matrix(rows, cols, &weights);
+    if (status == CONOT_OK) status = conot_add_row_constraints(s, weights, sense, bounds, rows);
+    conot_matrix_destroy(weights);
+    return status;
+}
+
 /* The copy takes the place of its original. */
 static int32_t replace_by_copy(conot_solver **s) {
     conot_solver *copy = NULL;
@@ -140,6 +170,13 @@ static int32_t make_call(conot_solver **handle, int kind, uint64_t arguments, sh
     case ADD_MATRIX: return give_matrix(s, kind, rows, cols, size.count < MOST_CONSTRAINTS ? sense : -1, level);
     case APPLY: return conot_apply_plan(s, layout, 1, u, layout ? rows : cols, out->x, layout ? cols : rows);
     case COPY: return replace_by_copy(handle);
+    case CELL_BOUNDS: return give_cell_bounds(s, rows, cols);
+    case ADD_ROWS: return give_row_constraints(s, rows, cols, sense);
+    case MASS: return conot_set_transported_mass(s, below(&seed, 4) ? number(0.1, 1.1) : -1);
+    case ROW_DUALS: return conot_set_row_duals(s, (size_t)layout, u, rows);
+    case GET_ROW_DUALS: return conot_get_row_duals(s, (size_t)layout, out->x, rows);
+    case GET_ROW_CERTIFICATE: return conot_get_row_certificate(s, (size_t)layout, out->x, rows);
+    case GET_MASS_CERTIFICATE: return conot_get_mass_certificate(s, rarely() ? NULL : out->x);
     default: return conot_get_certificate(s, out->x, rows, out->y, cols, out->a, count);
     }
 }
@@ -164,9 +201,10 @@ static void run_sequence(uint64_t sequence) {
     OK(conot_create(size.rows, size.cols, &twin));
     OK(conot_set_max_iterations(solver, 60));
     OK(conot_set_max_iterations(twin, 60));
+    const size_t kinds = sequence % 2 ? KINDS : CELL_BOUNDS;
     bool sound = true;
     for (int call = 0; call < CALLS && sound; call++) {
-        const int kind = call < 6 ? opening[call % 3] : below(&state, 6) == 0 ? SOLVE : (int)below(&state, KINDS);
+        const int kind = call < 6 ? opening[call % 3] : below(&state, 6) == 0 ? SOLVE : (int)below(&state, kinds);
         const uint64_t arguments = below(&state, UINT32_MAX);
         outputs got, twin_got;
         in_case("sequence %d, call %d, kind %d", (int)sequence, call, kind);
@@ -190,6 +228,8 @@ int main(void) {
     const int sequences = keep_small() ? 10 : 600;
     fill_pools();
     for (int sequence = 0; sequence < sequences; sequence++) run_sequence((uint64_t)sequence);
+    /* A rare sequence that reaches extreme duals under the constraint families. */
+    run_sequence(2109);
     in_case("all sequences");
     CHECK(converged > sequences && infeasible > 0 && refused > sequences);
     return exit_status();

@@ -1,0 +1,77 @@
+"""The linear program of a problem with constraint families, for HiGHS, and its weak duality."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from .families import FamilyProblem
+
+
+@dataclass
+class Program:
+    """min <cost, p> with lower <= p <= upper and floors <= matrix p <= ceilings, for p the plan times `scale`.
+    The rows of the matrix are the source, the target, the general constraints, the families and the mass."""
+
+    cost: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    matrix: sparse.csr_matrix
+    floors: np.ndarray
+    ceilings: np.ndarray
+    scale: float
+
+
+def program(problem: FamilyProblem) -> Program:
+    # HiGHS's tolerances are absolute, so the masses are scaled to about 1 each.
+    (m, n), cost, scale = problem.shape, problem.cost.cells().ravel(), max(problem.shape) / problem.moved
+    sums = sparse.kron(sparse.eye(m), np.ones((1, n)), "csr"), sparse.kron(np.ones((1, m)), sparse.eye(n), "csr")
+    blocks = [
+        (rows, masses - (np.inf if problem.mass else 0), masses) for rows, masses in zip(sums, problem.marginals())
+    ]
+    for row, (_, sense, _) in zip(problem.homogeneous(), problem.constraints):
+        blocks.append((row.reshape(1, -1), np.zeros(1), np.array([0 if sense == "==" else np.inf])))
+    for weights, bounds, is_equality in problem.signed_rows():
+        blocks.append((sums[0].multiply(weights.ravel()), bounds, bounds + (0 if is_equality else np.inf)))
+    if problem.mass:
+        blocks.append((np.ones((1, m * n)), np.array([problem.mass]), np.array([problem.mass])))
+    matrices, floors, ceilings = zip(*blocks)
+    lower, upper = (bound.ravel() * scale for bound in problem.cell_bounds())
+    allowed, matrix = np.isfinite(cost), sparse.vstack(list(map(sparse.csr_matrix, matrices)), "csr")
+    ranges = np.concatenate(floors) * scale, np.concatenate(ceilings) * scale
+    return Program(np.where(allowed, cost, 0), lower, np.where(allowed, upper, 0), matrix, *ranges, scale)
+
+
+def linear_optimum(problem: FamilyProblem) -> float | None:
+    """The optimum without entropy; None if there is no plan."""
+    lp = program(problem)
+    if (lp.lower > lp.upper).any():
+        return None
+    equal = lp.floors == lp.ceilings
+    above, below = ~equal & np.isfinite(lp.floors), ~equal & np.isfinite(lp.ceilings)
+    at_most = sparse.vstack([lp.matrix[below], -lp.matrix[above]]), np.append(lp.ceilings[below], -lp.floors[above])
+    tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+    bounds = np.stack([lp.lower, lp.upper], 1)
+    result = linprog(lp.cost, *at_most, lp.matrix[equal], lp.floors[equal], bounds, options=tolerances)
+    assert result.status in (0, 2), result.message
+    return result.fun / lp.scale if result.status == 0 else None
+
+
+def lower_bound(problem: FamilyProblem, y: np.ndarray, a: np.ndarray, b: list[np.ndarray], of_mass: float) -> float:
+    """Valid whatever these multipliers are. What is left of the program is a knapsack for each row, filled greedily.
+    For allowed cells and positive masses only."""
+    (source, target), (lower, upper) = problem.marginals(), problem.cell_bounds()
+    y, of_mass = (np.minimum(y, 0), of_mass) if problem.mass else (y, 0)
+    reduced, value = problem.cost.cells() - y - of_mass, target @ y + of_mass * problem.moved
+    for dual, row, (_, sense, _) in zip(a, problem.homogeneous(), problem.constraints):
+        reduced -= (dual if sense == "==" else max(dual, 0)) * row
+    for duals, (weights, bounds, is_equality) in zip(b, problem.signed_rows()):
+        duals = duals if is_equality else duals.clip(0)
+        reduced, value = reduced - duals[:, None] * weights, value + duals @ bounds
+    order, left = reduced.argsort(1), (source - lower.sum(1))[:, None]
+    prices, room = (np.take_along_axis(cells, order, 1) for cells in (reduced, np.minimum(upper - lower, left)))
+    taken = (left - (room.cumsum(1) - room)).clip(0, room)
+    return float(value + np.vdot(reduced, lower) + np.vdot(np.minimum(prices, 0) if problem.mass else prices, taken))

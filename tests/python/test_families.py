@@ -1,0 +1,139 @@
+"""Cell bounds, row constraints and partial transport: answers, judged by the optimality conditions and by HiGHS."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.random import default_rng
+
+from harness import client, families, family_verify
+from harness.families import NATURAL, FamilyProblem, constant, even, martingale_rows
+from harness.family_mixes import KINDS, mix, of_kind
+from harness.family_program import linear_optimum, lower_bound
+from harness.family_verify import judged, solved
+from harness.matrices import METRICS, Copied, LowRank, Points
+from harness.problems import distances
+
+client.load("target/release/libconot.so")
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("first", range(0, 100, 25))
+def test_random_mixes(first, whole):
+    statuses = {judged(mix(seed, whole=whole), slack=seed % 2) for seed in range(first, first + 25)}
+    assert statuses == {client.OK, client.INFEASIBLE}
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_gap_target_reaches_the_optimum_of_highs(seed):
+    judged(mix(seed), gap_target=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("seed", "most_side", "whole"),
+    [(611, 6, True), (1305, 8, True), (1889, 8, True), (1949, 8, True), (2993, 8, True), (2383, 8, False)],
+)
+def test_tiny_mixes_whose_multipliers_are_not_unique(seed, most_side, whole):
+    assert judged(mix(seed, (1, most_side), whole), slack=1) == client.OK
+
+
+@pytest.mark.parametrize("seed", [1449, 1561, 3545, 3645, 3782, 3920])
+def test_a_constraint_that_is_zero_but_for_rounding_on_every_usable_cell(seed):
+    assert judged(mix(seed, (1, 8)), slack=seed % 2) == client.OK
+
+
+@pytest.mark.parametrize("seed", [126, 798])
+def test_the_gap_target_reaches_an_optimum_of_zero(seed):
+    solver = mix(seed, (1, 12), whole=True).solver(gap_target=1e-6)
+    assert solver.solve() == client.OK
+    assert solver.bounds()[:2] == pytest.approx([0, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("method", [client.AUTO, client.SINKHORN])
+@pytest.mark.parametrize("iterations", [1, 2, 5])
+def test_figures_and_bounds_hold_at_any_iterate(iterations, method):
+    for problem in [*(mix(seed) for seed in [*range(8), 27, 223]), mix(594, (1, 12), whole=True)]:
+        solver = problem.solver(method=method, max_iterations=iterations, slack=1)
+        if solver.solve() != client.INFEASIBLE and (optimum := linear_optimum(problem)) is not None:
+            family_verify.consistent(problem, solver, exact=True)
+            family_verify.rounded(problem, solver, optimum)
+
+
+@pytest.mark.parametrize("name", NATURAL)
+def test_the_duals_of_a_gap_target_prove_the_optimum(name):
+    problem = NATURAL[name](30, 1)
+    solver, optimum = solved(problem, gap_target=1e-6), linear_optimum(problem)
+    (x, y, a), b = solver.duals(), family_verify.row_duals(problem, solver)
+    assert optimum * (1 - 2e-6) <= lower_bound(problem, y, a, b, x.max()) <= optimum * (1 + 1e-9)
+    assert abs(optimum / linear_optimum(problem.without_families()) - 1) > 0.1, "the family does not bind"
+
+
+@pytest.mark.parametrize("method", [client.AUTO, client.SINKHORN])
+@pytest.mark.parametrize("role", ["cost", "lower", "upper", "weights"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_matrix_in_every_role(kind, role, method):
+    rng, shape = default_rng(3), (11, 19)
+    matrix = of_kind(kind, rng, *shape)
+    cells = matrix.cells()
+    plan = {"lower": cells + 0.1, "upper": 0.8 * cells}.get(role, rng.random(shape))
+    problem = FamilyProblem(Copied(rng.random(shape)), plan.sum(1), plan.sum(0), 4)
+    changes = {
+        "cost": {"cost": matrix, "upper": constant(shape, 0.8), "mass": 0.7 * plan.sum()},
+        "weights": {"rows": [(matrix, "==", (cells * plan).sum(1))]},
+    }
+    found = solved(replace(problem, **changes.get(role, {role: matrix})), method=method).plan()
+    assert np.abs(found - solved(problem).plan()).sum() > 0.01 * plan.sum(), "the family does not bind"
+
+
+@pytest.mark.parametrize("name", NATURAL)
+def test_algorithm_1_gives_the_plan_of_auto(name):
+    problem = NATURAL[name](25, 10)
+    assert np.abs(solved(problem, method=client.SINKHORN).plan() - solved(problem).plan()).sum() < 1e-7
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_partial_transport_between_enough_points_for_the_trees(metric):
+    m, n = [(450, 460), (1030, 200), (200, 1030)][metric]
+    cost = Points(families.with_outliers(1, m), families.with_outliers(2, n), metric)
+    source = even(m) * (np.arange(m) % 50 > 0)
+    budget = LowRank(cost.source[:, :1], cost.target[:, 1:]), "<=", 0.1
+    solved(FamilyProblem(cost, source, 2 * even(n), 1000, [budget] * (metric == 1), mass=0.7))
+
+
+@pytest.mark.parametrize("eta", [10, 1e4])
+def test_a_martingale_in_the_plane(eta):
+    y = default_rng(0).normal(size=(30, 2))
+    kernel = np.exp(-distances(0.6 * y, y, 2))
+    kernel /= kernel.sum(1, keepdims=True)
+    x = kernel @ y
+    plan = solved(FamilyProblem(Points(x, y, 1), even(30), even(30) @ kernel, eta, rows=martingale_rows(x, y))).plan()
+    assert 30 * plan @ y == pytest.approx(x, abs=1e-6)
+
+
+@pytest.mark.parametrize(("n", "eta"), [(50, 1000), (300, 10)])
+def test_a_martingale_between_gaussians_with_faint_tails(n, eta):
+    x = np.linspace(-6, 6, n)
+    source, target = (np.exp(-x * x / 2 / width / width) for width in (0.7, 1.2))
+    masses = source / source.sum(), target / target.sum()
+    problem = FamilyProblem(Copied(-np.abs(x - x[:, None])), *masses, eta, rows=martingale_rows(x, x))
+    solved(problem, max_iterations=60)
+
+
+def test_the_dearest_straddle_moves_every_point_by_one():
+    """E |y - x| <= sqrt(E y^2 - E x^2) = 1, with equality for y = x +- 1."""
+    x, y = families.midpoints(20, 1), families.midpoints(40, 2)
+    problem = FamilyProblem(Copied(-np.abs(y - x[:, None])), even(20), even(40), 1, rows=martingale_rows(x, y))
+    assert solved(problem, gap_target=1e-7).bounds()[:2] == pytest.approx([-1, -1], rel=2e-7)
+
+
+@pytest.mark.parametrize("eta", [1e5, 1e8])
+def test_a_cap_of_twice_the_uniform_plan_gives_the_checkerboard(eta):
+    x = families.midpoints(40, 1)
+    problem = FamilyProblem(Copied((x - x[:, None]) ** 2), even(40), even(40), eta, upper=constant((40, 40), 2 / 1600))
+    assert np.abs(solved(problem).plan() - (np.outer(x, x) > 0) / 800).sum() < 1e-7
+
+
+def test_partial_transport_with_ample_marginals_is_a_softmax():
+    problem = replace(families.outliers(20, 3), mass=1e-3)
+    kernel = np.exp(-3 * problem.cost.cells())
+    assert solved(problem).plan() == pytest.approx(1e-3 * kernel / kernel.sum(), rel=1e-8)
