@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from harness import family_verify
+from harness.families import FamilyProblem
 from harness.problems import Problem, homogeneous
 
 
@@ -20,6 +22,14 @@ def feasibility_error(problem: Problem, plan: np.ndarray) -> float:
         value = np.vdot(row, plan) / (np.abs(row).max() * problem.source.sum())
         error += abs(value) if sense == "==" else max(0.0, -value)
     return float(error)
+
+
+def family_feasibility_error(problem: FamilyProblem, plan: np.ndarray) -> float:
+    """The errors of the marginals, the cell bounds and the row constraints, as a share of the mass."""
+    assert not problem.constraints
+    stray = np.abs(plan - plan.clip(*problem.cell_bounds())).sum() / problem.moved
+    idle = [np.zeros(len(plan))] * len(problem.rows)
+    return float(stray + family_verify.marginal_error(problem, plan) + family_verify.family_error(problem, plan, idle))
 
 
 def plan_cost(problem: Problem, plan: np.ndarray) -> float:

@@ -13,6 +13,8 @@ ACCURACY = 1e-9
 # A peer that stops short of ACCURACY, but within this, is still credited with its time.
 NEAR_MISS = 1e-5
 GAP = 1e-6
+# Enough for the cost of a partial plan to settle, which is all that POT's partial solver is asked for.
+PARTIAL_ACCURACY = 1e-4
 
 
 def failure(reason: str) -> Record:

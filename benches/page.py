@@ -8,7 +8,7 @@ import rivals
 import timing
 from comparisons import Results, groups, rows_of
 from harness import sampled
-from outcome import NEAR_MISS, SOLVED
+from outcome import NEAR_MISS, PARTIAL_ACCURACY, SOLVED
 from page_text import TEMPLATE
 from sections import SECTIONS
 from tables import TABLES
@@ -68,6 +68,7 @@ def markdown(results: Results) -> str:
         variant_seconds=rivals.VARIANT_SECONDS,
         sampled_lines=sampled.LINES,
         near_miss=NEAR_MISS,
+        partial_accuracy=PARTIAL_ACCURACY,
         **{name: build(results) for name, build in TABLES.items()},
     )
     return text.rstrip() + "\n"

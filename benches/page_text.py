@@ -45,6 +45,31 @@ the same gap and skips crossover. conot's bounds must enclose the optimum that H
 
 {linear}
 
+## Constraint families
+
+Each problem has n points a side, with equal masses. `scripts/harness/families.py` defines them.
+
+| problem | points and cost | family |
+| --- | --- | --- |
+| `capped-n` | uniform in the unit square, squared distances | no cell holds more than 4 times its share of the uniform plan |
+| `martingale-n` | x evenly spaced on [-1, 1] and y on [-2, 2], the distance between them | each row's mean y is its x |
+| `outliers-n` | two unit squares 0.25 apart, with a fifth of the points spread over three times the width, squared distances | 80% of the mass is moved |
+| `apart-n` | the same, with the squares 1 apart | the same |
+
+The linear program, to a proved gap of 1e-6, with HiGHS set as above:
+
+{families_linear}
+
+Partial transport beside POT's `entropic_partial_wasserstein`. Both have the same eta, so their costs lie equally far above the
+linear program's, which POT's exact solver gives. conot runs to 1e-9. POT gets the loosest of a series of thresholds that brings its
+L1 error below {partial_accuracy:.0e}, and only that run is timed.
+
+{families_partial}
+
+conot with and without the family, at the same eta:
+
+{families_overhead}
+
 ## The paper's Algorithm 1
 
 Both solvers make 20 iterations from the same start, far too few to converge. Equal errors show that they did the same work.

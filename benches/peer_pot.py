@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import ot
 
-from checks import lower_bound, marginal_error, plan_cost
+from checks import family_feasibility_error, lower_bound, marginal_error, plan_cost
 from harness import sampled
+from harness.families import FamilyProblem
 from harness.matrices import Points, Structured
 from harness.problems import Problem
 from memory import resident_bytes
-from outcome import ACCURACY, SOLVED, Record, judged
+from outcome import ACCURACY, PARTIAL_ACCURACY, SOLVED, Record, failure, judged
 from timing import best_of
 
 UNLIMITED = 2**31 - 1
+# The partial solver stops when a step is shorter than this, which says little of the error. They are tried in turn.
+PARTIAL_THRESHOLDS = [10 ** (-power / 2) for power in range(14, 24)]
 
 
 def sinkhorn(problem: Problem, cap: float, method: str = "sinkhorn") -> Record:
@@ -53,3 +58,22 @@ def emd(problem: Problem, cap: float) -> Record:
     seconds, (plan, log) = best_of(lambda: ot.emd(*arrays, numItermax=UNLIMITED, log=True), cap)
     gap = plan_cost(problem, plan) - lower_bound(problem, log["v"], np.empty(0))
     return judged(seconds, marginal_error(problem, plan) + abs(gap))
+
+
+def entropic_partial(problem: FamilyProblem, cap: float, method: str) -> Record:
+    """Only the run with the first threshold that is accurate enough counts."""
+    arguments = problem.source, problem.target, problem.cost.cells(), 1 / problem.eta, problem.mass
+    solve = partial(ot.partial.entropic_partial_wasserstein, *arguments, method=method, numItermax=UNLIMITED)
+    for threshold in PARTIAL_THRESHOLDS:
+        seconds, plan = best_of(partial(solve, stopThr=threshold), cap)
+        if not np.isfinite(plan).all():
+            return failure("underflow")
+        if (error := family_feasibility_error(problem, plan)) <= PARTIAL_ACCURACY:
+            return {"state": SOLVED, "seconds": seconds, "error": error, "cost": float(np.vdot(arguments[2], plan))}
+    return failure(f"error {error:.0e}")
+
+
+def partial_optimum(problem: FamilyProblem) -> Record:
+    """The linear program's cost, by the network simplex."""
+    arrays = problem.source, problem.target, problem.cost.cells()
+    return {"cost": float(ot.partial.partial_wasserstein2(*arrays, problem.mass, numItermax=UNLIMITED))}

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import child
+from harness.families import FamilyProblem
 from harness.problems import Problem
 from outcome import FAILED, GAP, Record, failure, fastest
 
@@ -25,7 +26,7 @@ class Rival:
     options: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, str] = field(default_factory=dict)
 
-    def run(self, problem: Problem, cap: float = CAP_SECONDS) -> Record:
+    def run(self, problem: Problem | FamilyProblem, cap: float = CAP_SECONDS) -> Record:
         return child.call(self.job, self.variables, problem=problem, cap=cap, **self.options) | {"name": self.name}
 
 
@@ -52,22 +53,29 @@ INTERIOR_POINT = Rival(
     {"solver": "ipm", "presolve": "off", "run_crossover": "off", "ipm_optimality_tolerance": GAP},
 )
 LINEAR = [SIMPLEX, INTERIOR_POINT]
+LINEAR_WITH_FAMILIES = [replace(rival, job="peer_highs.solve_with_families") for rival in LINEAR]
+PARTIAL = [
+    Rival(f"POT `{method}`", "peer_pot.entropic_partial", {"method": method}) for method in ("sinkhorn", "sinkhorn_log")
+]
 
 # The likely winner starts, so that the others are capped early. The order changes no result.
 FAVOURITES = {"plain-dotmark-64": SPLR, "plain-clouds-smooth": SINKHORN, "ranking-500": INTERIOR_POINT}
 
 
-def agreeing(problem: Problem, peer: Record, conot: Record) -> Record:
+def agreeing(problem: Problem | FamilyProblem, peer: Record, conot: Record) -> Record:
     """The peer's record, or a failure if its cost is not that of conot's verified optimum."""
     if FAILED in (peer["state"], conot["state"]) or "cost" not in peer:
         return peer
-    difference = abs(peer["cost"] - conot["cost"]) / (abs(problem.cost).mean() * problem.source.sum())
+    cost = problem.cost if isinstance(problem, Problem) else problem.cost.cells()
+    difference = abs(peer["cost"] - conot["cost"]) / (abs(cost).mean() * problem.source.sum())
     if difference <= COST_AGREEMENT:
         return peer | {"cost_difference": difference}
     return failure(f"cost off by {difference:.0e}") | {"name": peer["name"]}
 
 
-def race(name: str, problem: Problem, conot: Record, rivals: list[Rival], variants: list[Rival]) -> list[Record]:
+def race(
+    name: str, problem: Problem | FamilyProblem, conot: Record, rivals: list[Rival], variants: list[Rival]
+) -> list[Record]:
     """Each rival's record, capped at the best time before it."""
     records: list[Record] = []
     for rival in sorted(rivals, key=lambda rival: rival != FAVOURITES.get(name)) + variants:

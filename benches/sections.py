@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
+import child
 import growth
 import rivals
 from child import call_conot
+from family_cases import AGAINST_HIGHS, AGAINST_POT, FAMILY_CASES
 from harness import client
+from harness.families import FamilyProblem
 from harness.large import CUBE_SIDES, LARGE_PROBLEMS
 from harness.matrices import Structured
 from harness.problems import PROBLEMS, Problem, clouds
@@ -47,7 +50,9 @@ def without_empty_lines(problem: Problem) -> Problem:
     return replace(problem, cost=problem.cost[kept], source=source, target=target, constraints=constraints)
 
 
-def build(name: str) -> Problem | Structured:
+def build(name: str) -> Problem | Structured | FamilyProblem:
+    if name in FAMILY_CASES:
+        return FAMILY_CASES[name]()
     if name in LARGE_PROBLEMS:
         return LARGE_PROBLEMS[name]()
     if name in PASS_SIDES:
@@ -83,9 +88,10 @@ def bounds_overlap(first: Record, second: Record) -> bool:
     return first["lower"] <= second["upper"] + slack and second["lower"] <= first["upper"] + slack
 
 
-def linear(run: Run, name: str, problem: Problem) -> Record:
-    conot = call_conot("conot_solves.linear", run.library, problem=problem)
-    peers = rivals.race(name, problem, conot, rivals.LINEAR, [])
+def linear(run: Run, name: str, problem: Problem | FamilyProblem) -> Record:
+    is_plain = isinstance(problem, Problem)
+    conot = call_conot("conot_solves.linear" if is_plain else "conot_families.linear", run.library, problem=problem)
+    peers = rivals.race(name, problem, conot, rivals.LINEAR if is_plain else rivals.LINEAR_WITH_FAMILIES, [])
     if not all(bounds_overlap(conot, peer) for peer in peers if peer["state"] == conot["state"] == SOLVED):
         conot |= failure("its bounds exclude HiGHS's optimum")
     return {"conot": conot, "peers": peers}
@@ -120,6 +126,17 @@ def matrices(run: Run, name: str, problem: Structured) -> Record:
     return {"conot": call_conot("conot_matrices.solve", run.library, problem=problem, exact_slack=exact_slack)}
 
 
+def families(run: Run, name: str, problem: FamilyProblem) -> Record:
+    if name in AGAINST_HIGHS:
+        return linear(run, name, problem)
+    conot = call_conot("conot_families.entropic", run.library, problem=problem)
+    if name in AGAINST_POT:
+        peers = rivals.race(name, problem, conot, rivals.PARTIAL, [])
+        return {"conot": conot, "peers": peers, "exact": child.call("peer_pot.partial_optimum", {}, problem=problem)}
+    without = call_conot("conot_families.entropic", run.library, problem=problem.without_families())
+    return {"conot": conot, "without": without}
+
+
 def next_size(run: Run, name: str, problem: Structured) -> Record:
     return growth.measure(run.library, problem, list(run.rows.values()), run.peer_cap)
 
@@ -144,5 +161,6 @@ SECTIONS = {
     "matrices": Section(
         matrices, ["cube-10000", "cube-100000", *(name for name in LARGE_PROBLEMS if not name.startswith("cube-"))]
     ),
+    "families": Section(families, list(FAMILY_CASES)),
     "growth": Section(next_size, [f"cube-{side}" for side in CUBE_SIDES]),
 }

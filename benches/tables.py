@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from comparisons import Comparison, Results, rows_of
 from conot_warm import CHANGES
+from family_cases import AGAINST_HIGHS, AGAINST_PLAIN, AGAINST_POT
 from growth import SERIES
 from outcome import SOLVED, Record, fastest
-from rivals import ENTROPIC, ENTROPIC_VARIANTS, LINEAR
+from rivals import ENTROPIC, ENTROPIC_VARIANTS, LINEAR, PARTIAL
 from wording import duration, mebibytes, number_of, table, time_of
 
 
@@ -56,7 +57,7 @@ def clarabel(results: Results) -> str:
     return table(("problem", "method", "conot", "Clarabel", "ratio", "Clarabel's error", "cost difference"), rows)
 
 
-def linear(results: Results) -> str:
+def against_highs(rows: dict[str, Record]) -> str:
     names = [rival.name for rival in LINEAR]
 
     def cells(name: str, row: Record) -> list[str]:
@@ -65,7 +66,41 @@ def linear(results: Results) -> str:
         return [f"`{name}`", time_of(conot), *times_in_order(row, names), speed_up(name, conot, [peer]), *bounds]
 
     head = "problem", "conot", *names, "ratio", "conot's lower bound", "HiGHS's cost", "conot's upper bound"
-    return table(head, (cells(*item) for item in rows_of(results, "linear").items()))
+    return table(head, (cells(*item) for item in rows.items()))
+
+
+def linear(results: Results) -> str:
+    return against_highs(rows_of(results, "linear"))
+
+
+def families_linear(results: Results) -> str:
+    return against_highs(rows_of(results, "families", AGAINST_HIGHS))
+
+
+def families_partial(results: Results) -> str:
+    names = [rival.name for rival in PARTIAL]
+
+    def cells(name: str, row: Record) -> list[str]:
+        conot, peer, exact = row["conot"], fastest(row["peers"]), row["exact"]
+        excesses = (
+            f"{record['cost'] / exact['cost'] - 1:.2%}" if "cost" in record and "cost" in exact else "-"
+            for record in (conot, peer)
+        )
+        times = time_of(conot), *times_in_order(row, names), speed_up(name, conot, [peer])
+        return [f"`{name}`", row["description"][2], *times, *excesses]
+
+    head = "problem", "eta", "conot", *names, "ratio", "conot's cost above the optimum", "POT's"
+    return table(head, (cells(*item) for item in rows_of(results, "families", AGAINST_POT).items()))
+
+
+def families_overhead(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        both = row["conot"], row["without"]
+        figures = (number_of(record, *column) for column in (("iterations", ""), ("cost", ".4g")) for record in both)
+        return [f"`{name}`", row["description"][2], *map(time_of, both), *figures]
+
+    head = "problem", "eta", "time", "without the family", "iterations", "without", "cost", "without"
+    return table(head, (cells(*item) for item in rows_of(results, "families", AGAINST_PLAIN).items()))
 
 
 def sinkhorn(results: Results) -> str:
@@ -144,4 +179,5 @@ def growth(results: Results) -> str:
 TABLES = {
     build.__name__: build
     for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm, matrices, growth)
+    + (families_linear, families_partial, families_overhead)
 }

@@ -7,13 +7,23 @@ from dataclasses import dataclass
 from statistics import geometric_mean
 
 from comparisons import Group, Results, groups, rows_of
+from family_cases import AGAINST_PLAIN
 from outcome import SOLVED, Record
 from sections import LARGEST, SECTIONS
 from wording import NOT_MEASURED, figure, time_of
 
 MET, MISSED, UNDECIDED = "met", "**missed**", "undecided"
 
-LEAST_RATIOS = {"plain": 2, "emd": 1, "clarabel": 300, "linear": 5, "sinkhorn": 40, "sns": 300}
+LEAST_RATIOS = {
+    "plain": 2,
+    "emd": 1,
+    "clarabel": 300,
+    "linear": 5,
+    "sinkhorn": 40,
+    "sns": 300,
+    "families": 20,
+    "partial": 10,
+}
 MEAN_RATIOS = {"plain": 20, "linear": 50}
 MOST_READS = 40
 MOST_MEMORY_SHARE = 0.5
@@ -27,6 +37,7 @@ MOST_TIME_RATIOS = {
     ("plain-dotmark-64-points", "plain-dotmark-64-dense"): 1,
     ("sparse-1000", "sparse-10"): 10,
 }
+MOST_FAMILY_RATIO = 5
 THREAD_TIMINGS = {"whole": "arrays in to plan out", "solve": "the solve alone"}
 
 
@@ -111,6 +122,17 @@ def matrix_targets(rows: dict[str, Record]) -> Iterator[Target]:
             yield Target(*label, f"{figure(ratio)} x", verdict(ratio <= most))
 
 
+def family_target(name: str, row: Record) -> Target:
+    label = f"`{name}` against the same problem without its family", f"at most {MOST_FAMILY_RATIO} x the time"
+    if not row:
+        return Target(*label)
+    for record in row["conot"], row["without"]:
+        if record["state"] != SOLVED:
+            return Target(*label, time_of(record), MISSED)
+    ratio = row["conot"]["seconds"] / row["without"]["seconds"]
+    return Target(*label, f"{figure(ratio)} x", verdict(ratio <= MOST_FAMILY_RATIO))
+
+
 def all_targets(results: Results) -> Iterator[Target]:
     for key, group in groups(results).items():
         yield from ratio_targets(key, group)
@@ -118,3 +140,5 @@ def all_targets(results: Results) -> Iterator[Target]:
         yield from resource_targets(name, rows_of(results, "scaling").get(name, {}))
     yield warm_target(rows_of(results, "warm"))
     yield from matrix_targets(rows_of(results, "matrices"))
+    for name in AGAINST_PLAIN:
+        yield family_target(name, rows_of(results, "families").get(name, {}))
