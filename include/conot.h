@@ -173,6 +173,16 @@
 #define CONOT_MANHATTAN 2
 
 /**
+ * Reduction: the sum over the ranks.
+ */
+#define CONOT_SUM 0
+
+/**
+ * Reduction: the maximum over the ranks.
+ */
+#define CONOT_MAX 1
+
+/**
  * A problem, its settings and the state of its solve. Made by conot_create, and freed by conot_destroy.
  */
 typedef struct conot_solver conot_solver;
@@ -182,6 +192,12 @@ typedef struct conot_solver conot_solver;
  * in any threads may share it. Made by a conot_matrix_ function, and freed by conot_matrix_destroy.
  */
 typedef struct conot_matrix conot_matrix;
+
+/**
+ * Replaces `data` on every rank by its sum (CONOT_SUM) or maximum (CONOT_MAX) over the ranks, with the same bits on each.
+ * Returns 0, or anything else if it has failed.
+ */
+typedef int32_t (*conot_allreduce)(double *data, size_t len, int32_t reduction, void *user);
 
 /**
  * Progress, and the figures of the present iterate. Fields are only ever appended. The counts start at the last change or
@@ -367,7 +383,8 @@ int32_t conot_set_row_duals(struct conot_solver *solver,
  * Moves only `mass`, which takes the place of the total mass in every formula. The marginals become upper bounds and are not
  * rescaled, and their totals may differ, so call this first. The duals are shifted so that max y = 0, and max x is then the
  * multiplier of the mass. In the residual, a line whose dual is at that maximum counts only with what exceeds its marginal, and
- * the error of the total is added. A negative value, the default, turns this off.
+ * the error of the total is added. The gradient's x and y stay the marginals less the plan's sums, which need not
+ * vanish. A negative value, the default, turns this off.
  *
  * CONOT_ERROR_VALUE for 0 or a number that is not finite, and for turning it off while the totals differ.
  */
@@ -413,11 +430,12 @@ const char *conot_status_name(int32_t status);
 /**
  * Makes a solver for a plan of rows x cols cells. The caller owns `*out` and frees it with conot_destroy.
  *
- * CONOT_ERROR_SIZE if a side is 0 or above 2^31 - 1. CONOT_ERROR_VALUE if CONOT_SIMD or CONOT_NUM_THREADS has a bad value.
+ * Only a solver with a communicator can do anything with 0 rows.
+ *
+ * CONOT_ERROR_SIZE if there are no columns or a side is above 2^31 - 1.
+ * CONOT_ERROR_VALUE if CONOT_SIMD or CONOT_NUM_THREADS has a bad value.
  */
-int32_t conot_create(size_t rows,
-                     size_t cols,
-                     struct conot_solver **out);
+int32_t conot_create(size_t rows, size_t cols, struct conot_solver **out);
 
 /**
  * Frees a solver and ends its threads. NULL is fine. From the solver's own callback it does nothing.
@@ -439,7 +457,7 @@ int32_t conot_copy(struct conot_solver *solver,
  * `element` is CONOT_F64 or CONOT_F32. Strides may be negative or 0. The data must stay valid and unchanged while a solver
  * uses it. After overwriting it, make and set a new view before the solver's next call. Its cells are checked when it is set.
  *
- * CONOT_ERROR_SIZE for a side of 0 or above 2^31 - 1. CONOT_ERROR_VALUE for a bad element or misaligned data.
+ * CONOT_ERROR_SIZE for no columns or a side above 2^31 - 1. CONOT_ERROR_VALUE for a bad element or misaligned data.
  */
 int32_t conot_matrix_view(size_t rows,
                           size_t cols,
@@ -516,7 +534,7 @@ int32_t conot_add_constraint_matrix(struct conot_solver *solver,
 
 /**
  * Writes bounds on the least cost of any plan, without entropy, in units of cost times mass. `lower` is valid at any
- * iterate. `upper` is the cost of the rounded plan, which misses the constraints by `violation` in the units of their bounds.
+ * iterate. `upper` is the cost of the rounded plan, which misses the constraints, those on rows too, by `violation` in the units of their bounds.
  * It is a true bound only where `violation` is 0. Both are +inf if there is no rounded plan.
  */
 int32_t conot_get_bounds(struct conot_solver *solver,
@@ -562,6 +580,28 @@ int32_t conot_get_certificate(struct conot_solver *solver,
  */
 int32_t conot_set_memory_limit(struct conot_solver *solver,
                                size_t bytes);
+
+/**
+ * Makes this solver rank `rank` of `size`. Each rank has a solver for its own block of rows, which may be empty, with all the
+ * columns. All make the same calls with the same settings, this one before any data; only the threads, the callback and the
+ * limits on time and memory may differ. Totals, bounds, y, a, the status and conot_info are those of the whole problem. x and the
+ * plan are the rank's own rows, and so are the rows that a message names after a rank. An error on one rank is an error on all.
+ *
+ * `allreduce` runs on the calling thread, in conot's floating-point mode, and must not throw or longjmp. If it fails, the call
+ * gives CONOT_ERROR_COMMUNICATION and nothing more is sent, so it has to fail on every rank. The caller keeps owning `user`.
+ * conot_mpi.h has one for MPI.
+ *
+ * This function, conot_destroy, conot_copy, conot_reset, conot_clear_constraints and the setters of settings never communicate.
+ * Nor do conot_get_info, conot_get_duals, conot_get_row_duals, conot_get_plan, conot_get_sparse_plan and the getters of the
+ * certificate after a solve or a step. Any other call may.
+ *
+ * CONOT_ERROR_VALUE unless 0 <= rank < size. CONOT_ERROR_NOT_READY if data has been set.
+ */
+int32_t conot_set_communicator(struct conot_solver *solver,
+                               int32_t rank,
+                               int32_t size,
+                               conot_allreduce allreduce,
+                               void *user);
 
 /**
  * Writes the duals of the rows and columns in units of cost, and one for each constraint in cost per unit of its D.
