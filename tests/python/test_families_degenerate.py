@@ -74,9 +74,10 @@ def test_at_the_edge(name, eta):
     assert judged(replace(FEASIBLE[name], eta=eta)) == client.OK
 
 
-@pytest.mark.parametrize("mass", [1e-9, 1e-200])
-def test_a_tiny_mass(mass):
-    solved(replace(PARTIAL, mass=mass))
+def test_a_tiny_mass():
+    solved(replace(PARTIAL, mass=1e-9))
+    with pytest.raises(client.Refused, match="transported mass 1e-200 is lost in the rounding"):
+        replace(PARTIAL, mass=1e-200).solver().solve()
 
 
 INFEASIBLE = {
