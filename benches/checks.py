@@ -32,6 +32,18 @@ def family_feasibility_error(problem: FamilyProblem, plan: np.ndarray) -> float:
     return float(stray + family_verify.marginal_error(problem, plan) + family_verify.family_error(problem, plan, idle))
 
 
+def dual_residual(problem: Problem, x: np.ndarray, y: np.ndarray, a: np.ndarray) -> float:
+    """How far the plan of these duals is from the optimality conditions, with entropic slack."""
+    rows, mass = homogeneous(problem), problem.source.sum()
+    plan = np.exp(problem.eta * (x[:, None] + y - problem.cost + sum(dual * row for dual, row in zip(a, rows))) - 1)
+    error = marginal_error(problem, plan)
+    for dual, row, (_, sense, _) in zip(a, rows, problem.constraints):
+        size = np.abs(row).max()
+        slack = 0 if sense == "==" else max(1, size) * np.exp(-problem.eta * max(1, size) * dual - 1)
+        error += abs(np.vdot(row, plan) / mass - slack) / size
+    return float(error)
+
+
 def plan_cost(problem: Problem, plan: np.ndarray) -> float:
     return float((problem.cost * plan).sum())
 

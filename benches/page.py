@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import conot_ranks
+import ranks_model
 import rivals
 import timing
 from comparisons import Results, groups, rows_of
@@ -67,6 +69,9 @@ def markdown(results: Results) -> str:
         cap_seconds=rivals.CAP_SECONDS,
         variant_seconds=rivals.VARIANT_SECONDS,
         sampled_lines=sampled.LINES,
+        rank_rounds=conot_ranks.ROUNDS,
+        latency_microseconds=ranks_model.LATENCY_SECONDS * 1e6,
+        gigabytes_per_second=ranks_model.BYTES_PER_SECOND / 1e9,
         near_miss=NEAR_MISS,
         partial_accuracy=PARTIAL_ACCURACY,
         **{name: build(results) for name, build in TABLES.items()},

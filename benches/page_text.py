@@ -114,6 +114,34 @@ while loading and solving, less conot's copy of the inputs.
 
 {scaling}
 
+## Ranks
+
+Open MPI over shared memory, with one thread a rank. One rank and two take turns, and each time is the best of {rank_rounds} launches.
+Each rank generates only its own rows, one matrix at a time. Time covers copying the matrices and solving. Peak memory is that of the
+whole process, with MPI and that one buffer. numpy recomputes the residual over all cells from the duals. The all-reduce figures are
+one rank's, for the solve alone, and the time in them includes waiting for the other rank.
+
+{ranks}
+
+### A model of more ranks
+
+**This is a model, not a measurement:** nothing here ran on more than one machine. It assumes a latency of {latency_microseconds:g} microseconds,
+a bandwidth of {gigabytes_per_second:g} GB/s, even blocks, and the same steps, calls and bytes on p ranks as on two.
+
+| part | estimate |
+| --- | --- |
+| repeated work | twice the solve on two ranks, less the solve on one |
+| work on the rows | the rest of the solve on one rank, over p |
+| latency | 2 log2(p) latencies for each call |
+| transfer | 2 (1 - 1/p) times the bytes, over the bandwidth |
+
+{ranks_estimate}
+
+Only the work on the rows shrinks with more ranks. Every rank repeats the work on the columns, above all the preconditioner's factor,
+and that stops the scaling first unless the table names latency or transfer as the largest part. The estimate of it is rough: it
+also counts the two ranks' waiting and their contention for memory, and it is a difference of two noisy times. More rows for the
+same columns scale further.
+
 ## Warm starts
 
 Iterations, warm / cold, after a change of 0.1%: in the first bound, at random in each cost or source mass, or in eta.

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import child
+import conot_ranks
 import growth
 import rivals
 from child import call_conot
@@ -137,6 +138,10 @@ def families(run: Run, name: str, problem: FamilyProblem) -> Record:
     return {"conot": conot, "without": without}
 
 
+def ranks(run: Run, name: str, problem: Problem) -> Record:
+    return conot_ranks.measure(run.library, problem)
+
+
 def next_size(run: Run, name: str, problem: Structured) -> Record:
     return growth.measure(run.library, problem, list(run.rows.values()), run.peer_cap)
 
@@ -150,6 +155,7 @@ class Section:
 SECTIONS = {
     "auto": Section(auto, list(PROBLEMS)),
     "scaling": Section(scaling, [LARGEST, "plain-clouds-smooth"]),
+    "ranks": Section(ranks, ["assignment-500-tight", LARGEST]),
     "passes": Section(passes, list(PASS_SIDES)),
     "warm": Section(warm, ["assignment-500-tight", "mnist-1000", "cities"]),
     "sinkhorn": Section(sinkhorn, ["plain-clouds-sharp"]),

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import ranks_model
 from comparisons import Comparison, Results, rows_of
+from conot_ranks import RANK_COUNTS
 from conot_warm import CHANGES
 from family_cases import AGAINST_HIGHS, AGAINST_PLAIN, AGAINST_POT
 from growth import SERIES
 from outcome import SOLVED, Record, fastest
 from rivals import ENTROPIC, ENTROPIC_VARIANTS, LINEAR, PARTIAL
-from wording import duration, mebibytes, number_of, table, time_of
+from wording import NOT_MEASURED, duration, figure, mebibytes, number_of, table, time_of
 
 
 def speed_up(name: str, conot: Record, peers: list[Record]) -> str:
@@ -176,8 +178,44 @@ def growth(results: Results) -> str:
     return chart + table(("points a side", *SERIES.values()), cells) + caps
 
 
+def ranks(results: Results) -> str:
+    def cells(name: str, count: int, record: Record) -> list[str]:
+        start = [f"`{name}`", str(count), time_of(record)]
+        if record["state"] != SOLVED:
+            return start + ["-"] * (len(head) - len(start))
+        solve = duration(record["solve_seconds"]), ", ".join(map(mebibytes, record["peaks"])), str(record["steps"])
+        traffic = f"{record['calls']:,}", mebibytes(record["bytes"]), duration(record["allreduce_seconds"])
+        return [*start, *solve, f"{record['error']:.0e}", *traffic]
+
+    head = ["problem", "ranks", "time", "solve alone", "peak memory of each", "Newton steps", "residual"]
+    head += ["all-reduce calls", "their data", "time in them"]
+    rows = rows_of(results, "ranks").items()
+    return table(head, (cells(name, count, row[key]) for name, row in rows for key, count in RANK_COUNTS.items()))
+
+
+def ranks_estimate(results: Results) -> str:
+    """For the largest problem that was measured."""
+    name, row = next(reversed(rows_of(results, "ranks").items()), ("", {}))
+    if not row or any(row[key]["state"] != SOLVED for key in RANK_COUNTS):
+        return NOT_MEASURED.capitalize() + "."
+    one, two = row["one"], row["two"]
+    if two["solve_seconds"] >= one["solve_seconds"]:
+        return f"Two ranks were no faster than one on `{name}`, so there is nothing to estimate from."
+
+    def cells(count: int) -> list[str]:
+        parts = ranks_model.estimate(one, two, count)
+        total, largest = sum(parts.values()), max(parts, key=parts.__getitem__)
+        gain = f"{figure(one['solve_seconds'] / total)} x"
+        return [f"{count:,}", *map(duration, parts.values()), duration(total), gain, largest]
+
+    share = ranks_model.repeated_seconds(one, two) / one["solve_seconds"]
+    head = "ranks", *ranks_model.PARTS, "solve", "against one rank", "largest part"
+    lead = f"For `{name}`, the repeated work comes to {share:.0%} of the solve on one rank."
+    return f"{lead}\n\n{table(head, map(cells, ranks_model.RANK_COUNTS))}"
+
+
 TABLES = {
     build.__name__: build
     for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm, matrices, growth)
-    + (families_linear, families_partial, families_overhead)
+    + (families_linear, families_partial, families_overhead, ranks, ranks_estimate)
 }

@@ -38,6 +38,10 @@ MOST_TIME_RATIOS = {
     ("sparse-1000", "sparse-10"): 10,
 }
 MOST_FAMILY_RATIO = 5
+LEAST_RANK_GAIN = 1.5
+MOST_RANK_MEMORY = 0.6
+MOST_RANK_STEPS = 1.2
+RANK_TIMINGS = {"seconds": "loading and solving", "solve_seconds": "the solve alone"}
 THREAD_TIMINGS = {"whole": "arrays in to plan out", "solve": "the solve alone"}
 
 
@@ -133,11 +137,30 @@ def family_target(name: str, row: Record) -> Target:
     return Target(*label, f"{figure(ratio)} x", verdict(ratio <= MOST_FAMILY_RATIO))
 
 
+def rank_targets(row: Record) -> Iterator[Target]:
+    work = f"`{LARGEST}`, two ranks against one"
+    labels = [(f"{work}, {timing}", f"{LEAST_RANK_GAIN} x") for timing in RANK_TIMINGS.values()]
+    labels.append((f"{work}, a rank's peak memory", f"at most {MOST_RANK_MEMORY:.0%}"))
+    labels.append((f"{work}, Newton steps", f"at most {MOST_RANK_STEPS - 1:.0%} more"))
+    if not row:
+        return (Target(*label) for label in labels)
+    one, two = row["one"], row["two"]
+    for record in one, two:
+        if record["state"] != SOLVED:
+            return (Target(*label, time_of(record), MISSED) for label in labels)
+    gains, share = [one[key] / two[key] for key in RANK_TIMINGS], max(two["peaks"]) / max(one["peaks"])
+    outcomes = [(f"{gain:.2f} x", gain >= LEAST_RANK_GAIN) for gain in gains]
+    outcomes.append((f"{share:.0%}", share <= MOST_RANK_MEMORY))
+    outcomes.append((f"{two['steps']} against {one['steps']}", two["steps"] <= MOST_RANK_STEPS * one["steps"]))
+    return (Target(*label, measured, verdict(met)) for label, (measured, met) in zip(labels, outcomes))
+
+
 def all_targets(results: Results) -> Iterator[Target]:
     for key, group in groups(results).items():
         yield from ratio_targets(key, group)
     for name in SECTIONS["scaling"].problems:
         yield from resource_targets(name, rows_of(results, "scaling").get(name, {}))
+    yield from rank_targets(rows_of(results, "ranks").get(LARGEST, {}))
     yield warm_target(rows_of(results, "warm"))
     yield from matrix_targets(rows_of(results, "matrices"))
     for name in AGAINST_PLAIN:

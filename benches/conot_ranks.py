@@ -1,0 +1,64 @@
+"""Times ranks.c on one and two MPI ranks, and checks its answers."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from checks import dual_residual
+from child import LIMITING_VARIABLES
+from harness.problems import Problem
+from outcome import FAILED, Record, failure, fastest, judged
+
+ROOT = Path(__file__).resolve().parents[1]
+RANK_COUNTS = {"one": 1, "two": 2}
+ROUNDS = 5
+SECONDS_ALLOWED = 300
+
+
+def compile_into(folder: Path, library: Path) -> None:
+    # The loader looks for the SONAME.
+    (folder / "libconot.so.0").symlink_to(library)
+    flags = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Werror", f"-I{ROOT / 'include'}", f"-Wl,-rpath,{folder}"]
+    subprocess.run(["mpicc", *flags, ROOT / "benches/ranks.c", library, "-o", folder / "ranks"], check=True)
+
+
+def launch(folder: Path, problem: Problem, ranks: int) -> Record:
+    arguments = [problem.source.size, problem.eta, *(bound for _, _, bound in problem.constraints)]
+    command = [ROOT / "scripts/local-mpirun", SECONDS_ALLOWED, ranks, folder / "ranks", *arguments]
+    variables = {name: value for name, value in os.environ.items() if name not in LIMITING_VARIABLES}
+    done = subprocess.run(list(map(str, command)), cwd=folder, env=variables, stdout=sys.stderr, check=False)
+    if done.returncode != 0:
+        return failure(f"mpirun's exit status was {done.returncode}")
+    reports = [json.loads((folder / f"{rank}.json").read_text()) for rank in range(ranks)]
+    first = reports[0]
+    if any(report[key] != first[key] for report in reports for key in ("y", "a", "steps", "calls", "bytes")):
+        return failure("the ranks differ")
+    x = np.concatenate([report["x"] for report in reports])
+    error = dual_residual(problem, x, np.array(first["y"]), np.array(first["a"]))
+    keys = "solve_seconds", "allreduce_seconds", "steps", "calls", "bytes"
+    figures = {key: max(report[key] for report in reports) for key in keys}
+    verdict = judged(max(report["seconds"] for report in reports), error)
+    return figures | verdict | {"peaks": [report["peak"] for report in reports]}
+
+
+def best(records: list[Record]) -> Record:
+    if failed := [record for record in records if record["state"] == FAILED]:
+        return failed[0]
+    quickest_solve = min(records, key=lambda record: record["solve_seconds"])
+    return quickest_solve | {"seconds": fastest(records)["seconds"]}
+
+
+def measure(library: str, problem: Problem) -> Record:
+    """`problem` must be an `assignment` with the default seed. The rank counts take turns, so that noise hits both alike."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        compile_into(folder, Path(library))
+        rounds = [{key: launch(folder, problem, ranks) for key, ranks in RANK_COUNTS.items()} for _ in range(ROUNDS)]
+    return {key: best([each[key] for each in rounds]) for key in RANK_COUNTS}
