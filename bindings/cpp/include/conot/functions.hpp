@@ -30,17 +30,29 @@ inline Result solve(const VectorRef &source, const VectorRef &target, const Matr
 ///
 /// A bound that does not converge is reported on stderr, and the sweep goes on, unless the callback stopped it.
 template <class Visit> void pareto_front(Solver &solver, std::size_t index, const VectorRef &bounds, Visit &&visit) {
-    const auto &block = detail::Access::vector("bounds", bounds);
-    const std::vector<double> swept(block.data, block.data + block.size);
-    for (std::size_t at = 0; at < swept.size(); ++at)
-        if (!std::isfinite(swept[at])) throw std::invalid_argument("bounds[" + std::to_string(at) + "] is not finite");
-    for (const double bound : swept) {
+    const std::vector<double> swept = solver.together([&] {
+        const auto &block = detail::Access::vector("bounds", bounds);
+        for (std::size_t at = 0; at < block.size; ++at)
+            if (!std::isfinite(block.data[at]))
+                throw std::invalid_argument("bounds[" + std::to_string(at) + "] is not finite");
+        return std::vector<double>(block.data, block.data + block.size);
+    });
+    for (const double &bound : swept) {
         solver.set_constraint_bound(index, bound);
-        const Result result = solver.try_solve();
-        if (!result.converged())
-            std::fprintf(stderr, "conot: warning: no answer at the bound %g: %s\n", bound, result.message().c_str());
-        visit(bound, result);
-        if (result.status() == Status::interrupted) break;
+        const auto solve_and_visit = [&] {
+            const Result result = solver.try_solve();
+            if (!result.converged())
+                std::fprintf(stderr, "conot: warning: no answer at the bound %g: %s\n", bound,
+                             result.message().c_str());
+            visit(bound, result);
+            return result.status();
+        };
+        try {
+            if (solve_and_visit() == Status::interrupted) break;
+        } catch (...) {
+            if (&bound != &swept.back()) solver.end_sweep();
+            throw;
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 #ifndef CONOT_HANDLE_HPP
 #define CONOT_HANDLE_HPP
 
+#include "communicator.hpp"
 #include "matrix_handle.hpp"
 #include "plan.hpp"
 
@@ -19,6 +20,7 @@ public:
     /// The same for each family of row constraints.
     std::vector<Owner> family_owners;
     Owner lower_owner, upper_owner;
+    std::shared_ptr<Link> link;
 
     Handle(std::size_t row_count, std::size_t col_count) : rows(row_count), cols(col_count) {
         check(conot_create(rows, cols, &solver_));
@@ -26,7 +28,7 @@ public:
     explicit Handle(Handle &original)
         : rows(original.rows), cols(original.cols), cost_owner(original.cost_owner),
           constraint_owners(original.constraint_owners), family_owners(original.family_owners),
-          lower_owner(original.lower_owner), upper_owner(original.upper_owner) {
+          lower_owner(original.lower_owner), upper_owner(original.upper_owner), link(original.link) {
         original.call(conot_copy, &solver_);
     }
     Handle(const Handle &) = delete;
@@ -39,7 +41,14 @@ public:
     /// Locked, because a Result may be read in one thread while its Solver is used in another.
     template <class Function, class... Arguments> Status call(Function function, Arguments... arguments) {
         const std::lock_guard lock(mutex_);
+        if (link) return Link::checked([&] { return function(solver_, arguments...); });
         return check(function(solver_, arguments...));
+    }
+
+    void join(const Communicator &communicator) {
+        auto joined = std::make_shared<Link>(communicator);
+        call([&](conot_solver *solver) { return joined->join(solver); });
+        link = std::move(joined);
     }
 
     Info info() {

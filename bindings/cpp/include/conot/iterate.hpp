@@ -14,11 +14,12 @@ public:
     const Info info;
     const Variables duals;
     const std::optional<Certificate> certificate;
+    const std::shared_ptr<Link> link;
 
     Iterate(const std::shared_ptr<Handle> &handle, std::string why)
         : rows(handle->rows), cols(handle->cols), message(std::move(why)), info(handle->info()), duals(handle->duals()),
           certificate(info.status == Status::infeasible ? std::optional(handle->certificate()) : std::nullopt),
-          handle_(handle) {}
+          link(handle->link), handle_(handle) {}
 
     template <class Getter> auto read(Getter getter) {
         const std::lock_guard lock(mutex_);

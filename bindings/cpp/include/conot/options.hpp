@@ -3,6 +3,7 @@
 #ifndef CONOT_OPTIONS_HPP
 #define CONOT_OPTIONS_HPP
 
+#include "communicator.hpp"
 #include "families.hpp"
 
 #include <functional>
@@ -65,6 +66,8 @@ struct Options {
     std::vector<RowConstraints> row_constraints{};
     /// Moves only this much. The marginals are then upper bounds, and their totals may differ.
     std::optional<double> mass{};
+    /// Solves one problem across ranks: `{rank, size, allreduce}`, or an MPI_Comm. The rows are then this rank's own.
+    std::optional<Communicator> communicator{};
 };
 
 } // namespace conot

@@ -13,6 +13,7 @@ class Solver;
 /// One iterate. It never changes, is cheap to copy, and may be read from several threads.
 ///
 /// The plan, the constraint values and the bounds are computed when first asked for, also after the solver has changed.
+/// With a communicator, constraint_values, bounds and apply are collective: every rank calls them, in the same order.
 class Result {
 public:
     // Declared so that a move copies, and no Result is ever empty.
@@ -64,9 +65,10 @@ public:
     /// row by row in a vector, or as a matrix such as Eigen::MatrixXd.
     template <class Out = std::vector<double>>
     Out apply(const MatrixRef &v, Transpose transpose = Transpose::no) const {
-        const auto table = detail::Access::table("v", v);
-        return detail::from_table<Out>(
-            iterate_->read([&](detail::Handle &handle) { return handle.apply(table, transpose); }));
+        return detail::from_table<Out>(detail::Link::together(iterate_->link, [&] {
+            const auto table = detail::Access::table("v", v);
+            return iterate_->read([&](detail::Handle &handle) { return handle.apply(table, transpose); });
+        }));
     }
 
 private:

@@ -17,17 +17,10 @@ class Solver {
 public:
     /// Without data: set the marginals and the cost before solving.
     Solver(std::size_t rows, std::size_t cols, const Options &options = {})
-        : handle_(std::make_shared<detail::Handle>(rows, cols)), verbose_(options.verbose),
-          callback_(options.callback) {
-        if (options.eta) set_eta(*options.eta);
-        if (options.gap) set_gap(*options.gap);
-        if (options.method) set_method(*options.method);
-        if (options.slack) set_slack(*options.slack);
-        if (options.tolerance) set_tolerance(*options.tolerance);
-        if (options.max_iterations) set_max_iterations(*options.max_iterations);
-        if (options.time_limit) set_time_limit(*options.time_limit);
-        if (options.threads) set_threads(*options.threads);
-        if (options.memory_limit) set_memory_limit(*options.memory_limit);
+        : handle_(before_joining(options, [&] { return std::make_shared<detail::Handle>(rows, cols); })),
+          verbose_(options.verbose), callback_(options.callback) {
+        if (options.communicator) set_communicator(*options.communicator);
+        together([&] { set_settings(options); });
         if (options.mass) set_mass(options.mass);
         if (options.lower.given() || options.upper.given()) set_cell_bounds(options.lower, options.upper);
         for (const RowConstraints &family : options.row_constraints)
@@ -35,8 +28,7 @@ public:
     }
 
     Solver(const VectorRef &source, const VectorRef &target, const MatrixRef &cost, const Options &options = {})
-        : Solver(detail::Access::vector("source", source).size, detail::Access::vector("target", target).size,
-                 options) {
+        : Solver(length("source", source, options), length("target", target, options), options) {
         set_marginals(source, target);
         set_cost(cost);
     }
@@ -59,53 +51,71 @@ public:
     std::size_t cols() const { return handle().cols; }
     std::size_t constraint_count() const { return handle().constraint_count(); }
 
+    /// Makes this solver one rank of several, before it has any data. All ranks then make the same calls.
+    void set_communicator(const Communicator &communicator) { handle().join(communicator); }
+
+#ifdef MPI_VERSION
+    void use_mpi(MPI_Comm comm) { set_communicator(comm); }
+#endif
+
     void set_marginals(const VectorRef &source, const VectorRef &target) {
-        const auto &r = detail::Access::vector("source", source), &c = detail::Access::vector("target", target);
-        change(conot_set_marginals, r.data, r.size, c.data, c.size);
+        together([&] {
+            const auto &r = detail::Access::vector("source", source), &c = detail::Access::vector("target", target);
+            change(conot_set_marginals, r.data, r.size, c.data, c.size);
+        });
     }
 
     /// +inf forbids a cell.
     void set_cost(const MatrixRef &cost) {
-        handle().cost_owner = change_with_matrix(conot_set_cost, conot_set_cost_matrix, "cost", cost);
+        together(
+            [&] { handle().cost_owner = change_with_matrix(conot_set_cost, conot_set_cost_matrix, "cost", cost); });
     }
 
     /// Gives the constraint's index.
     std::size_t add_constraint(const MatrixRef &matrix, Sense sense, double bound) {
-        const std::string name = "the matrix of constraint " + std::to_string(constraint_count());
-        auto &owners = with_room(handle().constraint_owners);
-        owners.push_back(change_with_matrix(conot_add_constraint, conot_add_constraint_matrix, name, matrix,
-                                            static_cast<std::int32_t>(sense), bound));
-        return owners.size() - 1;
+        return together([&] {
+            const std::string name = "the matrix of constraint " + std::to_string(constraint_count());
+            auto &owners = with_room(handle().constraint_owners);
+            owners.push_back(change_with_matrix(conot_add_constraint, conot_add_constraint_matrix, name, matrix,
+                                                static_cast<std::int32_t>(sense), bound));
+            return owners.size() - 1;
+        });
     }
 
     void set_constraint_bound(std::size_t index, double bound) { change(conot_set_constraint_bound, index, bound); }
 
     /// lower <= plan <= upper, in place of both earlier bounds.
     void set_cell_bounds(const CellBound &lower, const CellBound &upper) {
-        const auto below = lower.handle("lower", rows(), cols()), above = upper.handle("upper", rows(), cols());
-        change(conot_set_cell_bounds, below.matrix.get(), above.matrix.get());
-        handle().lower_owner = below.owner;
-        handle().upper_owner = above.owner;
+        together([&] {
+            const auto below = lower.handle("lower", rows(), cols()), above = upper.handle("upper", rows(), cols());
+            change(conot_set_cell_bounds, below.matrix.get(), above.matrix.get());
+            handle().lower_owner = below.owner;
+            handle().upper_owner = above.owner;
+        });
     }
 
     /// Adds one constraint for each row, and gives the family's index.
     std::size_t add_row_constraints(const MatrixRef &weights, Sense sense, const RowBounds &bounds) {
-        auto &owners = with_room(handle().family_owners);
-        const std::string name = "row_constraints[" + std::to_string(owners.size()) + "]";
-        const auto matrix = detail::Access::owned(name, weights, rows(), cols());
-        const VectorRef each_row = bounds.vector(rows());
-        const auto &block = detail::Access::vector("bounds of " + name, each_row);
-        change(conot_add_row_constraints, matrix.matrix.get(), static_cast<std::int32_t>(sense), block.data,
-               block.size);
-        owners.push_back(matrix.owner);
-        return owners.size() - 1;
+        return together([&] {
+            auto &owners = with_room(handle().family_owners);
+            const std::string name = "row_constraints[" + std::to_string(owners.size()) + "]";
+            const auto matrix = detail::Access::owned(name, weights, rows(), cols());
+            const VectorRef each_row = bounds.vector(rows());
+            const auto &block = detail::Access::vector("bounds of " + name, each_row);
+            change(conot_add_row_constraints, matrix.matrix.get(), static_cast<std::int32_t>(sense), block.data,
+                   block.size);
+            owners.push_back(matrix.owner);
+            return owners.size() - 1;
+        });
     }
 
     /// Moves only `mass`, with the marginals as upper bounds. std::nullopt moves all, and needs equal totals.
     void set_mass(std::optional<double> mass) {
-        if (mass && *mass < 0)
-            throw std::invalid_argument("mass is negative, but must be positive, or std::nullopt to move all");
-        change(conot_set_transported_mass, mass.value_or(-1));
+        together([&] {
+            if (mass && *mass < 0)
+                throw std::invalid_argument("mass is negative, but must be positive, or std::nullopt to move all");
+            change(conot_set_transported_mass, mass.value_or(-1));
+        });
     }
 
     /// Removes the row constraints too. The cell bounds and the mass stay.
@@ -117,16 +127,20 @@ public:
 
     /// The next solve starts from these. Without `b`, the duals of the row constraints start at 0.
     void set_duals(const Variables &duals) {
-        if (!duals.b.empty()) check_row_duals(duals.b);
-        set_duals(duals.x, duals.y, duals.a);
-        for (std::size_t index = 0; index < duals.b.size(); ++index)
-            change(conot_set_row_duals, index, duals.b[index].data(), rows());
+        together([&] {
+            if (!duals.b.empty()) check_row_duals(duals.b);
+            set_duals(duals.x, duals.y, duals.a);
+            for (std::size_t index = 0; index < duals.b.size(); ++index)
+                change(conot_set_row_duals, index, duals.b[index].data(), rows());
+        });
     }
 
     void set_duals(const VectorRef &x, const VectorRef &y, const VectorRef &a) {
-        using detail::Access;
-        const auto &rows = Access::vector("x", x), &cols = Access::vector("y", y), &rest = Access::vector("a", a);
-        change(conot_set_duals, rows.data, rows.size, cols.data, cols.size, rest.data, rest.size);
+        together([&] {
+            using detail::Access;
+            const auto &rows = Access::vector("x", x), &cols = Access::vector("y", y), &rest = Access::vector("a", a);
+            change(conot_set_duals, rows.data, rows.size, cols.data, cols.size, rest.data, rest.size);
+        });
     }
 
     /// The next solve starts cold.
@@ -185,6 +199,12 @@ public:
 
     /// The present iterate, converged or not.
     [[nodiscard]] Result result() {
+        if (handle().link) {
+            // Always from a copy, so that what a rank sends does not depend on which results it has kept.
+            const auto apart = std::make_shared<detail::Iterate>(shared_handle(), message_);
+            apart->detach();
+            return Result(apart);
+        }
         auto iterate = lent_.lock();
         if (!iterate) lent_ = iterate = std::make_shared<detail::Iterate>(shared_handle(), message_);
         return Result(iterate);
@@ -199,14 +219,19 @@ public:
     /// As Result::apply, at the present iterate.
     template <class Out = std::vector<double>>
     Out apply(const MatrixRef &v, Transpose transpose = Transpose::no) const {
-        return detail::from_table<Out>(handle().apply(detail::Access::table("v", v), transpose));
+        return detail::from_table<Out>(
+            together([&] { return handle().apply(detail::Access::table("v", v), transpose); }));
     }
 
 private:
+    template <class Visit> friend void pareto_front(Solver &, std::size_t, const VectorRef &, Visit &&);
+
     std::shared_ptr<detail::Handle> handle_;
     // The Result that still reads from the handle, if one is alive.
     std::weak_ptr<detail::Iterate> lent_;
     std::string message_;
+    // Whether the last solve or step was interrupted.
+    bool stopped_ = false;
     bool verbose_;
     Callback callback_;
 
@@ -220,6 +245,37 @@ private:
     }
 
     detail::Handle &handle() const { return *shared_handle(); }
+
+    template <class Body> std::invoke_result_t<Body> together(Body body) const {
+        return detail::Link::together(handle().link, body);
+    }
+
+    /// The same, while there is no handle yet.
+    template <class Body> static std::invoke_result_t<Body> before_joining(const Options &options, Body body) {
+        const auto &given = options.communicator;
+        return detail::Link::together(given ? std::make_shared<detail::Link>(*given) : nullptr, body);
+    }
+
+    static std::size_t length(const std::string &name, const VectorRef &masses, const Options &options) {
+        return before_joining(options, [&] { return detail::Access::vector(name, masses).size; });
+    }
+
+    /// After an exception between two bounds of a sweep. Unless they were stopped too, the others are at the next.
+    void end_sweep() const {
+        if (handle_ && handle_->link && !stopped_) handle_->link->tell_others();
+    }
+
+    void set_settings(const Options &options) {
+        if (options.eta) set_eta(*options.eta);
+        if (options.gap) set_gap(*options.gap);
+        if (options.method) set_method(*options.method);
+        if (options.slack) set_slack(*options.slack);
+        if (options.tolerance) set_tolerance(*options.tolerance);
+        if (options.max_iterations) set_max_iterations(*options.max_iterations);
+        if (options.time_limit) set_time_limit(*options.time_limit);
+        if (options.threads) set_threads(*options.threads);
+        if (options.memory_limit) set_memory_limit(*options.memory_limit);
+    }
 
     /// Nothing may fail once the library has a new constraint.
     static std::vector<detail::Owner> &with_room(std::vector<detail::Owner> &owners) {
@@ -276,6 +332,7 @@ private:
         detail::Watch watch(verbose_, callback_);
         auto [status, message] = watch.run(*held, function);
         message_ = std::move(message);
+        stopped_ = status == Status::interrupted;
         watch.throw_what_was_caught();
         return status;
     }
