@@ -7,10 +7,10 @@ WARNINGS := -Wall -Wextra -Werror
 SYSTEM_LIBS := -lm -lpthread -ldl
 # The acceptance suite is not part of the project. Its finished parts run wherever it is found.
 SUITE ?= ../shared/suite
-ACCEPTED := paper auto trust matrix family
+ACCEPTED := paper auto trust matrix family ranks
 
 .PHONY: all library install uninstall dist header abi demo soak bench figures clean
-.PHONY: test lint test-abi test-rust test-c test-python test-install accept
+.PHONY: test lint test-abi test-rust test-c test-mpi test-python test-install accept
 
 all: library
 
@@ -53,7 +53,7 @@ include bindings/cpp/cpp.mk bindings/python/python.mk bindings/julia/julia.mk
 
 test:
 	@scripts/setup test
-	@$(MAKE) --no-print-directory lint test-abi test-rust test-c test-python test-cpp test-install test-pip test-julia accept
+	@$(MAKE) --no-print-directory lint test-abi test-rust test-c test-mpi test-python test-cpp test-install test-pip test-julia accept
 
 lint:
 	cargo fmt --check
@@ -71,6 +71,9 @@ test-rust:
 
 test-c: library
 	tests/c/run
+
+test-mpi: library
+	tests/mpi/run
 
 test-python: library
 	$(PYTHON) -m pytest -q -p no:cacheprovider tests/python
