@@ -18,7 +18,7 @@ CONSTANTS = {name: int(value) for name, value in re.findall(r"#define CONOT_(\w+
 def c_type(declaration):
     if "char *" in declaration:
         return ctypes.c_char_p
-    if "*" in declaration or "conot_callback" in declaration:
+    if "*" in declaration or "conot_callback" in declaration or "conot_allreduce" in declaration:
         return ctypes.c_void_p
     name = declaration.split()[0]
     if name == "ptrdiff_t":
@@ -56,6 +56,7 @@ def test_the_constants_have_the_headers_values():
         [f"METHOD_{name.upper()}" for name in library.METHODS],
         [f"SLACK_{name.upper()}" for name in library.SLACKS],
         [name.upper() for name in library.METRICS],
+        [name.upper() for name in library.REDUCTIONS],
         [f"F{8 * element.itemsize}" for element in library.ELEMENTS],
     ]
     known = {name: value for names in lists for value, name in enumerate(names)}

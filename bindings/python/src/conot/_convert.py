@@ -64,12 +64,12 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
     return array
 
 
-def vector(name: str, value: object, length: int | None = None) -> Floats:
+def vector(name: str, value: object, length: int | None = None, *, may_be_empty: bool = False) -> Floats:
     """Contiguous doubles, which may be `value` itself."""
     if length is None and is_ready(value) and value.ndim == 1 and value.size:
         return value
     array = real_array(name, value)
-    if length is None and (array.ndim != 1 or array.size == 0):
+    if length is None and (array.ndim != 1 or not (array.size or may_be_empty)):
         raise ValueError(f"{name} has shape {array.shape}, but needs shape (n,) with n > 0")
     if length is not None and array.shape != (length,):
         raise ValueError(f"{name} has shape {array.shape}, but needs shape {(length,)}")

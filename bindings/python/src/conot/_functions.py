@@ -9,6 +9,7 @@ from . import _convert as convert
 from ._convergence import report, report_point
 from ._matrix import ConstraintLike, MatrixLike, RowConstraintsLike
 from ._options import Options
+from ._ranks import Communicator, CommunicatorLike, together, uninterrupted
 from ._records import Status
 from ._result import Result
 from ._solver import Solver
@@ -24,6 +25,7 @@ def solve(
     upper: MatrixLike | None = None,
     row_constraints: Iterable[RowConstraintsLike] = (),
     mass: SupportsFloat | None = None,
+    communicator: CommunicatorLike | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Finds the plan that minimises `(cost * plan).sum()` plus an entropy term of strength `1 / eta`.
@@ -38,22 +40,28 @@ def solve(
         row_constraints: each `(weights, sense, bounds)` asks for `(weights * plan).sum(axis=1) sense bounds`, with
             one bound for each row or one number for all.
         mass: moves only this much. `source` and `target` are then upper bounds, and their totals may differ.
+        communicator: `(rank, size, allreduce)` solves one problem across ranks, each with its own block of the rows.
+            `allreduce(array, "sum" or "max")` combines the array in place over the ranks.
         options: `eta` or `gap`, and any others of `conot.Options`.
 
     Raises `InfeasibleError` if no plan exists, and gives a `ConvergenceWarning` with any other failure to converge.
     """
-    require_eta_or_gap(options)
-    result = Solver(
-        source,
-        target,
-        cost,
-        constraints=constraints,
-        lower=lower,
-        upper=upper,
-        row_constraints=row_constraints,
-        mass=mass,
-        **options,
-    )._solve()
+    ranks = None if communicator is None else Communicator(communicator)
+    with uninterrupted(ranks):
+        with together(ranks):
+            require_eta_or_gap(options)
+        result = Solver(
+            source,
+            target,
+            cost,
+            constraints=constraints,
+            lower=lower,
+            upper=upper,
+            row_constraints=row_constraints,
+            mass=mass,
+            communicator=communicator,
+            **options,
+        )._solve()
     report(result.status, result.message, result.certificate)
     return result
 
@@ -70,6 +78,7 @@ def pareto_front(
     upper: MatrixLike | None = None,
     row_constraints: Iterable[RowConstraintsLike] = (),
     mass: SupportsFloat | None = None,
+    communicator: CommunicatorLike | None = None,
     **options: Unpack[Options],
 ) -> list[Result]:
     """Solves for each of the `bounds` of the constraint `swept = (matrix, sense)`, each from the answer before.
@@ -78,29 +87,35 @@ def pareto_front(
     infeasible or does not converge gives a `ConvergenceWarning` and a result with that status, and the sweep goes on.
     If the callback stops a solve, that result is the last.
     """
-    require_eta_or_gap(options)
-    matrix, sense = convert.fields("swept", swept, "matrix", "sense")
-    values = convert.finite_numbers("bounds", bounds)
-    solver = Solver(
-        source,
-        target,
-        cost,
-        constraints=constraints,
-        lower=lower,
-        upper=upper,
-        row_constraints=row_constraints,
-        mass=mass,
-        **options,
-    )
-    index = solver.add_constraint(matrix, sense, 0.0)
-    front = []
-    for bound in values:
-        solver.set_constraint_bound(index, bound)
-        result = solver._solve()
-        report_point(result, bound)
-        front.append(result)
-        if result.status is Status.INTERRUPTED:
-            break
+    ranks = None if communicator is None else Communicator(communicator)
+    with uninterrupted(ranks):
+        with together(ranks):
+            require_eta_or_gap(options)
+            matrix, sense = convert.fields("swept", swept, "matrix", "sense")
+            values = convert.finite_numbers("bounds", bounds)
+        solver = Solver(
+            source,
+            target,
+            cost,
+            constraints=constraints,
+            lower=lower,
+            upper=upper,
+            row_constraints=row_constraints,
+            mass=mass,
+            communicator=communicator,
+            **options,
+        )
+        index = solver.add_constraint(matrix, sense, 0.0)
+        front = []
+        for position, bound in enumerate(values, 1):
+            solver.set_constraint_bound(index, bound)
+            # A callback may raise too late to stop the solve, and the others then go on to the next bound.
+            with together(ranks if position < len(values) else None):
+                result = solver._solve()
+            report_point(result, bound)
+            front.append(result)
+            if result.status is Status.INTERRUPTED:
+                break
     return front
 
 

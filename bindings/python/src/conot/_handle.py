@@ -13,6 +13,7 @@ from . import _library as library
 from ._library import COLUMN_MAJOR, FUNCTIONS, ROW_MAJOR, SENSES, STATUSES, address
 from ._matrix import Matrix, cell_bound, checked, owned
 from ._options import Setting
+from ._ranks import Communicator, together
 from ._records import Bounds, Certificate, Duals, Floats, Gradient, SparsePlan, Status
 
 # What the library raises, after which nothing has changed.
@@ -38,6 +39,7 @@ class Handle:
 
     # Held here because a module's globals may be gone when the interpreter ends.
     _destroy = FUNCTIONS["destroy"]
+    communicator: Communicator | None = None
     constraints = 0
     families = 0
     _cost_arrays: Viewed = ()
@@ -56,6 +58,7 @@ class Handle:
             self.constraints, self.families = original.constraints, original.families
             self._cost_arrays, self._constraint_arrays = original._cost_arrays, original._constraint_arrays
             self._bound_arrays = original._bound_arrays
+            self.communicator = original.communicator
 
     def __del__(self) -> None:
         self._destroy(self._pointer)
@@ -63,7 +66,13 @@ class Handle:
     def copy(self) -> Self:
         return type(self)(self.shape, self)
 
+    def join(self, communicator: Communicator) -> None:
+        self.communicator = communicator
+        communicator.join(self._pointer)
+
     def call(self, name: str, *arguments: object) -> Status:
+        if self.communicator is not None:
+            return STATUSES[self.communicator.call(name, self._pointer, *arguments)]
         code: int = FUNCTIONS[name](self._pointer, *arguments)
         if code < 0:
             raise library.failure(code)
@@ -190,7 +199,8 @@ class Handle:
         return values
 
     def plan(self, getter: str = "get_plan") -> Floats:
-        plan = np.empty(self.shape)
+        with together(self.communicator if getter == "get_rounded_plan" else None):
+            plan = np.empty(self.shape)
         if self.call(getter, address(plan), plan.size, ROW_MAJOR) is Status.INFEASIBLE:
             raise ValueError(library.text("last_error"))
         return plan
@@ -203,12 +213,13 @@ class Handle:
         return cells
 
     def apply(self, v: object, transpose: bool) -> Floats:
-        length, out_length = self.shape if transpose else self.shape[::-1]
-        given = convert.real_array("v", v)
-        if given.ndim not in (1, 2) or len(given) != length:
-            raise ValueError(f"v has shape {given.shape}, but needs shape ({length},) or ({length}, k)")
-        table, out = convert.table("v", given), np.empty((out_length, *given.shape[1:]))
-        self.call("apply_plan", bool(transpose), table.shape[1], *buffers(table, out))
+        with together(self.communicator):
+            length, out_length = self.shape if transpose else self.shape[::-1]
+            given = convert.real_array("v", v)
+            if given.ndim not in (1, 2) or len(given) != length:
+                raise ValueError(f"v has shape {given.shape}, but needs shape ({length},) or ({length}, k)")
+            table, out = convert.table("v", given), np.empty((out_length, *given.shape[1:]))
+            self.call("apply_plan", bool(transpose), table.shape[1], *buffers(table, out))
         return out
 
     def bounds(self) -> Bounds:

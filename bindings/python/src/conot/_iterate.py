@@ -19,6 +19,10 @@ class Iterate:
 
     def __init__(self, handle: Handle) -> None:
         self._handle = handle
+        if handle.communicator is not None:
+            # Always from a copy, so that what a rank sends does not depend on which results it has kept.
+            self.detach()
+            return
         # Only the newest stays attached, so that a thousand results are not a thousand workspaces and thread pools.
         attached.append(weakref.ref(self))
         previous = attached.popleft()()

@@ -18,6 +18,7 @@ SENSES = (">=", "<=", "==")
 METHODS = ("auto", "sinkhorn", "greedy", "sns")
 SLACKS = ("entropic", "exact")
 METRICS = ("squared_euclidean", "euclidean", "manhattan")
+REDUCTIONS = ("sum", "max")
 ELEMENTS: tuple[np.dtype[Any], ...] = (np.dtype(np.float64), np.dtype(np.float32))
 ROW_MAJOR, COLUMN_MAJOR = 0, 1
 
@@ -78,6 +79,7 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "set_schedule": (c_double, c_double, c_uint32, c_uint32),
     "set_stages": (c_void_p, c_void_p, c_void_p, c_size_t),
     "set_callback": (c_void_p, c_void_p),
+    "set_communicator": (c_int32, c_int32, c_void_p, c_void_p),
     "solve": (),
     "step": (),
     "reset": (),

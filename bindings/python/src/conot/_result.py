@@ -30,7 +30,9 @@ else:
 class Result:
     """One iterate of one problem. It stays so when its `Solver` is used again.
 
-    Whatever takes a pass over the cells, such as `plan`, is computed when it is first asked for.
+    Whatever takes a pass over the cells, such as `plan`, is computed when it is first asked for. With a
+    communicator, `constraint_values`, `bounds`, `gradient`, `rounded_plan` and `apply` are collective: every rank
+    reads them, in the same order.
 
     Attributes:
         message: why the solve did not converge, or "".

@@ -13,6 +13,7 @@ from ._iterate import Iterate
 from ._library import STATUSES
 from ._matrix import ConstraintLike, MatrixLike, RowConstraintsLike
 from ._options import Callback, Options, settings
+from ._ranks import Communicator, CommunicatorLike, hear_interrupt, together
 from ._records import Certificate, Duals, Floats, Info, Status
 from ._result import Result
 from ._watch import SILENT_STATUSES, Progress, advance
@@ -43,23 +44,28 @@ class Solver:
         upper: MatrixLike | None = None,
         row_constraints: Iterable[RowConstraintsLike] = (),
         mass: SupportsFloat | None = None,
+        communicator: CommunicatorLike | None = None,
         **options: Unpack[Options],
     ) -> None:
-        masses = convert.vector("source", source), convert.vector("target", target)
-        self._handle = handle = Handle((len(masses[0]), len(masses[1])))
-        handle.configure(settings(options))
-        self._set_listeners(options)
-        # First, because it lets the totals differ.
-        if mass is not None:
-            handle.set_mass(mass)
-        handle.set_marginals(*masses)
-        handle.set_cost(cost)
-        for matrix, sense, bound in convert.constraints(constraints):
-            handle.add_constraint(matrix, sense, bound)
-        if lower is not None or upper is not None:
-            handle.set_cell_bounds(lower, upper)
-        for weights, sense, bounds in convert.row_constraints(row_constraints):
-            handle.add_row_constraints(weights, sense, bounds)
+        ranks = None if communicator is None else Communicator(communicator)
+        with together(ranks):
+            masses = convert.vector("source", source, may_be_empty=ranks is not None), convert.vector("target", target)
+            self._handle = handle = Handle((len(masses[0]), len(masses[1])))
+            if ranks is not None:
+                handle.join(ranks)
+            handle.configure(settings(options))
+            self._set_listeners(options)
+            # First, because it lets the totals differ.
+            if mass is not None:
+                handle.set_mass(mass)
+            handle.set_marginals(*masses)
+            handle.set_cost(cost)
+            for matrix, sense, bound in convert.constraints(constraints):
+                handle.add_constraint(matrix, sense, bound)
+            if lower is not None or upper is not None:
+                handle.set_cell_bounds(lower, upper)
+            for weights, sense, bounds in convert.row_constraints(row_constraints):
+                handle.add_row_constraints(weights, sense, bounds)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -74,41 +80,41 @@ class Solver:
 
     def set_marginals(self, source: ArrayLike, target: ArrayLike) -> None:
         """Replaces the mass of each row and each column."""
-        masses = convert.vector("source", source, self.shape[0]), convert.vector("target", target, self.shape[1])
-        with self._handle.lock:
+        with self._handle.lock, together(self._handle.communicator):
+            masses = convert.vector("source", source, self.shape[0]), convert.vector("target", target, self.shape[1])
             self._changing().set_marginals(*masses)
 
     def set_cost(self, cost: MatrixLike) -> None:
         """Replaces the cost of a unit of mass in each cell. `inf` forbids a cell."""
-        with self._handle.lock:
+        with self._handle.lock, together(self._handle.communicator):
             self._changing().set_cost(cost)
 
     def add_constraint(self, matrix: MatrixLike, sense: str, bound: SupportsFloat) -> int:
         """Adds `(matrix * plan).sum() sense bound`, where the sense is "<=", ">=" or "==". Returns its index."""
-        with self._handle.lock:
+        with self._handle.lock, together(self._handle.communicator):
             return self._changing().add_constraint(matrix, sense, bound)
 
     def set_constraint_bound(self, index: int, bound: SupportsFloat) -> None:
         """Moves the bound of one constraint. They are numbered from 0 in the order in which they were added."""
-        position, value = convert.count("index", index), convert.number("bound", bound)
-        with self._handle.lock:
+        with self._handle.lock, together(self._handle.communicator):
+            position, value = convert.count("index", index), convert.number("bound", bound)
             if position >= self._handle.constraints:
                 raise IndexError(f"there is no constraint[{position}]: the problem has {self._handle.constraints}")
             self._changing().call("set_constraint_bound", position, value)
 
     def set_cell_bounds(self, lower: MatrixLike | None = None, upper: MatrixLike | None = None) -> None:
         """Asks for `lower <= plan <= upper`, in place of both earlier bounds. Each is a number, a matrix or None."""
-        with self._handle.lock:
+        with self._handle.lock, together(self._handle.communicator):
             self._changing().set_cell_bounds(lower, upper)
 
     def add_row_constraints(self, weights: MatrixLike, sense: str, bounds: ArrayLike) -> int:
         """Adds `(weights * plan).sum(axis=1) sense bounds`, for one bound or one a row. Returns the family's index."""
-        with self._handle.lock:
+        with self._handle.lock, together(self._handle.communicator):
             return self._changing().add_row_constraints(weights, sense, bounds)
 
     def set_mass(self, mass: SupportsFloat | None) -> None:
         """Moves only `mass`, with the marginals as upper bounds. None moves all, and needs equal totals."""
-        with self._handle.lock:
+        with self._handle.lock, together(self._handle.communicator):
             self._changing().set_mass(mass)
 
     def clear_constraints(self) -> None:
@@ -121,7 +127,7 @@ class Solver:
 
         `-inf` starts a row or column afresh. Without `b`, the duals of the row constraints start at 0.
         """
-        with self._handle.lock:
+        with self._handle.lock, together(self._handle.communicator):
             lengths = (*self.shape, self._handle.constraints)
             x, y, a = map(convert.vector, Duals._fields, (x, y, a), lengths)
             self._changing().set_duals(Duals(x, y, a, convert.row_duals(b, (self._handle.families, self.shape[0]))))
@@ -201,6 +207,8 @@ class Solver:
     def _advance(self, function: str) -> Status:
         handle, progress = self._changing(), self._progress
         listeners: list[Callback] = [progress.update] if progress else []
+        if handle.communicator is not None:
+            listeners.append(hear_interrupt)
         if self._callback is not None:
             listeners.append(self._callback)
         # This stands if an exception stops the solve.

@@ -8,6 +8,7 @@ from collections.abc import Generator
 from ._handle import Handle
 from ._library import RawInfo, text
 from ._options import Callback
+from ._ranks import state
 from ._records import Info, Status
 
 # The second argument, `user`, is left unread, since a generator's `send` takes only one.
@@ -99,6 +100,8 @@ def advance(handle: Handle, function: str, listeners: list[Callback]) -> tuple[S
     finally:
         watcher.listeners.clear()
     if watcher.raised:
+        if handle.communicator is not None:
+            state.all_know = status is Status.INTERRUPTED
         raise watcher.raised.pop()
     spare_relays.append(watcher)
     return status, message
