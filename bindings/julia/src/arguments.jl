@@ -31,9 +31,9 @@ end
 list(name::String, @nospecialize(value), wanted::String) =
     value isa Union{AbstractVector,Tuple,Base.Generator} ? value : refuse(name, value, "a vector of $wanted")
 
-function checked_shape(@nospecialize(rows), @nospecialize(cols))::Dims{2}
-    sides = 1:typemax(Int32)
-    return whole_number("rows", rows, Int, sides), whole_number("cols", cols, Int, sides)
+function checked_shape(@nospecialize(rows), @nospecialize(cols), least_rows::Int)::Dims{2}
+    most = typemax(Int32)
+    return whole_number("rows", rows, Int, least_rows:most), whole_number("cols", cols, Int, 1:most)
 end
 
 check_size(name::String, found::Dims, shape::Dims) =

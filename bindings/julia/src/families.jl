@@ -6,11 +6,13 @@
 Ask for `lower .<= plan .<= upper`, in place of both earlier bounds. Each is a number, a matrix or `nothing`.
 """
 function set_cell_bounds!(solver::Solver; lower=nothing, upper=nothing)
-    below, above = cell_bound("lower", lower, solver.shape), cell_bound("upper", upper, solver.shape)
-    held = Storage[bound.storage for bound in (below, above) if bound isa Matrix]
-    changing(solver) do handle
-        @call conot_set_cell_bounds(handle, below, above)
-        handle.cell_bounds = held
+    together(solver) do
+        below, above = cell_bound("lower", lower, solver.shape), cell_bound("upper", upper, solver.shape)
+        held = Storage[bound.storage for bound in (below, above) if bound isa Matrix]
+        changing(solver) do handle
+            @call conot_set_cell_bounds(handle, below, above)
+            handle.cell_bounds = held
+        end
     end
     return solver
 end
@@ -30,12 +32,14 @@ Add `sense(sum(weights[i, :] .* plan[i, :]), bounds[i])` for every row `i`, wher
 number may stand for all the bounds. Families are numbered from 1.
 """
 function add_row_constraints!(solver::Solver, @nospecialize(weights), @nospecialize(sense), @nospecialize(bounds))
-    name, rows = "row_constraints[$(length(solver.handle.families) + 1)]", solver.shape[1]
-    matrix, code = owned_matrix(name, weights, solver.shape), choice("the sense of $name", sense, SENSES)
-    values::Floats = bounds isa Real ? fill(Float64(bounds), rows) : dense_vector("bounds of $name", bounds, rows)
-    return changing(solver) do handle
-        @call conot_add_row_constraints(handle, matrix, code::Int32, values::Ptr{Float64}, rows::Csize_t)
-        length(push!(handle.families, matrix.storage))
+    return together(solver) do
+        name, rows = "row_constraints[$(length(solver.handle.families) + 1)]", solver.shape[1]
+        matrix, code = owned_matrix(name, weights, solver.shape), choice("the sense of $name", sense, SENSES)
+        values::Floats = bounds isa Real ? fill(Float64(bounds), rows) : dense_vector("bounds of $name", bounds, rows)
+        return changing(solver) do handle
+            @call conot_add_row_constraints(handle, matrix, code::Int32, values::Ptr{Float64}, rows::Csize_t)
+            length(push!(handle.families, matrix.storage))
+        end
     end
 end
 
@@ -45,9 +49,11 @@ end
 Move only `mass`, with the marginals as upper bounds whose totals may differ. `nothing` moves all, and needs equal totals.
 """
 function set_mass!(solver::Solver, @nospecialize(mass))
-    mass isa Real && mass < 0 && refuse("mass", mass, "positive, or nothing to move all")
-    value = mass === nothing ? -1.0 : real_number("mass", mass)
-    changing(handle -> @call(conot_set_transported_mass(handle, value::Float64)), solver)
+    together(solver) do
+        mass isa Real && mass < 0 && refuse("mass", mass, "positive, or nothing to move all")
+        value = mass === nothing ? -1.0 : real_number("mass", mass)
+        changing(handle -> @call(conot_set_transported_mass(handle, value::Float64)), solver)
+    end
     return solver
 end
 

@@ -121,12 +121,14 @@ The plan, moved just enough to have exactly the marginals. Throws [`InfeasibleEr
 none.
 """
 function rounded_plan(solver::Solver)
-    out = Dense(undef, solver.shape)
-    reading(solver) do handle
-        code = @call conot_get_rounded_plan(handle, out::Ptr{Float64}, length(out)::Csize_t, COLUMN_MAJOR::Int32)
-        code == 0 || throw(InfeasibleError(last_message(), nothing))
+    return together(solver) do
+        out = Dense(undef, solver.shape)
+        reading(solver) do handle
+            code = @call conot_get_rounded_plan(handle, out::Ptr{Float64}, length(out)::Csize_t, COLUMN_MAJOR::Int32)
+            code == 0 || throw(InfeasibleError(last_message(), nothing))
+        end
+        return out
     end
-    return out
 end
 
 """
@@ -154,14 +156,16 @@ end
 `plan * v`, or `plan' * v`, for a vector or a matrix `v`, without forming the dense plan.
 """
 function apply(solver::Solver, @nospecialize(v); transpose=false)
-    transpose isa Bool || refuse("transpose", transpose, "true or false")
-    given, (out_rows, rows) = row_major("v", v), transpose ? reverse(solver.shape) : solver.shape
-    check_size("v", size(v), (rows, Base.tail(size(v))...))
-    width = size(given, 1)
-    out = Dense(undef, width, out_rows)
-    reading(solver) do handle
-        @call conot_apply_plan(handle, transpose::Int32, width::Csize_t, given::Ptr{Float64}, length(given)::Csize_t,
-                               out::Ptr{Float64}, length(out)::Csize_t)
+    return together(solver) do
+        transpose isa Bool || refuse("transpose", transpose, "true or false")
+        given, (out_rows, rows) = row_major("v", v), transpose ? reverse(solver.shape) : solver.shape
+        check_size("v", size(v), (rows, Base.tail(size(v))...))
+        width = size(given, 1)
+        out = Dense(undef, width, out_rows)
+        reading(solver) do handle
+            @call conot_apply_plan(handle, transpose::Int32, width::Csize_t, given::Ptr{Float64}, length(given)::Csize_t,
+                                   out::Ptr{Float64}, length(out)::Csize_t)
+        end
+        return v isa AbstractVector ? vec(out) : permutedims(out)
     end
-    return v isa AbstractVector ? vec(out) : permutedims(out)
 end

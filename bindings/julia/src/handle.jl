@@ -9,6 +9,8 @@ mutable struct Handle
     # One for each family of row constraints.
     families::Vector{Storage}
     cell_bounds::Vector{Storage}
+    # A Communicator, or nothing.
+    communicator::Any
 end
 
 # `create(out)` calls the library.
@@ -16,7 +18,7 @@ function new_handle(create::Function, bytes::Int, cost::Union{Storage,Nothing}, 
     out = Ref(C_NULL)
     return disable_sigint() do
         create(out)
-        handle = finalizer(destroy!, Handle(out[], 0, cost, lists...))
+        handle = finalizer(destroy!, Handle(out[], 0, cost, lists..., nothing))
         record_bytes!(handle, bytes)
         handle
     end
@@ -30,9 +32,11 @@ end
 
 function Handle(original::Handle, bytes::Int)
     lists = map(copy, (original.constraints, original.families, original.cell_bounds))
-    return new_handle(bytes, original.cost, lists...) do out
+    handle = new_handle(bytes, original.cost, lists...) do out
         @call conot_copy(original, out::Ref{Ptr{Cvoid}})
     end
+    handle.communicator = original.communicator
+    return handle
 end
 
 function destroy!(handle::Handle)

@@ -8,6 +8,8 @@ end
 
 # These two are called with the solver's lock.
 function present_iterate(solver::Solver)::Iterate
+    # Across ranks always from a copy, so that what one sends does not depend on which results it has kept.
+    communicator(solver) === nothing || return Iterate(twin(solver, Watcher(), vector_bytes(solver.shape)), true)
     lent = solver.lent.value
     lent === nothing || return lent
     iterate = Iterate(solver, false)

@@ -72,7 +72,7 @@ end
 
 function sparse(i, j, value, rows, cols; fill=0)
     @nospecialize
-    shape, count = checked_shape(rows, cols), vector_length("value", value)
+    shape, count = checked_shape(rows, cols, 0), vector_length("value", value)
     return listed_matrix(shape, zero_based("i", i, count, shape[1]), zero_based("j", j, count, shape[2]),
                          dense_vector("value", value, count), real_number("fill", fill))
 end

@@ -48,9 +48,11 @@ mutable struct Watcher
     next_line::Float64
     # Thrown within the callback, and waiting for the library to return.
     thrown::Union{Some{Any},Nothing}
+    # Whether Ctrl-C is disabled around the call of the library too. Julia counts the levels.
+    disabled_twice::Bool
 end
 
-Watcher(@nospecialize(callback=nothing), verbose::Bool=false) = Watcher(callback, verbose, 0.0, nothing)
+Watcher(@nospecialize(callback=nothing), verbose::Bool=false) = Watcher(callback, verbose, 0.0, nothing, false)
 
 const SECONDS_BETWEEN_LINES = 0.1
 
@@ -58,7 +60,8 @@ const SECONDS_BETWEEN_LINES = 0.1
 function relay(info::Ptr{Info}, user::Ptr{Cvoid})::Int32
     watcher = unsafe_pointer_to_objref(user)::Watcher
     try
-        return reenable_sigint(() -> wants_to_stop(watcher, unsafe_load(info)))
+        listen() = reenable_sigint(() -> wants_to_stop(watcher, unsafe_load(info)))
+        return watcher.disabled_twice ? reenable_sigint(listen) : listen()
     catch exception
         watcher.thrown = Some{Any}(exception)
         return true

@@ -20,6 +20,9 @@ does.
 
 `plan`, `constraint_values` and `bounds` are computed when first read. [`apply`](@ref) multiplies by the plan without
 forming it.
+
+With a communicator, `constraint_values`, `bounds`, `gradient`, `rounded_plan` and `apply` are collective: every rank
+reads them, in the same order.
 """
 struct Result
     info::Info

@@ -1,8 +1,8 @@
 # The Solver, and changing its data.
 
 """
-    Solver(source, target, cost; constraints=[], lower, upper, row_constraints=[], mass, options...)
-    Solver(rows, cols; options...)
+    Solver(source, target, cost; constraints=[], lower, upper, row_constraints=[], mass, communicator, options...)
+    Solver(rows, cols; communicator, options...)
 
 A problem, its options and the state of its solve. The arguments are those of [`solve`](@ref), and are copied,
 views aside. The second form waits for [`set_marginals!`](@ref) and [`set_cost!`](@ref).
@@ -28,11 +28,21 @@ mutable struct Solver
     end
 end
 
-function Solver(rows::Integer, cols::Integer; options...)
-    shape = checked_shape(rows, cols)
-    collect_dead_handles()
-    return set_options!(Solver(Handle(shape), shape, Watcher(), ""), options)
+Solver(rows::Integer, cols::Integer; communicator=nothing, options...) =
+    empty_solver(rows, cols, checked_communicator(communicator), options)
+
+function empty_solver(rows::Integer, cols::Integer, ranks::Union{Communicator,Nothing}, @nospecialize(options))::Solver
+    return together(ranks) do
+        shape = checked_shape(rows, cols, ranks === nothing ? 1 : 0)
+        collect_dead_handles()
+        handle = Handle(shape)
+        ranks === nothing || join!(handle, ranks)
+        set_options!(Solver(handle, shape, Watcher(), ""), options)
+    end
 end
+
+communicator(solver::Solver)::Union{Communicator,Nothing} = solver.handle.communicator
+together(body::Function, solver::Solver) = together(body, communicator(solver))
 
 Solver(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keywords...) =
     loaded_solver(source, target, cost, Dict{Symbol,Any}(keywords))
@@ -40,11 +50,18 @@ Solver(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keywor
 # A dictionary, so that this is not compiled again for each set of keywords.
 function loaded_solver(source, target, cost, options::Dict{Symbol,Any})
     @nospecialize source target cost
+    ranks = checked_communicator(pop!(options, :communicator, nothing))
+    return together(() -> loaded_solver(source, target, cost, ranks, options), ranks)::Solver
+end
+
+function loaded_solver(source, target, cost, ranks::Union{Communicator,Nothing}, options::Dict{Symbol,Any})
+    @nospecialize source target cost
     constraints, row_constraints = pop!(options, :constraints, ()), pop!(options, :row_constraints, ())
     lower, upper, mass = (pop!(options, name, nothing) for name in (:lower, :upper, :mass))
     rows, cols = vector_length("source", source), vector_length("target", target)
-    min(rows, cols) > 0 || throw(ArgumentError("source has $rows masses and target $cols, but neither may be empty"))
-    solver = set_options!(Solver(rows, cols), options)
+    cols > 0 && (rows > 0 || ranks !== nothing) ||
+        throw(ArgumentError("source has $rows masses and target $cols, but neither may be empty"))
+    solver = empty_solver(rows, cols, ranks, options)
     # First, because it lets the totals differ.
     mass === nothing || set_mass!(solver, mass)
     set_marginals!(solver, source, target)
@@ -100,7 +117,7 @@ end
 function reading(read::Function, solver::Solver)
     return lock(solver.lock) do
         solver.busy && throw(ArgumentError("a solver cannot be used from its own callback"))
-        read(solver.handle)
+        communicating(() -> read(solver.handle), communicator(solver))
     end
 end
 
@@ -121,10 +138,12 @@ Set the mass of each row and each column. The totals must agree to 1e-5 of their
 [`set_mass!`](@ref) came first.
 """
 function set_marginals!(solver::Solver, @nospecialize(source), @nospecialize(target))
-    rows, cols = solver.shape
-    r, c = dense_vector("source", source, rows), dense_vector("target", target, cols)
-    changing(solver) do handle
-        @call conot_set_marginals(handle, r::Ptr{Float64}, rows::Csize_t, c::Ptr{Float64}, cols::Csize_t)
+    together(solver) do
+        rows, cols = solver.shape
+        r, c = dense_vector("source", source, rows), dense_vector("target", target, cols)
+        changing(solver) do handle
+            @call conot_set_marginals(handle, r::Ptr{Float64}, rows::Csize_t, c::Ptr{Float64}, cols::Csize_t)
+        end
     end
     return solver
 end
@@ -135,10 +154,12 @@ end
 Set the cost of a unit of mass in each cell. `Inf` forbids a cell. The cells that a sparse matrix does not store cost 0.
 """
 function set_cost!(solver::Solver, @nospecialize(cost))
-    given = checked_matrix("cost", cost, solver.shape)
-    changing(solver) do handle
-        send_cost(handle, given)
-        handle.cost = storage_of(given)
+    together(solver) do
+        given = checked_matrix("cost", cost, solver.shape)
+        changing(solver) do handle
+            send_cost(handle, given)
+            handle.cost = storage_of(given)
+        end
     end
     return solver
 end
@@ -153,12 +174,14 @@ send_cost(handle::Handle, cost::Cells) =
 Add `sense(sum(matrix .* plan), bound)`, where `sense` is `<=`, `>=` or `==`. Constraints are numbered from 1.
 """
 function add_constraint!(solver::Solver, @nospecialize(matrix), @nospecialize(sense), @nospecialize(bound))
-    name = "constraint[$(constraint_count(solver) + 1)]"
-    given = checked_matrix(name, matrix, solver.shape)
-    code, value = choice("the sense of $name", sense, SENSES), real_number("the bound of $name", bound)
-    return changing(solver) do handle
-        send_constraint(handle, given, code, value)
-        length(push!(handle.constraints, storage_of(given)))
+    return together(solver) do
+        name = "constraint[$(constraint_count(solver) + 1)]"
+        given = checked_matrix(name, matrix, solver.shape)
+        code, value = choice("the sense of $name", sense, SENSES), real_number("the bound of $name", bound)
+        return changing(solver) do handle
+            send_constraint(handle, given, code, value)
+            length(push!(handle.constraints, storage_of(given)))
+        end
     end
 end
 
@@ -181,8 +204,10 @@ end
 Move the bound of one constraint.
 """
 function set_constraint_bound!(solver::Solver, @nospecialize(index), @nospecialize(bound))
-    k, value = constraint_index(solver, index), real_number("the bound of constraint[$index]", bound)
-    changing(handle -> @call(conot_set_constraint_bound(handle, (k - 1)::Csize_t, value::Float64)), solver)
+    together(solver) do
+        k, value = constraint_index(solver, index), real_number("the bound of constraint[$index]", bound)
+        changing(handle -> @call(conot_set_constraint_bound(handle, (k - 1)::Csize_t, value::Float64)), solver)
+    end
     return solver
 end
 
@@ -209,16 +234,18 @@ Start from `duals`, a tuple `(x, y, a, b)` such as `result.duals`. `-Inf` starts
 `(x, y, a)`, the duals of the row constraints start at 0.
 """
 function set_duals!(solver::Solver, @nospecialize(duals))
-    names = ("x", "y", "a")
-    with_b = duals isa Union{Tuple,NamedTuple,AbstractVector} && length(duals) > 3
-    given = with_b ? parts("duals", duals, names..., "b") : parts("duals", duals, names...)
-    x, y, a = map(dense_vector, names, Tuple(given)[1:3], dual_lengths(solver))::NTuple{3,Floats}
-    families = with_b ? checked_row_duals(solver, given[4]) : Floats[]
-    changing(solver) do handle
-        @call conot_set_duals(handle, x::Ptr{Float64}, length(x)::Csize_t, y::Ptr{Float64}, length(y)::Csize_t,
-                              a::Ptr{Float64}, length(a)::Csize_t)
-        for (index, b) in enumerate(families)
-            @call conot_set_row_duals(handle, (index - 1)::Csize_t, b::Ptr{Float64}, length(b)::Csize_t)
+    together(solver) do
+        names = ("x", "y", "a")
+        with_b = duals isa Union{Tuple,NamedTuple,AbstractVector} && length(duals) > 3
+        given = with_b ? parts("duals", duals, names..., "b") : parts("duals", duals, names...)
+        x, y, a = map(dense_vector, names, Tuple(given)[1:3], dual_lengths(solver))::NTuple{3,Floats}
+        families = with_b ? checked_row_duals(solver, given[4]) : Floats[]
+        changing(solver) do handle
+            @call conot_set_duals(handle, x::Ptr{Float64}, length(x)::Csize_t, y::Ptr{Float64}, length(y)::Csize_t,
+                                  a::Ptr{Float64}, length(a)::Csize_t)
+            for (index, b) in enumerate(families)
+                @call conot_set_row_duals(handle, (index - 1)::Csize_t, b::Ptr{Float64}, length(b)::Csize_t)
+            end
         end
     end
     return solver

@@ -15,6 +15,9 @@ type, and a matrix may be a [`ConOT.Matrix`](@ref). A cost of `Inf` forbids a ce
 | `row_constraints` | each `(weights, sense, bounds)` compares `sum(weights .* plan; dims=2)` with a vector or a number |
 | `mass` | moves only this much; `source` and `target` are then upper bounds, and their totals may differ |
 
+`communicator=(rank, size, allreduce)` solves one problem across ranks, counted from 0, each with its own block of the
+rows. `allreduce(array, op)` combines the array in place over the ranks, where `op` is `+` or `max`.
+
 An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to converge logs a warning beside the
 [`Result`](@ref).
 
@@ -37,7 +40,13 @@ An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to con
 | `stages` | `[]` | a vector of `(eta, sinkhorn_steps, newton_steps)` |
 """
 solve(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keywords...) =
-    solve!(loaded_solver(source, target, cost, Dict{Symbol,Any}(keywords)))
+    load_and_solve(source, target, cost, Dict{Symbol,Any}(keywords))
+
+function load_and_solve(source, target, cost, options::Dict{Symbol,Any})::Result
+    @nospecialize source target cost
+    ranks = options[:communicator] = checked_communicator(get(options, :communicator, nothing))
+    return uninterrupted(() -> solve!(loaded_solver(source, target, cost, options)), ranks)
+end
 
 """
     solve!(solver) -> Result
@@ -74,16 +83,23 @@ function advance!(c_advance::Function, solver::Solver)
     # This stands if the call throws.
     solver.message = "an exception stopped the solve: call again to carry on"
     status, solver.message = try
-        solver.busy = true
+        set_busy!(solver, true)
         watched(() -> c_advance(solver.handle), solver.watcher)
     finally
-        solver.busy = false
+        set_busy!(solver, false)
     end
     if status !== :running
         solver.watcher.verbose && print_progress(info(solver))
         solver.watcher.next_line = 0.0
     end
     return status
+end
+
+function set_busy!(solver::Solver, busy::Bool)
+    solver.busy, ranks = busy, communicator(solver)
+    ranks === nothing && return
+    ranks.solving, solver.watcher.disabled_twice = busy, ranks.uninterrupted
+    return
 end
 
 function report(solver::Solver, status::Symbol)
@@ -103,23 +119,41 @@ A bound that is infeasible or does not converge logs a warning, and the sweep go
 the callback stops a solve, that result is the last.
 """
 function pareto_front(solver::Solver, @nospecialize(index), @nospecialize(bounds))
-    swept, front = constraint_index(solver, index), Result[]
-    reading(solver) do _
-        for bound in swept_bounds(bounds)
-            status = advance!(c_solve, set_constraint_bound!(solver, swept, bound))
-            status === :converged || @warn "conot did not converge at the bound $bound: $(solver.message)" status
-            push!(front, Result(solver))
-            status === :interrupted && break
+    front = Result[]
+    uninterrupted(communicator(solver)) do
+        swept, values = together(() -> (constraint_index(solver, index), swept_bounds(bounds)), solver)
+        reading(solver) do _
+            for (position, bound) in enumerate(values)
+                status = solve_point!(set_constraint_bound!(solver, swept, bound), position == length(values))
+                status === :converged || @warn "conot did not converge at the bound $bound: $(solver.message)" status
+                push!(front, Result(solver))
+                status === :interrupted && break
+            end
         end
     end
     return front
 end
 
-function pareto_front(source, target, cost, sweep; options...)
+# A callback may throw too late to stop the solve, and the other ranks then go on to the next bound.
+function solve_point!(solver::Solver, is_last::Bool)
+    ranks, code = communicator(solver), Ref(Int32(-1))
+    try
+        return advance!(handle -> code[] = c_solve(handle), solver)
+    catch
+        others_go_on = !is_last && code[] >= 0 && name_of(code[], STATUSES) !== :interrupted
+        ranks !== nothing && others_go_on && tell_others(ranks)
+        rethrow()
+    end
+end
+
+function pareto_front(source, target, cost, sweep; communicator=nothing, options...)
     @nospecialize
-    matrix, sense, bounds = parts("sweep", sweep, "matrix", "sense", "bounds")
-    solver = Solver(source, target, cost; options...)
-    return pareto_front(solver, add_constraint!(solver, matrix, sense, 0), bounds)
+    ranks = checked_communicator(communicator)
+    return uninterrupted(ranks) do
+        matrix, sense, bounds = together(() -> parts("sweep", sweep, "matrix", "sense", "bounds"), ranks)
+        solver = Solver(source, target, cost; communicator=ranks, options...)
+        pareto_front(solver, add_constraint!(solver, matrix, sense, 0), bounds)
+    end
 end
 
 # Checked beforehand, so that a bad one does not end the sweep midway.

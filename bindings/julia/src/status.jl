@@ -6,6 +6,7 @@ const METHODS = (:auto, :sinkhorn, :greedy, :sns)
 const SLACKS = (:entropic, :exact)
 const METRICS = (:squared_euclidean, :euclidean, :manhattan)
 const ELEMENTS = (Float64, Float32)
+const REDUCTIONS = (+, max)
 const SENSES = (>=, <=, ==)
 
 const ROW_MAJOR, COLUMN_MAJOR = Int32(0), Int32(1)
