@@ -142,6 +142,6 @@ TEST(bad_input_names_its_cause_and_changes_nothing) {
     CHECK_REFUSED("source", solver.set_marginals(target, target));
     CHECK_REFUSED("constraint", solver.set_constraint_bound(1, 0));
     CHECK_REFUSED("eta", solver.set_eta(-1));
-    CHECK_REFUSED("0 x 3", conot::Solver(Numbers(), target, cost));
+    CHECK_REFUSED("no rows", conot::Solver(Numbers(), target, cost));
     CHECK(solver.constraint_count() == 1 && is_optimal(solver.result()));
 }

@@ -139,7 +139,7 @@ def test_30000_points_a_side_take_less_than_a_byte_a_cell():
         (lambda: Matrix.view(np.ma.masked_less(D, 0.5)), TypeError, "masked"),
         (lambda: Matrix.view(D[0]), ValueError, "array has shape (11,)"),
         (lambda: Matrix.view(np.zeros((2, 2), "f8,i4")["f0"]), ValueError, "not aligned"),
-        (lambda: Matrix.view(D[:0]), ValueError, "0 x 11"),
+        (lambda: Matrix.view(D[:, :0]), ValueError, " x 0"),
         (lambda: Matrix.sparse(D), TypeError, "must be a tuple (i, j, value), not ndarray"),
         (lambda: Matrix.sparse(([0], [0], [1])), TypeError, "shape must be a tuple (rows, cols)"),
         (lambda: Matrix.sparse(([0.5], [0], [1]), (2, 2)), TypeError, "i must hold integers"),
