@@ -157,7 +157,10 @@ impl Iterate {
             [self.excess.offset, earlier.excess.offset]
         };
         let excess = (self.excess.value - earlier.excess.value) + (offsets[0] - offsets[1]);
-        let size = size + earlier.excess.size + offsets[0].abs() + offsets[1].abs();
+        // Taking a bound off its constraint has rounded the entries, and a gain from that alone leads nowhere.
+        let of_bounds: f64 =
+            change.constraints.iter().zip(&problem.constraints).map(|(b, k)| (b * k.offset).abs()).sum();
+        let size = size + of_bounds + earlier.excess.size + offsets[0].abs() + offsets[1].abs();
         let grown = cx.team.sum_rows(self.sums.rows.iter().zip(&earlier.sums.rows).map(|(new, old)| new - old));
         let (slacks, old_slacks) = (self.total_slack(problem), earlier.total_slack(problem));
         Gain { value: linear - grown - excess - (slacks - old_slacks), noise: SUM_ROUNDING * (1.0 + size + old_slacks) }

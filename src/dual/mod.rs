@@ -6,15 +6,11 @@
 //! The constraint families stay within this form. Row constraints add duals that belong to one row, like `u`. Partial transport
 //! keeps `u` and `v` below 0, and adds a constraint on the total. Bounds clamp `Q`, and take `sum Q (z - log Q)` off `F`.
 
-mod balance;
 mod context;
 mod coupling;
-mod direct;
 mod duals;
-mod elimination;
 mod envelope;
-mod family_support;
-mod family_sweep;
+mod families;
 mod hessian;
 mod hits;
 mod iterate;
@@ -23,13 +19,14 @@ mod pilot;
 mod reach;
 mod reader;
 mod rescue;
-mod root;
 mod scaling;
 mod screen;
 mod slack;
 mod sparsifier;
 mod support;
 mod sweep;
+mod system;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod totals;
@@ -37,7 +34,8 @@ mod totals;
 pub use context::{Context, Counts};
 pub use coupling::{Coupling, SparseRows};
 pub use duals::Duals;
-pub use hessian::{Accuracy, Hessian, Preconditioner};
+pub use families::Root;
+pub use hessian::{Accuracy, Hessian};
 pub use hits::Hits;
 pub use iterate::{Curvature, Iterate};
 pub use line_search::line_search;
@@ -45,9 +43,9 @@ pub use pilot::Pilot;
 pub use reach::{Depth, Reach};
 pub use reader::{Row, Rows, Spot};
 pub use rescue::ThinColumns;
-pub use root::Root;
 pub use scaling::{column_maxima, mended, repaired, row_maxima, scale_columns, scale_rows, starting_duals};
 pub use screen::{Cut, Screen};
 pub use slack::bounded_direction;
 pub use support::Support;
 pub use sweep::{Sweep, SweptRow};
+pub use system::Preconditioner;

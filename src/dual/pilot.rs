@@ -1,6 +1,6 @@
 //! A look at a few rows, to learn how sharp the plan is before a pass over all of them.
 
-use super::family_sweep::RowSettler;
+use super::families::RowSettler;
 use super::{Context, Duals, Reach, Row, Rows};
 use crate::error::Result;
 use crate::kernel::Simd;

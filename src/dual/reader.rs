@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::balance::PerFamily;
+use super::families::PerFamily;
 use super::{Duals, Reach};
 use crate::kernel::{Affine, Exponents, Simd, Term};
 use crate::matrix::{Columns, Cursor, Matrix};

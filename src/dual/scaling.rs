@@ -134,8 +134,8 @@ pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result
     let (masses, least_share) = (&cx.problem.target.mass, cx.problem.geometry.as_ref().map_or(0.0, |_| OUT_OF_SIGHT));
     let total = cx.problem.target.total;
     let rests: Vec<bool> = (0..sums.len()).map(|j| duals.rests(cx.problem, 1, j) && sums[j] < masses[j]).collect();
-    let is_lost =
-        |j: usize, sum: f64| !rests[j] && !(sum > VANISHED.max(least_share * masses[j] / total) && sum.is_finite());
+    let is_seen = |j: usize, sum: f64| sum > VANISHED.max(least_share * masses[j] / total) && sum.is_finite();
+    let is_lost = |j: usize, sum: f64| !rests[j] && !is_seen(j, sum);
     let mut sums = sums.to_vec();
     if (0..sums.len()).any(|j| is_lost(j, sums[j])) {
         for j in (0..sums.len()).filter(|&j| is_lost(j, sums[j])) {

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::family_support::Fixed;
+use super::families::Fixed;
 use super::hits::Hits;
+use super::terms::Terms;
 use super::totals::Totals;
 use super::{Context, Curvature, Duals, Iterate, SparseRows, Spot, Sweep};
 use crate::error::Result;
@@ -37,54 +38,6 @@ pub struct Support {
     edge_weights: Buffer<f64>,
     /// The part of `z` that comes from the base of the duals, plus the log weight.
     frozen: Buffer<f64>,
-}
-
-/// The matrices on the cells.
-#[derive(Default)]
-pub(super) struct Terms {
-    /// Block after block of cells: each of the problem's matrices in turn, with the bounds in logarithm.
-    values: Buffer<f64>,
-    /// Per cell.
-    width: usize,
-    constraints: usize,
-    spots: Vec<Spot>,
-}
-
-impl Terms {
-    fn cost(&self, block: &Range<usize>) -> &[f64] {
-        &self.values[block.start * self.width..][..block.len()]
-    }
-
-    fn arrays(&self, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
-        (0..self.width).map(|at| &self.values[block.start * self.width + at * block.len()..][..block.len()])
-    }
-
-    pub fn constraints(&self, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
-        self.arrays(block).skip(1).take(self.constraints)
-    }
-
-    pub fn weights(&self, problem: &Problem, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
-        self.arrays(block).skip(1 + self.constraints).take(problem.families.rows.len())
-    }
-
-    pub fn limits(&self, problem: &Problem, block: &Range<usize>) -> [Option<&[f64]>; 2] {
-        let mut arrays = self.arrays(block).skip(1 + self.constraints + problem.families.rows.len());
-        problem.families.bounds.each_ref().map(|bounds| bounds.as_ref().and_then(|_| arrays.next()))
-    }
-
-    /// With positions counted within the block.
-    fn spots(&self, block: &Range<usize>) -> impl Iterator<Item = Spot> {
-        let [start, end] = [block.start, block.end].map(|edge| self.spots.partition_point(|spot| spot.position < edge));
-        self.spots[start..end].iter().map(|spot| Spot { position: spot.position - block.start, ..*spot })
-    }
-
-    fn add_full(&self, simd: Simd, block: &Range<usize>, multipliers: &[f64], out: &mut [f64]) {
-        self.constraints(block).zip(multipliers).for_each(|(g, &b)| simd.add_scaled(out, b, g));
-    }
-
-    fn add_entries(&self, problem: &Problem, block: &Range<usize>, sign: f64, multipliers: &[f64], out: &mut [f64]) {
-        self.spots(block).for_each(|spot| out[spot.position] += sign * problem.entries.term(spot.entry, multipliers));
-    }
 }
 
 impl Support {

@@ -10,6 +10,7 @@ mod family_input;
 mod footprint;
 mod geometry;
 mod input;
+mod side;
 mod units;
 mod vectors;
 
@@ -20,21 +21,18 @@ pub use entries::Entries;
 pub use families::Families;
 pub use geometry::{Geometry, LEAF, MOST_DIMENSIONS, Node, Tree};
 pub use input::{Input, Sense, check_length, checked_copy};
+pub use side::Side;
 pub use units::Variables;
 pub use vectors::Vectors;
 
 use crate::error::{Error, Result};
-use crate::matrix::{Cloud, Matrix, Selection};
+use crate::matrix::Matrix;
 use crate::parallel::{Blocks, Team};
 
-/// Smaller shares of the mass are raised to this one. No tolerance can see that, and their sums do not underflow.
-const LEAST_SHARE: f64 = 1e-200;
 /// In partial transport a side may hold at most this many times the mass that is moved, so that no sum overflows.
 const MOST_SHARE: f64 = 1e100;
 /// A sparse constraint is scattered if it lists at most one cell in this many. Otherwise whole rows of it are as quick.
 const SCATTERED_ONE_IN: usize = 8;
-/// Lines are sorted by place down to runs of this length, the smallest cluster.
-const FINEST_RUN: usize = 4;
 
 /// How an inequality's slack enters the objective.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -45,19 +43,6 @@ pub enum Slack {
     Entropic,
     /// Not at all. A bound that does not bind has the dual 0 and no effect.
     Exact,
-}
-
-/// The rows, or the columns, that have mass.
-pub struct Side {
-    /// Which of the caller's they are.
-    pub lines: Selection,
-    /// Over the mass that is moved.
-    pub mass: Vec<f64>,
-    /// The log of each one's share of this side's total, against which the size of a cell is judged. That is the log of its mass,
-    /// but in partial transport.
-    pub log_mass: Vec<f64>,
-    /// This side's total over the mass that is moved.
-    pub total: f64,
 }
 
 /// The problem of all ranks together. Every decision rests on these figures, and never on one rank's.
@@ -267,25 +252,4 @@ impl Problem {
 
 fn listing(cost: &Matrix) -> Option<&crate::matrix::Sparse> {
     cost.as_sparse().filter(|sparse| sparse.fill == f64::INFINITY)
-}
-
-impl Side {
-    fn new(mut kept: Vec<usize>, masses: &[f64], total: f64, moved: Option<f64>, points: Option<&Cloud>) -> Self {
-        points.inspect(|points| points.sort_spatially(&mut kept, FINEST_RUN));
-        let moved = moved.unwrap_or(total);
-        let mass = kept.iter().map(|&index| (masses[index] / moved).max(LEAST_SHARE)).collect();
-        Self::of_masses(Selection::new(kept, masses.len()), mass, (total / moved).max(LEAST_SHARE))
-    }
-
-    fn of_masses(lines: Selection, mass: Vec<f64>, total: f64) -> Self {
-        Self { log_mass: mass.iter().map(|mass| (mass / total).ln()).collect(), mass, lines, total }
-    }
-
-    pub fn share(&self, line: usize) -> f64 {
-        self.mass[line] / self.total
-    }
-
-    pub fn len(&self) -> usize {
-        self.mass.len()
-    }
 }

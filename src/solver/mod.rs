@@ -9,6 +9,7 @@ mod referee;
 mod results;
 mod run;
 mod settings;
+mod state;
 mod status;
 mod watchdog;
 

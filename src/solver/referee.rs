@@ -7,6 +7,7 @@ use super::settings::Settings;
 use super::watchdog::Watchdog;
 use crate::dual::{Context, Iterate};
 use crate::error::Result;
+use crate::matrix::Extremes;
 use crate::method::{Algorithm, Options};
 use crate::problem::{Input, Vectors};
 use crate::solution::Certificate;
@@ -171,9 +172,12 @@ fn stalled(cx: &Context, best: Iterate, settings: &Settings) -> Ending {
     let (residual, eta) = (best.residual(cx), best.duals.eta);
     let soften = if settings.gap_target > 0.0 { "raise the gap target" } else { "lower eta" };
     let method = if settings.options.method == crate::Method::Auto { "" } else { "use the auto method, " };
+    let Extremes { least, greatest } = cx.problem.cost.extremes;
+    let is_walled = greatest.is_finite() && f64::EPSILON * eta * (greatest - least) > 1.0;
+    let barrier = if is_walled { ". If the plan has to cross a huge cost, make that cost smaller" } else { "" };
     let message = format!(
         "the solve has stalled at a residual of {residual:.2e} with eta = {eta:.3e}, short of the tolerance {:e}: \
-         {method}raise the tolerance above that residual, {soften}, or loosen a bound that can only just be met",
+         {method}raise the tolerance above that residual, {soften}, or loosen a bound that can only just be met{barrier}",
         settings.options.tolerance
     );
     Ending::Stalled(best, message)

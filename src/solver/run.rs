@@ -5,13 +5,14 @@ use std::sync::Arc;
 use super::listener::Listener;
 use super::referee::{Ending, Referee};
 use super::settings::Settings;
-use super::{Info, Status, WarmStart, gap};
-use crate::dual::{Context, Counts, Duals, Iterate, Sweep, starting_duals};
+use super::state::State;
+use super::{Status, WarmStart, gap};
+use crate::dual::{Context, starting_duals};
 use crate::error::{Error, Result};
-use crate::method::{self, Algorithm, Options, Schedule, Start, Workspace};
+use crate::method::{Start, Workspace};
 use crate::parallel::Team;
-use crate::problem::{Input, Problem, Variables, Vectors};
-use crate::solution::{Certificate, Plan};
+use crate::problem::{Input, Problem};
+use crate::solution::Certificate;
 
 /// A gap target starts no lower than this share of its own first eta. A lower hint would only inflate the duals.
 const LOWEST_HINT: f64 = 1e-3;
@@ -33,23 +34,6 @@ pub struct Setup<'a> {
 pub struct Run {
     pub problem: Arc<Problem>,
     pub state: State,
-}
-
-pub struct State {
-    start: Start,
-    options: Options,
-    algorithm: Option<Box<dyn Algorithm>>,
-    referee: Referee,
-    pub ending: Option<Ending>,
-    /// The sums over all cells, where the algorithm does not have them.
-    evaluated: Option<Iterate>,
-    counts: Counts,
-    seconds: f64,
-    status: Status,
-    pause_message: String,
-    is_snapshot: bool,
-    /// Across ranks, the figures and the gauge of the duals after the last call, so that one rank alone can ask for them.
-    published: Option<(Info, f64)>,
 }
 
 impl Run {
@@ -180,130 +164,5 @@ impl Run {
             state.published = Some((info, problem.gauge(&state.plain_duals(problem), team)));
         }
         Ok(state.status)
-    }
-}
-
-impl State {
-    /// Begins the algorithm or takes its next step, and judges the result.
-    fn step(&mut self, cx: &mut Context, setup: Setup, workspace: &mut Workspace) -> Result<()> {
-        let before = self.duals().clone();
-        let algorithm = match &mut self.algorithm {
-            Some(algorithm) => algorithm.step(cx, &self.options, workspace).map(|()| algorithm)?,
-            None => self.algorithm.insert(method::begin(cx, &self.options, workspace, self.start.clone())?),
-        };
-        self.ending = if algorithm.iterate().duals.fit_in_doubles(cx) {
-            self.referee.judge(cx, algorithm.as_mut(), &mut self.options, setup.settings, setup.input)?
-        } else {
-            let message = "the duals have outgrown double precision: bring eta times the cost nearer to 1, or check the constraints";
-            Some(Ending::Stalled(Sweep::PLAIN.evaluate(cx, before)?, message.into()))
-        };
-        let had_help = self.start.warm_eta.is_some() || self.options.schedule.is_given();
-        if let (Some(Ending::Blurred(at)), true) = (&self.ending, had_help) {
-            // A warm start or a stage at a tiny eta has left its mark. A cold start does without either.
-            self.start = Start { duals: starting_duals(cx, at.duals.eta, None)?, warm_eta: None };
-            (self.options.schedule, self.referee, self.ending) = (Schedule::None, Referee::default(), None);
-            self.algorithm = Some(method::begin(cx, &self.options, workspace, self.start.clone())?);
-        }
-        self.counts = cx.counts;
-        Ok(())
-    }
-
-    fn iterate(&self) -> Option<&Iterate> {
-        self.ending.as_ref().and_then(Ending::iterate).or(self.algorithm.as_ref().map(|algorithm| algorithm.iterate()))
-    }
-
-    pub fn duals(&self) -> &Duals {
-        self.evaluated.as_ref().or(self.iterate()).map_or(&self.start.duals, |at| &at.duals)
-    }
-
-    pub fn plan(&self) -> Plan<'_> {
-        Plan { duals: self.duals(), rounding: None }
-    }
-
-    fn plain_duals(&self, problem: &Problem) -> Vectors {
-        self.duals().in_cost_units_less(problem, problem.exponent_offset())
-    }
-
-    pub fn given_duals(&self, cx: &Context) -> Variables {
-        let duals = self.plain_duals(cx.problem);
-        cx.problem
-            .duals_out(&duals, self.published.map_or_else(|| cx.problem.gauge(&duals, cx.team), |(_, gauge)| gauge))
-    }
-
-    fn is_exact(&self) -> bool {
-        self.ending.as_ref().and_then(Ending::iterate).is_some()
-            || self.algorithm.as_ref().is_some_and(|algorithm| algorithm.is_exact())
-    }
-
-    /// The iterate with its sums over all cells.
-    pub fn exact(&mut self, cx: &mut Context) -> Result<&Iterate> {
-        if !self.is_exact() && self.evaluated.is_none() {
-            self.evaluated = Some(Sweep::PLAIN.evaluate(cx, self.duals().clone())?);
-        }
-        Ok(self.evaluated.as_ref().or(self.iterate()).expect("one of them exists"))
-    }
-
-    pub fn message(&self) -> &str {
-        self.ending.as_ref().map_or(&self.pause_message, Ending::message)
-    }
-
-    fn explain_pause(&mut self, cx: &mut Context, settings: &Settings, rank: Option<usize>) -> Result<String> {
-        let reason = match self.status {
-            Status::TimeLimit if rank.is_some() => format!("the time limit was reached on rank {}", rank.unwrap_or(0)),
-            Status::Interrupted if rank.is_some() => {
-                format!("the callback asked to stop on rank {}", rank.unwrap_or(0))
-            }
-            Status::IterationLimit => format!("the limit of {} iterations was reached", settings.max_iterations),
-            Status::TimeLimit => format!("the time limit of {} s was reached", settings.time_limit),
-            Status::Interrupted => "the callback asked to stop".into(),
-            Status::Running => "the solve has not ended".into(),
-            Status::Converged | Status::Infeasible | Status::Stalled => return Ok(String::new()),
-        };
-        if self.status != Status::Running && self.algorithm.is_some() && !self.is_exact() {
-            // Cells outside the support may have grown without limit, and scaling the rows bounds them.
-            let sweep = Sweep { scale_rows: true, ..Sweep::PLAIN };
-            self.evaluated = Some(sweep.evaluate(cx, self.duals().clone())?);
-        }
-        let Info { residual, eta, .. } = self.info(cx)?;
-        Ok(format!("{reason}, with a residual of {residual:.1e} at eta = {eta:.3e}: call again to carry on"))
-    }
-
-    /// The counts, with the figures that an overflowing plan or a solve without an iterate has.
-    fn progress(&self) -> Info {
-        Info {
-            status: self.status,
-            method: self.options.method,
-            iterations: self.counts.iterations(),
-            sinkhorn_iterations: self.counts.sinkhorn,
-            newton_iterations: self.counts.newton,
-            cg_iterations: self.counts.cg,
-            full_passes: self.counts.passes,
-            support_size: self.counts.support,
-            eta: self.duals().eta,
-            residual: f64::INFINITY,
-            cost: f64::INFINITY,
-            objective: f64::INFINITY,
-            dual_objective: f64::NEG_INFINITY,
-            seconds: self.seconds,
-        }
-    }
-
-    pub fn info(&mut self, cx: &mut Context) -> Result<Info> {
-        if let Some((info, _)) = self.published {
-            return Ok(info);
-        }
-        let mut info = self.progress();
-        let at = match &self.algorithm {
-            Some(algorithm) if info.status == Status::Running => algorithm.iterate(),
-            _ => self.exact(cx)?,
-        };
-        let (objective, dual_objective) = at.objectives(cx);
-        info.residual = at.residual(cx);
-        for (figure, value) in
-            [(&mut info.cost, at.cost), (&mut info.objective, objective), (&mut info.dual_objective, dual_objective)]
-        {
-            *figure = if value.is_nan() { *figure } else { cx.problem.total_mass * value };
-        }
-        Ok(info)
     }
 }

@@ -8,6 +8,9 @@ const NEWTON_PATIENCE: u64 = 30;
 const SCALING_PATIENCE: u64 = 200;
 /// A Newton method must lower the best residual by this factor. At the floor that rounding sets, it only wanders.
 const NEWTON_PROGRESS: f64 = 0.9;
+/// The dual can also rise for ever without leading anywhere, as on the way over a cost of 1e30. So many Newton steps without
+/// that progress in the residual end a solve, whatever they gain.
+const LONGEST_PLATEAU: u64 = 1000;
 /// A gain in the dual counts as progress when it is this many times its rounding.
 const CLEAR_GAIN: f64 = 100.0;
 
@@ -18,6 +21,8 @@ pub struct Watchdog {
     /// Where progress was last seen.
     milestone: Option<(Iterate, f64)>,
     idle: u64,
+    /// The Newton steps so far and the residual, when that last fell clearly.
+    plateau: Option<(u64, f64)>,
 }
 
 impl Watchdog {
@@ -44,6 +49,12 @@ impl Watchdog {
         } else {
             self.idle += 1;
         }
-        if self.idle > patience { self.best.take().map(|(best, _)| best) } else { None }
+        self.plateau.take_if(|(_, level)| residual < NEWTON_PROGRESS * *level);
+        let (since, _) = *self.plateau.get_or_insert((cx.counts.newton, residual));
+        if self.idle > patience || cx.counts.newton > since + LONGEST_PLATEAU {
+            self.best.take().map(|(best, _)| best)
+        } else {
+            None
+        }
     }
 }

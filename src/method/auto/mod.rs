@@ -1,7 +1,9 @@
 //! `auto`: Newton's method over rising stages of eta, on cells that a pass over the matrices chooses and checks.
 
 mod cells;
+mod choice;
 mod clusters;
+mod goals;
 mod newton;
 mod path;
 mod rescaling;
@@ -12,26 +14,16 @@ use crate::dual::{Context, Duals, Iterate, starting_duals};
 use crate::error::Result;
 pub use cells::Cells as Buffers;
 use cells::{Cells, Chosen, Mode, Request};
+use goals::{CONTRACTION, STAGE_GOAL};
 use newton::Newton;
 use path::Path;
 use round::Round;
 
-/// The error at which a stage before the last ends. A sample's own noise is larger, so it gets a looser one.
-const STAGE_GOAL: f64 = 1e-3;
-const SAMPLED_GOAL: f64 = 2e-2;
-/// Once the smallest support reaches below this depth the goal falls, with the cube of the depth. A small imbalance between
-/// clusters takes few steps to mend while their links are shallow, and very many later.
-const SHARP_DEPTH: f64 = 16.0;
-/// On a support the last stage aims at this share of the tolerance, and leaves the rest to the dropped cells.
-const SUPPORT_SHARE: f64 = 0.7;
 /// The depth below which cells do not matter before the last stage. In the last, it is this margin below the tolerance.
 const STAGE_DEPTH: f64 = 12.0;
 const DEPTH_MARGIN: f64 = 6.0;
 /// After this many rounds of one stage, each further support is twice as wide.
 const PATIENCE: usize = 3;
-/// Where samples have to reach the tolerance, a round aims at the first share of its error, and should achieve the second.
-const ROUND_GOAL: f64 = 0.02;
-const CONTRACTION: f64 = 0.4;
 /// A pass balances rows with constraint families to this share of the tolerance, or roughly where a stage begins.
 const ROW_SHARE: f64 = 0.01;
 const ROUGH_ROWS: f64 = 1e-4;
@@ -234,30 +226,6 @@ impl Auto {
         let duals = path::predict(cx, cells, &self.at, eta, self.stage_goal(options, cells))?;
         self.on_trial = None;
         self.begin_stage(cx, options, cells, duals)
-    }
-
-    fn stage_goal(&self, options: &Options, cells: &Cells) -> f64 {
-        match cells.mode {
-            Mode::Sampled => SAMPLED_GOAL,
-            Mode::Screened => (STAGE_GOAL * (SHARP_DEPTH * self.width / cells.depth).min(1.0).powi(3))
-                .max(options.tolerance.min(STAGE_GOAL)),
-            Mode::Stored | Mode::Streamed => STAGE_GOAL,
-        }
-    }
-
-    /// The error that counts in this stage, and what it has to come down to.
-    fn error_and_goal(&self, cx: &Context, options: &Options, cells: &Cells) -> (f64, f64) {
-        let strict_error = || self.at.error_in(cx, &self.at.strict_units());
-        match cells.mode {
-            Mode::Sampled if self.may_sample || !self.is_in_last_phase() => (strict_error(), SAMPLED_GOAL),
-            Mode::Sampled => (
-                self.at.residual(cx),
-                (ROUND_GOAL * self.round.first_residual).max(0.5 * SUPPORT_SHARE * options.tolerance),
-            ),
-            _ if !self.is_in_last_phase() => (strict_error(), self.stage_goal(options, cells)),
-            Mode::Screened => (self.at.residual(cx), SUPPORT_SHARE * options.tolerance),
-            Mode::Stored | Mode::Streamed => (self.at.residual(cx), options.tolerance),
-        }
     }
 
     /// Decides what follows an iteration. A solve ends only on the word of a pass over all cells.

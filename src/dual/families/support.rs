@@ -4,8 +4,8 @@
 //! are carried as fixed sums: whatever the pass has found beyond the listed cells.
 
 use super::balance::{Balancer, PerFamily, RowCells};
-use super::family_sweep::Records;
-use super::{Context, Duals, Iterate, Support, Sweep};
+use super::sweep::Records;
+use crate::dual::{Context, Duals, Iterate, Support, Sweep};
 use crate::error::Result;
 use crate::kernel::{Affine, Limits};
 use crate::memory::padded;
@@ -15,7 +15,7 @@ use crate::problem::Vectors;
 /// A row's duals move at most this far in one evaluation. The round ends long before.
 const LONGEST_STEP: f64 = 1e4;
 
-pub(super) struct Fixed {
+pub(in crate::dual) struct Fixed {
     sums: Vectors,
     mean_sizes: Vec<f64>,
     cost: f64,
@@ -47,7 +47,7 @@ impl Support {
     }
 
     /// The sums of the plan, after balancing each row if `balanced`.
-    pub(super) fn settle(&mut self, cx: &mut Context, duals: Duals, balanced: bool) -> Result<Iterate> {
+    pub(in crate::dual) fn settle(&mut self, cx: &mut Context, duals: Duals, balanced: bool) -> Result<Iterate> {
         let (problem, simd, count, sweep) = (cx.problem, cx.team.simd, cx.problem.families.rows.len(), Sweep::PLAIN);
         let (mut totals, mut records) = (sweep.empty_totals(problem)?, Records::new(problem));
         let (mut masses, mut gaps) = (std::mem::take(&mut self.masses), std::mem::take(&mut self.gaps));

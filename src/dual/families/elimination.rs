@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{Context, Iterate, Support};
+use crate::dual::{Context, Iterate, Support};
 use crate::error::Result;
 use crate::kernel::{Affine, Simd};
 use crate::matrix::Columns;
@@ -102,7 +102,7 @@ impl Support {
     }
 
     /// Projects `x`, which covers the cells of these rows, and multiplies it by their curvatures.
-    pub(super) fn weigh_projected(&self, simd: Simd, rows: Range<usize>, mut x: &mut [f64]) {
+    pub(in crate::dual) fn weigh_projected(&self, simd: Simd, rows: Range<usize>, mut x: &mut [f64]) {
         for i in rows {
             let (free, x) = (self.cells.row(i).1, carve(&mut x, self.cells.row(i).1.len()));
             simd.project(free, self.pivots[i], self.cells.basis_of(i), x);

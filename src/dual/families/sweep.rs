@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::balance::{Balance, Balancer, PerFamily, RowCells};
-use super::sweep::add_listed;
-use super::totals::Totals;
-use super::{Context, Duals, Iterate, Reach, Row, Rows, Sweep, SweptRow};
+use crate::dual::sweep::add_listed;
+use crate::dual::totals::Totals;
+use crate::dual::{Context, Duals, Iterate, Reach, Row, Rows, Sweep, SweptRow};
 use crate::error::Result;
 use crate::kernel::{Affine, Floors, Limits, SELECT_SLACK, Simd};
 use crate::memory::carve_padded;
@@ -21,7 +21,7 @@ const MOST_TRIES: usize = 3;
 const LONGEST_STEP: f64 = 1e12;
 
 /// What the rows of a pass or a support report: for each its sum, the log of that, its shift, its steps and its values.
-pub(super) struct Records(pub Vec<f64>);
+pub(in crate::dual) struct Records(pub Vec<f64>);
 
 impl Records {
     pub fn width(problem: &Problem) -> usize {
@@ -161,7 +161,7 @@ impl<'a> RowSettler<'a> {
 }
 
 /// The logarithms of a row of the lower or the upper bounds.
-pub(super) fn logs_of<'a>(
+pub(in crate::dual) fn logs_of<'a>(
     problem: &Problem,
     simd: Simd,
     side: usize,
@@ -180,7 +180,7 @@ pub(super) fn logs_of<'a>(
 }
 
 impl Sweep {
-    pub(super) fn settle_rows<T: Send>(
+    pub(in crate::dual) fn settle_rows<T: Send>(
         self,
         cx: &Context,
         duals: Duals,

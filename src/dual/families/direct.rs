@@ -3,8 +3,8 @@
 //! A row whose mean is fixed lets its cells grow only as a convex function grows, so the block resembles a second
 //! derivative squared. Each row is thinned to a few cells, and its duals are eliminated from those exactly.
 
-use super::SparseRows;
 use super::elimination::orthonormalise;
+use crate::dual::SparseRows;
 use crate::error::Result;
 use crate::linalg::{SparseFactor, add_scaled};
 use crate::parallel::{Reduction, Team};

@@ -5,8 +5,8 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::Duals;
 use super::root::Root;
+use crate::dual::Duals;
 use crate::kernel::{Affine, ClampedSums, Limits, Simd};
 use crate::memory::carve_padded;
 use crate::problem::Problem;
