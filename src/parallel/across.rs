@@ -42,6 +42,11 @@ impl Team {
         ranks.conclude(outcome)
     }
 
+    /// Says that the call has made its change on all ranks, so that it ends without another exchange that could fail.
+    pub fn commit(&self) {
+        self.ranks.iter().for_each(Ranks::commit);
+    }
+
     /// Fails if a fault is known.
     pub fn check(&self) -> Result<()> {
         self.ranks.as_ref().map_or(Ok(()), Ranks::check)

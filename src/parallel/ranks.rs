@@ -2,13 +2,14 @@
 //!
 //! A rank that has failed cannot know the length of the next exchange. So every exchange opens with a *meeting* of fixed
 //! length, which such a rank joins to say so. A meeting also carries one sum, the wishes to stop, and a check that all ranks
-//! are about to make the same exchange.
+//! are there and about to make the same exchange.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
 
 use super::Reduction;
 use crate::error::{Error, Result};
+use crate::random;
 
 /// The longest text that ranks pass to each other, in bytes.
 const LONGEST_TEXT: usize = 960;
@@ -16,6 +17,18 @@ const LONGEST_TEXT: usize = 960;
 const BYTES_PER_NUMBER: usize = 6;
 /// Tags are reduced by this prime, so that the sum of their squares is exact for any number of ranks.
 const TAGS: usize = 2039;
+
+/// No more ranks than this are believed to have answered.
+const MOST_COUNTED: f64 = 1e8;
+
+/// A number that tells one rank of one size from all others, and of which any count add up exactly.
+fn mark(rank: usize, size: usize) -> f64 {
+    (random::bits((size as u64) << 32 | rank as u64) >> 42) as f64
+}
+
+fn roster(size: usize) -> f64 {
+    (0..size).map(|rank| mark(rank, size)).sum()
+}
 
 /// Combines `data` in place across all ranks, or says why it could not.
 pub type Allreduce = dyn Fn(&mut [f64], Reduction) -> std::result::Result<(), String> + Send + Sync;
@@ -26,6 +39,10 @@ pub struct Ranks {
     allreduce: Arc<Allreduce>,
     /// What has ended the call in hand on every rank. Nothing more is exchanged until that call returns.
     fault: RefCell<Option<Error>>,
+    /// What the marks of all ranks add up to.
+    roster: OnceCell<f64>,
+    /// The call in hand has made its change, and must not fail any more.
+    is_committed: Cell<bool>,
     /// Of the calls that have been entered.
     depth: Cell<usize>,
     wants_to_stop: Cell<bool>,
@@ -35,8 +52,8 @@ pub struct Ranks {
 
 impl Ranks {
     pub fn new(rank: usize, size: usize, allreduce: Arc<Allreduce>) -> Self {
-        let (fault, depth, wants_to_stop, is_stopping) = Default::default();
-        Self { rank, size, allreduce, fault, depth, wants_to_stop, is_stopping }
+        let (fault, is_committed, depth, wants_to_stop, is_stopping) = Default::default();
+        Self { rank, size, allreduce, fault, roster: OnceCell::new(), is_committed, depth, wants_to_stop, is_stopping }
     }
 
     pub fn sibling(&self) -> Self {
@@ -53,7 +70,7 @@ impl Ranks {
         if self.depth.get() > 0 {
             return self.check().and(outcome);
         }
-        let outcome = self.conclude(outcome);
+        let outcome = if self.is_committed.take() { outcome } else { self.conclude(outcome) };
         self.fault.take();
         self.wants_to_stop.set(false);
         self.is_stopping.set(false);
@@ -64,6 +81,10 @@ impl Ranks {
     pub fn conclude<T>(&self, outcome: Result<T>) -> Result<T> {
         self.meet(0, outcome.as_ref().err(), 0.0)?;
         outcome
+    }
+
+    pub fn commit(&self) {
+        self.is_committed.set(true);
     }
 
     pub fn check(&self) -> Result<()> {
@@ -123,9 +144,28 @@ impl Ranks {
 
     fn meet(&self, tag: usize, error: Option<&Error>, value: f64) -> Result<f64> {
         let tag = (tag % TAGS) as f64;
-        let mut fields = [f64::from(error.is_some()), tag, tag * tag, f64::from(self.wants_to_stop.get()), value];
+        let mut fields = [
+            f64::from(error.is_some()),
+            tag,
+            tag * tag,
+            f64::from(self.wants_to_stop.get()),
+            value,
+            1.0,
+            mark(self.rank, self.size),
+        ];
         self.exchange(Reduction::Sum, &mut fields)?;
-        let [failures, tags, squares, wishes, sum] = fields;
+        let [failures, tags, squares, wishes, sum, count, marks] = fields;
+        if marks
+            != if count == self.size as f64 {
+                *self.roster.get_or_init(|| roster(self.size))
+            } else {
+                roster(count.min(MOST_COUNTED) as usize)
+            }
+        {
+            let message =
+                format!("{count} ranks take part, so each must give that size, and a rank of its own below it");
+            return Err(self.fail(Error::Value(message)));
+        }
         if failures > 0.0 {
             let text = error.map(Error::to_string);
             let (first, kind, text) = self.first_text(error.map(Error::kind).zip(text.as_deref()))?;

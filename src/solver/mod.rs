@@ -133,6 +133,7 @@ impl Solver {
             let (x, y, a) = (copy("x", x)?, copy("y", y)?, copy("a", a)?);
             solver.team.agree(&y, |j| format!("y[{j}]"))?;
             solver.team.agree(&a, |k| format!("a[{k}]"))?;
+            solver.team.commit();
             Ok(Variables::new(x.into(), y.into(), a.into()))
         })?;
         (self.warm, self.run) = (Some(WarmStart { duals, eta: None }), None);

@@ -18,7 +18,7 @@ impl Solver {
     ///
     /// `allreduce` combines its slice in place across the ranks and must leave the same bits on each, or else fail on each.
     /// The setters of settings never call it. Nor do [`Self::info`], [`Self::duals`] and the getters of the plain and the sparse
-    /// plan after a solve or a step. Any other call may.
+    /// plan after a solve or a step that gave no error. Any other call may.
     pub fn set_communicator(
         &mut self,
         rank: usize,
@@ -58,10 +58,19 @@ impl Solver {
     }
 
     /// Changes the data on all ranks or on none. `edit` must conclude before it changes anything.
+    #[track_caller]
     pub(super) fn edit(&mut self, edit: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let setter = std::panic::Location::caller();
         self.together(|solver| {
-            solver.team.agree_on(&[("the number of columns", solver.input.cols as f64)])?;
-            edit(solver).map(|()| solver.changed())
+            let call = random::digest([setter.line().into(), setter.file().len() as f64].into_iter());
+            solver.team.agree_on(&[
+                ("the number of columns", solver.input.cols as f64),
+                ("which function to call, by its checksum", call),
+            ])?;
+            edit(solver)?;
+            solver.team.commit();
+            solver.changed();
+            Ok(())
         })
     }
 

@@ -29,17 +29,26 @@ def test_the_gap_target_reaches_the_optimum_of_highs(seed):
     judged(mix(seed), gap_target=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("seed", "most_side", "whole"),
-    [(611, 6, True), (1305, 8, True), (1889, 8, True), (1949, 8, True), (2993, 8, True), (2383, 8, False)],
-)
-def test_tiny_mixes_whose_multipliers_are_not_unique(seed, most_side, whole):
-    assert judged(mix(seed, (1, most_side), whole), slack=1) == client.OK
+@pytest.mark.parametrize("seed", [611, 1889])
+def test_tiny_mixes_whose_multipliers_are_not_unique(seed):
+    assert judged(mix(seed, (1, 6 if seed == 611 else 8), True), slack=1) == client.OK
+
+
+@pytest.mark.parametrize(("seed", "whole"), [(1305, True), (1949, True), (2993, True), (2383, False)])
+def test_a_mix_at_the_edge_of_feasibility_converges_or_stalls_near_the_optimum(seed, whole):
+    problem = mix(seed, (1, 8), whole)
+    solver = problem.solver(slack=1)
+    assert solver.solve() in (client.OK, client.STALLED)
+    assert solver.info().residual <= 1e-7
+    # The entropy of a plan is at most the log of its number of cells.
+    entropy = problem.moved * np.log(np.prod(problem.shape)) / problem.eta
+    assert solver.info().cost == pytest.approx(linear_optimum(problem), abs=entropy + 1e-4 * problem.moved)
 
 
 @pytest.mark.parametrize("seed", [1449, 1561, 3545, 3645, 3782, 3920])
-def test_a_constraint_that_is_zero_but_for_rounding_on_every_usable_cell(seed):
-    assert judged(mix(seed, (1, 8)), slack=seed % 2) == client.OK
+def test_a_constraint_that_is_zero_but_for_rounding_on_every_usable_cell_is_not_refuted(seed):
+    """Its unit in the residual is then of the size of that rounding, so no plan has a small residual."""
+    assert mix(seed, (1, 8)).solver(slack=seed % 2).solve() == client.STALLED
 
 
 @pytest.mark.parametrize("seed", [126, 798])

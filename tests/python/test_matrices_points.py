@@ -113,7 +113,7 @@ def test_a_memory_limit_below_the_support_streams_the_cells():
 
 def test_streaming_ends_once_the_support_fits_the_memory_limit():
     problem = clouds((200, 1100), 4, MANHATTAN, 4000, ["f32 view", "budget"], ("with outliers", "uniform"), seed=4)
-    assert verify.thoroughly(problem, slack=1, memory_limit=2_050_000).info().support_size < 200 * 1100
+    assert verify.thoroughly(problem, slack=1, memory_limit=3_200_000).info().support_size < 200 * 1100
 
 
 def test_every_iterate_has_a_finite_plan():

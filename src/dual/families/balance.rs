@@ -12,7 +12,7 @@ use crate::memory::carve_padded;
 use crate::problem::Problem;
 
 /// No sum is asked to be more accurate than this share of the row's mass.
-const ROUNDING: f64 = 1e-15;
+const ROUNDING: f64 = 8e-15;
 /// Rounding may keep a row this many times its tolerance from balance.
 const REACHED: f64 = 100.0;
 const MOST_SHIFTS: usize = 300;

@@ -75,9 +75,13 @@ pub fn starting_at(problem: &Problem, start: &Start, eta: f64) -> Duals {
         warm_eta => {
             let mut duals = Duals::from_base(problem, eta, start.duals.base.clone());
             // A column's dual holds the log of its mass, which does not grow with eta.
-            let share =
-                if problem.families.is_partial { 0.0 } else { 1.0 - warm_eta.map_or(0.0, |warm_eta| eta / warm_eta) };
-            add_scaled(&mut duals.correction.cols, share, &problem.target.log_mass);
+            let share = 1.0 - warm_eta.map_or(0.0, |warm_eta| eta / warm_eta);
+            if problem.families.is_partial {
+                // There the dual of the mass holds it, and rows that are not full would not make up for the offset.
+                problem.raise(&mut duals.correction, problem.exponent_offset() - share * (problem.cols() as f64).ln());
+            } else {
+                add_scaled(&mut duals.correction.cols, share, &problem.target.log_mass);
+            }
             duals.with_signs(problem)
         }
     }
