@@ -593,7 +593,7 @@ int32_t conot_set_memory_limit(struct conot_solver *solver,
  *
  * This function, conot_destroy, conot_copy, conot_reset, conot_clear_constraints and the setters of settings never communicate.
  * Nor do conot_get_info, conot_get_duals, conot_get_row_duals, conot_get_plan, conot_get_sparse_plan and the getters of the
- * certificate after a solve or a step. Any other call may.
+ * certificate after a solve or a step that gave no error, until something is changed. Any other call may.
  *
  * CONOT_ERROR_VALUE unless 0 <= rank < size. CONOT_ERROR_NOT_READY if data has been set.
  */
