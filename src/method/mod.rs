@@ -52,6 +52,8 @@ pub struct Options {
     pub schedule: Schedule,
     /// Bytes that may be spent on cells.
     pub memory: usize,
+    /// No other rank has less.
+    pub has_least_memory: bool,
 }
 
 /// Where a solve starts.

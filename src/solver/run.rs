@@ -91,8 +91,8 @@ impl Run {
     pub fn budget_memory(&mut self, limit: usize, team: &Team) -> Result<()> {
         if self.state.ending.is_none() {
             let own = self.problem.memory_for_cells(limit)?;
-            self.state.options.memory =
-                if team.is_distributed() { -team.max_rows(std::iter::once(-(own as f64))) as usize } else { own };
+            let least = -team.max_rows(std::iter::once(-(own as f64)));
+            (self.state.options.memory, self.state.options.has_least_memory) = (least as usize, least == own as f64);
         }
         Ok(())
     }

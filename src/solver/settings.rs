@@ -26,6 +26,7 @@ impl Default for Settings {
             sparsity_threshold: None,
             schedule: Schedule::None,
             memory: usize::MAX,
+            has_least_memory: true,
         };
         Self {
             eta: None,

@@ -42,6 +42,8 @@ pub struct Request {
     /// The diagonal preconditioner has failed on the dense path.
     pub needs_factor: bool,
     pub bytes: usize,
+    /// This rank's limit is what sets those.
+    pub has_least_memory: bool,
     /// The present support is of the same stage, and may only grow: replacing it can cycle.
     pub grow: bool,
 }

@@ -98,10 +98,11 @@ pub fn check_room_for_families(cx: &Context, request: Request) -> Result<()> {
 pub fn no_room_for_families(cx: &Context, request: Request, cells: f64) -> Error {
     let bytes = cells as usize / cx.team.size() * Support::most_bytes_per_cell(cx.problem);
     let more = Problem::limit_for(bytes.saturating_sub(request.bytes).max(request.bytes / 2));
-    let limit = if cx.team.is_distributed() { "lowest memory limit of any rank" } else { "memory limit" };
-    Error::Memory(format!(
-        "constraint families need a list of cells, for which the {limit} has to be about {more} bytes higher"
-    ))
+    let error = Error::Memory(format!(
+        "constraint families need a list of cells, for which the memory limit has to be about {more} bytes higher"
+    ));
+    // The others hear of it from the rank at fault.
+    if request.has_least_memory { error } else { cx.team.conclude(Ok(())).err().unwrap_or(error) }
 }
 
 /// The cells that all ranks together can list.

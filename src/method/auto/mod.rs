@@ -169,6 +169,7 @@ impl Auto {
             width: self.width,
             needs_factor: cells.preconditioner.failed,
             bytes: options.memory,
+            has_least_memory: options.has_least_memory,
             grow: self.rounds > 1,
         }
     }
