@@ -51,9 +51,12 @@ header:
 include examples/demo/demo.mk
 include bindings/cpp/cpp.mk bindings/python/python.mk bindings/julia/julia.mk
 
+# The tests of the second line only read the library, so two run at a time.
 test:
 	@scripts/setup test
-	@$(MAKE) --no-print-directory lint test-abi test-rust test-c test-mpi test-python test-cpp test-install test-pip test-julia accept
+	@$(MAKE) --no-print-directory lint test-abi test-rust julia-tools
+	@$(MAKE) --no-print-directory --jobs=2 --output-sync=target \
+		test-install test-julia test-pip test-c test-python accept test-cpp test-mpi
 
 lint:
 	cargo fmt --check

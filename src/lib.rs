@@ -2,6 +2,9 @@
 //!
 //! Given a cost `C`, masses `r` and `c`, and constraints on `<D, P>`, a [`Solver`] finds the plan `P >= 0` with row sums
 //! `r` and column sums `c` that minimises `<C, P>` plus an entropy term of strength `1 / eta`.
+//! A [`Matrix`] stands in for an array that is too large to store. [`Solver::set_cell_bounds`],
+//! [`Solver::add_row_constraints`] and [`Solver::set_transported_mass`] give capacity, martingale and partial transport, and
+//! [`Solver::set_communicator`] spreads the rows over ranks.
 //!
 //! ```
 //! use conot::ndarray::array;

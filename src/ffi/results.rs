@@ -86,7 +86,8 @@ pub unsafe extern "C" fn conot_get_plan(solver: Option<&Handle>, out: *mut f64, 
     })
 }
 
-/// Like conot_get_plan, but moves the plan just enough to have exactly the marginals. Forbidden cells stay empty.
+/// Like conot_get_plan, but moves the plan just enough to have exactly the marginals. Forbidden cells stay empty, and
+/// cell bounds hold. In partial transport it has exactly the mass, within the marginals.
 /// The constraints hold only as well as they did before.
 ///
 /// CONOT_INFEASIBLE, with nothing written, if no plan on the allowed cells has the marginals.

@@ -8,7 +8,7 @@ use crate::matrix::{Extremes, Matrix, check_sides};
 use crate::memory;
 use crate::parallel::Team;
 
-/// The most constraints. Every Newton step factors a dense matrix of this order.
+/// The most constraints. Unless they are sparse, every Newton step factors a dense matrix of this order.
 pub const MAX_CONSTRAINTS: usize = 20_000;
 /// Totals may differ by this share, which covers masses rounded to single precision.
 const TOTAL_MISMATCH: f64 = 1e-5;

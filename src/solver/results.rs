@@ -82,7 +82,8 @@ impl Solver {
         })
     }
 
-    /// A plan near the present one that has exactly the marginals, and nothing on forbidden cells.
+    /// A plan near the present one that has exactly the marginals, and nothing on forbidden cells. It stays within
+    /// the cell bounds, and in partial transport it has exactly the mass, within the marginals.
     /// `None` if the allowed cells admit no such plan. The constraints hold only as well as they did before.
     pub fn rounded_plan(&mut self) -> Result<Option<Array2<f64>>> {
         self.together(|solver| {
