@@ -10,7 +10,7 @@ SUITE ?= ../shared/suite
 ACCEPTED := paper auto trust matrix family ranks
 
 .PHONY: all library install uninstall dist header abi demo soak bench figures clean
-.PHONY: test lint test-abi test-rust test-c test-mpi test-python test-install accept
+.PHONY: test lint test-abi test-rust test-c test-mpi test-python test-install test-packages accept
 
 all: library
 
@@ -56,7 +56,11 @@ test:
 	@scripts/setup test
 	@$(MAKE) --no-print-directory lint test-abi test-rust julia-tools
 	@$(MAKE) --no-print-directory --jobs=2 --output-sync=target \
-		test-install test-julia test-pip test-c test-python accept test-cpp test-mpi
+		test-packages test-julia test-c test-python accept test-cpp test-mpi
+
+# These two build in the same folder.
+test-packages: test-install
+	@$(MAKE) --no-print-directory test-pip
 
 lint:
 	cargo fmt --check

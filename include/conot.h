@@ -2,11 +2,12 @@
  *
  * Every function that returns int32_t returns a status: negative for an error, after which nothing has changed and
  * conot_last_error() says why. Any function that takes a solver can give CONOT_ERROR_NULL for a NULL pointer,
- * CONOT_ERROR_NOT_READY when called from that solver's callback, and CONOT_ERROR_INTERNAL; the comments list the rest.
+ * CONOT_ERROR_NOT_READY when called from that solver's callback, CONOT_ERROR_INTERNAL, and with a communicator
+ * CONOT_ERROR_COMMUNICATION or another rank's error; the comments list the rest.
  *
  * Lengths count elements, and a buffer of length 0 may be NULL. The caller owns every buffer: inputs are copied,
- * conot_matrix_view aside, and
- * outputs are written only on success. One thread at a time may use a solver; different solvers are independent.
+ * conot_matrix_view aside, and outputs are written only on success. One thread at a time may use a solver;
+ * different solvers are independent.
  */
 
 #ifndef CONOT_H
@@ -645,7 +646,8 @@ int32_t conot_get_constraint_values(struct conot_solver *solver, double *out, si
 int32_t conot_get_plan(struct conot_solver *solver, double *out, size_t len, int32_t layout);
 
 /**
- * Like conot_get_plan, but moves the plan just enough to have exactly the marginals. Forbidden cells stay empty.
+ * Like conot_get_plan, but moves the plan just enough to have exactly the marginals. Forbidden cells stay empty, and
+ * cell bounds hold. In partial transport it has exactly the mass, within the marginals.
  * The constraints hold only as well as they did before.
  *
  * CONOT_INFEASIBLE, with nothing written, if no plan on the allowed cells has the marginals.
