@@ -71,6 +71,11 @@ def lower_bound(problem: FamilyProblem, y: np.ndarray, a: np.ndarray, b: list[np
     for duals, (weights, bounds, is_equality) in zip(b, problem.signed_rows()):
         duals = duals if is_equality else duals.clip(0)
         reduced, value = reduced - duals[:, None] * weights, value + duals @ bounds
+    if problem.mass and problem.lower is None and problem.upper is None:
+        # Given the rows' prices, each column's can rise until one of its cells has no reduced cost left.
+        prices = np.minimum(reduced.min(1, keepdims=True), 0)
+        rise = np.minimum((reduced - prices).min(0), -y)
+        reduced, value = reduced - rise, value + target @ rise
     order, left = reduced.argsort(1), (source - lower.sum(1))[:, None]
     prices, room = (np.take_along_axis(cells, order, 1) for cells in (reduced, np.minimum(upper - lower, left)))
     taken = (left - (room.cumsum(1) - room)).clip(0, room)
