@@ -114,7 +114,7 @@ mod openblas {
         let mut matrix = ArrayViewMut2::from_shape((order, order), lower).ok()?;
         let _locked = Locked::acquire();
         if !HAS_BUFFER.load(Ordering::Relaxed) {
-            memory::check_headroom(BUFFER_BYTES).ok()?;
+            memory::check_headroom(BUFFER_BYTES).ok().filter(|()| memory::address_space::has_room(BUFFER_BYTES))?;
             HAS_BUFFER.store(true, Ordering::Relaxed);
         }
         Some(matrix.cholesky_inplace(UPLO::Lower).is_ok())

@@ -3,6 +3,7 @@
 //! Whatever grows with the number of cells is allocated here. Vectors with one entry a row or column are ordinary
 //! allocations, made safe by [`check_headroom`].
 
+pub mod address_space;
 mod buffer;
 
 pub use buffer::Buffer;

@@ -6,12 +6,16 @@ use std::thread::JoinHandle;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::{Error, Result};
+use crate::memory::{self, address_space};
 
 /// The most threads that can be asked for.
 pub const MAX_THREADS: usize = 4096;
 pub const THREAD_NAME: &str = "conot";
 /// The workers run flat loops only.
 const STACK_BYTES: usize = 512 << 10;
+/// glibc reserves this much for each thread's heap, and once more while it aligns one. A thread that goes without maps a
+/// page for each small allocation, and aborts the process when the addresses run out.
+const THREAD_HEAP_BYTES: usize = 64 << 20;
 /// Turns of waiting for the last block before going to sleep: about as long as waking up again would take.
 const SPINS: usize = 4000;
 
@@ -57,9 +61,10 @@ impl Pool {
         if wanted > 1 && !self.workers.as_ref().is_some_and(|workers| workers.can_serve(wanted - 1)) {
             self.workers = None;
             self.workers = Workers::start(wanted - 1);
-            if self.workers.is_none() {
-                // The results are the same without them.
-                self.threads = 1;
+            let started = 1 + self.workers.as_ref().map_or(0, |workers| workers.handles.len());
+            if started < wanted {
+                // The results are the same with fewer.
+                self.threads = started;
             }
         }
         wanted.min(self.threads)
@@ -93,16 +98,23 @@ struct Workers {
 }
 
 impl Workers {
-    fn start(count: usize) -> Option<Self> {
-        // A thread that starts and then cannot allocate would abort.
-        crate::memory::check_headroom(count * 2 * STACK_BYTES).ok()?;
+    /// As many of `wanted` as there is room for.
+    fn start(wanted: usize) -> Option<Self> {
+        let is_capped = address_space::is_capped();
+        let fits = |count: usize| address_space::has_room((count + 1).saturating_mul(THREAD_HEAP_BYTES + STACK_BYTES));
+        let count = (1..=wanted).rev().find(|&count| !is_capped || fits(count))?;
+        memory::check_headroom(count * 2 * STACK_BYTES).ok()?;
         let mut workers = Self { pool: None, handles: Vec::new(), process: std::process::id() };
         let builder = ThreadPoolBuilder::new().num_threads(count).spawn_handler(|worker| {
             let thread = std::thread::Builder::new().name(THREAD_NAME.into()).stack_size(STACK_BYTES);
             workers.handles.push(thread.spawn(|| worker.run())?);
             Ok(())
         });
-        workers.pool = Some(builder.build().ok()?);
+        let pool = workers.pool.insert(builder.build().ok()?);
+        if is_capped {
+            // They have to take their room before the solve does.
+            pool.broadcast(|_| ());
+        }
         Some(workers)
     }
 

@@ -1,4 +1,5 @@
 /* Under any cap on the address space a call succeeds or gives CONOT_ERROR_MEMORY, and succeeds once the cap is lifted. */
+#include <malloc.h>
 #include <sys/resource.h>
 
 #include "support/problem.h"
@@ -72,9 +73,26 @@ static void sweep(void *argument) {
     }
 }
 
+/* Free space in the host's heap serves the calling thread only. A new thread maps pages of its own, even for a few bytes. */
+static void sweep_beside_free_heap(void *argument) {
+    enum { FREE_HEAP = 16 << 20, STACK = 512 << 10, PAGE = 4 << 10 };
+    const scenario *s = argument;
+    const problem p = random_problem(s->rows, s->cols, s->count, s->eta, 16);
+    CHECK(mallopt(M_MMAP_THRESHOLD, 2 * FREE_HEAP) == 1 && mallopt(M_TRIM_THRESHOLD, 4 * FREE_HEAP) == 1);
+    void *volatile spare = malloc(FREE_HEAP);
+    free(spare);
+    for (size_t cap = 0; cap < s->caps; cap++) {
+        trial t = {s, &p, STACK + cap * PAGE};
+        in_case("a free heap and %zu bytes of room", t.room);
+        IN_CHILD(solve_under_cap, &t);
+    }
+}
+
 int main(void) {
     scenario scenarios[] = {
         {500, 500, 1, 300, CONOT_METHOD_AUTO, 3, 60 << 20, 50},
+        /* Each thread reserves a heap, so they start only in the upper part of this sweep. */
+        {500, 500, 1, 300, CONOT_METHOD_AUTO, 3, 260 << 20, 50},
         {200, 200, 2, 100, CONOT_METHOD_SNS, 1, 16 << 20, 30},
         {20000, 4, 2, 20, CONOT_METHOD_AUTO, 2, 50 << 20, 20},
         /* OpenBLAS maps a large buffer on first use. */
@@ -84,5 +102,6 @@ int main(void) {
     CHECK(getrlimit(RLIMIT_AS, &uncapped) == 0);
     /* A fresh heap for each, or what an earlier one freed would be room under the cap. */
     for (size_t at = 0; at < LENGTH(scenarios); at++) IN_CHILD(sweep, &scenarios[at]);
+    IN_CHILD(sweep_beside_free_heap, (&(scenario){350, 350, 0, 300, CONOT_METHOD_AUTO, 2, SIZE_MAX, 24}));
     return exit_status();
 }
