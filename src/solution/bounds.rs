@@ -2,7 +2,7 @@
 
 use super::linear::DualPoint;
 use super::{Plan, Rounded};
-use crate::dual::{Context, Duals, Iterate};
+use crate::dual::{Context, Duals};
 use crate::error::Result;
 use crate::problem::{Input, Sense};
 
@@ -22,12 +22,17 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    pub(crate) fn at(cx: &mut Context, at: &Iterate, input: &Input) -> Result<Self> {
-        let lower = lower_bound(cx, &at.duals)?;
-        let Some(rounded) = Rounded::new(cx, at)? else {
+    pub(crate) fn new(
+        cx: &Context,
+        lower: f64,
+        duals: &Duals,
+        rounded: Option<&Rounded>,
+        input: &Input,
+    ) -> Result<Self> {
+        let Some(rounded) = rounded else {
             return Ok(Self { lower, upper: f64::INFINITY, violation: f64::INFINITY });
         };
-        let sums = Plan { duals: &at.duals, rounding: Some(&rounded) }.sums(cx, input)?;
+        let sums = Plan { duals, rounding: Some(rounded) }.sums(cx, input)?;
         let misses = input.constraints.iter().zip(sums.values).map(|(constraint, value)| match constraint.sense {
             Sense::AtLeast => (constraint.bound - value).max(0.0),
             Sense::AtMost => (value - constraint.bound).max(0.0),
@@ -37,7 +42,7 @@ impl Bounds {
     }
 }
 
-fn lower_bound(cx: &mut Context, duals: &Duals) -> Result<f64> {
+pub fn lower_bound(cx: &mut Context, duals: &Duals) -> Result<f64> {
     let problem = cx.problem;
     let point = DualPoint::tightened(cx, problem.centred(duals.in_cost_units()), false)?;
     let size = problem.dual_size(&point.duals, cx.team) + point.bound_terms[1];

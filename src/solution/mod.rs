@@ -10,7 +10,7 @@ mod rounding;
 mod shortfall;
 mod wording;
 
-pub use bounds::Bounds;
+pub use bounds::{Bounds, lower_bound};
 pub use certificate::Certificate;
 pub use plan::{Cell, Plan};
 pub use rounding::Rounded;

@@ -1,10 +1,12 @@
 //! The gap target: raising eta until the bounds on the linear program meet.
 
+use std::sync::Arc;
+
 use super::precision::cost_scale;
 use crate::dual::{Context, Iterate, Pilot};
 use crate::error::Result;
 use crate::problem::Input;
-use crate::solution::Bounds;
+use crate::solution::{Bounds, Rounded, lower_bound};
 
 /// Without a hint, the first eta times the spread of the cost. The gap already falls like `1 / eta` from there.
 const FIRST_SHARPNESS: f64 = 100.0;
@@ -19,9 +21,20 @@ const SHARPEST: f64 = 1e15;
 const ROUNDING_SHARE: f64 = 0.25;
 const TIGHTENING: f64 = 100.0;
 const TIGHTEST: f64 = 1e-15;
+/// The plan is not rounded while its own cost exceeds the lower bound by the first of these times the wanted gap, and by the
+/// second times what its residual could account for.
+const FAR_GAP: f64 = 4.0;
+const CLEAR_GAP: f64 = 100.0;
+
+/// What has met the target, kept for the getters.
+#[derive(Clone)]
+pub struct Proof {
+    pub bounds: Bounds,
+    pub rounded: Arc<Rounded>,
+}
 
 pub enum Verdict {
-    Met,
+    Met(Proof),
     GoOn {
         eta: f64,
         tolerance: f64,
@@ -38,30 +51,36 @@ pub fn first_eta(cx: &Context) -> Result<f64> {
 /// Judges an iterate that has converged to `tolerance`.
 pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, tolerance: f64) -> Result<Verdict> {
     let (mass, eta) = (cx.problem.total_mass, at.duals.eta);
-    let Bounds { lower, upper, .. } = Bounds::at(cx, at, input)?;
-    if upper == f64::INFINITY && cx.was_stopped() {
-        return Ok(Verdict::Undecided);
+    let (lower, size, cost) = (lower_bound(cx, &at.duals)?, mass * cost_scale(cx, at)?, mass * at.cost);
+    let wanted_below = |upper: f64| (target * lower.abs().max(upper.abs())).max(ROUNDING_LEVEL * size);
+    let sharper = |excess: f64| {
+        let next = (eta * (OVERSHOOT * excess).clamp(GROWTH_LIMITS.0, GROWTH_LIMITS.1)).min(SHARPEST * mass / size);
+        (next > 1.1 * eta && next.is_finite()).then_some(Verdict::GoOn { eta: next, tolerance })
+    };
+    let excess = (cost - lower) / wanted_below(cost);
+    if let Some(verdict) =
+        sharper(excess).filter(|_| excess > FAR_GAP && cost - lower > CLEAR_GAP * at.residual(cx) * size)
+    {
+        return Ok(verdict);
     }
-    let (gap, size) = ((upper - lower).abs(), mass * cost_scale(cx, at)?);
-    if upper == f64::INFINITY {
-        let message =
-            "the allowed cells carry these marginals only to within the tolerance, so there is no upper bound";
-        return Ok(Verdict::OutOfReach(format!("{message}: make the masses agree exactly, or drop the gap target")));
+    let Some(rounded) = Rounded::new(cx, at)? else {
+        let message = "the allowed cells carry these marginals only to within the tolerance, so there is no upper bound: \
+                       make the masses agree exactly, or drop the gap target";
+        return Ok(if cx.was_stopped() { Verdict::Undecided } else { Verdict::OutOfReach(message.into()) });
+    };
+    let bounds = Bounds::new(cx, lower, &at.duals, Some(&rounded), input)?;
+    let (upper, gap, wanted) = (bounds.upper, (bounds.upper - lower).abs(), wanted_below(bounds.upper));
+    if gap <= wanted && upper.is_finite() {
+        return Ok(Verdict::Met(Proof { bounds, rounded: Arc::new(rounded) }));
     }
-    let wanted = (target * lower.abs().max(upper.abs())).max(ROUNDING_LEVEL * size);
-    if gap <= wanted {
-        return Ok(Verdict::Met);
-    }
-    let rounding_shows = upper < lower || (upper - mass * at.cost).abs() > ROUNDING_SHARE * wanted;
+    let rounding_shows = upper < lower || (upper - cost).abs() > ROUNDING_SHARE * wanted;
     if rounding_shows && tolerance > TIGHTEST {
         return Ok(Verdict::GoOn { eta, tolerance: (tolerance / TIGHTENING).max(TIGHTEST) });
     }
-    let next = (eta * (OVERSHOOT * gap / wanted).clamp(GROWTH_LIMITS.0, GROWTH_LIMITS.1)).min(SHARPEST * mass / size);
-    if next > 1.1 * eta && next.is_finite() {
-        return Ok(Verdict::GoOn { eta: next, tolerance });
-    }
-    let reached = gap / lower.abs().max(upper.abs());
-    Ok(Verdict::OutOfReach(format!(
-        "the gap stays at {reached:.1e} with eta = {eta:.3e}: raise the gap target above that"
-    )))
+    let share = gap / lower.abs().max(upper.abs());
+    Ok(sharper(gap / wanted).unwrap_or_else(|| {
+        Verdict::OutOfReach(format!(
+            "the gap stays at {share:.1e} with eta = {eta:.3e}: raise the gap target above that"
+        ))
+    }))
 }

@@ -1,7 +1,7 @@
 //! Decides after each iteration whether the solve has ended, and how.
 
 use super::Status;
-use super::gap::{self, Verdict};
+use super::gap::{self, Proof, Verdict};
 use super::precision::is_blurred;
 use super::settings::Settings;
 use super::watchdog::Watchdog;
@@ -21,7 +21,7 @@ const SWEEPS_A_STEP: u64 = 20;
 
 #[derive(Clone)]
 pub enum Ending {
-    Converged(Option<Iterate>),
+    Converged(Option<Iterate>, Option<Proof>),
     Infeasible(Certificate),
     Stalled(Iterate, String),
     /// The residual is met, but by duals that are too large to be believed.
@@ -31,7 +31,7 @@ pub enum Ending {
 impl Ending {
     pub fn status(&self) -> Status {
         match self {
-            Self::Converged(_) => Status::Converged,
+            Self::Converged(..) => Status::Converged,
             Self::Infeasible(_) => Status::Infeasible,
             Self::Stalled(..) | Self::Blurred(_) => Status::Stalled,
         }
@@ -40,7 +40,7 @@ impl Ending {
     /// The iterate to show, where that is not the algorithm's last.
     pub fn iterate(&self) -> Option<&Iterate> {
         match self {
-            Self::Converged(best) => best.as_ref(),
+            Self::Converged(best, _) => best.as_ref(),
             Self::Infeasible(_) => None,
             Self::Stalled(best, _) | Self::Blurred(best) => Some(best),
         }
@@ -48,7 +48,7 @@ impl Ending {
 
     pub fn message(&self) -> &str {
         match self {
-            Self::Converged(_) => "",
+            Self::Converged(..) => "",
             Self::Infeasible(certificate) => &certificate.message,
             Self::Stalled(_, message) => message,
             Self::Blurred(_) => {
@@ -111,11 +111,11 @@ impl Referee {
             return Ok(Some(Ending::Blurred(at.clone())));
         }
         if settings.gap_target == 0.0 {
-            return Ok(Some(Ending::Converged(best)));
+            return Ok(Some(Ending::Converged(best, None)));
         }
         let reached = if converged { options.tolerance } else { 0.0 };
         Ok(match gap::judge(cx, at, input, settings.gap_target, reached)? {
-            Verdict::Met => Some(Ending::Converged(best)),
+            Verdict::Met(proof) => Some(Ending::Converged(best, Some(proof))),
             Verdict::OutOfReach(message) => Some(Ending::Stalled(at.clone(), message)),
             Verdict::Undecided => None,
             Verdict::GoOn { eta, tolerance } => {

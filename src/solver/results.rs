@@ -11,7 +11,7 @@ use crate::dual::Context;
 use crate::error::{Error, Result};
 use crate::memory;
 use crate::problem::{Input, Variables};
-use crate::solution::{Bounds, Cell, Plan, Rounded};
+use crate::solution::{Bounds, Cell, Plan, lower_bound};
 
 /// A sum of infinite terms of both signs.
 fn infinite_where_overflowed<D: Dimension>(sums: Array<f64, D>) -> Array<f64, D> {
@@ -96,17 +96,20 @@ impl Solver {
     pub fn rounded_plan_into(&mut self, out: ArrayViewMut2<f64>) -> Result<bool> {
         self.inspect(|cx, state, input| {
             input.check_shape("the plan", out.dim())?;
-            let at = state.exact(cx)?;
-            let Some(rounded) = Rounded::new(cx, at)? else { return Ok(false) };
-            Plan { duals: &at.duals, rounding: Some(&rounded) }.write(cx, out).map(|()| true)
+            let Some(rounded) = state.rounded(cx)? else { return Ok(false) };
+            Plan { duals: state.duals(), rounding: Some(&rounded) }.write(cx, out).map(|()| true)
         })
     }
 
     /// Bounds on the least cost of any plan, without entropy.
     pub fn bounds(&mut self) -> Result<Bounds> {
         self.inspect(|cx, state, input| {
-            let at = state.exact(cx)?;
-            Bounds::at(cx, at, input)
+            if let Some(proof) = state.proof() {
+                return Ok(proof.bounds);
+            }
+            let rounded = state.rounded(cx)?;
+            let lower = lower_bound(cx, state.duals())?;
+            Bounds::new(cx, lower, state.duals(), rounded.as_deref(), input)
         })
     }
 

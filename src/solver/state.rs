@@ -1,5 +1,8 @@
 //! Where a run stands: its iterate, its counts and how it has ended.
 
+use std::sync::Arc;
+
+use super::gap::Proof;
 use super::referee::{Ending, Referee};
 use super::run::Setup;
 use super::settings::Settings;
@@ -8,7 +11,7 @@ use crate::dual::{Context, Counts, Duals, Iterate, Sweep, starting_duals};
 use crate::error::Result;
 use crate::method::{self, Algorithm, Options, Schedule, Start, Workspace};
 use crate::problem::{Problem, Variables, Vectors};
-use crate::solution::Plan;
+use crate::solution::{Plan, Rounded};
 
 pub struct State {
     pub start: Start,
@@ -85,6 +88,19 @@ impl State {
             self.evaluated = Some(Sweep::PLAIN.evaluate(cx, self.duals().clone())?);
         }
         Ok(self.evaluated.as_ref().or(self.iterate()).expect("one of them exists"))
+    }
+
+    pub fn proof(&self) -> Option<&Proof> {
+        if let Some(Ending::Converged(_, proof)) = &self.ending { proof.as_ref() } else { None }
+    }
+
+    /// `None` if the allowed cells admit no plan with the marginals.
+    pub fn rounded(&mut self, cx: &mut Context) -> Result<Option<Arc<Rounded>>> {
+        if let Some(proof) = self.proof() {
+            return Ok(Some(proof.rounded.clone()));
+        }
+        let at = self.exact(cx)?;
+        Ok(Rounded::new(cx, at)?.map(Arc::new))
     }
 
     pub fn message(&self) -> &str {
