@@ -18,6 +18,11 @@ const MOST_TRIALS: usize = 40;
 const UNSPENT_SLOPE: f64 = 0.7;
 const MOST_REFINEMENTS: usize = 12;
 
+/// A step is lengthened while it keeps this share of its first slope: so many times, and by a factor within these limits.
+const SPARE_SLOPE: f64 = 0.4;
+const MOST_EXTENSIONS: usize = 2;
+const EXTENSION: (f64, f64) = (1.3, 4.0);
+
 /// A point on the line.
 #[derive(Clone, Copy)]
 struct Probe {
@@ -77,6 +82,33 @@ pub fn line_search(
         length *= if parabola_top > HOPELESS { parabola_top.clamp(SHRINK.0, SHRINK.1) } else { HOPELESS_SHRINK };
     }
     Ok(None)
+}
+
+/// Goes on from `reached`, the last iterate evaluated and a full step from `from`, to a length of at most `longest`.
+/// The result is again the last that was evaluated.
+pub fn extend_step(
+    cx: &mut Context,
+    from: &Iterate,
+    direction: &Vectors,
+    mut reached: Iterate,
+    longest: f64,
+    mut evaluate: impl FnMut(&mut Context, Duals) -> Result<Iterate>,
+) -> Result<Iterate> {
+    let (first_slope, mut length) = (from.slope(cx, direction), 1.0);
+    for _ in 0..MOST_EXTENSIONS {
+        let spare = reached.slope(cx, direction) / first_slope;
+        let further = (length / (1.0 - spare).max(EXTENSION.1.recip())).min(longest);
+        if !(spare >= SPARE_SLOPE && further >= EXTENSION.0 * length) || cx.should_stop() {
+            break;
+        }
+        let trial = evaluate(cx, from.duals.moved(cx.problem, further, direction))?;
+        let gain = trial.gain_over(&reached, cx);
+        if !(gain.value > gain.noise || !trial.is_below(&reached, cx) && trial.slope(cx, direction) >= 0.0) {
+            return evaluate(cx, reached.duals);
+        }
+        (reached, length) = (trial, further);
+    }
+    Ok(reached)
 }
 
 /// The maximum of a function that is straight from `short` to a kink, and from there a parabola to `long`.

@@ -38,7 +38,7 @@ pub use families::Root;
 pub use hessian::{Accuracy, Hessian};
 pub use hits::Hits;
 pub use iterate::{Curvature, Iterate};
-pub use line_search::line_search;
+pub use line_search::{extend_step, line_search};
 pub use pilot::Pilot;
 pub use reach::{Depth, Reach};
 pub use reader::{Row, Rows, Spot};

@@ -16,7 +16,7 @@ const DIAGONAL_ITERATIONS: usize = 25;
 /// The same where each of them is a pass.
 const STREAMED_DIAGONAL_ITERATIONS: usize = 4;
 /// With row families, those with the Laplacian's factor that cost about as much as making the direct one.
-const LAPLACIAN_ITERATIONS: usize = 40;
+const LAPLACIAN_ITERATIONS: usize = 12;
 /// Far above any mass.
 const PINNED: f64 = 1e30;
 /// An inexact direction still ascends, so the next Newton step is a better use of more time than this.

@@ -74,6 +74,37 @@ kernels! {
         ClampedSums { all: all.sum(), free: unheld.sum(), excess: [excess.sum(), size.sum()] }
     }
 
+    /// The shifts beyond which every finite value is at a limit. The `defaults` stand in for limits that are missing or
+    /// further out.
+    pub fn shifts_to_limits(isa, x: &[f64], limits: Limits, defaults: [f64; 2]) -> [f64; 2] {
+        let ([floor, ceiling], none) = (defaults.map(#[inline(always)] |limit| isa.splat(limit)), isa.splat(f64::NEG_INFINITY));
+        let (mut above, mut below) = (none, none);
+        for_lanes!(at in isa, x.len(), {
+            let value = at.filled(at.load(x), f64::NEG_INFINITY);
+            let low = limits.low.map_or(floor, #[inline(always)] |low| at.load(low).max(floor));
+            let high = limits.high.map_or(ceiling, #[inline(always)] |high| at.load(high).min(ceiling));
+            above = above.max((value - low).where_(none.below(value), none));
+            below = below.max((high - value).where_(none.below(value), none));
+        });
+        [-above.largest(), below.largest()]
+    }
+
+    /// Writes `factor * x` over `x` and to `copy`.
+    pub fn scale_and_copy(isa, x: &mut [f64], factor: f64, copy: &mut [f64]) {
+        let copy = &mut copy[..x.len()];
+        for_lanes!(at in isa, x.len(), {
+            let scaled = at.load(x) * isa.splat(factor);
+            at.store(x, scaled);
+            at.store(copy, scaled);
+        });
+    }
+
+    pub fn add_constant(isa, x: &mut [f64], shift: f64) {
+        for_lanes!(at in isa, x.len(), {
+            at.store(x, at.load(x) + isa.splat(shift));
+        });
+    }
+
     /// Replaces each value by the distance at which it lies outside the limits.
     pub fn keep_overshoots(isa, x: &mut [f64], limits: Limits) {
         for_lanes!(at in isa, x.len(), {
@@ -95,12 +126,12 @@ kernels! {
         top.largest()
     }
 
-    /// `y += factor * values + shift`. Returns the largest result.
-    pub fn add_affine(isa, y: &mut [f64], factor: f64, values: Affine, shift: f64) -> f64 {
+    /// Writes `y + factor * values`, where `y` is what `out` holds unless it is given. Returns the largest result.
+    pub fn add_affine(isa, y: Option<&[f64]>, factor: f64, values: Affine, out: &mut [f64]) -> f64 {
         let mut top = isa.splat(f64::NEG_INFINITY);
-        for_lanes!(at in isa, y.len(), {
-            let sum = at.load(y) + values.load(at).mul_add(isa.splat(factor), isa.splat(shift));
-            at.store(y, sum);
+        for_lanes!(at in isa, out.len(), {
+            let sum = at.load(y.unwrap_or(out)) + values.load(at) * isa.splat(factor);
+            at.store(out, sum);
             top = top.max(at.filled(sum, f64::NEG_INFINITY));
         });
         top.largest()

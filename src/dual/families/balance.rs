@@ -171,8 +171,11 @@ impl<'a> Balancer<'a> {
         if !is_current {
             at = self.scale(row, z, at.steps, at.shift, highest);
         }
-        row.weights.iter().zip(&at.steps).for_each(|(&weights, &step)| _ = self.simd.add_affine(z, step, weights, 0.0));
-        z.iter_mut().for_each(|z| *z += at.shift);
+        row.weights
+            .iter()
+            .zip(&at.steps)
+            .for_each(|(&weights, &step)| _ = self.simd.add_affine(None, step, weights, z));
+        self.simd.add_constant(z, at.shift);
         let lack = if at.shift < highest { (self.mass(row) - at.sums.all).abs() } else { 0.0 };
         let error = self.slopes(row, &at, &lowest).iter().fold(lack, |error, slope| error + slope.abs());
         at.is_reached = error <= REACHED * self.tolerance(i, at.sums.all);
@@ -218,24 +221,20 @@ impl<'a> Balancer<'a> {
     fn scale(&mut self, row: RowCells, z: &[f64], steps: PerFamily, shift: f64, highest: f64) -> Balance {
         let (simd, mass, len) = (self.simd, self.mass(row), z.len());
         let tolerance = self.tolerance(row.index, mass);
-        let z = if steps.iter().all(|&step| step == 0.0) {
-            z
-        } else {
-            self.trial[..len].copy_from_slice(z);
-            row.weights
-                .iter()
-                .zip(&steps)
-                .for_each(|(&weights, &step)| _ = simd.add_affine(&mut self.trial[..len], step, weights, 0.0));
-            &self.trial[..len]
-        };
+        let mut moved_top = None;
+        for (&weights, &step) in row.weights.iter().zip(&steps).filter(|&(_, &step)| step != 0.0) {
+            moved_top = Some(simd.add_affine(moved_top.is_none().then_some(z), step, weights, &mut self.trial[..len]));
+        }
+        let z = if moved_top.is_some() { &self.trial[..len] } else { z };
         if row.limits.low.is_none() && row.limits.high.is_none() {
-            let top = Some(simd.range(z).1).filter(|&top| top != f64::NEG_INFINITY).unwrap_or(f64::MIN);
-            let log_sum = top + simd.exp_and_sums(z, top, z, &[], &mut self.free[..len]).0.max(1.0).ln();
+            let top = moved_top.unwrap_or_else(|| simd.range(z).1);
+            let top = if top == f64::NEG_INFINITY { f64::MIN } else { top };
+            let sum = simd.exp_and_sums(z, top, z, &[], &mut self.free[..len]).0;
+            let log_sum = top + sum.max(1.0).ln();
             let shift = (mass.ln() - log_sum).min(highest);
             let is_scaled = shift < highest;
-            let factor = if is_scaled { mass / simd.absolute_sum(&self.free[..len]) } else { (top + shift).exp() };
-            self.free[..len].iter_mut().for_each(|free| *free *= factor);
-            self.masses[..len].copy_from_slice(&self.free[..len]);
+            let factor = if is_scaled { mass / sum } else { (top + shift).exp() };
+            simd.scale_and_copy(&mut self.free[..len], factor, self.masses);
             let all = if is_scaled { mass } else { (log_sum + shift).exp() };
             let sums = ClampedSums { all, free: all, excess: [0.0; 2] };
             return self.with_values(
@@ -251,7 +250,7 @@ impl<'a> Balancer<'a> {
         for round in 1..=MOST_SHIFTS {
             sums = simd.clamped_exp(z, root.shift, row.limits, ceiling, self.masses, self.free);
             if round == 3 && !root.is_bracketed() {
-                let [low, high] = useful_shifts(z, row.limits, [tolerance.ln() - (len as f64).ln(), ceiling]);
+                let [low, high] = simd.shifts_to_limits(z, row.limits, [tolerance.ln() - (len as f64).ln(), ceiling]);
                 range = [range[0].max(low), range[1].min(high.max(if highest.is_finite() { highest } else { high }))];
             }
             if (mass - sums.all).abs() <= tolerance
@@ -280,16 +279,6 @@ impl<'a> Balancer<'a> {
         }
         (means, covariance)
     }
-}
-
-/// Beyond these shifts every cell is at a limit, where the `defaults` stand in for those that are missing or further out.
-fn useful_shifts(z: &[f64], limits: Limits, defaults: [f64; 2]) -> [f64; 2] {
-    let allowed = z.iter().enumerate().filter(|(_, z)| z.is_finite());
-    allowed.fold([f64::INFINITY, f64::NEG_INFINITY], |[lowest, highest], (at, z)| {
-        let low = limits.low.map_or(defaults[0], |low| low[at].max(defaults[0]));
-        let high = limits.high.map_or(defaults[1], |high| high[at].min(defaults[1]));
-        [lowest.min(low - z), highest.max(high - z)]
-    })
 }
 
 /// Solves a positive definite system from its lower triangle, by elimination.

@@ -70,7 +70,7 @@ impl Support {
                 let row = cells.starts[i] - block.start..cells.starts[i + 1] - block.start;
                 let weights: PerFamily<_> = weights.iter().map(|all| Affine::identity(&all[row.clone()])).collect();
                 let (z, local) = (&mut gaps[row.clone()], i * count..(i + 1) * count);
-                z.iter_mut().for_each(|z| *z += correction.rows[i]);
+                simd.add_constant(z, correction.rows[i]);
                 weights.iter().zip(&correction.local[local.clone()]).for_each(|(w, &b)| simd.add_scaled(z, b, w.data));
                 let of_row = RowCells {
                     index: i,

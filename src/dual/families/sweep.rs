@@ -148,8 +148,8 @@ impl<'a> RowSettler<'a> {
             .enumerate()
             .fold(shift, |rise, (f, family)| rise + step(f).abs() * family.size);
         if lag + rise > MARGIN {
-            row.z.iter_mut().for_each(|z| *z += shift);
-            row.weights.iter().enumerate().for_each(|(f, &weights)| _ = simd.add_affine(row.z, step(f), weights, 0.0));
+            simd.add_constant(row.z, shift);
+            row.weights.iter().enumerate().for_each(|(f, &weights)| _ = simd.add_affine(None, step(f), weights, row.z));
             row.top = simd.range(row.z).1;
             return Some((balance, false));
         }

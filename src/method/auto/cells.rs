@@ -212,6 +212,17 @@ impl Cells {
         repaired(cx, chosen.exact, |cx, duals| self.evaluate(cx, duals))
     }
 
+    /// One pass over all cells, for a sample that is kept. Only with families, and for duals on the support's base.
+    pub fn check_sample(&self, cx: &mut Context, duals: Duals) -> Result<Chosen> {
+        Ok(Chosen { exact: self.check(cx, duals)?, cut: None })
+    }
+
+    /// Makes the present sample agree with a later pass, and gives the iterate on it.
+    pub fn match_sample(&mut self, cx: &mut Context, exact: &Iterate) -> Result<Iterate> {
+        self.support.match_sums(cx, exact, false)?;
+        self.support.evaluate(cx, exact.duals.clone())
+    }
+
     /// Sets up a support that has grown, for an earlier iterate.
     pub fn adopt_at(&mut self, cx: &mut Context, chosen: Chosen, earlier: Iterate) -> Result<Iterate> {
         let cut = chosen.cut.expect("a support was chosen");

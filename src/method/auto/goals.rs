@@ -16,8 +16,23 @@ const SUPPORT_SHARE: f64 = 0.7;
 /// Where samples have to reach the tolerance, a round aims at the first share of its error, and should achieve the second.
 const ROUND_GOAL: f64 = 0.02;
 pub const CONTRACTION: f64 = 0.4;
+/// A pass balances rows with constraint families to this share of the tolerance. While the error is far above that, the first
+/// of the next two is enough as a share of the error, and the second at most.
+pub const ROW_SHARE: f64 = 0.01;
+const ROUGH_ROWS: (f64, f64) = (0.1, 1e-3);
 
 impl Auto {
+    /// For the pass that begins a round, which is unlikely to find a smaller error than the last support has left.
+    pub(super) fn row_accuracy(&self, cx: &Context, options: &Options) -> f64 {
+        let finest = ROW_SHARE * options.tolerance;
+        match self.rounds {
+            _ if !cx.problem.families.any() => finest,
+            1 if self.on_trial.is_some() => finest,
+            1 => ROUGH_ROWS.1,
+            _ => (ROUGH_ROWS.0 * self.at.residual(cx)).min(ROUGH_ROWS.1).max(finest),
+        }
+    }
+
     pub(super) fn stage_goal(&self, options: &Options, cells: &Cells) -> f64 {
         match cells.mode {
             Mode::Sampled => SAMPLED_GOAL,

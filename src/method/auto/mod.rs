@@ -14,7 +14,7 @@ use crate::dual::{Context, Duals, Iterate, starting_duals};
 use crate::error::Result;
 pub use cells::Cells as Buffers;
 use cells::{Cells, Chosen, Mode, Request};
-use goals::{CONTRACTION, STAGE_GOAL};
+use goals::{CONTRACTION, ROW_SHARE, STAGE_GOAL};
 use newton::Newton;
 use path::Path;
 use round::Round;
@@ -24,9 +24,6 @@ const STAGE_DEPTH: f64 = 12.0;
 const DEPTH_MARGIN: f64 = 6.0;
 /// After this many rounds of one stage, each further support is twice as wide.
 const PATIENCE: usize = 3;
-/// A pass balances rows with constraint families to this share of the tolerance, or roughly where a stage begins.
-const ROW_SHARE: f64 = 0.01;
-const ROUGH_ROWS: f64 = 1e-4;
 /// After this many, a stage before the last is left as it is.
 const MOST_ROUNDS: usize = 12;
 /// Warm duals are tried at a lower eta when their error is above this: at the final eta, and at a lower one.
@@ -40,6 +37,8 @@ enum Next {
     Iterate,
     NewRound,
     NewStage,
+    /// The first stage was too sharp to be solved from cold.
+    SofterStart,
 }
 
 pub struct Auto {
@@ -60,6 +59,8 @@ pub struct Auto {
     may_sample: bool,
     /// Rounds on samples are converging, so their number is no sign of trouble.
     is_contracting: bool,
+    /// This is the first stage of the first cold start.
+    may_soften: bool,
     /// The caller's duals, until a stage has been solved from them.
     on_trial: Option<Start>,
 }
@@ -81,9 +82,11 @@ impl Auto {
             width: 1.0,
             may_sample: true,
             is_contracting: false,
+            may_soften: false,
             on_trial: None,
         };
         let is_cold = start.warm_eta.is_none() && !options.schedule.is_given();
+        auto.may_soften = is_cold;
         let duals = if is_cold {
             auto.cold_start(cx, options, cells, &start)?
         } else {
@@ -121,10 +124,13 @@ impl Auto {
         if self.rounds > PATIENCE && !self.is_contracting {
             self.widen();
         }
-        cx.row_accuracy =
-            if self.rounds > 1 || self.on_trial.is_some() { ROW_SHARE * options.tolerance } else { ROUGH_ROWS };
+        cx.row_accuracy = self.row_accuracy(cx, options);
         let (request, was_screened) = (self.request(cx, options, cells, duals.eta), cells.mode == Mode::Screened);
-        let chosen = cells.choose(cx, duals, request)?;
+        let keeps_sample = self.rounds > 1
+            && !self.may_sample
+            && self.is_contracting
+            && self.round.can_be_repeated(cx, cells, &duals)?;
+        let chosen = if keeps_sample { cells.check_sample(cx, duals)? } else { cells.choose(cx, duals, request)? };
         let found = &chosen.exact;
         if found.duals.eta == self.path.final_eta
             && found.residual(cx) <= options.tolerance
@@ -143,7 +149,7 @@ impl Auto {
             self.recover(cx, cells, chosen, request, was_screened)?
         } else {
             self.checked = found.clone();
-            cells.adopt(cx, chosen, request)?
+            if keeps_sample { cells.match_sample(cx, found)? } else { cells.adopt(cx, chosen, request)? }
         };
         (self.exact, self.next, self.round) = (cells.is_exact(), Next::Iterate, Round::begin(cx, cells, &self.at)?);
         Ok(())
@@ -214,8 +220,12 @@ impl Auto {
             return Ok(None);
         }
         self.on_trial = None;
+        self.restart(cx, options, cells).map(Some)
+    }
+
+    fn restart(&self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<Duals> {
         let cold = Start { duals: starting_duals(cx, self.path.final_eta, None)?, warm_eta: None };
-        self.cold_start(cx, options, cells, &cold).map(Some)
+        self.cold_start(cx, options, cells, &cold)
     }
 
     fn next_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
@@ -225,7 +235,7 @@ impl Auto {
         (eta, self.left) = self.path.stage_after(options, self.at.duals.eta);
         cx.row_accuracy = ROW_SHARE * self.stage_goal(options, cells);
         let duals = path::predict(cx, cells, &self.at, eta, self.stage_goal(options, cells))?;
-        self.on_trial = None;
+        (self.on_trial, self.may_soften) = (None, false);
         self.begin_stage(cx, options, cells, duals)
     }
 
@@ -235,7 +245,9 @@ impl Auto {
         let trusted = self.round.is_trusted(cx, cells, &self.at)?;
         let (solved, last) = (error <= goal && trusted, self.is_in_last_phase());
         let out_of_steps = self.left.is_some_and(|left| left.sinkhorn_steps == 0 && left.newton_steps == 0);
-        self.next = if !last && (solved || out_of_steps || self.rounds > MOST_ROUNDS) {
+        self.next = if self.may_soften && clusters::groups(cx.problem).is_none() && self.round.is_stuck(cx, &self.at) {
+            Next::SofterStart
+        } else if !last && (solved || out_of_steps || self.rounds > MOST_ROUNDS) {
             Next::NewStage
         } else if solved || !trusted || self.round.is_over(cells) {
             Next::NewRound
@@ -258,6 +270,12 @@ impl Auto {
             match self.next {
                 // A solve can converge in a pass, before it has cells to predict from.
                 Next::NewStage if cells.is_ready => self.next_stage(cx, options, cells)?,
+                Next::SofterStart => {
+                    self.path.soften(self.at.duals.eta);
+                    self.may_soften = false;
+                    let duals = self.restart(cx, options, cells)?;
+                    self.begin_stage(cx, options, cells, duals)?;
+                }
                 _ => self.begin_round(cx, options, cells, self.at.duals.clone())?,
             }
             if self.next != Next::Iterate || cx.should_stop() {

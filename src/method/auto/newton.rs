@@ -2,7 +2,8 @@
 
 use super::cells::{Cells, Mode};
 use super::rescaling::{mend_far_sums, scaling_step};
-use crate::dual::{Accuracy, Context, Coupling, Hessian, Iterate, bounded_direction, line_search};
+use super::round::trusted_drift;
+use crate::dual::{Accuracy, Context, Coupling, Hessian, Iterate, bounded_direction, extend_step, line_search};
 use crate::error::Result;
 use crate::problem::Vectors;
 
@@ -68,7 +69,16 @@ impl Newton {
             None => CAUTION_FACTOR * CAUTION_FACTOR,
         };
         self.caution = (self.caution * factor).clamp(CAUTION_LIMITS.0, CAUTION_LIMITS.1);
-        let mut next = found.map_or_else(|| scaling_step(cx, cells, at), |(next, _)| Ok(next))?;
+        let mut next = match found {
+            // Cells at a bound are given curvature that they do not have, so a full step tends to fall short.
+            Some((next, 1.0)) if cx.problem.families.has_bounds() => {
+                let (least, greatest) = cx.team.simd.range(&direction.cols);
+                let longest = trusted_drift(cells) / (greatest - least);
+                extend_step(cx, at, &direction, next, longest, |cx, duals| cells.evaluate(cx, duals))?
+            }
+            Some((next, _)) => next,
+            None => scaling_step(cx, cells, at)?,
+        };
         if next.has_large_correction(cx) {
             next.duals.rebase();
             next = cells.evaluate_rebased(cx, next.duals)?;

@@ -6,7 +6,7 @@ use crate::dual::{Context, Duals, Iterate, Pilot};
 use crate::error::Result;
 use crate::linalg::add_scaled;
 use crate::method::{Options, Stage, Start};
-use crate::problem::{Kind, Problem};
+use crate::problem::{Kind, Problem, Vectors};
 
 /// In the first stage, eta times the spread of the cost is at most this: smooth enough for Newton's method from cold.
 const FIRST_SHARPNESS: f64 = 8.0;
@@ -18,6 +18,8 @@ const WARM_REACH: f64 = 1.5;
 /// The tangent is taken over this share of eta, and damped by this share of the error that the stage aimed at.
 const NUDGE: f64 = 1e-4;
 const TANGENT_DAMPING: f64 = 1e-3;
+/// Rows with families follow over this share of the way to the next stage: enough to average over their kinks.
+const ROW_NUDGE: f64 = 0.1;
 
 pub struct Path {
     pub final_eta: f64,
@@ -58,6 +60,11 @@ impl Path {
     /// Two stages back, unless a cold start is as near.
     pub fn stage_before(&self, eta: f64) -> Option<f64> {
         Some(eta / GROWTH / GROWTH).filter(|&lower| lower > GROWTH * self.smooth_eta)
+    }
+
+    /// Makes a cold start begin two stages earlier.
+    pub fn soften(&mut self, first_eta: f64) {
+        self.smooth_eta = first_eta / GROWTH / GROWTH;
     }
 
     fn stages_from(&self, eta: f64) -> f64 {
@@ -116,5 +123,23 @@ pub fn predict(cx: &mut Context, cells: &mut Cells, at: &Iterate, eta: f64, goal
             *a = a.max(last.min(0.0) * from_eta / eta);
         }
     }
+    if problem.families.reshape_rows() {
+        predict_rows(cx, cells, at, eta, &mut base)?;
+    }
     Ok(Duals::from_base(problem, eta, problem.centred(base)).with_signs(problem))
+}
+
+/// Balancing rows from afar takes many sweeps over each. So they are balanced on the support, a part of the way to `ahead`,
+/// and carried on from there.
+fn predict_rows(cx: &mut Context, cells: &mut Cells, at: &Iterate, eta: f64, ahead: &mut Vectors) -> Result<()> {
+    let mut near = at.duals.in_cost_units();
+    let mut change = ahead.clone();
+    change.add_scaled(-1.0, &near);
+    near.add_scaled(ROW_NUDGE, &change);
+    let near_eta = ((1.0 - ROW_NUDGE) / at.duals.eta + ROW_NUDGE / eta).recip();
+    let near = Duals::from_base(cx.problem, near_eta, near).with_signs(cx.problem);
+    let mut lead = cells.evaluate_rebased(cx, near.clone())?.duals.minus(&near);
+    (lead.cols, lead.constraints) = (Vec::new(), Vec::new());
+    ahead.add_scaled(1.0 / (ROW_NUDGE * near_eta), &lead);
+    Ok(())
 }
