@@ -8,9 +8,10 @@ mod newton;
 mod path;
 mod rescaling;
 mod round;
+mod start;
 
 use super::{Algorithm, Options, Stage, Start, Workspace};
-use crate::dual::{Context, Duals, Iterate, starting_duals};
+use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 pub use cells::Cells as Buffers;
 use cells::{Cells, Chosen, Mode, Request};
@@ -26,10 +27,6 @@ const DEPTH_MARGIN: f64 = 6.0;
 const PATIENCE: usize = 3;
 /// After this many, a stage before the last is left as it is.
 const MOST_ROUNDS: usize = 12;
-/// Warm duals are tried at a lower eta when their error is above this: at the final eta, and at a lower one.
-const WARM_ERROR: (f64, f64) = (0.8, 0.3);
-/// They are dropped when this many iterations have not brought them to a stage's goal.
-const WARM_ITERATIONS: u64 = 10;
 
 /// What has to happen before the next iteration.
 #[derive(Clone, Copy, PartialEq)]
@@ -96,14 +93,6 @@ impl Auto {
         auto.on_trial = Some(start).filter(|start| start.warm_eta.is_some() && !options.schedule.is_given());
         auto.begin_stage(cx, options, cells, duals)?;
         Ok(auto)
-    }
-
-    /// The duals of the first stage that works on the problem's own lines.
-    fn cold_start(&self, cx: &mut Context, options: &Options, cells: &mut Cells, cold: &Start) -> Result<Duals> {
-        let warm = clusters::start(cx, options, cells, self.path.final_eta)?
-            .map(|duals| Start { warm_eta: Some(duals.eta), duals });
-        let start = warm.as_ref().unwrap_or(cold);
-        Ok(path::starting_at(cx.problem, start, self.path.first_stage(options, start.warm_eta).0))
     }
 
     fn is_roughly_solved(&self, cx: &Context, error: f64) -> bool {
@@ -199,35 +188,6 @@ impl Auto {
         cells.adopt(cx, chosen, request)
     }
 
-    /// Where to go instead, if the warm start is failing: to a lower eta, where its duals are less wrong, or to a cold start.
-    fn retreat(
-        &mut self,
-        cx: &mut Context,
-        options: &Options,
-        cells: &mut Cells,
-        found: &Iterate,
-    ) -> Result<Option<Duals>> {
-        let Some(start) = &self.on_trial else { return Ok(None) };
-        let residual = found.residual(cx);
-        let is_far =
-            self.rounds == 1 && residual > if found.duals.eta == start.duals.eta { WARM_ERROR.0 } else { WARM_ERROR.1 };
-        if let Some(eta) =
-            self.path.stage_before(found.duals.eta).filter(|_| is_far && clusters::groups(cx.problem).is_none())
-        {
-            return Ok(Some(path::starting_at(cx.problem, start, eta)));
-        }
-        if !is_far && (cx.counts.iterations() < WARM_ITERATIONS || residual <= STAGE_GOAL) {
-            return Ok(None);
-        }
-        self.on_trial = None;
-        self.restart(cx, options, cells).map(Some)
-    }
-
-    fn restart(&self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<Duals> {
-        let cold = Start { duals: starting_duals(cx, self.path.final_eta, None)?, warm_eta: None };
-        self.cold_start(cx, options, cells, &cold)
-    }
-
     fn next_stage(&mut self, cx: &mut Context, options: &Options, cells: &mut Cells) -> Result<()> {
         let eta;
         self.path
@@ -270,12 +230,7 @@ impl Auto {
             match self.next {
                 // A solve can converge in a pass, before it has cells to predict from.
                 Next::NewStage if cells.is_ready => self.next_stage(cx, options, cells)?,
-                Next::SofterStart => {
-                    self.path.soften(self.at.duals.eta);
-                    self.may_soften = false;
-                    let duals = self.restart(cx, options, cells)?;
-                    self.begin_stage(cx, options, cells, duals)?;
-                }
+                Next::SofterStart => self.start_softer(cx, options, cells)?,
                 _ => self.begin_round(cx, options, cells, self.at.duals.clone())?,
             }
             if self.next != Next::Iterate || cx.should_stop() {
