@@ -3,8 +3,8 @@
 mod common;
 
 use common::{Case, Dice, distance};
-use conot::ndarray::Array1;
-use conot::{Method, Slack, Status};
+use conot::ndarray::{Array1, Array2};
+use conot::{Method, Sense, Slack, Status};
 
 #[test]
 fn it_converges_from_smooth_plans_to_eta_1e8() {
@@ -112,4 +112,26 @@ fn a_warm_start_is_quick_after_a_small_change_and_no_burden_after_a_large_one() 
             assert!(warm <= cold + 12, "{warm} against {cold}");
         }
     }
+}
+
+/// Scores of two values tie whole blocks of cells, so that a first stage at the usual eta falls into pieces.
+#[test]
+fn a_sharp_ranking_starts_again_softer_and_takes_few_passes() {
+    let (n, mut dice) = (500, Dice::new(14));
+    let mut by_position = || {
+        let scores: Vec<f64> = (0..n).map(|_| if dice.uniform() < 0.5 { -1.0 } else { 1.0 }).collect();
+        Array2::from_shape_fn((n, n), |(i, j)| scores[i] / (j as f64 + 2.0).log2())
+    };
+    let cost = -by_position();
+    let constraints = [Sense::AtLeast, Sense::Equal].map(|sense| {
+        let data = by_position();
+        let bound = data.sum() / n as f64;
+        (data, sense, bound)
+    });
+    let (source, target) = (Array1::ones(n), Array1::ones(n));
+    let case = Case { cost, source, target, constraints: constraints.into(), eta: 1200.0, slack: Slack::Entropic };
+    let mut solver = case.solver(Method::Auto);
+    case.solve(&mut solver);
+    let info = solver.info().unwrap();
+    assert!(info.full_passes < 30, "{info:?}");
 }
