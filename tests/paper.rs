@@ -114,3 +114,16 @@ fn a_schedule_is_followed_stage_by_stage() {
         assert_eq!(geometric, listed);
     }
 }
+
+#[test]
+fn a_solve_that_runs_out_of_memory_midway_keeps_the_results_of_earlier_calls() {
+    let case = Case::random(9, 300, 300, 20.0);
+    let mut solver = case.solver(Method::Sns);
+    assert_eq!(solver.step().unwrap(), Status::Running);
+    let before = (solver.info().unwrap(), solver.plan().unwrap(), solver.message().to_owned());
+    solver.set_memory_limit(1_300_000);
+    assert!(solver.solve().unwrap_err().to_string().contains("the Hessian's cells"));
+    assert_eq!((solver.info().unwrap(), solver.plan().unwrap(), solver.message().to_owned()), before);
+    solver.set_memory_limit(0);
+    case.solve(&mut solver);
+}

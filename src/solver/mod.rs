@@ -182,14 +182,14 @@ impl Solver {
         self.prepare()?;
         let run = self.run.as_mut().expect("it was just prepared");
         self.team.conclude(run.budget_memory(self.settings.memory_limit, &self.team))?;
-        // After a fault the ranks' iterates may differ, so they go back to where this call began.
-        let (resumed, before) = (run.has_begun(), self.team.is_distributed().then(|| run.warm_start()));
+        let before = run.has_results().then(|| (run.snapshot(), run.warm_start()));
         let setup = Setup { input: &self.input, settings: &self.settings, team: &self.team };
         let status = self.team.conclude(run.advance(call, setup, &mut self.workspace, &mut listener));
         if status.is_err() {
-            // The workspace may be half written. What earlier calls found is kept as a warm start.
-            let found = before.unwrap_or_else(|| run.warm_start().filter(|_| resumed));
-            (self.workspace, self.run, self.warm) = (Workspace::default(), None, found.or(self.warm.take()));
+            // The workspace may be half written, and the ranks' iterates may differ. The results of earlier calls stay.
+            let (snapshot, found) = before.unzip();
+            (self.workspace, self.run) = (Workspace::default(), snapshot);
+            self.warm = found.flatten().or(self.warm.take());
         }
         status
     }

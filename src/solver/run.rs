@@ -101,13 +101,13 @@ impl Run {
         self.state.published.is_some()
     }
 
-    pub fn has_begun(&self) -> bool {
-        self.state.algorithm.is_some()
+    pub fn has_results(&self) -> bool {
+        self.state.algorithm.is_some() || self.state.ending.is_some()
     }
 
     /// `None` if this run has found nothing better than what it started from.
     pub fn warm_start(&self) -> Option<WarmStart> {
-        let useful = self.has_begun() && self.state.status != Status::Infeasible;
+        let useful = self.state.algorithm.is_some() && self.state.status != Status::Infeasible;
         useful.then(|| WarmStart {
             duals: self.problem.duals_out(&self.state.plain_duals(&self.problem), 0.0),
             eta: Some(self.state.duals().eta),
