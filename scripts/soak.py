@@ -1,4 +1,4 @@
-"""Solves random problems of every awkward kind, and checks each answer without trusting the solver."""
+"""Solves random problems of every awkward kind and mixes of constraint families, and checks each answer independently."""
 
 from __future__ import annotations
 
@@ -7,10 +7,12 @@ import random
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from multiprocessing import Pool
 
-from harness import awkward, client, verify
+from harness import awkward, client, family_verify, verify
+from harness.family_mixes import mix
 from harness.problems import Problem
 
 # One problem in ten is large enough for sampled and screened supports to leave out most cells.
@@ -20,6 +22,7 @@ ETA_DECADES = 2
 # Beyond this the duals, as doubles, no longer prove their plan, so the check cannot judge.
 LARGEST_ETA = 1e8
 ITERATIONS = 3000
+SETTLED = ("converged", "proved infeasible")
 LEAST_SETTLED = 0.999
 
 
@@ -57,31 +60,54 @@ def judge(number: int) -> tuple[str, str]:
             verify.infeasible(case.problem, **settings)
     except (AssertionError, client.Refused) as error:
         return "wrong", f"{case.name}: {error}"
-    verdict = {client.OK: "converged", client.INFEASIBLE: "proved infeasible", client.STALLED: "stalled"}
+    return ending(case.name, solver)
+
+
+def judge_mix(number: int) -> tuple[str, str]:
+    """The same for a mix of constraint families. HiGHS says whether it has a plan, and what the best one costs."""
+    problem, settings = mix(number, whole=number % 4 > 1), {"slack": number % 2, "threads": 1}
+    name = f"mix {number}: {problem.shape[0]} x {problem.shape[1]}, eta {problem.eta:.1e}"
+    try:
+        solver = problem.solver(max_iterations=ITERATIONS, **settings)
+        status = solver.solve()
+        if status in (client.OK, client.INFEASIBLE):
+            family_verify.judged(problem, max_iterations=ITERATIONS, **settings)
+    except (AssertionError, client.Refused) as error:
+        return "wrong", f"{name}: {error}"
+    return ending(name, solver)
+
+
+def ending(name: str, solver: client.Solver) -> tuple[str, str]:
+    verdicts = {client.OK: "converged", client.INFEASIBLE: "proved infeasible", client.STALLED: "stalled"}
     info = solver.info()
-    return verdict.get(status, "out of iterations"), f"{case.name}: {info.iterations} iterations, {info.residual:.0e}"
+    return verdicts.get(info.status, "out of iterations"), f"{name}: {info.iterations} iterations, {info.residual:.0e}"
+
+
+def passes(title: str, judgements: Iterable[tuple[str, str]]) -> bool:
+    """Prints the problems that are not settled, and the counts."""
+    counts = Counter(dict.fromkeys([*SETTLED, "stalled", "out of iterations", "wrong"], 0))
+    started = time.perf_counter()
+    for verdict, line in judgements:
+        counts[verdict] += 1
+        if verdict not in SETTLED:
+            print(f"{verdict} {line}", flush=True)
+    tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+    print(f"{title}: {tally} in {time.perf_counter() - started:.0f} s", flush=True)
+    return counts["wrong"] == 0 and sum(counts[verdict] for verdict in SETTLED) >= LEAST_SETTLED * counts.total()
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the number of the first problem")
-    parser.add_argument("--count", type=int, default=10_000)
+    parser.add_argument("--count", type=int, default=10_000, help="of awkward problems, and again of mixes")
     parser.add_argument("--library", default="target/release/libconot.so")
     options = parser.parse_args()
 
-    counts = Counter(dict.fromkeys(["converged", "proved infeasible", "stalled", "out of iterations", "wrong"], 0))
-    started = time.perf_counter()
+    numbers = range(options.first, options.first + options.count)
     with Pool(initializer=client.load, initargs=(options.library,)) as pool:
-        for verdict, line in pool.imap(judge, range(options.first, options.first + options.count), chunksize=20):
-            counts[verdict] += 1
-            if verdict not in ("converged", "proved infeasible"):
-                print(f"{verdict} {line}", flush=True)
-    print(
-        ", ".join(f"{count} {verdict}" for verdict, count in counts.items()),
-        f"in {time.perf_counter() - started:.0f} s",
-    )
-    settled = counts["converged"] + counts["proved infeasible"]
-    return int(counts["wrong"] > 0 or settled < LEAST_SETTLED * options.count)
+        awkward_pass = passes("awkward kinds", pool.imap(judge, numbers, chunksize=20))
+        mixes_pass = passes("mixes of families", pool.imap(judge_mix, numbers, chunksize=20))
+    return int(not (awkward_pass and mixes_pass))
 
 
 if __name__ == "__main__":

@@ -112,7 +112,8 @@ impl Pilot {
     }
 
     /// The lower quartile of the cost above its row's minimum, over the cells that are neither such a minimum nor barred.
-    /// 0 if there are no such cells. `eta` may be 0, where it is not known.
+    /// 0 if there are no such cells. Rows that may fall short compete for the mass, so there the spread of their minima counts too.
+    /// `eta` may be 0, where it is not known.
     pub fn cost_spread(&mut self, cx: &Context, eta: f64) -> Result<f64> {
         let Extremes { least, greatest } = cx.problem.cost.extremes;
         if eta * (greatest - least) >= UNRESOLVED {
@@ -125,21 +126,36 @@ impl Pilot {
 
     fn measure_spread(&mut self, cx: &Context, eta: f64) -> Result<f64> {
         let (team, zeros) = (cx.team, Duals::from_base(cx.problem, 1.0, Vectors::zeros(cx.problem)));
+        let below = |top: f64, z: f64| if top - z <= TIE * top.abs() { 0.0 } else { z - top };
+        let mut tops = Vec::new();
         self.read(cx, &zeros, |Row { z, top, .. }| {
-            z.iter_mut().for_each(|z| *z = if *top - *z <= TIE * top.abs() { 0.0 } else { *z - *top });
+            z.iter_mut().for_each(|z| *z = below(*top, *z));
+            tops.push(*top);
         })?;
+        let within_rows = self.lower_quartile(team, eta);
+        if !cx.problem.may_fall_short(0) {
+            return Ok(within_rows);
+        }
+        let highest = team.max_rows(tops.iter().copied());
+        self.heights.resize(tops.len())?;
+        self.heights.iter_mut().zip(tops).for_each(|(height, top)| *height = below(highest, top));
+        Ok(within_rows.max(self.lower_quartile(team, eta)))
+    }
+
+    /// Of the depths that are neither 0 nor barriers.
+    fn lower_quartile(&self, team: &Team, eta: f64) -> f64 {
         let (minima, mut ceiling) = (self.cells_within(team, f64::MIN_POSITIVE), (UNRESOLVED / eta).min(f64::MAX));
         let mut spread = 0.0;
         loop {
             let cells = self.cells_within(team, ceiling) - minima;
             if cells <= 0.0 {
-                return Ok(spread);
+                return spread;
             }
             spread = self.depth_holding(team, minima + 0.25 * cells, (f64::MIN_POSITIVE, ceiling));
             // With a wide gap below it, the quartile is itself a barrier.
             ceiling = spread / BARRIER_GAP.1;
             if self.cells_within(team, ceiling) < self.cells_within(team, spread / BARRIER_GAP.0) {
-                return Ok(spread);
+                return spread;
             }
         }
     }

@@ -11,7 +11,7 @@ client.load("target/release/libconot.so")
 @pytest.mark.parametrize("first", range(0, 400, 40))
 def test_every_kind_is_solved_or_refuted(first):
     verdicts = [soak.judge(number) for number in range(first, first + 40)]
-    assert [line for verdict, line in verdicts if verdict not in ("converged", "proved infeasible")] == []
+    assert [line for verdict, line in verdicts if verdict not in soak.SETTLED] == []
 
 
 @pytest.mark.parametrize("kind", ["zero masses", "negative costs", "forbidden cells", "tied integer costs", "one row"])
