@@ -74,6 +74,17 @@ def test_at_the_edge(name, eta):
     assert judged(replace(FEASIBLE[name], eta=eta)) == client.OK
 
 
+@pytest.mark.parametrize("settings", [{}, {"gap_target": 1e-6}])
+@pytest.mark.parametrize("within_rows", [0, 1e-6])
+@pytest.mark.parametrize("seed", [49, 86, 135, 348])
+def test_partial_transport_with_costs_that_differ_mainly_between_rows(seed, within_rows, settings):
+    problem = mix(seed)
+    cells = problem.cost.cells()
+    by_row = default_rng(seed).random((len(cells), 1))
+    cost = np.where(np.isinf(cells), np.inf, by_row + within_rows * np.nan_to_num(cells, posinf=0))
+    assert judged(replace(problem, cost=Copied(cost)), slack=seed % 2, max_iterations=100, **settings) == client.OK
+
+
 def test_a_tiny_mass():
     solved(replace(PARTIAL, mass=1e-9))
     with pytest.raises(client.Refused, match="transported mass 1e-200 is lost in the rounding"):
