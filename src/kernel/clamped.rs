@@ -3,13 +3,26 @@
 use std::f64::consts::{LN_2, SQRT_2};
 
 use super::Affine;
-use super::lanes::{Isa, Vector};
+use super::lanes::{Isa, Lanes, Vector};
 
 /// The logarithms of the least and the most that each value may be.
 #[derive(Clone, Copy, Default)]
 pub struct Limits<'a> {
     pub low: Option<&'a [f64]>,
     pub high: Option<&'a [f64]>,
+}
+
+impl Limits<'_> {
+    #[inline(always)]
+    fn clamp<S: Isa, const WHOLE: bool>(self, at: Lanes<S, WHOLE>, mut exponent: Vector<S>) -> Vector<S> {
+        if let Some(high) = self.high {
+            exponent = exponent.min(at.load(high));
+        }
+        if let Some(low) = self.low {
+            exponent = exponent.max(at.load(low));
+        }
+        exponent
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -55,16 +68,10 @@ kernels! {
     pub fn clamped_exp(isa, x: &[f64], shift: f64, limits: Limits, ceiling: f64, out: &mut [f64], free: &mut [f64]) -> ClampedSums {
         let (zero, out, free) = (isa.splat(0.0), &mut out[..x.len()], &mut free[..x.len()]);
         let [mut all, mut unheld, mut excess, mut size] = [zero; 4];
-        for_lanes!(at in isa, x.len(), {
-            let wanted = at.load(x) + isa.splat(shift);
-            let mut exponent = wanted.min(isa.splat(ceiling));
-            if let Some(high) = limits.high {
-                exponent = exponent.min(at.load(high));
-            }
-            if let Some(low) = limits.low {
-                exponent = exponent.max(at.load(low));
-            }
-            let value = at.filled(exponent.exp(), 0.0);
+        let limits = Limits { low: limits.low.map(|low| &low[..x.len()]), high: limits.high.map(|high| &high[..x.len()]) };
+        let (shift, ceiling) = (isa.splat(shift), isa.splat(ceiling));
+        for_exps!(at in isa, x.len(), value = exp(exponent = limits.clamp(at, (at.load(x) + shift).min(ceiling))), {
+            let (wanted, value) = (at.load(x) + shift, at.filled(value, 0.0));
             let cut = (value * (wanted - exponent)).where_(zero.below(value), zero);
             let kept = zero.where_(zero.below(cut.abs()), value);
             at.store(out, value);

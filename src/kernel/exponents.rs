@@ -90,10 +90,12 @@ kernels! {
     pub fn exp_and_sums(isa, x: &[f64], shift: f64, weights: &[f64], terms: &[Term], out: &mut [f64]) -> (f64, f64) {
         let (x, weights) = (&x[..out.len()], &weights[..out.len()]);
         let (mut sum, mut weighted) = (isa.splat(0.0), isa.splat(0.0));
-        for_lanes!(at in isa, out.len(), {
-            let value = at.filled((at.load(x) - isa.splat(shift)).exp(), 0.0);
-            at.prefetch_after(weights);
-            terms.iter().for_each(|term| at.prefetch_after(term.values.data));
+        for_exps!(at in isa, out.len(), value = exp(_ = at.load(x) - isa.splat(shift)), {
+            let value = at.filled(value, 0.0);
+            if at.starts_line() {
+                at.prefetch_after(weights);
+                terms.iter().for_each(|term| at.prefetch_after(term.values.data));
+            }
             at.store(out, value);
             sum = sum + value;
             weighted = value.mul_add(at.load(weights).min(isa.splat(f64::MAX)), weighted);
@@ -104,15 +106,15 @@ kernels! {
     /// `out = factor * exp(x)`.
     pub fn exp_into(isa, x: &[f64], factor: f64, out: &mut [f64]) {
         let x = &x[..out.len()];
-        for_lanes!(at in isa, out.len(), {
-            at.store(out, at.load(x).exp() * isa.splat(factor));
+        for_exps!(at in isa, out.len(), value = exp(_ = at.load(x)), {
+            at.store(out, value * isa.splat(factor));
         });
     }
 
     /// `x = factor * exp(x)`.
     pub fn exp_in_place(isa, x: &mut [f64], factor: f64) {
-        for_lanes!(at in isa, x.len(), {
-            at.store(x, at.load(x).exp() * isa.splat(factor));
+        for_exps!(at in isa, x.len(), value = exp(_ = at.load(x)), {
+            at.store(x, value * isa.splat(factor));
         });
     }
 }

@@ -33,9 +33,9 @@ macro_rules! kernels {
 
 /// Runs the body for each whole vector of `0..len`, then for the lanes that are left.
 macro_rules! for_lanes {
-    ($at:ident in $isa:ident, $len:expr, $body:block) => {{
+    ($at:ident in $isa:ident, from $first:expr, $len:expr, $body:block) => {{
         let (len, width) = ($len, $isa.width());
-        let mut start = 0;
+        let mut start = $first;
         while start + width <= len {
             let $at = super::lanes::Lanes::<_, true> { isa: $isa, start, len: width };
             $body
@@ -46,7 +46,40 @@ macro_rules! for_lanes {
             $body
         }
     }};
+    ($at:ident in $isa:ident, $len:expr, $body:block) => {
+        for_lanes!($at in $isa, from 0, $len, $body)
+    };
 }
+
+/// Like `for_lanes`, with the exponential of `$argument` given to the body. It takes those of several vectors at once.
+macro_rules! for_exps {
+    ($at:ident in $isa:ident, $len:expr, $exp:ident = exp($exponent:pat = $argument:expr), $body:block) => {{
+        use super::lanes::{EXPS_AT_ONCE, Isa, Lanes};
+        let (len, width) = ($len, $isa.width());
+        let group = EXPS_AT_ONCE * width;
+        for first in (0..len / group).map(|index| index * group) {
+            let mut exponents = [$isa.splat(0.0); EXPS_AT_ONCE];
+            for (k, exponent) in exponents.iter_mut().enumerate() {
+                let $at = Lanes::<_, true> { isa: $isa, start: first + k * width, len: width };
+                *exponent = $argument;
+            }
+            let exps = Isa::exps(exponents);
+            for k in 0..EXPS_AT_ONCE {
+                let $at = Lanes::<_, true> { isa: $isa, start: first + k * width, len: width };
+                let ($exponent, $exp) = (exponents[k], exps[k]);
+                $body
+            }
+        }
+        for_lanes!($at in $isa, from len - len % group, len, {
+            let exponent = $argument;
+            let ($exponent, [$exp]) = (exponent, Isa::exps([exponent]));
+            $body
+        });
+    }};
+}
+
+/// Enough to keep the multipliers busy, and few enough for the sixteen registers of AVX2.
+pub const EXPS_AT_ONCE: usize = 6;
 
 /// Makes a closure callable only once. Any other is called through a shim that need not be inlined, and its body would then be
 /// compiled without the vector instructions.
@@ -58,6 +91,17 @@ impl Once {
         value
     }
 }
+
+/// For each mask of up to four lanes, the places of its set bits.
+const SET_BITS: [[u32; 4]; 16] = {
+    let (mut table, mut bits) = ([[0; 4]; 16], 1usize);
+    while bits < table.len() {
+        let [a, b, c, _] = table[bits & (bits - 1)];
+        table[bits] = [bits.trailing_zeros(), a, b, c];
+        bits += 1;
+    }
+    table
+};
 
 /// An instruction set: what `pulp` offers, and the few operations that it lacks.
 pub trait Isa: pulp::Simd {
@@ -72,7 +116,7 @@ pub trait Isa: pulp::Simd {
     }
 
     #[inline(always)]
-    fn exp(x: Vector<Self>) -> Vector<Self> {
+    fn exps<const N: usize>(x: [Vector<Self>; N]) -> [Vector<Self>; N] {
         exp::by_polynomial(x)
     }
 
@@ -87,23 +131,17 @@ pub trait Isa: pulp::Simd {
         flags.lanes().iter().enumerate().map(|(lane, &flag)| u32::from(flag != 0.0) << lane).sum()
     }
 
-    /// Writes `first + k` for each set bit `k` to the front of `out`, and may write over a whole vector of it.
+    /// Writes `first + k` for each set bit `k` to the front of `out`, and may write over `SELECT_SLACK` entries.
     #[inline(always)]
     fn write_indices(self, bits: u32, first: u32, out: &mut [u32]) {
-        if bits != 0 {
-            let mut count = 0;
-            for lane in 0..self.width() as u32 {
-                out[count] = first + lane;
-                count += (bits >> lane & 1) as usize;
-            }
-        }
+        out[..4].copy_from_slice(&SET_BITS[bits as usize % 16].map(|lane| first + lane));
     }
 }
 
 impl Isa for pulp::Scalar {
     #[inline(always)]
-    fn exp(x: Vector<Self>) -> Vector<Self> {
-        x.isa.splat(if x.raw < exp::UNDERFLOW { 0.0 } else { x.raw.exp() })
+    fn exps<const N: usize>(x: [Vector<Self>; N]) -> [Vector<Self>; N] {
+        x.map(|x| x.with(if x.raw < exp::UNDERFLOW { 0.0 } else { x.raw.exp() }))
     }
 }
 
@@ -131,8 +169,11 @@ impl Isa for pulp::x86::V4 {
     }
 
     #[inline(always)]
-    fn exp(x: Vector<Self>) -> Vector<Self> {
-        exp::by_table(x)
+    fn exps<const N: usize>(mut x: [Vector<Self>; N]) -> [Vector<Self>; N] {
+        for x in &mut x {
+            *x = exp::by_table(*x);
+        }
+        x
     }
 
     #[inline(always)]
@@ -214,11 +255,6 @@ impl<S: Isa> Vector<S> {
     }
 
     #[inline(always)]
-    pub fn exp(self) -> Self {
-        S::exp(self)
-    }
-
-    #[inline(always)]
     pub fn below(self, other: Self) -> S::m64s {
         self.isa.less_than_f64s(self.raw, other.raw)
     }
@@ -281,6 +317,12 @@ impl<S: Isa, const WHOLE: bool> Lanes<S, WHOLE> {
         for (value, &lane) in slice[self.start..self.start + self.len].iter_mut().zip(vector.lanes()) {
             *value = lane as f32;
         }
+    }
+
+    /// Holds once in each cache line's worth of doubles.
+    #[inline(always)]
+    pub fn starts_line(self) -> bool {
+        self.start.is_multiple_of(8)
     }
 
     /// Asks for this place in whatever follows `row` in memory, usually the next row, while the arithmetic goes on.

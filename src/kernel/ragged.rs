@@ -21,8 +21,8 @@ kernels! {
             x[row].iter_mut().for_each(|x| *x -= top);
         }
         // Across the rows' ends, so that no lane of the costly part is idle.
-        for_lanes!(at in isa, x.len(), {
-            at.store(x, at.load(x).exp());
+        for_exps!(at in isa, x.len(), value = exp(_ = at.load(x)), {
+            at.store(x, value);
         });
         for ((row, total), log_sum) in rows(starts).zip(totals).zip(log_sums) {
             let (row, mut sum) = (&mut x[row], isa.splat(0.0));

@@ -4,7 +4,7 @@ use super::*;
 
 fn each_level_and_length(check: impl Fn(Simd, usize)) {
     for simd in Simd::available() {
-        for len in (0..=41).chain([64, 203]) {
+        for len in (0..=57).chain([64, 203]) {
             check(simd, len);
         }
     }
