@@ -8,6 +8,8 @@ use crate::memory::carve;
 const LEAST_DENSE_CELLS: usize = 48_000;
 /// The same for listed cells, which cost several times as much each.
 const LEAST_LISTED_CELLS: usize = 12_000;
+/// A listed row costs as much as this many more cells: its logarithm, its sums across lanes, and any balancing.
+const ROW_COST: usize = 48;
 /// Each block clears and adds up its own column sums. With this many cells a column, that is a small part of its work.
 const DENSE_CELLS_PER_COLUMN: usize = 64;
 const LISTED_CELLS_PER_COLUMN: usize = 4;
@@ -38,7 +40,7 @@ impl Blocks {
     /// For work on listed cells, where row `i` has those of `starts[i]..starts[i + 1]`.
     pub fn listed(starts: &[usize], cols: usize) -> Self {
         let (rows, cells) = (starts.len() - 1, starts[starts.len() - 1]);
-        let count = Self::count(rows, cols, cells / LEAST_LISTED_CELLS.max(LISTED_CELLS_PER_COLUMN * cols));
+        let count = Self::count(rows, cols, (cells + rows * ROW_COST) / LEAST_LISTED_CELLS.max(LISTED_CELLS_PER_COLUMN * cols));
         let edge = |block| if block == count { rows } else { starts.partition_point(|&at| at < cells * block / count) };
         Self((0..count).map(|block| edge(block)..edge(block + 1)).collect())
     }
