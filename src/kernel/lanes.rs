@@ -36,7 +36,7 @@ macro_rules! for_lanes {
     ($at:ident in $isa:ident, from $first:expr, $len:expr, $body:block) => {{
         let (len, width) = ($len, $isa.width());
         let mut start = $first;
-        while start + width <= len {
+        while len >= width && start <= len - width {
             let $at = super::lanes::Lanes::<_, true> { isa: $isa, start, len: width };
             $body
             start += width;

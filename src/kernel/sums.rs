@@ -1,9 +1,24 @@
 //! Weighted sums and updates.
 
 use super::Affine;
+use super::lanes::{Isa, Lanes};
 
 /// Independent sums that a short loop needs, to hide the latency of a multiply-add.
 const CHAINS: usize = 4;
+const FLOATS_PER_LINE: usize = 16;
+
+#[inline(always)]
+fn add_deviation<S: Isa, const WHOLE: bool>(
+    at: Lanes<S, WHOLE>,
+    y: &mut [f64],
+    factor: f64,
+    weights: &[f32],
+    x: &[f64],
+    mean: f64,
+) {
+    let weighted = at.load_f32(weights) * (at.load(x) - at.isa.splat(mean));
+    at.store(y, weighted.mul_add(at.isa.splat(factor), at.load(y)));
+}
 
 kernels! {
     pub fn absolute_sum(isa, x: &[f64]) -> f64 {
@@ -101,7 +116,7 @@ kernels! {
         let (last_weights, last_x) = (weight_groups.remainder(), x_groups.remainder());
         for (weights, x) in weight_groups.zip(x_groups) {
             for chain in 0..CHAINS {
-                let at = super::lanes::Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
+                let at = Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
                 products[chain] = at.load_f32(weights).mul_add(at.load(x), products[chain]);
                 totals[chain] = totals[chain] + at.load_f32(weights);
             }
@@ -115,10 +130,18 @@ kernels! {
             (product, total) = (product + products[chain], total + totals[chain]);
         }
         let mean = product.sum() / total.sum() + shift;
-        for_lanes!(at in isa, y.len(), {
-            at.prefetch_after(weights);
-            let weighted = at.load_f32(weights) * (at.load(x) - isa.splat(mean));
-            at.store(y, weighted.mul_add(isa.splat(factor), at.load(y)));
+        let groups = weights.chunks_exact(stride).zip(x.chunks_exact(stride)).zip(y.chunks_exact_mut(stride));
+        for ((group, x), y) in groups {
+            for chain in 0..CHAINS {
+                let at = Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
+                if at.start.is_multiple_of(FLOATS_PER_LINE) {
+                    isa.prefetch(group.as_ptr().wrapping_add(weights.len() + at.start).cast());
+                }
+                add_deviation(at, y, factor, group, x, mean);
+            }
+        }
+        for_lanes!(at in isa, from y.len() - last_x.len(), y.len(), {
+            add_deviation(at, y, factor, weights, x, mean);
         });
         mean
     }

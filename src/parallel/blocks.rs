@@ -40,7 +40,8 @@ impl Blocks {
     /// For work on listed cells, where row `i` has those of `starts[i]..starts[i + 1]`.
     pub fn listed(starts: &[usize], cols: usize) -> Self {
         let (rows, cells) = (starts.len() - 1, starts[starts.len() - 1]);
-        let count = Self::count(rows, cols, (cells + rows * ROW_COST) / LEAST_LISTED_CELLS.max(LISTED_CELLS_PER_COLUMN * cols));
+        let count =
+            Self::count(rows, cols, (cells + rows * ROW_COST) / LEAST_LISTED_CELLS.max(LISTED_CELLS_PER_COLUMN * cols));
         let edge = |block| if block == count { rows } else { starts.partition_point(|&at| at < cells * block / count) };
         Self((0..count).map(|block| edge(block)..edge(block + 1)).collect())
     }
