@@ -138,19 +138,18 @@ impl Rounded {
             simd.exp_in_place(out, 1.0);
             clamp(row, 1.0, out);
             let factor = shift.exp();
-            for (at, q) in out.iter_mut().enumerate() {
-                let lower = row.bounds[0].map_or(0.0, |lower| lower.at(at).max(0.0));
-                *q = lower + (*q - lower) * factor * self.col_factors[row.columns.at(at)];
+            if let Some(bounds) = row.bounds[0] {
+                for (at, q) in out.iter_mut().enumerate() {
+                    let lower = bounds.at(at).max(0.0);
+                    *q = lower + (*q - lower) * factor * self.col_factors[row.columns.at(at)];
+                }
+            } else {
+                self.shrink(row.columns, factor, out);
             }
         } else {
             out.iter_mut().zip(&*row.z).for_each(|(out, z)| *out = if shift.is_finite() { z + shift } else { shift });
             simd.exp_in_place(out, 1.0);
-            match row.columns {
-                Columns::All => out.iter_mut().zip(&self.col_factors).for_each(|(q, factor)| *q *= factor),
-                Columns::Listed(cols) => {
-                    out.iter_mut().zip(cols).for_each(|(q, &j)| *q *= self.col_factors[j as usize])
-                }
-            }
+            self.shrink(row.columns, 1.0, out);
         }
         match &self.missing {
             Missing::RankOne { rows, cols } => simd.add_scaled(out, rows[i], cols),
@@ -163,6 +162,15 @@ impl Rounded {
         }
         out.iter_mut().for_each(|q| *q *= total);
         clamp(row, total, out);
+    }
+
+    fn shrink(&self, columns: Columns, row_factor: f64, out: &mut [f64]) {
+        match columns {
+            Columns::All => out.iter_mut().zip(&self.col_factors).for_each(|(q, factor)| *q = *q * row_factor * factor),
+            Columns::Listed(cols) => {
+                out.iter_mut().zip(cols).for_each(|(q, &j)| *q = *q * row_factor * self.col_factors[j as usize])
+            }
+        }
     }
 
     fn marginals(&self, cx: &Context, duals: &Duals) -> Result<(Vec<f64>, Vec<f64>)> {

@@ -20,7 +20,7 @@ const NEAR_KINK: f64 = 0.03;
 
 /// The curvature at which a slope of `pull` carries a value across `gap`.
 fn stiffness(pull: f64, gap: f64) -> f64 {
-    pull / (gap * (1.0 + gap / NEAR_KINK))
+    pull * NEAR_KINK / (gap * (NEAR_KINK + gap))
 }
 
 impl Support {
@@ -40,9 +40,13 @@ impl Support {
             .zip(cells.split(&mut basis, count))
             .zip(cells.blocks.split(&mut self.pivots, 1));
         let done = cx.team.for_each(parts, 0, |(((rows, block, mut values), (_, _, mut basis)), (_, pivots)), _| {
-            for (cell, value) in block.clone().zip(&mut *values) {
-                let (mass, gap) = (self.masses[cell], self.gaps[cell].abs());
-                *value = if gap == 0.0 { mass } else { mass.min(stiffness(pulls[cells.cols[cell] as usize], gap)) };
+            // In two loops, so that the second is vectorised.
+            Columns::Listed(&cells.cols[block.clone()]).gather(&pulls, values);
+            for ((value, &mass), &gap) in
+                values.iter_mut().zip(&self.masses[block.clone()]).zip(&self.gaps[block.clone()])
+            {
+                let held = stiffness(*value, gap.abs());
+                *value = if held < mass { held } else { mass };
             }
             for (i, pivot) in rows.zip(pivots) {
                 let row = cells.starts[i] - block.start..cells.starts[i + 1] - block.start;
