@@ -44,6 +44,9 @@ impl Cells {
         self.pilot.look(cx, duals)?;
         let needed = self.pilot.cells_within(team, request.depth);
         let (least, sample) = (LEAST_CELLS * sides, request.width * sample_size(problem));
+        // Under cell bounds the steps on a thinner sample often go astray, which costs two passes.
+        let is_only_bounded = problem.families.has_bounds() && problem.families.rows.is_empty();
+        let rough = if is_only_bounded { FINE_SAMPLE * sample } else { sample };
         // Widening stops short of listing most of a large problem.
         let least = least.min(affordable.max(SMALL).max(least / request.width)).min(most / WORTH_SAMPLING);
         let screened = |depth: f64, expected_cells| Cut {
@@ -56,8 +59,8 @@ impl Cells {
             Some(screened(BOTTOMLESS, problem.whole.cells as f64))
         } else if needed < least {
             Some(screened(self.pilot.depth_holding(team, least, (request.depth, BOTTOMLESS)), least))
-        } else if request.may_sample && needed > WORTH_SAMPLING * sample && sample < affordable {
-            Some(self.sampled_cut(cx, sample, request))
+        } else if request.may_sample && needed > WORTH_SAMPLING * rough && rough < affordable {
+            Some(self.sampled_cut(cx, rough, request))
         } else if problem.families.any() && needed >= affordable.max(2.0 * least) {
             Some(self.sampled_cut(cx, (FINE_SAMPLE * sample).min(most / WORTH_SAMPLING), request))
         } else {
