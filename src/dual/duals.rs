@@ -3,6 +3,9 @@
 use super::Context;
 use crate::problem::{Problem, Vectors};
 
+/// A term of this size rounds an exponent by about 1e-13.
+const HARMLESS_OFFSET: f64 = 1e3;
+
 /// The duals as a frozen base plus a small correction: `(u, v, b) = eta * base + correction`.
 ///
 /// Plain doubles would put a floor of about `1e-16 * eta * |x|` under the residual. While the base stays put, its
@@ -111,6 +114,23 @@ impl Duals {
                 };
             }
         }
+    }
+
+    /// The same plan, without the offset between the dual of the mass and those of a side that is full or all but full.
+    /// Hardly anything else holds that offset back, and it would round the costs away. The correction must be small.
+    pub fn without_offset(mut self, cx: &Context) -> Self {
+        let problem = cx.problem;
+        let is_large = |&k: &usize| self.multiplier(k).abs() > HARMLESS_OFFSET;
+        let Some(k) = problem.mass_constraint().filter(is_large) else { return self };
+        for side in (0..2).filter(|&side| problem.is_nearly_full(side)) {
+            let top = self.base.top(side, cx.team);
+            self.base.move_to_constraint(side, k, top);
+            self = self.with_signs(problem);
+        }
+        if let Some(side) = (0..2).find(|&side| !problem.may_fall_short(side)) {
+            self.base.move_to_constraint(side, k, -self.base.constraints[k]);
+        }
+        self
     }
 
     /// The paper's change of stage: `x`, `y` and `a` stay as they are.

@@ -8,6 +8,9 @@ use crate::error::{Error, Result};
 use crate::matrix::{Extremes, Matrix};
 use crate::parallel::Team;
 
+/// In partial transport, spare mass below this share pulls on the duals no more than the errors of an early iterate do.
+const NEARLY_FULL: f64 = 1e-6;
+
 /// `sum over j of w Q >= target`, or `==`, in each row.
 pub struct RowFamily {
     pub matrix: Matrix,
@@ -97,6 +100,11 @@ impl Problem {
     /// Whether the rows, or the columns, need not be filled. In partial transport they must if they hold just the mass.
     pub fn may_fall_short(&self, side: usize) -> bool {
         self.families.is_partial && [&self.source, &self.target][side].total > 1.0 + 4.0 * f64::EPSILON
+    }
+
+    /// Whether the rows, or the columns, may fall short, but by very little.
+    pub fn is_nearly_full(&self, side: usize) -> bool {
+        self.may_fall_short(side) && [&self.source, &self.target][side].total < 1.0 + NEARLY_FULL
     }
 
     /// The sign that the dual at `index` of a part of the duals must keep, or 0 if it is free.

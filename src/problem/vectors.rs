@@ -43,6 +43,18 @@ impl Vectors {
             + dot(&self.cols, &other.cols)
             + dot(&self.constraints, &other.constraints)
     }
+
+    /// Takes `amount` off every row or every column, and adds it to constraint `k`.
+    pub fn move_to_constraint(&mut self, side: usize, k: usize, amount: f64) {
+        self.parts_mut()[side].iter_mut().for_each(|entry| *entry -= amount);
+        self.constraints[k] += amount;
+    }
+
+    /// The largest entry for the rows of all ranks, or for the columns.
+    pub fn top(&self, side: usize, team: &Team) -> f64 {
+        let entries = self.parts()[side].iter().copied();
+        if side == 0 { team.max_rows(entries) } else { entries.fold(f64::NEG_INFINITY, f64::max) }
+    }
 }
 
 impl Problem {
@@ -95,11 +107,9 @@ impl Problem {
     /// In partial transport, moves the largest `x` and the largest `y` into the dual of the mass, if they are above `least`.
     pub fn lower_lines(&self, duals: &mut Vectors, least: f64, team: &Team) {
         let Some(k) = self.mass_constraint() else { return };
-        let tops =
-            [team.max_rows(duals.rows.iter().copied()), duals.cols.iter().copied().fold(f64::NEG_INFINITY, f64::max)];
+        let tops = [0, 1].map(|side| duals.top(side, team));
         for (part, top) in tops.into_iter().enumerate().filter(|&(_, top)| top > least) {
-            duals.parts_mut()[part].iter_mut().for_each(|dual| *dual -= top);
-            duals.constraints[k] += top;
+            duals.move_to_constraint(part, k, top);
         }
     }
 }

@@ -11,7 +11,9 @@ const EXPLAINED: f64 = 1e4;
 
 /// The size of the costs and constraint terms that the plan meets, for a unit of mass.
 pub fn cost_scale(cx: &Context, at: &Iterate) -> Result<f64> {
-    let constraints = at.mean_sizes.iter().enumerate().map(|(k, size)| size * at.duals.multiplier(k).abs());
+    // The dual of the mass explains nothing: it can grow together with the lines' duals, which cancel it.
+    let given = &at.mean_sizes[..cx.problem.mass_constraint().unwrap_or(at.mean_sizes.len())];
+    let constraints = given.iter().enumerate().map(|(k, size)| size * at.duals.multiplier(k).abs());
     Ok(at.cost.abs() + Pilot::default().cost_spread(cx, at.duals.eta)? + constraints.sum::<f64>() / at.duals.eta)
 }
 

@@ -85,6 +85,17 @@ def test_partial_transport_with_costs_that_differ_mainly_between_rows(seed, with
     assert judged(replace(problem, cost=Copied(cost)), slack=seed % 2, max_iterations=100, **settings) == client.OK
 
 
+@pytest.mark.parametrize(
+    ("seed", "target_factor", "share"),
+    [(25331, 1, 1), (1832, 1, 1), (2496, 1, 1), (4911, 1, 1), (1106, 1 + 1e-13, 1), (3264, 1 + 1e-13, 1)]
+    + [(seed, 2, 1 - 1e-13) for seed in (483, 956, 2240)],
+)
+def test_moving_all_or_nearly_all_of_a_side_leaves_duals_that_give_the_plan(seed, target_factor, share):
+    problem = mix(seed, whole=seed % 4 > 1)
+    mass = share * min(problem.source.sum(), problem.target.sum())
+    assert judged(replace(problem, target=target_factor * problem.target, mass=mass), slack=seed % 2) == client.OK
+
+
 def test_a_tiny_mass():
     solved(replace(PARTIAL, mass=1e-9))
     with pytest.raises(client.Refused, match="transported mass 1e-200 is lost in the rounding"):

@@ -20,7 +20,7 @@ const NEAR_KINK: f64 = 0.03;
 
 /// The curvature at which a slope of `pull` carries a value across `gap`.
 fn stiffness(pull: f64, gap: f64) -> f64 {
-    pull * NEAR_KINK / (gap * (NEAR_KINK + gap))
+    pull / (gap * (1.0 + gap / NEAR_KINK))
 }
 
 impl Support {

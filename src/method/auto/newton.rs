@@ -81,7 +81,8 @@ impl Newton {
         };
         if next.has_large_correction(cx) {
             next.duals.rebase();
-            next = cells.evaluate_rebased(cx, next.duals)?;
+            let duals = next.duals.without_offset(cx);
+            next = cells.evaluate_rebased(cx, duals)?;
         }
         Ok(next)
     }

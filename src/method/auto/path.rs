@@ -126,7 +126,7 @@ pub fn predict(cx: &mut Context, cells: &mut Cells, at: &Iterate, eta: f64, goal
     if problem.families.reshape_rows() {
         predict_rows(cx, cells, at, eta, &mut base)?;
     }
-    Ok(Duals::from_base(problem, eta, problem.centred(base)).with_signs(problem))
+    Ok(Duals::from_base(problem, eta, problem.centred(base)).with_signs(problem).without_offset(cx))
 }
 
 /// Balancing rows from afar takes many sweeps over each. So they are balanced on the support, a part of the way to `ahead`,
