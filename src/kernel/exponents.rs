@@ -92,7 +92,7 @@ kernels! {
         let (mut sum, mut weighted) = (isa.splat(0.0), isa.splat(0.0));
         for_exps!(at in isa, out.len(), value = exp(_ = at.load(x) - isa.splat(shift)), {
             let value = at.filled(value, 0.0);
-            if at.starts_line() {
+            if at.starts_line::<f64>() {
                 at.prefetch_after(weights);
                 terms.iter().for_each(|term| at.prefetch_after(term.values.data));
             }

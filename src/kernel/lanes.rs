@@ -5,6 +5,7 @@ use std::ops::{Add, Div, Mul, Sub};
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::exp;
+use crate::memory::CACHE_LINE;
 
 /// Defines methods of `Simd`, each compiled once for every level. The first argument names the instruction set.
 macro_rules! kernels {
@@ -319,10 +320,10 @@ impl<S: Isa, const WHOLE: bool> Lanes<S, WHOLE> {
         }
     }
 
-    /// Holds once in each cache line's worth of doubles.
+    /// Holds once in each cache line's worth of `T`.
     #[inline(always)]
-    pub fn starts_line(self) -> bool {
-        self.start.is_multiple_of(8)
+    pub fn starts_line<T>(self) -> bool {
+        self.start.is_multiple_of(CACHE_LINE / size_of::<T>())
     }
 
     /// Asks for this place in whatever follows `row` in memory, usually the next row, while the arithmetic goes on.

@@ -5,7 +5,6 @@ use super::lanes::{Isa, Lanes};
 
 /// Independent sums that a short loop needs, to hide the latency of a multiply-add.
 const CHAINS: usize = 4;
-const FLOATS_PER_LINE: usize = 16;
 
 #[inline(always)]
 fn add_deviation<S: Isa, const WHOLE: bool>(
@@ -134,7 +133,7 @@ kernels! {
         for ((group, x), y) in groups {
             for chain in 0..CHAINS {
                 let at = Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
-                if at.start.is_multiple_of(FLOATS_PER_LINE) {
+                if at.starts_line::<f32>() {
                     isa.prefetch(group.as_ptr().wrapping_add(weights.len() + at.start).cast());
                 }
                 add_deviation(at, y, factor, group, x, mean);

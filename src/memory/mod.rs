@@ -12,7 +12,7 @@ use ndarray::Array2;
 
 use crate::error::{Error, Result};
 
-const CACHE_LINE: usize = 64;
+pub const CACHE_LINE: usize = 64;
 /// What the allocator may need beyond the bytes that it hands out.
 const ALLOCATOR_SLACK: usize = 1 << 20;
 

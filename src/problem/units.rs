@@ -64,7 +64,7 @@ impl Problem {
     /// What to move from `y` to `x`, so that `<r, x> = <c, y>`, or in partial transport `max y = 0`.
     pub fn gauge(&self, duals: &Vectors, team: &Team) -> f64 {
         if self.families.is_partial {
-            return duals.cols.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+            return duals.top(1, team);
         }
         0.5 * (dot(&self.target.mass, &duals.cols)
             - team.sum_rows(self.source.mass.iter().zip(&duals.rows).map(|(r, x)| r * x)))

@@ -59,7 +59,7 @@ pub fn number(value: f64) -> String {
 
 /// Across ranks the rows cannot be listed. The columns with the highest `y` are among those that cannot get their mass.
 fn describe_columns(cx: &Context, proof: &Vectors) -> String {
-    let top = proof.cols.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    let top = proof.top(1, cx.team);
     let starved: Vec<usize> = (0..proof.cols.len()).filter(|&j| proof.cols[j] == top).collect();
     format!(
         "the allowed cells cannot bring enough mass to some columns, among them {}",
