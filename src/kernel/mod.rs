@@ -11,6 +11,7 @@ mod select;
 mod sums;
 #[cfg(test)]
 mod tests;
+mod tilted;
 
 use std::sync::OnceLock;
 
@@ -18,6 +19,7 @@ pub use clamped::{ClampedSums, Limits};
 pub use exponents::{Affine, Exponents, Term};
 pub use pairs::{COORDINATES, Coordinate, Pairing};
 pub use select::{Floors, SELECT_SLACK};
+pub use tilted::TiltedSums;
 
 /// A level of vector instructions that this processor has. The kernels are its methods.
 #[derive(Clone, Copy, Debug)]

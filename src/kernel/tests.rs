@@ -179,3 +179,22 @@ fn short_rows_are_normalised_and_centred_one_by_one() {
         assert_eq!(simd.dot_with_infinities(&[0.0, 2.0], &[f64::INFINITY, 3.0]), 6.0);
     });
 }
+
+#[test]
+fn tilted_rows_are_summed_on_each_side() {
+    each_level_and_length(|simd, len| {
+        let (mut x, data) = (wave(len + 1, 0.0), wave(len + 1, 1.0));
+        x.iter_mut().skip(1).step_by(4).for_each(|cell| *cell = f64::NEG_INFINITY);
+        let (levers, mut out) = (Affine { data: &data, scale: 2.0, offset: 0.3 }, vec![0.0; len + 1]);
+        let sums = simd.tilted_exp(&x, -1.5, levers, &mut out);
+        let exponent = |j: usize| x[j] - 1.5 * levers.at(j);
+        assert_close(sums.top, (0..=len).map(exponent).fold(f64::NEG_INFINITY, f64::max));
+        (0..=len).for_each(|j| assert_close(out[j], (exponent(j) - sums.top).exp()));
+        assert_close(sums.all, out.iter().sum());
+        for (side, sign) in [1.0, -1.0].into_iter().enumerate() {
+            let moment = |power| (0..=len).map(|j| out[j] * (sign * levers.at(j)).max(0.0).powi(power)).sum();
+            assert_close(sums.first[side], moment(1));
+            assert_close(sums.second[side], moment(2));
+        }
+    });
+}

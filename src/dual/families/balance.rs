@@ -6,6 +6,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::root::Root;
+use super::tilt;
 use crate::dual::Duals;
 use crate::kernel::{Affine, ClampedSums, Limits, Simd};
 use crate::memory::carve_padded;
@@ -111,8 +112,46 @@ impl<'a> Balancer<'a> {
 
     /// Moves `z` to the maximum. `earlier` is how far the duals have been moved already.
     pub fn balance(&mut self, row: RowCells, z: &mut [f64], earlier: &Balance) -> Balance {
+        let highest = self.duals.room(self.problem, 0, row.index) - earlier.shift;
+        let mut at = self.tilt(row, z, earlier, highest).unwrap_or_else(|| self.climb(row, z, earlier, highest));
+        at.shift += earlier.shift;
+        at.steps.iter_mut().zip(&earlier.steps).for_each(|(step, earlier)| *step += earlier);
+        at
+    }
+
+    /// The quick way for one family without cell bounds. `None`, with `z` as it was, where that does not apply or succeed.
+    fn tilt(&mut self, row: RowCells, z: &mut [f64], earlier: &Balance, highest: f64) -> Option<Balance> {
+        let (&[weights], None, None) = (row.weights, row.limits.low, row.limits.high) else { return None };
+        let (simd, mass, len) = (self.simd, self.mass(row), z.len());
+        let (mean, tolerance) = (self.target(row, 0) / mass, self.tolerance(row.index, mass) / mass);
+        if mean.abs() > self.problem.families.rows[0].size {
+            return None;
+        }
+        let levers = Affine { offset: weights.offset - mean, ..weights };
+        let lowest = self.lowest_step(row.index, 0) - earlier.steps.first().unwrap_or(&0.0);
+        let (step, sums) = tilt::level(simd, z, levers, [lowest, self.longest], tolerance, &mut self.free[..len])?;
+        let rise = (mass / sums.all).ln() - sums.top;
+        let shift = Some(rise - step * mean).filter(|&shift| shift < highest)?;
+        simd.scale_and_copy(&mut self.free[..len], mass / sums.all, self.masses);
+        simd.add_affine(
+            None,
+            1.0,
+            Affine { scale: step * levers.scale, offset: step * levers.offset + rise, ..levers },
+            z,
+        );
+        Some(Balance {
+            shift,
+            steps: smallvec![step],
+            sums: ClampedSums { all: mass, free: mass, excess: [0.0; 2] },
+            log_sum: mass.ln(),
+            values: smallvec![mass * (mean + (sums.first[0] - sums.first[1]) / sums.all)],
+            is_reached: true,
+        })
+    }
+
+    /// Newton's method on the families' duals, within a trust radius.
+    fn climb(&mut self, row: RowCells, z: &mut [f64], earlier: &Balance, highest: f64) -> Balance {
         let (count, i) = (row.weights.len(), row.index);
-        let highest = self.duals.room(self.problem, 0, i) - earlier.shift;
         let lowest: PerFamily =
             (0..count).map(|f| self.lowest_step(i, f) - earlier.steps.get(f).unwrap_or(&0.0)).collect();
         let mut at = self.scale(row, z, smallvec![0.0; count], 0.0, highest);
@@ -179,8 +218,6 @@ impl<'a> Balancer<'a> {
         let lack = if at.shift < highest { (self.mass(row) - at.sums.all).abs() } else { 0.0 };
         let error = self.slopes(row, &at, &lowest).iter().fold(lack, |error, slope| error + slope.abs());
         at.is_reached = error <= REACHED * self.tolerance(i, at.sums.all);
-        at.shift += earlier.shift;
-        at.steps.iter_mut().zip(&earlier.steps).for_each(|(step, earlier)| *step += earlier);
         at
     }
 

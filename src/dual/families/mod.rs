@@ -6,6 +6,7 @@ mod elimination;
 mod root;
 mod support;
 mod sweep;
+mod tilt;
 
 pub(super) use balance::PerFamily;
 pub use root::Root;
