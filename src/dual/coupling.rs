@@ -144,6 +144,11 @@ impl Coupling<'_> {
                 cx.team.reduce_locally(Reduction::Sum, parts, width, out, |(rows, _), out, scratch| {
                     for i in rows {
                         let (cols, free) = cells.row(i);
+                        if problem.families.rows.len() == 1 {
+                            let unit = &cells.basis[cells.cells_of(i..i + 1)];
+                            add_projected(cols, free, row_sums[i], unit, x, &mut out[..x.len()]);
+                            continue;
+                        }
                         Columns::Listed(cols).gather(x, scratch);
                         simd.project(free, row_sums[i], cells.basis_of(i), &mut scratch[..cols.len()]);
                         cols.iter().zip(free).zip(&*scratch).for_each(|((&j, free), x)| out[j as usize] += free * x);
@@ -187,6 +192,18 @@ impl Coupling<'_> {
             }
         }
     }
+}
+
+/// One row's part of the product where its basis is the single vector `unit`, in two sweeps and without a copy of `x`.
+fn add_projected(cols: &[u32], free: &[f64], pivot: f64, unit: &[f64], x: &[f64], out: &mut [f64]) {
+    let cells = || cols.iter().map(|&j| j as usize).zip(free).zip(unit);
+    let (mut sum, mut along, mut skew) = (0.0, 0.0, 0.0);
+    for ((j, free), unit) in cells() {
+        (sum, along, skew) = (sum + free * x[j], along + free * unit * x[j], skew + free * unit);
+    }
+    let mean = sum / pivot;
+    let along = along - mean * skew;
+    cells().for_each(|((j, free), unit)| out[j] += free * (x[j] - mean - along * unit));
 }
 
 /// Calls `work(row, entry of means or 0)` on each row, and keeps its result in `means` unless that is empty.

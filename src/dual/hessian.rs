@@ -24,6 +24,8 @@ pub struct Hessian<'a> {
 #[derive(Clone, Copy)]
 pub struct Accuracy<'a> {
     pub relative: f64,
+    /// Its share of the digits that the steps on nearly this Hessian have to gain.
+    pub share_of_way: f64,
     pub constraint_units: &'a [f64],
 }
 

@@ -1,65 +1,23 @@
 //! Solving the Newton system by conjugate gradients, with the cheapest preconditioner that works.
 
-use super::families::direct;
-use super::sparsifier::Sparsifier;
-use super::{Accuracy, Hessian};
-use super::{Context, Coupling};
+use super::preconditioner::{Columns, Level};
+use super::{Accuracy, Context, Coupling, Hessian, Preconditioner};
 use crate::error::Result;
-use crate::linalg::{
-    DenseFactor, LaplacianFactor, LinearSystem, Progress, SparseFactor, add_scaled, conjugate_gradients,
-};
-use crate::parallel::Reduction;
+use crate::linalg::{DenseFactor, LinearSystem, add_scaled, conjugate_gradients};
 use crate::problem::Vectors;
 
-/// Iterations with the diagonal that cost about as much as making the sparse factor.
-const DIAGONAL_ITERATIONS: usize = 25;
-/// The same where each of them is a pass.
+/// The diagonal gives way to the sparse factor where it would need this many iterations for the rest of a stage. One solve
+/// gets its share of them, within these limits: enough to tell the rate, and about the cost of making and using a factor.
+const WHOLE_WAY_ITERATIONS: f64 = 80.0;
+const DIAGONAL_ITERATIONS: (usize, usize) = (8, 25);
+/// The limit where each iteration is a pass.
 const STREAMED_DIAGONAL_ITERATIONS: usize = 4;
 /// With row families, those with the Laplacian's factor that cost about as much as making the direct one.
 const LAPLACIAN_ITERATIONS: usize = 12;
-/// Far above any mass.
-const PINNED: f64 = 1e30;
+/// The factor of an earlier Hessian gets this many, which cost about as much as a new one.
+const AGED_ITERATIONS: usize = 12;
 /// An inexact direction still ascends, so the next Newton step is a better use of more time than this.
 const MOST_ITERATIONS: usize = 300;
-
-/// What one solve learns for the next: whether the diagonal is enough, and the sparse factor if not.
-#[derive(Default)]
-pub struct Preconditioner {
-    state: State,
-    factor: LaplacianFactor,
-    sparsifier: Sparsifier,
-    /// With row families, the Laplacian's factor has proved too weak.
-    needs_direct: bool,
-    direct: Option<SparseFactor>,
-    bytes: usize,
-    /// Cells below this stay out of the factor.
-    threshold: f64,
-    /// The last solve ran out of iterations.
-    pub failed: bool,
-}
-
-#[derive(Clone, Copy, Default, PartialEq)]
-enum State {
-    #[default]
-    Diagonal,
-    FactorDue,
-    Factored,
-}
-
-impl Preconditioner {
-    pub fn reset(&mut self, threshold: f64, bytes: usize) {
-        (self.state, self.failed, self.threshold) = (State::Diagonal, false, threshold);
-        (self.needs_direct, self.direct, self.bytes) = (false, None, bytes);
-    }
-
-    /// Must follow every change of the Hessian.
-    pub fn expire(&mut self) {
-        self.direct = None;
-        if self.state == State::Factored {
-            self.state = State::FactorDue;
-        }
-    }
-}
 
 impl Hessian<'_> {
     /// Solves for `right`, with the steps of some constraints prescribed by `held`. The result has no rows.
@@ -83,7 +41,6 @@ impl Hessian<'_> {
             held,
             corner,
             diagonal,
-            columns: Columns::Diagonal(Vec::new()),
             units: accuracy.constraint_units,
             goal: 0.0,
             of_rows: vec![0.0; cols + held.len() + 1],
@@ -100,15 +57,9 @@ impl Hessian<'_> {
             add_scaled(&mut residual, -1.0, &image);
         }
         system.goal = accuracy.relative * system.norm(&residual);
-        system.run(&mut x, &mut residual, memory)?;
+        memory.failed = !system.run(&mut x, &mut residual, accuracy.share_of_way, memory)?;
         let constraints = x.split_off(cols);
         Ok(Vectors { rows: Vec::new(), cols: x, constraints, local: Vec::new() })
-    }
-
-    /// For a preconditioner, in which a held column is grounded so firmly that it does not move.
-    fn pinned_ground(&self) -> impl Iterator<Item = f64> {
-        let is_held = |j: usize| self.held_cols.get(j).is_some_and(Option::is_some);
-        self.ground.iter().enumerate().map(move |(j, &ground)| if is_held(j) { PINNED } else { ground })
     }
 
     fn inverse_diagonal(&self, cx: &Context) -> Result<Vec<f64>> {
@@ -122,13 +73,6 @@ impl Hessian<'_> {
     }
 }
 
-/// The preconditioner of the columns' block.
-enum Columns<'a> {
-    Diagonal(Vec<f64>),
-    Factor(&'a LaplacianFactor),
-    Direct(&'a mut SparseFactor),
-}
-
 struct System<'a, 'b> {
     hessian: &'a Hessian<'a>,
     cx: &'a mut Context<'b>,
@@ -136,7 +80,6 @@ struct System<'a, 'b> {
     /// The preconditioners of the full constraints and of the scattered ones.
     corner: DenseFactor,
     diagonal: Vec<f64>,
-    columns: Columns<'a>,
     units: &'a [f64],
     goal: f64,
     /// The part of a product that is a sum over rows, with one spare entry.
@@ -145,81 +88,64 @@ struct System<'a, 'b> {
     is_in_loop: bool,
 }
 
-impl<'a> System<'a, '_> {
-    /// Starts with the cheapest preconditioner that has been working, and moves up when it is slow.
-    fn run(&mut self, x: &mut [f64], residual: &mut [f64], memory: &'a mut Preconditioner) -> Result<()> {
+impl System<'_, '_> {
+    /// Starts with the cheapest preconditioner that has been working, and moves up when it is slow. False if the iterations
+    /// ran out.
+    fn run(
+        &mut self,
+        x: &mut [f64],
+        residual: &mut [f64],
+        share_of_way: f64,
+        memory: &mut Preconditioner,
+    ) -> Result<bool> {
         let (cells, patience) = match self.hessian.coupling {
-            Coupling::Sparse(cells) => (cells, DIAGONAL_ITERATIONS),
-            Coupling::Streamed { sketch: Some(cells), .. } => (cells, STREAMED_DIAGONAL_ITERATIONS),
-            _ => {
-                self.columns = Columns::Diagonal(self.hessian.inverse_diagonal(self.cx)?);
-                memory.failed = self.iterate(x, residual, MOST_ITERATIONS)?.cut_off;
-                return Ok(());
-            }
-        };
-        memory.failed = false;
-        if memory.state == State::Diagonal {
-            self.columns = Columns::Diagonal(self.hessian.inverse_diagonal(self.cx)?);
-            if !self.iterate(x, residual, patience)?.cut_off {
-                return Ok(());
-            }
-        }
-        let Preconditioner { state, factor, sparsifier, needs_direct, direct, .. } = memory;
-        let (row_sums, may_go_direct) = (self.hessian.row_sums, !self.cx.problem.families.rows.is_empty());
-        if !*needs_direct {
-            if *state != State::Factored {
-                // Rows that have dropped cells, or whose `u` cannot move, ground their columns too.
-                let mut ground = vec![0.0; self.hessian.ground.len()];
-                Coupling::Sparse(cells).multiply(self.cx, row_sums, &vec![1.0; ground.len()], &mut [], &mut ground)?;
-                self.cx.team.combine(Reduction::Sum, &mut ground)?;
-                ground
-                    .iter_mut()
-                    .zip(self.hessian.pinned_ground())
-                    .for_each(|(ground, own)| *ground = ground.max(0.0) + own);
-                factor.factor(
-                    sparsifier.edges(
-                        self.cx.team,
-                        cells,
-                        [row_sums, self.hessian.col_sums],
-                        &ground,
-                        memory.threshold,
-                    )?,
-                    ground,
-                )?;
-                self.cx.problem.check_headroom()?;
-                *state = State::Factored;
-            }
-            self.columns = Columns::Factor(factor);
-            let limit = if may_go_direct { LAPLACIAN_ITERATIONS } else { MOST_ITERATIONS };
-            memory.failed = self.iterate(x, residual, limit)?.cut_off;
-            if !(memory.failed && may_go_direct) {
-                return Ok(());
-            }
-        }
-        if direct.is_none() {
-            *direct = direct::factor(
-                self.cx.team,
+            Coupling::Sparse(cells) => (
                 cells,
-                row_sums,
-                &self.hessian.pinned_ground().collect::<Vec<_>>(),
-                memory.bytes,
-            )?;
+                ((WHOLE_WAY_ITERATIONS * share_of_way) as usize).clamp(DIAGONAL_ITERATIONS.0, DIAGONAL_ITERATIONS.1),
+            ),
+            Coupling::Streamed { sketch: Some(cells), .. } => (cells, STREAMED_DIAGONAL_ITERATIONS),
+            _ => return self.iterate(self.by_diagonal()?, x, residual, MOST_ITERATIONS),
+        };
+        if memory.level == Level::Diagonal {
+            if self.iterate(self.by_diagonal()?, x, residual, patience)? {
+                return Ok(true);
+            }
+            memory.level = Level::Laplacian;
         }
-        *needs_direct = direct.is_some();
-        match direct {
-            Some(direct) => self.columns = Columns::Direct(direct),
-            None if matches!(self.columns, Columns::Factor(_)) => (),
-            None => self.columns = Columns::Diagonal(self.hessian.inverse_diagonal(self.cx)?),
+        if let Some(aged) = memory.aged_factor() {
+            if self.iterate(aged, x, residual, AGED_ITERATIONS)? {
+                return Ok(true);
+            }
+            memory.expire();
         }
-        memory.failed = self.iterate(x, residual, MOST_ITERATIONS)?.cut_off;
-        Ok(())
+        let (tries_laplacian, may_go_direct) =
+            (memory.level == Level::Laplacian, !self.cx.problem.families.rows.is_empty());
+        if tries_laplacian {
+            let limit = if may_go_direct { LAPLACIAN_ITERATIONS } else { MOST_ITERATIONS };
+            let factor = memory.laplacian_factor(self.cx, self.hessian, cells)?;
+            let is_solved = self.iterate(factor, x, residual, limit)?;
+            if is_solved || !may_go_direct {
+                return Ok(is_solved);
+            }
+        }
+        let columns = match memory.direct_factor(self.cx, self.hessian, cells)? {
+            Some(direct) => direct,
+            None if tries_laplacian => memory.laplacian_factor(self.cx, self.hessian, cells)?,
+            None => self.by_diagonal()?,
+        };
+        self.iterate(columns, x, residual, MOST_ITERATIONS)
     }
 
-    fn iterate(&mut self, x: &mut [f64], residual: &mut [f64], limit: usize) -> Result<Progress> {
+    fn by_diagonal(&self) -> Result<Columns<'static>> {
+        Ok(Columns::Diagonal(self.hessian.inverse_diagonal(self.cx)?))
+    }
+
+    /// False if the `limit` cut it off.
+    fn iterate(&mut self, columns: Columns, x: &mut [f64], residual: &mut [f64], limit: usize) -> Result<bool> {
         self.is_in_loop = false;
-        let progress = conjugate_gradients(self, x, residual, limit)?;
+        let progress = conjugate_gradients(&mut Preconditioned { system: self, columns }, x, residual, limit)?;
         self.cx.counts.cg += progress.iterations as u64;
-        Ok(progress)
+        Ok(!progress.cut_off)
     }
 
     fn mask(&self, vector: &mut [f64]) {
@@ -236,33 +162,39 @@ impl<'a> System<'a, '_> {
         self.cx.team.simd.absolute_sum(cols)
             + constraints.iter().zip(self.units).map(|(entry, unit)| entry.abs() / unit).sum::<f64>()
     }
-}
 
-impl LinearSystem for System<'_, '_> {
     fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<()> {
         let is_in_loop = std::mem::replace(&mut self.is_in_loop, true);
         self.hessian.multiply(self.cx, x, &mut self.of_rows, is_in_loop, out)?;
         self.mask(out);
         Ok(())
     }
+}
+
+struct Preconditioned<'a, 'b, 'c> {
+    system: &'a mut System<'b, 'c>,
+    columns: Columns<'a>,
+}
+
+impl LinearSystem for Preconditioned<'_, '_, '_> {
+    fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<()> {
+        self.system.multiply(x, out)
+    }
 
     fn precondition(&mut self, residual: &[f64], out: &mut [f64]) {
+        let system = &mut *self.system;
         out.copy_from_slice(residual);
-        let (cols, constraints) = out.split_at_mut(self.hessian.ground.len());
-        match &mut self.columns {
-            Columns::Direct(factor) => factor.solve_in_place(cols),
-            Columns::Diagonal(inverse) => cols.iter_mut().zip(&*inverse).for_each(|(entry, inverse)| *entry *= inverse),
-            Columns::Factor(factor) => factor.solve_in_place(cols),
-        }
-        let full = self.cx.problem.full_constraints;
-        self.corner.solve_in_place(&mut constraints[..full]);
-        for (entry, &diagonal) in constraints.iter_mut().zip(&self.diagonal).skip(full) {
+        let (cols, constraints) = out.split_at_mut(system.hessian.ground.len());
+        self.columns.solve_in_place(cols);
+        let full = system.cx.problem.full_constraints;
+        system.corner.solve_in_place(&mut constraints[..full]);
+        for (entry, &diagonal) in constraints.iter_mut().zip(&system.diagonal).skip(full) {
             *entry = if diagonal > 0.0 { *entry / diagonal } else { 0.0 };
         }
-        self.mask(out);
+        system.mask(out);
     }
 
     fn is_solved(&mut self, residual: &[f64]) -> bool {
-        self.norm(residual) <= self.goal || self.cx.should_stop()
+        self.system.norm(residual) <= self.system.goal || self.system.cx.should_stop()
     }
 }

@@ -128,7 +128,7 @@ fn every_form_of_the_hessian_inverts_a_change_of_the_gradient() {
             stiffness,
             held_cols: Vec::new(),
         };
-        let accuracy = Accuracy { relative: 1e-8, constraint_units: &at.units };
+        let accuracy = Accuracy { relative: 1e-8, share_of_way: 1.0, constraint_units: &at.units };
         let step = hessian.solve(cx, &change, &[None; 4], accuracy, &mut Preconditioner::default()).unwrap();
         let found = |value: f64| value / (2.0 * SPACING);
         // A constant added to every column changes nothing.

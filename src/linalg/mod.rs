@@ -5,10 +5,10 @@ mod dense;
 mod laplacian;
 mod sparse;
 
-pub use cg::{LinearSystem, Progress, conjugate_gradients};
+pub use cg::{LinearSystem, conjugate_gradients};
 pub use dense::{DENSE_BACKEND, DenseFactor};
 pub use laplacian::{Edge, LaplacianFactor};
-pub use sparse::SparseFactor;
+pub use sparse::{Ordering, SparseFactor};
 
 /// Sums in four interleaved parts, which the compiler can keep in vectors.
 pub fn dot(x: &[f64], y: &[f64]) -> f64 {

@@ -2,6 +2,7 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::LltRegularization;
+use faer::perm::Perm;
 use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
@@ -11,6 +12,29 @@ use crate::memory;
 
 /// The matrix is scaled to a unit diagonal. A pivot that rounding has brought below the first of these becomes the second.
 const LOST_PIVOT: (f64, f64) = (1e-15, 1e-8);
+/// Finding an order takes about as long as factoring, so one is kept until it gives a factor this many times as large as at first.
+const STALE_FILL: f64 = 1.25;
+
+/// The order of elimination, kept from one matrix for the next, with the size of the factor that it gave first.
+#[derive(Default)]
+pub struct Ordering(Option<(Perm<usize>, usize)>);
+
+impl Ordering {
+    fn analyse(&mut self, pattern: SymbolicSparseColMatRef<usize>) -> Option<SymbolicCholesky<usize>> {
+        let analyse = |order| factorize_symbolic_cholesky(pattern, Side::Lower, order, Default::default()).ok();
+        let kept = self.0.as_ref().and_then(|(order, size)| {
+            analyse(SymmetricOrdering::Custom(order.as_ref()))
+                .filter(|symbolic| symbolic.len_val() as f64 <= STALE_FILL * *size as f64)
+        });
+        if kept.is_some() {
+            return kept;
+        }
+        let symbolic = analyse(SymmetricOrdering::Amd)?;
+        let (forward, inverse) = symbolic.perm()?.arrays();
+        self.0 = Some((Perm::new_checked(forward.into(), inverse.into(), forward.len()), symbolic.len_val()));
+        Some(symbolic)
+    }
+}
 
 pub struct SparseFactor {
     symbolic: SymbolicCholesky<usize>,
@@ -21,13 +45,19 @@ pub struct SparseFactor {
 
 impl SparseFactor {
     /// `entries` are rows, columns and values below the diagonal, and repeats add up. `None` if it needs over `bytes`.
-    pub fn new(diagonal: &[f64], entries: &[(u32, u32, f64)], bytes: usize) -> Result<Option<Self>> {
+    pub fn new(
+        diagonal: &[f64],
+        entries: &[(u32, u32, f64)],
+        ordering: &mut Ordering,
+        bytes: usize,
+    ) -> Result<Option<Self>> {
         let order = diagonal.len();
         let scales: Vec<f64> = diagonal.iter().map(|diagonal| diagonal.max(f64::MIN_POSITIVE).sqrt().recip()).collect();
         let (starts, rows, values) = compress(&scales, entries)?;
         let pattern = SymbolicSparseColMatRef::new_unsorted_checked(order, order, &starts, None, &rows);
-        let symbolic = factorize_symbolic_cholesky(pattern, Side::Lower, SymmetricOrdering::Amd, Default::default());
-        let Some(symbolic) = symbolic.ok().filter(|symbolic| symbolic.len_val() <= bytes / size_of::<f64>()) else {
+        let Some(symbolic) =
+            ordering.analyse(pattern).filter(|symbolic| symbolic.len_val() <= bytes / size_of::<f64>())
+        else {
             return Ok(None);
         };
         let needs = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
@@ -88,4 +118,26 @@ fn compress(scales: &[f64], entries: &[(u32, u32, f64)]) -> Result<(Vec<usize>, 
         starts.push(rows.len());
     }
     Ok((starts, rows, values))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_order_that_no_longer_fits_is_replaced() {
+        const ORDER: u32 = 40;
+        let mut ordering = Ordering::default();
+        // A star has no fill if its hub comes last, and much otherwise.
+        for hub in [0, 0, 20, 39] {
+            let spokes = (0..ORDER).filter(|&j| j != hub).map(|j| (j.max(hub), j.min(hub), -1.0));
+            let diagonal: Vec<f64> = (0..ORDER).map(|j| if j == hub { f64::from(ORDER) } else { 2.0 }).collect();
+            let factor = SparseFactor::new(&diagonal, &spokes.collect::<Vec<_>>(), &mut ordering, usize::MAX);
+            let (mut factor, mut x) = (factor.unwrap().unwrap(), vec![1.0; diagonal.len()]);
+            assert!(factor.values.len() as f64 <= STALE_FILL * f64::from(2 * ORDER - 1));
+            // Every row sums to 1.
+            factor.solve_in_place(&mut x);
+            assert!(x.iter().all(|x| (x - 1.0).abs() < 1e-13), "{x:?}");
+        }
+    }
 }

@@ -131,10 +131,10 @@ fn newton_direction(cx: &mut Context, at: &Iterate, relative: f64, buffers: &mut
         stiffness,
         held_cols: Vec::new(),
     };
+    let accuracy = Accuracy { relative, share_of_way: 1.0, constraint_units: &at.units };
     preconditioner.expire();
     bounded_direction(cx, at, |cx, held| {
-        let mut direction =
-            hessian.solve(cx, &right, held, Accuracy { relative, constraint_units: &at.units }, preconditioner)?;
+        let mut direction = hessian.solve(cx, &right, held, accuracy, preconditioner)?;
         let (b, background) = (&direction.constraints, problem.background(&direction.constraints));
         let coupled = |i: usize| {
             cells.row_dot(i, &direction.cols) / row_sums[i]

@@ -6,7 +6,8 @@
 use super::elimination::orthonormalise;
 use crate::dual::SparseRows;
 use crate::error::Result;
-use crate::linalg::{SparseFactor, add_scaled};
+use crate::kernel::Simd;
+use crate::linalg::{Ordering, SparseFactor, add_scaled};
 use crate::parallel::{Reduction, Team};
 use crate::{memory, random};
 
@@ -23,65 +24,112 @@ pub fn factor(
     cells: &SparseRows,
     pivots: &[f64],
     ground: &[f64],
+    ordering: &mut Ordering,
     bytes: usize,
 ) -> Result<Option<SparseFactor>> {
-    let leverage = |i: usize, at: usize| {
-        let (free, basis) = (cells.row(i).1, cells.basis_of(i));
-        free[at] * basis.iter().skip(at).step_by(free.len()).fold(pivots[i].recip(), |sum, unit| sum + unit * unit)
-    };
-    let curvature = |i: usize, at: usize| cells.row(i).1[at] * (1.0 - leverage(i, at)).max(0.0);
-    let (mut of_rows, mut of_cols, mut diagonal) =
-        (vec![0.0; pivots.len()], vec![0.0; ground.len()], vec![0.0; ground.len()]);
-    for (i, of_row) in of_rows.iter_mut().enumerate() {
-        for (at, &j) in cells.columns_of(i).iter().enumerate() {
-            let own = curvature(i, at);
-            *of_row += own;
-            of_cols[j as usize] += own;
+    let (simd, mut of_cols, mut diagonal) = (team.simd, vec![0.0; ground.len()], vec![0.0; ground.len()]);
+    team.reduce(Reduction::Sum, cells.blocks.iter(), ground.len(), &mut of_cols, |rows, of_cols, scratch| {
+        for i in rows {
+            let ((cols, free), leverages) = (cells.row(i), leverages(cells, i, pivots[i], scratch));
+            (0..cols.len()).for_each(|at| of_cols[cols[at] as usize] += curvature(free[at], leverages[at]));
         }
-    }
-
-    team.combine(Reduction::Sum, &mut of_cols)?;
+    })?;
     add_scaled(&mut of_cols, 1.0, ground);
 
-    let (mut entries, mut kept, mut weights, mut basis) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    for (i, of_row) in of_rows.into_iter().enumerate() {
-        let (cols, free) = cells.row(i);
-        kept.clear();
-        weights.clear();
-        // Systematic sampling spreads the kept cells evenly along the row.
-        let mut drawn = random::uniform(i as u64);
-        for at in (0..cols.len()).filter(|&at| free[at] > 0.0) {
-            let lesser = of_row.max(RIDGE * free[at]).min(of_cols[cols[at] as usize]);
-            let chance =
-                if leverage(i, at) > ANCHOR { 1.0 } else { (SAMPLES_PER_LINE * curvature(i, at) / lesser).min(1.0) };
-            drawn += chance;
-            if drawn >= 1.0 {
-                drawn -= 1.0;
-                kept.push(at);
-                weights.push(free[at] / chance);
-            }
-        }
-        let pivot = if pivots[i].is_finite() { weights.iter().sum() } else { pivots[i] };
-        basis.clear();
-        basis.extend(cells.basis_of(i).chunks(cols.len().max(1)).flat_map(|vector| kept.iter().map(|&at| vector[at])));
-        orthonormalise(team.simd, &weights, pivot, &mut basis);
-        memory::reserve(&mut entries, kept.len() * kept.len() / 2)?;
-        for (first, &at) in kept.iter().enumerate() {
-            let followed = |second: usize| {
-                let along = basis.chunks(kept.len()).map(|vector| vector[first] * vector[second]);
-                weights[first] * (weights[second] * along.fold(pivot.recip(), |sum, term| sum + term))
-            };
-            diagonal[cols[at] as usize] += (1.0 + RIDGE) * weights[first] - followed(first);
-            entries.extend((0..first).map(|second| (cols[at], cols[kept[second]], -followed(second))));
-        }
-    }
-    team.combine(Reduction::Sum, &mut diagonal)?;
+    let mut lists = vec![Ok(Vec::new()); cells.blocks.len()];
+    let parts = cells.blocks.iter().zip(&mut lists);
+    team.reduce(Reduction::Sum, parts, ground.len(), &mut diagonal, |(mut rows, list), diagonal, scratch| {
+        let (mut entries, mut row) = (Vec::new(), ThinRow::default());
+        let listed = rows.try_for_each(|i| {
+            row.draw(cells, i, leverages(cells, i, pivots[i], scratch), &of_cols);
+            row.eliminate(simd, cells, i, pivots[i], diagonal, &mut entries)
+        });
+        *list = listed.map(|()| entries);
+    })?;
     add_scaled(&mut diagonal, 1.0, ground);
+    let mut entries = memory::concatenate(lists)?;
     team.gather(
         &mut entries,
         |&(row, col, value)| [row.into(), col.into(), value],
         |[row, col, value]| (row as u32, col as u32, value),
     )?;
-    let factor = SparseFactor::new(&diagonal, &entries, bytes)?;
+    let factor = SparseFactor::new(&diagonal, &entries, ordering, bytes)?;
     Ok(team.all(factor.is_some()).then_some(factor).flatten())
+}
+
+/// For each cell of row `i`, the share of a move of its `z` that the row's duals take back.
+fn leverages<'a>(cells: &SparseRows, i: usize, pivot: f64, out: &'a mut [f64]) -> &'a [f64] {
+    let free = cells.row(i).1;
+    let out = &mut out[..free.len()];
+    out.fill(pivot.recip());
+    for vector in cells.basis_of(i).chunks(free.len().max(1)) {
+        out.iter_mut().zip(vector).for_each(|(sum, unit)| *sum += unit * unit);
+    }
+    out.iter_mut().zip(free).for_each(|(sum, free)| *sum *= free);
+    out
+}
+
+fn curvature(free: f64, leverage: f64) -> f64 {
+    free * (1.0 - leverage).max(0.0)
+}
+
+/// A few cells of a row, weighted to stand for all.
+#[derive(Default)]
+struct ThinRow {
+    /// Their positions in the row.
+    kept: Vec<usize>,
+    weights: Vec<f64>,
+    basis: Vec<f64>,
+}
+
+impl ThinRow {
+    fn draw(&mut self, cells: &SparseRows, i: usize, leverages: &[f64], of_cols: &[f64]) {
+        let (cols, free) = cells.row(i);
+        let of_row: f64 = free.iter().zip(leverages).map(|(&free, &leverage)| curvature(free, leverage)).sum();
+        self.kept.clear();
+        self.weights.clear();
+        // Systematic sampling spreads the kept cells evenly along the row.
+        let mut drawn = random::uniform(i as u64);
+        for at in (0..cols.len()).filter(|&at| free[at] > 0.0) {
+            let lesser = of_row.max(RIDGE * free[at]).min(of_cols[cols[at] as usize]);
+            let share = SAMPLES_PER_LINE * curvature(free[at], leverages[at]) / lesser;
+            let chance = if leverages[at] > ANCHOR { 1.0 } else { share.min(1.0) };
+            drawn += chance;
+            if drawn >= 1.0 {
+                drawn -= 1.0;
+                self.kept.push(at);
+                self.weights.push(free[at] / chance);
+            }
+        }
+    }
+
+    /// Adds what is left of these cells once the row's duals are eliminated.
+    fn eliminate(
+        &mut self,
+        simd: Simd,
+        cells: &SparseRows,
+        i: usize,
+        pivot: f64,
+        diagonal: &mut [f64],
+        entries: &mut Vec<(u32, u32, f64)>,
+    ) -> Result<()> {
+        let (Self { kept, weights, basis }, cols) = (self, cells.columns_of(i));
+        let pivot = if pivot.is_finite() { weights.iter().sum() } else { pivot };
+        basis.clear();
+        for vector in cells.basis_of(i).chunks(cols.len().max(1)) {
+            basis.extend(kept.iter().map(|&at| vector[at]));
+        }
+        orthonormalise(simd, weights, pivot, basis);
+        memory::reserve(entries, kept.len() * kept.len() / 2)?;
+        let of_mean = pivot.recip();
+        for (first, &at) in kept.iter().enumerate() {
+            let followed = |second: usize| {
+                let along = basis.chunks(kept.len()).map(|vector| vector[first] * vector[second]);
+                weights[first] * (weights[second] * along.fold(of_mean, |sum, term| sum + term))
+            };
+            diagonal[cols[at] as usize] += (1.0 + RIDGE) * weights[first] - followed(first);
+            entries.extend((0..first).map(|second| (cols[at], cols[kept[second]], -followed(second))));
+        }
+        Ok(())
+    }
 }

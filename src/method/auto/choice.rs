@@ -64,7 +64,9 @@ impl Cells {
         } else if problem.families.any() && needed >= affordable.max(2.0 * least) {
             Some(self.sampled_cut(cx, (FINE_SAMPLE * sample).min(most / WORTH_SAMPLING), request))
         } else {
-            (needed < affordable.max(2.0 * least).min(most)).then(|| screened(request.depth, needed))
+            // A list that is too short to be worth sampling also beats short dense rows, since it can be factored.
+            let longest = affordable.max(2.0 * least).max(WORTH_SAMPLING * sample);
+            (needed < longest.min(most)).then(|| screened(request.depth, needed))
         })
     }
 

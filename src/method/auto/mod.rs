@@ -114,6 +114,7 @@ impl Auto {
             self.widen();
         }
         cx.row_accuracy = self.row_accuracy(cx, options);
+        cells.preconditioner.expire();
         let (request, was_screened) = (self.request(cx, options, cells, duals.eta), cells.mode == Mode::Screened);
         let keeps_sample = self.rounds > 1
             && !self.may_sample

@@ -33,11 +33,13 @@ pub struct Newton {
     caution: f64,
     /// Each constraint's mean size before the last step.
     earlier_sizes: Vec<f64>,
+    /// About the most that the last step has changed an exponent.
+    last_move: f64,
 }
 
 impl Default for Newton {
     fn default() -> Self {
-        Self { caution: 1.0, earlier_sizes: Vec::new() }
+        Self { caution: 1.0, earlier_sizes: Vec::new(), last_move: f64::INFINITY }
     }
 }
 
@@ -48,6 +50,9 @@ impl Newton {
         let scaled = mend_far_sums(cx, cells, at, &self.earlier_sizes)?;
         let at = scaled.as_ref().unwrap_or(at);
         self.earlier_sizes.clone_from(&at.mean_sizes);
+        // In partial transport even a short step can take a column off its bound.
+        let has_jumped = scaled.is_some() || cx.problem.families.is_partial;
+        cells.preconditioner.age(if has_jumped { f64::INFINITY } else { self.last_move });
 
         let error = at.error_in(cx, &at.strict_units());
         let damping = Damping {
@@ -56,11 +61,17 @@ impl Newton {
             secant: self.caution.min(1.0).sqrt(),
         };
         let relative = error.sqrt().max(GOAL_SHARE * goal / error).min(LOOSEST_SOLVE);
+        let share_of_way = relative.ln() / (GOAL_SHARE * goal / error).min(relative).ln();
         let right = at.gradient(cx.problem);
-        let direction = with_system(cx, cells, at, damping, relative, true, |cx, solve| {
+        let direction = with_system(cx, cells, at, damping, [relative, share_of_way], true, |cx, solve| {
             bounded_direction(cx, at, |cx, held| solve(cx, &right, held))
         })?;
         let found = line_search(cx, at, &direction, 1.0, |cx, duals| cells.evaluate(cx, duals))?;
+
+        let (least, greatest) = cx.team.simd.range(&direction.cols);
+        let of_constraints = direction.constraints.iter().zip(&cx.problem.constraints).map(|(b, k)| b.abs() * k.size);
+        let full_move = greatest - least + of_constraints.sum::<f64>();
+        self.last_move = found.as_ref().map_or(f64::INFINITY, |(_, length)| length * full_move);
 
         let factor = match found {
             Some((_, 1.0)) => CAUTION_FACTOR.recip(),
@@ -72,7 +83,6 @@ impl Newton {
         let mut next = match found {
             // Cells at a bound are given curvature that they do not have, so a full step tends to fall short.
             Some((next, 1.0)) if cx.problem.families.has_bounds() => {
-                let (least, greatest) = cx.team.simd.range(&direction.cols);
                 let longest = trusted_drift(cells) / (greatest - least);
                 extend_step(cx, at, &direction, next, longest, |cx, duals| cells.evaluate(cx, duals))?
             }
@@ -98,12 +108,13 @@ pub fn tangent(
     relative: f64,
 ) -> Result<Vectors> {
     let held: Vec<_> = (0..at.units.len()).map(|k| (at.lowest_step(cx.problem, k) == 0.0).then_some(0.0)).collect();
+    cells.preconditioner.expire();
     with_system(
         cx,
         cells,
         at,
         Damping { all: damping.max(LEAST_DAMPING), local: 0.0, secant: 0.0 },
-        relative.max(TIGHTEST_TANGENT),
+        [relative.max(TIGHTEST_TANGENT), 1.0],
         false,
         |cx, solve| solve(cx, right, &held),
     )
@@ -127,7 +138,7 @@ fn with_system(
     cells: &mut Cells,
     at: &Iterate,
     damping: Damping,
-    relative: f64,
+    [relative, share_of_way]: [f64; 2],
     is_step: bool,
     body: impl FnOnce(&mut Context, Solve) -> Result<Vectors>,
 ) -> Result<Vectors> {
@@ -163,10 +174,9 @@ fn with_system(
             *ground = ground.max(damping.secant * (error / (error / own).ln_1p() - own));
         }
     }
-    preconditioner.expire();
     let mut hessian =
         Hessian { coupling, row_sums, col_sums: &at.sums.cols, ground, curvature: &curvature, stiffness, held_cols };
-    let accuracy = Accuracy { relative, constraint_units: &units };
+    let accuracy = Accuracy { relative, share_of_way, constraint_units: &units };
     body(cx, &mut |cx, right, held| {
         let mut solves = if is_step { MOST_HOLDING_SOLVES } else { 1 };
         loop {
