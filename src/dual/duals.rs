@@ -45,10 +45,10 @@ impl Duals {
 
     pub fn in_cost_units(&self) -> Vectors {
         let mut all = self.base.clone();
-        for (base, correction) in
-            all.parts_mut().into_iter().flatten().zip(self.correction.parts().into_iter().flatten())
-        {
-            *base = if self.eta * *base + correction == 0.0 { 0.0 } else { *base + correction / self.eta };
+        for (base, correction) in all.parts_mut().into_iter().zip(self.correction.parts()) {
+            for (base, correction) in base.iter_mut().zip(correction) {
+                *base = if self.eta * *base + correction == 0.0 { 0.0 } else { *base + correction / self.eta };
+            }
         }
         all
     }

@@ -109,10 +109,18 @@ impl Iterate {
             .errors(problem, 3)
             .zip(problem.families.rows.iter().cycle())
             .map(|(error, family)| error / family.size);
-        let error = cx.team.sum_rows(self.errors(problem, 0).chain(of_families))
-            + self.errors(problem, 1).sum::<f64>()
+        let error = cx.team.total(of_families.fold(self.error_of_side(problem, 0), |sum, error| sum + error))
+            + self.error_of_side(problem, 1)
             + self.constraint_error(problem, units);
         if error.is_nan() { f64::INFINITY } else { error }
+    }
+
+    fn error_of_side(&self, problem: &Problem, side: usize) -> f64 {
+        if problem.may_fall_short(side) {
+            return self.errors(problem, side).sum();
+        }
+        let masses = [&problem.source.mass, &problem.target.mass][side];
+        masses.iter().zip(self.sums.parts()[side]).map(|(mass, sum)| (mass - sum).abs()).sum()
     }
 
     /// The size of the slope of each row, column or row family. It does not count where it pushes a dual that rests on its bound.
@@ -140,15 +148,15 @@ impl Iterate {
     pub fn gain_over(&self, earlier: &Self, cx: &Context) -> Gain {
         let (problem, new, old) = (cx.problem, &self.duals, &earlier.duals);
         let (change, mut sizes) = (new.minus(old), new.correction.clone());
-        let bases = new.base.parts().into_iter().flatten().zip(old.base.parts().into_iter().flatten());
-        for ((size, change), (base, old_base)) in
-            sizes.parts_mut().into_iter().flatten().zip(change.parts().into_iter().flatten()).zip(bases)
-        {
-            *size = if *change == 0.0 && problem.families.is_partial {
-                0.0
-            } else {
-                size.abs() + if base == old_base { 0.0 } else { new.eta * base.abs() }
-            };
+        for (part, sizes) in sizes.parts_mut().into_iter().enumerate() {
+            let bases = new.base.parts()[part].iter().zip(old.base.parts()[part]);
+            for ((size, change), (base, old_base)) in sizes.iter_mut().zip(change.parts()[part]).zip(bases) {
+                *size = if *change == 0.0 && problem.families.is_partial {
+                    0.0
+                } else {
+                    size.abs() + if base == old_base { 0.0 } else { new.eta * base.abs() }
+                };
+            }
         }
         let (linear, size) = (problem.linear_term(&change, cx.team), problem.dual_size(&sizes, cx.team));
         let offsets = if self.excess.offset == earlier.excess.offset {

@@ -30,7 +30,8 @@ pub fn compensated_dot(x: &[f64], y: &[f64]) -> f64 {
     let (mut sum, mut lost) = (0.0f64, 0.0);
     for term in x.iter().zip(y).map(|(x, y)| x * y) {
         let next = sum + term;
-        lost += if sum.abs() >= term.abs() { (sum - next) + term } else { (term - next) + sum };
+        let taken = next - sum;
+        lost += (sum - (next - taken)) + (term - taken);
         sum = next;
     }
     if sum.is_finite() { sum + lost } else { sum }
