@@ -47,6 +47,12 @@ end
 
 median(values::Vector{Float64}) = sort(values)[(end+1)÷2]
 
+# Holds the true median 95 times in 100: the count of values below it has a standard deviation of sqrt(n) / 2.
+function median_interval(values::Vector{Float64})
+    outer = max(1, floor(Int, length(values) / 2 - sqrt(length(values))))
+    return sort(values)[[outer, end + 1 - outer]]
+end
+
 # A batch ends with a collection, so that each side pays for freeing its own solvers and plans.
 function seconds_per_solve(run::Function, threads::Int)
     seconds = @elapsed begin
@@ -63,11 +69,12 @@ function measure(threads::Int, batches::Int)
     for batch in 1:batches, (run, seconds) in (isodd(batch) ? sides : reverse(sides))
         seconds[batch] = seconds_per_solve(run, threads)
     end
-    @printf("threads %d  bare %.2f ms  ConOT %.2f ms  overhead %+.1f%%\n",
-            threads, 1e3median(before), 1e3median(after), 100(median(after ./ before) - 1))
+    overheads = 100 .* (after ./ before .- 1)
+    @printf("threads %d  bare %.2f ms  ConOT %.2f ms  overhead %+.1f%% (%+.1f%% to %+.1f%%)\n",
+            threads, 1e3median(before), 1e3median(after), median(overheads), median_interval(overheads)...)
 end
 
 println("Julia ", VERSION, ", ", ConOT.build_info())
 for threads in 1:2
-    measure(threads, parse(Int, get(ARGS, 1, "40")))
+    measure(threads, parse(Int, get(ARGS, 1, "120")))
 end

@@ -41,7 +41,8 @@ function empty_solver(rows::Integer, cols::Integer, ranks::Union{Communicator,No
     end
 end
 
-communicator(solver::Solver)::Union{Communicator,Nothing} = solver.handle.communicator
+# An assertion, since a declared return type would convert, which is slow for a union.
+communicator(solver::Solver) = solver.handle.communicator::Union{Communicator,Nothing}
 together(body::Function, solver::Solver) = together(body, communicator(solver))
 
 Solver(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keywords...) =
@@ -75,7 +76,8 @@ end
 
 function add_each!(add!, solver::Solver, name::String, tuples, item_name::String, fields::NTuple{3,String})
     @nospecialize add! tuples
-    wanted = "tuples ($(join(fields, ", ")))"
+    tuples === () && return
+    wanted = "tuples ($(fields[1]), $(fields[2]), $(fields[3]))"
     tuples isa Tuple{Union{AbstractMatrix,Matrix},Vararg} && refuse(name, tuples, "a vector of $wanted")
     for (index, item) in enumerate(list(name, tuples, wanted))
         add!(solver, parts("$item_name[$index]", item, fields...)...)
