@@ -191,14 +191,18 @@ impl<'a> Balancer<'a> {
             let shift = at.shift - along(&means);
             let trial = self.scale(row, z, steps, shift, highest);
             let (gain, noise) = self.gain(row, &at, &trial);
+            let is_near = error(&slopes) <= REACHED * self.tolerance(i, at.sums.all);
             is_current = if gain.abs() > noise {
                 gain > SUFFICIENT_GAIN * promise.max(0.0)
             } else {
-                error(&self.slopes(row, &trial, &lowest)) < error(&slopes)
+                // Before a kink the error stays as it is, and only the slope along the step shows the gain.
+                let last = self.slopes(row, &trial, &lowest);
+                let last_promise: f64 = (0..count).map(|f| last[f] * (trial.steps[f] - at.steps[f])).sum();
+                error(&last) < error(&slopes) || !is_near && promise > 0.0 && last_promise > -0.5 * promise
             };
             if is_current {
                 (at, radius) = (trial, (radius * RADIUS_FACTOR).min(self.longest));
-            } else if gain.abs() <= noise && length < 1.0 {
+            } else if gain.abs() <= noise && length < 1.0 && is_near {
                 break;
             } else {
                 radius = length / RADIUS_FACTOR;
