@@ -76,6 +76,8 @@ impl Newton {
         let factor = match found {
             Some((_, 1.0)) => CAUTION_FACTOR.recip(),
             Some((_, length)) if length >= SHORT_STEP => 1.0,
+            // A row's multiplier may have met its bound. The next Hessian sees that, unless heavy damping drowns it.
+            Some(_) if cx.problem.families.rows.iter().any(|family| !family.is_equality) => CAUTION_FACTOR,
             Some((_, length)) => (SHORT_STEP / length).max(CAUTION_FACTOR),
             None => CAUTION_FACTOR * CAUTION_FACTOR,
         };
