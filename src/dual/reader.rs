@@ -38,9 +38,18 @@ pub struct Row<'a> {
 }
 
 impl Row<'_> {
-    pub fn bounds_at(&self, position: usize) -> [f64; 2] {
-        let [lower, upper] = self.bounds.map(|bounds| bounds.map(|bounds| bounds.at(position)));
-        [lower.unwrap_or(0.0).max(0.0), upper.unwrap_or(f64::INFINITY)]
+    /// The lower and the upper bound of each cell, in the fronts of the buffers.
+    pub fn write_bounds<'b>(&self, buffers: [&'b mut [f64]; 2]) -> [&'b mut [f64]; 2] {
+        let [lower, upper] = buffers.map(|buffer| &mut buffer[..self.z.len()]);
+        for ((out, bounds), missing) in
+            [&mut *lower, &mut *upper].into_iter().zip(self.bounds).zip([0.0, f64::INFINITY])
+        {
+            match bounds {
+                Some(of) => out.iter_mut().zip(of.data).for_each(|(out, x)| *out = (x * of.scale + of.offset).max(0.0)),
+                None => out.fill(missing),
+            }
+        }
+        [lower, upper]
     }
 }
 

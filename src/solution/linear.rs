@@ -3,8 +3,9 @@
 //! With `w = x + y + sum of a g + sum of b w - C`, its value is the linear term of `F` less the sum of `w` times the lower
 //! bound where that is negative, and times the upper bound where it is positive. So `w <= 0` on a cell without an upper bound.
 
-use crate::dual::{Context, Depth, Duals, Reach, Row, Rows, column_maxima};
+use crate::dual::{Context, Depth, Duals, Reach, Rows, column_maxima};
 use crate::error::Result;
+use crate::memory::carve_padded;
 use crate::parallel::Reduction;
 use crate::problem::{Problem, Vectors};
 
@@ -31,16 +32,24 @@ impl DualPoint {
             cx.team.reduce(
                 Reduction::Sum,
                 parts,
-                rows.scratch_len(0),
+                rows.scratch_len(2),
                 &mut bound_terms,
-                |(block, x), terms, scratch| {
+                |(block, x), terms, mut scratch| {
+                    let [lower, upper] = [(); 2].map(|()| carve_padded(&mut scratch, problem.cols()));
                     let (mut reader, mut cells) = (rows.reader(scratch), Vec::new());
                     for (i, x) in block.zip(x) {
                         let row = reader.read(i);
-                        *x = best_level(problem, &row, &mut cells).min(ceiling);
-                        for term in
-                            (0..row.z.len()).filter(|&at| row.z[at].is_finite()).map(|at| bound_term(&row, at, *x))
-                        {
+                        let [lower, upper] = row.write_bounds([lower, upper]);
+                        let allowed = || row.z.iter().zip(lower.iter().zip(&*upper)).filter(|(z, _)| z.is_finite());
+                        let mut left = problem.source.mass[i];
+                        cells.clear();
+                        for (&z, (lower, upper)) in allowed() {
+                            left -= lower;
+                            cells.push((z, upper - lower));
+                        }
+                        *x = best_level(problem, left, &mut cells).min(ceiling);
+                        for (z, (lower, upper)) in allowed() {
+                            let term = (z + *x) * if z + *x > 0.0 { upper } else { lower };
                             (terms[0], terms[1]) = (terms[0] + term, terms[1] + term.abs());
                         }
                     }
@@ -84,21 +93,10 @@ impl DualPoint {
     }
 }
 
-fn bound_term(row: &Row, at: usize, x: f64) -> f64 {
-    let (w, [lower, upper]) = (row.z[at] + x, row.bounds_at(at));
-    if w > 0.0 { w * upper } else { w * lower }
-}
-
 /// The `x` at which the cells with `w > 0`, at their upper bounds, and the others, at their lower ones, hold the row's mass.
-fn best_level(problem: &Problem, row: &Row, cells: &mut Vec<(f64, f64)>) -> f64 {
-    let mut left = problem.source.mass[row.index];
-    cells.clear();
-    for at in (0..row.z.len()).filter(|&at| row.z[at].is_finite()) {
-        let [lower, upper] = row.bounds_at(at);
-        left -= lower;
-        cells.push((row.z[at], upper - lower));
-    }
-    let (mut undecided, mut level) = (&mut cells[..], 0.0);
+/// `cells` has each one's `z` and the room between its bounds, and `left` is the mass above the lower bounds.
+fn best_level(problem: &Problem, mut left: f64, cells: &mut [(f64, f64)]) -> f64 {
+    let (mut undecided, mut level) = (cells, 0.0);
     while !undecided.is_empty() {
         let (higher, middle, lower) =
             undecided.select_nth_unstable_by(undecided.len() / 2, |first, second| second.0.total_cmp(&first.0));

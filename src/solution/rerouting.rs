@@ -110,25 +110,26 @@ fn more_cells(
     cx.team.reduce(
         Reduction::Sum,
         parts,
-        rows.scratch_len(1),
+        rows.scratch_len(4),
         &mut leading_out,
         |(mut block, list), leading_out, mut scratch| {
-            let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), rows.reader(scratch));
-            let (mut arcs, mut open, mut heavy) = (Vec::new(), Vec::new(), Vec::new());
+            let [buffer, lower, upper, gathered] = [(); 4].map(|()| carve_padded(&mut scratch, problem.cols()));
+            let (mut reader, mut arcs, mut open, mut heavy) =
+                (rows.reader(scratch), Vec::new(), Vec::new(), Vec::new());
             let listed = block.try_for_each(|i| {
                 let (row, node) = (reader.read(i), problem.whole.first_row + i);
                 let (masses, len) = (plan.masses(rows.simd, &row, 1.0, buffer), row.z.len());
                 barriers.mark_open(problem, &row, &mut open);
                 let known: Vec<u32> = flow.arcs_of_row(node).iter().map(|arc| arc.ends[1]).collect();
                 row.columns.locate(&known, |_, at| open[at] = false);
-                let room = |at: usize| {
-                    let [lower, upper] = row.bounds_at(at);
-                    [upper - masses[at], masses[at] - lower]
-                };
-                let dust =
-                    |at: usize| DUST * problem.source.mass[i].min(problem.target.mass[row.columns.at(at)]).min(1.0);
+                let [lower, upper] = row.write_bounds([lower, upper]);
+                let room = |at: usize| [upper[at] - masses[at], masses[at] - lower[at]];
+                let (of_row, of_cols) =
+                    (problem.source.mass[i].min(1.0), row.columns.gather(&problem.target.mass, gathered));
+                let dust = |at: usize| DUST * if of_cols[at] < of_row { of_cols[at] } else { of_row };
                 let [has_room, has_mass] = [0, 1].map(|side| move |at: usize| room(at)[side] > dust(at));
-                let leads_out = |at: usize| match (flow.is_reached(0, node), flow.is_reached(1, row.columns.at(at))) {
+                let is_reached = flow.is_reached(0, node);
+                let leads_out = |at: usize| match (is_reached, flow.is_reached(1, row.columns.at(at))) {
                     (true, false) => has_room(at),
                     (false, true) => has_mass(at),
                     _ => false,
