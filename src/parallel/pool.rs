@@ -1,9 +1,12 @@
 //! A private thread pool that starts on first use, ends with its owner, and is rebuilt in a child of `fork`.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::cell::Cell;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
 use crate::error::{Error, Result};
 use crate::memory::{self, address_space};
@@ -18,6 +21,8 @@ const STACK_BYTES: usize = 512 << 10;
 const THREAD_HEAP_BYTES: usize = 64 << 20;
 /// Turns of waiting for the last block before going to sleep: about as long as waking up again would take.
 const SPINS: usize = 4000;
+/// A worker stays awake this long after a job, which spans the serial work between most jobs of a solve.
+const LINGERING: Duration = Duration::from_micros(300);
 
 pub struct Pool {
     /// From `CONOT_NUM_THREADS`, or 0.
@@ -72,7 +77,7 @@ impl Pool {
 
     /// Runs `job` on `threads` threads at once, the calling one among them.
     pub fn run(&self, threads: usize, job: &(dyn Fn() + Sync)) {
-        let Some(pool) = self.workers.as_ref().and_then(|workers| workers.pool.as_ref()) else {
+        let Some(Workers { pool: Some(pool), are_ending, .. }) = &self.workers else {
             return job();
         };
         let unfinished = AtomicUsize::new(threads - 1);
@@ -80,6 +85,8 @@ impl Pool {
             for _ in 1..threads {
                 scope.spawn(|_| {
                     job();
+                    let are_ending = Arc::clone(are_ending);
+                    rayon::spawn(move || linger(&are_ending));
                     unfinished.fetch_sub(1, Ordering::Relaxed);
                 });
             }
@@ -91,10 +98,26 @@ impl Pool {
     }
 }
 
+/// Waits on a worker for its next job, and does it.
+fn linger(are_ending: &AtomicBool) {
+    thread_local!(static IS_LINGERING: Cell<bool> = const { Cell::new(false) });
+    // Taking over the other workers' waits too would nest them without limit.
+    if IS_LINGERING.replace(true) {
+        return;
+    }
+    let start = Instant::now();
+    while rayon::yield_now() == Some(Yield::Idle) && !are_ending.load(Ordering::Relaxed) && start.elapsed() < LINGERING
+    {
+        std::thread::yield_now();
+    }
+    IS_LINGERING.set(false);
+}
+
 struct Workers {
     pool: Option<ThreadPool>,
     handles: Vec<JoinHandle<()>>,
     process: u32,
+    are_ending: Arc<AtomicBool>,
 }
 
 impl Workers {
@@ -104,7 +127,8 @@ impl Workers {
         let fits = |count: usize| address_space::has_room((count + 1).saturating_mul(THREAD_HEAP_BYTES + STACK_BYTES));
         let count = (1..=wanted).rev().find(|&count| !is_capped || fits(count))?;
         memory::check_headroom(count * 2 * STACK_BYTES).ok()?;
-        let mut workers = Self { pool: None, handles: Vec::new(), process: std::process::id() };
+        let mut workers =
+            Self { pool: None, handles: Vec::new(), process: std::process::id(), are_ending: Arc::default() };
         let builder = ThreadPoolBuilder::new().num_threads(count).spawn_handler(|worker| {
             let thread = std::thread::Builder::new().name(THREAD_NAME.into()).stack_size(STACK_BYTES);
             workers.handles.push(thread.spawn(|| worker.run())?);
@@ -130,6 +154,7 @@ impl Drop for Workers {
             // The threads did not survive the fork, and may have died holding the pool's locks.
             return std::mem::forget((pool, handles));
         }
+        self.are_ending.store(true, Ordering::Relaxed);
         drop(pool);
         handles.into_iter().for_each(|handle| drop(handle.join()));
     }
