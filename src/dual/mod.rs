@@ -49,4 +49,4 @@ pub use scaling::{column_maxima, mended, repaired, row_maxima, scale_columns, sc
 pub use screen::{Cut, Screen};
 pub use slack::bounded_direction;
 pub use support::Support;
-pub use sweep::{Sweep, SweptRow};
+pub use sweep::{Border, Sweep, SweptRow};

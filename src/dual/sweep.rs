@@ -19,13 +19,22 @@ pub struct Sweep {
     /// See [`Iterate::second_columns`].
     pub second_columns: bool,
     pub curvature: bool,
-    /// Leave the row means in the curvature's border: the column sums of `Q g`.
-    pub uncentred_border: bool,
+    pub border: Border,
     /// Take no exponential of a cell below this depth, where it cannot change a sum. Only for the plain gradient with the
     /// rows scaled.
     pub horizon: Option<f64>,
     /// Whoever visits the rows needs the cells down to this depth, also where they change no sum.
     pub deepest: f64,
+}
+
+/// The curvature's block between the columns and the constraints.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Border {
+    Centred,
+    /// With the row means left in: the column sums of `Q g`.
+    Uncentred,
+    /// For a step that holds the columns still.
+    Omitted,
 }
 
 /// A row as the pass sees it: `Q = weight * exps` and `log Q = z + shift`.
@@ -51,7 +60,7 @@ impl Sweep {
         scale_rows: false,
         second_columns: false,
         curvature: false,
-        uncentred_border: false,
+        border: Border::Centred,
         horizon: None,
         deepest: 0.0,
     };
@@ -217,13 +226,17 @@ impl Sweep {
                 continue;
             }
             means[k] = signed / sum;
-            let (border, corner) = (&mut totals.border[k * cols..][..cols], &mut totals.corner[k * row.terms.len()..]);
+            let corner = &mut totals.corner[k * row.terms.len()..];
             corner[k] += simd.deviations(exps, *weight, term.values, means[k], deviations);
-            row.columns.add_scaled(simd, border, 1.0, deviations);
             for (l, other) in row.terms[..k].iter().enumerate() {
                 corner[l] += simd.dot(deviations, other.values, means[l]);
             }
-            if self.uncentred_border {
+            if self.border == Border::Omitted {
+                continue;
+            }
+            let border = &mut totals.border[k * cols..][..cols];
+            row.columns.add_scaled(simd, border, 1.0, deviations);
+            if self.border == Border::Uncentred {
                 row.columns.add_scaled(simd, border, weight * means[k], exps);
             }
         }

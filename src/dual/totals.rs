@@ -1,7 +1,7 @@
 //! The sums that a block of rows accumulates, and the iterate that their totals make.
 
 use super::iterate::Excess;
-use super::{Context, Curvature, Duals, Iterate, Sweep};
+use super::{Border, Context, Curvature, Duals, Iterate, Sweep};
 use crate::error::Result;
 use crate::memory::{self, carve_padded, padded};
 use crate::problem::{Problem, Vectors};
@@ -43,7 +43,8 @@ impl Sweep {
     fn lengths(self, problem: &Problem) -> [usize; 8] {
         let (cols, count) = (problem.cols(), problem.constraints.len());
         let curved = if self.curvature { problem.full_constraints } else { 0 };
-        [cols, if self.second_columns { cols } else { 0 }, curved * cols, count * curved, count, count, 1, 2]
+        let border = if self.border == Border::Omitted { 0 } else { curved * cols };
+        [cols, if self.second_columns { cols } else { 0 }, border, count * curved, count, count, 1, 2]
     }
 
     pub(super) fn empty_totals(self, problem: &Problem) -> Result<Vec<f64>> {

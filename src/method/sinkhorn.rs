@@ -1,6 +1,8 @@
 //! The paper's Algorithm 1.
 
-use crate::dual::{Context, Duals, Iterate, Root, Sweep, bounded_direction, line_search, scale_columns, scale_rows};
+use crate::dual::{
+    Border, Context, Duals, Iterate, Root, Sweep, bounded_direction, line_search, scale_columns, scale_rows,
+};
 use crate::error::Result;
 use crate::linalg::{DenseFactor, add_scaled, dot};
 use crate::memory;
@@ -8,7 +10,7 @@ use crate::parallel::Reduction;
 use crate::problem::Vectors;
 
 /// The pass that ends one update also prepares whichever comes next.
-pub const SWEEP: Sweep = Sweep { second_columns: true, curvature: true, ..Sweep::PLAIN };
+pub const SWEEP: Sweep = Sweep { second_columns: true, curvature: true, border: Border::Omitted, ..Sweep::PLAIN };
 
 const COLUMN_SWEEP: Sweep = Sweep { second_columns: true, ..Sweep::PLAIN };
 

@@ -2,8 +2,8 @@
 
 use super::Options;
 use crate::dual::{
-    Accuracy, Context, Coupling, Hessian, Iterate, Preconditioner, SparseRows, Sweep, bounded_direction, line_search,
-    repaired,
+    Accuracy, Border, Context, Coupling, Hessian, Iterate, Preconditioner, SparseRows, Sweep, bounded_direction,
+    line_search, repaired,
 };
 use crate::error::{Error, Result};
 use crate::kernel::SELECT_SLACK;
@@ -67,7 +67,7 @@ fn sparsify(cx: &mut Context, at: &Iterate, rho: f64, bytes: usize, buffers: &mu
     let room = bytes / BYTES_PER_CELL / problem.blocks.len();
     blocks.resize_with(problem.blocks.len(), SparseRows::default);
     let lists = blocks.iter_mut().map(|block| (block.clear(), Vec::new()));
-    let sweep = Sweep { curvature: true, uncentred_border: true, ..Sweep::PLAIN };
+    let sweep = Sweep { curvature: true, border: Border::Uncentred, ..Sweep::PLAIN };
     let at = sweep.evaluate_and_visit(cx, at.duals.clone(), lists, |(block, picked), row| {
         picked.resize(row.exps.len() + SELECT_SLACK, 0);
         let count = simd.select_above(row.exps, (rho / row.weight).next_down().max(0.0), picked);
