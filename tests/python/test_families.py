@@ -34,9 +34,23 @@ def test_tiny_mixes_whose_multipliers_are_not_unique(seed):
     assert judged(mix(seed, (1, 6 if seed == 611 else 8), True), slack=1) == client.OK
 
 
-@pytest.mark.parametrize(("seed", "whole"), [(1305, True), (1949, True), (2993, True), (2383, False)])
-def test_a_mix_at_the_edge_of_feasibility_converges_or_stalls_near_the_optimum(seed, whole):
-    problem = mix(seed, (1, 8), whole)
+@pytest.mark.parametrize("seed", [1305, 1949, 2993])
+def test_a_mix_at_the_edge_of_feasibility_converges(seed):
+    assert judged(mix(seed, (1, 8), True), slack=1) == client.OK
+
+
+@pytest.mark.parametrize(
+    ("seed", "side"), [(1042, 30), (9894, 30), (218, 8), (2995, 8), (5394, 8), (8235, 8), (8899, 8)]
+)
+def test_rows_that_chatter_at_a_kink_converge_whatever_the_rounding(seed, side):
+    for nudge in range(4):
+        problem = mix(seed, (1, side), seed % 4 > 1)
+        problem.eta *= 1 + 1e-13 * nudge
+        assert judged(problem, slack=seed % 2) == client.OK
+
+
+def test_a_mix_at_the_edge_of_feasibility_converges_or_stalls_near_the_optimum():
+    problem = mix(2383, (1, 8), False)
     solver = problem.solver(slack=1)
     assert solver.solve() in (client.OK, client.STALLED)
     assert solver.info().residual <= 1e-7
