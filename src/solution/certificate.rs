@@ -15,6 +15,8 @@ use crate::problem::{Input, Variables, Vectors};
 const EDGE: (f64, f64) = (1e-13, 5e-10);
 /// `x` is lowered by this share of the terms, so that the proof holds however a reader rounds them.
 const SAFETY: f64 = 16.0 * f64::EPSILON;
+/// That covers the rounding of a `y` that was at most this many times the largest term before it was tightened.
+const WILD: f64 = 4.0;
 /// Up to this many constraints are each tried without, so that the message names no innocent one.
 const MOST_TRIED_WITHOUT: usize = 8;
 
@@ -84,6 +86,7 @@ fn check(cx: &mut Context, mut direction: Vectors, units: &[f64], margin: f64) -
     let problem = cx.problem;
     let centre = if problem.families.is_partial { 0.0 } else { dot(&problem.target.mass, &direction.cols) };
     direction.cols.iter_mut().for_each(|y| *y -= centre);
+    let first_size = direction.cols.iter().fold(0.0, |size, y| y.abs().max(size));
     let point = DualPoint::tightened(cx, direction, true)?;
 
     let Vectors { rows, cols, constraints, local } = &point.duals;
@@ -97,5 +100,37 @@ fn check(cx: &mut Context, mut direction: Vectors, units: &[f64], margin: f64) -
     let mut proof = Vectors { rows: vec![-lowering; problem.rows()], ..Vectors::zeros(problem) };
     proof.add_scaled(size.recip(), &point.duals);
     let value = problem.linear_term(&proof, cx.team) - (point.bound_terms[0] + SAFETY * point.bound_terms[1]) / size;
+    if value > margin && first_size > WILD * size {
+        return check(cx, point.duals, units, margin);
+    }
     Ok((value > margin).then_some(proof))
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+    use crate::kernel::Simd;
+    use crate::parallel::Team;
+    use crate::problem::{Problem, Sense, Slack};
+    use crate::random::uniform;
+
+    #[test]
+    fn the_rounding_of_a_wild_direction_refutes_no_feasible_problem() {
+        let (team, mut input) = (Team::new(Simd::chosen().unwrap()).unwrap(), Input::new(1, 2).unwrap());
+        input.set_transported_mass(Some(1.0), &team).unwrap();
+        input.set_marginals(array![2.0].view(), array![0.5, 0.5].view(), &team).unwrap();
+        input.set_cost(array![[0.0, 0.0]].view(), &team, || ()).unwrap();
+        // The plan [0.5, 0.5] meets it.
+        input.add_constraint(array![[0.25, 0.75]].view(), Sense::Equal, 0.5, &team).unwrap();
+        let problem = Problem::new(&input, Slack::Exact, &team).unwrap();
+        for seed in 0..200 {
+            let cols = vec![-1e12 * uniform(seed); 2];
+            let direction =
+                Vectors { cols, constraints: vec![uniform(!seed), 2.0 + uniform(seed)], ..Vectors::zeros(&problem) };
+            let proof = check(&mut Context::new(&problem, &team), direction, &[1.0; 2], margin(1e-9));
+            assert!(proof.unwrap().is_none(), "seed {seed}");
+        }
+    }
 }

@@ -65,6 +65,12 @@ def test_a_constraint_that_is_zero_but_for_rounding_on_every_usable_cell_is_not_
     assert mix(seed, (1, 8)).solver(slack=seed % 2).solve() == client.STALLED
 
 
+def test_duals_that_have_run_far_prove_nothing_by_their_rounding():
+    problem = mix(15584)
+    assert linear_optimum(problem) is not None
+    assert problem.solver(slack=0).solve() != client.INFEASIBLE
+
+
 @pytest.mark.parametrize("seed", [126, 798])
 def test_the_gap_target_reaches_an_optimum_of_zero(seed):
     solver = mix(seed, (1, 12), whole=True).solver(gap_target=1e-6)
