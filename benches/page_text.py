@@ -169,8 +169,7 @@ For comparison, these limits were measured once with small C programs on a two-c
 - **Inputs.** All solvers get the same arrays, with empty rows and columns removed, in the layout that they prefer.
   `scripts/harness/problems.py` defines the problems.
 - **Time** runs from arrays in to dense plan out. It includes conot's copying, threads and clean-up, and building the sparse
-  matrices for Clarabel and HiGHS. It is the best of up to {most_runs} runs: they go on until {enough_seconds:g} s have been spent and
-  {fewest_runs} have been made, or until {slow_seconds:g} s have been spent.
+  matrices for Clarabel and HiGHS. It is the best of the runs that begin within {enough_seconds:g} s.
 - **Isolation.** Each solver has a fresh process and may use all cores. In conot's, numpy's BLAS has no threads, since idle ones spin.
 - **Caps.** A peer is stopped after {cap_seconds:g} s, or once a rival in its group has been faster. Its time then reads "over", and a
   ratio to it ">".

@@ -9,10 +9,8 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-FEWEST_RUNS = 3
-MOST_RUNS = 50
-ENOUGH_SECONDS = 0.5
-SLOW_SECONDS = 3.0
+# A shared machine is slow for a second or two at a time. A quick solver needs as long as a slow one to outlast that.
+ENOUGH_SECONDS = 3.0
 
 
 def timed(work: Callable[[], T]) -> tuple[float, T]:
@@ -22,7 +20,7 @@ def timed(work: Callable[[], T]) -> tuple[float, T]:
 
 
 def wants_another_run(times: list[float]) -> bool:
-    return len(times) < MOST_RUNS and sum(times) < (SLOW_SECONDS if len(times) < FEWEST_RUNS else ENOUGH_SECONDS)
+    return sum(times) < ENOUGH_SECONDS
 
 
 def best_of(work: Callable[[], T], cap: float = 0.0) -> tuple[float, T]:
