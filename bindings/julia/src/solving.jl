@@ -45,7 +45,13 @@ solve(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keyword
 function load_and_solve(source, target, cost, options::Dict{Symbol,Any})::Result
     @nospecialize source target cost
     ranks = options[:communicator] = checked_communicator(get(options, :communicator, nothing))
-    return uninterrupted(() -> solve!(loaded_solver(source, target, cost, options)), ranks)
+    return uninterrupted(ranks) do
+        solver = loaded_solver(source, target, cost, options)
+        result = solve!(solver)
+        # The result needs neither its threads nor its working memory, and the next solve is quicker in them.
+        close(solver)
+        result
+    end
 end
 
 """
