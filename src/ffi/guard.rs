@@ -6,7 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Once;
 
 use super::constants::{CONOT_ERROR_INTERNAL, CONOT_ERROR_NOT_READY, CONOT_OK, error_code};
-use super::solving::Callback;
+use super::info::Callback;
 use crate::float_mode::FloatMode;
 use crate::{Error, Solver};
 

@@ -6,6 +6,7 @@ mod constants;
 mod data;
 mod families;
 mod guard;
+mod info;
 mod lifetime;
 mod matrices;
 mod pointers;

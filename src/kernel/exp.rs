@@ -6,7 +6,7 @@ use std::hint::black_box;
 use super::lanes::{Isa, Vector};
 
 /// Below this the result is 0. It would soon be subnormal, and many processors are slow on those.
-pub const UNDERFLOW: f64 = -708.0;
+const UNDERFLOW: f64 = -708.0;
 /// Above this the result is infinite whatever the argument. The power of two stops here, and the series takes the rest.
 const OVERFLOW: f64 = 710.0;
 /// Adding 1.5 * 2^52 rounds to an integer, and leaves that integer in the low bits.
@@ -31,6 +31,38 @@ const SERIES: [f64; 11] = [
     2.0,
 ];
 
+/// An instruction set, with its quickest way to take exponentials.
+pub trait Exponential: Isa {
+    #[inline(always)]
+    fn exps<const N: usize>(x: [Vector<Self>; N]) -> [Vector<Self>; N] {
+        by_polynomial(x)
+    }
+}
+
+impl Exponential for pulp::Scalar {
+    #[inline(always)]
+    fn exps<const N: usize>(x: [Vector<Self>; N]) -> [Vector<Self>; N] {
+        x.map(|x| x.with(if x.raw < UNDERFLOW { 0.0 } else { x.raw.exp() }))
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+impl Exponential for pulp::aarch64::Neon {}
+
+#[cfg(target_arch = "x86_64")]
+impl Exponential for pulp::x86::V3 {}
+
+#[cfg(target_arch = "x86_64")]
+impl Exponential for pulp::x86::V4 {
+    #[inline(always)]
+    fn exps<const N: usize>(mut x: [Vector<Self>; N]) -> [Vector<Self>; N] {
+        for x in &mut x {
+            *x = by_table(*x);
+        }
+        x
+    }
+}
+
 /// Splits `x` into `k ln 2 + r`, with `k` the nearest multiple of `1 / parts`. Gives `k` plus the rounder, `k` and `r`.
 #[inline(always)]
 fn reduce<S: Isa>(x: Vector<S>, parts: f64) -> [Vector<S>; 3] {
@@ -42,7 +74,7 @@ fn reduce<S: Isa>(x: Vector<S>, parts: f64) -> [Vector<S>; 3] {
 
 /// Each operation is done on all the vectors in turn, since one vector's operations would mostly wait for each other.
 #[inline(always)]
-pub fn by_polynomial<S: Isa, const N: usize>(mut x: [Vector<S>; N]) -> [Vector<S>; N] {
+fn by_polynomial<S: Isa, const N: usize>(mut x: [Vector<S>; N]) -> [Vector<S>; N] {
     let isa = x[0].isa;
     let (mut half_powers, mut r, mut sums) = (x, x, [isa.splat(SERIES[0]); N]);
     for at in 0..N {
@@ -68,7 +100,7 @@ pub fn by_polynomial<S: Isa, const N: usize>(mut x: [Vector<S>; N]) -> [Vector<S
 /// AVX-512 looks up sixteen powers of two in one instruction, which halves the polynomial.
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-pub fn by_table(x: Vector<pulp::x86::V4>) -> Vector<pulp::x86::V4> {
+fn by_table(x: Vector<pulp::x86::V4>) -> Vector<pulp::x86::V4> {
     use pulp::cast;
 
     /// 2^(k / 16).

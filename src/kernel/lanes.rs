@@ -1,97 +1,10 @@
-//! The vector type that kernels are written in, and the macros that dispatch and loop.
+//! The vector type that kernels are written in.
 
 use std::ops::{Add, Div, Mul, Sub};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::exp;
 use crate::memory::CACHE_LINE;
-
-/// Defines methods of `Simd`, each compiled once for every level. The first argument names the instruction set.
-macro_rules! kernels {
-    ($($(#[$doc:meta])* pub fn $name:ident($isa:ident $(, $arg:ident: $type:ty)* $(,)?) $(-> $output:ty)? $body:block)*) => {
-        impl super::Simd {$(
-            $(#[$doc])*
-            #[inline]
-            pub fn $name(self $(, $arg: $type)*) $(-> $output)? {
-                #[inline(always)]
-                fn generic<S: super::lanes::Isa>($isa: S $(, $arg: $type)*) $(-> $output)? $body
-
-                let once = super::lanes::Once;
-                match self {
-                    Self::Scalar => generic(once.give(pulp::Scalar) $(, $arg)*),
-                    #[cfg(target_arch = "aarch64")]
-                    Self::Neon(isa) => isa.vectorize(#[inline(always)] move || generic(once.give(isa) $(, $arg)*)),
-                    #[cfg(target_arch = "x86_64")]
-                    Self::Avx2(isa) => isa.vectorize(#[inline(always)] move || generic(once.give(isa) $(, $arg)*)),
-                    #[cfg(target_arch = "x86_64")]
-                    Self::Avx512(isa) => isa.vectorize(#[inline(always)] move || generic(once.give(isa) $(, $arg)*)),
-                }
-            }
-        )*}
-    };
-}
-
-/// Runs the body for each whole vector of `0..len`, then for the lanes that are left.
-macro_rules! for_lanes {
-    ($at:ident in $isa:ident, from $first:expr, $len:expr, $body:block) => {{
-        let (len, width) = ($len, $isa.width());
-        let mut start = $first;
-        while len >= width && start <= len - width {
-            let $at = super::lanes::Lanes::<_, true> { isa: $isa, start, len: width };
-            $body
-            start += width;
-        }
-        if start < len {
-            let $at = super::lanes::Lanes::<_, false> { isa: $isa, start, len: len - start };
-            $body
-        }
-    }};
-    ($at:ident in $isa:ident, $len:expr, $body:block) => {
-        for_lanes!($at in $isa, from 0, $len, $body)
-    };
-}
-
-/// Like `for_lanes`, with the exponential of `$argument` given to the body. It takes those of several vectors at once.
-macro_rules! for_exps {
-    ($at:ident in $isa:ident, $len:expr, $exp:ident = exp($exponent:pat = $argument:expr), $body:block) => {{
-        use super::lanes::{EXPS_AT_ONCE, Isa, Lanes};
-        let (len, width) = ($len, $isa.width());
-        let group = EXPS_AT_ONCE * width;
-        for first in (0..len / group).map(|index| index * group) {
-            let mut exponents = [$isa.splat(0.0); EXPS_AT_ONCE];
-            for (k, exponent) in exponents.iter_mut().enumerate() {
-                let $at = Lanes::<_, true> { isa: $isa, start: first + k * width, len: width };
-                *exponent = $argument;
-            }
-            let exps = Isa::exps(exponents);
-            for k in 0..EXPS_AT_ONCE {
-                let $at = Lanes::<_, true> { isa: $isa, start: first + k * width, len: width };
-                let ($exponent, $exp) = (exponents[k], exps[k]);
-                $body
-            }
-        }
-        for_lanes!($at in $isa, from len - len % group, len, {
-            let exponent = $argument;
-            let ($exponent, [$exp]) = (exponent, Isa::exps([exponent]));
-            $body
-        });
-    }};
-}
-
-/// Enough to keep the multipliers busy, and few enough for the sixteen registers of AVX2.
-pub const EXPS_AT_ONCE: usize = 6;
-
-/// Makes a closure callable only once. Any other is called through a shim that need not be inlined, and its body would then be
-/// compiled without the vector instructions.
-pub struct Once;
-
-impl Once {
-    #[inline(always)]
-    pub fn give<T>(self, value: T) -> T {
-        value
-    }
-}
 
 /// For each mask of up to four lanes, the places of its set bits.
 const SET_BITS: [[u32; 4]; 16] = {
@@ -116,11 +29,6 @@ pub trait Isa: pulp::Simd {
         Vector { isa: self, raw: self.splat_f64s(value) }
     }
 
-    #[inline(always)]
-    fn exps<const N: usize>(x: [Vector<Self>; N]) -> [Vector<Self>; N] {
-        exp::by_polynomial(x)
-    }
-
     /// A hint that `address`, which need not be valid, will be read soon.
     #[inline(always)]
     fn prefetch(self, _address: *const i8) {}
@@ -139,12 +47,7 @@ pub trait Isa: pulp::Simd {
     }
 }
 
-impl Isa for pulp::Scalar {
-    #[inline(always)]
-    fn exps<const N: usize>(x: [Vector<Self>; N]) -> [Vector<Self>; N] {
-        x.map(|x| x.with(if x.raw < exp::UNDERFLOW { 0.0 } else { x.raw.exp() }))
-    }
-}
+impl Isa for pulp::Scalar {}
 
 #[cfg(target_arch = "aarch64")]
 impl Isa for pulp::aarch64::Neon {}
@@ -167,14 +70,6 @@ impl Isa for pulp::x86::V4 {
     #[inline(always)]
     fn prefetch(self, address: *const i8) {
         Isa::prefetch(*self, address);
-    }
-
-    #[inline(always)]
-    fn exps<const N: usize>(mut x: [Vector<Self>; N]) -> [Vector<Self>; N] {
-        for x in &mut x {
-            *x = exp::by_table(*x);
-        }
-        x
     }
 
     #[inline(always)]

@@ -1,10 +1,11 @@
 //! Vector loops over slices. Each is written once, and runs on the best instructions that the processor has.
 
 #[macro_use]
-mod lanes;
+mod loops;
 mod clamped;
 mod exp;
 mod exponents;
+mod lanes;
 mod pairs;
 mod ragged;
 mod select;

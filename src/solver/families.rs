@@ -12,19 +12,21 @@ impl Solver {
     ///
     /// Constraint families need [`Method::Auto`](crate::Method::Auto) or [`Method::Sinkhorn`](crate::Method::Sinkhorn).
     pub fn set_cell_bounds(&mut self, lower: Option<&Matrix>, upper: Option<&Matrix>) -> Result<()> {
-        self.edit(|solver| solver.input.set_cell_bounds(lower, upper, &solver.team))
+        self.edit("set_cell_bounds", |solver| solver.input.set_cell_bounds(lower, upper, &solver.team))
     }
 
     /// Adds a family of one constraint a row: the row's sum of `weights * P`, then `sense`, then its entry of `bounds`.
     /// Families are numbered from 0 in the order of these calls.
     pub fn add_row_constraints(&mut self, weights: &Matrix, sense: Sense, bounds: ArrayView1<f64>) -> Result<()> {
-        self.edit(|solver| solver.input.add_row_constraints(weights, sense, bounds, &solver.team))
+        self.edit("add_row_constraints", |solver| {
+            solver.input.add_row_constraints(weights, sense, bounds, &solver.team)
+        })
     }
 
     /// Moves only this much mass. The marginals become upper bounds and their totals may differ, so call this first.
     /// `None`, the default, moves all of it.
     pub fn set_transported_mass(&mut self, mass: Option<f64>) -> Result<()> {
-        self.edit(|solver| solver.input.set_transported_mass(mass, &solver.team))
+        self.edit("set_transported_mass", |solver| solver.input.set_transported_mass(mass, &solver.team))
     }
 
     /// Sets the duals of one family to start from, and keeps the others. [`Self::set_duals`] sets them to 0.

@@ -88,32 +88,36 @@ impl Solver {
 
     /// Sets the mass of each row and each column. The totals must agree to 1e-5, and `target` is rescaled to match.
     pub fn set_marginals(&mut self, source: ArrayView1<f64>, target: ArrayView1<f64>) -> Result<()> {
-        self.edit(|solver| solver.input.set_marginals(source, target, &solver.team))
+        self.edit("set_marginals", |solver| solver.input.set_marginals(source, target, &solver.team))
     }
 
     /// Copies the cost of a unit of mass in each cell. `+inf` forbids a cell.
     pub fn set_cost(&mut self, cost: ArrayView2<f64>) -> Result<()> {
-        self.edit(|Self { input, team, run, warm, .. }| input.set_cost(cost, team, || Self::end_run(run, warm)))
+        self.edit("set_cost", |Self { input, team, run, warm, .. }| {
+            input.set_cost(cost, team, || Self::end_run(run, warm))
+        })
     }
 
     /// Adds the constraint `<data, P> sense bound`. Constraints are numbered from 0 in the order of these calls.
     pub fn add_constraint(&mut self, data: ArrayView2<f64>, sense: Sense, bound: f64) -> Result<()> {
-        self.edit(|solver| solver.input.add_constraint(data, sense, bound, &solver.team))
+        self.edit("add_constraint", |solver| solver.input.add_constraint(data, sense, bound, &solver.team))
     }
 
     /// Like [`Self::set_cost`], for a matrix that is never stored whole.
     pub fn set_cost_matrix(&mut self, cost: &Matrix) -> Result<()> {
-        self.edit(|solver| solver.input.set_cost_matrix(cost, &solver.team))
+        self.edit("set_cost_matrix", |solver| solver.input.set_cost_matrix(cost, &solver.team))
     }
 
     /// Like [`Self::add_constraint`], for a matrix that is never stored whole.
     pub fn add_constraint_matrix(&mut self, data: &Matrix, sense: Sense, bound: f64) -> Result<()> {
-        self.edit(|solver| solver.input.add_constraint_matrix(data, sense, bound, &solver.team))
+        self.edit("add_constraint_matrix", |solver| {
+            solver.input.add_constraint_matrix(data, sense, bound, &solver.team)
+        })
     }
 
     /// Moves the bound of one constraint.
     pub fn set_constraint_bound(&mut self, index: usize, bound: f64) -> Result<()> {
-        self.edit(|solver| solver.input.set_bound(index, bound, &solver.team))
+        self.edit("set_constraint_bound", |solver| solver.input.set_bound(index, bound, &solver.team))
     }
 
     /// Removes every constraint and every family of row constraints, with their duals.

@@ -11,6 +11,10 @@ use crate::method::Schedule;
 use crate::parallel::Reduction;
 use crate::random;
 
+fn digest_of(text: &str) -> f64 {
+    random::digest(text.bytes().map(f64::from))
+}
+
 impl Solver {
     /// Makes this solver rank `rank` of `size`. Each has its own block of rows and all the columns, and all make the same calls,
     /// this one before any data. Totals, bounds, `y`, `a`, the status and [`Info`](super::Info) are those of the whole problem,
@@ -58,14 +62,11 @@ impl Solver {
     }
 
     /// Changes the data on all ranks or on none. `edit` must conclude before it changes anything.
-    #[track_caller]
-    pub(super) fn edit(&mut self, edit: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        let setter = std::panic::Location::caller();
+    pub(super) fn edit(&mut self, setter: &str, edit: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         self.together(|solver| {
-            let call = random::digest([setter.line().into(), setter.file().len() as f64].into_iter());
             solver.team.agree_on(&[
                 ("the number of columns", solver.input.cols as f64),
-                ("which function to call, by its checksum", call),
+                ("which function to call, by its checksum", digest_of(setter)),
             ])?;
             edit(solver)?;
             solver.team.commit();
@@ -88,7 +89,6 @@ impl Solver {
         let steps = stages
             .iter()
             .flat_map(|(stage, growth)| [stage.eta, stage.sinkhorn_steps.into(), stage.newton_steps.into(), *growth]);
-        let digest_of = |text: &str| random::digest(text.bytes().map(f64::from));
         self.team.agree_on(&[
             ("the number of columns", self.input.cols as f64),
             ("the number of constraints", self.input.constraints.len() as f64),
