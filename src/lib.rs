@@ -23,6 +23,7 @@
 
 mod dual;
 mod error;
+mod evaluate;
 mod ffi;
 mod float_mode;
 mod kernel;
@@ -30,9 +31,11 @@ mod linalg;
 mod matrix;
 mod memory;
 mod method;
+mod newton;
 mod parallel;
 mod problem;
 mod random;
+mod screen;
 mod solution;
 mod solver;
 

@@ -10,8 +10,8 @@ pub struct Counts {
     pub cg: u64,
     pub passes: u64,
     pub support: u64,
-    /// The cells within reach of the last pass.
-    pub reached: u64,
+    /// The cells that the last pass has read.
+    pub candidates: u64,
 }
 
 impl Counts {
@@ -24,8 +24,6 @@ pub struct Context<'a> {
     pub problem: &'a Problem,
     pub team: &'a Team,
     pub counts: Counts,
-    /// The share of its mass by which a row with constraint families may stay unbalanced.
-    pub row_accuracy: f64,
     /// Asked between passes and between conjugate-gradient iterations.
     wants_to_stop: Option<&'a mut dyn FnMut() -> bool>,
     stopping: bool,
@@ -33,7 +31,7 @@ pub struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(problem: &'a Problem, team: &'a Team) -> Self {
-        Self { problem, team, counts: Counts::default(), row_accuracy: 0.0, wants_to_stop: None, stopping: false }
+        Self { problem, team, counts: Counts::default(), wants_to_stop: None, stopping: false }
     }
 
     pub fn watched(self, counts: Counts, wants_to_stop: &'a mut dyn FnMut() -> bool) -> Self {

@@ -1,15 +1,12 @@
 //! The dual variables.
 
 use super::Context;
-use crate::problem::{Problem, Vectors};
+use crate::problem::{Family, Interval, Problem, Vectors};
 
-/// A term of this size rounds an exponent by about 1e-13.
-const HARMLESS_OFFSET: f64 = 1e3;
-
-/// The duals as a frozen base plus a small correction: `(u, v, b) = eta * base + correction`.
+/// The multipliers as a frozen base plus a small correction: `(u, v, b) = eta * base + correction`.
 ///
 /// Plain doubles would put a floor of about `1e-16 * eta * |x|` under the residual. While the base stays put, its
-/// rounding is only a fixed change in the last bit of the cost.
+/// rounding is only a fixed change in the last bit of the cost. This is Schmitzer's absorption (2019), with the sum kept apart.
 #[derive(Clone, Default)]
 pub struct Duals {
     pub eta: f64,
@@ -19,38 +16,40 @@ pub struct Duals {
 
 impl Duals {
     pub fn from_base(problem: &Problem, eta: f64, base: Vectors) -> Self {
-        Self { eta, base, correction: Vectors::zeros(problem) }
+        Self { eta, base, correction: problem.zeros() }
     }
 
-    /// `b` of constraint `k`.
-    pub fn multiplier(&self, k: usize) -> f64 {
-        self.eta * self.base.constraints[k] + self.correction.constraints[k]
+    /// Those at which `z` is minus the cost.
+    pub fn zeros(problem: &Problem) -> Self {
+        Self::from_base(problem, 1.0, problem.zeros())
     }
 
-    /// One of `(u, v, b, the row families' duals)`.
-    pub fn total(&self, part: usize, index: usize) -> f64 {
-        self.eta * self.base.parts()[part][index] + self.correction.parts()[part][index]
+    #[inline]
+    pub fn multiplier(&self, family: Family, index: usize) -> f64 {
+        self.eta * self.base[family][index] + self.correction[family][index]
     }
 
-    /// Whether a dual that must keep its sign is at 0.
-    pub fn rests(&self, problem: &Problem, part: usize, index: usize) -> bool {
-        let sign = problem.required_sign(part, index);
-        sign != 0.0 && sign * self.total(part, index) <= 0.0
+    pub fn multipliers(&self, family: Family) -> impl Iterator<Item = f64> {
+        self.base[family].iter().zip(&self.correction[family]).map(|(base, correction)| self.eta * base + correction)
     }
 
-    /// How far the dual of a row or column may rise.
-    pub fn room(&self, problem: &Problem, part: usize, index: usize) -> f64 {
-        if problem.may_fall_short(part) { -self.total(part, index) } else { f64::INFINITY }
+    /// Whether a multiplier lies at an end of its domain.
+    #[inline]
+    pub fn rests(&self, problem: &Problem, family: Family, index: usize) -> bool {
+        problem.targets[family][index].rests(self.multiplier(family, index))
+    }
+
+    /// The steps that keep a multiplier in its domain.
+    #[inline]
+    pub fn room(&self, problem: &Problem, family: Family, index: usize) -> Interval {
+        problem.targets[family][index].room(self.multiplier(family, index))
     }
 
     pub fn in_cost_units(&self) -> Vectors {
-        let mut all = self.base.clone();
-        for (base, correction) in all.parts_mut().into_iter().zip(self.correction.parts()) {
-            for (base, correction) in base.iter_mut().zip(correction) {
-                *base = if self.eta * *base + correction == 0.0 { 0.0 } else { *base + correction / self.eta };
-            }
-        }
-        all
+        let merged = |(&base, &correction): (&f64, &f64)| {
+            if self.eta * base + correction == 0.0 { 0.0 } else { base + correction / self.eta }
+        };
+        Vectors::from_fn(|family| self.base[family].iter().zip(&self.correction[family]).map(merged).collect())
     }
 
     /// The same, with `offset` taken out of every exponent.
@@ -62,75 +61,56 @@ impl Duals {
 
     /// Whether they are finite in units of cost, with room to be added up.
     pub fn fit_in_doubles(&self, cx: &Context) -> bool {
-        let Vectors { rows, cols, constraints, local } = self.in_cost_units();
-        let overflows = |dual: &f64| !(4.0 * dual).is_finite();
-        cx.team.sum_rows(rows.iter().chain(&local).map(|x| f64::from(overflows(x)))) == 0.0
-            && !cols.iter().chain(&constraints).any(overflows)
+        let plain = self.in_cost_units();
+        Family::total(cx.team, |family| f64::from(plain[family].iter().any(|dual| !(4.0 * dual).is_finite()))) == 0.0
     }
 
-    /// The change in `(u, v, b)` since `earlier`, which has the same eta.
+    /// The change in the multipliers since `earlier`, which has the same eta.
     pub fn minus(&self, earlier: &Self) -> Vectors {
-        let (mut of_base, mut change) = (self.base.clone(), self.correction.clone());
-        of_base.add_scaled(-1.0, &earlier.base);
-        change.add_scaled(-1.0, &earlier.correction);
-        change.add_scaled(self.eta, &of_base);
+        let mut change = self.correction.clone().minus(&earlier.correction);
+        change.add_scaled(self.eta, &self.base.clone().minus(&earlier.base));
         change
     }
 
-    /// A step along `direction`. A dual that must keep its sign lands on exactly 0.
-    pub fn moved(&self, problem: &Problem, length: f64, direction: &Vectors) -> Self {
-        let mut moved = self.clone();
-        moved.correction.add_scaled(length, direction);
-        for part in problem.signed_parts() {
-            for (index, (base, correction)) in
-                self.base.parts()[part].iter().zip(self.correction.parts()[part]).enumerate()
-            {
-                let (sign, frozen) = (problem.required_sign(part, index), self.eta * base);
-                if sign != 0.0
-                    && sign * moved.total(part, index) <= 4.0 * f64::EPSILON * (frozen.abs() + correction.abs())
-                {
-                    moved.correction.parts_mut()[part][index] = -frozen;
+    /// A step along `direction`, projected onto the domains.
+    pub fn moved(mut self, problem: &Problem, length: f64, direction: &Vectors) -> Self {
+        self.correction.add_scaled(length, direction);
+        for family in Family::ALL {
+            let duals = self.base[family].iter().zip(&mut self.correction[family]);
+            for (index, (target, (base, correction))) in problem.targets[family].iter().zip(duals).enumerate() {
+                let [low, high] = target.domain();
+                if low.is_finite() || high.is_finite() {
+                    // One that is within rounding of an end lands exactly on it.
+                    let (frozen, step) =
+                        (self.eta * base, direction[family].get(index).map_or(0.0, |step| length * step));
+                    let rounding = 4.0 * f64::EPSILON * (frozen.abs() + (*correction - step).abs());
+                    if frozen + *correction <= low + rounding {
+                        *correction = low - frozen;
+                    } else if frozen + *correction >= high - rounding {
+                        *correction = high - frozen;
+                    }
                 }
             }
         }
-        moved
+        self
     }
 
-    /// With those that have the wrong sign at 0.
-    pub fn with_signs(&self, problem: &Problem) -> Self {
+    /// With every multiplier in its domain.
+    pub fn projected(self, problem: &Problem) -> Self {
         self.moved(problem, 0.0, &Vectors::default())
     }
 
-    /// Moves as much of the correction into the base as the base can resolve.
-    pub fn rebase(&mut self) {
-        let eta = self.eta;
-        for (base, correction) in self.base.parts_mut().into_iter().zip(self.correction.parts_mut()) {
-            for (base, correction) in base.iter_mut().zip(correction) {
-                let new = *base + *correction / eta;
-                (*base, *correction) = if eta * *base + *correction == 0.0 {
-                    (0.0, 0.0)
-                } else {
-                    (new, *correction - eta * (new - *base))
-                };
+    /// Moves as much of the correction into the base as the base can resolve, and drops an offset that changes no plan.
+    pub fn rebased(mut self, cx: &Context) -> Self {
+        for family in Family::ALL {
+            for (base, correction) in self.base[family].iter_mut().zip(&mut self.correction[family]) {
+                let new = *base + *correction / self.eta;
+                let is_zero = self.eta * *base + *correction == 0.0;
+                (*base, *correction) = if is_zero { (0.0, 0.0) } else { (new, *correction - self.eta * (new - *base)) };
             }
         }
-    }
-
-    /// The same plan, without the offset between the dual of the mass and those of a side that is full or all but full.
-    /// Hardly anything else holds that offset back, and it would round the costs away. The correction must be small.
-    pub fn without_offset(mut self, cx: &Context) -> Self {
-        let problem = cx.problem;
-        let is_large = |&k: &usize| self.multiplier(k).abs() > HARMLESS_OFFSET;
-        let Some(k) = problem.mass_constraint().filter(is_large) else { return self };
-        for side in (0..2).filter(|&side| problem.is_nearly_full(side)) {
-            let top = self.base.top(side, cx.team);
-            self.base.move_to_constraint(side, k, top);
-            self = self.with_signs(problem);
-        }
-        if let Some(side) = (0..2).find(|&side| !problem.may_fall_short(side)) {
-            self.base.move_to_constraint(side, k, -self.base.constraints[k]);
-        }
-        self
+        cx.problem.drop_offset(&mut self.base, self.eta, cx.team);
+        self.projected(cx.problem)
     }
 
     /// The paper's change of stage: `x`, `y` and `a` stay as they are.

@@ -112,12 +112,12 @@ kernels! {
         });
     }
 
-    /// Replaces each value by the distance at which it lies outside the limits.
-    pub fn keep_overshoots(isa, x: &mut [f64], limits: Limits) {
+    /// Writes the distance at which each value lies outside the limits.
+    pub fn write_overshoots(isa, x: &[f64], limits: Limits, out: &mut [f64]) {
         for_lanes!(at in isa, x.len(), {
             let (value, zero) = (at.load(x), isa.splat(0.0));
             let above = limits.high.map_or(zero, #[inline(always)] |high| (value - at.load(high)).max(zero));
-            at.store(x, limits.low.map_or(above, #[inline(always)] |low| (at.load(low) - value).max(above)));
+            at.store(out, limits.low.map_or(above, #[inline(always)] |low| (at.load(low) - value).max(above)));
         });
     }
 

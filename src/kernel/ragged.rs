@@ -8,31 +8,31 @@ fn rows(starts: &[usize]) -> impl Iterator<Item = Range<usize>> {
 }
 
 kernels! {
-    /// Replaces each row by its exponentials, scaled to sum to its entry of `totals`. Writes the log-sum-exp of each.
-    pub fn normalise_rows(isa, x: &mut [f64], starts: &[usize], totals: &[f64], log_sums: &mut [f64]) {
-        for (row, top) in rows(starts).zip(&mut *log_sums) {
-            let (row, mut largest) = (&mut x[row], isa.splat(f64::NEG_INFINITY));
+    /// Replaces each row by its exponentials, relative to its largest entry and times `factor(row, that entry, their sum)`.
+    /// `tops` is scratch, with an entry for each row.
+    pub fn exp_rows(isa, x: &mut [f64], starts: &[usize], tops: &mut [f64], factor: impl FnMut(usize, f64, f64) -> f64) {
+        let mut factor = factor;
+        for (row, top) in rows(starts).zip(&mut *tops) {
+            let (row, mut largest) = (&mut x[row], isa.splat(f64::MIN));
             for_lanes!(at in isa, row.len(), {
-                largest = largest.max(at.filled(at.load(row), f64::NEG_INFINITY));
+                largest = largest.max(at.filled(at.load(row), f64::MIN));
             });
             *top = largest.largest();
         }
-        for (row, top) in rows(starts).zip(&*log_sums) {
+        for (row, top) in rows(starts).zip(&*tops) {
             x[row].iter_mut().for_each(|x| *x -= top);
         }
         // Across the rows' ends, so that no lane of the costly part is idle.
         for_exps!(at in isa, x.len(), value = exp(_ = at.load(x)), {
             at.store(x, value);
         });
-        for ((row, total), log_sum) in rows(starts).zip(totals).zip(log_sums) {
+        for (index, (row, &top)) in rows(starts).zip(&*tops).enumerate() {
             let (row, mut sum) = (&mut x[row], isa.splat(0.0));
             for_lanes!(at in isa, row.len(), {
                 sum = sum + at.load(row);
             });
-            let sum = sum.sum();
-            let factor = total / sum;
+            let factor = factor(index, top, sum.sum());
             row.iter_mut().for_each(|x| *x *= factor);
-            *log_sum += sum.ln();
         }
     }
 
@@ -59,16 +59,15 @@ kernels! {
         }
     }
 
-    /// `out = weights * (values - mean)`, with each row's mean under the weights.
-    pub fn row_deviations(isa, weights: &[f64], values: &[f64], starts: &[usize], out: &mut [f64]) {
-        for row in rows(starts) {
+    /// `out = weights * (values - mean)`, where a row's mean is its product with the weights over its entry of `totals`.
+    pub fn row_deviations(isa, weights: &[f64], values: &[f64], starts: &[usize], totals: &[f64], out: &mut [f64]) {
+        for (row, total) in rows(starts).zip(totals) {
             let (weights, values, out) = (&weights[row.clone()], &values[row.clone()], &mut out[row]);
-            let (mut product, mut total) = (isa.splat(0.0), isa.splat(0.0));
+            let mut product = isa.splat(0.0);
             for_lanes!(at in isa, out.len(), {
                 product = at.load(weights).mul_add(at.load(values), product);
-                total = total + at.load(weights);
             });
-            let mean = isa.splat(product.sum() / total.sum());
+            let mean = isa.splat(product.sum() / total);
             for_lanes!(at in isa, out.len(), {
                 at.store(out, at.load(weights) * (at.load(values) - mean));
             });

@@ -59,11 +59,12 @@ kernels! {
         (signed.sum(), absolute.sum())
     }
 
-    /// The sum of `x * min(x * weights, 1)`.
-    pub fn capped_squares(isa, x: &[f64], weights: &[f64]) -> f64 {
-        let (weights, mut sum) = (&weights[..x.len()], isa.splat(0.0));
+    /// The sum of `x * min(x / scales, 1)` where `marks` are positive.
+    pub fn capped_squares(isa, x: &[f64], scales: &[f64], marks: &[f64]) -> f64 {
+        let (scales, marks, zero, mut sum) = (&scales[..x.len()], &marks[..x.len()], isa.splat(0.0), isa.splat(0.0));
         for_lanes!(at in isa, x.len(), {
-            sum = sum + at.load(x) * (at.load(x) * at.load(weights)).min(isa.splat(1.0));
+            let square = at.load(x) * (at.load(x) / at.load(scales)).min(isa.splat(1.0));
+            sum = sum + square.where_(zero.below(at.load(marks)), zero);
         });
         sum.sum()
     }
@@ -106,8 +107,9 @@ kernels! {
         });
     }
 
-    /// `y += factor * weights * (x - mean)`, where `mean` is that of `x` under the weights plus `shift`. Returns it.
-    pub fn add_centred(isa, y: &mut [f64], factor: f64, weights: &[f32], x: &[f64], shift: f64) -> f64 {
+    /// `y += factor * weights * (x - mean)`, where `mean` is `share` of that of `x` under the weights, plus `shift`.
+    /// Returns it.
+    pub fn add_centred(isa, y: &mut [f64], factor: f64, weights: &[f32], x: &[f64], share: f64, shift: f64) -> f64 {
         let (weights, x) = (&weights[..y.len()], &x[..y.len()]);
         let (mut products, mut totals) = ([isa.splat(0.0); CHAINS], [isa.splat(0.0); CHAINS]);
         let stride = CHAINS * isa.width();
@@ -128,7 +130,7 @@ kernels! {
         for chain in 0..CHAINS {
             (product, total) = (product + products[chain], total + totals[chain]);
         }
-        let mean = product.sum() / total.sum() + shift;
+        let mean = if share > 0.0 { share * (product.sum() / total.sum()) + shift } else { shift };
         let groups = weights.chunks_exact(stride).zip(x.chunks_exact(stride)).zip(y.chunks_exact_mut(stride));
         for ((group, x), y) in groups {
             for chain in 0..CHAINS {
@@ -158,12 +160,12 @@ kernels! {
         if size.sum().is_nan() { (f64::NAN, f64::NAN) } else { (least.smallest(), greatest.largest()) }
     }
 
-    /// The least absolute value that is not 0, or infinity.
-    pub fn least_nonzero(isa, values: Affine) -> f64 {
+    /// The least absolute value above `floor`, or infinity.
+    pub fn least_above(isa, values: Affine, floor: f64) -> f64 {
         let mut least = isa.splat(f64::INFINITY);
         for_lanes!(at in isa, values.data.len(), {
             let size = at.filled(values.load(at).abs(), 0.0);
-            least = least.min(size.where_(isa.splat(0.0).below(size), least));
+            least = least.min(size.where_(isa.splat(floor).below(size), least));
         });
         least.smallest()
     }

@@ -112,7 +112,7 @@ fn single_precision_rows_are_centred_in_double_precision() {
         let weight = |j: usize| f64::from(narrow[j]);
         let mean = (0..len).map(|j| weight(j) * x[j]).sum::<f64>() / (0..len).map(weight).sum::<f64>();
         let mut y = vec![1.0; len];
-        simd.add_centred(&mut y, 3.0, &narrow, &x, 0.0);
+        simd.add_centred(&mut y, 3.0, &narrow, &x, 1.0, 0.0);
         (0..len).for_each(|j| assert_close(y[j], 1.0 + 3.0 * weight(j) * (x[j] - mean)));
     });
 }
@@ -126,7 +126,8 @@ fn ranges_see_every_position() {
             assert_eq!(simd.range(&x), (if len == 1 { f64::INFINITY } else { 3.0 }, f64::INFINITY));
             x[place] = 2.5;
             assert_eq!(simd.range(&x).0, 2.5);
-            assert_eq!(simd.least_nonzero(Affine { data: &x, scale: 1.0, offset: -3.0 }), 0.5);
+            assert_eq!(simd.least_above(Affine { data: &x, scale: 1.0, offset: -3.0 }, 0.0), 0.5);
+            assert!(simd.least_above(Affine { data: &x, scale: 1.0, offset: -3.0 }, 0.5) > 0.5);
             x[place] = f64::NAN;
             assert!(simd.range(&x).0.is_nan());
         }
@@ -165,8 +166,11 @@ fn short_rows_are_normalised_and_centred_one_by_one() {
         let (x, values) = (wave(5 + len, 0.0), wave(5 + len, 1.0));
         // Far beyond what exp can take without a shift.
         let (mut q, mut log_sums, mut out) = (x.iter().map(|x| x + 1024.0).collect::<Vec<_>>(), [0.0; 3], x.clone());
-        simd.normalise_rows(&mut q, &starts, &[1.0, 2.0, 3.0], &mut log_sums);
-        simd.row_deviations(&q, &values, &starts, &mut out);
+        simd.exp_rows(&mut q, &starts, &mut [0.0; 3], |i, top, sum| {
+            log_sums[i] = top + sum.ln();
+            (i + 1) as f64 / sum
+        });
+        simd.row_deviations(&q, &values, &starts, &[1.0, 2.0, 3.0], &mut out);
         for (i, total) in [1.0, 2.0, 3.0].into_iter().enumerate() {
             let row = || starts[i] - 5..starts[i + 1] - 5;
             let sum: f64 = row().map(|at| x[at].exp()).sum();
@@ -175,7 +179,9 @@ fn short_rows_are_normalised_and_centred_one_by_one() {
             let mean = row().map(|at| q[at] * values[at]).sum::<f64>() / total;
             row().for_each(|at| assert_close(out[at], q[at] * (values[at] - mean)));
         }
-        assert_close(simd.capped_squares(&q, &vec![2.0; q.len()]), q.iter().map(|q| q * (2.0 * q).min(1.0)).sum());
+        let marks: Vec<f64> = (0..q.len()).map(|at| (at % 2) as f64).collect();
+        let squares = q.iter().zip(&marks).map(|(q, mark)| mark * q * (2.0 * q).min(1.0));
+        assert_close(simd.capped_squares(&q, &vec![0.5; q.len()], &marks), squares.sum());
         assert_eq!(simd.dot_with_infinities(&[0.0, 2.0], &[f64::INFINITY, 3.0]), 6.0);
     });
 }

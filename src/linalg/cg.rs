@@ -10,19 +10,15 @@ pub trait LinearSystem {
     fn is_solved(&mut self, residual: &[f64]) -> bool;
 }
 
-pub struct Progress {
-    pub iterations: usize,
-    /// The iteration limit ended the run.
-    pub cut_off: bool,
-}
-
-/// Improves `x`, whose residual is `residual`, and keeps the two in step.
+/// Improves `x`, whose residual is `residual`, and keeps the two in step. Returns the iterations that it took.
+///
+/// It also ends at the `limit` and on a breakdown, so only the residual tells whether the system is solved.
 pub fn conjugate_gradients(
     system: &mut impl LinearSystem,
     x: &mut [f64],
     residual: &mut [f64],
-    limit: usize,
-) -> Result<Progress> {
+    limit: u64,
+) -> Result<u64> {
     let [mut direction, mut image, mut smoothed] = [(); 3].map(|()| vec![0.0; x.len()]);
     let mut previous_energy = f64::INFINITY;
     for iterations in 1..=limit {
@@ -34,14 +30,14 @@ pub fn conjugate_gradients(
         let step = energy / dot(&direction, &image);
         // Rounding or sparsification can cost the matrix its definiteness. What was found until then still ascends.
         if !(step > 0.0 && step.is_finite()) {
-            return Ok(Progress { iterations, cut_off: false });
+            return Ok(iterations);
         }
         add_scaled(x, step, &direction);
         add_scaled(residual, -step, &image);
         if system.is_solved(residual) {
-            return Ok(Progress { iterations, cut_off: false });
+            return Ok(iterations);
         }
         previous_energy = energy;
     }
-    Ok(Progress { iterations: limit, cut_off: true })
+    Ok(limit)
 }

@@ -26,11 +26,11 @@ pub struct LaplacianFactor {
 }
 
 impl LaplacianFactor {
-    /// Factors the Laplacian of `edges` plus the positive diagonal `ground`.
-    pub fn factor(&mut self, edges: &[Edge], mut ground: Vec<f64>) -> Result<()> {
+    /// Factors the Laplacian of `edges` plus a positive `diagonal`.
+    pub fn factor(&mut self, edges: &[Edge], mut diagonal: Vec<f64>) -> Result<()> {
         self.multipliers.clear();
-        self.inverse_pivots.resize(ground.len(), 0.0);
-        self.graph.reset(ground.len(), edges)?;
+        self.inverse_pivots.resize(diagonal.len(), 0.0);
+        self.graph.reset(diagonal.len(), edges)?;
         let (mut neighbours, mut heavier) = (Vec::new(), Vec::new());
         while let Some(node) = self.graph.remove_least_connected(&mut neighbours) {
             neighbours.sort_unstable_by_key(|&(_, weight)| weight.to_bits());
@@ -39,8 +39,8 @@ impl LaplacianFactor {
             for (k, &(_, weight)) in neighbours.iter().enumerate().rev() {
                 heavier[k] = heavier[k + 1] + weight;
             }
-            let own_ground = ground[node as usize];
-            let inverse_pivot = (heavier[0] + own_ground).max(f64::MIN_POSITIVE).recip();
+            let own = diagonal[node as usize];
+            let inverse_pivot = (heavier[0] + own).max(f64::MIN_POSITIVE).recip();
             self.inverse_pivots[node as usize] = inverse_pivot;
 
             memory::reserve(&mut self.multipliers, neighbours.len())?;
@@ -48,7 +48,7 @@ impl LaplacianFactor {
             for (k, &(neighbour, weight)) in neighbours.iter().enumerate() {
                 let share = weight * inverse_pivot;
                 self.multipliers.push(Edge { from: node, to: neighbour, weight: share });
-                ground[neighbour as usize] += share * own_ground;
+                diagonal[neighbour as usize] += share * own;
                 if k + 1 < neighbours.len() {
                     let drawn = heavier[k + 1] * random::uniform(self.multipliers.len() as u64);
                     let partner = k + 1 + heavier[k + 2..].partition_point(|&rest| rest > drawn);
@@ -177,8 +177,8 @@ mod tests {
     use super::*;
     use crate::linalg::dot;
 
-    fn multiply(edges: &[Edge], ground: &[f64], x: &[f64]) -> Vec<f64> {
-        let mut y: Vec<f64> = ground.iter().zip(x).map(|(ground, x)| ground * x).collect();
+    fn multiply(edges: &[Edge], diagonal: &[f64], x: &[f64]) -> Vec<f64> {
+        let mut y: Vec<f64> = diagonal.iter().zip(x).map(|(diagonal, x)| diagonal * x).collect();
         for &Edge { from, to, weight } in edges {
             let flow = weight * (x[from as usize] - x[to as usize]);
             y[from as usize] += flow;
@@ -189,11 +189,11 @@ mod tests {
 
     /// A random vector, its image, and the factor's solution for that image.
     fn round_trip(edges: &[Edge], nodes: u64) -> [Vec<f64>; 3] {
-        let ground = vec![1e-3; nodes as usize];
+        let diagonal = vec![1e-3; nodes as usize];
         let x: Vec<f64> = (0..nodes).map(random::uniform).collect();
-        let image = multiply(edges, &ground, &x);
+        let image = multiply(edges, &diagonal, &x);
         let (mut factor, mut solution) = (LaplacianFactor::default(), image.clone());
-        factor.factor(edges, ground).unwrap();
+        factor.factor(edges, diagonal).unwrap();
         factor.solve_in_place(&mut solution);
         [x, image, solution]
     }

@@ -26,9 +26,9 @@ pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
 }
 
 /// Carries the rounding error of each addition along.
-pub fn compensated_dot(x: &[f64], y: &[f64]) -> f64 {
+pub fn compensated_sum(terms: impl Iterator<Item = f64>) -> f64 {
     let (mut sum, mut lost) = (0.0f64, 0.0);
-    for term in x.iter().zip(y).map(|(x, y)| x * y) {
+    for term in terms {
         let next = sum + term;
         let taken = next - sum;
         lost += (sum - (next - taken)) + (term - taken);

@@ -1,16 +1,15 @@
 //! The methods, each as resumable steps over the dual function.
 
 mod auto;
-mod greedy;
 mod paper;
 mod schedule;
-mod sinkhorn;
-mod sns;
 
 pub use schedule::{Schedule, Stage};
 
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::{Error, Result};
+use crate::newton::Preconditioner;
+use crate::screen::Screen;
 
 /// The algorithm that a solve uses.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -68,8 +67,8 @@ pub struct Start {
 /// Memory that outlives a solve, for callers that solve in a loop.
 #[derive(Default)]
 pub struct Workspace {
-    auto: auto::Buffers,
-    newton: sns::Buffers,
+    screen: Screen,
+    preconditioner: Preconditioner,
 }
 
 /// A solve in progress.
@@ -94,7 +93,7 @@ pub fn begin(
     start: Start,
 ) -> Result<Box<dyn Algorithm>> {
     Ok(match options.method {
-        Method::Auto => Box::new(auto::Auto::new(cx, options, &mut workspace.auto, start)?),
+        Method::Auto => Box::new(auto::Auto::new(cx, options, workspace, start)?),
         _ => Box::new(paper::Paper::new(cx, options, workspace, start.duals)?),
     })
 }

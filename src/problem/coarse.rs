@@ -1,6 +1,6 @@
 //! A problem between clusters of points, which has nearly the same duals while eta is too low to tell the points apart.
 
-use super::{Constraint, Families, Outline, Problem, Side};
+use super::{Problem, Side};
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::matrix::{Cloud, Form, Matrix, Paired, Selection};
@@ -8,43 +8,41 @@ use crate::parallel::Team;
 
 impl Problem {
     /// Joins runs of `groups[0]` rows and of `groups[1]` columns, which are nodes of the trees if those are powers of two.
-    /// Scattered constraints are left out.
+    /// Sparse constraints are left out.
     pub fn coarsened(&self, groups: [usize; 2], team: &Team) -> Result<Self> {
-        let sides = [&self.source, &self.target];
-        let [source, target] = [0, 1].map(|side| {
-            let mass: Vec<f64> = sides[side].mass.chunks(groups[side]).map(|masses| masses.iter().sum()).collect();
-            Side::of_masses(Selection::new((0..mass.len()).collect(), mass.len()), mass, sides[side].total)
+        let sides = [&self.row_side, &self.col_side];
+        let coarse_sides = [0, 1].map(|side| {
+            let shares: Vec<f64> = sides[side].shares.chunks(groups[side]).map(|run| run.iter().sum()).collect();
+            Side::of_shares(Selection::new((0..shares.len()).collect(), shares.len()), shares, sides[side].total)
         });
         let members = [0, 1].map(|side| heaviest_members(sides[side], groups[side]));
         let coarsen = |matrix: &Matrix| {
             let Some(paired) = matrix.as_paired() else { return matrix.select(&members[0], &members[1], team) };
             let [rows, cols] = [0, 1].map(|side| match paired.form {
-                Form::Distance(_) => paired.sides[side].centroids(groups[side], &sides[side].mass),
-                Form::Product => sample(&paired.sides[side], &members[side], [sides[side], [&source, &target][side]]),
+                Form::Distance(_) => paired.sides[side].centroids(groups[side], &sides[side].shares),
+                Form::Product => sample(&paired.sides[side], &members[side], [sides[side], &coarse_sides[side]]),
             });
             Ok(matrix.replaced_by(Paired { form: paired.form, sides: [rows?, cols?] }))
         };
-        let constraints = self.constraints[..self.full_constraints].iter().map(|k| Ok(k.on(coarsen(&k.matrix)?)));
-        let (cost, constraints) = (coarsen(&self.cost)?, constraints.collect::<Result<Vec<Constraint>>>()?);
-        let families = Families { is_partial: self.families.is_partial, ..Families::default() };
-        let Self { given_constraints, total_mass, .. } = *self;
-        let outline = Outline { full_constraints: constraints.len(), given_constraints, total_mass, is_sorted: true };
-        Self::assemble([source, target], cost, constraints, families, outline, team)
+        let constraints = self.constraints[..self.dense_constraints].iter().map(|k| Ok(k.on(coarsen(&k.matrix)?)));
+        let (cost, constraints) = (coarsen(&self.cost)?, constraints.collect::<Result<_>>()?);
+        let Self { dense_constraints, total_sum, given_constraints, .. } = *self;
+        let plain = Self::between(coarse_sides, cost, self.total_mass);
+        Self { constraints, dense_constraints, total_sum, given_constraints, ..plain }.indexed(true, team)
     }
 
     /// The mean cost from the centre of each run of `group` lines to its members, added over the two sides.
     pub fn cluster_spread(&self, groups: [usize; 2], team: &Team) -> Result<f64> {
         let form = self.cost.as_paired().expect("a geometry has points").form;
         let mut spreads = [0.0; 2];
-        for (side, masses) in [&self.source.mass, &self.target.mass].into_iter().enumerate() {
+        for (side, masses) in [&self.row_side.shares, &self.col_side.shares].into_iter().enumerate() {
             let (points, group) = (self.points(side), groups[side]);
             let centres = points.centroids(group, masses)?;
             let point = |cloud: &Cloud, at: usize| -> [_; super::geometry::MOST_DIMENSIONS] {
                 std::array::from_fn(|axis| [if axis < cloud.width { cloud.axis(axis)[at] } else { 0.0 }; 2])
             };
             let cost = |at: usize| form.range(&point(points, at), &point(&centres, at / group))[0];
-            spreads[side] = masses.iter().enumerate().map(|(at, mass)| mass * cost(at)).sum::<f64>()
-                / [&self.source, &self.target][side].total;
+            spreads[side] = masses.iter().enumerate().map(|(at, mass)| mass * cost(at)).sum();
         }
         Ok(team.total(spreads[0]) + spreads[1])
     }
@@ -53,7 +51,7 @@ impl Problem {
 fn heaviest_members(side: &Side, group: usize) -> Selection {
     let heaviest = |first: usize| {
         (first..side.len().min(first + group))
-            .fold(first, |best, at| if side.mass[at] > side.mass[best] { at } else { best })
+            .fold(first, |best, at| if side.shares[at] > side.shares[best] { at } else { best })
     };
     Selection::new((0..side.len()).step_by(group).map(heaviest).collect(), side.len())
 }
@@ -64,7 +62,8 @@ fn sample(factor: &Cloud, members: &Selection, [fine, coarse]: [&Side; 2]) -> Re
     let sampled = factor.select(&members.kept)?;
     let shifts: Vec<f64> = (0..factor.width)
         .map(|axis| {
-            (dot(&fine.mass, factor.axis(axis)) - dot(&coarse.mass, sampled.axis(axis))) / fine.mass.iter().sum::<f64>()
+            (dot(&fine.shares, factor.axis(axis)) - dot(&coarse.shares, sampled.axis(axis)))
+                / fine.shares.iter().sum::<f64>()
         })
         .collect();
     Cloud::from_fn(sampled.len, sampled.width, |at, axis| sampled.axis(axis)[at] + shifts[axis])

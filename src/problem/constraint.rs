@@ -1,44 +1,50 @@
-//! One constraint in the scaled problem, and the unit in which the residual measures its error.
+//! The weights and the target of one global sum, and the unit in which the residual measures its error.
 
 use std::sync::OnceLock;
 
-use super::input::GivenConstraint;
-use super::{Sense, Slack};
+use ndarray::Array2;
+
+use super::input::{GivenConstraint, Sense};
+use super::target::{Kind, Target};
 use crate::error::{Error, Result};
-use crate::matrix::Matrix;
+use crate::matrix::{Extremes, Matrix};
 use crate::parallel::Team;
 
-/// A constraint whose entries differ from `bound / mass` by no more than this share of it holds trivially.
+/// An entry that differs from `bound / mass` by no more than this share of it counts as equal to it. Where all do, the
+/// constraint holds trivially.
 const TRIVIAL: f64 = 1e-12;
 /// A constraint's error is measured in at most this many times its mean entry under the plan.
 const UNIT_IN_MEANS: f64 = 1000.0;
 /// So many rows nearly always hold an entry below that mean, which saves looking for the least.
 const GLIMPSED_ROWS: usize = 8;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
-    Equality,
-    Inequality(Slack),
+/// How an inequality's slack enters the objective.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Slack {
+    /// With its own entropy, as in the paper. Even a bound that does not bind then moves the plan a little.
+    #[default]
+    Entropic,
+    /// Not at all. A bound that does not bind has the dual 0 and no effect.
+    Exact,
 }
 
 #[derive(Clone)]
 pub struct Constraint {
-    /// Its number for the caller.
-    pub index: usize,
-    pub kind: Kind,
-    /// On the rows and columns with mass, unless the constraint is scattered.
+    /// Its number for the caller, if it is one of theirs.
+    pub(super) index: Option<usize>,
+    pub(super) target: Target,
+    /// On the rows and columns with mass, unless the constraint is sparse.
     pub matrix: Matrix,
     /// `g = matrix * scale + offset`. The scale is a power of two, negative for `<=`.
     pub scale: f64,
     pub offset: f64,
     /// The largest `|g|`.
     pub size: f64,
-    /// `<g, Q>` divided by the slack.
+    /// `g` over this has the paper's scale, with no entry above 1.
     pub sigma: f64,
-    /// What `<g, Q>` is to reach: 0, but for the constraint on the total mass.
-    pub target: f64,
     given: Matrix,
-    /// The least `|g|` that is not 0: in a few rows, and in all.
+    /// The least `|g|` that counts: in a few rows, and in all.
     least_nonzero: [OnceLock<f64>; 2],
 }
 
@@ -60,18 +66,32 @@ impl Constraint {
         }
         let stretch = stretch(size);
         let scale = if given.sense == Sense::AtMost { -stretch } else { stretch };
+        let sigma = size.max(1.0) * stretch;
+        let kind = match (given.sense, slack) {
+            (Sense::Equal, _) => Kind::Fixed,
+            (_, Slack::Exact) => Kind::AtLeast,
+            (_, Slack::Entropic) => Kind::EntropicSlack { sigma },
+        };
         Ok((size > TRIVIAL * level.abs()).then(|| Self {
-            index,
-            kind: if given.sense == Sense::Equal { Kind::Equality } else { Kind::Inequality(slack) },
+            index: Some(index),
+            target: Target::new(kind, 0.0),
             matrix: given.matrix.clone(),
             scale,
             offset: -level * scale,
             size: size * stretch,
-            sigma: size.max(1.0) * stretch,
-            target: 0.0,
+            sigma,
             given: given.matrix.clone(),
             least_nonzero: Default::default(),
         }))
+    }
+
+    /// `<1, Q> == 1`.
+    pub(super) fn total_mass(rows: usize, cols: usize) -> Result<Self> {
+        let mut ones = Matrix::low_rank(Array2::ones((rows, 1)).view(), Array2::ones((cols, 1)).view())?;
+        ones.extremes = Extremes { least: 1.0, greatest: 1.0 };
+        let given = GivenConstraint { matrix: ones, sense: Sense::Equal, bound: 0.0 };
+        let sum = Self::new(0, &given, 1.0, Slack::Exact)?.expect("it is not trivial");
+        Ok(Self { index: None, target: Target::new(Kind::Fixed, 1.0), ..sum })
     }
 
     /// The same constraint on another problem's cells.
@@ -79,7 +99,7 @@ impl Constraint {
         Self { given: matrix.clone(), matrix, least_nonzero: Default::default(), ..*self }
     }
 
-    /// `g` of a scattered constraint where it has no entry.
+    /// `g` of a sparse constraint where it has no entry.
     pub(super) fn background(&self) -> f64 {
         self.matrix.as_sparse().map_or(0.0, |sparse| sparse.fill) * self.scale + self.offset
     }
@@ -94,7 +114,9 @@ impl Constraint {
             least = match known.get() {
                 Some(&least) => least,
                 None => {
-                    -team.max_rows(std::iter::once(-self.given.least_nonzero(self.scale, self.offset, rows, team)?))
+                    let own =
+                        self.given.least_above(TRIVIAL * self.offset.abs(), self.scale, self.offset, rows, team)?;
+                    -team.max_rows(std::iter::once(-own))
                 }
             };
             if *known.get_or_init(|| least) <= mean_size {

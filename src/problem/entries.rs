@@ -14,19 +14,19 @@ pub struct Entries {
     pub cols: Vec<u32>,
     pub constraints: Vec<u32>,
     pub values: Vec<f64>,
-    /// For each constraint, and 0 for a full one.
+    /// For each constraint, and 0 for a dense one.
     pub backgrounds: Vec<f64>,
 }
 
 impl Entries {
     /// Takes those of the constraints from number `first` on.
-    pub(super) fn new(constraints: &[Constraint], first: usize, source: &Side, target: &Side) -> Result<Self> {
+    pub(super) fn new(constraints: &[Constraint], first: usize, [source, target]: [&Side; 2]) -> Result<Self> {
         if first == constraints.len() {
             return Ok(Self::default());
         }
         let each = |visit: &mut dyn FnMut(usize, (u32, u32, f64))| {
             for (k, constraint) in constraints.iter().enumerate().skip(first) {
-                let sparse = constraint.matrix.as_sparse().expect("only sparse constraints are scattered");
+                let sparse = constraint.matrix.as_sparse().expect("only sparse matrices become entries");
                 for (i, j, value) in sparse.selected_cells(&source.lines, &target.lines) {
                     visit(i, (j as u32, k as u32, (value - sparse.fill) * constraint.scale));
                 }

@@ -2,24 +2,14 @@
 
 use ndarray::ArrayView1;
 
-use super::input::{CONSTRAINT, Rule, check_totals};
-use super::{Input, Sense, check_length, checked_copy};
+use super::checks::{CONSTRAINT, LOWER, UPPER, check_length, check_totals, checked_copy};
+use super::input::{Input, RowConstraints, Sense};
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
 use crate::parallel::Team;
 
 /// Each row solves a dense system of this order many times over.
 pub const MAX_FAMILIES: usize = 64;
-
-const LOWER: Rule = Rule { allows: f64::is_finite, text: "a lower bound must be finite" };
-const UPPER: Rule = Rule { allows: |cell| cell >= 0.0, text: "an upper bound must be 0 or more, or +inf" };
-
-#[derive(Clone)]
-pub struct RowConstraints {
-    pub weights: Matrix,
-    pub sense: Sense,
-    pub bounds: Vec<f64>,
-}
 
 impl Input {
     pub fn set_cell_bounds(&mut self, lower: Option<&Matrix>, upper: Option<&Matrix>, team: &Team) -> Result<()> {
@@ -99,19 +89,5 @@ impl Input {
             .filter(|&(_, set)| set)
             .map(|(name, _)| name)
             .collect()
-    }
-
-    /// A positive lower bound on a forbidden cell, or in a line without mass.
-    pub fn stray_lower_bound(&self, team: &Team) -> Result<Option<(usize, usize, f64)>> {
-        let (Some(lower), Some(cost), Some(masses)) = (self.binding_bounds()[0], &self.cost, &self.marginals) else {
-            return Ok(None);
-        };
-        if cost.extremes.greatest < f64::INFINITY && !masses.source.contains(&0.0) && !masses.target.contains(&0.0) {
-            return Ok(None);
-        }
-        let is_stray = |i: usize, j: usize, [lower, cost]: [f64; 2]| {
-            lower > 0.0 && (cost == f64::INFINITY || masses.source[i] == 0.0 || masses.target[j] == 0.0)
-        };
-        Ok(lower.find_beside(cost, team, is_stray)?.map(|(i, j, [lower, _])| (i, j, lower)))
     }
 }

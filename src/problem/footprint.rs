@@ -9,7 +9,7 @@ use crate::memory;
 const LINE_ARRAYS: usize = 64;
 const BORDER_ARRAYS: usize = 10;
 const CORNER_ARRAYS: usize = 12;
-/// Rows of the pilot and of the threads' scratch memory.
+/// Rows of the survey and of the threads' scratch memory.
 const SCRATCH_ROWS: usize = 96;
 /// What is left goes to a stored kernel or a support, and to the room that buffers have to spare.
 const SHARES: usize = 2;
@@ -29,10 +29,9 @@ pub fn vector_bytes(rows: usize, cols: usize, constraints: usize) -> usize {
 
 impl Problem {
     fn vector_bytes(&self) -> usize {
-        let scattered =
-            self.constraints.len() * (LINE_ARRAYS + CORNER_ARRAYS * self.full_constraints) * size_of::<f64>();
-        vector_bytes(self.rows(), self.cols(), self.full_constraints + 4 * self.families.rows.len())
-            .saturating_add(scattered)
+        let sparse = self.constraints.len() * (LINE_ARRAYS + CORNER_ARRAYS * self.dense_constraints) * size_of::<f64>();
+        vector_bytes(self.rows(), self.cols(), self.dense_constraints + 4 * self.row_weights.len())
+            .saturating_add(sparse)
     }
 
     /// The most cells that all ranks together store or list, whatever the memory.
@@ -55,7 +54,7 @@ impl Problem {
 
     /// What `limit` allows for a stored kernel or a support. 0 means half of the available memory.
     pub fn memory_for_cells(&self, limit: usize) -> Result<usize> {
-        let count = self.full_constraints;
+        let count = self.dense_constraints;
         let block_sums = self.blocks.len() * (self.cols() * (2 + count) + count * count) * size_of::<f64>();
         let needed = self.vector_bytes().saturating_add(block_sums + SCRATCH_ROWS * self.cols() * size_of::<f64>());
         let is_small = needed

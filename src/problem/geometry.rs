@@ -33,7 +33,7 @@ pub struct Tree {
 pub struct Node {
     /// The box around its points, followed by those around the vectors of the constraints that have some.
     pub spans: Vec<Span>,
-    pub log_masses: Span,
+    pub log_shares: Span,
 }
 
 /// The points of a cost that trees can serve.
@@ -60,15 +60,15 @@ impl Geometry {
 impl Tree {
     fn new(clouds: &[&Cloud], side: &Side) -> Self {
         let boxes: Vec<_> = clouds.iter().map(|cloud| (cloud.width, cloud.boxes(LEAF))).collect();
-        let leaves = side.log_mass.chunks(LEAF).enumerate().map(|(leaf, logs)| Node {
+        let leaves = side.log_shares.chunks(LEAF).enumerate().map(|(leaf, logs)| Node {
             spans: boxes.iter().flat_map(|(width, spans)| &spans[leaf * width..][..*width]).copied().collect(),
-            log_masses: logs.iter().fold([logs[0]; 2], |span, &log| joined(span, [log; 2])),
+            log_shares: logs.iter().fold([logs[0]; 2], |span, &log| joined(span, [log; 2])),
         });
         let mut levels: Vec<Vec<Node>> = vec![leaves.collect()];
         while let Some(level) = levels.last().filter(|level| level.len() > 1) {
             let parents = level.chunks(2).map(|pair| (&pair[0], &pair[pair.len() - 1])).map(|(first, last)| Node {
                 spans: first.spans.iter().zip(&last.spans).map(|(&first, &last)| joined(first, last)).collect(),
-                log_masses: joined(first.log_masses, last.log_masses),
+                log_shares: joined(first.log_shares, last.log_shares),
             });
             levels.push(parents.collect());
         }
@@ -90,10 +90,10 @@ impl Problem {
         &self.cost.as_paired().expect("a geometry has points").sides[side]
     }
 
-    /// An upper bound on the sum of `a g` between two nodes of opposite sides, without the entries of scattered constraints.
+    /// An upper bound on the sum of `a g` between two nodes of opposite sides, without the entries of sparse constraints.
     pub fn constraint_terms_bound(&self, a: &[f64], first: &Node, second: &Node) -> f64 {
         let mut used = self.points(0).width;
-        let terms = self.constraints[..self.full_constraints].iter().zip(a).map(|(constraint, a)| {
+        let terms = self.constraints[..self.dense_constraints].iter().zip(a).map(|(constraint, a)| {
             let whole = constraint.matrix.extremes;
             let [low, high] = boxed_vectors(constraint).map_or([whole.least, whole.greatest], |paired| {
                 let spans = used..used + paired.width();

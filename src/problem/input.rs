@@ -2,7 +2,7 @@
 
 use ndarray::{ArrayView1, ArrayView2};
 
-use super::family_input::RowConstraints;
+use super::checks::{CONSTRAINT, COST, Rule, check_bound, check_length, check_totals, masses};
 use crate::error::{Error, Result};
 use crate::matrix::{Extremes, Matrix, check_sides};
 use crate::memory;
@@ -10,8 +10,6 @@ use crate::parallel::Team;
 
 /// The most constraints. Unless they are sparse, every Newton step factors a dense matrix of this order.
 pub const MAX_CONSTRAINTS: usize = 20_000;
-/// Totals may differ by this share, which covers masses rounded to single precision.
-const TOTAL_MISMATCH: f64 = 1e-5;
 
 /// How a constraint's value `<D, P>` relates to its bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,23 +20,6 @@ pub enum Sense {
     AtMost,
     /// `<D, P> == bound`.
     Equal,
-}
-
-/// What the cells of a matrix may hold: an interval.
-#[derive(Clone, Copy)]
-pub(super) struct Rule {
-    pub allows: fn(f64) -> bool,
-    pub text: &'static str,
-}
-
-const COST: Rule =
-    Rule { allows: |cell| cell > f64::NEG_INFINITY, text: "a cost must be a number, or +inf to forbid the cell" };
-pub(super) const CONSTRAINT: Rule = Rule { allows: f64::is_finite, text: "its entries must be finite" };
-
-impl Rule {
-    fn admits(self, extremes: Extremes) -> bool {
-        extremes.is_of_no_cells() || (self.allows)(extremes.least) && (self.allows)(extremes.greatest)
-    }
 }
 
 #[derive(Clone)]
@@ -54,6 +35,24 @@ pub struct GivenConstraint {
     pub matrix: Matrix,
     pub sense: Sense,
     pub bound: f64,
+}
+
+impl GivenConstraint {
+    /// By how much `<D, P>` misses the bound.
+    pub fn violation(&self, value: f64) -> f64 {
+        match self.sense {
+            Sense::AtLeast => (self.bound - value).max(0.0),
+            Sense::AtMost => (value - self.bound).max(0.0),
+            Sense::Equal => (value - self.bound).abs(),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct RowConstraints {
+    pub weights: Matrix,
+    pub sense: Sense,
+    pub bounds: Vec<f64>,
 }
 
 #[derive(Clone, Default)]
@@ -81,6 +80,13 @@ impl Input {
         memory::check_headroom(super::footprint::vector_bytes(self.rows, self.cols, 0))
     }
 
+    pub(super) fn check_has_rows(&self, team: &Team) -> Result<()> {
+        if self.rows > 0 || team.is_distributed() {
+            return Ok(());
+        }
+        Err(Error::Size("the problem has no rows, which only a solver with a communicator may have".into()))
+    }
+
     pub fn has_data(&self) -> bool {
         self.marginals.is_some() || self.cost.is_some() || !self.constraints.is_empty() || !self.families().is_empty()
     }
@@ -88,11 +94,7 @@ impl Input {
     pub fn set_marginals(&mut self, source: ArrayView1<f64>, target: ArrayView1<f64>, team: &Team) -> Result<()> {
         check_length("source", source.len(), self.rows)?;
         check_length("target", target.len(), self.cols)?;
-        if self.rows == 0 && !team.is_distributed() {
-            return Err(Error::Size(
-                "the problem has no rows, which only a solver with a communicator may have".into(),
-            ));
-        }
+        self.check_has_rows(team)?;
         let (source, target) = (masses("source", source)?, masses("target", target)?);
         team.agree(&target, |j| format!("target[{j}]"))?;
         let (source_total, target_total) = (team.total(pairwise_sum(&source)), pairwise_sum(&target));
@@ -182,39 +184,6 @@ impl Input {
     }
 }
 
-pub(super) fn check_totals(source: f64, target: f64) -> Result<()> {
-    if (source - target).abs() <= TOTAL_MISMATCH * source.max(target) {
-        return Ok(());
-    }
-    Err(Error::Value(format!(
-        "source sums to {source:?} and target to {target:?}, but the totals must agree to {TOTAL_MISMATCH:e}: scale one of them, \
-         or set a transported mass"
-    )))
-}
-
-pub fn check_length(name: &str, given: usize, needed: usize) -> Result<()> {
-    if given == needed {
-        Ok(())
-    } else {
-        Err(Error::Size(format!("{name} has length {given}, but {needed} is needed")))
-    }
-}
-
-/// A copy of `values`, unless one of them breaks the rule.
-pub fn checked_copy(name: &str, values: ArrayView1<f64>, allowed: fn(f64) -> bool, rule: &str) -> Result<Vec<f64>> {
-    if let Some((index, value)) = values.iter().enumerate().find(|&(_, &value)| !allowed(value)) {
-        return Err(Error::Value(format!("{name}[{index}] is {value:?}, but {rule}")));
-    }
-    let mut copy = Vec::new();
-    memory::reserve(&mut copy, values.len())?;
-    copy.extend(values);
-    Ok(copy)
-}
-
-fn masses(name: &str, values: ArrayView1<f64>) -> Result<Vec<f64>> {
-    checked_copy(name, values, |mass| mass.is_finite() && mass >= 0.0, "a mass must be finite and not negative")
-}
-
 /// An error in a total would stay in the residual for ever, and a running sum's grows with the length.
 fn pairwise_sum(values: &[f64]) -> f64 {
     if values.len() <= 8 {
@@ -222,11 +191,4 @@ fn pairwise_sum(values: &[f64]) -> f64 {
     }
     let (left, right) = values.split_at(values.len() / 2);
     pairwise_sum(left) + pairwise_sum(right)
-}
-
-fn check_bound(index: usize, bound: f64) -> Result<()> {
-    if bound.is_finite() {
-        return Ok(());
-    }
-    Err(Error::Value(format!("the bound of constraint[{index}] is {bound:?}, but it must be finite")))
 }

@@ -1,52 +1,52 @@
-//! Checks the input and scales it into the paper's form. Only this folder knows the caller's units.
+//! Checks the input, and turns it into a cost, bounds on the cells, and families of sums with targets.
 //!
-//! The scaled problem has total mass 1, no empty row or column, and constraints `<g, Q> >= 0` or `== 0` with `|g| < 2`.
+//! Only this folder knows the caller's units. The scaled problem moves a mass of 1, has no empty row or column, and weighs
+//! every sum by numbers below 2 in size.
 
+mod checks;
 mod coarse;
 mod constraint;
+mod contradiction;
 mod entries;
-mod families;
 mod family_input;
 mod footprint;
+mod gauge;
 mod geometry;
 mod input;
+mod row_sums;
 mod side;
+mod sums;
+mod target;
 mod units;
-mod vectors;
+pub mod wording;
 
 use std::sync::OnceLock;
 
-pub use constraint::{Constraint, Kind};
+pub use checks::{check_length, checked_copy};
+pub use constraint::{Constraint, Slack};
+pub use contradiction::Refutation;
 pub use entries::Entries;
-pub use families::Families;
 pub use geometry::{Geometry, LEAF, MOST_DIMENSIONS, Node, Tree};
-pub use input::{Input, Sense, check_length, checked_copy};
+pub use input::{Input, Sense};
+use row_sums::RowWeights;
 pub use side::Side;
+pub use sums::{Family, PerSum, Vectors};
+use target::Kind;
+pub use target::{Interval, Target};
 pub use units::Variables;
-pub use vectors::Vectors;
 
 use crate::error::{Error, Result};
-use crate::matrix::Matrix;
+use crate::linalg::compensated_sum;
+use crate::matrix::{Matrix, Sparse};
 use crate::parallel::{Blocks, Team};
 
 /// In partial transport a side may hold at most this many times the mass that is moved, so that no sum overflows.
 const MOST_SHARE: f64 = 1e100;
-/// A sparse constraint is scattered if it lists at most one cell in this many. Otherwise whole rows of it are as quick.
-const SCATTERED_ONE_IN: usize = 8;
-
-/// How an inequality's slack enters the objective.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Slack {
-    /// With its own entropy, as in the paper. Even a bound that does not bind then moves the plan a little.
-    #[default]
-    Entropic,
-    /// Not at all. A bound that does not bind has the dual 0 and no effect.
-    Exact,
-}
+/// A constraint is held as entries if it lists at most one cell in this many. Otherwise whole rows of it are as quick.
+const SPARSE_ONE_IN: usize = 8;
 
 /// The problem of all ranks together. Every decision rests on these figures, and never on one rank's.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Whole {
     pub rows: usize,
     /// Those that a pass may have to read.
@@ -61,137 +61,165 @@ pub struct Whole {
 
 /// The rows of this rank, and all the columns.
 pub struct Problem {
-    pub source: Side,
-    pub target: Side,
+    pub row_side: Side,
+    pub col_side: Side,
     pub cost: Matrix,
+    /// The lower and the upper, in the caller's units. One that cannot bind is left out.
+    pub cell_bounds: [Option<Matrix>; 2],
+    pub targets: PerSum<Target>,
+    /// The weights of the sums within rows.
+    pub row_weights: Vec<RowWeights>,
+    /// The weights of the global sums. The first `dense_constraints` are read by rows, and the others are a few `entries`.
+    pub constraints: Vec<Constraint>,
+    pub dense_constraints: usize,
+    pub entries: Entries,
+    /// The global sum that is the total mass, where neither side has to fix it.
+    total_sum: Option<usize>,
+    /// With those that hold trivially, which are left out above.
+    given_constraints: usize,
+    /// What is moved, in the caller's units.
+    pub total_mass: f64,
     /// Where each row starts in a sparse cost that allows only its listed cells.
     listed_starts: Option<Vec<usize>>,
     pub geometry: Option<Geometry>,
-    /// Without those that hold trivially. The first `full_constraints` are read by rows. The others are *scattered*: they
-    /// have a few `entries`.
-    pub constraints: Vec<Constraint>,
-    pub full_constraints: usize,
-    pub entries: Entries,
-    pub families: Families,
-    pub given_constraints: usize,
-    pub total_mass: f64,
     pub blocks: Blocks,
     pub whole: Whole,
-    /// See `Pilot::cost_spread`.
+    /// The spread of the cost, once it has been estimated.
     pub known_spread: OnceLock<f64>,
-}
-
-struct Outline {
-    full_constraints: usize,
-    given_constraints: usize,
-    total_mass: f64,
-    /// The lines are in the order of a k-d tree.
-    is_sorted: bool,
 }
 
 impl Problem {
     pub fn new(input: &Input, slack: Slack, team: &Team) -> Result<Self> {
-        if input.rows == 0 && !team.is_distributed() {
-            return Err(Error::Size(
-                "the problem has no rows, which only a solver with a communicator may have".into(),
-            ));
-        }
+        input.check_has_rows(team)?;
         let missing = |what: &str| Error::NotReady(format!("the {what} must be set first"));
         let marginals = input.marginals.as_ref().ok_or_else(|| missing("marginals"))?;
         let cost = input.cost.as_ref().ok_or_else(|| missing("cost"))?;
         input.check_headroom()?;
-        let [rows, cols] = [&marginals.source, &marginals.target]
-            .map(|masses| (0..masses.len()).filter(|&index| masses[index] > 0.0).collect::<Vec<_>>());
-        let is_plain = input.row_constraints.is_empty() && input.binding_bounds().iter().all(Option::is_none);
-        let points = geometry::points_of(cost, team.count(rows.len()), cols.len()).filter(|_| is_plain);
-        // The columns are sorted by place, so all ranks must have them in the same places.
-        let digest = points.map_or(-1.0, |(points, metric)| points[1].digest() + 0.25 * f64::from(metric as u8));
-        let points = team.is_shared(digest).then_some(points).flatten().map(|(points, _)| points);
-        let (moved, total_mass) = (input.transported_mass, input.transported_mass.unwrap_or(marginals.source_total));
+        let total_mass = input.transported_mass.unwrap_or(marginals.source_total);
         let total = marginals.source_total.max(marginals.target_total);
         if total > MOST_SHARE * total_mass {
             return Err(Error::Value(format!(
                 "the transported mass {total_mass:?} is lost in the rounding of a total of {total:?}"
             )));
         }
-        let source = Side::new(rows, &marginals.source, marginals.source_total, moved, points.map(|points| &points[0]));
-        let target = Side::new(cols, &marginals.target, marginals.target_total, moved, points.map(|points| &points[1]));
-        let families = Families::new(input, [&source, &target], total_mass, team)?;
-        let cost = cost.select(&source.lines, &target.lines, team)?;
 
-        let cells = team.count(listing(&cost).map_or(source.len() * target.len(), |sparse| sparse.values.len()));
-        let (mut full, mut scattered) = (Vec::new(), Vec::new());
-        for (index, given) in input.constraints.iter().enumerate() {
-            let Some(mut constraint) = Constraint::new(index, given, total_mass, slack)? else { continue };
-            let sparse = given.matrix.as_sparse();
-            if !families.any()
-                && team.count(sparse.map_or(cells + 1, |sparse| sparse.values.len() * SCATTERED_ONE_IN)) <= cells
-                && team.is_shared(sparse.map_or(0.0, |sparse| sparse.fill))
-            {
-                scattered.push(constraint);
-            } else {
-                constraint.matrix = given.matrix.select(&source.lines, &target.lines, team)?;
-                full.push(constraint);
-            }
-        }
-        if families.is_partial {
-            full.push(families::mass_constraint(source.len(), target.len())?);
-        }
-        let (full_constraints, given_constraints) = (full.len(), input.constraints.len());
-        full.append(&mut scattered);
-        let outline = Outline { full_constraints, given_constraints, total_mass, is_sorted: points.is_some() };
-        Self::assemble([source, target], cost, full, families, outline, team)
+        let [rows, cols] =
+            [&marginals.source, &marginals.target].map(|of| of.iter().filter(|&&mass| mass > 0.0).count());
+        let rows_scale = input.row_constraints.is_empty() && input.binding_bounds().iter().all(Option::is_none);
+        let points = geometry::points_of(cost, team.count(rows), cols).filter(|_| rows_scale);
+        // The columns are sorted by place, so all ranks must have them in the same places.
+        let digest = points.map_or(-1.0, |(points, metric)| points[1].digest() + 0.25 * f64::from(metric as u8));
+        let points = team.is_shared(digest).then_some(points).flatten().map(|(points, _)| points);
+        let side = |at: usize, masses: &[f64], total: f64| {
+            Side::new(masses, total, input.transported_mass.unwrap_or(total), points.map(|points| &points[at]))
+        };
+        let sides =
+            [side(0, &marginals.source, marginals.source_total), side(1, &marginals.target, marginals.target_total)];
+
+        let cost = cost.select(&sides[0].lines, &sides[1].lines, team)?;
+        let mut problem = Self::between(sides, cost, total_mass);
+        problem.add_row_terms(input, team)?;
+        problem.add_constraints(input, slack, team)?;
+        problem.indexed(points.is_some(), team)
     }
 
-    fn assemble(
-        [source, target]: [Side; 2],
-        cost: Matrix,
-        constraints: Vec<Constraint>,
-        families: Families,
-        Outline { full_constraints, given_constraints, total_mass, is_sorted }: Outline,
-        team: &Team,
-    ) -> Result<Self> {
-        let listed_starts: Option<Vec<usize>> = listing(&cost)
-            .map(|sparse| (0..=source.len()).map(|i| sparse.rows.partition_point(|&row| (row as usize) < i)).collect());
-        let matrices = || constraints.iter().map(|k| &k.matrix).chain([&cost]).chain(families.matrices());
-        let whole = Whole {
-            rows: team.count(source.len()),
-            cells: team
-                .count(listed_starts.as_ref().map_or(source.len() * target.len(), |starts| starts[source.len()])),
-            first_row: team.total_before(source.len() as f64)? as usize,
-            is_listed: team.any(listed_starts.is_some()),
-            is_dense: team.any(matrices().any(Matrix::is_dense)),
+    /// Plain transport, to which more can be added before it is [`Self::indexed`].
+    fn between([row_side, col_side]: [Side; 2], cost: Matrix, total_mass: f64) -> Self {
+        let starts = |sparse: &Sparse| {
+            (0..=row_side.len()).map(|i| sparse.rows.partition_point(|&row| (row as usize) < i)).collect()
         };
-        let points = geometry::points_of(&cost, whole.rows, target.len()).filter(|_| is_sorted);
-        let problem = Self {
-            whole,
-            blocks: match &listed_starts {
-                Some(starts) => Blocks::listed(starts, target.len()),
-                None => Blocks::dense(source.len(), target.len()),
-            },
-            geometry: points.map(|points| Geometry::new(points, &constraints[..full_constraints], [&source, &target])),
-            entries: Entries::new(&constraints, full_constraints, &source, &target)?,
-            source,
-            target,
+        Self {
+            listed_starts: cost.as_sparse().filter(|sparse| sparse.fill == f64::INFINITY).map(starts),
+            targets: PerSum::default(),
+            row_side,
+            col_side,
             cost,
-            listed_starts,
-            constraints,
-            full_constraints,
-            families,
-            given_constraints,
             total_mass,
+            cell_bounds: [None, None],
+            row_weights: Vec::new(),
+            constraints: Vec::new(),
+            dense_constraints: 0,
+            entries: Entries::default(),
+            total_sum: None,
+            given_constraints: 0,
+            geometry: None,
+            blocks: Blocks::default(),
+            whole: Whole::default(),
             known_spread: OnceLock::new(),
+        }
+    }
+
+    fn add_row_terms(&mut self, input: &Input, team: &Team) -> Result<()> {
+        let (rows, cols, given) = (&self.row_side, &self.col_side, &input.row_constraints);
+        let [lower, upper] =
+            input.binding_bounds().map(|bound| bound.map(|of| of.select(&rows.lines, &cols.lines, team)).transpose());
+        self.cell_bounds = [lower?, upper?];
+        self.row_weights = given.iter().map(|given| RowWeights::new(given, rows, cols, team)).collect::<Result<_>>()?;
+        self.targets.within_rows = row_sums::targets(given, &self.row_weights, rows, self.total_mass)?;
+        Ok(())
+    }
+
+    fn add_constraints(&mut self, input: &Input, slack: Slack, team: &Team) -> Result<()> {
+        // Entries leave their constraint's background to the rows' multipliers, which must be free to take it.
+        let allows_entries = self.rows_scale() && input.transported_mass.is_none();
+        let (cells, mut sparse_ones) = (team.count(self.cells()), Vec::new());
+        for (index, given) in input.constraints.iter().enumerate() {
+            let Some(mut constraint) = Constraint::new(index, given, self.total_mass, slack)? else { continue };
+            let sparse = given.matrix.as_sparse();
+            if allows_entries
+                && team.count(sparse.map_or(cells + 1, |sparse| sparse.values.len() * SPARSE_ONE_IN)) <= cells
+                && team.is_shared(sparse.map_or(0.0, |sparse| sparse.fill))
+            {
+                sparse_ones.push(constraint);
+            } else {
+                constraint.matrix = given.matrix.select(&self.row_side.lines, &self.col_side.lines, team)?;
+                self.constraints.push(constraint);
+            }
+        }
+        if input.transported_mass.is_some() {
+            self.total_sum = Some(self.constraints.len());
+            self.constraints.push(Constraint::total_mass(self.rows(), self.cols())?);
+        }
+        (self.dense_constraints, self.given_constraints) = (self.constraints.len(), input.constraints.len());
+        self.constraints.append(&mut sparse_ones);
+        Ok(())
+    }
+
+    /// Adds what passes need to find their way. `is_sorted` says that the lines are in the order of a k-d tree.
+    fn indexed(mut self, is_sorted: bool, team: &Team) -> Result<Self> {
+        self.targets.rows = self.row_side.targets(self.total_sum.is_some());
+        self.targets.cols = self.col_side.targets(self.total_sum.is_some());
+        self.targets.global = self.constraints.iter().map(|constraint| constraint.target).collect();
+        let is_dense = self.matrices().any(Matrix::is_dense);
+        self.whole = Whole {
+            rows: team.count(self.rows()),
+            cells: team.count(self.cells()),
+            first_row: team.total_before(self.rows() as f64)? as usize,
+            is_listed: team.any(self.is_listed()),
+            is_dense: team.any(is_dense),
         };
-        problem.check_headroom()?;
-        Ok(problem)
+        self.blocks = match &self.listed_starts {
+            Some(starts) => Blocks::listed(starts, self.cols()),
+            None => Blocks::dense(self.rows(), self.cols()),
+        };
+        let (dense, sides) = (self.dense_constraints, [&self.row_side, &self.col_side]);
+        let points = geometry::points_of(&self.cost, self.whole.rows, self.cols()).filter(|_| is_sorted);
+        self.geometry = points.map(|points| Geometry::new(points, &self.constraints[..dense], sides));
+        self.entries = Entries::new(&self.constraints, dense, sides)?;
+        self.check_headroom().map(|()| self)
     }
 
     pub fn rows(&self) -> usize {
-        self.source.len()
+        self.row_side.len()
     }
 
     pub fn cols(&self) -> usize {
-        self.target.len()
+        self.col_side.len()
+    }
+
+    /// One of [`Family::SIDES`].
+    pub fn side(&self, family: Family) -> &Side {
+        if family == Family::Rows { &self.row_side } else { &self.col_side }
     }
 
     /// Those of this rank that a pass may have to read.
@@ -220,36 +248,64 @@ impl Problem {
         self.whole.rows.min(self.cols())
     }
 
-    pub fn has_scattered_constraints(&self) -> bool {
-        self.full_constraints < self.constraints.len()
+    pub fn has_sparse_constraints(&self) -> bool {
+        self.dense_constraints < self.constraints.len()
     }
 
     pub fn has_forbidden_cells(&self) -> bool {
         self.cost.extremes.greatest == f64::INFINITY
     }
 
-    /// The cost, the constraints that are read by rows, the row families' weights, and the bounds on the cells.
+    pub fn has_cell_bounds(&self) -> bool {
+        self.cell_bounds.iter().any(Option::is_some)
+    }
+
+    /// Whether a row's multipliers only scale it, so that eliminating them has a closed form.
+    pub fn rows_scale(&self) -> bool {
+        !self.has_cell_bounds() && self.row_weights.is_empty()
+    }
+
+    /// Whether it is plain transport on all cells, which always has a plan.
+    pub fn is_surely_feasible(&self) -> bool {
+        self.constraints.is_empty() && self.rows_scale() && !self.has_forbidden_cells()
+    }
+
+    /// The cost, the dense constraints, the weights within rows, and the bounds on the cells.
     pub fn matrices(&self) -> impl Iterator<Item = &Matrix> {
-        let constraints = self.constraints[..self.full_constraints].iter().map(|k| &k.matrix);
-        std::iter::once(&self.cost).chain(constraints).chain(self.families.matrices())
+        let constraints = self.constraints[..self.dense_constraints].iter().map(|k| &k.matrix);
+        let weights = self.row_weights.iter().map(|weights| &weights.matrix);
+        std::iter::once(&self.cost).chain(constraints).chain(weights).chain(self.cell_bounds.iter().flatten())
     }
 
     /// The scale and the offset that bring each of those into this problem's units.
     pub fn conversions(&self) -> impl Iterator<Item = (f64, f64)> {
-        let constraints = self.constraints[..self.full_constraints].iter().map(|k| (k.scale, k.offset));
-        let weights = self.families.rows.iter().map(|family| (family.scale, 0.0));
-        std::iter::once((1.0, 0.0))
-            .chain(constraints)
-            .chain(weights)
-            .chain(std::iter::repeat((self.total_mass.recip(), 0.0)))
+        let constraints = self.constraints[..self.dense_constraints].iter().map(|k| (k.scale, k.offset));
+        let weights = self.row_weights.iter().map(|weights| (weights.scale, 0.0));
+        let bounds = std::iter::repeat((self.total_mass.recip(), 0.0));
+        std::iter::once((1.0, 0.0)).chain(constraints).chain(weights).chain(bounds)
     }
 
-    /// The sum of `multipliers` times `g` over the scattered constraints, on a cell where none has an entry.
+    /// The sum of `multipliers` times `g` over the sparse constraints, on a cell where none has an entry.
     pub fn background(&self, multipliers: &[f64]) -> f64 {
-        self.entries.backgrounds.iter().zip(multipliers).skip(self.full_constraints).map(|(g, b)| b * g).sum()
+        self.entries.backgrounds.iter().zip(multipliers).skip(self.dense_constraints).map(|(g, b)| b * g).sum()
     }
-}
 
-fn listing(cost: &Matrix) -> Option<&crate::matrix::Sparse> {
-    cost.as_sparse().filter(|sparse| sparse.fill == f64::INFINITY)
+    pub fn zeros(&self) -> Vectors {
+        self.targets.map(|_| 0.0)
+    }
+
+    /// The sum of each multiplier times its target's level, with an error that does not grow with the number of lines.
+    pub fn linear_term(&self, duals: &Vectors, team: &Team) -> f64 {
+        Family::total(team, |family| self.linear_term_of(family, duals))
+    }
+
+    fn linear_term_of(&self, family: Family, duals: &Vectors) -> f64 {
+        compensated_sum(duals[family].iter().zip(&self.targets[family]).map(|(b, target)| b * target.level))
+    }
+
+    /// The sum of the sizes of those terms.
+    pub fn dual_size(&self, duals: &Vectors, team: &Team) -> f64 {
+        let size = |(b, target): (&f64, &Target)| (b * target.level).abs();
+        Family::total(team, |family| duals[family].iter().zip(&self.targets[family]).map(size).sum())
+    }
 }

@@ -4,7 +4,7 @@ use super::linear::DualPoint;
 use super::{Plan, Rounded};
 use crate::dual::{Context, Duals};
 use crate::error::Result;
-use crate::problem::{Input, Sense};
+use crate::problem::Input;
 
 /// The lower bound gives up this share of the size of its terms, to stay a bound under rounding.
 const SAFETY: f64 = 8.0 * f64::EPSILON;
@@ -33,11 +33,7 @@ impl Bounds {
             return Ok(Self { lower, upper: f64::INFINITY, violation: f64::INFINITY });
         };
         let sums = Plan { duals, rounding: Some(rounded) }.sums(cx, input)?;
-        let misses = input.constraints.iter().zip(sums.values).map(|(constraint, value)| match constraint.sense {
-            Sense::AtLeast => (constraint.bound - value).max(0.0),
-            Sense::AtMost => (value - constraint.bound).max(0.0),
-            Sense::Equal => (value - constraint.bound).abs(),
-        });
+        let misses = input.constraints.iter().zip(sums.values).map(|(constraint, value)| constraint.violation(value));
         Ok(Self { lower, upper: sums.cost, violation: misses.fold(sums.row_violation, |sum, miss| sum + miss) })
     }
 }

@@ -1,14 +1,13 @@
-//! Proofs that no plan exists.
+//! Farkas certificates: proofs that no plan exists.
 //!
 //! The dual of an infeasible problem rises without bound, so the solver's own steps point at a proof. Any such
 //! direction is first made valid on every allowed cell, and counts only if it then still gains.
 
 use super::linear::DualPoint;
-use super::{shortfall, wording};
+use super::shortfall;
 use crate::dual::Context;
 use crate::error::Result;
-use crate::linalg::dot;
-use crate::problem::{Input, Variables, Vectors};
+use crate::problem::{Input, Variables, Vectors, wording};
 
 /// A proof must show that every plan has a residual above this, or above half the tolerance if that is less.
 /// Anything smaller is the edge of feasibility, where the rounding of the data decides.
@@ -30,30 +29,31 @@ pub struct Certificate {
 /// A constraint or a family of row constraints that a proof may need.
 #[derive(Clone, Copy)]
 enum Suspect {
-    Constraint(usize),
+    /// Its number here, and for the caller.
+    Constraint(usize, usize),
     Family(usize),
 }
 
 impl Certificate {
-    pub(super) fn new(duals: Variables, reason: &str) -> Self {
+    fn new(duals: Variables, reason: &str) -> Self {
         Self { duals, message: format!("the problem is infeasible: {reason}") }
     }
 
     /// Looks for a fault in a single cell, line or total.
     pub fn at_a_glance(cx: &mut Context, input: &Input, tolerance: f64) -> Result<Option<Self>> {
-        shortfall::find(cx, input, margin(tolerance))
+        Ok(shortfall::find(cx, input, margin(tolerance))?.map(|(duals, reason)| Self::new(duals, &reason)))
     }
 
     /// Tries `direction`, but for its `x`. `units` are those of the residual.
     pub fn along(cx: &mut Context, direction: Vectors, units: &[f64], tolerance: f64) -> Result<Option<Self>> {
         let (problem, team, margin) = (cx.problem, cx.team, margin(tolerance));
         let Some(mut proof) = check(cx, direction, units, margin)? else { return Ok(None) };
-        let count = problem.families.rows.len();
+        let count = problem.row_weights.len();
         let weight = |proof: &Vectors, suspect: Suspect| match suspect {
-            Suspect::Constraint(k) => proof.constraints[k].abs() * units[k],
-            Suspect::Family(f) => team.max_rows(proof.local.iter().skip(f).step_by(count).map(|b| b.abs())),
+            Suspect::Constraint(k, _) => proof.global[k].abs() * units[k],
+            Suspect::Family(f) => team.max_rows(proof.within_rows.iter().skip(f).step_by(count).map(|b| b.abs())),
         };
-        let constraints = (0..units.len()).filter(|&k| Some(k) != problem.mass_constraint()).map(Suspect::Constraint);
+        let constraints = problem.given_constraints().map(|(k, index)| Suspect::Constraint(k, index));
         let all = constraints.chain((0..count).map(Suspect::Family)).map(|suspect| (weight(&proof, suspect), suspect));
         let mut suspects: Vec<(f64, Suspect)> = all.filter(|&(weight, _)| weight > 0.0).collect();
         suspects.sort_by(|first, second| first.0.total_cmp(&second.0));
@@ -61,19 +61,22 @@ impl Certificate {
         for acquitted in [&suspects[..], minor].into_iter().chain(major.chunks(1)).filter(|group| !group.is_empty()) {
             let mut without = proof.clone();
             acquitted.iter().for_each(|&(_, suspect)| match suspect {
-                Suspect::Constraint(k) => without.constraints[k] = 0.0,
-                Suspect::Family(f) => without.local.iter_mut().skip(f).step_by(count).for_each(|b| *b = 0.0),
+                Suspect::Constraint(k, _) => without.global[k] = 0.0,
+                Suspect::Family(f) => without.within_rows.iter_mut().skip(f).step_by(count).for_each(|b| *b = 0.0),
             });
             proof = check(cx, without, units, margin)?.unwrap_or(proof);
         }
         let (mut constraints, mut families) = (Vec::new(), Vec::new());
         for &(_, suspect) in suspects.iter().rev().filter(|&&(_, suspect)| weight(&proof, suspect) > 0.0) {
             match suspect {
-                Suspect::Constraint(k) => constraints.push(k),
+                Suspect::Constraint(_, index) => constraints.push(index),
                 Suspect::Family(f) => families.push(f),
             }
         }
-        Ok(Some(Self::new(problem.certificate_out(&proof), &wording::describe(cx, &proof, &constraints, &families))))
+        Ok(Some(Self::new(
+            problem.certificate_out(&proof),
+            &wording::describe(problem, team, &proof, &constraints, &families),
+        )))
     }
 }
 
@@ -82,22 +85,21 @@ fn margin(tolerance: f64) -> f64 {
 }
 
 /// The proof that `direction` leads to, scaled so that its largest term is 1.
-fn check(cx: &mut Context, mut direction: Vectors, units: &[f64], margin: f64) -> Result<Option<Vectors>> {
+fn check(cx: &mut Context, direction: Vectors, units: &[f64], margin: f64) -> Result<Option<Vectors>> {
     let problem = cx.problem;
-    let centre = if problem.families.is_partial { 0.0 } else { dot(&problem.target.mass, &direction.cols) };
-    direction.cols.iter_mut().for_each(|y| *y -= centre);
+    let direction = problem.centred(direction);
     let first_size = direction.cols.iter().fold(0.0, |size, y| y.abs().max(size));
     let point = DualPoint::tightened(cx, direction, true)?;
 
-    let Vectors { rows, cols, constraints, local } = &point.duals;
+    let Vectors { rows, within_rows, cols, global: constraints } = &point.duals;
     let of_constraints: f64 = constraints.iter().zip(units).map(|(a, unit)| a.abs() * unit).sum();
-    let of_families = local.iter().zip(problem.families.rows.iter().cycle()).map(|(b, family)| b * family.size);
+    let of_families = within_rows.iter().zip(problem.row_weights.iter().cycle()).map(|(b, family)| b * family.size);
     let of_rows = cx.team.max_rows(rows.iter().copied().chain(of_families).map(f64::abs));
     let size = cols.iter().fold(of_rows.max(of_constraints), |size, y| size.max(y.abs()));
     // Subtracting a bound from its constraint has rounded the entries, however small that has left them.
     let of_bounds: f64 = constraints.iter().zip(&problem.constraints).map(|(a, k)| (a * k.offset).abs() / size).sum();
-    let lowering = SAFETY * (of_bounds + (1 + problem.families.rows.len()) as f64);
-    let mut proof = Vectors { rows: vec![-lowering; problem.rows()], ..Vectors::zeros(problem) };
+    let lowering = SAFETY * (of_bounds + (1 + problem.row_weights.len()) as f64);
+    let mut proof = Vectors { rows: vec![-lowering; problem.rows()], ..problem.zeros() };
     proof.add_scaled(size.recip(), &point.duals);
     let value = problem.linear_term(&proof, cx.team) - (point.bound_terms[0] + SAFETY * point.bound_terms[1]) / size;
     if value > margin && first_size > WILD * size {
@@ -127,8 +129,7 @@ mod tests {
         let problem = Problem::new(&input, Slack::Exact, &team).unwrap();
         for seed in 0..200 {
             let cols = vec![-1e12 * uniform(seed); 2];
-            let direction =
-                Vectors { cols, constraints: vec![uniform(!seed), 2.0 + uniform(seed)], ..Vectors::zeros(&problem) };
+            let direction = Vectors { cols, global: vec![uniform(!seed), 2.0 + uniform(seed)], ..problem.zeros() };
             let proof = check(&mut Context::new(&problem, &team), direction, &[1.0; 2], margin(1e-9));
             assert!(proof.unwrap().is_none(), "seed {seed}");
         }

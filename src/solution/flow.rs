@@ -25,9 +25,9 @@ pub struct Arc {
 
 /// Index 0 of a pair is for the rows, 1 for the columns.
 pub struct Flow<'a> {
-    masses: [&'a [f64]; 2],
+    pub masses: [&'a [f64]; 2],
     lacks: [Vec<f64>; 2],
-    /// What is still to be moved, where that is less than the lines lack.
+    /// What is still to be moved, which is at most what the lines of either side lack.
     budget: f64,
     /// Sorted by row and column.
     pub arcs: Vec<Arc>,
@@ -82,7 +82,7 @@ impl<'a> Flow<'a> {
     /// Evens out the lacks within each cluster of arcs that could carry them all either way, along a spanning tree.
     /// That takes one sweep, where shortest paths through a long chain would take thousands.
     fn route_on_forest(&mut self) {
-        let total = self.lacks.iter().map(|lacks| lacks.iter().sum()).fold(self.budget, f64::min);
+        let total = self.budget;
         let mut seen = self.masses.map(|masses| vec![false; masses.len()]);
         // Each node with the place of its parent, the arc to it, and what has to flow out of its subtree.
         let mut tree: Vec<([usize; 2], usize, usize, f64)> = Vec::new();
@@ -121,8 +121,7 @@ impl<'a> Flow<'a> {
     }
 
     pub fn is_placed(&self) -> bool {
-        let lack = self.lacks.iter().map(|lacks| lacks.iter().sum()).fold(f64::INFINITY, f64::min);
-        if self.budget.is_finite() { self.budget <= UNPLACED } else { lack <= UNPLACED }
+        self.budget <= UNPLACED
     }
 
     /// Moves what it can in so many phases. True if the arcs allow no more, or no more is needed.

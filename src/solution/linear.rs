@@ -3,11 +3,12 @@
 //! With `w = x + y + sum of a g + sum of b w - C`, its value is the linear term of `F` less the sum of `w` times the lower
 //! bound where that is negative, and times the upper bound where it is positive. So `w <= 0` on a cell without an upper bound.
 
-use crate::dual::{Context, Depth, Duals, Reach, Rows, column_maxima};
+use crate::dual::{Context, Duals};
 use crate::error::Result;
+use crate::evaluate::{Candidates, Depth, Rows, maxima};
 use crate::memory::carve_padded;
 use crate::parallel::Reduction;
-use crate::problem::{Problem, Vectors};
+use crate::problem::{Family, Vectors};
 
 pub struct DualPoint {
     pub duals: Vectors,
@@ -16,19 +17,19 @@ pub struct DualPoint {
 }
 
 impl DualPoint {
-    /// Keeps the multipliers, but for their signs, and chooses the best `x`. Without bounds on the cells, `y` is then raised
+    /// Keeps the multipliers, but for their signs, and chooses the best `x`, its c-transform. Without bounds on the cells, `y` is then raised
     /// too. A line without an allowed cell gets infinity.
     pub fn tightened(cx: &mut Context, mut duals: Vectors, costless: bool) -> Result<Self> {
         let (problem, simd) = (cx.problem, cx.team.simd);
-        problem.clip_multipliers(&mut duals);
-        problem.lower_lines(&mut duals, 0.0, cx.team);
-        let ceiling = if problem.families.is_partial { 0.0 } else { f64::INFINITY };
+        problem.make_linear(&mut duals, cx.team);
+        let ceiling = |side: Family, line: usize| problem.targets[side][line].linear_domain()[1];
         let mut probe = Duals::from_base(problem, 1.0, Vectors { rows: vec![0.0; problem.rows()], ..duals });
-        let reach = if costless { Reach::ALL } else { Reach::of_rows(cx, &probe, Depth::Best(0.0))? };
-        let (rows, mut x) = (Rows { costless, ..Rows::new(cx, &probe, &reach) }, vec![0.0; problem.rows()]);
+        let candidates =
+            if costless { Candidates::ALL } else { Candidates::of(cx, &probe, Family::Rows, Depth::Best(0.0))? };
+        let (rows, mut x) = (Rows { costless, ..Rows::new(cx, &probe, &candidates) }, vec![0.0; problem.rows()]);
         let parts = problem.blocks.split(&mut x, 1);
         let mut bound_terms = [0.0; 2];
-        if problem.families.has_bounds() {
+        if problem.has_cell_bounds() {
             cx.team.reduce(
                 Reduction::Sum,
                 parts,
@@ -41,13 +42,13 @@ impl DualPoint {
                         let row = reader.read(i);
                         let [lower, upper] = row.write_bounds([lower, upper]);
                         let allowed = || row.z.iter().zip(lower.iter().zip(&*upper)).filter(|(z, _)| z.is_finite());
-                        let mut left = problem.source.mass[i];
+                        let mut left = problem.targets.rows[i].level;
                         cells.clear();
                         for (&z, (lower, upper)) in allowed() {
                             left -= lower;
                             cells.push((z, upper - lower));
                         }
-                        *x = best_level(problem, left, &mut cells).min(ceiling);
+                        *x = best_level(left, &mut cells, ceiling(Family::Rows, i));
                         for (z, (lower, upper)) in allowed() {
                             let term = (z + *x) * if z + *x > 0.0 { upper } else { lower };
                             (terms[0], terms[1]) = (terms[0] + term, terms[1] + term.abs());
@@ -67,7 +68,7 @@ impl DualPoint {
                     let mut reader = rows.reader(scratch);
                     for (i, x) in block.zip(x) {
                         let row = reader.read(i);
-                        *x = (-row.top).min(ceiling);
+                        *x = (-row.top).min(ceiling(Family::Rows, i));
                         if x.is_finite() {
                             row.columns.raise_to(simd, excess, row.z, *x);
                         }
@@ -75,14 +76,20 @@ impl DualPoint {
                 },
             )?;
             probe.base.rows = x;
-            probe.base.cols.iter_mut().zip(excess).for_each(|(y, excess)| *y = (*y - excess).min(ceiling));
+            let raised = probe.base.cols.iter_mut().zip(excess).enumerate();
+            raised.for_each(|(j, (y, excess))| *y = (*y - excess).min(ceiling(Family::Columns, j)));
         } else {
             // In two passes, so that a wild `y` leaves none of its rounding behind.
-            let raised = |top: f64| if top == f64::NEG_INFINITY { 0.0 } else { (-top).min(ceiling) };
+            let raised = |side: Family, tops: Vec<f64>| {
+                let raise = |(line, top): (usize, f64)| {
+                    if top > f64::NEG_INFINITY { (-top).min(ceiling(side, line)) } else { 0.0 }
+                };
+                tops.into_iter().enumerate().map(raise).collect()
+            };
             drop(parts);
-            probe.base.rows = rows.row_maxima(cx)?.into_iter().map(raised).collect();
+            probe.base.rows = raised(Family::Rows, rows.maxima(cx, Family::Rows)?);
             probe.base.cols.fill(0.0);
-            probe.base.cols = column_maxima(cx, &probe)?.into_iter().map(raised).collect();
+            probe.base.cols = raised(Family::Columns, maxima(cx, &probe, Family::Columns)?);
         }
         cx.counts.passes += u64::from(!costless);
         Ok(Self { duals: probe.base, bound_terms })
@@ -95,7 +102,7 @@ impl DualPoint {
 
 /// The `x` at which the cells with `w > 0`, at their upper bounds, and the others, at their lower ones, hold the row's mass.
 /// `cells` has each one's `z` and the room between its bounds, and `left` is the mass above the lower bounds.
-fn best_level(problem: &Problem, mut left: f64, cells: &mut [(f64, f64)]) -> f64 {
+fn best_level(mut left: f64, cells: &mut [(f64, f64)], ceiling: f64) -> f64 {
     let (mut undecided, mut level) = (cells, 0.0);
     while !undecided.is_empty() {
         let (higher, middle, lower) =
@@ -108,6 +115,6 @@ fn best_level(problem: &Problem, mut left: f64, cells: &mut [(f64, f64)]) -> f64
         (level, left) = (-middle.0, left - room - middle.1);
         undecided = if left > 0.0 { lower } else { break };
     }
-    // In partial transport a row that cannot be filled has no price.
-    if left > 0.0 && problem.families.is_partial { f64::INFINITY } else { level }
+    // A row that cannot be filled gets the highest price that it may have.
+    if left > 0.0 && ceiling.is_finite() { ceiling } else { level.min(ceiling) }
 }

@@ -8,7 +8,6 @@ mod plan;
 mod rerouting;
 mod rounding;
 mod shortfall;
-mod wording;
 
 pub use bounds::{Bounds, lower_bound};
 pub use certificate::Certificate;

@@ -3,13 +3,14 @@
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
 
 use super::Rounded;
-use crate::dual::{Context, Depth, Duals, Reach, Row, Rows};
+use crate::dual::{Context, Duals};
 use crate::error::Result;
+use crate::evaluate::{Candidates, Depth, Row, Rows};
 use crate::kernel::{Affine, SELECT_SLACK, Simd};
 use crate::matrix::{Columns, TILE, write_rows};
 use crate::memory::{self, carve_padded, padded};
 use crate::parallel::{Blocks, Reduction};
-use crate::problem::{Input, Problem};
+use crate::problem::{Family, Input, Problem};
 
 /// Below this exponent a cell of the plan is 0.
 const VANISHING: f64 = -710.0;
@@ -69,13 +70,15 @@ impl Plan<'_> {
     }
 
     /// All that the plan's sums need.
-    pub(super) fn reach(&self, cx: &Context) -> Result<Reach> {
-        self.rounding.map_or_else(|| Reach::of_plan(cx, self.duals), |rounding| rounding.reach(cx, self.duals))
+    pub(super) fn candidates(&self, cx: &Context) -> Result<Candidates> {
+        self.rounding
+            .map_or_else(|| Candidates::of_plan(cx, self.duals), |rounding| rounding.candidates(cx, self.duals))
     }
 
     pub fn write(&self, cx: &Context, mut out: ArrayViewMut2<f64>) -> Result<()> {
-        let (Problem { source, target, total_mass, .. }, reach) = (cx.problem, Reach::ALL);
-        let (blocks, rows) = (Blocks::dense(out.nrows(), out.ncols()), Rows::new(cx, self.duals, &reach));
+        let (Problem { row_side: source, col_side: target, total_mass, .. }, candidates) =
+            (cx.problem, Candidates::ALL);
+        let (blocks, rows) = (Blocks::dense(out.nrows(), out.ncols()), Rows::new(cx, self.duals, &candidates));
         let tile_len = if out.is_standard_layout() { 0 } else { padded(TILE.min(out.nrows()) * out.ncols()) };
         let mut parts = Vec::new();
         for rows in blocks.iter() {
@@ -104,8 +107,8 @@ impl Plan<'_> {
     pub fn cells_above(&self, cx: &Context, threshold: f64, most: usize) -> Result<(usize, Vec<Cell>)> {
         let (problem, simd) = (cx.problem, cx.team.simd);
         let level = (threshold.ln() - problem.total_mass.ln()).max(VANISHING) - 1e-9;
-        let reach = Reach::of_rows(cx, self.duals, Depth::Above(level))?;
-        let (rows, mut count) = (Rows::new(cx, self.duals, &reach), [0.0]);
+        let candidates = Candidates::of(cx, self.duals, Family::Rows, Depth::Above(level))?;
+        let (rows, mut count) = (Rows::new(cx, self.duals, &candidates), [0.0]);
         let mut lists: Vec<Result<Vec<Cell>>> = vec![Ok(Vec::new()); problem.blocks.len()];
         let listed = std::sync::atomic::AtomicUsize::new(0);
         let parts = problem.blocks.iter().zip(&mut lists);
@@ -126,8 +129,8 @@ impl Plan<'_> {
                         most > 0 && listed.fetch_add(found, std::sync::atomic::Ordering::Relaxed) + found <= most;
                     let (Ok(cells), true) = (&mut *list, is_wanted) else { continue };
                     let cell = |&at: &u32| Cell {
-                        row: problem.source.lines.kept[i],
-                        col: problem.target.lines.kept[row.columns.at(at as usize)],
+                        row: problem.row_side.lines.kept[i],
+                        col: problem.col_side.lines.kept[row.columns.at(at as usize)],
                         mass: masses[at as usize],
                     };
                     match memory::reserve(cells, found) {
@@ -139,7 +142,7 @@ impl Plan<'_> {
         )?;
         let count = count[0] as usize;
         let mut cells = if count <= most { memory::concatenate(lists)? } else { Vec::new() };
-        if !(problem.source.lines.is_ordered() && problem.target.lines.is_ordered()) {
+        if !(problem.row_side.lines.is_ordered() && problem.col_side.lines.is_ordered()) {
             cells.sort_unstable_by_key(|cell| (cell.row, cell.col));
         }
         Ok((count, cells))
@@ -147,8 +150,8 @@ impl Plan<'_> {
 
     /// Reading `D` itself keeps a far-off bound from costing digits.
     pub fn sums(&self, cx: &Context, input: &Input) -> Result<Sums> {
-        let (problem, simd, reach) = (cx.problem, cx.team.simd, self.reach(cx)?);
-        let (rows, entries) = (Rows::new(cx, self.duals, &reach), &problem.entries);
+        let (problem, simd, candidates) = (cx.problem, cx.team.simd, self.candidates(cx)?);
+        let (rows, entries) = (Rows::new(cx, self.duals, &candidates), &problem.entries);
         let mut sums = vec![0.0; problem.constraints.len() + 3];
         cx.team.reduce(
             Reduction::Sum,
@@ -170,15 +173,16 @@ impl Plan<'_> {
                             0.0,
                         );
                     }
-                    for (f, (&weights, family)) in row.weights.iter().zip(&problem.families.rows).enumerate() {
-                        let lack = problem.total_mass * problem.families.targets[i * row.weights.len() + f]
-                            - simd.dot(masses, weights, 0.0);
+                    for (f, (&weights, family)) in row.weights.iter().zip(&problem.row_weights).enumerate() {
+                        let (target, sum) =
+                            (problem.targets.within_rows[i * row.weights.len() + f], simd.dot(masses, weights, 0.0));
                         *row_violation +=
-                            if family.is_equality { lack.abs() } else { lack.max(0.0) } / family.scale.abs();
+                            target.violation(sum / problem.total_mass) * problem.total_mass / family.scale.abs();
                     }
-                    for spot in row.spots {
-                        let k = entries.constraints[spot.entry] as usize;
-                        sums[k] += masses[spot.position] * (entries.values[spot.entry] / problem.constraints[k].scale);
+                    for placed in row.entries {
+                        let k = entries.constraints[placed.entry] as usize;
+                        sums[k] +=
+                            masses[placed.position] * (entries.values[placed.entry] / problem.constraints[k].scale);
                     }
                 }
             },
@@ -186,25 +190,20 @@ impl Plan<'_> {
         let [ref sums @ .., cost, total, row_violation] = sums[..] else { unreachable!("the sums end with these") };
         // A constraint that holds trivially has one value on every cell, to twelve digits.
         let mut values: Vec<f64> = input.constraints.iter().map(|given| given.matrix.extremes.least * total).collect();
-        for (k, (constraint, sum)) in
-            problem.constraints.iter().zip(sums).enumerate().filter(|&(k, _)| Some(k) != problem.mass_constraint())
-        {
-            let fill = constraint
-                .matrix
-                .as_sparse()
-                .filter(|_| k >= problem.full_constraints)
-                .map_or(0.0, |sparse| sparse.fill);
-            values[constraint.index] = sum + if fill == 0.0 { 0.0 } else { fill * total };
+        for (k, index) in problem.given_constraints() {
+            let sparse = problem.constraints[k].matrix.as_sparse().filter(|_| k >= problem.dense_constraints);
+            values[index] =
+                sums[k] + sparse.filter(|sparse| sparse.fill != 0.0).map_or(0.0, |sparse| sparse.fill * total);
         }
         Ok(Sums { cost, values, row_violation })
     }
 
     /// `P v`, or `P' v`, in the caller's numbering.
     pub fn times(&self, cx: &Context, transposed: bool, v: ArrayView2<f64>) -> Result<Array2<f64>> {
-        let (problem, simd, reach, width) = (cx.problem, cx.team.simd, self.reach(cx)?, v.ncols());
-        let (rows, cols) = (Rows::new(cx, self.duals, &reach), problem.cols());
+        let (problem, simd, candidates, width) = (cx.problem, cx.team.simd, self.candidates(cx)?, v.ncols());
+        let (rows, cols) = (Rows::new(cx, self.duals, &candidates), problem.cols());
         let (from, to) =
-            if transposed { (&problem.source, &problem.target) } else { (&problem.target, &problem.source) };
+            if transposed { (&problem.row_side, &problem.col_side) } else { (&problem.col_side, &problem.row_side) };
         cx.team.agree_on(&[("whether to transpose", f64::from(transposed)), ("the width", width as f64)])?;
         let mut product = memory::array((to.lines.given(), width))?;
         // A few vectors at a time bound the memory for the blocks' sums.

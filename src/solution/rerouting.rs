@@ -1,15 +1,16 @@
 //! Placing the mass that rounding leaves over without touching a barred cell.
 //!
 //! A flow over a few cells of each row usually does it. While it does not, a pass lists twice as many more, until no cell
-//! leads out of the lines that the flow can reach.
+//! leads out of the lines that the flow can candidates.
 
 use super::Plan;
 use super::flow::{Arc, DUST, Flow};
-use crate::dual::{Context, Reach, Row, Rows};
+use crate::dual::Context;
 use crate::error::Result;
+use crate::evaluate::{Candidates, Row, Rows};
 use crate::memory::{self, carve_padded};
 use crate::parallel::Reduction;
-use crate::problem::Problem;
+use crate::problem::{Family, Problem};
 use crate::random;
 
 /// The first pass lists this many cells of each kind in a row: heavy ones, those that lead out, and any.
@@ -35,36 +36,36 @@ impl Barriers {
         for (term, wall) in row.terms.iter().zip(&self.walls).filter(|(_, wall)| wall.is_finite()) {
             open.iter_mut().enumerate().for_each(|(at, open)| *open &= term.values.at(at).abs() <= *wall);
         }
-        for spot in row.spots {
-            let k = problem.entries.constraints[spot.entry] as usize;
-            let g = problem.entries.backgrounds[k] + problem.entries.values[spot.entry];
-            open[spot.position] &= self.walls.get(k).is_none_or(|&wall| g.abs() <= wall);
+        for placed in row.entries {
+            let k = problem.entries.constraints[placed.entry] as usize;
+            let g = problem.entries.backgrounds[k] + problem.entries.values[placed.entry];
+            open[placed.position] &= self.walls.get(k).is_none_or(|&wall| g.abs() <= wall);
         }
     }
 }
 
-/// The changes to `plan` that make up what its rows and columns lack, in order. `None` if there are none, or after a request
-/// to stop. An allowed cell behind the `barriers` is used only if there is no other way. In partial transport only
-/// the `missing` mass is placed.
+/// The changes to `plan` that place the `missing` mass within what its rows and columns lack, in order. `None` if there are none, or after a request
+/// to stop. An allowed cell behind the `barriers` is used only if there is no other way.
 pub fn reroute(
     cx: &mut Context,
     plan: Plan,
     lacks: [Vec<f64>; 2],
-    missing: Option<f64>,
+    missing: f64,
     barriers: &Barriers,
 ) -> Result<Option<Vec<Change>>> {
-    let (problem, near, all) = (cx.problem, plan.reach(cx)?, Reach::ALL);
+    let (problem, near, all) = (cx.problem, plan.candidates(cx)?, Candidates::ALL);
     let forbidden = Barriers { cost: f64::INFINITY, walls: Vec::new() };
+    let levels = |side| problem.targets[side].iter().map(|target| target.level).collect::<Vec<f64>>();
+    let col_masses = levels(Family::Columns);
     // Every rank works out the same flow, over the listed cells of all.
     let ([mut row_lacks, col_lacks], mut row_masses, own) =
-        (lacks, problem.source.mass.clone(), problem.whole.first_row..problem.whole.first_row + problem.rows());
+        (lacks, levels(Family::Rows), problem.whole.first_row..problem.whole.first_row + problem.rows());
     [&mut row_lacks, &mut row_masses]
         .into_iter()
         .try_for_each(|rows| cx.team.gather(rows, |&value| [value], |[value]| value))?;
-    let mut flow =
-        Flow::new([&row_masses, &problem.target.mass], [row_lacks, col_lacks], missing.unwrap_or(f64::INFINITY));
+    let mut flow = Flow::new([&row_masses, &col_masses], [row_lacks, col_lacks], missing);
     let tiers = [(&near, barriers), (&all, barriers), (&all, &forbidden)];
-    for (reach, barriers) in tiers.into_iter().skip(usize::from(!near.skips_cells())) {
+    for (candidates, barriers) in tiers.into_iter().skip(usize::from(!near.skips_cells())) {
         let mut has_all = false;
         for round in 0.. {
             // More cells are a quicker way on than many phases.
@@ -84,7 +85,7 @@ pub fn reroute(
                         .collect(),
                 ));
             }
-            let (arcs, leads_out) = more_cells(cx, plan, reach, barriers, &flow, FIRST_CELLS << round.min(30))?;
+            let (arcs, leads_out) = more_cells(cx, plan, candidates, barriers, &flow, FIRST_CELLS << round.min(30))?;
             if is_saturated && !leads_out {
                 break;
             }
@@ -99,12 +100,12 @@ pub fn reroute(
 fn more_cells(
     cx: &Context,
     plan: Plan,
-    reach: &Reach,
+    candidates: &Candidates,
     barriers: &Barriers,
     flow: &Flow,
     count: usize,
 ) -> Result<(Vec<Arc>, bool)> {
-    let (problem, rows) = (cx.problem, Rows::new(cx, plan.duals, reach));
+    let (problem, rows) = (cx.problem, Rows::new(cx, plan.duals, candidates));
     let (mut lists, mut leading_out) = (vec![Ok(Vec::new()); problem.blocks.len()], [0.0]);
     let parts = problem.blocks.iter().zip(&mut lists);
     cx.team.reduce(
@@ -124,8 +125,7 @@ fn more_cells(
                 row.columns.locate(&known, |_, at| open[at] = false);
                 let [lower, upper] = row.write_bounds([lower, upper]);
                 let room = |at: usize| [upper[at] - masses[at], masses[at] - lower[at]];
-                let (of_row, of_cols) =
-                    (problem.source.mass[i].min(1.0), row.columns.gather(&problem.target.mass, gathered));
+                let (of_row, of_cols) = (flow.masses[0][node].min(1.0), row.columns.gather(flow.masses[1], gathered));
                 let dust = |at: usize| DUST * if of_cols[at] < of_row { of_cols[at] } else { of_row };
                 let [has_room, has_mass] = [0, 1].map(|side| move |at: usize| room(at)[side] > dust(at));
                 let is_reached = flow.is_reached(0, node);

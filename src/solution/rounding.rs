@@ -2,16 +2,19 @@
 //! columns, and share out the mass that is then missing. Under cell bounds only what lies above the lower bound is shrunk.
 
 use super::Plan;
-use super::flow::UNPLACED;
+use super::flow::{DUST, UNPLACED};
 use super::plan::clamp;
 use super::rerouting::{Barriers, Change, reroute};
 use super::shortfall::BoundSums;
-use crate::dual::{Context, Duals, Iterate, Reach, Row, Rows};
+use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
+use crate::evaluate::{Candidates, Row, Rows};
 use crate::kernel::Simd;
+use crate::linalg::compensated_sum;
 use crate::matrix::Columns;
 use crate::memory::carve_padded;
 use crate::parallel::Reduction;
+use crate::problem::{Constraint, Family, Problem};
 
 /// A cost this many times the plan's own is meant as a barrier: even rounding dust on it would show in the total.
 const BARRIER_RATIO: f64 = 1e4;
@@ -22,9 +25,7 @@ const WALL_RATIO: f64 = 10.0;
 pub struct Rounded {
     row_shifts: Vec<f64>,
     col_factors: Vec<f64>,
-    /// Before the missing mass is added.
-    total: f64,
-    /// Whether a problem has families, whose plan is clamped before it is shrunk.
+    /// Where rows do not scale, the plan is clamped before it is shrunk.
     is_clamped: bool,
     missing: Missing,
 }
@@ -40,23 +41,29 @@ impl Rounded {
     /// `at` has the sums over all cells. `None` if no plan on the allowed cells has the marginals, or after a request to stop.
     pub fn new(cx: &mut Context, at: &Iterate) -> Result<Option<Self>> {
         let problem = cx.problem;
-        let (mut rounded, [mut rows, mut cols]) = Self::shrunk(cx, at)?;
+        let (mut rounded, sums) = Self::shrunk(cx, at)?;
+        let [mut rows, mut cols] = [0, 1].map(|side| {
+            ceilings(problem, Family::SIDES[side]).zip(&sums[side]).map(|(most, sum)| most - sum).collect::<Vec<f64>>()
+        });
         let excess = cx.team.sum_rows(rows.iter().map(|lack| -lack.min(0.0)))
             - cols.iter().map(|lack| lack.min(0.0)).sum::<f64>();
-        if problem.families.bounds[0].is_some() && excess.max(rounded.total - 1.0) > UNPLACED {
+        let total = compensated_sum(sums[1].iter().copied());
+        if problem.cell_bounds[0].is_some() && excess.max(total - 1.0) > UNPLACED {
             return Ok(None);
         }
         rows.iter_mut().chain(&mut cols).for_each(|lack| *lack = lack.max(0.0));
-        // In partial transport the lines need not be filled.
-        let missing = problem.families.is_partial.then(|| (1.0 - rounded.total).max(0.0));
-        let wall = |(k, &unit): (&crate::problem::Constraint, &f64)| {
+        // The columns' own demand keeps the digits that the total's loses.
+        let demanded: f64 = problem.targets.cols.iter().zip(&sums[1]).map(|(target, &sum)| target.violation(sum)).sum();
+        let [row_room, col_room] = [cx.team.sum_rows(rows.iter().copied()), cols.iter().sum()];
+        let missing = demanded.max(1.0 - total).min(row_room).min(col_room);
+        let wall = |(k, &unit): (&Constraint, &f64)| {
             if k.size > WALL_RATIO * unit { WALL_RATIO * unit } else { f64::INFINITY }
         };
         let barriers = Barriers {
             cost: barrier_cost(cx, &at.duals),
             walls: problem.constraints.iter().zip(&at.units).map(wall).collect(),
         };
-        rounded.missing = if problem.families.has_bounds()
+        rounded.missing = if problem.has_cell_bounds()
             || problem.cost.extremes.greatest >= barriers.cost
             || barriers.walls.iter().any(|wall| wall.is_finite())
         {
@@ -66,67 +73,62 @@ impl Rounded {
         } else if problem.geometry.is_some() {
             Missing::Rerouted({
                 let before = cx.team.total_before(rows.iter().sum())?;
-                match_in_order(rows, cols, before, missing.unwrap_or(f64::INFINITY) - before)
+                match_in_order(rows, cols, before, missing - before)
             })
         } else {
-            let total = cols.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-            let share =
-                missing.map_or(1.0, |missing| (missing / cx.team.sum_rows(rows.iter().copied()).min(total)).min(1.0));
-            let larger = missing.map_or(total, |_| total.max(cx.team.sum_rows(rows.iter().copied())));
-            cols.iter_mut().for_each(|lack| *lack *= share / larger);
+            let share = if missing > 0.0 { missing / row_room } else { 0.0 };
+            cols.iter_mut().for_each(|lack| *lack = share * (*lack / col_room.max(f64::MIN_POSITIVE)));
             Missing::RankOne { rows, cols }
         };
         Ok(Some(rounded))
     }
 
-    /// The plan with no line too heavy, and what each row and column then lacks.
+    /// The plan with no line too heavy, and the sums of its rows and columns.
     fn shrunk(cx: &Context, at: &Iterate) -> Result<(Self, [Vec<f64>; 2])> {
-        let (problem, source, target) = (cx.problem, &cx.problem.source, &cx.problem.target);
-        let [row_floors, col_floors] = if problem.families.bounds[0].is_some() {
+        let problem = cx.problem;
+        let [row_floors, col_floors] = if problem.cell_bounds[0].is_some() {
             let BoundSums { rows, cols: [cols, _] } = BoundSums::new(cx)?;
             [rows.iter().map(|sums| sums[0]).collect(), cols]
         } else {
-            [vec![0.0; source.len()], vec![0.0; target.len()]]
+            [vec![0.0; problem.rows()], vec![0.0; problem.cols()]]
         };
         let factor = |mass: f64, sum: f64, floor: f64| {
             if sum > mass && sum > floor { ((mass - floor) / (sum - floor)).max(0.0) } else { 1.0 }
         };
-        let factors = |masses: &[f64], sums: &[f64], floors: &[f64]| -> Vec<f64> {
-            (0..masses.len()).map(|line| factor(masses[line], sums[line], floors[line])).collect()
+        let factors = |side: Family, sums: &[f64], floors: &[f64]| -> Vec<f64> {
+            ceilings(problem, side)
+                .zip(sums)
+                .zip(floors)
+                .map(|((most, &sum), &floor)| factor(most, sum, floor))
+                .collect()
         };
         let mut rounded = Self {
-            row_shifts: vec![0.0; source.len()],
-            col_factors: vec![1.0; target.len()],
-            total: 1.0,
-            is_clamped: problem.families.any(),
+            row_shifts: vec![0.0; problem.rows()],
+            col_factors: vec![1.0; problem.cols()],
+            is_clamped: !problem.rows_scale(),
             missing: Missing::Rerouted(Vec::new()),
         };
-        rounded.row_shifts = if problem.families.any() {
-            factors(&source.mass, &rounded.marginals(cx, &at.duals)?.0, &row_floors).into_iter().map(f64::ln).collect()
+        rounded.row_shifts = if rounded.is_clamped {
+            factors(Family::Rows, &rounded.marginals(cx, &at.duals)?[0], &row_floors).into_iter().map(f64::ln).collect()
         } else {
-            let shrink = |(log_sum, log_mass): (&f64, &f64)| {
-                if log_sum.is_finite() { (log_mass - log_sum).min(0.0) } else { f64::NEG_INFINITY }
+            let shrink = |(i, log_sum): (usize, &f64)| {
+                if log_sum.is_finite() { (problem.row_side.log_level(i) - log_sum).min(0.0) } else { f64::NEG_INFINITY }
             };
-            at.log_row_sums.iter().zip(&source.log_mass).map(shrink).collect()
+            at.plan.log_row_sums.iter().enumerate().map(shrink).collect()
         };
-        let is_changed =
-            problem.families.any() || cx.team.max_rows(rounded.row_shifts.iter().map(|shift| -shift)) > 0.0;
-        let col_sums = if is_changed { rounded.marginals(cx, &at.duals)?.1 } else { at.sums.cols.clone() };
-        rounded.col_factors = factors(&target.mass, &col_sums, &col_floors);
-        if problem.families.is_partial {
-            let total = col_sums.iter().zip(&target.mass).map(|(sum, mass)| sum.min(*mass)).sum();
-            let overall = factor(1.0, total, col_floors.iter().sum());
-            rounded.col_factors.iter_mut().for_each(|factor| *factor *= overall);
-        }
-        let (row_sums, col_sums) = rounded.marginals(cx, &at.duals)?;
-        rounded.total = col_sums.iter().sum();
-        let lack = |masses: &[f64], sums: &[f64]| masses.iter().zip(sums).map(|(mass, sum)| mass - sum).collect();
-        Ok((rounded, [lack(&source.mass, &row_sums), lack(&target.mass, &col_sums)]))
+        let is_changed = rounded.is_clamped || cx.team.any(rounded.row_shifts.iter().any(|&shift| shift < 0.0));
+        let [_, col_sums] =
+            if is_changed { rounded.marginals(cx, &at.duals)? } else { [vec![], at.plan.sums.cols.clone()] };
+        let total = compensated_sum(ceilings(problem, Family::Columns).zip(&col_sums).map(|(most, sum)| sum.min(most)));
+        let overall = factor(1.0 + DUST, total, col_floors.iter().sum());
+        rounded.col_factors =
+            factors(Family::Columns, &col_sums, &col_floors).iter().map(|factor| factor * overall).collect();
+        rounded.marginals(cx, &at.duals).map(|sums| (rounded, sums))
     }
 
-    pub(super) fn reach(&self, cx: &Context, duals: &Duals) -> Result<Reach> {
-        let Missing::Rerouted(changes) = &self.missing else { return Ok(Reach::ALL) };
-        Ok(Reach::of_plan(cx, duals)?.including(changes.iter().map(|change| (change.row, change.col))))
+    pub(super) fn candidates(&self, cx: &Context, duals: &Duals) -> Result<Candidates> {
+        let Missing::Rerouted(changes) = &self.missing else { return Ok(Candidates::ALL) };
+        Ok(Candidates::of_plan(cx, duals)?.including(changes.iter().map(|change| (change.row, change.col))))
     }
 
     /// Writes a row of the rounded plan, times `total`.
@@ -173,11 +175,11 @@ impl Rounded {
         }
     }
 
-    fn marginals(&self, cx: &Context, duals: &Duals) -> Result<(Vec<f64>, Vec<f64>)> {
+    fn marginals(&self, cx: &Context, duals: &Duals) -> Result<[Vec<f64>; 2]> {
         let (problem, simd, plan) = (cx.problem, cx.team.simd, Plan { duals, rounding: Some(self) });
-        let (mut row_sums, mut col_sums, reach) =
-            (vec![0.0; problem.rows()], vec![0.0; problem.cols()], plan.reach(cx)?);
-        let (rows, parts) = (Rows::new(cx, duals, &reach), problem.blocks.split(&mut row_sums, 1));
+        let (mut row_sums, mut col_sums, candidates) =
+            (vec![0.0; problem.rows()], vec![0.0; problem.cols()], plan.candidates(cx)?);
+        let (rows, parts) = (Rows::new(cx, duals, &candidates), problem.blocks.split(&mut row_sums, 1));
         cx.team.reduce(
             Reduction::Sum,
             parts,
@@ -193,8 +195,13 @@ impl Rounded {
                 }
             },
         )?;
-        Ok((row_sums, col_sums))
+        Ok([row_sums, col_sums])
     }
+}
+
+/// The most that each line of a side may hold.
+fn ceilings(problem: &Problem, side: Family) -> impl Iterator<Item = f64> {
+    problem.targets[side].iter().map(|target| target.range()[1])
 }
 
 /// The cost from which a cell counts as barred. The duals tell the size of the costs that the plan uses.

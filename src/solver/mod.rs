@@ -1,17 +1,14 @@
 //! The safe interface: data and settings in, steps, results out.
 
 mod families;
-mod gap;
 mod listener;
-mod precision;
 mod ranks;
-mod referee;
 mod results;
 mod run;
 mod settings;
 mod state;
 mod status;
-mod watchdog;
+mod termination;
 
 use std::ops::ControlFlow;
 
@@ -26,8 +23,9 @@ use crate::method::Workspace;
 use crate::parallel::Team;
 use crate::problem::{Input, Sense, Variables, check_length, checked_copy};
 use listener::{Callback, Listener};
-use run::{Call, Run, Setup};
+use run::{Call, Run};
 use settings::Settings;
+use state::Setup;
 
 /// One transport problem, its settings, and the state of its solve.
 ///

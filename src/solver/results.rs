@@ -2,10 +2,10 @@
 
 use ndarray::{Array, Array1, Array2, ArrayView2, ArrayViewMut2, Dimension};
 
-use super::referee::Ending;
 use super::run::Run;
 use super::settings::not_negative;
 use super::state::State;
+use super::termination::Ending;
 use super::{Info, Solver};
 use crate::dual::Context;
 use crate::error::{Error, Result};

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use super::listener::Listener;
-use super::referee::{Ending, Referee};
-use super::settings::Settings;
-use super::state::State;
-use super::{Status, WarmStart, gap};
-use crate::dual::{Context, starting_duals};
+use super::state::{Setup, State};
+use super::termination::{Ending, Termination, first_eta};
+use super::{Status, WarmStart};
+use crate::dual::Context;
 use crate::error::{Error, Result};
+use crate::evaluate::starting_duals;
 use crate::method::{Start, Workspace};
 use crate::parallel::Team;
-use crate::problem::{Input, Problem};
+use crate::problem::Problem;
 use crate::solution::Certificate;
 
 /// A gap target starts no lower than this share of its own first eta. A lower hint would only inflate the duals.
@@ -21,14 +21,6 @@ const LOWEST_HINT: f64 = 1e-3;
 pub enum Call {
     Solve,
     Step,
-}
-
-/// The parts of the solver that a run reads.
-#[derive(Clone, Copy)]
-pub struct Setup<'a> {
-    pub input: &'a Input,
-    pub settings: &'a Settings,
-    pub team: &'a Team,
 }
 
 pub struct Run {
@@ -42,18 +34,16 @@ impl Run {
         let mut cx = Context::new(&problem, team);
         let eta = match settings.eta {
             Some(eta) => eta,
-            None if settings.gap_target > 0.0 => {
-                warm.and_then(|warm| warm.eta).map_or_else(|| gap::first_eta(&cx), Ok)?
-            }
+            None if settings.gap_target > 0.0 => warm.and_then(|warm| warm.eta).map_or_else(|| first_eta(&cx), Ok)?,
             None => return Err(Error::NotReady("eta or a gap target must be set first".into())),
         };
-        let eta = if settings.gap_target > 0.0 { eta.max(LOWEST_HINT * gap::first_eta(&cx)?) } else { eta };
+        let eta = if settings.gap_target > 0.0 { eta.max(LOWEST_HINT * first_eta(&cx)?) } else { eta };
         let duals = starting_duals(&mut cx, eta, warm.map(|warm| problem.duals_in(&warm.duals, team)))?;
         let state = State {
             start: Start { duals, warm_eta: warm.map(|warm| warm.eta.unwrap_or(eta)) },
             options: settings.options.clone(),
             algorithm: None,
-            referee: Referee::default(),
+            termination: Termination::default(),
             ending: None,
             evaluated: None,
             counts: cx.counts,
@@ -73,7 +63,7 @@ impl Run {
             start: Start { duals: state.duals().clone(), warm_eta: None },
             options: state.options.clone(),
             algorithm: None,
-            referee: Referee::default(),
+            termination: Termination::default(),
             ending: state.ending.clone(),
             evaluated: state.evaluated.as_ref().or(state.iterate().filter(|_| state.is_exact())).cloned(),
             pause_message: state.pause_message.clone(),
@@ -161,7 +151,7 @@ impl Run {
         state.seconds += team.max_rows(std::iter::once(listener.seconds()));
         if team.is_distributed() {
             let info = state.info(&mut cx)?;
-            state.published = Some((info, problem.gauge(&state.plain_duals(problem), team)));
+            state.published = Some((info, problem.published_gauge(&state.plain_duals(problem), team)));
         }
         Ok(state.status)
     }

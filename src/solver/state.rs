@@ -2,22 +2,30 @@
 
 use std::sync::Arc;
 
-use super::gap::Proof;
-use super::referee::{Ending, Referee};
-use super::run::Setup;
 use super::settings::Settings;
+use super::termination::{Ending, Proof, Termination};
 use super::{Info, Status};
-use crate::dual::{Context, Counts, Duals, Iterate, Sweep, starting_duals};
+use crate::dual::{Context, Counts, Duals, Iterate};
 use crate::error::Result;
+use crate::evaluate::{Pass, starting_duals};
 use crate::method::{self, Algorithm, Options, Schedule, Start, Workspace};
-use crate::problem::{Problem, Variables, Vectors};
+use crate::parallel::Team;
+use crate::problem::{Input, Problem, Variables, Vectors};
 use crate::solution::{Plan, Rounded};
+
+/// The parts of the solver that a run reads.
+#[derive(Clone, Copy)]
+pub struct Setup<'a> {
+    pub input: &'a Input,
+    pub settings: &'a Settings,
+    pub team: &'a Team,
+}
 
 pub struct State {
     pub start: Start,
     pub options: Options,
     pub algorithm: Option<Box<dyn Algorithm>>,
-    pub referee: Referee,
+    pub termination: Termination,
     pub ending: Option<Ending>,
     /// The sums over all cells, where the algorithm does not have them.
     pub evaluated: Option<Iterate>,
@@ -39,16 +47,16 @@ impl State {
             None => self.algorithm.insert(method::begin(cx, &self.options, workspace, self.start.clone())?),
         };
         self.ending = if algorithm.iterate().duals.fit_in_doubles(cx) {
-            self.referee.judge(cx, algorithm.as_mut(), &mut self.options, setup.settings, setup.input)?
+            self.termination.judge(cx, algorithm.as_mut(), &mut self.options, setup.settings, setup.input)?
         } else {
             let message = "the duals have outgrown double precision: bring eta times the cost nearer to 1, or check the constraints";
-            Some(Ending::Stalled(Sweep::PLAIN.evaluate(cx, before)?, message.into()))
+            Some(Ending::Stalled(Pass::DUAL.evaluate(cx, before)?, message.into()))
         };
         let had_help = self.start.warm_eta.is_some() || self.options.schedule.is_given();
-        if let (Some(Ending::Blurred(at)), true) = (&self.ending, had_help) {
+        if let (Some(Ending::Imprecise(at)), true) = (&self.ending, had_help) {
             // A warm start or a stage at a tiny eta has left its mark. A cold start does without either.
             self.start = Start { duals: starting_duals(cx, at.duals.eta, None)?, warm_eta: None };
-            (self.options.schedule, self.referee, self.ending) = (Schedule::None, Referee::default(), None);
+            (self.options.schedule, self.termination, self.ending) = (Schedule::None, Termination::default(), None);
             self.algorithm = Some(method::begin(cx, &self.options, workspace, self.start.clone())?);
         }
         self.counts = cx.counts;
@@ -73,8 +81,10 @@ impl State {
 
     pub fn given_duals(&self, cx: &Context) -> Variables {
         let duals = self.plain_duals(cx.problem);
-        cx.problem
-            .duals_out(&duals, self.published.map_or_else(|| cx.problem.gauge(&duals, cx.team), |(_, gauge)| gauge))
+        cx.problem.duals_out(
+            &duals,
+            self.published.map_or_else(|| cx.problem.published_gauge(&duals, cx.team), |(_, gauge)| gauge),
+        )
     }
 
     pub fn is_exact(&self) -> bool {
@@ -85,7 +95,7 @@ impl State {
     /// The iterate with its sums over all cells.
     pub fn exact(&mut self, cx: &mut Context) -> Result<&Iterate> {
         if !self.is_exact() && self.evaluated.is_none() {
-            self.evaluated = Some(Sweep::PLAIN.evaluate(cx, self.duals().clone())?);
+            self.evaluated = Some(Pass::DUAL.evaluate(cx, self.duals().clone())?);
         }
         Ok(self.evaluated.as_ref().or(self.iterate()).expect("one of them exists"))
     }
@@ -121,8 +131,7 @@ impl State {
         };
         if self.status != Status::Running && self.algorithm.is_some() && !self.is_exact() {
             // Cells outside the support may have grown without limit, and scaling the rows bounds them.
-            let sweep = Sweep { scale_rows: true, ..Sweep::PLAIN };
-            self.evaluated = Some(sweep.evaluate(cx, self.duals().clone())?);
+            self.evaluated = Some(Pass::semi_dual(0.0).evaluate(cx, self.duals().clone())?);
         }
         let Info { residual, eta, .. } = self.info(cx)?;
         Ok(format!("{reason}, with a residual of {residual:.1e} at eta = {eta:.3e}: call again to carry on"))
@@ -158,10 +167,12 @@ impl State {
             _ => self.exact(cx)?,
         };
         let (objective, dual_objective) = at.objectives(cx);
-        info.residual = at.residual(cx);
-        for (figure, value) in
-            [(&mut info.cost, at.cost), (&mut info.objective, objective), (&mut info.dual_objective, dual_objective)]
-        {
+        info.residual = at.residual(cx.problem);
+        for (figure, value) in [
+            (&mut info.cost, at.plan.cost),
+            (&mut info.objective, objective),
+            (&mut info.dual_objective, dual_objective),
+        ] {
             *figure = if value.is_nan() { *figure } else { cx.problem.total_mass * value };
         }
         Ok(info)

@@ -1,0 +1,44 @@
+//! The closed form, for a row that has only its own sum and no bounds on its cells: Sinkhorn's scaling.
+
+use crate::dual::Duals;
+use crate::problem::{Family, Problem};
+
+/// A row whose cells are `exp(z - top)`, after its multiplier has moved.
+#[derive(Clone, Copy)]
+pub struct RowScaling {
+    /// The multiplier's step.
+    pub shift: f64,
+    /// What turns those cells into the plan's.
+    pub weight: f64,
+    pub sum: f64,
+    pub log_sum: f64,
+    /// The multiplier has stopped at an end of its domain.
+    pub rests: bool,
+}
+
+impl RowScaling {
+    /// The row as it is, where its cells add up to `sum`.
+    pub fn none(top: f64, sum: f64) -> Self {
+        Self::by(0.0, top, top + sum.ln())
+    }
+
+    fn by(shift: f64, top: f64, log_sum: f64) -> Self {
+        let log_sum = log_sum + shift;
+        Self { shift, weight: (top + shift).exp().min(f64::MAX), sum: log_sum.exp(), log_sum, rests: false }
+    }
+
+    /// Row `i` as near to its target as its multiplier can take it. One that has overflowed stays as it is.
+    #[inline]
+    pub fn optimal(problem: &Problem, duals: &Duals, i: usize, top: f64, sum: f64) -> Self {
+        let (target, log_level, log_sum) = (problem.targets.rows[i], problem.row_side.log_level(i), top + sum.ln());
+        let shift = target.scaling_step(duals.multiplier(Family::Rows, i), log_level, log_sum);
+        if !shift.is_finite() {
+            Self::by(0.0, top, log_sum)
+        } else if shift == log_level - log_sum {
+            // Dividing meets the level to the last bit, which an exponential of a large logarithm would not.
+            Self { shift, weight: target.level / sum, sum: target.level, log_sum: log_level, rests: false }
+        } else {
+            Self { rests: !target.is_soft(), ..Self::by(shift, top, log_sum) }
+        }
+    }
+}

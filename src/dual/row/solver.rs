@@ -1,0 +1,352 @@
+//! A row with bounds on its cells or weighted sums of its own, which has no closed form.
+//!
+//! It is a small concave problem, solved by a damped Newton method over the weighted sums' multipliers, with `u` following.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::root::Root;
+use super::tilt;
+use crate::dual::Duals;
+use crate::kernel::{Affine, ClampedSums, Limits, Simd};
+use crate::memory::carve_padded;
+use crate::problem::{Family, Problem};
+
+/// No sum is asked to be more accurate than this share of the row's mass.
+const ROUNDING: f64 = 8e-15;
+/// Rounding may keep a row this many times its tolerance from balance.
+const REACHED: f64 = 100.0;
+/// Doubling and then bisection have crossed the range of a double by then.
+const MOST_SHIFTS: usize = 300;
+/// A row that needs more has its maximum at infinity.
+const MOST_STEPS: usize = 60;
+/// The first trust radius is this many over the spread of the weights in the row, within these limits.
+const FIRST_RADIUS: f64 = 2.0;
+const FIRST_RADIUS_LIMITS: (f64, f64) = (4.0, 256.0);
+/// The radius grows by this after a good step, and shrinks by it after a bad one.
+const RADIUS_FACTOR: f64 = 4.0;
+/// Weighted sums may repeat each other on a row's few cells, and this share of the diagonal keeps their system definite.
+const RIDGE: f64 = 1e-12;
+/// Armijo's rule: a step must gain this share of what its first slope promises.
+const SUFFICIENT_GAIN: f64 = 1e-4;
+/// Where rounding hides the gain, a step counts while its last slope has not reversed by this share of the first.
+const OVERSHOOT: f64 = 0.5;
+
+pub type PerWeight<T = f64> = SmallVec<[T; 3]>;
+
+/// Some cells of a row.
+#[derive(Clone, Copy)]
+pub struct RowCells<'a> {
+    pub index: usize,
+    pub limits: Limits<'a>,
+    pub weights: &'a [Affine<'a>],
+    /// What the row's other cells add to its sum, and to each weighted one. Empty if nothing.
+    pub remainder: (f64, &'a [f64]),
+}
+
+/// How far the row's duals have moved, and the sums of the cells there.
+#[derive(Clone, Default)]
+pub struct RowSolution {
+    pub shift: f64,
+    pub steps: PerWeight,
+    pub sums: ClampedSums,
+    pub log_sum: f64,
+    pub values: PerWeight,
+    /// Whether these cells could balance the row.
+    pub is_reached: bool,
+}
+
+impl RowSolution {
+    pub fn add_remainder(&mut self, (sum, values): (f64, &[f64])) {
+        self.sums.all += sum;
+        self.values.iter_mut().zip(values).for_each(|(value, remainder)| *value += remainder);
+        if sum.abs() > f64::EPSILON * self.sums.all.abs() {
+            self.log_sum = self.sums.all.max(f64::MIN_POSITIVE).ln();
+        }
+    }
+}
+
+/// One thread's means to balance rows.
+pub struct RowSolver<'a> {
+    pub problem: &'a Problem,
+    pub duals: &'a Duals,
+    pub simd: Simd,
+    /// The error that a row may keep, as a share of its mass.
+    accuracy: f64,
+    /// No step is longer than this, since some cells of a row may be unable to balance it.
+    longest: f64,
+    /// The plan on the last row, and the same with 0 where a bound holds it.
+    pub masses: &'a mut [f64],
+    pub free: &'a mut [f64],
+    trial: &'a mut [f64],
+}
+
+impl<'a> RowSolver<'a> {
+    pub const BUFFERS: usize = 3;
+
+    pub fn new(
+        problem: &'a Problem,
+        duals: &'a Duals,
+        simd: Simd,
+        [accuracy, longest]: [f64; 2],
+        mut scratch: &'a mut [f64],
+    ) -> Self {
+        let [masses, free, trial] = [(); Self::BUFFERS].map(|()| carve_padded(&mut scratch, problem.cols()));
+        Self { problem, duals, simd, accuracy, longest, masses, free, trial }
+    }
+
+    /// The sums as they are.
+    pub fn measure(&mut self, row: RowCells, z: &[f64]) -> RowSolution {
+        let sums = self.simd.clamped_exp(z, 0.0, row.limits, f64::INFINITY, self.masses, self.free);
+        let is_plain = row.limits.low.is_none() && row.limits.high.is_none();
+        let log_sum = if sums.all.is_normal() || !is_plain {
+            sums.all.clamp(f64::MIN_POSITIVE, f64::MAX).ln()
+        } else {
+            self.simd.range(z).1.max(f64::MIN)
+        };
+        self.with_values(
+            row,
+            z.len(),
+            RowSolution { sums, log_sum, steps: smallvec![0.0; row.weights.len()], ..RowSolution::default() },
+        )
+    }
+
+    fn with_values(&self, row: RowCells, len: usize, mut solution: RowSolution) -> RowSolution {
+        solution.values = row.weights.iter().map(|&weights| self.simd.dot(&self.masses[..len], weights, 0.0)).collect();
+        solution
+    }
+
+    /// Moves `z` to the maximum. `earlier` is how far the duals have been moved already.
+    pub fn solve(&mut self, row: RowCells, z: &mut [f64], earlier: &RowSolution) -> RowSolution {
+        let highest = self.duals.room(self.problem, Family::Rows, row.index)[1] - earlier.shift;
+        let mut at = self.tilt(row, z, earlier, highest).unwrap_or_else(|| self.climb(row, z, earlier, highest));
+        at.shift += earlier.shift;
+        at.steps.iter_mut().zip(&earlier.steps).for_each(|(step, earlier)| *step += earlier);
+        at
+    }
+
+    /// The quick way for one weighted sum without cell bounds. `None`, with `z` as it was, where that does not apply or succeed.
+    fn tilt(&mut self, row: RowCells, z: &mut [f64], earlier: &RowSolution, highest: f64) -> Option<RowSolution> {
+        let (&[weights], None, None) = (row.weights, row.limits.low, row.limits.high) else { return None };
+        let (simd, mass, len) = (self.simd, self.mass(row), z.len());
+        let (mean, tolerance) = (self.target(row, 0) / mass, self.tolerance(row.index, mass) / mass);
+        // No plan has a mean beyond its largest weight.
+        if mean.abs() > self.problem.row_weights[0].size {
+            return None;
+        }
+        let levers = Affine { offset: weights.offset - mean, ..weights };
+        let lowest = self.lowest_step(row.index, 0) - earlier.steps.first().unwrap_or(&0.0);
+        let (step, sums) = tilt::level(simd, z, levers, [lowest, self.longest], tolerance, &mut self.free[..len])?;
+        let rise = (mass / sums.all).ln() - sums.top;
+        let shift = Some(rise - step * mean).filter(|&shift| shift < highest)?;
+        simd.scale_and_copy(&mut self.free[..len], mass / sums.all, self.masses);
+        simd.add_affine(
+            None,
+            1.0,
+            Affine { scale: step * levers.scale, offset: step * levers.offset + rise, ..levers },
+            z,
+        );
+        Some(RowSolution {
+            shift,
+            steps: smallvec![step],
+            sums: ClampedSums { all: mass, free: mass, excess: [0.0; 2] },
+            log_sum: mass.ln(),
+            values: smallvec![mass * (mean + (sums.first[0] - sums.first[1]) / sums.all)],
+            is_reached: true,
+        })
+    }
+
+    /// Newton's method on the weighted sums' multipliers, within a trust radius.
+    fn climb(&mut self, row: RowCells, z: &mut [f64], earlier: &RowSolution, highest: f64) -> RowSolution {
+        let (count, i) = (row.weights.len(), row.index);
+        let lowest: PerWeight =
+            (0..count).map(|f| self.lowest_step(i, f) - earlier.steps.get(f).unwrap_or(&0.0)).collect();
+        let mut at = self.scale(row, z, smallvec![0.0; count], 0.0, highest);
+        let (mut radius, mut is_current) = (0.0, true);
+        for _ in 0..MOST_STEPS {
+            let slopes = self.slopes(row, &at, &lowest);
+            let error = |slopes: &[f64]| slopes.iter().map(|slope| slope.abs()).sum::<f64>();
+            if error(&slopes) <= self.tolerance(i, at.sums.all) {
+                break;
+            }
+            if !is_current {
+                at = self.scale(row, z, at.steps, at.shift, highest);
+            }
+            let (means, mut covariance) = self.moments(row, z.len(), &at, at.shift < highest);
+            if radius == 0.0 {
+                let spread = ((0..count).map(|f| covariance[f * count + f]).sum::<f64>() / at.sums.all).sqrt();
+                radius = (FIRST_RADIUS / spread).min(FIRST_RADIUS_LIMITS.1).max(FIRST_RADIUS_LIMITS.0);
+            }
+            let is_held = |f: usize| at.steps[f] <= lowest[f] && slopes[f] <= 0.0;
+            (0..count).for_each(|f| {
+                covariance[f * count + f] +=
+                    if is_held(f) { 1e100 } else { error(&slopes) / radius + RIDGE * covariance[f * count + f] }
+            });
+            let direction = solve_small(&mut covariance, slopes.clone());
+            if direction.iter().any(|step| !step.is_finite()) {
+                break;
+            }
+            let steps: PerWeight = (0..count)
+                .map(|f| (at.steps[f] + if is_held(f) { 0.0 } else { direction[f] }).max(lowest[f]))
+                .collect();
+            let along = |of: &[f64]| (0..count).map(|f| of[f] * (steps[f] - at.steps[f])).sum::<f64>();
+            let (promise, length) =
+                (along(&slopes), (0..count).map(|f| (steps[f] - at.steps[f]).abs()).fold(0.0, f64::max));
+            if length <= f64::EPSILON {
+                break;
+            }
+            let shift = at.shift - along(&means);
+            let trial = self.scale(row, z, steps, shift, highest);
+            let (gain, noise) = self.gain(row, &at, &trial);
+            let is_near = error(&slopes) <= REACHED * self.tolerance(i, at.sums.all);
+            is_current = if gain.abs() > noise {
+                gain > SUFFICIENT_GAIN * promise.max(0.0)
+            } else {
+                // Before a kink the error stays as it is, and only the slope along the step shows the gain.
+                let last = self.slopes(row, &trial, &lowest);
+                let last_promise: f64 = (0..count).map(|f| last[f] * (trial.steps[f] - at.steps[f])).sum();
+                error(&last) < error(&slopes) || !is_near && promise > 0.0 && last_promise > -OVERSHOOT * promise
+            };
+            if is_current {
+                (at, radius) = (trial, (radius * RADIUS_FACTOR).min(self.longest));
+            } else if gain.abs() <= noise && length < 1.0 && is_near {
+                break;
+            } else {
+                radius = length / RADIUS_FACTOR;
+            }
+            if at.steps.iter().any(|step| step.abs() >= self.longest) {
+                break;
+            }
+        }
+        if !is_current {
+            at = self.scale(row, z, at.steps, at.shift, highest);
+        }
+        row.weights
+            .iter()
+            .zip(&at.steps)
+            .for_each(|(&weights, &step)| _ = self.simd.add_affine(None, step, weights, z));
+        self.simd.add_constant(z, at.shift);
+        let lack = if at.shift < highest { (self.mass(row) - at.sums.all).abs() } else { 0.0 };
+        let error = self.slopes(row, &at, &lowest).iter().fold(lack, |error, slope| error + slope.abs());
+        at.is_reached = error <= REACHED * self.tolerance(i, at.sums.all);
+        at
+    }
+
+    fn lowest_step(&self, i: usize, f: usize) -> f64 {
+        self.duals.room(self.problem, Family::WithinRows, i * self.problem.row_weights.len() + f)[0]
+    }
+
+    fn tolerance(&self, i: usize, sum: f64) -> f64 {
+        (self.accuracy * self.problem.row_side.shares[i]).max(ROUNDING * sum.min(self.problem.targets.rows[i].level))
+    }
+
+    fn target(&self, row: RowCells, f: usize) -> f64 {
+        self.problem.targets.within_rows[row.index * row.weights.len() + f].level
+            - row.remainder.1.get(f).unwrap_or(&0.0)
+    }
+
+    fn mass(&self, row: RowCells) -> f64 {
+        let whole = self.problem.targets.rows[row.index].level;
+        (whole - row.remainder.0).max(0.1 * ROUNDING * self.problem.row_side.shares[row.index])
+    }
+
+    /// 0 where it pushes a dual that rests on its bound.
+    fn slopes(&self, row: RowCells, at: &RowSolution, lowest: &[f64]) -> PerWeight {
+        let slope = |f: usize| self.target(row, f) - at.values[f];
+        (0..lowest.len()).map(|f| if at.steps[f] <= lowest[f] { slope(f).max(0.0) } else { slope(f) }).collect()
+    }
+
+    /// The rise of `F`, and its rounding.
+    fn gain(&self, row: RowCells, from: &RowSolution, to: &RowSolution) -> (f64, f64) {
+        let of_steps = (0..to.steps.len()).map(|f| self.target(row, f) * (to.steps[f] - from.steps[f]));
+        let linear = of_steps.fold(self.mass(row) * (to.shift - from.shift), |sum, term| sum + term);
+        let moves = to.steps.iter().fold(1.0 + to.shift.abs(), |sum, step| sum + step.abs());
+        let gain = linear - (to.sums.all - from.sums.all) - (to.sums.excess[0] - from.sums.excess[0]);
+        (gain, 16.0 * f64::EPSILON * (from.sums.all * moves + from.sums.excess[1]))
+    }
+
+    /// The best `u` for these `steps` of the other duals, searched from `shift`.
+    fn scale(&mut self, row: RowCells, z: &[f64], steps: PerWeight, shift: f64, highest: f64) -> RowSolution {
+        let (simd, mass, len) = (self.simd, self.mass(row), z.len());
+        let tolerance = self.tolerance(row.index, mass);
+        let mut moved_top = None;
+        for (&weights, &step) in row.weights.iter().zip(&steps).filter(|&(_, &step)| step != 0.0) {
+            moved_top = Some(simd.add_affine(moved_top.is_none().then_some(z), step, weights, &mut self.trial[..len]));
+        }
+        let z = if moved_top.is_some() { &self.trial[..len] } else { z };
+        if row.limits.low.is_none() && row.limits.high.is_none() {
+            let top = moved_top.unwrap_or_else(|| simd.range(z).1);
+            let top = if top == f64::NEG_INFINITY { f64::MIN } else { top };
+            let sum = simd.exp_and_sums(z, top, z, &[], &mut self.free[..len]).0;
+            let log_sum = top + sum.max(1.0).ln();
+            let shift = (mass.ln() - log_sum).min(highest);
+            let is_scaled = shift < highest;
+            let factor = if is_scaled { mass / sum } else { (top + shift).exp() };
+            simd.scale_and_copy(&mut self.free[..len], factor, self.masses);
+            let all = if is_scaled { mass } else { (log_sum + shift).exp() };
+            let sums = ClampedSums { all, free: all, excess: [0.0; 2] };
+            return self.with_values(
+                row,
+                len,
+                RowSolution { shift, steps, sums, log_sum: log_sum + shift, ..RowSolution::default() },
+            );
+        }
+        // No cell holds more than its row in the end, and this keeps the sums finite on the way.
+        let ceiling = mass.ln() + 1.0;
+        let (mut root, mut range, mut sums) =
+            (Root::new(shift.min(highest)), [-self.longest, self.longest.min(highest)], ClampedSums::default());
+        for round in 1..=MOST_SHIFTS {
+            sums = simd.clamped_exp(z, root.shift, row.limits, ceiling, self.masses, self.free);
+            if round == 3 && !root.is_bracketed() {
+                let [low, high] = simd.shifts_to_limits(z, row.limits, [tolerance.ln() - (len as f64).ln(), ceiling]);
+                range = [range[0].max(low), range[1].min(high.max(if highest.is_finite() { highest } else { high }))];
+            }
+            if (mass - sums.all).abs() <= tolerance
+                || round == MOST_SHIFTS
+                || !root.advance(mass - sums.all, sums.free, range)
+            {
+                break;
+            }
+        }
+        let log_sum = sums.all.max(f64::MIN_POSITIVE).ln();
+        self.with_values(row, len, RowSolution { shift: root.shift, steps, sums, log_sum, ..RowSolution::default() })
+    }
+
+    /// The weights' means and covariance under the free cells. A row whose `u` rests on its bound is not centred.
+    fn moments(
+        &mut self,
+        row: RowCells,
+        len: usize,
+        at: &RowSolution,
+        is_tight: bool,
+    ) -> (PerWeight, SmallVec<[f64; 9]>) {
+        let (simd, free, count) = (self.simd, &self.free[..len], row.weights.len());
+        let mean = |&weights: &Affine| {
+            if is_tight && at.sums.free > 0.0 { simd.dot(free, weights, 0.0) / at.sums.free } else { 0.0 }
+        };
+        let (means, mut covariance): (PerWeight, _) =
+            (row.weights.iter().map(mean).collect(), smallvec![0.0; count * count]);
+        let (covariance_of, deviations): (&mut SmallVec<_>, _) = (&mut covariance, &mut self.trial[..len]);
+        for f in 0..count {
+            covariance_of[f * count + f] = simd.deviations(free, 1.0, row.weights[f], means[f], deviations);
+            (0..f).for_each(|g| covariance_of[f * count + g] = simd.dot(deviations, row.weights[g], means[g]));
+        }
+        (means, covariance)
+    }
+}
+
+/// Solves a positive definite system from its lower triangle, by elimination.
+fn solve_small(matrix: &mut [f64], mut x: PerWeight) -> PerWeight {
+    let order = x.len();
+    for pivot in 0..order {
+        for row in pivot + 1..order {
+            let factor = matrix[row * order + pivot] / matrix[pivot * order + pivot];
+            (pivot + 1..=row).for_each(|col| matrix[row * order + col] -= factor * matrix[col * order + pivot]);
+            x[row] -= factor * x[pivot];
+        }
+    }
+    for row in (0..order).rev() {
+        let known: f64 = (row + 1..order).map(|later| matrix[later * order + row] * x[later]).sum();
+        x[row] = (x[row] - known) / matrix[row * order + row];
+    }
+    x
+}

@@ -1,0 +1,28 @@
+//! The dual function's value, gradient and Hessian over a set of cells: all of them, or a support.
+
+mod candidates;
+mod dense;
+mod evaluator;
+mod hessian;
+mod majorant;
+mod pass;
+mod pruning;
+mod reader;
+mod scaling;
+mod settler;
+mod sparse_rows;
+mod support;
+mod totals;
+
+pub use candidates::Candidates;
+pub use dense::{Stored, Streamed};
+pub use evaluator::Evaluator;
+pub use hessian::{Coupling, Hessian, Uncoupled};
+pub use pass::Pass;
+pub use pruning::Depth;
+pub use reader::{Row, Rows};
+pub use scaling::{maxima, mended, repaired, scale_columns, scale_rows, scaled, starting_duals};
+pub use settler::{SettledRow, Settler};
+pub use sparse_rows::{SparseRows, orthonormalise};
+pub use support::Support;
+pub use totals::{Border, Extras};

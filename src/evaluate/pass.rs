@@ -1,0 +1,173 @@
+//! One pass over all cells: read a row, eliminate its multipliers, and add it to the sums.
+
+use std::ops::Range;
+
+use super::totals::{Border, Extras, Record, Totals};
+use super::{Candidates, Depth, Rows, SettledRow, Settler};
+use crate::dual::{Context, Duals, EntryMasses, Iterate};
+use crate::error::Result;
+use crate::kernel::Simd;
+use crate::memory::{self, carve, carve_padded};
+use crate::parallel::Reduction;
+use crate::problem::{Family, Problem};
+
+#[derive(Clone, Copy)]
+pub struct Pass {
+    /// The accuracy to which the rows' multipliers are eliminated, as in `Evaluator::evaluate`. `None` leaves them as they are.
+    pub row_accuracy: Option<f64>,
+    pub extras: Extras,
+    /// Takes no exponential of a cell below this depth, where it cannot change a sum: Schmitzer's truncated kernel (2019).
+    /// Only for the semi-dual without extras, and without lower bounds on the cells.
+    pub truncation: Option<f64>,
+    /// Whoever visits the rows needs the cells down to this depth, also where they change no sum.
+    pub deepest: f64,
+}
+
+/// What a pass writes for one block of rows.
+struct Block<'a> {
+    rows: Range<usize>,
+    records: &'a mut [f64],
+    row_means: &'a mut [f64],
+    entry_masses: &'a mut [f64],
+}
+
+impl Pass {
+    /// The dual function itself.
+    pub const DUAL: Self = Self { row_accuracy: None, extras: Extras::NONE, truncation: None, deepest: 0.0 };
+
+    pub const fn semi_dual(row_accuracy: f64) -> Self {
+        Self { row_accuracy: Some(row_accuracy), ..Self::DUAL }
+    }
+
+    pub fn evaluate(self, cx: &mut Context, duals: Duals) -> Result<Iterate> {
+        self.evaluate_and_visit(cx, duals, 0..cx.problem.blocks.len(), |_, _| ())
+    }
+
+    /// Also shows each row to `visit`, along with the item of `per_block` for its block.
+    pub fn evaluate_and_visit<T: Send>(
+        self,
+        cx: &mut Context,
+        duals: Duals,
+        per_block: impl ExactSizeIterator<Item = T> + Send,
+        visit: impl Fn(&mut T, &SettledRow) + Sync,
+    ) -> Result<Iterate> {
+        let problem = cx.problem;
+        let depth = self.truncation.unwrap_or(Candidates::negligible_depth(problem)).max(self.deepest);
+        let below = self.row_accuracy.map_or(Depth::Unscaled as fn(f64) -> Depth, |_| Depth::Scaled);
+        let candidates = Candidates::of(cx, &duals, Family::Rows, below(depth + problem.row_side.log_overfill()))?;
+        let (of, width) = (Rows::new(cx, &duals, &candidates), Record::width(problem));
+
+        let curved = usize::from(self.extras.curvature.is_some());
+        let (mut totals, mut records) = (self.extras.zeros(problem)?, vec![0.0; problem.rows() * width]);
+        let mut row_means = memory::zeros(curved * problem.rows() * problem.dense_constraints)?;
+        let mut entry_masses = memory::zeros(curved * problem.entries.len())?;
+        let (mut means_left, mut masses_left) = (&mut row_means[..], &mut entry_masses[..]);
+        let blocks = problem.blocks.split(&mut records, width).map(|(rows, records)| Block {
+            row_means: carve(&mut means_left, curved * rows.len() * problem.dense_constraints),
+            entry_masses: carve(&mut masses_left, curved * problem.entries.of_rows(rows.clone()).len()),
+            records,
+            rows,
+        });
+        let (parts, scratch_len) = (blocks.zip(per_block), of.scratch_len(1 + Settler::buffers(problem)));
+        cx.team.reduce(Reduction::Sum, parts, scratch_len, &mut totals, |(block, mut item), totals, scratch| {
+            self.add_block(of, block, self.extras.totals(problem, totals), scratch, |row| visit(&mut item, row));
+        })?;
+
+        let (duals, mut plan) = self.extras.totals(problem, &mut totals).finish(problem, duals, &records)?;
+        plan.curvature.row_means = row_means;
+        plan.curvature.entries =
+            EntryMasses::new(problem, entry_masses.into_iter().enumerate().filter(|at| at.1 > 0.0))?;
+        if let Some(depth) = self.truncation.or(candidates.skips_cells().then_some(depth)) {
+            plan.skipped = problem.fewer_lines() as f64 * (-depth).exp();
+        }
+        cx.counts.passes += 1;
+        cx.counts.candidates = candidates.cells().map_or(problem.whole.cells, |own| cx.team.count(own)) as u64;
+        Iterate::new(cx, duals, plan)
+    }
+
+    fn add_block(
+        self,
+        of: Rows,
+        Block { rows, records, row_means, entry_masses }: Block,
+        mut totals: Totals,
+        mut scratch: &mut [f64],
+        mut visit: impl FnMut(&SettledRow),
+    ) {
+        let (Rows { problem, simd, .. }, means_per_row) = (of, row_means.len() / rows.len().max(1));
+        let first_entry = problem.entries.of_rows(rows.clone()).start;
+        let [deviations, of_reader] = [problem.cols(), of.scratch_len(0)].map(|len| carve_padded(&mut scratch, len));
+        let (mut reader, mut settler) = (of.reader(of_reader), Settler::new(of, self.row_accuracy, scratch));
+        for (at, (i, record)) in rows.zip(records.chunks_mut(Record::width(problem))).enumerate() {
+            let row = reader.read(i);
+            if row.top.is_nan() || row.top == f64::INFINITY {
+                record[..2].fill(row.top);
+                continue;
+            }
+            let settled = settler.settle(row, self.truncation);
+            settled.report(Record(record), &mut totals);
+            if let Some(positions) = settled.kept {
+                add_truncated(problem, &settled, positions, &mut totals);
+            } else {
+                let means = &mut row_means[at * means_per_row..][..means_per_row];
+                self.add_row(simd, &settled, means, deviations, &mut totals);
+                for placed in settled.row.entries {
+                    let mass = settled.weight * settled.exps[placed.position];
+                    totals.add_entry(problem, placed.entry, mass);
+                    entry_masses.get_mut(placed.entry - first_entry).into_iter().for_each(|kept| *kept = mass);
+                    for (l, (term, mean)) in settled.row.terms.iter().zip(&*means).enumerate() {
+                        totals.add_crossing(problem, placed.entry, l, mass * (term.values.at(placed.position) - mean));
+                    }
+                }
+            }
+            visit(&settled);
+        }
+    }
+
+    /// To the columns and the dense constraints.
+    fn add_row(self, simd: Simd, settled: &SettledRow, means: &mut [f64], deviations: &mut [f64], totals: &mut Totals) {
+        let (&SettledRow { ref row, exps, free, weight, centring, .. }, cols) = (settled, totals.cols.len());
+        row.columns.add_scaled(simd, totals.cols, weight, exps);
+        if self.extras.next_columns {
+            row.columns.add_scaled(simd, totals.next_columns, settled.next_weight, free);
+        }
+        let deviations = &mut deviations[..exps.len()];
+        for (k, term) in row.terms.iter().enumerate() {
+            let (signed, absolute) = simd.signed_and_absolute(exps, term.values);
+            totals.global[k] += weight * signed;
+            totals.mean_sizes[k] += weight * absolute;
+            let Some(border) = self.extras.curvature else { continue };
+            means[k] = if settled.is_eliminated { centring * signed } else { 0.0 };
+            let corner = &mut totals.corner[k * row.terms.len()..];
+            corner[k] += simd.deviations(free, weight, term.values, means[k], deviations);
+            for (l, other) in row.terms[..k].iter().enumerate() {
+                corner[l] += simd.dot(deviations, other.values, means[l]);
+            }
+            if border != Border::Omitted {
+                row.columns.add_scaled(simd, &mut totals.border[k * cols..][..cols], 1.0, deviations);
+            }
+            if border == Border::Uncentred {
+                row.columns.add_scaled(simd, &mut totals.border[k * cols..][..cols], weight * means[k], free);
+            }
+        }
+    }
+}
+
+/// The same, and to the sparse constraints, for a row that has only the cells at `positions`.
+fn add_truncated(problem: &Problem, settled: &SettledRow, positions: &[u32], totals: &mut Totals) {
+    let SettledRow { row, exps, weight, .. } = settled;
+    let cells = || positions.iter().zip(*exps).map(|(&at, exp)| (at as usize, weight * exp));
+    cells().for_each(|(at, q)| totals.cols[row.columns.at(at)] += q);
+    for (k, term) in row.terms.iter().enumerate() {
+        let products = cells().map(|(at, q)| q * term.values.at(at));
+        let (signed, absolute) = products.fold((0.0, 0.0), |sums, product| (sums.0 + product, sums.1 + product.abs()));
+        totals.global[k] += signed;
+        totals.mean_sizes[k] += absolute;
+    }
+    let mut cells = cells().peekable();
+    for placed in row.entries {
+        while cells.next_if(|&(at, _)| at < placed.position).is_some() {}
+        if let Some(&(_, mass)) = cells.peek().filter(|&&(at, _)| at == placed.position) {
+            totals.add_entry(problem, placed.entry, mass);
+        }
+    }
+}

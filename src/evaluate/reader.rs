@@ -1,0 +1,216 @@
+//! Rows of `z`. Every pass reads them here, so all of them see the same roundings.
+
+use smallvec::SmallVec;
+
+use super::Candidates;
+use crate::dual::{Context, Duals, PerWeight};
+use crate::error::Result;
+use crate::kernel::{Affine, Exponents, Simd, Term};
+use crate::matrix::{Columns, Cursor, Matrix};
+use crate::memory::{carve_padded, padded};
+use crate::parallel::Reduction;
+use crate::problem::{Family, LEAF, Problem};
+
+/// Arrays of a row's length that a reader has beside its cursors.
+const ROW_BUFFERS: usize = 6;
+
+/// Where an entry of a sparse constraint lies in a row or a support.
+#[derive(Clone, Copy)]
+pub struct Placed {
+    pub position: usize,
+    pub entry: usize,
+}
+
+/// One row on the columns of its candidates. Every array has one value for each of those.
+pub struct Row<'a> {
+    pub index: usize,
+    pub columns: Columns<'a>,
+    pub z: &'a mut [f64],
+    /// The largest `z`.
+    pub top: f64,
+    pub cost: &'a [f64],
+    pub log_shares: &'a [f64],
+    /// `g` of the constraints that are read by rows.
+    pub terms: SmallVec<[Term<'a>; 4]>,
+    pub entries: &'a [Placed],
+    /// Of the sums within the row.
+    pub weights: PerWeight<Affine<'a>>,
+    /// The lower and the upper bounds on `Q`.
+    pub bounds: [Option<Affine<'a>>; 2],
+}
+
+impl Row<'_> {
+    /// The lower and the upper bound of each cell, in the fronts of the buffers.
+    pub fn write_bounds<'b>(&self, buffers: [&'b mut [f64]; 2]) -> [&'b mut [f64]; 2] {
+        let [lower, upper] = buffers.map(|buffer| &mut buffer[..self.z.len()]);
+        for ((out, bounds), missing) in
+            [&mut *lower, &mut *upper].into_iter().zip(self.bounds).zip([0.0, f64::INFINITY])
+        {
+            match bounds {
+                Some(of) => out.iter_mut().zip(of.data).for_each(|(out, x)| *out = (x * of.scale + of.offset).max(0.0)),
+                None => out.fill(missing),
+            }
+        }
+        [lower, upper]
+    }
+}
+
+/// The rows of one problem at some duals, for any number of threads.
+#[derive(Clone, Copy)]
+pub struct Rows<'a> {
+    pub problem: &'a Problem,
+    pub duals: &'a Duals,
+    pub candidates: &'a Candidates,
+    pub simd: Simd,
+    /// Leaves the cost of allowed cells out of `z`.
+    pub costless: bool,
+    /// Reflects a `z` above its cell's upper bound in that bound, so that it tells how near the cell is to being free.
+    pub reflected: bool,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new<'c: 'a>(cx: &Context<'c>, duals: &'a Duals, candidates: &'a Candidates) -> Self {
+        Self { problem: cx.problem, duals, candidates, simd: cx.team.simd, costless: false, reflected: false }
+    }
+
+    /// The doubles that a thread needs for a reader and for `extra` more arrays of a row's length.
+    pub fn scratch_len(self, extra: usize) -> usize {
+        (ROW_BUFFERS + extra) * padded(self.problem.cols())
+            + self.problem.matrices().map(Matrix::cursor_len).sum::<usize>()
+    }
+
+    pub fn reader(self, mut scratch: &'a mut [f64]) -> RowReader<'a> {
+        let Duals { base, correction, .. } = self.duals;
+        RowReader {
+            buffers: [(); ROW_BUFFERS].map(|()| carve_padded(&mut scratch, self.problem.cols())),
+            cursors: self.problem.matrices().map(|matrix| matrix.cursor(&mut scratch)).collect(),
+            backgrounds: [base, correction].map(|duals| self.problem.background(&duals.global)),
+            of: self,
+            leaf: None,
+            listed: None,
+            entries: Vec::new(),
+        }
+    }
+
+    /// The largest exponent among the candidates of each row, or of each column.
+    pub fn maxima(self, cx: &Context, side: Family) -> Result<Vec<f64>> {
+        if side == Family::Rows { self.row_maxima(cx) } else { self.column_maxima(cx) }
+    }
+
+    fn row_maxima(self, cx: &Context) -> Result<Vec<f64>> {
+        let mut maxima = vec![0.0; self.problem.rows()];
+        cx.team.for_each(
+            self.problem.blocks.split(&mut maxima, 1),
+            self.scratch_len(0),
+            |(rows, maxima), scratch| {
+                let mut reader = self.reader(scratch);
+                rows.zip(maxima).for_each(|(i, maximum)| *maximum = reader.read(i).top);
+            },
+        )?;
+        Ok(maxima)
+    }
+
+    fn column_maxima(self, cx: &Context) -> Result<Vec<f64>> {
+        let mut maxima = vec![0.0; self.problem.cols()];
+        cx.team.reduce(
+            Reduction::Max,
+            self.problem.blocks.iter(),
+            self.scratch_len(0),
+            &mut maxima,
+            |rows, maxima, scratch| {
+                let mut reader = self.reader(scratch);
+                for i in rows {
+                    let row = reader.read(i);
+                    row.columns.raise_to(self.simd, maxima, row.z, 0.0);
+                }
+            },
+        )?;
+        Ok(maxima)
+    }
+}
+
+pub struct RowReader<'a> {
+    of: Rows<'a>,
+    buffers: [&'a mut [f64]; ROW_BUFFERS],
+    cursors: Vec<Cursor<'a>>,
+    /// Of the base and of the correction.
+    backgrounds: [f64; 2],
+    /// The rows of a leaf share their columns, and what has been gathered on them.
+    leaf: Option<usize>,
+    listed: Option<Vec<u32>>,
+    entries: Vec<Placed>,
+}
+
+impl RowReader<'_> {
+    pub fn read(&mut self, i: usize) -> Row<'_> {
+        let Rows { problem, duals: Duals { eta, base, correction }, candidates, simd, costless, reflected } = self.of;
+        let is_new = problem.is_listed() || self.leaf.replace(i / LEAF) != Some(i / LEAF);
+        if is_new {
+            candidates.list_columns(problem, i, &mut self.listed);
+        }
+        let columns = self.listed.as_deref().map_or(Columns::All, Columns::Listed);
+        let (len, [z, own_cost, coarse, fine, log_shares, logs]) = (columns.count(problem.cols()), &mut self.buffers);
+        let mut matrices = problem
+            .matrices()
+            .zip(&mut self.cursors)
+            .zip(problem.conversions())
+            .map(|((of, cursor), (scale, offset))| of.read(simd, i, columns, is_new, cursor).then(scale, offset));
+        let (given_cost, count) = (matrices.next().expect("the cost comes first"), problem.row_weights.len());
+        let [coarse_duals, fine_duals] = [base, correction]
+            .map(|of| of.global[..problem.dense_constraints].iter().chain(&of.within_rows[i * count..][..count]));
+        let mut terms: SmallVec<[Term; 4]> = coarse_duals
+            .zip(fine_duals)
+            .zip(&mut matrices)
+            .map(|((&coarse, &fine), values)| Term { values, coarse, fine })
+            .collect();
+        let bounds = problem.cell_bounds.each_ref().map(|bounds| bounds.as_ref().and_then(|_| matrices.next()));
+
+        let (entries, of_row) = (&problem.entries, problem.entries.of_rows(i..i + 1));
+        self.entries.clear();
+        columns.locate(&entries.cols[of_row.clone()], |at, position| {
+            self.entries.push(Placed { position, entry: of_row.start + at })
+        });
+
+        // The large terms of the entries go in with the cost, before eta magnifies their rounding.
+        let (own_cost, is_edited) = (&mut own_cost[..len], costless || !self.entries.is_empty());
+        if is_edited || given_cost.scale != 1.0 {
+            simd.write_affine(given_cost, own_cost);
+        }
+        if costless {
+            own_cost.iter_mut().for_each(|cost| *cost = if *cost < f64::INFINITY { 0.0 } else { *cost });
+        }
+        self.entries.iter().for_each(|placed| own_cost[placed.position] -= entries.term(placed.entry, &base.global));
+        let exponents = Exponents {
+            gain: *eta,
+            minus: if is_edited || given_cost.scale != 1.0 { own_cost } else { given_cost.data },
+            coarse_scalar: base.rows[i] + self.backgrounds[0],
+            coarse: columns.gather_if(is_new, &base.cols, coarse),
+            fine_scalar: correction.rows[i] + self.backgrounds[1],
+            fine: columns.gather_if(is_new, &correction.cols, fine),
+            terms: &terms,
+        };
+        let z = &mut z[..len];
+        let mut top = simd.exponents(&exponents, z);
+        if !self.entries.is_empty() {
+            self.entries.iter().for_each(|placed| z[placed.position] += entries.term(placed.entry, &correction.global));
+            self.entries.iter().for_each(|placed| own_cost[placed.position] = given_cost.at(placed.position));
+            top = simd.range(z).1;
+        }
+        if let Some(upper) = bounds[1].filter(|_| reflected) {
+            simd.write_logs(upper, &mut logs[..len]);
+            top = simd.reflect(z, logs);
+        }
+        Row {
+            index: i,
+            columns,
+            z,
+            top,
+            cost: if given_cost.scale == 1.0 { given_cost.data } else { own_cost },
+            log_shares: columns.gather_if(is_new, &problem.col_side.log_shares, log_shares),
+            weights: terms.drain(problem.dense_constraints..).map(|term| term.values).collect(),
+            bounds,
+            terms,
+            entries: &self.entries,
+        }
+    }
+}

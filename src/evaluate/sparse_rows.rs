@@ -1,0 +1,168 @@
+//! A sparse plan, and its products as the Hessian sees it: with each row's own multipliers eliminated.
+
+use std::ops::Range;
+
+use crate::dual::Context;
+use crate::error::Result;
+use crate::kernel::Simd;
+use crate::matrix::Columns;
+use crate::memory::{self, carve};
+use crate::parallel::{Blocks, Reduction, Team};
+
+/// Weights whose spread is below this share of their size are constant on the cells that count.
+const FLAT: f64 = 1e-13;
+
+/// Some cells of each row, with their values.
+#[derive(Default)]
+pub struct SparseRows {
+    /// Row `i` has the cells `starts[i]..starts[i + 1]`.
+    pub starts: Vec<usize>,
+    pub cols: Vec<u32>,
+    pub values: Vec<f64>,
+    pub blocks: Blocks,
+    /// What eliminating each row's `u` divides by.
+    pub pivots: Vec<f64>,
+    /// Row after row, a vector on its cells for each of its weighted sums: see [`orthonormalise`].
+    pub basis: Vec<f64>,
+}
+
+impl SparseRows {
+    pub fn clear(&mut self) -> &mut Self {
+        self.starts.clear();
+        self.starts.push(0);
+        self.cols.clear();
+        self.values.clear();
+        self
+    }
+
+    pub fn reserve(&mut self, cells: usize) -> Result<()> {
+        memory::reserve(&mut self.cols, cells)?;
+        memory::reserve(&mut self.values, cells)
+    }
+
+    pub fn push_row(&mut self, cells: impl Iterator<Item = (u32, f64)>) {
+        for (j, value) in cells {
+            self.cols.push(j);
+            self.values.push(value);
+        }
+        self.starts.push(self.cols.len());
+    }
+
+    pub fn cells_of(&self, rows: Range<usize>) -> Range<usize> {
+        self.starts[rows.start]..self.starts[rows.end]
+    }
+
+    pub fn row(&self, i: usize) -> (&[u32], &[f64]) {
+        let cells = self.cells_of(i..i + 1);
+        (&self.cols[cells.clone()], &self.values[cells])
+    }
+
+    pub fn columns_of(&self, i: usize) -> &[u32] {
+        &self.cols[self.cells_of(i..i + 1)]
+    }
+
+    pub fn basis_of(&self, i: usize) -> &[f64] {
+        let count = self.basis.len() / self.cols.len().max(1);
+        &self.basis[self.starts[i] * count..self.starts[i + 1] * count]
+    }
+
+    pub fn longest_block(&self) -> usize {
+        self.blocks.iter().map(|rows| self.cells_of(rows).len()).max().unwrap_or(0)
+    }
+
+    /// Each block's rows, its cells, and its share of `data`, which has `width` entries a cell.
+    pub fn split<'a>(
+        &'a self,
+        mut data: &'a mut [f64],
+        width: usize,
+    ) -> impl ExactSizeIterator<Item = (Range<usize>, Range<usize>, &'a mut [f64])> + Send {
+        self.blocks.iter().map(move |rows| {
+            let cells = self.cells_of(rows.clone());
+            (rows, cells.clone(), carve(&mut data, cells.len() * width))
+        })
+    }
+
+    /// Row `i` times `x`.
+    pub fn row_dot(&self, i: usize, x: &[f64]) -> f64 {
+        let (cols, values) = self.row(i);
+        // Several sums side by side, since each addition would otherwise wait for the one before.
+        let ((col_groups, last_cols), (value_groups, last_values), mut sums) =
+            (cols.as_chunks::<4>(), values.as_chunks::<4>(), [0.0; 4]);
+        for (cols, values) in col_groups.iter().zip(value_groups) {
+            (0..4).for_each(|at| sums[at] += values[at] * x[cols[at] as usize]);
+        }
+        last_cols
+            .iter()
+            .zip(last_values)
+            .fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, (&j, q)| sum + q * x[j as usize])
+    }
+
+    /// For each column, the sum of `term(row, value)` over its cells.
+    pub fn column_sums(&self, cx: &Context, term: impl Fn(usize, f64) -> f64 + Sync) -> Result<Vec<f64>> {
+        let mut sums = vec![0.0; cx.problem.cols()];
+        cx.team.reduce(Reduction::Sum, self.blocks.iter(), 0, &mut sums, |rows, sums, _| {
+            for i in rows {
+                let (cols, values) = self.row(i);
+                cols.iter().zip(values).for_each(|(&j, &q)| sums[j as usize] += term(i, q));
+            }
+        })?;
+        Ok(sums)
+    }
+
+    /// Projects `x`, which covers the cells of these rows, and multiplies it by their values.
+    pub fn write_deviations(&self, simd: Simd, rows: Range<usize>, x: &[f64], mut out: &mut [f64]) {
+        if self.basis.is_empty() {
+            let (values, starts) = (&self.values[self.cells_of(rows.clone())], &self.starts[rows.start..=rows.end]);
+            return simd.row_deviations(values, x, starts, &self.pivots[rows], out);
+        }
+        out.copy_from_slice(x);
+        for i in rows {
+            let (values, out) = (self.row(i).1, carve(&mut out, self.row(i).1.len()));
+            simd.project(values, self.pivots[i], self.basis_of(i), out);
+            out.iter_mut().zip(values).for_each(|(out, value)| *out *= value);
+        }
+    }
+
+    /// As `Coupling::multiply`. Weighted sums within the rows take out more than the mean.
+    pub(super) fn schur_product(&self, team: &Team, x: &[f64], means: &mut [f64], out: &mut [f64]) -> Result<()> {
+        let (simd, parts) = (team.simd, self.blocks.split(means, usize::from(!means.is_empty())));
+        team.reduce_locally(Reduction::Sum, parts, x.len(), out, |(rows, means), out, scratch| {
+            let out = &mut out[..x.len()];
+            if self.basis.is_empty() {
+                return with_means(rows, means, |i, shift| {
+                    let (mean, (cols, values)) = (self.row_dot(i, x) / self.pivots[i] + shift, self.row(i));
+                    cols.iter().zip(values).for_each(|(&j, q)| out[j as usize] += q * (x[j as usize] - mean));
+                    mean
+                });
+            }
+            for i in rows {
+                let (cols, values) = self.row(i);
+                Columns::Listed(cols).gather(x, scratch);
+                simd.project(values, self.pivots[i], self.basis_of(i), &mut scratch[..cols.len()]);
+                cols.iter().zip(values).zip(&*scratch).for_each(|((&j, q), x)| out[j as usize] += q * x);
+            }
+        })
+    }
+}
+
+/// Gram-Schmidt on a row's vectors, under the weights `free` and against the constant. One that those before it explain
+/// becomes 0.
+pub fn orthonormalise(simd: Simd, free: &[f64], pivot: f64, basis: &mut [f64]) {
+    let square = |x: &[f64]| free.iter().zip(x).map(|(free, x)| free * x * x).sum::<f64>();
+    for start in (0..basis.len()).step_by(free.len().max(1)) {
+        let (earlier, vector) = basis[..start + free.len()].split_at_mut(start);
+        let before = square(vector);
+        simd.project(free, pivot, earlier, vector);
+        let after = square(vector);
+        let factor = if after > (FLAT * FLAT * before).max(1e-280) { after.sqrt().recip() } else { 0.0 };
+        vector.iter_mut().for_each(|x| *x *= factor);
+    }
+}
+
+/// Calls `work(row, entry of means or 0)` on each row, and keeps its result in `means` unless that is empty.
+pub(super) fn with_means(rows: Range<usize>, means: &mut [f64], mut work: impl FnMut(usize, f64) -> f64) {
+    for (at, i) in rows.enumerate() {
+        let mean = work(i, means.get(at).copied().unwrap_or(0.0));
+        means.get_mut(at).into_iter().for_each(|kept| *kept = mean);
+    }
+}

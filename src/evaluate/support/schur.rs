@@ -1,0 +1,143 @@
+//! The Schur complement on a support.
+//!
+//! A cell at a bound has no curvature, and the multipliers that a row is free to move take out whatever they can follow: the
+//! mean for `u`, and the part along its weights for a weighted sum.
+
+use super::Support;
+use crate::dual::{Context, Curvature, EntryMasses, Iterate};
+use crate::error::Result;
+use crate::evaluate::{Border, Extras, orthonormalise};
+use crate::kernel::Affine;
+use crate::matrix::Columns;
+use crate::memory::carve;
+use crate::parallel::Reduction;
+use crate::problem::{Family, Vectors};
+
+/// Beyond this distance from its kink, the smoothing of a held value falls with the square, so that the many far ones add little.
+const NEAR_KINK: f64 = 0.03;
+
+/// The curvature at which a slope of `pull` carries a value across `gap`.
+fn smoothing(pull: f64, gap: f64) -> f64 {
+    pull / (gap * (1.0 + gap / NEAR_KINK))
+}
+
+impl Support {
+    /// Sets the cells' values, the basis and the pivots from the last evaluation, which must have been of `at`.
+    ///
+    /// Optima like to lie just at a kink, which Newton's method would keep jumping across. So what lies beyond one gets the
+    /// curvature at which the present errors would just carry it back there. That vanishes with the errors.
+    pub(in crate::evaluate) fn eliminate_rows(&mut self, cx: &Context, at: &Iterate) -> Result<()> {
+        let (problem, simd, count) = (cx.problem, cx.team.simd, cx.problem.row_weights.len());
+        let error = at.strict_error(problem).min(1.0);
+        let columns = at.errors(problem, Family::Columns).zip(&problem.col_side.shares);
+        let pulls: Vec<f64> = columns.map(|(own, share)| own + error * share).collect();
+        let taken = [&mut self.cells.values, &mut self.cells.basis, &mut self.cells.pivots];
+        let ([mut values, mut basis, mut pivots], cells) = (taken.map(std::mem::take), &self.cells);
+        let parts =
+            cells.split(&mut values, 1).zip(cells.split(&mut basis, count)).zip(cells.blocks.split(&mut pivots, 1));
+        let done = cx.team.for_each(parts, 0, |(((rows, block, mut values), (.., mut basis)), (_, pivots)), _| {
+            if let Some(clamped) = self.clamped.get(2 * block.start..2 * block.end) {
+                let (masses, gaps) = clamped.split_at(block.len());
+                // In two loops, so that the second is vectorised.
+                Columns::Listed(&cells.cols[block.clone()]).gather(&pulls, values);
+                for ((value, &mass), &gap) in values.iter_mut().zip(masses).zip(gaps) {
+                    let held = smoothing(*value, gap.abs());
+                    *value = if held < mass { held } else { mass };
+                }
+            }
+            for (i, pivot) in rows.zip(pivots) {
+                let row = cells.starts[i] - block.start..cells.starts[i + 1] - block.start;
+                let (free, basis) = (carve(&mut values, row.len()), carve(&mut basis, row.len() * count));
+                let (target, b) = (problem.targets.rows[i], at.duals.multiplier(Family::Rows, i));
+                *pivot = target.pivot(b, if problem.rows_scale() { at.plan.sums.rows[i] } else { free.iter().sum() });
+                if count == 0 {
+                    let [below, above] = target.room(b);
+                    *pivot += smoothing(error * problem.row_side.shares[i], above.min(-below)).max(0.0);
+                    continue;
+                }
+                let vectors = self.terms.weights(problem, &block).zip(basis.chunks_mut(row.len().max(1)));
+                for (f, (weights, vector)) in vectors.enumerate() {
+                    let rests = at.duals.rests(problem, Family::WithinRows, i * count + f);
+                    if rests { vector.fill(0.0) } else { vector.copy_from_slice(&weights[row.clone()]) }
+                }
+                orthonormalise(simd, free, *pivot, basis);
+            }
+        });
+        (self.cells.values, self.cells.basis, self.cells.pivots) = (values, basis, pivots);
+        done
+    }
+
+    /// Follows [`Self::eliminate_rows`], and leaves out the row means.
+    pub(super) fn curvature(&self, cx: &Context) -> Result<Curvature> {
+        let (problem, simd, Self { cells, terms, .. }) = (cx.problem, cx.team.simd, self);
+        let masses = terms.entries(&(0..cells.cols.len())).map(|placed| (placed.entry, cells.values[placed.position]));
+        let entries = EntryMasses::new(problem, masses)?;
+        if problem.dense_constraints == 0 {
+            return Ok(Curvature { entries, ..Curvature::default() });
+        }
+        let extras = Extras { curvature: Some(Border::Centred), ..Extras::NONE };
+        let mut totals = extras.zeros(problem)?;
+        cx.team.reduce(
+            Reduction::Sum,
+            cells.blocks.iter(),
+            cells.longest_block(),
+            &mut totals,
+            |rows, totals, scratch| {
+                let (mut totals, block) = (extras.totals(problem, totals), cells.cells_of(rows.clone()));
+                let (cols, deviations) = (Columns::Listed(&cells.cols[block.clone()]), &mut scratch[..block.len()]);
+                for (k, g) in terms.constraints(&block).enumerate() {
+                    cells.write_deviations(simd, rows.clone(), g, deviations);
+                    cols.add_scaled(simd, &mut totals.border[k * problem.cols()..], 1.0, deviations);
+                    // One factor is projected, so the other need not be.
+                    for (l, other) in terms.constraints(&block).take(k + 1).enumerate() {
+                        totals.corner[k * problem.dense_constraints + l] =
+                            simd.dot(deviations, Affine::identity(other), 0.0);
+                    }
+                    terms
+                        .entries(&block)
+                        .for_each(|at| totals.add_crossing(problem, at.entry, k, deviations[at.position]));
+                }
+            },
+        )?;
+        Ok(Curvature { entries, ..extras.totals(problem, &mut totals).curvature() })
+    }
+
+    /// The gradient's derivative in `log eta`, at which each `z` grows like itself. A cell at a bound is meant to stay there, so
+    /// its distance from the kink is left to grow with eta.
+    pub(super) fn sharpening(&mut self, cx: &Context, at: &Iterate) -> Result<Vectors> {
+        self.eliminate_rows(cx, at)?;
+        let (problem, simd, cells) = (cx.problem, cx.team.simd, &self.cells);
+        let mut sums = vec![0.0; problem.cols() + problem.constraints.len()];
+        cx.team.reduce(
+            Reduction::Sum,
+            cells.blocks.iter(),
+            2 * cells.longest_block(),
+            &mut sums,
+            |rows, sums, mut scratch| {
+                let ((cols, global), block) = (sums.split_at_mut(problem.cols()), cells.cells_of(rows.clone()));
+                let [logs, growth] = [(); 2].map(|()| carve(&mut scratch, block.len()));
+                simd.write_logs(Affine::identity(self.masses(&block)), logs);
+                logs.iter_mut().for_each(|log| *log = if log.is_finite() { *log } else { 0.0 });
+                self.log_weights
+                    .get(block.clone())
+                    .into_iter()
+                    .for_each(|weights| simd.add_scaled(logs, -1.0, weights));
+                cells.write_deviations(simd, rows, logs, growth);
+                Columns::Listed(&cells.cols[block.clone()]).add_scaled(simd, cols, -1.0, growth);
+                for (sum, g) in global.iter_mut().zip(self.terms.constraints(&block)) {
+                    *sum = -simd.dot(growth, Affine::identity(g), 0.0);
+                }
+                for placed in self.terms.entries(&block) {
+                    let k = problem.entries.constraints[placed.entry] as usize;
+                    global[k] -= growth[placed.position] * problem.entries.values[placed.entry];
+                }
+            },
+        )?;
+        let mut change = Vectors { global: sums.split_off(problem.cols()), cols: sums, ..Vectors::default() };
+        for family in Family::SHARED {
+            let terms = change[family].iter_mut().zip(at.states(problem, family));
+            terms.for_each(|(change, (target, b, _))| *change -= target.curvature(b) * b);
+        }
+        Ok(change)
+    }
+}

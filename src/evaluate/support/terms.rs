@@ -1,0 +1,131 @@
+//! The problem's matrices on the cells of a support.
+
+use std::ops::Range;
+
+use crate::dual::Context;
+use crate::error::Result;
+use crate::evaluate::SparseRows;
+use crate::evaluate::reader::Placed;
+use crate::kernel::Simd;
+use crate::matrix::{Columns, Matrix};
+use crate::memory::{self, Buffer, carve};
+use crate::problem::{Problem, Vectors};
+
+#[derive(Default)]
+pub struct Terms {
+    /// Block after block of cells: each of the problem's matrices in turn, with the bounds in logarithm.
+    values: Buffer<f64>,
+    /// Per cell.
+    width: usize,
+    constraints: usize,
+    entries: Vec<Placed>,
+}
+
+impl Terms {
+    /// Reads the matrices on these cells. A sampled cell's bounds grow with its weight.
+    pub fn gather(&mut self, cx: &Context, cells: &SparseRows, log_weights: &[f64]) -> Result<()> {
+        let (problem, simd) = (cx.problem, cx.team.simd);
+        (self.width, self.constraints) = (problem.matrices().count(), problem.dense_constraints);
+        self.values.resize(cells.cols.len() * self.width)?;
+        problem.check_headroom()?;
+        let longest = problem.matrices().map(Matrix::cursor_len).max().unwrap_or(0);
+        cx.team.for_each(cells.split(&mut self.values, self.width), longest, |(rows, block, mut out), scratch| {
+            for (number, (matrix, (scale, offset))) in problem.matrices().zip(problem.conversions()).enumerate() {
+                let (mut cursor, array) = (matrix.cursor(&mut &mut *scratch), carve(&mut out, block.len()));
+                let (is_bound, mut out) = (number > problem.dense_constraints + problem.row_weights.len(), &mut *array);
+                for i in rows.clone() {
+                    let cols = cells.columns_of(i);
+                    let values = matrix.read(simd, i, Columns::Listed(cols), true, &mut cursor);
+                    let (values, out) = (values.then(scale, offset), carve(&mut out, cols.len()));
+                    if is_bound { simd.write_logs(values, out) } else { simd.write_affine(values, out) }
+                }
+                if let Some(log_weights) = log_weights.get(block.clone()).filter(|_| is_bound) {
+                    simd.add_scaled(array, 1.0, log_weights);
+                }
+            }
+        })?;
+        self.entries.clear();
+        for i in 0..problem.rows() {
+            let (entries, first) = (problem.entries.of_rows(i..i + 1), cells.starts[i]);
+            memory::reserve(&mut self.entries, entries.len())?;
+            Columns::Listed(cells.columns_of(i)).locate(&problem.entries.cols[entries.clone()], |at, position| {
+                self.entries.push(Placed { position: first + position, entry: entries.start + at });
+            });
+        }
+        Ok(())
+    }
+
+    pub fn cost(&self, block: &Range<usize>) -> &[f64] {
+        &self.values[block.start * self.width..][..block.len()]
+    }
+
+    fn arrays(&self, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
+        (0..self.width).map(|at| &self.values[block.start * self.width + at * block.len()..][..block.len()])
+    }
+
+    pub fn constraints(&self, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
+        self.arrays(block).skip(1).take(self.constraints)
+    }
+
+    pub fn weights(&self, problem: &Problem, block: &Range<usize>) -> impl Iterator<Item = &[f64]> {
+        self.arrays(block).skip(1 + self.constraints).take(problem.row_weights.len())
+    }
+
+    pub fn limits(&self, problem: &Problem, block: &Range<usize>) -> [Option<&[f64]>; 2] {
+        let mut arrays = self.arrays(block).skip(1 + self.constraints + problem.row_weights.len());
+        problem.cell_bounds.each_ref().map(|bounds| bounds.as_ref().and_then(|_| arrays.next()))
+    }
+
+    /// With positions counted within the block.
+    pub fn entries(&self, block: &Range<usize>) -> impl Iterator<Item = Placed> + use<'_> {
+        let first = block.start;
+        let [start, end] =
+            [block.start, block.end].map(|edge| self.entries.partition_point(|placed| placed.position < edge));
+        self.entries[start..end].iter().map(move |placed| Placed { position: placed.position - first, ..*placed })
+    }
+
+    pub fn add_dense(&self, simd: Simd, block: &Range<usize>, multipliers: &[f64], out: &mut [f64]) {
+        self.constraints(block).zip(multipliers).for_each(|(g, &b)| simd.add_scaled(out, b, g));
+    }
+
+    pub fn add_entries(
+        &self,
+        problem: &Problem,
+        block: &Range<usize>,
+        sign: f64,
+        multipliers: &[f64],
+        out: &mut [f64],
+    ) {
+        self.entries(block)
+            .for_each(|placed| out[placed.position] += sign * problem.entries.term(placed.entry, multipliers));
+    }
+
+    /// Turns `z`, which holds a cost on the block of these rows, into the terms of all `duals` less that cost.
+    pub fn turn_into_exponents(
+        &self,
+        problem: &Problem,
+        simd: Simd,
+        cells: &SparseRows,
+        rows: Range<usize>,
+        duals: &Vectors,
+        z: &mut [f64],
+    ) {
+        let (block, background) = (cells.cells_of(rows.clone()), problem.background(&duals.global));
+        let of_row = |i: usize| cells.starts[i] - block.start..cells.starts[i + 1] - block.start;
+        self.add_entries(problem, &block, -1.0, &duals.global, z);
+        for i in rows.clone() {
+            let (x, row) = (duals.rows[i] + background, z[of_row(i)].iter_mut().zip(cells.columns_of(i)));
+            row.for_each(|(z, &j)| *z = (x - *z) + duals.cols[j as usize]);
+        }
+        self.add_dense(simd, &block, &duals.global, z);
+        for (f, weights) in self.weights(problem, &block).enumerate() {
+            for i in rows.clone() {
+                simd.add_scaled(
+                    &mut z[of_row(i)],
+                    duals.within_rows[i * problem.row_weights.len() + f],
+                    &weights[of_row(i)],
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The corrector: one inexact Newton step on the semi-dual, with Levenberg-Marquardt damping and a line search.
+
+use super::policy::{
+    DAMPING, GOAL_SHARE, LEAST_DAMPING, LOCAL_DAMPING, LOOSEST_SOLVE, MU_FACTOR, MU_LIMITS, ROW_SHARE, SHORT_STEP,
+};
+use super::rescaling::{rescale_far_sums, sinkhorn_step};
+use crate::dual::{Context, Iterate};
+use crate::error::Result;
+use crate::method::Workspace;
+use crate::newton::{Damping, NewtonSystem, Search, line_search};
+
+#[derive(Default)]
+pub struct Corrector {
+    /// Multiplies the damping.
+    mu: f64,
+    /// Each global sum's mean size before the last step.
+    earlier_sizes: Vec<f64>,
+    /// The last linear solve has not reached its tolerance.
+    pub fell_short: bool,
+}
+
+impl Corrector {
+    pub fn begin_stage(&mut self) {
+        self.mu = 1.0;
+        self.earlier_sizes.clear();
+    }
+
+    /// Moves `at`, which must be the last iterate evaluated, towards an error of `goal`.
+    pub fn step(&mut self, cx: &mut Context, work: &mut Workspace, at: &Iterate, goal: f64) -> Result<Iterate> {
+        let (problem, row_accuracy, Workspace { screen, preconditioner, .. }) = (cx.problem, ROW_SHARE * goal, work);
+        let rescaled = rescale_far_sums(cx, screen, at, &self.earlier_sizes, row_accuracy)?;
+        preconditioner.age(if rescaled.is_some() { f64::INFINITY } else { 0.0 });
+        let (at, radius, evaluator) =
+            (rescaled.as_ref().unwrap_or(at), screen.cells.trust_radius(), screen.evaluator());
+        self.earlier_sizes.clone_from(&at.plan.mean_sizes);
+
+        let error = at.strict_error(problem);
+        let relative = DAMPING * self.mu * error.min(1.0) + LEAST_DAMPING;
+        let damping = Damping { relative, local: LOCAL_DAMPING * self.mu, secant: true };
+        let tolerance = error.sqrt().max(GOAL_SHARE * goal / error).min(LOOSEST_SOLVE);
+        let hessian = evaluator.hessian(cx, at)?;
+        let newton =
+            NewtonSystem::new(cx, at, hessian, damping)?.step(cx, &at.gradient(problem), tolerance, preconditioner)?;
+        cx.counts.cg += newton.iterations;
+        self.fell_short = newton.residual > tolerance && !cx.was_stopped();
+
+        // About the most that a full step changes an exponent.
+        let (direction, (least, greatest)) = (&newton.direction, cx.team.simd.range(&newton.direction.cols));
+        let of_global: f64 = direction.global.iter().zip(&problem.constraints).map(|(b, k)| b.abs() * k.size).sum();
+        let search = Search::Wolfe { longest: radius / (greatest - least) };
+        let found = line_search(cx, at, direction, search, |cx, duals| evaluator.evaluate(cx, duals, row_accuracy))?;
+        let length = found.as_ref().map_or(0.0, |&(_, length)| length);
+        preconditioner.age(if found.is_some() { length * (greatest - least + of_global) } else { f64::INFINITY });
+        self.adapt_damping(length);
+
+        // Scaling ascends from anywhere, so it stands in where Newton's method cannot.
+        let next = found.map_or_else(|| sinkhorn_step(cx, screen, at, row_accuracy), |(next, _)| Ok(next))?;
+        if !next.has_large_correction(cx) {
+            return Ok(next);
+        }
+        let duals = next.duals.rebased(cx);
+        screen.evaluator().evaluate(cx, duals, row_accuracy)
+    }
+
+    fn adapt_damping(&mut self, length: f64) {
+        let power = match length {
+            1.0.. => -1,
+            SHORT_STEP.. => 0,
+            0.0 => 2,
+            _ => 1,
+        };
+        self.mu = (self.mu * MU_FACTOR.powi(power)).clamp(MU_LIMITS.0, MU_LIMITS.1);
+    }
+}

@@ -1,0 +1,108 @@
+//! Every number that steers `auto`, with its reason.
+
+// Continuation in eta.
+
+/// In the first stage, eta times the spread of the cost is at most this: smooth enough for Newton's method from cold.
+pub const FIRST_SHARPNESS: f64 = 8.0;
+/// The most that eta grows from one stage to the next, which leaves the corrector about three steps.
+pub const GROWTH: f64 = 4.0;
+/// The same once the plan has settled on the linear program's, where predictions are nearly exact.
+pub const MOST_GROWTH: f64 = 64.0;
+/// Warm duals go straight to an eta that is at most this factor above their own, since a stage there would cost more.
+pub const WARM_GROWTH: f64 = 1.5;
+/// The predictor's solve is damped by this share of the stage's goal, which only removes null directions.
+pub const TANGENT_DAMPING: f64 = 1e-3;
+/// Its right-hand side may be a difference quotient, which has no more digits than this.
+pub const TIGHTEST_TANGENT: f64 = 1e-8;
+/// Rows without a closed form are followed over this share of the way to the next stage: enough to average over their kinks.
+pub const ROW_LEAD: f64 = 0.1;
+
+// Goals.
+
+/// The error at which a stage before the last ends, about that of the next prediction.
+pub const STAGE_GOAL: f64 = 1e-3;
+/// The same on a sample, whose own noise is larger.
+pub const SAMPLED_GOAL: f64 = 2e-2;
+/// Once the smallest support reaches below this depth the goal falls, with the cube of the depth. A small imbalance between
+/// clusters takes few steps to mend while their links are shallow, and very many later.
+pub const SHARP_DEPTH: f64 = 16.0;
+/// On a support the last stage aims at this share of the tolerance, and leaves the rest to the dropped cells.
+pub const SUPPORT_SHARE: f64 = 0.7;
+/// Where samples have to reach the tolerance, a round aims at this share of its first error, below which its noise takes over.
+pub const ROUND_GOAL: f64 = 0.02;
+/// Rows without a closed form are solved to this share of the goal, so that they do not disturb the line search.
+pub const ROW_SHARE: f64 = 1e-3;
+/// A pass that only has to choose cells solves them to this share of the error, and to `STAGE_GOAL` at worst.
+pub const ROUGH_ROW_SHARE: f64 = 0.1;
+
+// Screening.
+
+/// Before the last stage, cells below this depth do not matter: each holds under a hundredth of the goal.
+pub const STAGE_DEPTH: f64 = 12.0;
+/// In the last, the depth is this far below the tolerance, since many such cells add up.
+pub const DEPTH_MARGIN: f64 = 6.0;
+/// More steps than this on one choice of cells suggest that some are missing.
+pub const MOST_STEPS: usize = 12;
+/// After this many rounds of one stage the supports are evidently too narrow, and each further one is twice as wide.
+pub const PATIENT_ROUNDS: usize = 3;
+/// After this many, a stage before the last is left as it is. It may have no optimum that the last has not.
+pub const MOST_ROUNDS: usize = 12;
+
+// The corrector.
+
+/// The Hessian's diagonal is increased by this share of itself for each unit of error, times `mu`. Damping in proportion to the
+/// error keeps the convergence quadratic on a singular system (Fan and Yuan, 2005).
+pub const DAMPING: f64 = 0.002;
+/// A column's is also increased by this share of its own error, times `mu`, so that a cluster that is cut off moves by about 10.
+pub const LOCAL_DAMPING: f64 = 0.1;
+/// Just above the rounding of the Hessian's products.
+pub const LEAST_DAMPING: f64 = 1e-13;
+/// `mu` is divided by this after a full step, and multiplied by it after one below `SHORT_STEP`: Marquardt's rule.
+pub const MU_FACTOR: f64 = 4.0;
+pub const SHORT_STEP: f64 = 0.4;
+/// From these it can come back within a round.
+pub const MU_LIMITS: (f64, f64) = (1e-9, 1e6);
+/// The forcing term of inexact Newton: a solve is this accurate, or to the root of the error for a superlinear rate.
+pub const LOOSEST_SOLVE: f64 = 0.1;
+/// But it need not leave less than this share of the goal.
+pub const GOAL_SHARE: f64 = 0.3;
+
+// Sums that are far off, which Newton's method would mend by only a factor of e a step.
+
+/// A column or a sparse constraint is far off by this factor, at which Newton's linear model of it is wrong by a fifth.
+pub const FAR_OFF: f64 = 1.5;
+/// The columns are scaled when those carry this share of their error. A scaling costs a fraction of a Newton step.
+pub const FAR_SHARE: f64 = 0.05;
+/// One scaling moves an exponent by at most this, which stays clear of overflow.
+pub const LONGEST_SCALING: f64 = 200.0;
+/// Entries whose mass has to vanish are thinned by this power of e at a time, which takes them below any tolerance.
+pub const LONGEST_THINNING: f64 = 30.0;
+/// A dense constraint is far off when the terms of one sign outweigh the others by this power of e, a round's worth of steps.
+pub const ONE_SIDED: f64 = 6.0;
+/// It is also scaled, by this power of e, when it is fading behind a barrier: the last step has cut its mean size by the first of
+/// these factors, while the second is above its share of the largest entry and below the error's share of it.
+pub const FADING_STEP: f64 = 8.0;
+pub const FADING: (f64, f64) = (0.5, 0.01);
+
+// Recovery.
+
+/// From cold, this many steps on a smooth plan bring the residual far below `HOPELESS`.
+pub const FIRST_STEPS: usize = 3;
+/// A residual at which next to no mass is in its place. Warm duals that start there are no help either.
+pub const HOPELESS: f64 = 0.8;
+/// The same for warm duals below the final eta, which have further stages to pay for.
+pub const HOPELESS_EARLY: f64 = 0.3;
+/// Warm duals are dropped when this many iterations, about half a cold solve, have not brought them to a stage's goal.
+pub const WARM_ITERATIONS: u64 = 10;
+
+// The multiscale start.
+
+/// A side with fewer lines is left as it is, since its stages cost little.
+pub const LEAST_CLUSTERED: usize = 1024;
+/// Clusters stand in for their points up to this eta times the mean cost from a centre to its members.
+pub const RESOLUTION: f64 = 2.0;
+/// The coarse plan is only a start, and the clusters' own error is larger.
+pub const COARSE_TOLERANCE: f64 = 1e-2;
+/// Clusters may be unable to meet a constraint that their points can. They are given up when so many iterations have not
+/// halved the residual.
+pub const COARSE_PATIENCE: u64 = 10;

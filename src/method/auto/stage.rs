@@ -1,0 +1,130 @@
+//! The work at one eta: what it asks of its cells, how far it has to bring the error down, and when it has had enough.
+
+use super::policy::{
+    DEPTH_MARGIN, MOST_ROUNDS, MOST_STEPS, PATIENT_ROUNDS, ROUGH_ROW_SHARE, ROUND_GOAL, ROW_SHARE, SAMPLED_GOAL,
+    SHARP_DEPTH, STAGE_DEPTH, STAGE_GOAL, SUPPORT_SHARE,
+};
+use crate::dual::Iterate;
+use crate::method::{self, Options};
+use crate::problem::Problem;
+use crate::screen::{Cells, Request};
+
+#[derive(Default)]
+pub struct Stage {
+    pub is_last: bool,
+    pub rounds: usize,
+    /// In this round.
+    pub steps: usize,
+    pub first_residual: f64,
+    /// Until the last stage has a loose answer.
+    pub may_sample: bool,
+    /// How many times a support's size is doubled.
+    doublings: f64,
+    /// What the caller's schedule still allows.
+    sinkhorn_steps: u32,
+    newton_steps: u32,
+}
+
+impl Stage {
+    /// The next one, which is likely to need some of this one's width.
+    pub fn next(&self, method::Stage { sinkhorn_steps, newton_steps, .. }: method::Stage, is_last: bool) -> Self {
+        Self {
+            is_last,
+            may_sample: true,
+            doublings: 0.5 * self.doublings,
+            sinkhorn_steps,
+            newton_steps,
+            ..Self::default()
+        }
+    }
+
+    pub fn begin_round(&mut self) {
+        (self.rounds, self.steps) = (self.rounds + 1, 0);
+        if self.rounds > PATIENT_ROUNDS {
+            self.widen();
+        }
+    }
+
+    pub fn widen(&mut self) {
+        self.doublings = (self.doublings + 1.0).min(u32::BITS.into());
+    }
+
+    /// Counts a step, and says whether it is Newton's. A schedule may ask for Sinkhorn's first.
+    pub fn take_step(&mut self) -> bool {
+        let is_newton = self.sinkhorn_steps == 0;
+        let left = if is_newton { &mut self.newton_steps } else { &mut self.sinkhorn_steps };
+        (*left, self.steps) = (left.saturating_sub(1), self.steps + 1);
+        is_newton
+    }
+
+    pub fn is_round_over(&self) -> bool {
+        self.steps >= MOST_STEPS
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.sinkhorn_steps == 0 && self.newton_steps == 0 || self.rounds > MOST_ROUNDS
+    }
+
+    /// Whether it has begun at its answer, as it does once the plan has settled.
+    pub fn was_predicted(&self, cells: Cells) -> bool {
+        matches!(cells, Cells::Screened(_)) && self.rounds == 1 && self.first_residual < STAGE_GOAL
+    }
+
+    /// For the pass that begins a round. `at` is the last iterate, if there has been one.
+    pub fn request(
+        &self,
+        problem: &Problem,
+        options: &Options,
+        at: &Iterate,
+        is_warm: bool,
+        needs_factor: bool,
+    ) -> Request {
+        let depth = if self.is_last { (DEPTH_MARGIN - options.tolerance.ln()).max(STAGE_DEPTH) } else { STAGE_DEPTH };
+        // A huge entry of a constraint makes its cell matter that much further down.
+        let outliers = problem.constraints.iter().zip(&at.units).map(|(k, unit)| k.size / unit).fold(1.0, f64::max);
+        // The pass is unlikely to find a smaller error than the last support has left. Only warm duals may be the answer.
+        let error = if self.rounds > 1 { at.residual(problem) } else { f64::from(!is_warm) };
+        Request {
+            depth: depth + outliers.ln(),
+            // A sample would put more noise into warm duals than it takes out.
+            may_sample: self.may_sample && !(is_warm && self.is_last),
+            width: self.doublings.exp2(),
+            needs_factor,
+            grow: self.rounds > 1,
+            row_accuracy: (ROUGH_ROW_SHARE * error).min(STAGE_GOAL).max(ROW_SHARE * options.tolerance),
+            bytes: options.memory,
+            has_least_memory: options.has_least_memory,
+        }
+    }
+
+    /// Whether the goal is the caller's tolerance, or a step on the way to it.
+    fn is_final(&self, cells: Cells) -> bool {
+        self.is_last && !(cells == Cells::Sampled && self.may_sample)
+    }
+
+    /// The error that the goal is for.
+    pub fn error(&self, problem: &Problem, at: &Iterate, cells: Cells) -> f64 {
+        if self.is_final(cells) { at.residual(problem) } else { at.strict_error(problem) }
+    }
+
+    pub fn goal(&self, options: &Options, cells: Cells) -> f64 {
+        match cells {
+            _ if !self.is_final(cells) => self.early_goal(options, cells),
+            Cells::Sampled => (ROUND_GOAL * self.first_residual).max(0.5 * SUPPORT_SHARE * options.tolerance),
+            Cells::Screened(_) => SUPPORT_SHARE * options.tolerance,
+            Cells::Stored | Cells::Streamed => options.tolerance,
+        }
+    }
+
+    /// That of a stage before the last.
+    pub fn early_goal(&self, options: &Options, cells: Cells) -> f64 {
+        match cells {
+            Cells::Sampled => SAMPLED_GOAL,
+            Cells::Screened(depth) => {
+                let sharpness = (depth / SHARP_DEPTH / self.doublings.exp2()).max(1.0);
+                (STAGE_GOAL / sharpness.powi(3)).max(options.tolerance.min(STAGE_GOAL))
+            }
+            Cells::Stored | Cells::Streamed => STAGE_GOAL,
+        }
+    }
+}

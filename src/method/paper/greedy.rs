@@ -1,0 +1,51 @@
+//! The greedy variant of Theorem 3: of Algorithm 1's three updates, the one that is sure to gain most.
+//!
+//! All three gains are given times eta. The paper omits the `1 / eta` from the first two only.
+
+use super::sinkhorn::{PASS, evaluate_anywhere, maximise_over_constraints};
+use crate::dual::{Context, Iterate};
+use crate::error::Result;
+use crate::evaluate::{scale_columns, scale_rows};
+use crate::problem::{Family, Problem};
+
+pub fn iteration(cx: &mut Context, at: &Iterate, tolerance: f64) -> Result<Iterate> {
+    let problem = cx.problem;
+    let gain = |side| at.states(problem, side).map(|(target, b, sum)| divergence(target.demand(b), sum)).sum::<f64>();
+    let (gain_x, gain_y) = (cx.team.total(gain(Family::Rows)), gain(Family::Columns));
+    let gain_a = constraints_gain(problem, at);
+    let duals = if gain_a > gain_x.max(gain_y) && (at.total(cx) - 1.0).abs() < 0.5 {
+        // The bound on that gain assumes a total of 1, which every update leaves behind.
+        return maximise_over_constraints(cx, at.clone(), tolerance);
+    } else if gain_y > gain_x {
+        scale_columns(cx, at.duals.clone(), &at.plan.sums.cols)?
+    } else {
+        scale_rows(problem, at)
+    };
+    evaluate_anywhere(cx, PASS, duals)
+}
+
+/// One term of the Kullback-Leibler divergence, `mass log(mass / sum) - mass + sum`, in a form that does not cancel.
+fn divergence(mass: f64, sum: f64) -> f64 {
+    match (sum - mass) / mass {
+        excess if excess.abs() < 1e-4 => mass * excess * excess * (0.5 - excess / 3.0),
+        excess if excess.is_finite() => mass * (excess - (sum / mass).ln()),
+        _ => f64::INFINITY,
+    }
+}
+
+/// Theorem 2's lower bound on the gain of the `(a, t)` update, for constraints scaled to the paper's `|D| <= 1`.
+fn constraints_gain(problem: &Problem, at: &Iterate) -> f64 {
+    let c_d = problem.constraints.iter().map(|constraint| constraint.size / constraint.sigma).fold(0.0, f64::max);
+    let curvature = problem.constraints.len() as f64 * c_d * c_d;
+    let sums = problem.constraints.iter().zip(&problem.targets.global).zip(at.errors(problem, Family::Global));
+    let gains = sums.map(|((constraint, target), error)| {
+        let d = error / constraint.sigma;
+        // The slack's own curvature has no bound, so its step is a short one.
+        if target.is_soft() {
+            d * (d / (8.0 * c_d + 4.0 * curvature)).min(1.0 / 8.0)
+        } else {
+            d * d / (2.0 * curvature)
+        }
+    });
+    gains.sum()
+}

@@ -1,0 +1,13 @@
+//! Newton's method for every algorithm here: one linear system, its preconditioner, and the line search.
+
+mod line_search;
+mod preconditioner;
+mod sparsifier;
+mod system;
+#[cfg(test)]
+mod tests;
+mod thinning;
+
+pub use line_search::{Search, line_search};
+pub use preconditioner::Preconditioner;
+pub use system::{Damping, NewtonSystem};

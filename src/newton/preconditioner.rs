@@ -1,0 +1,163 @@
+//! The preconditioner of the columns' block: the cheapest of three kinds that has not proved too weak.
+
+use super::sparsifier::Sparsifier;
+use super::thinning;
+use crate::dual::Context;
+use crate::error::Result;
+use crate::evaluate::{Coupling, SparseRows};
+use crate::linalg::{LaplacianFactor, Ordering, SparseFactor};
+use crate::parallel::Reduction;
+
+/// A kind gives way to a stronger one after this many iterations, which cost about as much as making a factor.
+const PATIENCE: u64 = 12;
+/// The same for the diagonal, where each iteration is a pass.
+const COSTLY_PATIENCE: u64 = 4;
+/// An inexact direction still ascends, so the next Newton step is a better use of more time than this.
+const MOST_ITERATIONS: u64 = 300;
+/// A factor is kept until the exponents have moved this far, which changes each cell by at most a factor of e.
+const LONGEST_DRIFT: f64 = 1.0;
+/// A diagonal far above any mass, which keeps a column from moving.
+const PINNED: f64 = 1e30;
+
+/// The columns' block of a Newton system.
+#[derive(Clone, Copy)]
+pub(super) struct Block<'a> {
+    pub coupling: &'a dyn Coupling,
+    pub sums: &'a [f64],
+    /// To the diagonal.
+    pub added: &'a [f64],
+    /// The columns whose steps are prescribed.
+    pub active: &'a [usize],
+}
+
+impl Block<'_> {
+    fn pinned_diagonal(self) -> Vec<f64> {
+        let mut diagonal = self.added.to_vec();
+        self.active.iter().for_each(|&j| diagonal[j] = PINNED);
+        diagonal
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+enum Kind {
+    #[default]
+    Diagonal,
+    /// An approximate Cholesky factor of a graph's Laplacian.
+    Laplacian,
+    /// An exact one of the block with its rows thinned, where sums within the rows make it unlike a Laplacian.
+    Cholesky,
+}
+
+pub(super) enum Factor<'a> {
+    /// Its inverse.
+    Diagonal(Vec<f64>),
+    Laplacian(&'a LaplacianFactor),
+    Cholesky(&'a mut SparseFactor),
+}
+
+impl Factor<'_> {
+    pub fn solve_in_place(&mut self, x: &mut [f64]) {
+        match self {
+            Self::Diagonal(inverse) => x.iter_mut().zip(&*inverse).for_each(|(entry, inverse)| *entry *= inverse),
+            Self::Laplacian(factor) => factor.solve_in_place(x),
+            Self::Cholesky(factor) => factor.solve_in_place(x),
+        }
+    }
+}
+
+/// What is kept from one Newton step for the next.
+#[derive(Default)]
+pub struct Preconditioner {
+    kind: Kind,
+    /// The active columns of the factor of that kind, if there is one.
+    factored: Option<Vec<usize>>,
+    /// How far the exponents have moved since it was made.
+    drift: f64,
+    laplacian: LaplacianFactor,
+    sparsifier: Sparsifier,
+    cholesky: Option<SparseFactor>,
+    ordering: Ordering,
+    /// For the Cholesky factor. Where it needs more, the Laplacian's stands in.
+    bytes: usize,
+    /// Cells below this stay out of the Laplacian.
+    threshold: f64,
+}
+
+impl Preconditioner {
+    pub fn reset(&mut self, threshold: f64, bytes: usize) {
+        self.age(f64::INFINITY);
+        (self.kind, self.ordering, self.threshold, self.bytes) =
+            (Kind::Diagonal, Ordering::default(), threshold, bytes);
+    }
+
+    /// Must follow every change of the Hessian, with how far it has moved the exponents: infinity for other cells.
+    pub fn age(&mut self, drift: f64) {
+        self.drift += drift;
+        if self.factored.is_none() || self.drift.is_nan() || self.drift >= LONGEST_DRIFT {
+            (self.factored, self.cholesky, self.drift) = (None, None, 0.0);
+        }
+    }
+
+    fn strongest(&self, block: Block) -> Kind {
+        match block.coupling.cells() {
+            None => Kind::Diagonal,
+            Some(cells) if cells.basis.is_empty() => Kind::Laplacian,
+            Some(_) => Kind::Cholesky,
+        }
+    }
+
+    fn can_strengthen(&self, block: Block) -> bool {
+        block.coupling.cells().is_some() && (self.drift > 0.0 || self.kind < self.strongest(block))
+    }
+
+    /// Follows a solve that has not reached its tolerance. False if there is nothing stronger to try.
+    pub(super) fn strengthen(&mut self, block: Block) -> bool {
+        if !self.can_strengthen(block) {
+            return false;
+        }
+        if self.drift == 0.0 {
+            self.kind = if self.kind == Kind::Diagonal { Kind::Laplacian } else { Kind::Cholesky };
+        }
+        self.age(f64::INFINITY);
+        true
+    }
+
+    /// A factor for this block, and the iterations that it is given.
+    pub(super) fn factor(&mut self, cx: &mut Context, block: Block) -> Result<(Factor<'_>, u64)> {
+        let cells = block.coupling.cells().filter(|_| self.kind != Kind::Diagonal);
+        if let Some(cells) = cells.filter(|_| self.factored.as_deref() != Some(block.active)) {
+            self.age(f64::INFINITY);
+            self.make_factor(cx, block, cells)?;
+        }
+        let patience = if block.coupling.is_costly() && cells.is_none() { COSTLY_PATIENCE } else { PATIENCE };
+        let limit = if self.can_strengthen(block) { patience } else { MOST_ITERATIONS };
+        let factor = match (cells, &mut self.cholesky) {
+            (Some(_), Some(cholesky)) => Factor::Cholesky(cholesky),
+            (Some(_), None) => Factor::Laplacian(&self.laplacian),
+            (None, _) => {
+                let own = block.coupling.diagonal(cx)?;
+                let diagonal = own.as_deref().unwrap_or(block.sums).iter().zip(block.added);
+                Factor::Diagonal(diagonal.map(|(own, added)| (own + added).recip()).collect())
+            }
+        };
+        Ok((factor, limit))
+    }
+
+    fn make_factor(&mut self, cx: &mut Context, block: Block, cells: &SparseRows) -> Result<()> {
+        let mut diagonal = block.pinned_diagonal();
+        if self.kind == Kind::Cholesky {
+            self.cholesky = thinning::factor(cx.team, cells, &diagonal, &mut self.ordering, self.bytes)?;
+        }
+        if self.cholesky.is_none() {
+            // Rows that have dropped cells, or whose `u` cannot move, add to their columns' diagonal too.
+            let mut surplus = vec![0.0; diagonal.len()];
+            cells.multiply(cx, &vec![1.0; diagonal.len()], &mut [], &mut surplus)?;
+            cx.team.combine(Reduction::Sum, &mut surplus)?;
+            diagonal.iter_mut().zip(surplus).for_each(|(diagonal, surplus)| *diagonal += surplus.max(0.0));
+            self.laplacian.factor(self.sparsifier.edges(cx.team, cells, &diagonal, self.threshold)?, diagonal)?;
+            cx.problem.check_headroom()?;
+        }
+        self.factored = Some(block.active.to_vec());
+        Ok(())
+    }
+}

@@ -1,0 +1,86 @@
+//! The gauge: moves among the duals that change no plan, or that change every cell by one factor.
+//!
+//! The rows, the columns and the total mass each cover every cell once, so a constant can pass from the multipliers of one to
+//! those of another. Where the total has a target, as in partial transport, the sides' multipliers must stay below 0 and the
+//! total's takes up the constant. Otherwise the rows' do.
+
+use super::{Family, Problem, Vectors};
+use crate::parallel::Team;
+
+/// A side with less than this share of the mass to spare pulls on its duals no more than the errors of an early iterate do.
+const NEARLY_FULL: f64 = 1e-6;
+/// A term of this size rounds an exponent by about 1e-13.
+const HARMLESS_OFFSET: f64 = 1e3;
+
+impl Problem {
+    /// Whether the rows' multipliers can all rise together, and the columns' fall, at no cost to the dual function.
+    pub fn has_free_gauge(&self) -> bool {
+        self.total_sum.is_none()
+    }
+
+    /// Adds `amount` to every exponent.
+    pub fn raise(&self, duals: &mut Vectors, amount: f64) {
+        match self.total_sum {
+            Some(k) => duals.global[k] += amount,
+            None => duals.shift(Family::Rows, amount),
+        }
+    }
+
+    /// Moves `amount` out of a side's multipliers, and changes no exponent.
+    fn lower(&self, duals: &mut Vectors, side: Family, amount: f64) {
+        duals.shift(side, -amount);
+        self.raise(duals, amount);
+    }
+
+    /// Takes the median out of `y` where the gauge is free, since a large common offset would round the costs away.
+    pub fn centred(&self, mut duals: Vectors) -> Vectors {
+        let mut finite: Vec<f64> = duals.cols.iter().copied().filter(|y| y.is_finite()).collect();
+        if let Some(last) = finite.len().checked_sub(1).filter(|_| self.has_free_gauge()) {
+            self.lower(&mut duals, Family::Columns, *finite.select_nth_unstable_by(last / 2, f64::total_cmp).1);
+        }
+        duals
+    }
+
+    /// Where the total has a multiplier, moves the largest `x` and the largest `y` into it, if they are above `least`.
+    pub fn lower_sides(&self, duals: &mut Vectors, least: f64, team: &Team) {
+        for side in Family::SIDES.into_iter().filter(|_| !self.has_free_gauge()) {
+            let top = duals.top(side, team);
+            self.lower(duals, side, if top > least { top } else { 0.0 });
+        }
+    }
+
+    /// Gives every multiplier the sign that the dual of the linear program allows it. A full side gets there by the gauge, which
+    /// costs nothing.
+    pub fn make_linear(&self, duals: &mut Vectors, team: &Team) {
+        for family in Family::ALL.into_iter().filter(|&of| !(Family::SIDES.contains(&of) && self.side(of).is_full())) {
+            for (dual, target) in duals[family].iter_mut().zip(&self.targets[family]) {
+                let [low, high] = target.linear_domain();
+                *dual = dual.clamp(low, high);
+            }
+        }
+        self.lower_sides(duals, 0.0, team);
+    }
+
+    /// Takes out an offset between the total's multiplier and those of a side that is full or all but full. Hardly anything
+    /// else holds that offset back, and at this `eta` it would round the costs away.
+    pub fn drop_offset(&self, duals: &mut Vectors, eta: f64, team: &Team) {
+        let Some(k) = self.total_sum.filter(|&k| eta * duals.global[k].abs() > HARMLESS_OFFSET) else { return };
+        let sides = || Family::SIDES.into_iter().zip([&self.row_side, &self.col_side]);
+        for (side, _) in sides().filter(|(_, of)| !of.is_full() && of.total < 1.0 + NEARLY_FULL) {
+            let top = duals.top(side, team);
+            self.lower(duals, side, top);
+        }
+        if let Some((side, _)) = sides().find(|(_, of)| of.is_full()) {
+            let offset = duals.global[k];
+            self.lower(duals, side, -offset);
+        }
+    }
+
+    /// What to move from `y` to `x` for the caller, so that `<r, x> = <c, y>`, or else `max y = 0`.
+    pub fn published_gauge(&self, duals: &Vectors, team: &Team) -> f64 {
+        if !self.has_free_gauge() {
+            return duals.top(Family::Columns, team);
+        }
+        0.5 * (self.linear_term_of(Family::Columns, duals) - team.total(self.linear_term_of(Family::Rows, duals)))
+    }
+}

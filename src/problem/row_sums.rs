@@ -1,0 +1,51 @@
+//! Weighted sums within each row, in the scaled problem: the caller's families of row constraints.
+
+use super::constraint::stretch;
+use super::input::RowConstraints;
+use super::{Kind, Sense, Side, Target};
+use crate::error::{Error, Result};
+use crate::matrix::Matrix;
+use crate::parallel::Team;
+
+/// The weights `w` of one sum in each row.
+pub struct RowWeights {
+    pub matrix: Matrix,
+    /// `w = matrix * scale`. The scale is a power of two, negative for `<=`.
+    pub scale: f64,
+    /// The largest `|w|`, or 1 if that is 0.
+    pub size: f64,
+    /// The sums have one value each, and no range.
+    pub(super) is_equality: bool,
+}
+
+impl RowWeights {
+    pub(super) fn new(given: &RowConstraints, source: &Side, target: &Side, team: &Team) -> Result<Self> {
+        let size = given.weights.extremes.greatest.max(-given.weights.extremes.least);
+        let size = if size > 0.0 { size } else { 1.0 };
+        Ok(Self {
+            matrix: given.weights.select(&source.lines, &target.lines, team)?,
+            scale: if given.sense == Sense::AtMost { -stretch(size) } else { stretch(size) },
+            size: size * stretch(size),
+            is_equality: given.sense == Sense::Equal,
+        })
+    }
+}
+
+/// Row after row, one for each set of weights.
+pub(super) fn targets(
+    given: &[RowConstraints],
+    weights: &[RowWeights],
+    source: &Side,
+    mass: f64,
+) -> Result<Vec<Target>> {
+    let sums = source.lines.kept.iter().flat_map(|&i| (0..given.len()).map(move |f| (i, f)));
+    sums.map(|(i, f)| match given[f].bounds[i] / mass * weights[f].scale {
+        level if level.is_finite() => {
+            Ok(Target::new(if weights[f].is_equality { Kind::Fixed } else { Kind::AtLeast }, level))
+        }
+        _ => Err(Error::Value(format!(
+            "bounds[{i}] of row_constraints[{f}] overflows over the total mass {mass:?} and its weights"
+        ))),
+    })
+    .collect()
+}

@@ -1,0 +1,156 @@
+//! Screening: a pass over all cells that checks some duals, and chooses the cells on which Newton's method goes on from them.
+
+mod choice;
+mod completion;
+mod cut;
+mod listing;
+mod spread;
+mod survey;
+mod trust;
+
+pub use choice::Request;
+use choice::needs_support;
+use completion::LightColumns;
+use cut::{Cut, Noise};
+use listing::Listing;
+pub use spread::cost_spread;
+use survey::Survey;
+pub use trust::Cells;
+use trust::TrustRegion;
+
+use crate::dual::{Context, Duals, Iterate};
+use crate::error::Result;
+use crate::evaluate::{Evaluator, Pass, Stored, Streamed, Support, mended, repaired, scale_columns};
+
+/// Reading one column cell by cell costs about as much as this many columns of a pass.
+const COLUMN_COST: usize = 24;
+/// Passes that may be spent on scaling the columns before a support is taken as it comes.
+const MOST_RESCALINGS: usize = 3;
+
+#[derive(Default)]
+pub struct Screen {
+    pub cells: Cells,
+    /// That of the last pass, if it has listed cells.
+    cut: Option<Cut>,
+    /// `None` until the cells of that pass have been adopted.
+    region: Option<TrustRegion>,
+    survey: Survey,
+    noise: Noise,
+    listing: Listing,
+    support: Support,
+    stored: Stored,
+    streamed: Streamed,
+}
+
+impl Screen {
+    /// Whether the cells of the last pass have been adopted.
+    pub fn is_ready(&self) -> bool {
+        self.region.is_some()
+    }
+
+    pub fn evaluator(&mut self) -> &mut dyn Evaluator {
+        match self.cells {
+            Cells::Streamed => &mut self.streamed,
+            Cells::Stored => &mut self.stored,
+            Cells::Screened(_) | Cells::Sampled => &mut self.support,
+        }
+    }
+
+    /// Whether the cells that were left out are likely to matter as little at `duals` as they did.
+    pub fn trusts(&self, cx: &Context, duals: &Duals) -> Result<bool> {
+        self.region.as_ref().map_or(Ok(false), |region| region.contains(cx, &self.support, duals))
+    }
+
+    /// The semi-dual over all cells, with the support left as it is.
+    pub fn verify(&self, cx: &mut Context, duals: Duals, row_accuracy: f64) -> Result<Iterate> {
+        Pass { truncation: self.cut.and_then(|cut| cut.truncation), ..Pass::semi_dual(row_accuracy) }
+            .evaluate(cx, duals)
+    }
+
+    /// The same, in a pass that also lists the cells for the steps to come.
+    pub fn pass(&mut self, cx: &mut Context, duals: Duals, request: Request) -> Result<Iterate> {
+        request.check_room(cx)?;
+        let grow = self.region.take().is_some() && request.grow && matches!(self.cells, Cells::Screened(_));
+        self.support = self.streamed.sketch.take().unwrap_or_else(|| std::mem::take(&mut self.support));
+        let mut pass = |cx: &mut Context, duals| self.choose(cx, duals, Request { grow, ..request });
+        let exact = pass(cx, duals)?;
+        mended(cx, exact, pass)
+    }
+
+    /// Tries the ways of holding cells from the cheapest on, until one fits in memory.
+    fn choose(&mut self, cx: &mut Context, duals: Duals, request: Request) -> Result<Iterate> {
+        self.survey.read_depths(cx, &duals)?;
+        let first_choice = request.cut(cx, &mut self.survey, &mut self.noise);
+        if let Some(exact) = self.list(cx, &duals, first_choice, request)? {
+            return Ok(exact);
+        }
+        let fits = || cx.problem.cells() <= request.bytes / Stored::BYTES_PER_CELL;
+        let is_stored = request.can_store(cx) && cx.team.all(fits() && self.stored.allocate(cx.problem).is_ok());
+        if !is_stored && first_choice.is_none_or(|cut| !cut.sampled) {
+            let sample = request.last_resort(cx, &mut self.survey, &mut self.noise);
+            if let Some(exact) = self.list(cx, &duals, sample, request)? {
+                // Where it can, the sample serves only the preconditioner.
+                self.cells = if needs_support(cx.problem) { Cells::Sampled } else { Cells::Streamed };
+                return Ok(exact);
+            }
+        }
+        if needs_support(cx.problem) {
+            return Err(request.no_room(cx));
+        }
+        (self.cut, self.cells) = (None, if is_stored { Cells::Stored } else { Cells::Streamed });
+        self.evaluator().evaluate(cx, duals, request.row_accuracy)
+    }
+
+    /// `None` without a cut, or if its cells do not fit.
+    fn list(&mut self, cx: &mut Context, duals: &Duals, cut: Option<Cut>, request: Request) -> Result<Option<Iterate>> {
+        let Some(cut) = cut else { return Ok(None) };
+        (self.cut, self.cells) = (Some(cut), if cut.sampled { Cells::Sampled } else { Cells::Screened(cut.depth) });
+        let keep = (request.grow && !cut.sampled).then_some(self.support.cells());
+        self.listing.pass(cx, duals.clone(), (cut, &self.noise), keep, request)
+    }
+
+    /// Sets up the cells of the pass that gave `exact`, and gives the iterate on them.
+    ///
+    /// Columns that are far too light have lost cells that they need. A few are read again, and many are scaled for a new pass.
+    pub fn adopt(&mut self, cx: &mut Context, mut exact: Iterate, request: Request) -> Result<Iterate> {
+        for rescalings in 0.. {
+            let Some(cut) = self.cut else { break };
+            let light = self.listing.light_columns(cx, &exact, cut)?;
+            let is_last = rescalings == MOST_RESCALINGS || rescalings > 0 && cx.should_stop();
+            // Under cell bounds a column can have its mass without a listed cell.
+            let is_lacking = |&j: &usize| light[j] && exact.plan.sums.cols[j] < 0.5 * cx.problem.col_side.shares[j];
+            if is_last || (0..light.len()).filter(is_lacking).count() * COLUMN_COST <= light.len() {
+                let columns = LightColumns::read(cx, &exact.duals, &light, cut)?;
+                if is_last || columns.can_be_scaled() {
+                    let extra = columns.cells(cx, &exact.duals, cut, &self.noise)?;
+                    self.listing.fill(cx, &mut self.support, &light, extra, cut)?;
+                    return self.enter_support(cx, exact, request);
+                }
+            }
+            let duals = scale_columns(cx, exact.duals, &exact.plan.sums.cols)?;
+            exact = self.pass(cx, duals, request)?;
+        }
+        (cx.counts.support, self.region) = (cx.problem.whole.cells as u64, Some(TrustRegion::Everywhere));
+        repaired(cx, exact, |cx, duals| self.evaluator().evaluate(cx, duals, request.row_accuracy))
+    }
+
+    /// Sets up a support that has only grown, for an `earlier` iterate over all cells.
+    pub fn adopt_at(&mut self, cx: &mut Context, earlier: Iterate, request: Request) -> Result<Iterate> {
+        self.listing.fill(cx, &mut self.support, &[], Vec::new(), self.cut.expect("the pass has listed cells"))?;
+        self.enter_support(cx, earlier, request)
+    }
+
+    fn enter_support(&mut self, cx: &mut Context, exact: Iterate, request: Request) -> Result<Iterate> {
+        cx.counts.support = cx.team.count(self.support.cells().cols.len()) as u64;
+        if needs_support(cx.problem) {
+            self.support.calibrate(cx, &exact)?;
+        }
+        if self.cells == Cells::Streamed {
+            self.streamed.sketch = Some(std::mem::take(&mut self.support));
+        }
+        let duals = exact.duals.rebased(cx);
+        let at = self.evaluator().evaluate(cx, duals, request.row_accuracy)?;
+        self.region = Some(TrustRegion::new(cx, self.cells, &self.support, &at.duals)?);
+        Ok(at)
+    }
+}

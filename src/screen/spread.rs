@@ -1,0 +1,56 @@
+//! The spread of the cost, which says at what eta a plan begins to turn sharp.
+
+use super::survey::Survey;
+use crate::dual::{Context, Duals};
+use crate::error::Result;
+use crate::matrix::Extremes;
+use crate::parallel::Team;
+
+/// Costs that differ by this share are equal but for rounding.
+const TIE: f64 = 1e-13;
+/// A cost is a barrier if there are cheaper cells, but none between these many times cheaper.
+const BARRIER_GAP: (f64, f64) = (10.0, 1e6);
+/// So is one that eta turns into an exponent of this size, where doubles have no fractions left.
+const UNRESOLVED: f64 = 1e17;
+
+/// The lower quartile of the cost above its row's minimum, over the cells that are neither such a minimum nor barred.
+/// 0 if there are no such cells. `eta` may be 0, where it is not known.
+pub fn cost_spread(cx: &Context, eta: f64) -> Result<f64> {
+    let (Extremes { least, greatest }, known) = (cx.problem.cost.extremes, &cx.problem.known_spread);
+    if eta * (greatest - least) >= UNRESOLVED {
+        return measure(cx, eta);
+    }
+    let spread = known.get().map_or_else(|| measure(cx, 0.0), |&spread| Ok(spread))?;
+    Ok(*known.get_or_init(|| spread))
+}
+
+fn measure(cx: &Context, eta: f64) -> Result<f64> {
+    let (team, mut survey, mut tops) = (cx.team, Survey::default(), Vec::new());
+    let below = |top: f64, z: f64| if top - z <= TIE * top.abs() { 0.0 } else { z - top };
+    survey.read(cx, &Duals::zeros(cx.problem), |row, heights| {
+        heights.iter_mut().zip(&*row.z).for_each(|(height, &z)| *height = below(row.top, z));
+        // Rows whose multipliers are capped compete for the mass, so the spread of their minima counts too.
+        tops.extend((cx.problem.targets.rows[row.index].domain()[1].is_finite()).then_some(row.top));
+    })?;
+    let (within_rows, highest) = (lower_quartile(&survey, team, eta), team.max_rows(tops.iter().copied()));
+    survey.set_heights(tops.into_iter().map(|top| below(highest, top)))?;
+    Ok(within_rows.max(lower_quartile(&survey, team, eta)))
+}
+
+/// Of the depths that are neither 0 nor barriers.
+fn lower_quartile(survey: &Survey, team: &Team, eta: f64) -> f64 {
+    let (minima, mut ceiling) = (survey.cells_within(team, f64::MIN_POSITIVE), (UNRESOLVED / eta).min(f64::MAX));
+    let mut spread = 0.0;
+    loop {
+        let cells = survey.cells_within(team, ceiling) - minima;
+        if cells <= 0.0 {
+            return spread;
+        }
+        spread = survey.depth_holding(team, minima + 0.25 * cells, (f64::MIN_POSITIVE, ceiling));
+        // With a wide gap below it, the quartile is itself a barrier.
+        ceiling = spread / BARRIER_GAP.1;
+        if survey.cells_within(team, ceiling) < survey.cells_within(team, spread / BARRIER_GAP.0) {
+            return spread;
+        }
+    }
+}
