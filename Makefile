@@ -1,7 +1,7 @@
 # `make demo` and `make test` install what they need. Everything that is built goes under target/.
 
 RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
-PYTHON := PYTHONPATH=scripts:tests/python PYTHONDONTWRITEBYTECODE=1 target/venv/bin/python
+PYTHON := PYTHONPATH=scripts:tests:tests/python PYTHONDONTWRITEBYTECODE=1 target/venv/bin/python
 TOOLS := target/venv/bin
 WARNINGS := -Wall -Wextra -Werror
 SYSTEM_LIBS := -lm -lpthread -ldl
@@ -67,7 +67,7 @@ lint:
 	cargo clippy --release --locked --all-targets -- -D warnings
 	$(TOOLS)/ruff check --no-cache scripts benches tests bindings/cpp
 	$(TOOLS)/ruff format --no-cache --check scripts benches tests bindings/cpp
-	$(TOOLS)/mypy --cache-dir target/mypy --config-file scripts/mypy.ini scripts benches bindings/cpp/examples tests/python/doc_blocks.py
+	$(TOOLS)/mypy --cache-dir target/mypy --config-file scripts/mypy.ini scripts benches tests/harness bindings/cpp/examples tests/python/doc_blocks.py
 	shellcheck $$(grep -rlE '^#!.*(ba)?sh$$' .ci scripts tests)
 
 test-abi: library

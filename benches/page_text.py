@@ -47,7 +47,7 @@ the same gap and skips crossover. conot's bounds must enclose the optimum that H
 
 ## Constraint families
 
-Each problem has n points a side, with equal masses. `scripts/harness/families.py` defines them.
+Each problem has n points a side, with equal masses. `tests/harness/families.py` defines them.
 
 | problem | points and cost | family |
 | --- | --- | --- |
@@ -98,7 +98,7 @@ as binding if it ends within 1% of its bound.
 
 numpy recomputes {sampled_lines} random rows and as many columns of each plan from the duals. The sampled error is their L1 error, scaled
 up to all lines. Sparse constraints are recomputed from the duals too. The others come from `conot_apply_plan`, whose sampled rows
-must agree with numpy's. `scripts/harness/large.py` defines the problems.
+must agree with numpy's. `tests/harness/large.py` defines the problems.
 
 ### Growth with the number of points
 
@@ -167,7 +167,7 @@ For comparison, these limits were measured once with small C programs on a two-c
 ## Method
 
 - **Inputs.** All solvers get the same arrays, with empty rows and columns removed, in the layout that they prefer.
-  `scripts/harness/problems.py` defines the problems.
+  `tests/harness/problems.py` defines the problems.
 - **Time** runs from arrays in to dense plan out. It includes conot's copying, threads and clean-up, and building the sparse
   matrices for Clarabel and HiGHS. It is the best of the runs that begin within {enough_seconds:g} s.
 - **Isolation.** Each solver has a fresh process and may use all cores. In conot's, numpy's BLAS has no threads, since idle ones spin.

@@ -1,7 +1,7 @@
 # The Python package. Its tests run against the wheel, installed in target/python/site.
 
 PIP_FOLDER := target/python
-PIP_PYTHON := PYTHONPATH=$(CURDIR)/$(PIP_FOLDER)/site:scripts:tests/python PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/python
+PIP_PYTHON := PYTHONPATH=$(CURDIR)/$(PIP_FOLDER)/site:tests:tests/python PYTHONDONTWRITEBYTECODE=1 $(TOOLS)/python
 
 .PHONY: test-pip bench-pip figure-pip pip-site
 
@@ -14,7 +14,7 @@ pip-site: library
 test-pip: pip-site
 	$(TOOLS)/ruff check --no-cache bindings/python
 	$(TOOLS)/ruff format --no-cache --check bindings/python
-	MYPYPATH=scripts $(TOOLS)/mypy --cache-dir $(PIP_FOLDER)/mypy --config-file bindings/python/pyproject.toml \
+	MYPYPATH=tests $(TOOLS)/mypy --cache-dir $(PIP_FOLDER)/mypy --config-file bindings/python/pyproject.toml \
 		$(addprefix bindings/python/,src/conot backend/conot_backend.py overhead.py tests/typed_client.py)
 	$(PIP_PYTHON) -m pytest -q -p no:cacheprovider bindings/python/tests
 
