@@ -1,7 +1,7 @@
 # `make demo` and `make test` install what they need. Everything that is built goes under target/.
 
 RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
-PYTHON := PYTHONPATH=scripts:tests:tests/python PYTHONDONTWRITEBYTECODE=1 target/venv/bin/python
+PYTHON := PYTHONPATH=target/package:tests:tests/python PYTHONDONTWRITEBYTECODE=1 target/venv/bin/python
 TOOLS := target/venv/bin
 WARNINGS := -Wall -Wextra -Werror
 SYSTEM_LIBS := -lm -lpthread -ldl
@@ -9,7 +9,7 @@ SYSTEM_LIBS := -lm -lpthread -ldl
 SUITE ?= ../shared/suite
 ACCEPTED := paper auto trust matrix family ranks
 
-.PHONY: all library install uninstall dist header abi demo soak bench figures clean
+.PHONY: all library package install uninstall dist header abi demo soak bench figures clean
 .PHONY: test lint test-abi test-rust test-c test-mpi test-python test-install test-packages accept
 
 all: library
@@ -31,6 +31,10 @@ target/lib/libconot.so.0: | target/lib/libconot.so
 target/lib/libconot.a: $(RELEASE)/libconot.a scripts/localize-archive
 	@mkdir -p $(@D)
 	scripts/localize-archive $< $@
+
+# The Python package on the library of this checkout, for the tests, the soak, the benchmarks and the figures.
+package: library
+	@scripts/link-package $(RELEASE)/libconot.so target/package
 
 # These read PREFIX and DESTDIR. Under sudo nothing is built: root seldom has cargo, and would own what it left in target/.
 install: $(if $(SUDO_USER),,library)
@@ -82,8 +86,8 @@ test-c: library
 test-mpi: library
 	tests/mpi/run
 
-test-python: library
-	$(PYTHON) -m pytest -q -p no:cacheprovider tests/python
+test-python: package
+	$(PYTHON) -m pytest -q -p no:cacheprovider tests/python $(ARGS)
 
 test-install: library julia-tools
 	$(PYTHON) -m pytest -q -p no:cacheprovider tests/install
@@ -91,15 +95,15 @@ test-install: library julia-tools
 accept: library
 	if [ -d $(SUITE) ]; then $(PYTHON) $(SUITE)/accept.py $(RELEASE)/libconot.so $(ACCEPTED); fi
 
-soak: library
+soak: package
 	@scripts/setup test
 	OPENBLAS_NUM_THREADS=1 $(PYTHON) scripts/soak.py $(ARGS)
 
-bench: library
+bench: package
 	@scripts/setup bench
 	$(PYTHON) benches/run.py $(ARGS)
 
-figures: library
+figures: package
 	@scripts/setup bench
 	$(PYTHON) scripts/figures.py
 

@@ -1,5 +1,5 @@
 /* usage: ranks SIDE ETA AT_MOST EQUAL
- * One timed solve of harness.problems.assignment over MPI. Each rank makes only its own rows, and writes RANK.json. */
+ * One timed solve of harness.natural.assignment over MPI. Each rank makes only its own rows, and writes RANK.json. */
 #include <conot_mpi.h>
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,27 +1,30 @@
-"""Measures conot against its peers, and writes docs/benchmarks.md and its charts."""
+"""Measures conot against its peers, and rewrites the tables and charts of docs/benchmarks.md."""
 
 from __future__ import annotations
 
 import argparse
 import json
 import math
+import os
+import platform
 import time
 from collections.abc import Iterator
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import chart
-import growth
-import growth_chart
-import machine
-import page
-from outcome import Record
-from sections import SECTIONS, Run, build
-from wording import time_of
+import charts
+import tables
+from harness.builds import ROOT, package_on
+from problems import build
+from records import Record, time_of
+from sections import SECTIONS, Run
 
-ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "target/bench"
 TRIAL = RESULTS / "trial"
+PEER_CAP_SECONDS = 600.0
+PACKAGES = ("numpy", "scipy", "POT", "regot", "clarabel", "highspy")
+GIBIBYTE = 2**30
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -33,7 +36,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--peer-cap",
         type=float,
-        default=growth.PEER_CAP_SECONDS,
+        default=PEER_CAP_SECONDS,
         metavar="SECONDS",
         help="the most that POT may take on one size of the section growth; default: %(default)g",
     )
@@ -46,6 +49,23 @@ def parse_arguments() -> argparse.Namespace:
     if not arguments.page_only and not arguments.library.is_file():
         parser.error(f"{arguments.library} is missing: run `make library`")
     return arguments
+
+
+def processor_field(name: str) -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    return next((line.partition(":")[2].strip() for line in lines if line.startswith(name)), "")
+
+
+def machine(run: Run) -> dict[str, str]:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / GIBIBYTE
+    processor = processor_field("model name") or platform.machine()
+    virtual = ", virtual machine" if "hypervisor" in processor_field("flags") else ""
+    return {
+        "hardware": f"{processor}, {len(os.sched_getaffinity(0))} cores, {memory:.0f} GiB{virtual}",
+        "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
+        "conot": run.conot("build_info")["build"],
+        "packages": ", ".join(f"{package} {version(package)}" for package in PACKAGES),
+    }
 
 
 def progress(label: str, value: Any) -> Iterator[str]:
@@ -75,7 +95,7 @@ def measure(section: str, names: list[str], run: Run) -> Record:
         rows[name] = SECTIONS[section].measure(run, name, problem) | {"description": description}
         print("; ".join(progress(name, rows[name])), flush=True)
     print(f"{section} took {time.perf_counter() - start:.0f} s", flush=True)
-    return {"machine": machine.describe(run.library), "rows": rows, "skipped": skipped}
+    return {"machine": machine(run), "rows": rows, "skipped": skipped}
 
 
 def main() -> None:
@@ -85,16 +105,17 @@ def main() -> None:
     saved.mkdir(parents=True, exist_ok=True)
     for section in [] if arguments.page_only else arguments.sections or SECTIONS:
         if names := [name for name in SECTIONS[section].problems if name in (arguments.problems or [name])]:
-            result = measure(section, names, Run(str(arguments.library.resolve()), arguments.peer_cap))
+            with package_on(arguments.library) as package:
+                result = measure(section, names, Run(arguments.library.resolve(), package, arguments.peer_cap))
             files[section].write_text(json.dumps(result, indent=1))
 
     results = {section: json.loads(file.read_text()) for section, file in files.items() if file.exists()}
     if not results:
         raise SystemExit("There are no saved results: run `make bench` first.")
-    docs.mkdir(exist_ok=True)
-    (docs / "benchmarks.md").write_text(page.markdown(results))
-    chart.draw(results, docs / "figures/benchmarks.png")
-    growth_chart.draw(results, docs / "figures/growth.png")
+    (docs / "figures").mkdir(exist_ok=True)
+    (docs / "benchmarks.md").write_text(tables.rewritten((ROOT / "docs/benchmarks.md").read_text(), results))
+    charts.draw_races(tables.races(results), docs / "figures/benchmarks.png")
+    charts.draw_growth(results, docs / "figures/growth.png")
     print(f"Wrote {(docs / 'benchmarks.md').relative_to(ROOT)}")
 
 

@@ -1,16 +1,126 @@
-"""One table for each section of the results."""
+"""Turns the results into the tables of docs/benchmarks.md. Each stands between markers that name its function."""
 
 from __future__ import annotations
 
-import ranks_model
-from comparisons import Comparison, Results, rows_of
-from conot_ranks import RANK_COUNTS
-from conot_warm import CHANGES
-from family_cases import AGAINST_HIGHS, AGAINST_PLAIN, AGAINST_POT
-from growth import SERIES
-from outcome import SOLVED, Record, fastest
-from rivals import ENTROPIC, ENTROPIC_VARIANTS, LINEAR, PARTIAL
-from wording import NOT_MEASURED, duration, figure, mebibytes, number_of, table, time_of
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from statistics import geometric_mean
+
+from peers import ENTROPIC, ENTROPIC_VARIANTS, LINEAR, PARTIAL
+from problems import AGAINST_HIGHS, AGAINST_PLAIN, AGAINST_POT
+from ranks import MODELLED_COUNTS, PARTS, RANK_COUNTS, estimate, repeated_seconds
+from records import (
+    FAILED,
+    SOLVED,
+    Record,
+    Results,
+    duration,
+    fastest,
+    figure,
+    mebibytes,
+    number_of,
+    rows_of,
+    time_of,
+)
+from solves import CHANGES
+
+MARKED = re.compile(r"^(<!-- measured: (\w+) -->\n).*?^(<!-- end -->)$", re.DOTALL | re.MULTILINE)
+NOT_MEASURED = "Not measured."
+SERIES = {"constrained": "conot, two constraints", "plain": "conot, no constraints", "peer": "POT lazy, no constraints"}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    problem: str
+    conot: Record
+    peer: Record
+
+    @property
+    def ratio(self) -> float | None:
+        """How many times faster conot is: 0 if it has no good answer, and None if only the peer has none."""
+        if self.conot["state"] != SOLVED:
+            return 0.0
+        return None if self.peer["state"] == FAILED else self.peer["seconds"] / self.conot["seconds"]
+
+    @property
+    def is_lower_bound(self) -> bool:
+        return self.peer["state"] != SOLVED
+
+    def __str__(self) -> str:
+        return "no ratio" if self.ratio is None else f"{'> ' * self.is_lower_bound}{figure(self.ratio)} x"
+
+
+def races(results: Results) -> dict[str, list[Comparison]]:
+    """Every comparison with a peer, under its title."""
+
+    def against_fastest(section: str, names: Collection[str] = (), key: str = "conot") -> list[Comparison]:
+        rows = rows_of(results, section, names).items()
+        return [Comparison(name, row[key], fastest(row["peers"])) for name, row in rows if key in row]
+
+    emd = [Comparison(name, row["conot"], row["emd"]) for name, row in rows_of(results, "plain").items()]
+    return {
+        "auto against the fastest of RegOT and POT's Sinkhorn": against_fastest("plain"),
+        "auto against POT's exact emd": emd,
+        "auto against Clarabel": against_fastest("clarabel"),
+        "a proved gap of 1e-6 against HiGHS": against_fastest("linear"),
+        "constraint families to a proved gap of 1e-6 against HiGHS": against_fastest("families", AGAINST_HIGHS),
+        "partial transport against POT's entropic solver": against_fastest("families", AGAINST_POT),
+        "20 iterations of Algorithm 1 against POT's sinkhorn_log": against_fastest("sinkhorn"),
+        "Algorithm 2 against Clarabel": against_fastest("clarabel", key="sns"),
+    }
+
+
+def table(head: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    names, body = list(head), list(rows)
+    if not body:
+        return NOT_MEASURED
+    return "\n".join("| " + " | ".join(cells) + " |" for cells in [names, ["---"] * len(names), *body])
+
+
+def mean_ratio(rows: dict[str, Record]) -> str:
+    """A sentence to follow the table of these rows, if all have a ratio."""
+    pairs = [Comparison(name, row["conot"], fastest(row["peers"])) for name, row in rows.items()]
+    ratios = [pair.ratio for pair in pairs if pair.ratio]
+    if not ratios or len(ratios) < len(pairs):
+        return ""
+    mean = "> " * any(pair.is_lower_bound for pair in pairs) + figure(geometric_mean(ratios))
+    return f"\n\nThe geometric mean of the ratios to the fastest is {mean} x."
+
+
+def environment(results: Results) -> str:
+    """A setting that differs between sections is listed with the sections that had it."""
+    users: dict[tuple[str, str], list[str]] = {}
+    for section, result in results.items():
+        for setting in result["machine"].items():
+            users.setdefault(setting, []).append(section)
+    rows = (
+        [key, value if len(sections) == len(results) else f"{value} ({', '.join(sections)})"]
+        for (key, value), sections in users.items()
+    )
+    return table(("measured with", ""), rows)
+
+
+def losses(results: Results) -> str:
+    timed = [
+        (pair.ratio, title, pair) for title, race in races(results).items() for pair in race if pair.ratio is not None
+    ]
+    lines = [
+        f"`{pair.problem}`, {title}: conot {time_of(pair.conot)}, the peer {time_of(pair.peer)}."
+        for ratio, title, pair in timed
+        if ratio < 1
+    ]
+    if timed and not lines:
+        _, title, pair = min(timed, key=lambda item: item[0])
+        lines = [f"No peer was faster on any problem. The narrowest lead is {pair}: `{pair.problem}`, {title}."]
+    auto = rows_of(results, "auto").items()
+    lines += [f"`{name}`: conot {time_of(row['conot'])}." for name, row in auto if row["conot"]["state"] != SOLVED]
+    return "\n".join(f"- {line}" for line in lines) or NOT_MEASURED
+
+
+def skipped(results: Results) -> str:
+    names = sorted({name for result in results.values() for name in result["skipped"]})
+    return f"Skipped here for lack of data: {', '.join(f'`{name}`' for name in names)}." if names else ""
 
 
 def speed_up(name: str, conot: Record, peers: list[Record]) -> str:
@@ -44,7 +154,8 @@ def plain(results: Results) -> str:
         return [f"`{name}`", time_of(conot), *entropic, time_of(row["emd"]), speed_up(name, conot, [row["emd"]])]
 
     head = "problem", "conot", *names, "best variant", "ratio to the fastest", "POT `emd`", "ratio to `emd`"
-    return table(head, (cells(*item) for item in rows_of(results, "plain").items()))
+    rows = rows_of(results, "plain")
+    return table(head, (cells(*item) for item in rows.items())) + mean_ratio(rows)
 
 
 def clarabel(results: Results) -> str:
@@ -72,7 +183,8 @@ def against_highs(rows: dict[str, Record]) -> str:
 
 
 def linear(results: Results) -> str:
-    return against_highs(rows_of(results, "linear"))
+    rows = rows_of(results, "linear")
+    return against_highs(rows) + mean_ratio(rows)
 
 
 def families_linear(results: Results) -> str:
@@ -197,25 +309,37 @@ def ranks_estimate(results: Results) -> str:
     """For the largest problem that was measured."""
     name, row = next(reversed(rows_of(results, "ranks").items()), ("", {}))
     if not row or any(row[key]["state"] != SOLVED for key in RANK_COUNTS):
-        return NOT_MEASURED.capitalize() + "."
+        return NOT_MEASURED
     one, two = row["one"], row["two"]
     if two["solve_seconds"] >= one["solve_seconds"]:
         return f"Two ranks were no faster than one on `{name}`, so there is nothing to estimate from."
 
     def cells(count: int) -> list[str]:
-        parts = ranks_model.estimate(one, two, count)
+        parts = estimate(one, two, count)
         total, largest = sum(parts.values()), max(parts, key=parts.__getitem__)
         gain = f"{figure(one['solve_seconds'] / total)} x"
         return [f"{count:,}", *map(duration, parts.values()), duration(total), gain, largest]
 
-    share = ranks_model.repeated_seconds(one, two) / one["solve_seconds"]
-    head = "ranks", *ranks_model.PARTS, "solve", "against one rank", "largest part"
+    share = repeated_seconds(one, two) / one["solve_seconds"]
+    head = "ranks", *PARTS, "solve", "against one rank", "largest part"
     lead = f"For `{name}`, the repeated work comes to {share:.0%} of the solve on one rank."
-    return f"{lead}\n\n{table(head, map(cells, ranks_model.RANK_COUNTS))}"
+    return f"{lead}\n\n{table(head, map(cells, MODELLED_COUNTS))}"
 
 
 TABLES = {
     build.__name__: build
     for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm, matrices, growth)
-    + (families_linear, families_partial, families_overhead, ranks, ranks_estimate)
+    + (families_linear, families_partial, families_overhead, ranks, ranks_estimate, environment, losses, skipped)
 }
+
+
+def rewritten(page: str, results: Results) -> str:
+    """The page with new text between each pair of markers, and all else as it was."""
+    if differing := TABLES.keys() ^ {name for _, name, _ in MARKED.findall(page)}:
+        raise SystemExit(f"The page's markers and the tables differ in: {', '.join(sorted(differing))}")
+
+    def between(match: re.Match[str]) -> str:
+        text = TABLES[match[2]](results)
+        return match[1] + (text and f"\n{text}\n\n") + match[3]
+
+    return MARKED.sub(between, page)

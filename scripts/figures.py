@@ -12,7 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import optimize, sparse
 
-from harness import problems
+from harness import matrices
+from harness.natural import assignment
+from harness.problem import Problem
 
 ROOT = Path(__file__).resolve().parents[1]
 FIGURES = ROOT / "docs/figures"
@@ -124,16 +126,23 @@ def draw_pareto_front() -> None:
     save(figure, "pareto-front")
 
 
-def solve_linear_program(problem: problems.Problem) -> tuple[np.ndarray, float]:
+def solve_linear_program(problem: Problem) -> tuple[np.ndarray, float]:
     """By HiGHS: the optimal plan of an assignment, and Theorem 1's Delta, the extra cost of the next best vertex."""
     size = len(problem.source)
     (capped, _, at_most), (pinned, _, equal) = problem.constraints
     identity, ones = np.eye(size), np.ones(size)
-    on_cells = np.vstack([np.kron(identity, ones), np.kron(ones, identity), pinned.ravel(), capped.ravel()])
+    on_cells = np.vstack(
+        [
+            np.kron(identity, ones),
+            np.kron(ones, identity),
+            matrices.cells(pinned).ravel(),
+            matrices.cells(capped).ravel(),
+        ]
+    )
     on_slack = np.eye(len(on_cells))[-1]
     equations = sparse.csr_array(np.column_stack([on_cells, on_slack]))
     totals = np.concatenate([problem.source, problem.target, [equal, at_most]])
-    cost = np.append(problem.cost, 0)
+    cost = np.append(matrices.cells(problem.cost), 0)
 
     def best_vertex(zeroed: list[int]) -> optimize.OptimizeResult:
         limits = np.tile([0, np.inf], (len(cost), 1))
@@ -159,7 +168,7 @@ def draw_rising_eta() -> None:
     panel = figure.subplots()
     for table in grouped(run_example("rising_eta"), "size"):
         size, at_most, equal = table[0][["size", "at_most", "equal"]]
-        optimum, delta = solve_linear_program(problems.assignment(size, np.inf, at_most, equal))
+        optimum, delta = solve_linear_program(assignment(size, np.inf, at_most, equal))
         etas = np.unique(table["eta"])
         distances = np.array([np.abs(plan_of(cells) - optimum).sum() for cells in grouped(table, "eta")])
         (curve,) = panel.loglog(etas, distances, ".-", label=rf"n = {size}, $\Delta$ = {delta:.1e}")

@@ -11,7 +11,7 @@ constexpr std::size_t side = 500, cells = side * side;
 constexpr double eta = 1200, bound = 0.5;
 constexpr std::size_t rounds = 500;
 
-/// The numbers of `uniform` in tests/harness/problems.py: SplitMix64.
+/// The numbers of `uniform` in tests/harness/natural.py: SplitMix64.
 std::vector<double> uniform(std::uint64_t state) {
     std::vector<double> numbers(cells);
     for (double &number : numbers) {

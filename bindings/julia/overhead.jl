@@ -7,7 +7,7 @@ using Printf: @printf
 const N, ETA, BOUND = 500, 1200.0, 0.5
 const BATCH = 25
 
-# SplitMix64 in row-major order, as in tests/harness/problems.py.
+# SplitMix64 in row-major order, as in tests/harness/natural.py.
 function uniform(seed::Int, i::Int, j::Int)
     z = seed + UInt64((i - 1) * N + j) * 0x9e3779b97f4a7c15
     z = xor(z, z >> 30) * 0xbf58476d1ce4e5b9

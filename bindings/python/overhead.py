@@ -14,8 +14,9 @@ from pathlib import Path
 import numpy as np
 
 import conot
-from harness.client import SENSE
-from harness.problems import PROBLEMS, Problem
+from harness.matrices import cells
+from harness.natural import assignment
+from harness.problem import SENSES, Problem
 
 ROUNDS = 500
 
@@ -26,12 +27,12 @@ def bare_calls(problem: Problem) -> Callable[[], object]:
     def buffer(array: np.ndarray) -> tuple[ctypes.c_void_p, ctypes.c_size_t]:
         return ctypes.c_void_p(array.ctypes.data), ctypes.c_size_t(array.size)
 
-    shape = [ctypes.c_size_t(side) for side in problem.cost.shape]
+    shape = [ctypes.c_size_t(side) for side in problem.shape]
     calls = [
         (library.conot_set_marginals, (*buffer(problem.source), *buffer(problem.target))),
-        (library.conot_set_cost, (*buffer(problem.cost), 0)),
+        (library.conot_set_cost, (*buffer(cells(problem.cost)), 0)),
         *(
-            (library.conot_add_constraint, (*buffer(matrix), 0, SENSE[sense], ctypes.c_double(bound)))
+            (library.conot_add_constraint, (*buffer(cells(matrix)), 0, SENSES.index(sense), ctypes.c_double(bound)))
             for matrix, sense, bound in problem.constraints
         ),
         (library.conot_set_eta, (ctypes.c_double(problem.eta),)),
@@ -43,7 +44,7 @@ def bare_calls(problem: Problem) -> Callable[[], object]:
         failed = library.conot_create(*shape, ctypes.byref(handle))
         for function, arguments in calls:
             failed |= function(handle, *arguments)
-        plan = np.empty(problem.cost.shape)
+        plan = np.empty(problem.shape)
         failed |= library.conot_get_plan(handle, *buffer(plan), 0)
         library.conot_destroy(handle)
         assert not failed
@@ -53,8 +54,9 @@ def bare_calls(problem: Problem) -> Callable[[], object]:
 
 
 def main() -> None:
-    problem = PROBLEMS["assignment-500"]()
-    data, constraints, eta = (problem.source, problem.target, problem.cost), problem.constraints, problem.eta
+    problem = assignment(500, 1200)
+    data, eta = (problem.source, problem.target, cells(problem.cost)), problem.eta
+    constraints = [(cells(matrix), sense, bound) for matrix, sense, bound in problem.constraints]
     rivals: dict[str, Callable[[], object]] = {
         "bare C calls": bare_calls(problem),
         "conot.solve": lambda: conot.solve(*data, constraints=constraints, eta=eta).plan,

@@ -38,7 +38,7 @@ pub fn converge(solver: &mut Solver) -> Result<()> {
     }
 }
 
-/// Output `index` of SplitMix64, in [0, 1). tests/harness/problems.py draws the same numbers.
+/// Output `index` of SplitMix64, in [0, 1). tests/harness/natural.py draws the same numbers.
 fn uniform(seed: u64, index: usize) -> f64 {
     let z = seed.wrapping_add((index as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15));
     let z = (z ^ (z >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);

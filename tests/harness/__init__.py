@@ -1,1 +1,1 @@
-"""What the benchmarks and the soak share: a bare client, the problems, and an independent check."""
+"""What the tests, the soak and the benchmarks share: problems, and judges of an answer that trust no solver."""

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .families import FamilyProblem, constant, martingale_rows
-from .matrices import Copied, LowRank, Matrix, Points, Sparse, View
+from .matrices import METRICS, LowRank, Matrix, Points, Sparse, View, cells, constant
+from .natural import martingale_rows
+from .problem import SENSES, Problem
 
-SENSES = ">=", "<=", "=="
 KINDS = "copied", "column-major", "single", "sparse", "low-rank", "points"
 
 
@@ -22,11 +22,11 @@ def of_kind(kind: str, rng: np.random.Generator, m: int, n: int) -> Matrix:
         return LowRank(rng.random((m, 3)), rng.random((n, 3)))
     if kind == "points":
         dim = rng.integers(1, 4)
-        return Points(rng.random((m, dim)), rng.random((n, dim)), int(rng.integers(3)))
-    cells = rng.random((m, n))
+        return Points(rng.random((m, dim)), rng.random((n, dim)), METRICS[rng.integers(3)])
+    array = rng.random((m, n))
     if kind == "copied":
-        return Copied(cells)
-    return View(cells.astype(np.float32) if kind == "single" else np.asfortranarray(cells))
+        return array
+    return View(array.astype(np.float32) if kind == "single" else np.asfortranarray(array))
 
 
 def hidden_plan(rng: np.random.Generator, m: int, n: int, whole: bool) -> np.ndarray:
@@ -50,28 +50,28 @@ def bounds_around(plan: np.ndarray, rng: np.random.Generator, whole: bool, spoil
     ceilings = plan * (1 + share(rng.choice([0.2, 1, 10]))) * (1 - spoil), np.where(share(1) < 0.5, np.inf, cap)
     sides = rng.integers(3)
     if sides == 0:
-        return [Copied(lower * (1 + 3 * spoil)), None]
+        return [lower * (1 + 3 * spoil), None]
     if sides == 1:
-        uppers: list[Matrix] = [*map(Copied, ceilings), constant(plan.shape, cap)]
+        uppers: list[Matrix] = [*ceilings, constant(plan.shape, cap)]
         return [None, uppers[rng.integers(3)]]
-    return [Copied(lower), Copied(np.maximum(lower, ceilings[rng.integers(2)]))]
+    return [lower, np.maximum(lower, ceilings[rng.integers(2)])]
 
 
-def mix(seed: int, sides: tuple[int, int] = (1, 30), whole: bool = False) -> FamilyProblem:
+def mix(seed: int, sides: tuple[int, int] = (1, 30), whole: bool = False) -> Problem:
     """One in four is spoilt, which often leaves no plan."""
     rng = np.random.default_rng(seed)
     m, n = map(int, rng.integers(*sides, 2))
 
     def matrix() -> Matrix:
-        return Copied(rng.integers(0, 4, (m, n)) / 2) if whole else of_kind(rng.choice(KINDS), rng, m, n)
+        return rng.integers(0, 4, (m, n)) / 2 if whole else of_kind(rng.choice(KINDS), rng, m, n)
 
     cost, plan = matrix(), hidden_plan(rng, m, n, whole)
     if rng.random() < 0.25:
         forbidden = rng.random((m, n)) < 0.3
         forbidden[0, 0] = False
-        cost, plan = Copied(np.where(forbidden, np.inf, cost.cells())), plan * ~forbidden
+        cost, plan = np.where(forbidden, np.inf, cells(cost)), plan * ~forbidden
     plan *= 1 if whole else 10 ** rng.uniform(-2, 2) / plan.sum()
-    problem = FamilyProblem(cost, plan.sum(1), plan.sum(0), 10 ** rng.uniform(0.5, 6))
+    problem = Problem(cost, plan.sum(1), plan.sum(0), 10 ** rng.uniform(0.5, 6))
     spoil, families = (rng.random() < 0.25) * 0.6 * rng.random(), rng.integers(1, 8)
     if families & 1:
         problem.lower, problem.upper = bounds_around(plan, rng, whole, spoil)
@@ -79,7 +79,7 @@ def mix(seed: int, sides: tuple[int, int] = (1, 30), whole: bool = False) -> Fam
         weights = (
             matrix() if whole or rng.random() < 0.6 else martingale_rows(rng.normal(size=m), rng.normal(size=n))[0][0]
         )
-        bounds = (weights.cells() * plan).sum(1) + 0.3 * spoil * problem.source * rng.normal(size=m)
+        bounds = (cells(weights) * plan).sum(1) + 0.3 * spoil * problem.source * rng.normal(size=m)
         problem.rows.append((weights, rng.choice(SENSES), bounds))
     if families & 4:
         spare = [rng.choice([0, 0.3, 3]) * rng.random(side) for side in (m, n)]
@@ -89,6 +89,6 @@ def mix(seed: int, sides: tuple[int, int] = (1, 30), whole: bool = False) -> Fam
     for _ in range(rng.integers(3)):
         data = matrix()
         problem.constraints.append(
-            (data, rng.choice(SENSES), np.vdot(data.cells(), plan) * (1 + spoil * rng.normal() / 2))
+            (data, rng.choice(SENSES), np.vdot(cells(data), plan) * (1 + spoil * rng.normal() / 2))
         )
     return problem

@@ -1,40 +1,22 @@
-"""The matrices that conot never stores whole, each with its cells worked out by numpy, and problems made of them."""
+"""Every kind of matrix, as conot takes it and as numpy works out its cells. A plain array is one that conot copies."""
 
 from __future__ import annotations
 
-import ctypes as C
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Literal, get_args
 
+import conot
 import numpy as np
 
-from . import client
-from .problems import Problem, distances
-
-SQUARED_EUCLIDEAN, EUCLIDEAN, MANHATTAN = METRICS = range(3)
+Metric = Literal["squared_euclidean", "euclidean", "manhattan"]
+METRICS: tuple[Metric, ...] = get_args(Metric)
 ALL = slice(None)
 Lines = slice | np.ndarray
 
 
-def doubles(array: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(array, dtype=float)
-
-
 @dataclass
-class Copied:
-    """An ordinary dense matrix."""
-
+class View:
     array: np.ndarray
-
-    def cells(self, rows: Lines = ALL, cols: Lines = ALL) -> np.ndarray:
-        return self.array[rows][:, cols].astype(float)
-
-
-class View(Copied):
-    def handle(self) -> C.c_void_p:
-        array = self.array
-        strides = (stride // array.itemsize for stride in array.strides)
-        return client.matrix("view", *array.shape, array, int(array.dtype == np.float32), *strides)
 
 
 @dataclass
@@ -45,92 +27,72 @@ class Sparse:
     values: np.ndarray
     fill: float = 0.0
 
-    def cells(self, rows: Lines = ALL, cols: Lines = ALL) -> np.ndarray:
-        """No line may be named twice."""
-        places, shape = [], []
-        for side, lines, listed in zip(self.shape, (rows, cols), (self.i, self.j)):
-            kept, place = np.arange(side)[lines], np.full(side, -1)
-            place[kept] = np.arange(kept.size)
-            places.append(place[listed])
-            shape.append(kept.size)
-        inside = (places[0] >= 0) & (places[1] >= 0)
-        at, block = (places[0][inside], places[1][inside]), np.full(shape, self.fill)
-        block[at] = 0
-        np.add.at(block, at, self.values[inside])
-        return block
-
-    def handle(self) -> C.c_void_p:
-        i, j = (np.ascontiguousarray(index, dtype=np.int64) for index in (self.i, self.j))
-        return client.matrix("sparse", *self.shape, i, j, *client.sized(self.values), float(self.fill))
-
 
 @dataclass
 class LowRank:
     left: np.ndarray
     right: np.ndarray
 
-    def cells(self, rows: Lines = ALL, cols: Lines = ALL) -> np.ndarray:
-        return self.left[rows] @ self.right[cols].T
-
-    def handle(self) -> C.c_void_p:
-        sizes = len(self.left), *self.right.shape
-        return client.matrix("low_rank", *sizes, doubles(self.left), doubles(self.right))
-
 
 @dataclass
 class Points:
     source: np.ndarray
     target: np.ndarray
-    metric: int = SQUARED_EUCLIDEAN
-
-    def cells(self, rows: Lines = ALL, cols: Lines = ALL) -> np.ndarray:
-        block = distances(self.source[rows], self.target[cols], 1 if self.metric == MANHATTAN else 2)
-        return np.sqrt(block) if self.metric == EUCLIDEAN else block
-
-    def handle(self) -> C.c_void_p:
-        sizes = len(self.source), *self.target.shape
-        return client.matrix("points", *sizes, doubles(self.source), doubles(self.target), self.metric)
+    metric: Metric = "squared_euclidean"
 
 
-Matrix = Copied | Sparse | LowRank | Points
+Matrix = np.ndarray | View | Sparse | LowRank | Points
 
 
-def give(solver: client.Solver, setter: str, matrix: Matrix, *rest: Any) -> None:
-    """Calls conot_set_cost or conot_add_constraint, in the form that the matrix needs."""
-    if not hasattr(matrix, "handle"):
-        getattr(solver, setter)(*client.sized(matrix.cells()), 0, *rest)
-        return
-    handle = matrix.handle()
-    try:
-        getattr(solver, setter + "_matrix")(handle, *rest)
-    finally:
-        client.library.conot_matrix_destroy(handle)
-    solver.borrowed.append(matrix)
+def constant(shape: tuple[int, int], value: float) -> Sparse:
+    return Sparse(shape, np.zeros(0, int), np.zeros(0, int), np.zeros(0), value)
 
 
-@dataclass
-class Structured:
-    """Like `Problem`, with matrices of any kind."""
+def distances(a: np.ndarray, b: np.ndarray, power: int) -> np.ndarray:
+    """Manhattan (power 1) or squared Euclidean (power 2) distances between rows."""
+    total = np.zeros((len(a), len(b)))
+    for k in range(a.shape[1]):
+        total += np.abs(a[:, k, None] - b[None, :, k]) ** power
+    return total
 
-    cost: Matrix
-    source: np.ndarray
-    target: np.ndarray
-    eta: float
-    constraints: list[tuple[Matrix, str, float]] = field(default_factory=list)
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.source.size, self.target.size
+def for_conot(matrix: Matrix | None) -> np.ndarray | conot.Matrix | None:
+    match matrix:
+        case View(array):
+            return conot.Matrix.view(array)
+        case Sparse(shape, i, j, values, fill):
+            return conot.Matrix.sparse((i, j, values), shape, fill=fill)
+        case LowRank(left, right):
+            return conot.Matrix.low_rank(left, right)
+        case Points(source, target, metric):
+            return conot.Matrix.points(source, target, metric)
+    return matrix
 
-    def dense(self) -> Problem:
-        constraints = [(matrix.cells(), sense, bound) for matrix, sense, bound in self.constraints]
-        return Problem(self.cost.cells(), self.source, self.target, self.eta, constraints)
 
-    def solver(self, **settings: Any) -> client.Solver:
-        solver = client.Solver(*self.shape, eta=float(self.eta), **settings)
-        solver.set_marginals(*client.sized(self.source, self.target))
-        give(solver, "set_cost", self.cost)
-        for matrix, sense, bound in self.constraints:
-            give(solver, "add_constraint", matrix, client.SENSE[sense], float(bound))
-        solver.count = len(self.constraints)
-        return solver
+def cells(matrix: Matrix, rows: Lines = ALL, cols: Lines = ALL) -> np.ndarray:
+    """Not to be written to, since it may be the matrix's own array. No line may be named twice."""
+    match matrix:
+        case View(array):
+            return cells(array, rows, cols)
+        case Sparse():
+            return sparse_cells(matrix, rows, cols)
+        case LowRank(left, right):
+            return left[rows] @ right[cols].T
+        case Points(source, target, metric):
+            block = distances(source[rows], target[cols], 1 if metric == "manhattan" else 2)
+            return np.sqrt(block) if metric == "euclidean" else block
+    return np.asarray(matrix[rows][:, cols], float)
+
+
+def sparse_cells(matrix: Sparse, rows: Lines, cols: Lines) -> np.ndarray:
+    places, shape = [], []
+    for side, lines, listed in zip(matrix.shape, (rows, cols), (matrix.i, matrix.j)):
+        kept, place = np.arange(side)[lines], np.full(side, -1)
+        place[kept] = np.arange(kept.size)
+        places.append(place[listed])
+        shape.append(kept.size)
+    inside = (places[0] >= 0) & (places[1] >= 0)
+    at, block = (places[0][inside], places[1][inside]), np.full(shape, matrix.fill)
+    block[at] = 0
+    np.add.at(block, at, matrix.values[inside])
+    return block

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from .matrices import METRICS, Copied, LowRank, Matrix, Points, Sparse, Structured, View
-
-SENSES = (">=", "<=", "==")
+from .matrices import METRICS, LowRank, Matrix, Points, Sparse, View, cells
+from .problem import SENSES, Problem
 
 
 def pick(dice: Generator, options: Any) -> Any:
@@ -25,7 +24,7 @@ def sparse(dice: Generator, m: int, n: int, count: int, fill: float = 0.0, least
 
 
 KINDS: dict[str, Callable[[Generator, int, int], Matrix]] = {
-    "copied": lambda dice, m, n: Copied(dice.random((m, n))),
+    "copied": lambda dice, m, n: dice.random((m, n)),
     "view": lambda dice, m, n: View(dice.random((m, n))),
     "column-major view": lambda dice, m, n: View(dice.random((n, m)).T),
     "reversed view": lambda dice, m, n: View(dice.random((2 * m, 3 * n))[::-2, ::-3]),
@@ -39,9 +38,9 @@ KINDS: dict[str, Callable[[Generator, int, int], Matrix]] = {
     "rank one": lambda dice, m, n: LowRank(dice.random((m, 1)), dice.random((n, 1))),
     "rank three": lambda dice, m, n: LowRank(dice.normal(size=(m, 3)), dice.normal(size=(n, 3)) / 5),
     "rank eleven": lambda dice, m, n: LowRank(dice.random((m, 11)) - 0.5, dice.random((n, 11))),
-    "squared distances": lambda dice, m, n: Points(dice.random((m, 2)), dice.random((n, 2)), 0),
-    "distances": lambda dice, m, n: Points(dice.random((m, 9)), dice.random((n, 9)), 1),
-    "Manhattan distances": lambda dice, m, n: Points(dice.random((m, 3)), dice.random((n, 3)), 2),
+    "squared distances": lambda dice, m, n: Points(dice.random((m, 2)), dice.random((n, 2))),
+    "distances": lambda dice, m, n: Points(dice.random((m, 9)), dice.random((n, 9)), "euclidean"),
+    "Manhattan distances": lambda dice, m, n: Points(dice.random((m, 3)), dice.random((n, 3)), "manhattan"),
 }
 
 MASSES: dict[str, Callable[[Generator, int], np.ndarray]] = {
@@ -70,46 +69,44 @@ def marginals(dice: Generator, m: int, n: int, kind: str = "") -> tuple[np.ndarr
 
 
 def met_by(dice: Generator, plan: np.ndarray, matrices: list[Matrix]) -> list[tuple[Matrix, str, float]]:
-    return [(matrix, pick(dice, SENSES), float(np.vdot(matrix.cells(), plan))) for matrix in matrices]
+    return [(matrix, pick(dice, SENSES), float(np.vdot(cells(matrix), plan))) for matrix in matrices]
 
 
 def around_the_product(
     dice: Generator, cost: Matrix, masses: tuple[np.ndarray, np.ndarray], eta: float, matrices: list[Matrix]
-) -> Structured:
-    return Structured(cost, *masses, eta, met_by(dice, np.outer(*masses) / masses[0].sum(), matrices))
+) -> Problem:
+    return Problem(cost, *masses, eta, met_by(dice, np.outer(*masses) / masses[0].sum(), matrices))
 
 
-def mixed(
-    dice: Generator, m: int, n: int, eta: float, cost: str, constraints: list[str], masses: str = ""
-) -> Structured:
+def mixed(dice: Generator, m: int, n: int, eta: float, cost: str, constraints: list[str], masses: str = "") -> Problem:
     matrices = [KINDS[kind](dice, m, n) for kind in constraints]
     return around_the_product(dice, KINDS[cost](dice, m, n), marginals(dice, m, n, masses), eta, matrices)
 
 
-def between_points(dice: Generator, points: Points, eta: float, constraints: list[str], masses: str = "") -> Structured:
+def between_points(dice: Generator, points: Points, eta: float, constraints: list[str], masses: str = "") -> Problem:
     """Besides those of KINDS, a constraint may be a "budget": another metric on the same points."""
     m, n = len(points.source), len(points.target)
-    other = Points(points.source, points.target, pick(dice, set(METRICS) - {points.metric}))
+    other = Points(points.source, points.target, pick(dice, [metric for metric in METRICS if metric != points.metric]))
     matrices = [other if kind == "budget" else KINDS[kind](dice, m, n) for kind in constraints]
     return around_the_product(dice, points, marginals(dice, m, n, masses), eta, matrices)
 
 
-def many_sparse(dice: Generator, cost: Matrix, shape: tuple[int, int], eta: float, count: int) -> Structured:
+def many_sparse(dice: Generator, cost: Matrix, shape: tuple[int, int], eta: float, count: int) -> Problem:
     """Constraints of one sign or both, which overlap. Some come twice, and some close their cells with a bound of 0."""
     m, n = shape
     closed = [sparse(dice, m, n, 1 + min(m, n) // 8, least=0.1) for _ in range(pick(dice, (0, 2)))]
     plan = np.outer(*marginals(dice, m, n)) * dice.uniform(0.5, 1.5, shape)
     for matrix in closed:
         plan[matrix.i, matrix.j] = 0
-    cells = (int(dice.integers(1, 2 * (m + n))) for _ in range(count))
-    constraints = met_by(dice, plan, [sparse(dice, m, n, size, least=pick(dice, (-1, 0))) for size in cells])
+    sizes = (int(dice.integers(1, 2 * (m + n))) for _ in range(count))
+    constraints = met_by(dice, plan, [sparse(dice, m, n, size, least=pick(dice, (-1, 0))) for size in sizes])
     constraints += constraints[: pick(dice, (0, 3))] + [(matrix, pick(dice, ("<=", "==")), 0.0) for matrix in closed]
-    return Structured(cost, plan.sum(1), plan.sum(0), eta, constraints)
+    return Problem(cost, plan.sum(1), plan.sum(0), eta, constraints)
 
 
-def listed_cells(dice: Generator, m: int, n: int, eta: float, per_line: int, constraints: list[str]) -> Structured:
+def listed_cells(dice: Generator, m: int, n: int, eta: float, per_line: int, constraints: list[str]) -> Problem:
     """A cost that allows only its listed cells. Lines without any have no mass."""
     cost, plan = sparse(dice, m, n, per_line * max(m, n), np.inf), np.zeros((m, n))
     plan[cost.i, cost.j] = MASSES[pick(dice, MASSES)](dice, cost.i.size)
     matrices = [KINDS[kind](dice, m, n) for kind in constraints]
-    return Structured(cost, plan.sum(1), plan.sum(0), eta, met_by(dice, plan, matrices))
+    return Problem(cost, plan.sum(1), plan.sum(0), eta, met_by(dice, plan, matrices))

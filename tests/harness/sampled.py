@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from conot import Result
 
-from .client import OK, Solver
-from .matrices import ALL, SQUARED_EUCLIDEAN, Lines, LowRank, Matrix, Points, Sparse, Structured
-from .verify import near
+from .judging import converged, near
+from .matrices import ALL, Lines, LowRank, Matrix, Points, Sparse, cells
+from .problem import Problem, sign_of
 
 LINES = 200
 CELLS_AT_ONCE = 2_000_000
@@ -14,13 +15,9 @@ CELLS_AT_ONCE = 2_000_000
 ROUNDING = 1e-11
 
 
-def sign_of(sense: str) -> int:
-    return -1 if sense == "<=" else 1
-
-
-def plan_cells(problem: Structured, duals: list[np.ndarray], rows: Lines = ALL, cols: Lines = ALL) -> np.ndarray:
-    x, y, a = duals
-    exponent = x[rows, None] + y[cols] - problem.cost.cells(rows, cols)
+def plan_cells(problem: Problem, duals: tuple[np.ndarray, ...], rows: Lines = ALL, cols: Lines = ALL) -> np.ndarray:
+    x, y, a = duals[:3]
+    exponent = x[rows, None] + y[cols] - cells(problem.cost, rows, cols)
     shift, listed = 0.0, []
     for dual, (matrix, sense, bound) in zip(a, problem.constraints):
         weight = dual * sign_of(sense)
@@ -28,20 +25,20 @@ def plan_cells(problem: Structured, duals: list[np.ndarray], rows: Lines = ALL, 
         if isinstance(matrix, Sparse) and matrix.fill == 0:
             listed.append((matrix.i, matrix.j, weight * matrix.values))
         else:
-            exponent += weight * matrix.cells(rows, cols)
+            exponent += weight * cells(matrix, rows, cols)
     if listed:
         i, j, values = map(np.concatenate, zip(*listed))
-        exponent += Sparse(problem.shape, i, j, values).cells(rows, cols)
+        exponent += cells(Sparse(problem.shape, i, j, values), rows, cols)
     return np.exp(problem.eta * (exponent - shift) - 1)
 
 
-def samples(problem: Structured, side: int) -> list[np.ndarray]:
+def samples(problem: Problem, side: int) -> list[np.ndarray]:
     """Random rows or columns, in batches that take little memory."""
     lines = np.random.default_rng(side).permutation(problem.shape[side])[:LINES]
     return np.array_split(lines, min(lines.size, 1 + lines.size * problem.shape[1 - side] // CELLS_AT_ONCE))
 
 
-def marginal_errors(problem: Structured, duals: list[np.ndarray]) -> tuple[float, float]:
+def marginal_errors(problem: Problem, duals: tuple[np.ndarray, ...]) -> tuple[float, float]:
     """The L1 error of the sampled lines as a share of the mass, and the estimate for all lines that follows from it."""
     rows = sum(abs(plan_cells(problem, duals, at).sum(1) - problem.source[at]).sum() for at in samples(problem, 0))
     cols = sum(abs(plan_cells(problem, duals, ALL, at).sum(0) - problem.target[at]).sum() for at in samples(problem, 1))
@@ -52,21 +49,21 @@ def marginal_errors(problem: Structured, duals: list[np.ndarray]) -> tuple[float
 def factors(matrix: Matrix) -> LowRank:
     if isinstance(matrix, LowRank):
         return matrix
-    assert isinstance(matrix, Points) and matrix.metric == SQUARED_EUCLIDEAN, "this kind of constraint has no factors"
+    assert isinstance(matrix, Points) and matrix.metric == "squared_euclidean", "this kind of constraint has no factors"
     s, t = matrix.source, matrix.target
     return LowRank(np.c_[(s * s).sum(1), np.ones(len(s)), -2 * s], np.c_[np.ones(len(t)), (t * t).sum(1), t])
 
 
-def constraint_values(problem: Structured, solver: Solver) -> list[float]:
+def constraint_values(problem: Problem, result: Result) -> list[float]:
     """A sparse constraint needs the whole plan. Any other uses conot's product, once its sampled rows are confirmed."""
-    duals, values, plan = solver.duals(), [], None
+    duals, values, plan = result.duals, [], None
     for matrix, _, _ in problem.constraints:
         if isinstance(matrix, Sparse) and matrix.fill == 0:
             plan = plan_cells(problem, duals) if plan is None else plan
             values.append(float(plan[matrix.i, matrix.j] @ matrix.values))
             continue
         pair = factors(matrix)
-        product = solver.times(pair.right)
+        product = result.apply(pair.right)
         for at in samples(problem, 0):
             expected = plan_cells(problem, duals, at) @ pair.right
             near(abs(product[at] - expected).sum(), 0, 1e-9 * abs(expected).sum(), "sampled rows of a product")
@@ -74,17 +71,17 @@ def constraint_values(problem: Structured, solver: Solver) -> list[float]:
     return values
 
 
-def optimal(problem: Structured, solver: Solver, exact: bool = False, tolerance: float = 1e-9) -> tuple[float, int]:
+def optimal(problem: Problem, result: Result, exact: bool = False, tolerance: float = 1e-9) -> tuple[float, int]:
     """Assert the optimality conditions on the sample, for constraints with entries of at most 2 in size. Returns the
     estimate of the marginal error, and how many constraints end within 1% of their bounds."""
-    info, duals, mass = solver.info(), solver.duals(), problem.source.sum()
-    assert info.status == OK, f"status {info.status}, residual {info.residual:.1e}, {info.iterations} iterations"
+    converged(result)
+    duals, mass = result.duals, problem.moved
     error, estimate = marginal_errors(problem, duals)
     near(error, 0, tolerance + ROUNDING, "sampled marginals")
     # Loose, since the error may sit in a few lines that the sample happens to hold.
     near(estimate, 0, 10 * tolerance, "estimated marginals")
     binding = 0
-    for value, dual, (_, sense, bound) in zip(constraint_values(problem, solver), duals[2], problem.constraints):
+    for value, dual, (_, sense, bound) in zip(constraint_values(problem, result), duals.a, problem.constraints):
         slack, allowed = sign_of(sense) * (value - bound) / mass, 2 * tolerance + ROUNDING
         if sense == "==":
             least = most = 0.0

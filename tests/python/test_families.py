@@ -4,39 +4,39 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conot import Status
 from numpy.random import default_rng
 
-from harness import client, families, family_verify
-from harness.families import NATURAL, FamilyProblem, constant, even, martingale_rows
+from harness import family_verify, natural
 from harness.family_mixes import KINDS, mix, of_kind
-from harness.family_program import linear_optimum, lower_bound
 from harness.family_verify import judged, solved
-from harness.matrices import METRICS, Copied, LowRank, Points
-from harness.problems import distances
-
-client.load("target/release/libconot.so")
+from harness.judging import rounded
+from harness.matrices import METRICS, LowRank, Points, cells, constant, distances
+from harness.natural import FAMILIES, even, martingale_rows
+from harness.problem import SLACKS, Problem
+from harness.program import linear_optimum, lower_bound
 
 
 @pytest.mark.parametrize("whole", [False, True])
 @pytest.mark.parametrize("first", range(0, 100, 25))
 def test_random_mixes(first, whole):
-    statuses = {judged(mix(seed, whole=whole), slack=seed % 2) for seed in range(first, first + 25)}
-    assert statuses == {client.OK, client.INFEASIBLE}
+    statuses = {judged(mix(seed, whole=whole), slack=SLACKS[seed % 2]) for seed in range(first, first + 25)}
+    assert statuses == {Status.CONVERGED, Status.INFEASIBLE}
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_the_gap_target_reaches_the_optimum_of_highs(seed):
-    judged(mix(seed), gap_target=1e-6)
+    judged(mix(seed), gap=1e-6)
 
 
 @pytest.mark.parametrize("seed", [611, 1889])
 def test_tiny_mixes_whose_multipliers_are_not_unique(seed):
-    assert judged(mix(seed, (1, 6 if seed == 611 else 8), True), slack=1) == client.OK
+    assert judged(mix(seed, (1, 6 if seed == 611 else 8), True), slack="exact") == Status.CONVERGED
 
 
 @pytest.mark.parametrize("seed", [1305, 1949, 2993])
 def test_a_mix_at_the_edge_of_feasibility_converges(seed):
-    assert judged(mix(seed, (1, 8), True), slack=1) == client.OK
+    assert judged(mix(seed, (1, 8), True), slack="exact") == Status.CONVERGED
 
 
 @pytest.mark.parametrize(
@@ -46,87 +46,87 @@ def test_rows_that_chatter_at_a_kink_converge_whatever_the_rounding(seed, side):
     for nudge in range(4):
         problem = mix(seed, (1, side), seed % 4 > 1)
         problem.eta *= 1 + 1e-13 * nudge
-        assert judged(problem, slack=seed % 2) == client.OK
+        assert judged(problem, slack=SLACKS[seed % 2]) == Status.CONVERGED
 
 
 def test_a_mix_at_the_edge_of_feasibility_converges_or_stalls_near_the_optimum():
     problem = mix(2383, (1, 8), False)
-    solver = problem.solver(slack=1)
-    assert solver.solve() in (client.OK, client.STALLED)
-    assert solver.info().residual <= 1e-7
+    result = problem.solve(slack="exact")
+    assert result.status in (Status.CONVERGED, Status.STALLED)
+    assert result.info.residual <= 1e-7
     # The entropy of a plan is at most the log of its number of cells.
     entropy = problem.moved * np.log(np.prod(problem.shape)) / problem.eta
-    assert solver.info().cost == pytest.approx(linear_optimum(problem), abs=entropy + 1e-4 * problem.moved)
+    assert result.info.cost == pytest.approx(linear_optimum(problem), abs=entropy + 1e-4 * problem.moved)
 
 
 @pytest.mark.parametrize("seed", [1449, 1561, 3545, 3645, 3782, 3920])
 def test_a_constraint_that_is_zero_but_for_rounding_on_every_usable_cell_is_not_refuted(seed):
     """Its unit in the residual is then of the size of that rounding, so no plan has a small residual."""
-    assert mix(seed, (1, 8)).solver(slack=seed % 2).solve() == client.STALLED
+    assert mix(seed, (1, 8)).solve(slack=SLACKS[seed % 2]).status == Status.STALLED
 
 
 def test_duals_that_have_run_far_prove_nothing_by_their_rounding():
     problem = mix(15584)
     assert linear_optimum(problem) is not None
-    assert problem.solver(slack=0).solve() != client.INFEASIBLE
+    assert problem.solve().status != Status.INFEASIBLE
 
 
 @pytest.mark.parametrize("seed", [126, 798])
 def test_the_gap_target_reaches_an_optimum_of_zero(seed):
-    solver = mix(seed, (1, 12), whole=True).solver(gap_target=1e-6)
-    assert solver.solve() == client.OK
-    assert solver.bounds()[:2] == pytest.approx([0, 0], abs=1e-9)
+    result = mix(seed, (1, 12), whole=True).solve(gap=1e-6)
+    assert result.converged
+    assert result.bounds[:2] == pytest.approx([0, 0], abs=1e-9)
 
 
-@pytest.mark.parametrize("method", [client.AUTO, client.SINKHORN])
+@pytest.mark.parametrize("method", ["auto", "sinkhorn"])
 @pytest.mark.parametrize("iterations", [1, 2, 5])
 def test_figures_and_bounds_hold_at_any_iterate(iterations, method):
     for problem in [*(mix(seed) for seed in [*range(8), 27, 223]), mix(594, (1, 12), whole=True)]:
-        solver = problem.solver(method=method, max_iterations=iterations, slack=1)
-        if solver.solve() != client.INFEASIBLE and (optimum := linear_optimum(problem)) is not None:
-            family_verify.consistent(problem, solver, exact=True)
-            family_verify.rounded(problem, solver, optimum)
+        result = problem.solve(method=method, max_iterations=iterations, slack="exact")
+        if result.status != Status.INFEASIBLE and (optimum := linear_optimum(problem)) is not None:
+            family_verify.consistent(problem, result, exact=True)
+            rounded(problem, result, optimum)
 
 
-@pytest.mark.parametrize("name", NATURAL)
+@pytest.mark.parametrize("name", FAMILIES)
 def test_the_duals_of_a_gap_target_prove_the_optimum(name):
-    problem = NATURAL[name](30, 1)
-    solver, optimum = solved(problem, gap_target=1e-6), linear_optimum(problem)
-    (x, y, a), b = solver.duals(), family_verify.row_duals(problem, solver)
+    problem = FAMILIES[name](30, 1)
+    result, optimum = solved(problem, gap=1e-6), linear_optimum(problem)
+    x, y, a, b = result.duals
     assert optimum * (1 - 2e-6) <= lower_bound(problem, y, a, b, x.max()) <= optimum * (1 + 1e-9)
     assert abs(optimum / linear_optimum(problem.without_families()) - 1) > 0.1, "the family does not bind"
 
 
-@pytest.mark.parametrize("method", [client.AUTO, client.SINKHORN])
+@pytest.mark.parametrize("method", ["auto", "sinkhorn"])
 @pytest.mark.parametrize("role", ["cost", "lower", "upper", "weights"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_matrix_in_every_role(kind, role, method):
     rng, shape = default_rng(3), (11, 19)
     matrix = of_kind(kind, rng, *shape)
-    cells = matrix.cells()
-    plan = {"lower": cells + 0.1, "upper": 0.8 * cells}.get(role, rng.random(shape))
-    problem = FamilyProblem(Copied(rng.random(shape)), plan.sum(1), plan.sum(0), 4)
+    data = cells(matrix)
+    plan = {"lower": data + 0.1, "upper": 0.8 * data}.get(role, rng.random(shape))
+    problem = Problem(rng.random(shape), plan.sum(1), plan.sum(0), 4)
     changes = {
         "cost": {"cost": matrix, "upper": constant(shape, 0.8), "mass": 0.7 * plan.sum()},
-        "weights": {"rows": [(matrix, "==", (cells * plan).sum(1))]},
+        "weights": {"rows": [(matrix, "==", (data * plan).sum(1))]},
     }
-    found = solved(replace(problem, **changes.get(role, {role: matrix})), method=method).plan()
-    assert np.abs(found - solved(problem).plan()).sum() > 0.01 * plan.sum(), "the family does not bind"
+    found = solved(replace(problem, **changes.get(role, {role: matrix})), method=method).plan
+    assert np.abs(found - solved(problem).plan).sum() > 0.01 * plan.sum(), "the family does not bind"
 
 
-@pytest.mark.parametrize("name", NATURAL)
+@pytest.mark.parametrize("name", FAMILIES)
 def test_algorithm_1_gives_the_plan_of_auto(name):
-    problem = NATURAL[name](25, 10)
-    assert np.abs(solved(problem, method=client.SINKHORN).plan() - solved(problem).plan()).sum() < 1e-7
+    problem = FAMILIES[name](25, 10)
+    assert np.abs(solved(problem, method="sinkhorn").plan - solved(problem).plan).sum() < 1e-7
 
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_partial_transport_between_enough_points_for_the_trees(metric):
-    m, n = [(450, 460), (1030, 200), (200, 1030)][metric]
-    cost = Points(families.with_outliers(1, m), families.with_outliers(2, n), metric)
+    m, n = [(450, 460), (1030, 200), (200, 1030)][METRICS.index(metric)]
+    cost = Points(natural.with_outliers(1, m), natural.with_outliers(2, n), metric)
     source = even(m) * (np.arange(m) % 50 > 0)
     budget = LowRank(cost.source[:, :1], cost.target[:, 1:]), "<=", 0.1
-    solved(FamilyProblem(cost, source, 2 * even(n), 1000, [budget] * (metric == 1), mass=0.7))
+    solved(Problem(cost, source, 2 * even(n), 1000, [budget] * (metric == "euclidean"), mass=0.7))
 
 
 @pytest.mark.parametrize("eta", [10, 1e4])
@@ -135,7 +135,7 @@ def test_a_martingale_in_the_plane(eta):
     kernel = np.exp(-distances(0.6 * y, y, 2))
     kernel /= kernel.sum(1, keepdims=True)
     x = kernel @ y
-    plan = solved(FamilyProblem(Points(x, y, 1), even(30), even(30) @ kernel, eta, rows=martingale_rows(x, y))).plan()
+    plan = solved(Problem(Points(x, y, "euclidean"), even(30), even(30) @ kernel, eta, rows=martingale_rows(x, y))).plan
     assert 30 * plan @ y == pytest.approx(x, abs=1e-6)
 
 
@@ -144,25 +144,25 @@ def test_a_martingale_between_gaussians_with_faint_tails(n, eta):
     x = np.linspace(-6, 6, n)
     source, target = (np.exp(-x * x / 2 / width / width) for width in (0.7, 1.2))
     masses = source / source.sum(), target / target.sum()
-    problem = FamilyProblem(Copied(-np.abs(x - x[:, None])), *masses, eta, rows=martingale_rows(x, x))
+    problem = Problem(-np.abs(x - x[:, None]), *masses, eta, rows=martingale_rows(x, x))
     solved(problem, max_iterations=60)
 
 
 def test_the_dearest_straddle_moves_every_point_by_one():
     """E |y - x| <= sqrt(E y^2 - E x^2) = 1, with equality for y = x +- 1."""
-    x, y = families.midpoints(20, 1), families.midpoints(40, 2)
-    problem = FamilyProblem(Copied(-np.abs(y - x[:, None])), even(20), even(40), 1, rows=martingale_rows(x, y))
-    assert solved(problem, gap_target=1e-7).bounds()[:2] == pytest.approx([-1, -1], rel=2e-7)
+    x, y = natural.midpoints(20, 1), natural.midpoints(40, 2)
+    problem = Problem(-np.abs(y - x[:, None]), even(20), even(40), 1, rows=martingale_rows(x, y))
+    assert solved(problem, gap=1e-7).bounds[:2] == pytest.approx([-1, -1], rel=2e-7)
 
 
 @pytest.mark.parametrize("eta", [1e5, 1e8])
 def test_a_cap_of_twice_the_uniform_plan_gives_the_checkerboard(eta):
-    x = families.midpoints(40, 1)
-    problem = FamilyProblem(Copied((x - x[:, None]) ** 2), even(40), even(40), eta, upper=constant((40, 40), 2 / 1600))
-    assert np.abs(solved(problem).plan() - (np.outer(x, x) > 0) / 800).sum() < 1e-7
+    x = natural.midpoints(40, 1)
+    problem = Problem((x - x[:, None]) ** 2, even(40), even(40), eta, upper=constant((40, 40), 2 / 1600))
+    assert np.abs(solved(problem).plan - (np.outer(x, x) > 0) / 800).sum() < 1e-7
 
 
 def test_partial_transport_with_ample_marginals_is_a_softmax():
-    problem = replace(families.outliers(20, 3), mass=1e-3)
-    kernel = np.exp(-3 * problem.cost.cells())
-    assert solved(problem).plan() == pytest.approx(1e-3 * kernel / kernel.sum(), rel=1e-8)
+    problem = replace(natural.outliers(20, 3), mass=1e-3)
+    kernel = np.exp(-3 * cells(problem.cost))
+    assert solved(problem).plan == pytest.approx(1e-3 * kernel / kernel.sum(), rel=1e-8)

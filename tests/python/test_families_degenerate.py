@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conot import Status
 from numpy.random import default_rng
 
-from harness import client, family_verify
-from harness.families import FamilyProblem, capped, constant, even, martingale, martingale_rows, outliers
+from harness import family_verify
 from harness.family_mixes import mix
 from harness.family_verify import judged, solved
-from harness.matrices import Copied
+from harness.matrices import cells, constant
+from harness.natural import capped, even, martingale, martingale_rows, outliers
+from harness.problem import SLACKS, Problem
 
-client.load("target/release/libconot.so")
 N = 20
 SHAPE, LINE, ZEROS = (N, N), np.linspace(-1, 1, N), np.zeros(N)
 PLAN, CHOSEN = default_rng(0).random(SHAPE), default_rng(1).random(SHAPE) < 0.5
@@ -24,19 +25,18 @@ STEPS = MARTINGALE.rows[0][0]
 
 
 def bounded(lower=None, upper=None):
-    lower, upper = (None if cells is None else Copied(cells) for cells in (lower, upper))
-    return FamilyProblem(CAPPED.cost, PLAN.sum(1), PLAN.sum(0), 50, lower=lower, upper=upper)
+    return Problem(CAPPED.cost, PLAN.sum(1), PLAN.sum(0), 50, lower=lower, upper=upper)
 
 
 def on_one_grid(source, target):
-    return FamilyProblem(Copied(-np.abs(LINE - LINE[:, None])), source, target, 50, rows=martingale_rows(LINE, LINE))
+    return Problem(-np.abs(LINE - LINE[:, None]), source, target, 50, rows=martingale_rows(LINE, LINE))
 
 
 def without_first_rows(problem):
     return replace(problem, source=problem.source * ~FIRST_ROWS[:, 0] * N / (N - 4))
 
 
-FORBIDDEN_ROWS = replace(PARTIAL, cost=Copied(np.where(FIRST_ROWS, np.inf, PARTIAL.cost.cells())))
+FORBIDDEN_ROWS = replace(PARTIAL, cost=np.where(FIRST_ROWS, np.inf, cells(PARTIAL.cost)))
 FEASIBLE = {
     "caps that leave only the uniform plan": capped(N, 50, times=1),
     "five full cells a row": capped(N, 50, times=4),
@@ -71,18 +71,20 @@ FEASIBLE = {
 @pytest.mark.parametrize("eta", [100, 1e8])
 @pytest.mark.parametrize("name", FEASIBLE)
 def test_at_the_edge(name, eta):
-    assert judged(replace(FEASIBLE[name], eta=eta)) == client.OK
+    assert judged(replace(FEASIBLE[name], eta=eta)) == Status.CONVERGED
 
 
-@pytest.mark.parametrize("settings", [{}, {"gap_target": 1e-6}])
+@pytest.mark.parametrize("settings", [{}, {"gap": 1e-6}])
 @pytest.mark.parametrize("within_rows", [0, 1e-6])
 @pytest.mark.parametrize("seed", [49, 86, 135, 348])
 def test_partial_transport_with_costs_that_differ_mainly_between_rows(seed, within_rows, settings):
     problem = mix(seed)
-    cells = problem.cost.cells()
-    by_row = default_rng(seed).random((len(cells), 1))
-    cost = np.where(np.isinf(cells), np.inf, by_row + within_rows * np.nan_to_num(cells, posinf=0))
-    assert judged(replace(problem, cost=Copied(cost)), slack=seed % 2, max_iterations=100, **settings) == client.OK
+    given = cells(problem.cost)
+    by_row = default_rng(seed).random((len(given), 1))
+    cost = np.where(np.isinf(given), np.inf, by_row + within_rows * np.nan_to_num(given, posinf=0))
+    assert (
+        judged(replace(problem, cost=cost), slack=SLACKS[seed % 2], max_iterations=100, **settings) == Status.CONVERGED
+    )
 
 
 @pytest.mark.parametrize(
@@ -93,13 +95,16 @@ def test_partial_transport_with_costs_that_differ_mainly_between_rows(seed, with
 def test_moving_all_or_nearly_all_of_a_side_leaves_duals_that_give_the_plan(seed, target_factor, share):
     problem = mix(seed, whole=seed % 4 > 1)
     mass = share * min(problem.source.sum(), problem.target.sum())
-    assert judged(replace(problem, target=target_factor * problem.target, mass=mass), slack=seed % 2) == client.OK
+    assert (
+        judged(replace(problem, target=target_factor * problem.target, mass=mass), slack=SLACKS[seed % 2])
+        == Status.CONVERGED
+    )
 
 
 def test_a_tiny_mass():
     solved(replace(PARTIAL, mass=1e-9))
-    with pytest.raises(client.Refused, match="transported mass 1e-200 is lost in the rounding"):
-        replace(PARTIAL, mass=1e-200).solver().solve()
+    with pytest.raises(ValueError, match="transported mass 1e-200 is lost in the rounding"):
+        replace(PARTIAL, mass=1e-200).solve()
 
 
 INFEASIBLE = {
@@ -123,19 +128,17 @@ INFEASIBLE = {
 }
 
 
-@pytest.mark.parametrize("method", [client.AUTO, client.SINKHORN])
+@pytest.mark.parametrize("method", ["auto", "sinkhorn"])
 @pytest.mark.parametrize("message", INFEASIBLE)
 def test_beyond_the_edge(message, method):
-    solver = INFEASIBLE[message].solver(method=method, max_iterations=5000)
-    solver.solve()
-    said = client.library.conot_last_error().decode()
-    family_verify.refuted(INFEASIBLE[message], solver)
-    assert re.search(message, said), said
+    result = INFEASIBLE[message].solve(method=method, max_iterations=5000)
+    family_verify.refuted(INFEASIBLE[message], result)
+    assert re.search(message, result.message), result.message
 
 
 def in_units(problem, mass, cost, weight):
     def times(matrix, factor):
-        return matrix and Copied(matrix.cells() * factor)
+        return None if matrix is None else cells(matrix) * factor
 
     constraints, rows = (
         [(times(data, weight), sense, bound * weight * mass) for data, sense, bound in group]
@@ -146,17 +149,16 @@ def in_units(problem, mass, cost, weight):
         (times(problem.lower, mass), times(problem.upper, mass)),
     )
     moved = problem.mass and problem.mass * mass
-    return FamilyProblem(times(problem.cost, cost), *masses, problem.eta / cost, constraints, *bounds, rows, moved)
+    return Problem(times(problem.cost, cost), *masses, problem.eta / cost, constraints, *bounds, rows, moved)
 
 
 @pytest.mark.parametrize("units", [(1e9, 1e6, 1e-9), (1e-12, 1e-8, 1e10), (1e100, 1e-100, 1e-100)])
 def test_units_change_nothing(units):
     for problem in map(mix, range(10)):
-        plain, scaled = problem.solver(slack=1), in_units(problem, *units).solver(slack=1)
-        status = plain.solve()
-        assert scaled.solve() == status
-        if status == client.OK:
+        plain, scaled = problem.solve(slack="exact"), in_units(problem, *units).solve(slack="exact")
+        assert scaled.status == plain.status
+        if plain.converged:
             plan = family_verify.optimal(in_units(problem, *units), scaled, exact=True)
-            assert np.abs(plan / units[0] - plain.plan()).sum() < 1e-5 * problem.moved
+            assert np.abs(plan / units[0] - plain.plan).sum() < 1e-5 * problem.moved
         else:
             family_verify.refuted(in_units(problem, *units), scaled)

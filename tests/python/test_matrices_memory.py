@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from harness import client, large, sampled
-from harness.matrices import LowRank, Points, Sparse, Structured, View
-from harness.problems import uniform
+from harness import sampled
+from harness.matrices import LowRank, Points, Sparse, View
+from harness.natural import cube, uniform
+from harness.problem import Problem
 
 N = 10_000
 # One matrix of N x N doubles takes 800 MB, and one of floats 400 MB.
@@ -19,18 +20,18 @@ WEIGHTS = np.full(N, 1 / N)
 
 def points():
     rank_one = LowRank(uniform(3, N, 1), uniform(4, N, 1))
-    return Structured(Points(uniform(1, N, 2), uniform(2, N, 2)), WEIGHTS, WEIGHTS, N, [(rank_one, "<=", 0.24)])
+    return Problem(Points(uniform(1, N, 2), uniform(2, N, 2)), WEIGHTS, WEIGHTS, N, [(rank_one, "<=", 0.24)])
 
 
 def band():
     i, step = np.divmod(np.arange(8 * N), 8)
     cost = Sparse((N, N), i, (i + step**3) % N, uniform(5, 8 * N), np.inf)
-    return Structured(cost, WEIGHTS, WEIGHTS, 10, points().constraints)
+    return Problem(cost, WEIGHTS, WEIGHTS, 10, points().constraints)
 
 
 def toeplitz_view():
     steps = (np.arange(1 - N, N, dtype=np.float32) / 20) ** 2
-    return Structured(View(np.lib.stride_tricks.sliding_window_view(steps, N)[::-1]), WEIGHTS, WEIGHTS, 100)
+    return Problem(View(np.lib.stride_tricks.sliding_window_view(steps, N)[::-1]), WEIGHTS, WEIGHTS, 100)
 
 
 CASES = {case.__name__: case for case in (points, band, toeplitz_view)}
@@ -38,13 +39,13 @@ CASES = {case.__name__: case for case in (points, band, toeplitz_view)}
 
 def peak_megabytes(problem):
     solver = problem.solver()
-    solver.solve()
-    lower, upper, violation = solver.bounds()
+    result = solver.solve()
+    lower, upper, violation = result.bounds
     assert lower <= upper or violation > 0
-    assert solver.copy().sparse_plan(1e-12)[2].sum() == pytest.approx(1, abs=1e-6)
-    assert solver.times(np.ones((N, 1)), transpose=True)[:, 0] == pytest.approx(WEIGHTS, abs=1e-9)
+    assert result.apply(np.ones(N), transpose=True) == pytest.approx(WEIGHTS, abs=1e-9)
+    assert solver.copy().result().sparse_plan(1e-12).value.sum() == pytest.approx(1, abs=1e-6)
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) // 1000
-    sampled.optimal(problem, solver)
+    sampled.optimal(problem, result)
     return peak
 
 
@@ -56,16 +57,13 @@ def test_nothing_takes_memory_for_every_cell(case):
 
 
 def test_the_sampled_check_refuses_the_answer_to_another_problem():
-    client.load("target/release/libconot.so")
-    problem = large.cube(300)
-    solver = problem.solver()
-    solver.solve()
-    sampled.optimal(problem, solver)
+    problem = cube(300)
+    result = problem.solve()
+    sampled.optimal(problem, result)
     problem.cost.source[:, 0] *= 1 + 1e-7
     with pytest.raises(AssertionError, match="sampled marginals"):
-        sampled.optimal(problem, solver)
+        sampled.optimal(problem, result)
 
 
 if __name__ == "__main__":
-    client.load("target/release/libconot.so")
     print(peak_megabytes(CASES[sys.argv[1]]()))

@@ -1,14 +1,15 @@
-"""The linear program of a problem with constraint families, for HiGHS, and its weak duality."""
+"""The linear program of a problem, for HiGHS, and its weak duality."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
-from .families import FamilyProblem
+from .matrices import cells
+from .problem import Problem
 
 
 @dataclass
@@ -25,10 +26,21 @@ class Program:
     scale: float
 
 
-def program(problem: FamilyProblem) -> Program:
+def line_sums(m: int, n: int) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """The matrices that give the row sums and the column sums of a flattened plan."""
+    return sparse.kron(sparse.eye(m), np.ones((1, n)), "csr"), sparse.kron(np.ones((1, m)), sparse.eye(n), "csr")
+
+
+def independent_marginals(problem: Problem) -> tuple[sparse.csr_matrix, np.ndarray]:
+    """The marginals' matrix and right-hand side, without the last column's sum, which the others imply."""
+    rows, cols = line_sums(*problem.shape)
+    return sparse.vstack([rows, cols[:-1]], format="csr"), np.concatenate([problem.source, problem.target[:-1]])
+
+
+def program(problem: Problem) -> Program:
     # HiGHS's tolerances are absolute, so the masses are scaled to about 1 each.
-    (m, n), cost, scale = problem.shape, problem.cost.cells().ravel(), max(problem.shape) / problem.moved
-    sums = sparse.kron(sparse.eye(m), np.ones((1, n)), "csr"), sparse.kron(np.ones((1, m)), sparse.eye(n), "csr")
+    (m, n), cost, scale = problem.shape, cells(problem.cost).ravel(), max(problem.shape) / problem.moved
+    sums = line_sums(m, n)
     blocks = [
         (rows, masses - (np.inf if problem.mass else 0), masses) for rows, masses in zip(sums, problem.marginals())
     ]
@@ -45,8 +57,11 @@ def program(problem: FamilyProblem) -> Program:
     return Program(np.where(allowed, cost, 0), lower, np.where(allowed, upper, 0), matrix, *ranges, scale)
 
 
-def linear_optimum(problem: FamilyProblem) -> float | None:
+def linear_optimum(problem: Problem) -> float | None:
     """The optimum without entropy; None if there is no plan."""
+    # Large, and the benchmarks read the peak memory of processes that never get here.
+    from scipy.optimize import linprog
+
     lp = program(problem)
     if (lp.lower > lp.upper).any():
         return None
@@ -60,23 +75,23 @@ def linear_optimum(problem: FamilyProblem) -> float | None:
     return result.fun / lp.scale if result.status == 0 else None
 
 
-def lower_bound(problem: FamilyProblem, y: np.ndarray, a: np.ndarray, b: list[np.ndarray], of_mass: float) -> float:
+def lower_bound(problem: Problem, y: np.ndarray, a: np.ndarray, b: Iterable[np.ndarray], of_mass: float) -> float:
     """Valid whatever these multipliers are. What is left of the program is a knapsack for each row, filled greedily.
     For allowed cells and positive masses only."""
     (source, target), (lower, upper) = problem.marginals(), problem.cell_bounds()
     y, of_mass = (np.minimum(y, 0), of_mass) if problem.mass else (y, 0)
-    reduced, value = problem.cost.cells() - y - of_mass, target @ y + of_mass * problem.moved
+    reduced, value = cells(problem.cost) - y - of_mass, target @ y + of_mass * problem.moved
     for dual, row, (_, sense, _) in zip(a, problem.homogeneous(), problem.constraints):
         reduced -= (dual if sense == "==" else max(dual, 0)) * row
     for duals, (weights, bounds, is_equality) in zip(b, problem.signed_rows()):
         duals = duals if is_equality else duals.clip(0)
         reduced, value = reduced - duals[:, None] * weights, value + duals @ bounds
-    if problem.mass and problem.lower is None and problem.upper is None:
+    if problem.mass and not problem.has_cell_bounds:
         # Given the rows' prices, each column's can rise until one of its cells has no reduced cost left.
         prices = np.minimum(reduced.min(1, keepdims=True), 0)
         rise = np.minimum((reduced - prices).min(0), -y)
         reduced, value = reduced - rise, value + target @ rise
     order, left = reduced.argsort(1), (source - lower.sum(1))[:, None]
-    prices, room = (np.take_along_axis(cells, order, 1) for cells in (reduced, np.minimum(upper - lower, left)))
+    prices, room = (np.take_along_axis(each, order, 1) for each in (reduced, np.minimum(upper - lower, left)))
     taken = (left - (room.cumsum(1) - room)).clip(0, room)
     return float(value + np.vdot(reduced, lower) + np.vdot(np.minimum(prices, 0) if problem.mass else prices, taken))

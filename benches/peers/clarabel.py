@@ -7,18 +7,20 @@ import numpy as np
 from scipy import sparse
 
 from checks import feasibility_error, plan_cost
-from harness.problems import Problem, homogeneous
-from marginal_rows import marginal_rows
-from outcome import Record, judged
-from timing import best_of
+from harness import matrices
+from harness.problem import Problem
+from harness.program import independent_marginals
+from measuring import best_of
+from records import Record, judged
 
 
 def entropic_plan(problem: Problem) -> np.ndarray:
     """The unknowns are the cells' shares of the mass, a slack for each inequality, and a bound t on each entropy."""
     # With masses scaled up to about 1 each, Clarabel stops early for lack of progress.
-    cells, mass = problem.cost.size, problem.source.sum()
-    sums, masses = marginal_rows(problem)
-    rows = np.array([row.ravel() / max(1, np.abs(row).max()) for row in homogeneous(problem)])
+    cost = matrices.cells(problem.cost).ravel()
+    cells, mass = cost.size, problem.moved
+    sums, masses = independent_marginals(problem)
+    rows = np.array([row.ravel() / max(1, np.abs(row).max()) for row in problem.homogeneous()])
     slacks = np.eye(len(rows))[:, [sense != "==" for _, sense, _ in problem.constraints]]
     count = cells + slacks.shape[1]
     equalities = sparse.bmat([[sums, None], [sparse.csr_matrix(rows), sparse.csr_matrix(-slacks)]])
@@ -29,14 +31,14 @@ def entropic_plan(problem: Problem) -> np.ndarray:
     matrix = sparse.bmat([[equalities, None], list(in_cones)], format="csc")
     matrix.eliminate_zeros()
     right = np.concatenate([masses / mass, np.zeros(len(rows)), np.tile([0.0, 0.0, 1.0], count)])
-    objective = np.concatenate([problem.cost.ravel(), np.zeros(count - cells), np.full(count, 1 / problem.eta)])
+    objective = np.concatenate([cost, np.zeros(count - cells), np.full(count, 1 / problem.eta)])
     cones = [clarabel.ZeroConeT(equalities.shape[0])] + [clarabel.ExponentialConeT()] * count
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     quadratic = sparse.csc_matrix((2 * count, 2 * count))
     solution = clarabel.DefaultSolver(quadratic, objective, matrix, right, cones, settings).solve()
-    return np.reshape(solution.x[:cells], problem.cost.shape) * mass
+    return np.reshape(solution.x[:cells], problem.shape) * mass
 
 
 def solve(problem: Problem, cap: float) -> Record:

@@ -1,14 +1,14 @@
-"""The peers' methods and settings, and the race that finds the fastest of a group."""
+"""The peers' methods and settings, and the race that finds the fastest of a group. Each module here drives one peer."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import child
-from harness.families import FamilyProblem
-from harness.problems import Problem
-from outcome import FAILED, GAP, Record, failure, fastest
+from harness.matrices import cells
+from harness.problem import Problem
+from measuring import ONE_THREAD, in_fresh_process
+from records import FAILED, GAP, Record, failure, fastest
 
 CAP_SECONDS = 60.0
 # A cap holds for the first, cold run, so a quick rival gets this much to show its best.
@@ -26,56 +26,56 @@ class Rival:
     options: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, str] = field(default_factory=dict)
 
-    def run(self, problem: Problem | FamilyProblem, cap: float = CAP_SECONDS) -> Record:
-        return child.call(self.job, self.variables, problem=problem, cap=cap, **self.options) | {"name": self.name}
+    def run(self, problem: Problem, cap: float = CAP_SECONDS) -> Record:
+        return in_fresh_process(self.job, self.variables, problem=problem, cap=cap, **self.options) | {
+            "name": self.name
+        }
 
 
 SINKHORN_ITERATIONS = 20
-SINKHORN_LOG = Rival("POT sinkhorn_log", "peer_pot.sinkhorn_log_iterations", {"count": SINKHORN_ITERATIONS})
-EMD = Rival("POT emd", "peer_pot.emd")
-CLARABEL = Rival("Clarabel", "peer_clarabel.solve")
+SINKHORN_LOG = Rival("POT sinkhorn_log", "peers.pot.sinkhorn_log_iterations", {"count": SINKHORN_ITERATIONS})
+EMD = Rival("POT emd", "peers.pot.emd")
+CLARABEL = Rival("Clarabel", "peers.clarabel.solve")
 
-SSNS = Rival("RegOT SSNS", "peer_regot.solve", {"method": "sinkhorn_ssns"})
-SPLR = Rival("RegOT SPLR", "peer_regot.solve", {"method": "sinkhorn_splr"})
-SINKHORN = Rival("POT Sinkhorn", "peer_pot.sinkhorn")
+SSNS = Rival("RegOT SSNS", "peers.regot.solve", {"method": "sinkhorn_ssns"})
+SPLR = Rival("RegOT SPLR", "peers.regot.solve", {"method": "sinkhorn_splr"})
+SINKHORN = Rival("POT Sinkhorn", "peers.pot.sinkhorn")
 ENTROPIC = [SSNS, SPLR, SINKHORN]
 ENTROPIC_VARIANTS = [
-    Rival("RegOT SSNS, one thread", SSNS.job, SSNS.options, child.ONE_THREAD),
+    Rival("RegOT SSNS, one thread", SSNS.job, SSNS.options, ONE_THREAD),
     Rival("RegOT SPLR, density 0.1", SPLR.job, SPLR.options | {"density": 0.1}),
-    Rival("POT Sinkhorn, one thread", SINKHORN.job, {}, child.ONE_THREAD),
+    Rival("POT Sinkhorn, one thread", SINKHORN.job, {}, ONE_THREAD),
     Rival("POT Sinkhorn, stabilized", SINKHORN.job, {"method": "sinkhorn_stabilized"}),
 ]
 
-SIMPLEX = Rival("HiGHS simplex", "peer_highs.solve", {"solver": "simplex", "presolve": "off"})
+SIMPLEX = Rival("HiGHS simplex", "peers.highs.solve", {"solver": "simplex", "presolve": "off"})
 INTERIOR_POINT = Rival(
     "HiGHS interior point",
-    "peer_highs.solve",
+    "peers.highs.solve",
     {"solver": "ipm", "presolve": "off", "run_crossover": "off", "ipm_optimality_tolerance": GAP},
 )
 LINEAR = [SIMPLEX, INTERIOR_POINT]
-LINEAR_WITH_FAMILIES = [replace(rival, job="peer_highs.solve_with_families") for rival in LINEAR]
+LINEAR_WITH_FAMILIES = [replace(rival, job="peers.highs.solve_with_families") for rival in LINEAR]
 PARTIAL = [
-    Rival(f"POT `{method}`", "peer_pot.entropic_partial", {"method": method}) for method in ("sinkhorn", "sinkhorn_log")
+    Rival(f"POT `{method}`", "peers.pot.entropic_partial", {"method": method})
+    for method in ("sinkhorn", "sinkhorn_log")
 ]
 
 # The likely winner starts, so that the others are capped early. The order changes no result.
 FAVOURITES = {"plain-dotmark-64": SPLR, "plain-clouds-smooth": SINKHORN, "ranking-500": INTERIOR_POINT}
 
 
-def agreeing(problem: Problem | FamilyProblem, peer: Record, conot: Record) -> Record:
+def agreeing(problem: Problem, peer: Record, conot: Record) -> Record:
     """The peer's record, or a failure if its cost is not that of conot's verified optimum."""
     if FAILED in (peer["state"], conot["state"]) or "cost" not in peer:
         return peer
-    cost = problem.cost if isinstance(problem, Problem) else problem.cost.cells()
-    difference = abs(peer["cost"] - conot["cost"]) / (abs(cost).mean() * problem.source.sum())
+    difference = abs(peer["cost"] - conot["cost"]) / (abs(cells(problem.cost)).mean() * problem.source.sum())
     if difference <= COST_AGREEMENT:
         return peer | {"cost_difference": difference}
     return failure(f"cost off by {difference:.0e}") | {"name": peer["name"]}
 
 
-def race(
-    name: str, problem: Problem | FamilyProblem, conot: Record, rivals: list[Rival], variants: list[Rival]
-) -> list[Record]:
+def race(name: str, problem: Problem, conot: Record, rivals: list[Rival], variants: list[Rival]) -> list[Record]:
     """Each rival's record, capped at the best time before it."""
     records: list[Record] = []
     for rival in sorted(rivals, key=lambda rival: rival != FAVOURITES.get(name)) + variants:

@@ -1,9 +1,9 @@
-"""Times ranks.c on one and two MPI ranks, and checks its answers."""
+"""Times ranks.c on one and two MPI ranks, checks its answers, and estimates the time on many ranks."""
 
 from __future__ import annotations
 
 import json
-import os
+import math
 import subprocess
 import sys
 import tempfile
@@ -12,14 +12,18 @@ from pathlib import Path
 import numpy as np
 
 from checks import dual_residual
-from child import LIMITING_VARIABLES
-from harness.problems import Problem
-from outcome import FAILED, Record, failure, fastest, judged
+from harness.builds import ROOT
+from harness.problem import Problem
+from measuring import unlimited_environment
+from records import FAILED, Record, failure, fastest, judged
 
-ROOT = Path(__file__).resolve().parents[1]
 RANK_COUNTS = {"one": 1, "two": 2}
 ROUNDS = 5
 SECONDS_ALLOWED = 300
+MODELLED_COUNTS = (16, 256, 4096)
+LATENCY_SECONDS = 2e-6
+BYTES_PER_SECOND = 10e9
+PARTS = "work on the rows", "repeated work", "latency", "transfer"
 
 
 def compile_into(folder: Path, library: Path) -> None:
@@ -32,7 +36,7 @@ def compile_into(folder: Path, library: Path) -> None:
 def launch(folder: Path, problem: Problem, ranks: int) -> Record:
     arguments = [problem.source.size, problem.eta, *(bound for _, _, bound in problem.constraints)]
     command = [ROOT / "scripts/local-mpirun", SECONDS_ALLOWED, ranks, folder / "ranks", *arguments]
-    variables = {name: value for name, value in os.environ.items() if name not in LIMITING_VARIABLES}
+    variables = unlimited_environment()
     done = subprocess.run(list(map(str, command)), cwd=folder, env=variables, stdout=sys.stderr, check=False)
     if done.returncode != 0:
         return failure(f"mpirun's exit status was {done.returncode}")
@@ -55,10 +59,24 @@ def best(records: list[Record]) -> Record:
     return quickest_solve | {"seconds": fastest(records)["seconds"]}
 
 
-def measure(library: str, problem: Problem) -> Record:
-    """`problem` must be an `assignment` with the default seed. The rank counts take turns, so that noise hits both alike."""
+def measure(library: Path, problem: Problem) -> Record:
+    """`problem` must be an `assignment`. The rank counts take turns, so that noise hits both alike."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        compile_into(folder, Path(library))
+        compile_into(folder, library)
         rounds = [{key: launch(folder, problem, ranks) for key, ranks in RANK_COUNTS.items()} for _ in range(ROUNDS)]
     return {key: best([each[key] for each in rounds]) for key in RANK_COUNTS}
+
+
+def repeated_seconds(one: Record, two: Record) -> float:
+    """Amdahl's law: one rank takes repeated + rows, and two take repeated + rows / 2."""
+    return float(min(max(2 * two["solve_seconds"] - one["solve_seconds"], 0), one["solve_seconds"]))
+
+
+def estimate(one: Record, two: Record, ranks: int) -> dict[str, float]:
+    """Seconds for each of PARTS. An all-reduce is a reduce-scatter and an all-gather, each by recursive halving."""
+    repeated = repeated_seconds(one, two)
+    rows = (one["solve_seconds"] - repeated) / ranks
+    latency = two["calls"] * 2 * math.log2(ranks) * LATENCY_SECONDS
+    transfer = two["bytes"] * 2 * (1 - 1 / ranks) / BYTES_PER_SECOND
+    return dict(zip(PARTS, (rows, repeated, latency, transfer)))

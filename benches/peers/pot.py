@@ -7,14 +7,12 @@ from functools import partial
 import numpy as np
 import ot
 
-from checks import family_feasibility_error, lower_bound, marginal_error, plan_cost
+from checks import feasibility_error, lower_bound, plan_cost
 from harness import sampled
-from harness.families import FamilyProblem
-from harness.matrices import Points, Structured
-from harness.problems import Problem
-from memory import resident_bytes
-from outcome import ACCURACY, PARTIAL_ACCURACY, SOLVED, Record, failure, judged
-from timing import best_of
+from harness.matrices import Points, cells
+from harness.problem import Problem
+from measuring import best_of, resident_bytes
+from records import ACCURACY, PARTIAL_ACCURACY, SOLVED, Record, failure, judged
 
 UNLIMITED = 2**31 - 1
 # The partial solver stops when a step is shorter than this, which says little of the error. They are tried in turn.
@@ -24,24 +22,24 @@ PARTIAL_THRESHOLDS = [10 ** (-power / 2) for power in range(14, 24)]
 def sinkhorn(problem: Problem, cap: float, method: str = "sinkhorn") -> Record:
     # POT tests the L2 error of the columns, with exact rows; L1 is at most sqrt(n) times that.
     tolerance = ACCURACY / np.sqrt(problem.target.size)
-    arrays = problem.source, problem.target, problem.cost
+    arrays = problem.source, problem.target, cells(problem.cost)
     seconds, plan = best_of(
         lambda: ot.sinkhorn(*arrays, 1 / problem.eta, method=method, numItermax=UNLIMITED, stopThr=tolerance), cap
     )
-    return judged(seconds, marginal_error(problem, plan)) | {"cost": plan_cost(problem, plan)}
+    return judged(seconds, feasibility_error(problem, plan)) | {"cost": plan_cost(problem, plan)}
 
 
 def sinkhorn_log_iterations(problem: Problem, cap: float, count: int) -> Record:
     # POT scales columns first and conot rows first: on the transpose the iterates are the same.
-    arrays = problem.target, problem.source, np.ascontiguousarray(problem.cost.T)
+    arrays = problem.target, problem.source, np.ascontiguousarray(cells(problem.cost).T)
     seconds, plan = best_of(
         lambda: ot.bregman.sinkhorn_log(*arrays, 1 / problem.eta, numItermax=count, stopThr=0, warn=False).T, cap
     )
-    error = marginal_error(problem, plan)
+    error = feasibility_error(problem, plan)
     return {"state": SOLVED, "seconds": seconds, "error": error, "cost": plan_cost(problem, plan)}
 
 
-def lazy_sinkhorn(problem: Structured, cap: float) -> Record:
+def lazy_sinkhorn(problem: Problem, cap: float) -> Record:
     """Recomputes the costs in batches, in the log domain. Unlike POT's other solvers, it tests the L1 error."""
     assert isinstance(problem.cost, Points)
     arguments = problem.cost.source, problem.cost.target, 1 / problem.eta, problem.source, problem.target
@@ -49,31 +47,31 @@ def lazy_sinkhorn(problem: Structured, cap: float) -> Record:
         lambda: ot.bregman.empirical_sinkhorn(*arguments, numIterMax=UNLIMITED, stopThr=ACCURACY, isLazy=True), cap
     )
     peak = resident_bytes("VmHWM")
-    error, _ = sampled.marginal_errors(problem, [(f + 1) / problem.eta, g / problem.eta, np.empty(0)])
+    error, _ = sampled.marginal_errors(problem, ((f + 1) / problem.eta, g / problem.eta, np.empty(0)))
     return judged(seconds, error) | {"peak": peak}
 
 
 def emd(problem: Problem, cap: float) -> Record:
-    arrays = problem.source, problem.target, problem.cost
+    arrays = problem.source, problem.target, cells(problem.cost)
     seconds, (plan, log) = best_of(lambda: ot.emd(*arrays, numItermax=UNLIMITED, log=True), cap)
     gap = plan_cost(problem, plan) - lower_bound(problem, log["v"], np.empty(0))
-    return judged(seconds, marginal_error(problem, plan) + abs(gap))
+    return judged(seconds, feasibility_error(problem, plan) + abs(gap))
 
 
-def entropic_partial(problem: FamilyProblem, cap: float, method: str) -> Record:
+def entropic_partial(problem: Problem, cap: float, method: str) -> Record:
     """Only the run with the first threshold that is accurate enough counts."""
-    arguments = problem.source, problem.target, problem.cost.cells(), 1 / problem.eta, problem.mass
+    arguments = problem.source, problem.target, cells(problem.cost), 1 / problem.eta, problem.mass
     solve = partial(ot.partial.entropic_partial_wasserstein, *arguments, method=method, numItermax=UNLIMITED)
     for threshold in PARTIAL_THRESHOLDS:
         seconds, plan = best_of(partial(solve, stopThr=threshold), cap)
         if not np.isfinite(plan).all():
             return failure("underflow")
-        if (error := family_feasibility_error(problem, plan)) <= PARTIAL_ACCURACY:
-            return {"state": SOLVED, "seconds": seconds, "error": error, "cost": float(np.vdot(arguments[2], plan))}
+        if (error := feasibility_error(problem, plan)) <= PARTIAL_ACCURACY:
+            return {"state": SOLVED, "seconds": seconds, "error": error, "cost": plan_cost(problem, plan)}
     return failure(f"error {error:.0e}")
 
 
-def partial_optimum(problem: FamilyProblem) -> Record:
+def partial_optimum(problem: Problem) -> Record:
     """The linear program's cost, by the network simplex."""
-    arrays = problem.source, problem.target, problem.cost.cells()
+    arrays = problem.source, problem.target, cells(problem.cost)
     return {"cost": float(ot.partial.partial_wasserstein2(*arrays, problem.mass, numItermax=UNLIMITED))}

@@ -1,0 +1,71 @@
+"""The soak's problems by number, and the verdict on each."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from conot import Result, Status
+
+from . import awkward, family_verify, verify
+from .family_mixes import mix
+from .problem import SLACKS, Problem
+
+# One problem in ten is large enough for sampled and screened supports to leave out most cells.
+SMALL_SIDES, LARGE_SIDES, LARGE_SHARE = (8, 60), (100, 300), 0.1
+# Half of the problems have their eta multiplied by up to this power of ten, either way.
+ETA_DECADES = 2
+# Beyond this the duals, as doubles, no longer prove their plan, so the check cannot judge.
+LARGEST_ETA = 1e8
+ITERATIONS = 3000
+ENDINGS = {Status.CONVERGED: "converged", Status.INFEASIBLE: "proved infeasible", Status.STALLED: "stalled"}
+SETTLED = ("converged", "proved infeasible")
+VERDICTS = (*ENDINGS.values(), "out of iterations", "wrong")
+
+
+class Case(NamedTuple):
+    name: str
+    problem: Problem
+    slack: str
+    # Gets a result that has converged or is infeasible, and whether the slack is exact.
+    check: Callable[[Problem, Result, bool], None]
+
+
+def proves_itself(problem: Problem, result: Result, exact: bool) -> None:
+    if result.converged:
+        verify.optimal(problem, result, exact=exact)
+    else:
+        verify.refuted(problem, result)
+
+
+def awkward_case(number: int) -> Case:
+    dice = random.Random(number)
+    sides = LARGE_SIDES if dice.random() < LARGE_SHARE else SMALL_SIDES
+    seed, m, n = 1000 + 20 * number, dice.randint(*sides), dice.randint(*sides)
+    kinds = awkward.feasible(seed, m, n) | awkward.impossible(seed, m, n)
+    kind = list(kinds)[number % len(kinds)]
+    problem, exact_slack = kinds[kind](), dice.random() < 0.5
+    if dice.random() < 0.5:
+        problem = replace(problem, eta=min(problem.eta * 10 ** dice.uniform(-ETA_DECADES, ETA_DECADES), LARGEST_ETA))
+    return Case(f"{number}: {kind}", problem, SLACKS[exact_slack], proves_itself)
+
+
+def mix_case(number: int, sides: tuple[int, int] = (1, 30)) -> Case:
+    problem = mix(number, sides, whole=number % 4 > 1)
+    return Case(f"mix {number}", problem, SLACKS[number % 2], family_verify.agrees_with_highs)
+
+
+def verdict(case: Case) -> tuple[str, str]:
+    """One of VERDICTS, and a line that describes the case."""
+    name, problem, slack, check = case
+    name += f", {problem.shape[0]} x {problem.shape[1]}, eta {problem.eta:.1e}, {slack} slack"
+    try:
+        result = problem.solve(slack=slack, max_iterations=ITERATIONS, threads=1)
+        if result.status in (Status.CONVERGED, Status.INFEASIBLE):
+            check(problem, result, slack == "exact")
+    except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
+        return "wrong", f"{name}: {error}"
+    info = result.info
+    return ENDINGS.get(info.status, "out of iterations"), f"{name}: {info.iterations} iterations, {info.residual:.0e}"
