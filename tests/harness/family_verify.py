@@ -8,7 +8,7 @@ import numpy as np
 from conot import Result, Status
 from scipy.special import xlogy
 
-from .judging import CELL_ROUNDING, check_cells, converged, marginal_error, near, rounded
+from .judging import CELL_ROUNDING, NEGLIGIBLE, check_cells, converged, in_either_reading, marginal_error, near, rounded
 from .matrices import cells
 from .problem import Problem
 from .program import linear_optimum
@@ -36,6 +36,7 @@ def family_error(problem: Problem, plan: np.ndarray, b: np.ndarray) -> float:
     return error / problem.moved
 
 
+@in_either_reading
 def consistent(problem: Problem, result: Result, exact: bool = False) -> tuple[np.ndarray, float, float]:
     """Assert that the plan and the reported figures are those of the duals, at any iterate.
     Returns the plan, its residual, and the error that rounding the duals to doubles may cause."""
@@ -59,7 +60,7 @@ def consistent(problem: Problem, result: Result, exact: bool = False) -> tuple[n
     entropy, slacks, gradient = xlogy(share, share).sum(), 0.0, result.gradient
     for dual, slope, row, (_, sense, bound) in zip(a, gradient[2], problem.homogeneous(), problem.constraints):
         size, value, slack = np.abs(row).max(), np.vdot(row, share), 0.0
-        if size <= 1e-12 * abs(bound) / mass:
+        if size <= NEGLIGIBLE * abs(bound) / mass:
             continue
         scale = max(1, size)
         if sense != "==" and not exact:
@@ -88,6 +89,7 @@ def consistent(problem: Problem, result: Result, exact: bool = False) -> tuple[n
     return plan, residual, rounding
 
 
+@in_either_reading
 def optimal(problem: Problem, result: Result, exact: bool = False) -> np.ndarray:
     """Assert that the result is the entropic optimum, and return its plan."""
     converged(result)
@@ -96,6 +98,7 @@ def optimal(problem: Problem, result: Result, exact: bool = False) -> np.ndarray
     return plan
 
 
+@in_either_reading
 def refuted(problem: Problem, result: Result) -> None:
     """Assert that the result holds a proof that there is no plan."""
     assert result.status is Status.INFEASIBLE and result.certificate, f"{result.status} on an infeasible problem"

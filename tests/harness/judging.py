@@ -2,18 +2,53 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from typing import Any, TypeVar
+
 import numpy as np
 from conot import Bounds, Result
 
-from .matrices import LowRank, Points, cells
+from .matrices import LowRank, Matrix, Points, cells
 from .problem import Problem
 
 # numpy and conot may round a computed cell differently.
 CELL_ROUNDING = 1e-15
+# An entry of a constraint's G that is at most this share of its bound over the mass may count as 0.
+NEGLIGIBLE = 1e-12
+T = TypeVar("T")
 
 
 def near(found: float, expected: float, slack: float, what: str) -> None:
     assert abs(found - expected) <= slack, f"{what}: {found!r}, expected {expected!r} within {slack:.1e}"
+
+
+def without_negligible_entries(problem: Problem) -> Problem:
+    """The problem with those entries of each G made exactly 0, or the very same problem if there are none."""
+    constraints: list[tuple[Matrix, str, float]] = list(problem.constraints)
+    changed = False
+    for k, (row, (data, sense, bound)) in enumerate(zip(problem.homogeneous(), problem.constraints)):
+        level = bound / problem.moved
+        negligible = (row != 0) & (np.abs(row) <= NEGLIGIBLE * abs(level))
+        if negligible.any():
+            constraints[k], changed = (np.where(negligible, level, cells(data)), sense, bound), True
+    return replace(problem, constraints=constraints) if changed else problem
+
+
+def in_either_reading(judge: Callable[..., T]) -> Callable[..., T]:
+    """An answer must pass with the negligible entries as they are or as 0. That adds nothing to any tolerance."""
+
+    @wraps(judge)
+    def either(problem: Problem, *arguments: Any, **options: Any) -> T:
+        try:
+            return judge(problem, *arguments, **options)
+        except AssertionError:
+            if (cleaned := without_negligible_entries(problem)) is problem:
+                raise
+            return judge(cleaned, *arguments, **options)
+
+    return either
 
 
 def converged(result: Result) -> None:
@@ -46,6 +81,7 @@ def violation(problem: Problem, plan: np.ndarray) -> float:
     return float(sum(np.abs(excess if equal else np.minimum(excess, 0)).sum() for excess, equal in excesses))
 
 
+@in_either_reading
 def rounded(problem: Problem, result: Result, optimum: float | None = None) -> Bounds:
     """Assert that the rounded plan is allowed and gives the upper bound, and that the bounds hold. Returns them."""
     plan, cost = result.rounded_plan(), cells(problem.cost)

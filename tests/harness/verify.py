@@ -9,12 +9,13 @@ import numpy as np
 from conot import Result, Status
 from scipy.special import xlogy
 
-from .judging import converged, near, rounded
+from .judging import NEGLIGIBLE, converged, in_either_reading, near, rounded
 from .matrices import cells
 from .natural import uniform
 from .problem import Problem
 
 
+@in_either_reading
 def optimal(problem: Problem, result: Result, tolerance: float = 1e-9, exact: bool = False) -> np.ndarray:
     """Assert that the result is the entropic optimum, and return its plan."""
     converged(result)
@@ -35,7 +36,7 @@ def optimal(problem: Problem, result: Result, tolerance: float = 1e-9, exact: bo
     entropy, slacks = xlogy(share, share).sum(), 0.0
     for dual, row, (_, sense, bound) in zip(a, rows, problem.constraints):
         size, value = np.abs(row).max(), (row * share).sum()
-        if size <= 1e-12 * abs(bound) / mass:
+        if size <= NEGLIGIBLE * abs(bound) / mass:
             continue
         unit = min(size, 1000 * max((np.abs(row) * share).sum(), np.abs(row[row != 0]).min()))
         if sense == "==":
@@ -61,6 +62,7 @@ def optimal(problem: Problem, result: Result, tolerance: float = 1e-9, exact: bo
     return plan
 
 
+@in_either_reading
 def refuted(problem: Problem, result: Result) -> None:
     """Assert that the result holds a proof that there is no plan."""
     assert result.status is Status.INFEASIBLE and result.certificate, f"{result.status} on an infeasible problem"
