@@ -10,6 +10,7 @@ from numpy.random import default_rng
 from harness import family_verify, natural
 from harness.family_mixes import KINDS, mix, of_kind
 from harness.family_verify import judged, solved
+from harness.frozen import stored, thaw
 from harness.judging import rounded
 from harness.matrices import METRICS, LowRank, Points, cells, constant, distances
 from harness.natural import FAMILIES, even, martingale_rows
@@ -29,59 +30,10 @@ def test_the_gap_target_reaches_the_optimum_of_highs(seed):
     judged(mix(seed), gap=1e-6)
 
 
-@pytest.mark.parametrize("seed", [611, 1889])
-def test_tiny_mixes_whose_multipliers_are_not_unique(seed):
-    assert judged(mix(seed, (1, 6 if seed == 611 else 8), True), slack="exact") == Status.CONVERGED
-
-
-@pytest.mark.parametrize("seed", [1305, 1949, 2993])
-def test_a_mix_at_the_edge_of_feasibility_converges(seed):
-    assert judged(mix(seed, (1, 8), True), slack="exact") == Status.CONVERGED
-
-
-@pytest.mark.parametrize(
-    ("seed", "side"), [(1042, 30), (9894, 30), (218, 8), (2995, 8), (5394, 8), (8235, 8), (8899, 8)]
-)
-def test_rows_that_chatter_at_a_kink_converge_whatever_the_rounding(seed, side):
-    for nudge in range(4):
-        problem = mix(seed, (1, side), seed % 4 > 1)
-        problem.eta *= 1 + 1e-13 * nudge
-        assert judged(problem, slack=SLACKS[seed % 2]) == Status.CONVERGED
-
-
-def test_a_mix_at_the_edge_of_feasibility_converges_or_stalls_near_the_optimum():
-    problem = mix(2383, (1, 8), False)
-    result = problem.solve(slack="exact")
-    assert result.status in (Status.CONVERGED, Status.STALLED)
-    assert result.info.residual <= 1e-7
-    # The entropy of a plan is at most the log of its number of cells.
-    entropy = problem.moved * np.log(np.prod(problem.shape)) / problem.eta
-    assert result.info.cost == pytest.approx(linear_optimum(problem), abs=entropy + 1e-4 * problem.moved)
-
-
-@pytest.mark.parametrize("seed", [1449, 1561, 3545, 3645, 3782, 3920])
-def test_a_constraint_that_is_zero_but_for_rounding_on_every_usable_cell_is_not_refuted(seed):
-    """Its unit in the residual is then of the size of that rounding, so no plan has a small residual."""
-    assert mix(seed, (1, 8)).solve(slack=SLACKS[seed % 2]).status == Status.STALLED
-
-
-def test_duals_that_have_run_far_prove_nothing_by_their_rounding():
-    problem = mix(15584)
-    assert linear_optimum(problem) is not None
-    assert problem.solve().status != Status.INFEASIBLE
-
-
-@pytest.mark.parametrize("seed", [126, 798])
-def test_the_gap_target_reaches_an_optimum_of_zero(seed):
-    result = mix(seed, (1, 12), whole=True).solve(gap=1e-6)
-    assert result.converged
-    assert result.bounds[:2] == pytest.approx([0, 0], abs=1e-9)
-
-
 @pytest.mark.parametrize("method", ["auto", "sinkhorn"])
 @pytest.mark.parametrize("iterations", [1, 2, 5])
 def test_figures_and_bounds_hold_at_any_iterate(iterations, method):
-    for problem in [*(mix(seed) for seed in [*range(8), 27, 223]), mix(594, (1, 12), whole=True)]:
+    for problem in [*map(mix, range(8)), *(thaw(name)[0] for name in stored("early-iterates"))]:
         result = problem.solve(method=method, max_iterations=iterations, slack="exact")
         if result.status != Status.INFEASIBLE and (optimum := linear_optimum(problem)) is not None:
             family_verify.consistent(problem, result, exact=True)

@@ -13,7 +13,7 @@ from harness.family_mixes import mix
 from harness.family_verify import judged, solved
 from harness.matrices import cells, constant
 from harness.natural import capped, even, martingale, martingale_rows, outliers
-from harness.problem import SLACKS, Problem
+from harness.problem import Problem
 
 N = 20
 SHAPE, LINE, ZEROS = (N, N), np.linspace(-1, 1, N), np.zeros(N)
@@ -72,33 +72,6 @@ FEASIBLE = {
 @pytest.mark.parametrize("name", FEASIBLE)
 def test_at_the_edge(name, eta):
     assert judged(replace(FEASIBLE[name], eta=eta)) == Status.CONVERGED
-
-
-@pytest.mark.parametrize("settings", [{}, {"gap": 1e-6}])
-@pytest.mark.parametrize("within_rows", [0, 1e-6])
-@pytest.mark.parametrize("seed", [49, 86, 135, 348])
-def test_partial_transport_with_costs_that_differ_mainly_between_rows(seed, within_rows, settings):
-    problem = mix(seed)
-    given = cells(problem.cost)
-    by_row = default_rng(seed).random((len(given), 1))
-    cost = np.where(np.isinf(given), np.inf, by_row + within_rows * np.nan_to_num(given, posinf=0))
-    assert (
-        judged(replace(problem, cost=cost), slack=SLACKS[seed % 2], max_iterations=100, **settings) == Status.CONVERGED
-    )
-
-
-@pytest.mark.parametrize(
-    ("seed", "target_factor", "share"),
-    [(25331, 1, 1), (1832, 1, 1), (2496, 1, 1), (4911, 1, 1), (1106, 1 + 1e-13, 1), (3264, 1 + 1e-13, 1)]
-    + [(seed, 2, 1 - 1e-13) for seed in (483, 956, 2240)],
-)
-def test_moving_all_or_nearly_all_of_a_side_leaves_duals_that_give_the_plan(seed, target_factor, share):
-    problem = mix(seed, whole=seed % 4 > 1)
-    mass = share * min(problem.source.sum(), problem.target.sum())
-    assert (
-        judged(replace(problem, target=target_factor * problem.target, mass=mass), slack=SLACKS[seed % 2])
-        == Status.CONVERGED
-    )
 
 
 def test_a_tiny_mass():

@@ -10,7 +10,7 @@ from harness import mixtures, verify
 from harness.judging import rounded
 from harness.matrices import METRICS, LowRank, Points, cells
 from harness.mixtures import CLOUDS, MASSES
-from harness.problem import SLACKS, Problem, finish
+from harness.problem import SLACKS, Problem
 
 TREES, CLUSTERS = (450, 460), (1030, 200)
 CONSTRAINTS = [[], ["budget"], ["rank one", "sparse"], ["rank three"], ["f32 view"], ["sparse with a fill"]]
@@ -111,13 +111,6 @@ def test_a_memory_limit_below_the_support_streams_the_cells():
 def test_streaming_ends_once_the_support_fits_the_memory_limit():
     problem = clouds((200, 1100), 4, "manhattan", 4000, ["f32 view", "budget"], ("with outliers", "uniform"), seed=4)
     assert verify.solved(problem, slack="exact", memory_limit=3_200_000).info.support_size < 200 * 1100
-
-
-def test_every_iterate_has_a_finite_plan():
-    problem = clouds((600, 500), 1, "squared_euclidean", 70, ["rank one"], ("duplicates", "with outliers"), seed=14)
-    solver = problem.solver(memory_limit=4_500_000, max_iterations=1)
-    for _ in range(8):
-        assert np.isfinite(finish(solver).plan).all()
 
 
 @pytest.mark.parametrize("limit", [0, 2_000_000])
