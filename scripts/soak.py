@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import multiprocessing
 import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 from harness.bare import spoil_buffers
@@ -57,11 +58,11 @@ def main() -> int:
     with package_on(options.library) as package:
         # A spawned process starts with this path, and imports conot afresh.
         sys.path.insert(0, package)
-        with multiprocessing.get_context("spawn").Pool(initializer=spoil_buffers) as pool:
+        with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=spoil_buffers) as pool:
             for part in options.parts or PARTS:
                 title, _, count = PARTS[part]
                 numbers = range(options.first, options.first + (count if options.count is None else options.count))
-                passed &= passes(title, pool.imap(partial(judge, part), numbers, chunksize=20))
+                passed &= passes(title, pool.map(partial(judge, part), numbers, chunksize=20))
     return int(not passed)
 
 
