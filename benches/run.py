@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import beside
 import charts
 import tables
 from harness.builds import ROOT, package_on
@@ -32,6 +33,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--library", type=Path, default=ROOT / "target/release/libconot.so")
     parser.add_argument("--problems", nargs="+", help="a trial on these alone, written to target/bench/trial/")
+    parser.add_argument("--beside", type=Path, metavar="LIBRARY", help="race this other build, and write nothing")
     parser.add_argument("--page-only", action="store_true", help="measure nothing, and use the saved results")
     parser.add_argument(
         "--peer-cap",
@@ -44,6 +46,12 @@ def parse_arguments() -> argparse.Namespace:
     if not 0 < arguments.peer_cap < math.inf:
         parser.error("--peer-cap must be a positive number of seconds")
     problems = {name for section in SECTIONS.values() for name in section.problems}
+    if arguments.beside:
+        if arguments.sections or arguments.page_only:
+            parser.error("--beside takes neither sections nor --page-only")
+        if not arguments.beside.is_file():
+            parser.error(f"{arguments.beside} is missing")
+        problems = set(beside.PROBLEMS)
     if unknown := (set(arguments.sections) - set(SECTIONS)) | (set(arguments.problems or ()) - problems):
         parser.error(f"no such section or problem: {', '.join(sorted(unknown))}")
     if not arguments.page_only and not arguments.library.is_file():
@@ -100,6 +108,9 @@ def measure(section: str, names: list[str], run: Run) -> Record:
 
 def main() -> None:
     arguments = parse_arguments()
+    if arguments.beside:
+        agreed = beside.race(arguments.library, arguments.beside, arguments.problems or beside.PROBLEMS)
+        raise SystemExit(0 if agreed else "A build failed, or the two disagree.")
     saved, docs = (TRIAL, TRIAL) if arguments.problems else (RESULTS, ROOT / "docs")
     files = {section: saved / f"{section}.json" for section in SECTIONS}
     saved.mkdir(parents=True, exist_ok=True)
