@@ -1,27 +1,31 @@
-"""Measures conot against its peers, and writes docs/benchmarks.md and its charts."""
+"""Measures conot against its peers, and rewrites the tables and charts of docs/benchmarks.md."""
 
 from __future__ import annotations
 
 import argparse
 import json
 import math
+import os
+import platform
 import time
 from collections.abc import Iterator
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import chart
-import growth
-import growth_chart
-import machine
-import page
-from outcome import Record
-from sections import SECTIONS, Run, build
-from wording import time_of
+import beside
+import charts
+import tables
+from harness.builds import ROOT, package_on
+from problems import build
+from records import Record, time_of
+from sections import SECTIONS, Run
 
-ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "target/bench"
 TRIAL = RESULTS / "trial"
+PEER_CAP_SECONDS = 600.0
+PACKAGES = ("numpy", "scipy", "POT", "regot", "clarabel", "highspy")
+GIBIBYTE = 2**30
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -29,11 +33,12 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--library", type=Path, default=ROOT / "target/release/libconot.so")
     parser.add_argument("--problems", nargs="+", help="a trial on these alone, written to target/bench/trial/")
+    parser.add_argument("--beside", type=Path, metavar="LIBRARY", help="race this other build, and write nothing")
     parser.add_argument("--page-only", action="store_true", help="measure nothing, and use the saved results")
     parser.add_argument(
         "--peer-cap",
         type=float,
-        default=growth.PEER_CAP_SECONDS,
+        default=PEER_CAP_SECONDS,
         metavar="SECONDS",
         help="the most that POT may take on one size of the section growth; default: %(default)g",
     )
@@ -41,11 +46,34 @@ def parse_arguments() -> argparse.Namespace:
     if not 0 < arguments.peer_cap < math.inf:
         parser.error("--peer-cap must be a positive number of seconds")
     problems = {name for section in SECTIONS.values() for name in section.problems}
+    if arguments.beside:
+        if arguments.sections or arguments.page_only:
+            parser.error("--beside takes neither sections nor --page-only")
+        if not arguments.beside.is_file():
+            parser.error(f"{arguments.beside} is missing")
+        problems = set(beside.PROBLEMS)
     if unknown := (set(arguments.sections) - set(SECTIONS)) | (set(arguments.problems or ()) - problems):
         parser.error(f"no such section or problem: {', '.join(sorted(unknown))}")
     if not arguments.page_only and not arguments.library.is_file():
         parser.error(f"{arguments.library} is missing: run `make library`")
     return arguments
+
+
+def processor_field(name: str) -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    return next((line.partition(":")[2].strip() for line in lines if line.startswith(name)), "")
+
+
+def machine(run: Run) -> dict[str, str]:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / GIBIBYTE
+    processor = processor_field("model name") or platform.machine()
+    virtual = ", virtual machine" if "hypervisor" in processor_field("flags") else ""
+    return {
+        "hardware": f"{processor}, {len(os.sched_getaffinity(0))} cores, {memory:.0f} GiB{virtual}",
+        "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
+        "conot": run.conot("build_info")["build"],
+        "packages": ", ".join(f"{package} {version(package)}" for package in PACKAGES),
+    }
 
 
 def progress(label: str, value: Any) -> Iterator[str]:
@@ -75,26 +103,30 @@ def measure(section: str, names: list[str], run: Run) -> Record:
         rows[name] = SECTIONS[section].measure(run, name, problem) | {"description": description}
         print("; ".join(progress(name, rows[name])), flush=True)
     print(f"{section} took {time.perf_counter() - start:.0f} s", flush=True)
-    return {"machine": machine.describe(run.library), "rows": rows, "skipped": skipped}
+    return {"machine": machine(run), "rows": rows, "skipped": skipped}
 
 
 def main() -> None:
     arguments = parse_arguments()
+    if arguments.beside:
+        agreed = beside.race(arguments.library, arguments.beside, arguments.problems or beside.PROBLEMS)
+        raise SystemExit(0 if agreed else "A build failed, or the two disagree.")
     saved, docs = (TRIAL, TRIAL) if arguments.problems else (RESULTS, ROOT / "docs")
     files = {section: saved / f"{section}.json" for section in SECTIONS}
     saved.mkdir(parents=True, exist_ok=True)
     for section in [] if arguments.page_only else arguments.sections or SECTIONS:
         if names := [name for name in SECTIONS[section].problems if name in (arguments.problems or [name])]:
-            result = measure(section, names, Run(str(arguments.library.resolve()), arguments.peer_cap))
+            with package_on(arguments.library) as package:
+                result = measure(section, names, Run(arguments.library.resolve(), package, arguments.peer_cap))
             files[section].write_text(json.dumps(result, indent=1))
 
     results = {section: json.loads(file.read_text()) for section, file in files.items() if file.exists()}
     if not results:
         raise SystemExit("There are no saved results: run `make bench` first.")
-    docs.mkdir(exist_ok=True)
-    (docs / "benchmarks.md").write_text(page.markdown(results))
-    chart.draw(results, docs / "figures/benchmarks.png")
-    growth_chart.draw(results, docs / "figures/growth.png")
+    (docs / "figures").mkdir(exist_ok=True)
+    (docs / "benchmarks.md").write_text(tables.rewritten((ROOT / "docs/benchmarks.md").read_text(), results))
+    charts.draw_races(tables.races(results), docs / "figures/benchmarks.png")
+    charts.draw_growth(results, docs / "figures/growth.png")
     print(f"Wrote {(docs / 'benchmarks.md').relative_to(ROOT)}")
 
 
