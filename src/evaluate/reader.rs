@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::Candidates;
 use crate::dual::{Context, Duals, PerWeight};
 use crate::error::Result;
-use crate::kernel::{Affine, Exponents, Simd, Term};
+use crate::kernel::{Affine, Conversion, Exponents, Simd, Term};
 use crate::matrix::{Columns, Cursor, Matrix};
 use crate::memory::{carve_padded, padded};
 use crate::parallel::Reduction;
@@ -62,7 +62,7 @@ pub struct Rows<'a> {
     pub duals: &'a Duals,
     pub candidates: &'a Candidates,
     pub simd: Simd,
-    /// Leaves the cost of allowed cells out of `z`.
+    /// For a certificate: leaves the cost of allowed cells out of `z`, and counts no entry of a dense constraint as 0.
     pub costless: bool,
     /// Reflects a `z` above its cell's upper bound in that bound, so that it tells how near the cell is to being free.
     pub reflected: bool,
@@ -153,8 +153,8 @@ impl RowReader<'_> {
         let mut matrices = problem
             .matrices()
             .zip(&mut self.cursors)
-            .zip(problem.conversions())
-            .map(|((of, cursor), (scale, offset))| of.read(simd, i, columns, is_new, cursor).then(scale, offset));
+            .zip(problem.conversions().map(|exact| if costless { Conversion { floor: 0.0, ..exact } } else { exact }))
+            .map(|((of, cursor), conversion)| of.read(simd, i, columns, is_new, cursor).then(conversion));
         let (given_cost, count) = (matrices.next().expect("the cost comes first"), problem.row_weights.len());
         let [coarse_duals, fine_duals] = [base, correction]
             .map(|of| of.global[..problem.dense_constraints].iter().chain(&of.within_rows[i * count..][..count]));

@@ -2,32 +2,58 @@
 
 use super::lanes::{Isa, Lanes, Vector};
 
-/// The values `data * scale + offset`.
+/// `value * scale + offset`, or 0 where that is below `floor` in size.
+#[derive(Clone, Copy)]
+pub struct Conversion {
+    pub scale: f64,
+    pub offset: f64,
+    pub floor: f64,
+}
+
+impl Conversion {
+    pub fn scaling(scale: f64) -> Self {
+        Self { scale, offset: 0.0, floor: 0.0 }
+    }
+
+    /// May differ from the vector form in the last bit.
+    pub fn of(self, value: f64) -> f64 {
+        let converted = value * self.scale + self.offset;
+        if converted.abs() < self.floor { 0.0 } else { converted }
+    }
+}
+
+/// Values that are converted as they are loaded.
 #[derive(Clone, Copy)]
 pub struct Affine<'a> {
     pub data: &'a [f64],
     pub scale: f64,
     pub offset: f64,
+    pub floor: f64,
 }
 
 impl<'a> Affine<'a> {
+    pub fn new(data: &'a [f64], scale: f64, offset: f64) -> Self {
+        Self { data, scale, offset, floor: 0.0 }
+    }
+
     pub fn identity(data: &'a [f64]) -> Self {
-        Self { data, scale: 1.0, offset: 0.0 }
+        Self::new(data, 1.0, 0.0)
     }
 
-    /// `self * scale + offset`, for values without an offset.
-    pub fn then(self, scale: f64, offset: f64) -> Self {
-        Self { data: self.data, scale: self.scale * scale, offset }
+    /// For values without an offset.
+    pub fn then(self, Conversion { scale, offset, floor }: Conversion) -> Self {
+        Self { data: self.data, scale: self.scale * scale, offset, floor }
     }
 
-    /// May differ from the vector form in the last bit.
     pub fn at(&self, index: usize) -> f64 {
-        self.data[index] * self.scale + self.offset
+        Conversion { scale: self.scale, offset: self.offset, floor: self.floor }.of(self.data[index])
     }
 
     #[inline(always)]
     pub(super) fn load<S: Isa, const WHOLE: bool>(&self, at: Lanes<S, WHOLE>) -> Vector<S> {
-        at.load(self.data).mul_add(at.isa.splat(self.scale), at.isa.splat(self.offset))
+        let isa = at.isa;
+        let values = at.load(self.data).mul_add(isa.splat(self.scale), isa.splat(self.offset));
+        if self.floor > 0.0 { isa.splat(0.0).where_(values.abs().below(isa.splat(self.floor)), values) } else { values }
     }
 }
 

@@ -17,7 +17,7 @@ mod tilted;
 use std::sync::OnceLock;
 
 pub use clamped::{ClampedSums, Limits};
-pub use exponents::{Affine, Exponents, Term};
+pub use exponents::{Affine, Conversion, Exponents, Term};
 pub use pairs::{COORDINATES, Coordinate, Pairing};
 pub use select::{Floors, SELECT_SLACK};
 pub use tilted::TiltedSums;

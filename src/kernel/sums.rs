@@ -160,12 +160,12 @@ kernels! {
         if size.sum().is_nan() { (f64::NAN, f64::NAN) } else { (least.smallest(), greatest.largest()) }
     }
 
-    /// The least absolute value above `floor`, or infinity.
-    pub fn least_above(isa, values: Affine, floor: f64) -> f64 {
+    /// The least absolute value that is not 0, or infinity.
+    pub fn least_nonzero(isa, values: Affine) -> f64 {
         let mut least = isa.splat(f64::INFINITY);
         for_lanes!(at in isa, values.data.len(), {
             let size = at.filled(values.load(at).abs(), 0.0);
-            least = least.min(size.where_(isa.splat(floor).below(size), least));
+            least = least.min(size.where_(isa.splat(0.0).below(size), least));
         });
         least.smallest()
     }

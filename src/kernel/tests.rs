@@ -53,7 +53,7 @@ fn exponents_and_their_sums_match_the_formula() {
     each_level_and_length(|simd, len| {
         let (mut minus, coarse, fine, data) = (wave(len, 0.0), wave(len, 1.0), wave(len, 2.0), wave(len, 3.0));
         minus.iter_mut().skip(1).step_by(3).for_each(|cell| *cell = f64::INFINITY);
-        let term = Term { values: Affine { data: &data, scale: -0.5, offset: 0.1 }, coarse: 0.3, fine: -0.7 };
+        let term = Term { values: Affine::new(&data, -0.5, 0.1), coarse: 0.3, fine: -0.7 };
         for count in 0..4 {
             let terms = &vec![term; count];
             let of = Exponents {
@@ -84,7 +84,7 @@ fn exponents_and_their_sums_match_the_formula() {
 fn weighted_sums_match_plain_loops() {
     each_level_and_length(|simd, len| {
         let (weights, data): (Vec<f64>, _) = (wave(len, 0.0).iter().map(|w| w + 1.5).collect(), wave(len, 1.0));
-        let values = Affine { data: &data, scale: 4.0, offset: 1.0 };
+        let values = Affine::new(&data, 4.0, 1.0);
         let total = |f: &dyn Fn(f64) -> f64| (0..len).map(|j| weights[j] * f(values.at(j))).sum::<f64>();
         assert_close(simd.absolute_sum(&data), data.iter().map(|x| x.abs()).sum());
         assert_close(simd.dot(&weights, values, 0.25), total(&|g| g - 0.25));
@@ -126,8 +126,8 @@ fn ranges_see_every_position() {
             assert_eq!(simd.range(&x), (if len == 1 { f64::INFINITY } else { 3.0 }, f64::INFINITY));
             x[place] = 2.5;
             assert_eq!(simd.range(&x).0, 2.5);
-            assert_eq!(simd.least_above(Affine { data: &x, scale: 1.0, offset: -3.0 }, 0.0), 0.5);
-            assert!(simd.least_above(Affine { data: &x, scale: 1.0, offset: -3.0 }, 0.5) > 0.5);
+            assert_eq!(simd.least_nonzero(Affine::new(&x, 1.0, -3.0)), 0.5);
+            assert!(simd.least_nonzero(Affine { floor: 0.6, ..Affine::new(&x, 1.0, -3.0) }) > 0.6);
             x[place] = f64::NAN;
             assert!(simd.range(&x).0.is_nan());
         }
@@ -191,7 +191,7 @@ fn tilted_rows_are_summed_on_each_side() {
     each_level_and_length(|simd, len| {
         let (mut x, data) = (wave(len + 1, 0.0), wave(len + 1, 1.0));
         x.iter_mut().skip(1).step_by(4).for_each(|cell| *cell = f64::NEG_INFINITY);
-        let (levers, mut out) = (Affine { data: &data, scale: 2.0, offset: 0.3 }, vec![0.0; len + 1]);
+        let (levers, mut out) = (Affine::new(&data, 2.0, 0.3), vec![0.0; len + 1]);
         let sums = simd.tilted_exp(&x, -1.5, levers, &mut out);
         let exponent = |j: usize| x[j] - 1.5 * levers.at(j);
         assert_close(sums.top, (0..=len).map(exponent).fold(f64::NEG_INFINITY, f64::max));

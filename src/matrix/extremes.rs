@@ -4,7 +4,7 @@ use ndarray::{ArrayView2, s};
 
 use super::{Columns, Kind, Matrix};
 use crate::error::Result;
-use crate::kernel::{Affine, Simd};
+use crate::kernel::{Affine, Conversion, Simd};
 use crate::memory;
 use crate::parallel::{Blocks, Reduction, Team};
 
@@ -94,12 +94,12 @@ impl Matrix {
         Ok(Self { extremes, ..self.clone() })
     }
 
-    /// The least `|cell * scale + offset|` above `floor`, in at most `rows` evenly spread rows of this rank. Infinite if there is none.
-    pub(crate) fn least_above(&self, floor: f64, scale: f64, offset: f64, rows: usize, team: &Team) -> Result<f64> {
+    /// The least size of a converted cell that is not 0, in at most `rows` evenly spread rows of this rank. Infinite if there is none.
+    pub(crate) fn least_nonzero(&self, conversion: Conversion, rows: usize, team: &Team) -> Result<f64> {
         let (simd, rows) = (team.simd, rows.min(self.rows));
         if let Some(sparse) = self.as_sparse() {
             let unlisted = &[sparse.fill][..usize::from(sparse.values.len() < self.rows * self.cols)];
-            let least = |data| simd.least_above(Affine { data, scale, offset }, floor);
+            let least = |data| simd.least_nonzero(Affine::identity(data).then(conversion));
             return Ok(least(&sparse.values).min(least(unlisted)));
         }
         let (mut negated, blocks) = ([0.0], Blocks::dense(rows, self.cols));
@@ -111,8 +111,8 @@ impl Matrix {
             |block, negated, mut scratch| {
                 let mut cursor = self.cursor(&mut scratch);
                 for i in block.map(|at| at * self.rows / rows) {
-                    let values = self.read(simd, i, Columns::All, true, &mut cursor).then(scale, offset);
-                    negated[0] = negated[0].max(-simd.least_above(values, floor));
+                    let values = self.read(simd, i, Columns::All, true, &mut cursor).then(conversion);
+                    negated[0] = negated[0].max(-simd.least_nonzero(values));
                 }
             },
         )?;

@@ -78,11 +78,7 @@ impl Paired {
         let ([own, others], mut buffer) = (&self.sides, &mut *cursor.buffer);
         let out = &mut carve_padded(&mut buffer, others.len)[..columns.count(others.len)];
         if self.form == Form::Product && self.width() == 1 {
-            return Affine {
-                data: columns.gather_if(is_new, others.axis(0), buffer),
-                scale: own.axis(0)[i],
-                offset: 0.0,
-            };
+            return Affine::new(columns.gather_if(is_new, others.axis(0), buffer), own.axis(0)[i], 0.0);
         }
         let is_new = is_new || self.width() > COORDINATES;
         for first in (0..self.width()).step_by(COORDINATES) {

@@ -169,14 +169,13 @@ impl<'a> NewtonSystem<'a> {
         }
         let (first_norm, mut iterations) = (free.norm(&residual), 0);
         free.goal = tolerance * first_norm;
-        while first_norm > 0.0 {
+        let mut is_done = first_norm == 0.0;
+        while !is_done {
             let (columns, limit) = memory.factor(free.cx, block)?;
             free.is_in_loop = false;
             iterations +=
                 conjugate_gradients(&mut Preconditioned { free: &mut free, columns }, &mut x, &mut residual, limit)?;
-            if free.norm(&residual) <= free.goal || free.cx.was_stopped() || !memory.strengthen(block) {
-                break;
-            }
+            is_done = free.norm(&residual) <= free.goal || free.cx.was_stopped() || !memory.strengthen(block);
         }
         let direction = Vectors { global: x.split_off(cols), cols: x, ..Vectors::default() };
         Ok(Solution { direction, residual: free.norm(&residual) / first_norm.max(f64::MIN_POSITIVE), iterations })

@@ -7,11 +7,12 @@ use ndarray::Array2;
 use super::input::{GivenConstraint, Sense};
 use super::target::{Kind, Target};
 use crate::error::{Error, Result};
+use crate::kernel::Conversion;
 use crate::matrix::{Extremes, Matrix};
 use crate::parallel::Team;
 
-/// An entry that differs from `bound / mass` by no more than this share of it counts as equal to it. Where all do, the
-/// constraint holds trivially.
+/// An entry that differs from `bound / mass` by no more than this share of it counts as equal to it, since only
+/// rounding sets them apart. Where all do, the constraint holds trivially.
 const TRIVIAL: f64 = 1e-12;
 /// A constraint's error is measured in at most this many times its mean entry under the plan.
 const UNIT_IN_MEANS: f64 = 1000.0;
@@ -44,7 +45,7 @@ pub struct Constraint {
     /// `g` over this has the paper's scale, with no entry above 1.
     pub sigma: f64,
     given: Matrix,
-    /// The least `|g|` that counts: in a few rows, and in all.
+    /// The least `|g|` that is not 0: in a few rows, and in all.
     least_nonzero: [OnceLock<f64>; 2],
 }
 
@@ -99,9 +100,14 @@ impl Constraint {
         Self { given: matrix.clone(), matrix, least_nonzero: Default::default(), ..*self }
     }
 
+    /// From the matrix to `g`.
+    pub fn conversion(&self) -> Conversion {
+        Conversion { scale: self.scale, offset: self.offset, floor: TRIVIAL * self.offset.abs() }
+    }
+
     /// `g` of a sparse constraint where it has no entry.
     pub(super) fn background(&self) -> f64 {
-        self.matrix.as_sparse().map_or(0.0, |sparse| sparse.fill) * self.scale + self.offset
+        self.conversion().of(self.matrix.as_sparse().map_or(0.0, |sparse| sparse.fill))
     }
 
     /// What the residual divides the error by, where `mean_size` is `<|g|, Q>`.
@@ -113,11 +119,7 @@ impl Constraint {
         for (known, rows) in self.least_nonzero.iter().zip([GLIMPSED_ROWS, usize::MAX]) {
             least = match known.get() {
                 Some(&least) => least,
-                None => {
-                    let own =
-                        self.given.least_above(TRIVIAL * self.offset.abs(), self.scale, self.offset, rows, team)?;
-                    -team.max_rows(std::iter::once(-own))
-                }
+                None => -team.max_rows(std::iter::once(-self.given.least_nonzero(self.conversion(), rows, team)?)),
             };
             if *known.get_or_init(|| least) <= mean_size {
                 break;

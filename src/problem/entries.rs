@@ -27,8 +27,19 @@ impl Entries {
         let each = |visit: &mut dyn FnMut(usize, (u32, u32, f64))| {
             for (k, constraint) in constraints.iter().enumerate().skip(first) {
                 let sparse = constraint.matrix.as_sparse().expect("only sparse matrices become entries");
+                let background = constraint.background();
                 for (i, j, value) in sparse.selected_cells(&source.lines, &target.lines) {
-                    visit(i, (j as u32, k as u32, (value - sparse.fill) * constraint.scale));
+                    // Subtracting the fill is exact for the usual one of 0, unless this entry or the fill counts as the bound.
+                    let g = constraint.conversion().of(value);
+                    let is_plain = g != 0.0 && background != 0.0;
+                    visit(
+                        i,
+                        (
+                            j as u32,
+                            k as u32,
+                            if is_plain { (value - sparse.fill) * constraint.scale } else { g - background },
+                        ),
+                    );
                 }
             }
         };

@@ -36,6 +36,7 @@ pub use target::{Interval, Target};
 pub use units::Variables;
 
 use crate::error::{Error, Result};
+use crate::kernel::Conversion;
 use crate::linalg::compensated_sum;
 use crate::matrix::{Matrix, Sparse};
 use crate::parallel::{Blocks, Team};
@@ -277,12 +278,12 @@ impl Problem {
         std::iter::once(&self.cost).chain(constraints).chain(weights).chain(self.cell_bounds.iter().flatten())
     }
 
-    /// The scale and the offset that bring each of those into this problem's units.
-    pub fn conversions(&self) -> impl Iterator<Item = (f64, f64)> {
-        let constraints = self.constraints[..self.dense_constraints].iter().map(|k| (k.scale, k.offset));
-        let weights = self.row_weights.iter().map(|weights| (weights.scale, 0.0));
-        let bounds = std::iter::repeat((self.total_mass.recip(), 0.0));
-        std::iter::once((1.0, 0.0)).chain(constraints).chain(weights).chain(bounds)
+    /// What brings each of those into this problem's units.
+    pub fn conversions(&self) -> impl Iterator<Item = Conversion> {
+        let constraints = self.constraints[..self.dense_constraints].iter().map(Constraint::conversion);
+        let scales =
+            self.row_weights.iter().map(|weights| weights.scale).chain(std::iter::repeat(self.total_mass.recip()));
+        std::iter::once(Conversion::scaling(1.0)).chain(constraints).chain(scales.map(Conversion::scaling))
     }
 
     /// The sum of `multipliers` times `g` over the sparse constraints, on a cell where none has an entry.

@@ -169,7 +169,7 @@ impl Plan<'_> {
                     for ((sum, term), constraint) in sums.iter_mut().zip(&row.terms).zip(&problem.constraints) {
                         *sum += simd.dot(
                             masses,
-                            Affine { scale: term.values.scale / constraint.scale, offset: 0.0, ..term.values },
+                            Affine::new(term.values.data, term.values.scale / constraint.scale, 0.0),
                             0.0,
                         );
                     }

@@ -33,10 +33,8 @@ impl BoundSums {
                 for (i, sums) in block.zip(rows) {
                     let row = reader.read(i);
                     for (side, cols) in cols.chunks_mut(problem.cols()).enumerate() {
-                        let (values, missing) = (
-                            &mut buffer[..row.z.len()],
-                            Affine { data: row.log_shares, scale: 0.0, offset: 2.0 * side as f64 },
-                        );
+                        let (values, missing) =
+                            (&mut buffer[..row.z.len()], Affine::new(row.log_shares, 0.0, 2.0 * side as f64));
                         simd.write_affine(row.bounds[side].unwrap_or(missing), values);
                         let most = if side == 0 { f64::MAX } else { 2.0 };
                         values.iter_mut().zip(row.cost).for_each(|(value, &cost)| {
@@ -58,7 +56,8 @@ pub fn find(cx: &mut Context, input: &Input, margin: f64) -> Result<Refutation> 
     if let Some(found) = cx.problem.refute_mass(input, margin) {
         return Ok(Some(found));
     }
-    let searches: [&dyn Fn(&mut Context) -> Result<Refutation>; 5] = [
+    type Search<'a> = &'a dyn Fn(&mut Context) -> Result<Refutation>;
+    let searches: [Search; 5] = [
         &|cx| cx.problem.refute_lower_bound(input, cx.team),
         &|cx| Ok(cx.problem.refute_massless_row(input)),
         &empty_line,

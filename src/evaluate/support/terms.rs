@@ -30,13 +30,13 @@ impl Terms {
         problem.check_headroom()?;
         let longest = problem.matrices().map(Matrix::cursor_len).max().unwrap_or(0);
         cx.team.for_each(cells.split(&mut self.values, self.width), longest, |(rows, block, mut out), scratch| {
-            for (number, (matrix, (scale, offset))) in problem.matrices().zip(problem.conversions()).enumerate() {
+            for (number, (matrix, conversion)) in problem.matrices().zip(problem.conversions()).enumerate() {
                 let (mut cursor, array) = (matrix.cursor(&mut &mut *scratch), carve(&mut out, block.len()));
                 let (is_bound, mut out) = (number > problem.dense_constraints + problem.row_weights.len(), &mut *array);
                 for i in rows.clone() {
                     let cols = cells.columns_of(i);
                     let values = matrix.read(simd, i, Columns::Listed(cols), true, &mut cursor);
-                    let (values, out) = (values.then(scale, offset), carve(&mut out, cols.len()));
+                    let (values, out) = (values.then(conversion), carve(&mut out, cols.len()));
                     if is_bound { simd.write_logs(values, out) } else { simd.write_affine(values, out) }
                 }
                 if let Some(log_weights) = log_weights.get(block.clone()).filter(|_| is_bound) {
