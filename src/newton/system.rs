@@ -7,6 +7,9 @@ use crate::evaluate::Hessian;
 use crate::linalg::{DenseFactor, LinearSystem, add_scaled, conjugate_gradients, dot};
 use crate::problem::{Family, Interval, Target, Vectors};
 
+/// Clipping a step to its limits may cost this share of what the quadratic model gains. Another solve costs as much as a step.
+const CLIPPING_LOSS: f64 = 0.5;
+
 /// What is added to the diagonal, after Levenberg and Marquardt.
 #[derive(Clone, Copy)]
 pub struct Damping {
@@ -33,6 +36,16 @@ pub struct Solution {
     pub residual: f64,
     /// Of conjugate gradients.
     pub iterations: u64,
+}
+
+impl Solution {
+    fn new(cx: &Context, mut x: Vec<f64>, residual: f64, iterations: u64) -> Self {
+        Self {
+            direction: Vectors { global: x.split_off(cx.problem.cols()), cols: x, ..Vectors::default() },
+            residual,
+            iterations,
+        }
+    }
 }
 
 /// Its arrays have the columns, and then the global sums.
@@ -91,14 +104,16 @@ impl<'a> NewtonSystem<'a> {
         memory: &mut Preconditioner,
     ) -> Result<Solution> {
         let held = self.unknowns().map(|(family, index)| self.at.duals.rests(cx.problem, family, index).then_some(0.0));
-        self.solve(cx, &[&right.cols[..], &right.global].concat(), &held.collect::<Vec<_>>(), tolerance, memory)
+        let (right, held) = ([&right.cols[..], &right.global].concat(), held.collect::<Vec<_>>());
+        let (x, residual, iterations) = self.solve(cx, &right, &held, tolerance, memory)?;
+        Ok(Solution::new(cx, x, residual, iterations))
     }
 
     /// The direction for the gradient `right`, with every multiplier within the limits of its step.
     ///
-    /// The active set starts with those that the gradient pushes out of their domain. A multiplier that overshoots joins it, at
-    /// its limit. That of a global sum pulls on all others, so the rest are then solved again. In the rare case that the result
-    /// does not ascend, the active ones are held still instead.
+    /// The active set starts with those that the gradient pushes out of their domain. Those that overshoot join it, at their
+    /// limits, and the rest are solved again unless the step is good as it is. In the rare case that the result does not ascend,
+    /// the active ones are held still instead.
     pub fn step(
         &self,
         cx: &mut Context,
@@ -106,7 +121,7 @@ impl<'a> NewtonSystem<'a> {
         tolerance: f64,
         memory: &mut Preconditioner,
     ) -> Result<Solution> {
-        let (right, cols) = ([&right.cols[..], &right.global].concat(), cx.problem.cols());
+        let right = [&right.cols[..], &right.global].concat();
         let limits: Vec<Interval> =
             self.unknowns().map(|(family, at)| self.at.step_limits(cx.problem, family, at)).collect();
         let is_blocked =
@@ -115,28 +130,48 @@ impl<'a> NewtonSystem<'a> {
             limits.iter().zip(&right).map(|pair| is_blocked(pair).then_some(0.0)).collect();
         let (mut iterations, mut may_jump) = (0, true);
         loop {
-            let mut solution = self.solve(cx, &right, &held, tolerance, memory)?;
-            iterations += solution.iterations;
-            let (Vectors { cols: v, global: b, .. }, mut is_settled) = (&mut solution.direction, true);
-            for (at, step) in v.iter_mut().chain(b.iter_mut()).enumerate() {
-                let [low, high] = limits[at];
-                if *step < low || *step > high {
-                    *step = if may_jump { step.clamp(low, high) } else { 0.0 };
-                    (held[at], is_settled) = (Some(*step), is_settled && at < cols);
+            let (mut x, residual, spent) = self.solve(cx, &right, &held, tolerance, memory)?;
+            iterations += spent;
+            let (promise, mut cuts) = (dot(&x, &right), vec![0.0; x.len()]);
+            for (at, &[low, high]) in limits.iter().enumerate() {
+                if x[at] < low || x[at] > high {
+                    let step = if may_jump { x[at].clamp(low, high) } else { 0.0 };
+                    (cuts[at], x[at], held[at]) = (step - x[at], step, Some(step));
                 }
             }
-            if is_settled {
-                let has_jumps = held.iter().flatten().any(|&step| step != 0.0);
-                if !has_jumps || dot(v, &right) + dot(b, &right[cols..]) > 0.0 {
-                    return Ok(Solution { iterations, ..solution });
-                }
-                may_jump = false;
-                held.iter_mut().flatten().for_each(|step| *step = 0.0);
+            if cuts.iter().any(|&cut| cut != 0.0) && self.energy(cx, &cuts)? > CLIPPING_LOSS * promise {
+                continue;
             }
+            if dot(&x, &right) > 0.0 || !may_jump || held.iter().flatten().all(|&step| step == 0.0) {
+                return Ok(Solution::new(cx, x, residual, iterations));
+            }
+            may_jump = false;
+            held.iter_mut().flatten().for_each(|step| *step = 0.0);
         }
     }
 
+    /// See [`Hessian::multiply`].
+    fn multiply(
+        &self,
+        cx: &mut Context,
+        x: &[f64],
+        of_rows: &mut [f64],
+        is_in_loop: bool,
+        out: &mut [f64],
+    ) -> Result<()> {
+        self.hessian.multiply(cx, x, of_rows, is_in_loop, out)?;
+        out.iter_mut().zip(self.added.iter().zip(x)).for_each(|(out, (added, x))| *out += added * x);
+        Ok(())
+    }
+
+    /// `x' H x`.
+    fn energy(&self, cx: &mut Context, x: &[f64]) -> Result<f64> {
+        let mut image = vec![0.0; x.len()];
+        self.multiply(cx, x, &mut vec![0.0; x.len() + 1], false, &mut image).map(|()| dot(x, &image))
+    }
+
     /// By conjugate gradients, with the steps of some unknowns prescribed. The preconditioner gets stronger while it is slow.
+    /// Gives the fields of a [`Solution`].
     fn solve(
         &self,
         cx: &mut Context,
@@ -144,7 +179,7 @@ impl<'a> NewtonSystem<'a> {
         held: &[Option<f64>],
         tolerance: f64,
         memory: &mut Preconditioner,
-    ) -> Result<Solution> {
+    ) -> Result<(Vec<f64>, f64, u64)> {
         let (cols, dense) = (cx.problem.cols(), self.hessian.curvature.dense_order(self.global_units.len()));
         let mut corner = self.hessian.curvature.corner[..dense * dense].to_vec();
         (0..dense).for_each(|k| corner[k * dense + k] = self.global_diagonal[k]);
@@ -177,8 +212,7 @@ impl<'a> NewtonSystem<'a> {
                 conjugate_gradients(&mut Preconditioned { free: &mut free, columns }, &mut x, &mut residual, limit)?;
             is_done = free.norm(&residual) <= free.goal || free.cx.was_stopped() || !memory.strengthen(block);
         }
-        let direction = Vectors { global: x.split_off(cols), cols: x, ..Vectors::default() };
-        Ok(Solution { direction, residual: free.norm(&residual) / first_norm.max(f64::MIN_POSITIVE), iterations })
+        Ok((x, free.norm(&residual) / first_norm.max(f64::MIN_POSITIVE), iterations))
     }
 }
 
@@ -221,8 +255,7 @@ impl FreePart<'_, '_> {
 
     fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<()> {
         let is_in_loop = std::mem::replace(&mut self.is_in_loop, true);
-        self.system.hessian.multiply(self.cx, x, &mut self.of_rows, is_in_loop, out)?;
-        out.iter_mut().zip(self.system.added.iter().zip(x)).for_each(|(out, (added, x))| *out += added * x);
+        self.system.multiply(self.cx, x, &mut self.of_rows, is_in_loop, out)?;
         self.mask(out);
         Ok(())
     }
