@@ -3,7 +3,7 @@
 use super::{Context, Curvature, Duals};
 use crate::error::Result;
 use crate::linalg::compensated_sum;
-use crate::problem::{Family, Interval, Problem, Target, Vectors};
+use crate::problem::{Family, Problem, Target, Vectors};
 
 /// A correction beyond this rounds the exponents by more than a few units in the last place.
 const LARGE_CORRECTION: f64 = 32.0;
@@ -11,8 +11,6 @@ const LARGE_CORRECTION: f64 = 32.0;
 const SUM_ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// A constraint's strict unit is at least this share of its unit in the residual, so that one without mass has one too.
 const STRICTEST: f64 = 1e-3;
-/// In one step a soft target's demand may grow by this power of e, or to the present sum. Newton's model is no guide beyond.
-const DEMAND_GROWTH: f64 = 2.0;
 
 /// What an evaluation finds out about a plan.
 #[derive(Clone, Default)]
@@ -134,23 +132,6 @@ impl Iterate {
         if family == Family::Global { self.plan.mean_sizes[index] } else { self.plan.sums[family][index] }
     }
 
-    /// The steps that a multiplier may take at once.
-    pub fn step_limits(&self, problem: &Problem, family: Family, index: usize) -> Interval {
-        let (target, b) = (problem.targets[family][index], self.duals.multiplier(family, index));
-        let [low, high] = target.room(b);
-        if !target.is_soft() {
-            return [low, high];
-        }
-        let surplus =
-            (self.plan.sums[family][index] - target.level).abs().max(f64::EPSILON * self.size_of(family, index));
-        [low.max(target.growth_step(b, surplus, DEMAND_GROWTH)), high]
-    }
-
-    /// The sum of the potentials of all targets.
-    fn potential(&self, cx: &Context) -> f64 {
-        Family::total(cx.team, |family| self.states(cx.problem, family).map(|(target, b, _)| target.potential(b)).sum())
-    }
-
     /// `F(self) - F(earlier)` at one eta, from differences of the duals, so that nothing large cancels.
     pub fn gain_over(&self, earlier: &Self, cx: &Context) -> Gain {
         let (problem, new, old) = (cx.problem, &self.duals, &earlier.duals);
@@ -205,9 +186,12 @@ impl Iterate {
         // The caller sees the multiplier of the total only as the largest `x` and `y`.
         problem.lower_sides(&mut duals, f64::NEG_INFINITY, cx.team);
         let excess = self.plan.excess.value + self.plan.excess.offset;
-        let penalties = |family| self.states(problem, family).map(|(target, _, sum)| target.penalty(sum)).sum();
+        let total = |term: fn(Target, f64, f64) -> f64| {
+            Family::total(cx.team, |family| self.states(problem, family).map(|(of, b, sum)| term(of, b, sum)).sum())
+        };
+        let (penalties, potentials) = (total(|of, _, sum| of.penalty(sum)), total(|of, b, _| of.potential(b)));
         // The first term is <C, Q> + <Q, log Q> / eta but for the excess, with the cost cancelled.
-        let primal = duals.inner(&self.plan.sums, cx.team) + (Family::total(cx.team, penalties) - excess) / eta;
-        (primal, problem.linear_term(&duals, cx.team) + (1.0 - self.total(cx) - excess + self.potential(cx)) / eta)
+        let primal = duals.inner(&self.plan.sums, cx.team) + (penalties - excess) / eta;
+        (primal, problem.linear_term(&duals, cx.team) + (1.0 - self.total(cx) - excess + potentials) / eta)
     }
 }

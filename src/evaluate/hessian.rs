@@ -77,23 +77,17 @@ impl<'a> Hessian<'a> {
     }
 
     /// Times `x`, which has the columns and then the global sums, but for the `dropped` diagonal.
-    /// `of_rows` is scratch, one longer than `x`. See `Team::sum_in_loop` for it and for `is_in_loop`.
-    pub fn multiply(
-        &self,
-        cx: &mut Context,
-        x: &[f64],
-        of_rows: &mut [f64],
-        is_in_loop: bool,
-        out: &mut [f64],
-    ) -> Result<()> {
+    /// See `Team::sum_in_loop` for `is_in_loop`, and for the spare entry.
+    pub fn multiply(&self, cx: &mut Context, x: &[f64], is_in_loop: bool, out: &mut Vec<f64>) -> Result<()> {
+        out.resize(x.len() + 1, 0.0);
         let (cols, Curvature { border, corner, entries, .. }) = (cx.problem.cols(), &*self.curvature);
-        let ((v, b), (out_v, out_b)) = (x.split_at(cols), of_rows.split_at_mut(cols));
+        let ((v, b), (out_v, out_b)) = (x.split_at(cols), out.split_at_mut(cols));
         let mut means = entries.row_means(b, self.coupling.pivots());
         self.coupling.multiply(cx, v, &mut means, out_v)?;
         out_b.fill(0.0);
         entries.multiply((v, b), &means, out_v, out_b);
-        cx.team.sum_in_loop(of_rows, is_in_loop)?;
-        out.copy_from_slice(&of_rows[..x.len()]);
+        cx.team.sum_in_loop(out, is_in_loop)?;
+        out.pop();
         let ((out_v, out_b), dense) = (out.split_at_mut(cols), self.curvature.dense_order(b.len()));
         for (k, border) in border.chunks(cols).enumerate() {
             add_scaled(out_v, b[k], border);

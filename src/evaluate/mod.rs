@@ -9,6 +9,7 @@ mod pass;
 mod pruning;
 mod reader;
 mod scaling;
+mod scan;
 mod settler;
 mod sparse_rows;
 mod support;

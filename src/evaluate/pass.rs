@@ -104,14 +104,18 @@ impl Pass {
                 continue;
             }
             let settled = settler.settle(row, self.truncation);
-            settled.report(Record(record), &mut totals);
+            totals.cost[0] += settled.scaling.weight * settled.cost;
+            match &settled.solution {
+                Some(solution) => Record(record).write_solution(solution, &mut totals),
+                None => Record(record).write_scaling(settled.scaling),
+            }
             if let Some(positions) = settled.kept {
                 add_truncated(problem, &settled, positions, &mut totals);
             } else {
                 let means = &mut row_means[at * means_per_row..][..means_per_row];
                 self.add_row(simd, &settled, means, deviations, &mut totals);
                 for placed in settled.row.entries {
-                    let mass = settled.weight * settled.exps[placed.position];
+                    let mass = settled.scaling.weight * settled.exps[placed.position];
                     totals.add_entry(problem, placed.entry, mass);
                     entry_masses.get_mut(placed.entry - first_entry).into_iter().for_each(|kept| *kept = mass);
                     for (l, (term, mean)) in settled.row.terms.iter().zip(&*means).enumerate() {
@@ -125,7 +129,8 @@ impl Pass {
 
     /// To the columns and the dense constraints.
     fn add_row(self, simd: Simd, settled: &SettledRow, means: &mut [f64], deviations: &mut [f64], totals: &mut Totals) {
-        let (&SettledRow { ref row, exps, free, weight, centring, .. }, cols) = (settled, totals.cols.len());
+        let (&SettledRow { ref row, exps, free, scaling, centring, .. }, cols) = (settled, totals.cols.len());
+        let weight = scaling.weight;
         row.columns.add_scaled(simd, totals.cols, weight, exps);
         if self.extras.next_columns {
             row.columns.add_scaled(simd, totals.next_columns, settled.next_weight, free);
@@ -136,7 +141,7 @@ impl Pass {
             totals.global[k] += weight * signed;
             totals.mean_sizes[k] += weight * absolute;
             let Some(border) = self.extras.curvature else { continue };
-            means[k] = if settled.is_eliminated { centring * signed } else { 0.0 };
+            means[k] = if scaling.rests { 0.0 } else { centring * signed };
             let corner = &mut totals.corner[k * row.terms.len()..];
             corner[k] += simd.deviations(free, weight, term.values, means[k], deviations);
             for (l, other) in row.terms[..k].iter().enumerate() {
@@ -154,8 +159,8 @@ impl Pass {
 
 /// The same, and to the sparse constraints, for a row that has only the cells at `positions`.
 fn add_truncated(problem: &Problem, settled: &SettledRow, positions: &[u32], totals: &mut Totals) {
-    let SettledRow { row, exps, weight, .. } = settled;
-    let cells = || positions.iter().zip(*exps).map(|(&at, exp)| (at as usize, weight * exp));
+    let SettledRow { row, exps, scaling, .. } = settled;
+    let cells = || positions.iter().zip(*exps).map(|(&at, exp)| (at as usize, scaling.weight * exp));
     cells().for_each(|(at, q)| totals.cols[row.columns.at(at)] += q);
     for (k, term) in row.terms.iter().enumerate() {
         let products = cells().map(|(at, q)| q * term.values.at(at));

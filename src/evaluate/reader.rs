@@ -4,12 +4,10 @@ use smallvec::SmallVec;
 
 use super::Candidates;
 use crate::dual::{Context, Duals, PerWeight};
-use crate::error::Result;
 use crate::kernel::{Affine, Conversion, Exponents, Simd, Term};
 use crate::matrix::{Columns, Cursor, Matrix};
 use crate::memory::{carve_padded, padded};
-use crate::parallel::Reduction;
-use crate::problem::{Family, LEAF, Problem};
+use crate::problem::{LEAF, Problem};
 
 /// Arrays of a row's length that a reader has beside its cursors.
 const ROW_BUFFERS: usize = 6;
@@ -90,42 +88,6 @@ impl<'a> Rows<'a> {
             listed: None,
             entries: Vec::new(),
         }
-    }
-
-    /// The largest exponent among the candidates of each row, or of each column.
-    pub fn maxima(self, cx: &Context, side: Family) -> Result<Vec<f64>> {
-        if side == Family::Rows { self.row_maxima(cx) } else { self.column_maxima(cx) }
-    }
-
-    fn row_maxima(self, cx: &Context) -> Result<Vec<f64>> {
-        let mut maxima = vec![0.0; self.problem.rows()];
-        cx.team.for_each(
-            self.problem.blocks.split(&mut maxima, 1),
-            self.scratch_len(0),
-            |(rows, maxima), scratch| {
-                let mut reader = self.reader(scratch);
-                rows.zip(maxima).for_each(|(i, maximum)| *maximum = reader.read(i).top);
-            },
-        )?;
-        Ok(maxima)
-    }
-
-    fn column_maxima(self, cx: &Context) -> Result<Vec<f64>> {
-        let mut maxima = vec![0.0; self.problem.cols()];
-        cx.team.reduce(
-            Reduction::Max,
-            self.problem.blocks.iter(),
-            self.scratch_len(0),
-            &mut maxima,
-            |rows, maxima, scratch| {
-                let mut reader = self.reader(scratch);
-                for i in rows {
-                    let row = reader.read(i);
-                    row.columns.raise_to(self.simd, maxima, row.z, 0.0);
-                }
-            },
-        )?;
-        Ok(maxima)
     }
 }
 

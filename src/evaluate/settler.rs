@@ -1,55 +1,36 @@
 //! From a row of exponents to a row of the plan, with the row's multipliers eliminated or as they are.
 
-use super::totals::{Record, Totals};
 use super::{Row, Rows};
 use crate::dual::{PerWeight, RowCells, RowScaling, RowSolution, RowSolver};
 use crate::kernel::{Affine, Floors, Limits, SELECT_SLACK, Simd};
 use crate::memory::carve_padded;
 use crate::problem::{Family, Problem};
 
-/// A truncated row without a closed form is solved on its cells down to this much deeper, and again if it then moves further.
+/// A truncated row without a closed form is solved on its cells down to this much deeper, and whole if it then moves further.
 const MARGIN: f64 = 10.0;
-/// Where more than this share of a row lies that high, or after so many tries, all of it is used.
+/// Where more than this share of a row lies that high, gathering its cells does not pay.
 const SHALLOW_SHARE: f64 = 0.25;
-const MOST_TRIES: usize = 3;
 /// No step of a row's multipliers in a pass is longer than this, since a row may have no maximum.
 const LONGEST_STEP: f64 = 1e12;
 
-/// `Q = weight * exps` and `log Q = z + shift`. Above an upper bound `z` is reflected in it, so that it tells how near the cell
+/// `Q = scaling.weight * exps` and `log Q = z + scaling.shift`. Above an upper bound `z` is reflected in it, so that it tells how near the cell
 /// is to being free.
 pub struct SettledRow<'r, 'a> {
     pub row: Row<'r>,
-    pub shift: f64,
-    pub weight: f64,
+    pub scaling: RowScaling,
     pub exps: &'a [f64],
     /// The same, with 0 where a bound holds the cell.
     pub free: &'a [f64],
     /// In a truncated row, the positions of the cells that count. `exps` then has only those.
     pub kept: Option<&'a [u32]>,
-    /// One over the sum of `exps`, in a row that scales.
+    /// One over the sum of `exps`, in a row that scales, and otherwise 0.
     pub centring: f64,
     /// The weight that scaling the row would give.
     pub next_weight: f64,
-    /// Its multiplier can follow the other duals by scaling, and so takes the row's means out of the curvature.
-    pub is_eliminated: bool,
     /// The product of `exps` with the costs.
-    cost: f64,
-    outcome: Outcome,
-}
-
-enum Outcome {
-    Scaled(RowScaling),
-    Solved(RowSolution),
-}
-
-impl SettledRow<'_, '_> {
-    pub(super) fn report(&self, record: Record, totals: &mut Totals) {
-        totals.cost[0] += self.weight * self.cost;
-        match &self.outcome {
-            Outcome::Scaled(scaling) => record.write_scaling(*scaling),
-            Outcome::Solved(solution) => record.write_solution(solution, totals),
-        }
-    }
+    pub cost: f64,
+    /// For a row that does not scale.
+    pub solution: Option<RowSolution>,
 }
 
 /// One thread's means to settle rows.
@@ -90,14 +71,10 @@ impl<'a> Settler<'a> {
 
     /// Lists the cells whose `z` is more than `level` above the log of the lesser of their row's and column's share.
     fn pick(&mut self, row: &Row, level: f64) -> usize {
-        let ceiling = self.of.problem.row_side.log_shares[row.index];
+        let floors =
+            Floors { ceiling: self.of.problem.row_side.log_shares[row.index], each: row.log_shares, lowered: None };
         self.picked.resize(self.picked.len().max(row.z.len() + SELECT_SLACK), 0);
-        self.of.simd.select_above_floors(
-            row.z,
-            Floors { ceiling, each: row.log_shares, lowered: None },
-            level,
-            &mut self.picked,
-        )
+        self.of.simd.select_above_floors(row.z, floors, level, &mut self.picked)
     }
 
     fn scale<'r>(&mut self, row: Row<'r>, truncation: Option<f64>) -> SettledRow<'r, '_> {
@@ -119,44 +96,22 @@ impl<'a> Settler<'a> {
         };
         let optimal = RowScaling::optimal(problem, duals, i, top, sum);
         let scaling = if self.eliminates { optimal } else { RowScaling::none(top, sum) };
-        let (RowScaling { shift, weight, rests, .. }, outcome) = (scaling, Outcome::Scaled(scaling));
         let (centring, next_weight) = (sum.max(1.0).recip(), optimal.weight);
-        SettledRow {
-            row,
-            shift,
-            weight,
-            exps,
-            free: exps,
-            kept,
-            centring,
-            next_weight,
-            is_eliminated: !rests,
-            cost,
-            outcome,
-        }
+        SettledRow { row, scaling, exps, free: exps, kept, centring, next_weight, cost, solution: None }
     }
 
     fn solve<'r>(&mut self, mut row: Row<'r>, truncation: Option<f64>) -> SettledRow<'r, '_> {
-        let (mut solution, mut count) = (RowSolution::default(), None);
-        for depth in std::iter::repeat_n(truncation, MOST_TRIES).flatten() {
-            let Some(tried) = self.solve_truncated(&mut row, &solution, depth) else { break };
-            (solution, count) = tried;
-            if count.is_some() {
-                break;
-            }
-        }
-        if count.is_none() {
-            solution = self.solve_whole(&mut row, &solution);
-        }
+        let truncated = truncation.and_then(|depth| self.solve_truncated(&mut row, depth));
+        let (solution, count) =
+            truncated.map_or_else(|| (self.solve_whole(&mut row), None), |(of, len)| (of, Some(len)));
         let (len, kept) = (count.unwrap_or(row.z.len()), count.map(|count| &self.picked[..count]));
-        let (exps, free, outcome) = (&self.solver.masses[..len], &self.solver.free[..len], Outcome::Solved(solution));
+        let (exps, free, solution) = (&self.solver.masses[..len], &self.solver.free[..len], Some(solution));
         let cost = kept
             .map_or_else(|| self.of.simd.dot_with_infinities(exps, row.cost), |at| gathered_dot(exps, row.cost, at));
-        let (shift, weight, centring, next_weight) = (0.0, 1.0, 0.0, 1.0);
-        SettledRow { row, shift, weight, exps, free, kept, centring, next_weight, is_eliminated: false, cost, outcome }
+        SettledRow { row, scaling: RowScaling::ONE, exps, free, kept, centring: 0.0, next_weight: 1.0, cost, solution }
     }
 
-    fn solve_whole(&mut self, row: &mut Row, earlier: &RowSolution) -> RowSolution {
+    fn solve_whole(&mut self, row: &mut Row) -> RowSolution {
         let (Rows { problem, simd, .. }, [low, high]) =
             (self.of, self.logs.each_mut().map(|logs| &mut logs[..row.z.len()]));
         let limits = Limits {
@@ -165,19 +120,14 @@ impl<'a> Settler<'a> {
         };
         let cells = RowCells { index: row.index, limits, weights: &row.weights, remainder: (0.0, &[]) };
         let solution =
-            if self.eliminates { self.solver.solve(cells, row.z, earlier) } else { self.solver.measure(cells, row.z) };
+            if self.eliminates { self.solver.solve(cells, row.z) } else { self.solver.measure(cells, row.z) };
         row.top = if let Some(high) = limits.high { simd.reflect(row.z, high) } else { simd.range(row.z).1 };
         solution
     }
 
-    /// Solves the row on its cells above `depth`, unless they are too many. Gives their number if the others still lie below.
-    /// If not, all of `z` is moved.
-    fn solve_truncated(
-        &mut self,
-        row: &mut Row,
-        earlier: &RowSolution,
-        depth: f64,
-    ) -> Option<(RowSolution, Option<usize>)> {
+    /// Solves the row on its cells above `depth`, and gives their number. `None`, with the row as it was, if they are too many or
+    /// the others do not stay below.
+    fn solve_truncated(&mut self, row: &mut Row, depth: f64) -> Option<(RowSolution, usize)> {
         let Rows { problem, simd, .. } = self.of;
         let lag = (row.top - problem.row_side.log_shares[row.index]).min(0.0);
         let count = self.pick(row, lag - depth - MARGIN);
@@ -200,20 +150,16 @@ impl<'a> Settler<'a> {
         });
         let (weights, limits): (PerWeight<Affine>, _) = (gathered.collect(), Limits { low: None, high });
         let cells = RowCells { index: row.index, limits, weights: &weights, remainder: (0.0, &[]) };
-        let solution = Some(self.solver.solve(cells, z, earlier)).filter(|solution| solution.is_reached)?;
-
-        let step = |f: usize| solution.steps[f] - earlier.steps.get(f).unwrap_or(&0.0);
-        let shift = solution.shift - earlier.shift;
-        let rise = problem.row_weights.iter().enumerate().fold(shift, |rise, (f, of)| rise + step(f).abs() * of.size);
-        if lag + rise > MARGIN {
-            simd.add_constant(row.z, shift);
-            row.weights.iter().enumerate().for_each(|(f, &weights)| _ = simd.add_affine(None, step(f), weights, row.z));
-            row.top = simd.range(row.z).1;
-            return Some((solution, None));
+        let solution = self.solver.solve(cells, z);
+        let steps = solution.steps.iter().zip(&problem.row_weights);
+        if !solution.is_reached
+            || steps.fold(lag + solution.shift, |rise, (step, of)| rise + step.abs() * of.size) > MARGIN
+        {
+            return None;
         }
         row.top = if let Some(high) = high { simd.reflect(z, high) } else { simd.range(z).1 };
         picked.iter().zip(&*z).for_each(|(&at, &z)| row.z[at as usize] = z);
-        Some((solution, Some(count)))
+        Some((solution, count))
     }
 }
 

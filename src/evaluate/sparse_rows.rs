@@ -66,8 +66,19 @@ impl SparseRows {
         &self.basis[self.starts[i] * count..self.starts[i + 1] * count]
     }
 
-    pub fn longest_block(&self) -> usize {
-        self.blocks.iter().map(|rows| self.cells_of(rows).len()).max().unwrap_or(0)
+    /// `work` gets each block's rows, its cells, its part of `out`, and two scratch arrays with an entry for each cell.
+    pub fn reduce(
+        &self,
+        team: &Team,
+        reduction: Reduction,
+        out: &mut [f64],
+        work: impl Fn(Range<usize>, Range<usize>, &mut [f64], [&mut [f64]; 2]) + Sync,
+    ) -> Result<()> {
+        let longest = self.blocks.iter().map(|rows| self.cells_of(rows).len()).max().unwrap_or(0);
+        team.reduce(reduction, self.blocks.iter(), 2 * longest, out, |rows, out, mut scratch| {
+            let cells = self.cells_of(rows.clone());
+            work(rows, cells.clone(), out, [(); 2].map(|()| carve(&mut scratch, cells.len())));
+        })
     }
 
     /// Each block's rows, its cells, and its share of `data`, which has `width` entries a cell.

@@ -5,7 +5,8 @@ use crate::error::Result;
 
 /// A symmetric positive definite matrix, with a preconditioner and a stopping rule.
 pub trait LinearSystem {
-    fn multiply(&mut self, x: &[f64], out: &mut [f64]) -> Result<()>;
+    /// `out` has room for one more entry than `x`, which it may use as scratch.
+    fn multiply(&mut self, x: &[f64], out: &mut Vec<f64>) -> Result<()>;
     fn precondition(&mut self, residual: &[f64], out: &mut [f64]);
     fn is_solved(&mut self, residual: &[f64]) -> bool;
 }
@@ -19,7 +20,7 @@ pub fn conjugate_gradients(
     residual: &mut [f64],
     limit: u64,
 ) -> Result<u64> {
-    let [mut direction, mut image, mut smoothed] = [(); 3].map(|()| vec![0.0; x.len()]);
+    let ([mut direction, mut smoothed], mut image) = ([(); 2].map(|()| vec![0.0; x.len()]), vec![0.0; x.len() + 1]);
     let mut previous_energy = f64::INFINITY;
     for iterations in 1..=limit {
         system.precondition(residual, &mut smoothed);

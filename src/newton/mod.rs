@@ -1,5 +1,6 @@
 //! Newton's method for every algorithm here: one linear system, its preconditioner, and the line search.
 
+mod krylov;
 mod line_search;
 mod preconditioner;
 mod sparsifier;

@@ -132,7 +132,7 @@ fn every_evaluator_has_a_hessian_that_inverts_a_change_of_the_gradient() {
         let at = evaluator.evaluate(cx, duals, 0.0).unwrap();
         let hessian = evaluator.hessian(cx, &at).unwrap();
         let system = NewtonSystem::new(cx, &at, hessian, Damping::ridge(1e-12)).unwrap();
-        let found = system.tangent(cx, &change, 1e-8, &mut Preconditioner::default()).unwrap();
+        let found = system.for_tangent().solve(cx, &change, 1e-8, &mut Preconditioner::default()).unwrap();
         assert!(found.residual <= 1e-8);
         // A constant can pass from the columns to the rows or to the total.
         let error = found.direction.minus(&direction);
@@ -185,7 +185,7 @@ fn a_breakdown_shows_in_the_residual() {
     let system =
         NewtonSystem::new(cx, &at, Hessian::new(&Indefinite, Default::default()), Damping::ridge(0.0)).unwrap();
     let right = Vectors { cols: vec![1.0; COLS], ..problem.zeros() };
-    assert_eq!(system.step(cx, &right, 1e-3, &mut Preconditioner::default()).unwrap().residual, 1.0);
+    assert_eq!(system.solve(cx, &right, 1e-3, &mut Preconditioner::default()).unwrap().residual, 1.0);
 }
 
 #[test]

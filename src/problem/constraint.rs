@@ -40,6 +40,8 @@ pub struct Constraint {
     /// `g = matrix * scale + offset`. The scale is a power of two, negative for `<=`.
     pub scale: f64,
     pub offset: f64,
+    /// A smaller `|g|` counts as 0.
+    pub floor: f64,
     /// The largest `|g|`.
     pub size: f64,
     /// `g` over this has the paper's scale, with no entry above 1.
@@ -79,6 +81,7 @@ impl Constraint {
             matrix: given.matrix.clone(),
             scale,
             offset: -level * scale,
+            floor: TRIVIAL * (level * scale).abs(),
             size: size * stretch,
             sigma,
             given: given.matrix.clone(),
@@ -102,7 +105,7 @@ impl Constraint {
 
     /// From the matrix to `g`.
     pub fn conversion(&self) -> Conversion {
-        Conversion { scale: self.scale, offset: self.offset, floor: TRIVIAL * self.offset.abs() }
+        Conversion { scale: self.scale, offset: self.offset, floor: self.floor }
     }
 
     /// `g` of a sparse constraint where it has no entry.

@@ -5,6 +5,7 @@
 //! total's takes up the constant. Otherwise the rows' do.
 
 use super::{Family, Problem, Vectors};
+use crate::linalg::add_scaled;
 use crate::parallel::Team;
 
 /// A side with less than this share of the mass to spare pulls on its duals no more than the errors of an early iterate do.
@@ -30,6 +31,15 @@ impl Problem {
     fn lower(&self, duals: &mut Vectors, side: Family, amount: f64) {
         duals.shift(side, -amount);
         self.raise(duals, amount);
+    }
+
+    /// Adds a `share` of the log of each column's mass to its exponents. Multipliers that must stay below 0 would not make up for
+    /// an offset, so there the total's takes the logs of even masses, and the offset of the caller's units.
+    pub fn add_log_masses(&self, correction: &mut Vectors, share: f64) {
+        match self.total_sum {
+            Some(k) => correction.global[k] += self.exponent_offset() - share * (self.cols() as f64).ln(),
+            None => add_scaled(&mut correction.cols, share, &self.col_side.log_shares),
+        }
     }
 
     /// Takes the median out of `y` where the gauge is free, since a large common offset would round the costs away.

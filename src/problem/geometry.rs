@@ -101,8 +101,8 @@ impl Problem {
                 paired.form.range(&first.spans[spans.clone()], &second.spans[spans])
             });
             let extreme = if a * constraint.scale > 0.0 { high } else { low };
-            let rounding = 8.0 * f64::EPSILON * (extreme * constraint.scale).abs().max(constraint.offset.abs())
-                + constraint.conversion().floor;
+            let rounding =
+                8.0 * f64::EPSILON * (extreme * constraint.scale).abs().max(constraint.offset.abs()) + constraint.floor;
             a * (extreme * constraint.scale + constraint.offset) + a.abs() * rounding
         });
         terms.sum()

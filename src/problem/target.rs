@@ -10,6 +10,8 @@ pub type Interval = [f64; 2];
 const ANY: Interval = [f64::NEG_INFINITY, f64::INFINITY];
 const NOT_NEGATIVE: Interval = [0.0, f64::INFINITY];
 const NOT_POSITIVE: Interval = [f64::NEG_INFINITY, 0.0];
+/// In one step a soft target's demand may grow by this power of e, or to the present sum. Newton's model is no guide beyond.
+const DEMAND_GROWTH: f64 = 2.0;
 
 #[derive(Clone, Copy)]
 pub enum Kind {
@@ -105,11 +107,12 @@ impl Target {
         self.law(b).decay.filter(|_| surplus > 0.0).map(|(log_surplus, rate)| (log_surplus - surplus.ln()) / rate)
     }
 
-    /// The step down from `b` at which a soft target's surplus has grown to `surplus`, or by `exp(growth)` if that is more.
-    pub fn growth_step(self, b: f64, surplus: f64, growth: f64) -> f64 {
-        self.law(b)
-            .decay
-            .map_or(f64::NEG_INFINITY, |(log_surplus, rate)| -(surplus.ln() - log_surplus).max(growth) / rate)
+    /// The steps that the multiplier may take at once, where `size` is the sum of the sizes of the sum's terms.
+    #[inline]
+    pub fn step_limits(self, b: f64, sum: f64, size: f64) -> Interval {
+        let ([low, high], surplus) = (self.room(b), (sum - self.level).abs().max(f64::EPSILON * size));
+        let growth = |(log_surplus, rate): (f64, f64)| -(surplus.ln() - log_surplus).max(DEMAND_GROWTH) / rate;
+        [self.law(b).decay.map_or(low, |decay| growth(decay).max(low)), high]
     }
 
     /// For a sum of cells with unit weights, the step that scales it to the demand, as far as the domain allows. It is Newton's

@@ -1,7 +1,7 @@
 //! Cells that a support needs although they lie below its cut: the best of each light column and sparse constraint.
 
 use super::cut::{Cut, Noise};
-use crate::dual::{Context, Duals};
+use crate::dual::{Context, Iterate};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Depth, Rows};
 use crate::memory;
@@ -12,8 +12,8 @@ use crate::problem::Family;
 const SAMPLED_ENTRY_DEPTH: f64 = 6.0;
 /// An exponent below this has too few digits left to scale its column by.
 const LEAST_SCALABLE: f64 = -1e9;
-/// Cells this far below a column's best add nothing that scaling it could need.
-const UNSEEN: f64 = 40.0;
+/// A light column is searched down to at least this depth, so that it finds cells also under a shallow sample's cut.
+const LEAST_DEPTH: f64 = 20.0;
 
 #[derive(Clone, Copy)]
 pub struct Extra {
@@ -22,85 +22,42 @@ pub struct Extra {
     pub log_weight: f32,
 }
 
-/// Some columns, read again on their own.
-pub struct LightColumns<'a> {
-    marked: &'a [bool],
-    candidates: Candidates,
-    /// The largest exponent of each. Empty if there are none.
-    tops: Vec<f64>,
-}
-
-impl<'a> LightColumns<'a> {
-    pub fn read(cx: &Context, duals: &Duals, marked: &'a [bool], cut: Cut) -> Result<Self> {
-        if !marked.contains(&true) {
-            return Ok(Self { marked, candidates: Candidates::ALL, tops: Vec::new() });
+/// The cells of the `light` columns that would be within the cut if each were scaled to its share, in row order.
+/// `None` if one of them lies too deep for that, unless the search is to `insist`.
+pub fn of_columns(
+    cx: &Context,
+    at: &Iterate,
+    light: &[bool],
+    cut: Cut,
+    noise: &Noise,
+    insist: bool,
+) -> Result<Option<Vec<Extra>>> {
+    if !light.contains(&true) {
+        return Ok(Some(Vec::new()));
+    }
+    let (problem, depth) = (cx.problem, Depth::Scaled(cut.depth.max(LEAST_DEPTH)));
+    let candidates = Candidates::of(cx, &at.duals, Family::Columns, depth)?.restricted_to(light);
+    let rows = Rows { reflected: true, ..Rows::new(cx, &at.duals, &candidates) };
+    let tops = rows.maxima(cx, Family::Columns)?;
+    if !insist && tops.iter().any(|&top| top.is_finite() && top < LEAST_SCALABLE) {
+        return Ok(None);
+    }
+    // The pass may have lost a column's sum to underflow, and bounds may hold most of it.
+    let log_sum = |j: usize| if problem.has_cell_bounds() { tops[j] } else { tops[j].max(at.plan.sums.cols[j].ln()) };
+    let shifts: Vec<f64> = (0..tops.len()).map(|j| problem.col_side.log_shares[j] - log_sum(j)).collect();
+    let cells = rows.collect(cx, |row, cells, _| {
+        let lowered = cut.sampled.then(|| noise.row(problem.whole.first_row + row.index, tops.len()));
+        for (position, &z) in row.z.iter().enumerate() {
+            let j = row.columns.at(position);
+            let depth = problem.row_side.log_shares[row.index].min(row.log_shares[position]) - (z + shifts[j]);
+            if z > f64::NEG_INFINITY && z == tops[j] || depth < cut.depth + lowered.map_or(0.0, |noise| noise[j]) {
+                memory::reserve(cells, 1)?;
+                cells.push(Extra { row: row.index as u32, col: j as u32, log_weight: cut.log_weight(depth) });
+            }
         }
-        let candidates = Candidates::of(cx, duals, Family::Columns, Depth::Scaled(cut.depth.max(0.5 * UNSEEN)))?
-            .restricted_to(marked);
-        Ok(Self {
-            marked,
-            tops: Rows { reflected: true, ..Rows::new(cx, duals, &candidates) }.maxima(cx, Family::Columns)?,
-            candidates,
-        })
-    }
-
-    fn columns(&self) -> impl Iterator<Item = usize> {
-        (0..self.tops.len()).filter(|&j| self.marked[j] && self.tops[j] > f64::NEG_INFINITY)
-    }
-
-    pub fn can_be_scaled(&self) -> bool {
-        self.columns().all(|j| self.tops[j] >= LEAST_SCALABLE)
-    }
-
-    /// The cells that would be within the cut if each column were scaled to its share, in row order.
-    pub fn cells(&self, cx: &Context, duals: &Duals, cut: Cut, noise: &Noise) -> Result<Vec<Extra>> {
-        if self.tops.is_empty() {
-            return Ok(Vec::new());
-        }
-        let (problem, rows, tops) =
-            (cx.problem, Rows { reflected: true, ..Rows::new(cx, duals, &self.candidates) }, &self.tops);
-        let mut shifts = vec![0.0; problem.cols()];
-        cx.team.reduce(
-            Reduction::Sum,
-            problem.blocks.iter(),
-            rows.scratch_len(0),
-            &mut shifts,
-            |block, sums, scratch| {
-                let mut reader = rows.reader(scratch);
-                for i in block {
-                    let row = reader.read(i);
-                    let cells = row.z.iter().enumerate().map(|(position, z)| (row.columns.at(position), z));
-                    cells.filter(|&(j, z)| z - tops[j] > -UNSEEN).for_each(|(j, z)| sums[j] += (z - tops[j]).exp());
-                }
-            },
-        )?;
-        self.columns().for_each(|j| shifts[j] = problem.col_side.log_shares[j] - (tops[j] + shifts[j].ln()));
-
-        let mut lists = vec![Ok(Vec::new()); problem.blocks.len()];
-        cx.team.for_each(
-            problem.blocks.iter().zip(&mut lists),
-            rows.scratch_len(0),
-            |(mut block, list), scratch| {
-                let (mut reader, mut cells) = (rows.reader(scratch), Vec::new());
-                let listed = block.try_for_each(|i| {
-                    let (row, lowered) =
-                        (reader.read(i), cut.sampled.then(|| noise.row(problem.whole.first_row + i, tops.len())));
-                    for (position, &z) in row.z.iter().enumerate() {
-                        let j = row.columns.at(position);
-                        let depth = problem.row_side.log_shares[i].min(row.log_shares[position]) - (z + shifts[j]);
-                        let lowered = lowered.map_or(0.0, |lowered| lowered[j]);
-                        if z > f64::NEG_INFINITY && z == tops[j] || depth < cut.depth + lowered {
-                            memory::reserve(&mut cells, 1)?;
-                            cells.push(Extra { row: i as u32, col: j as u32, log_weight: cut.log_weight(depth) });
-                        }
-                    }
-                    Ok(())
-                });
-                *list = listed.map(|()| cells);
-            },
-        )?;
-        memory::concatenate(lists)
-    }
+        Ok(())
+    });
+    cells.map(Some)
 }
 
 /// Adds the entries near the best of their constraint and sign to `extra`, which stays in order.

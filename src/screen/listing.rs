@@ -1,5 +1,8 @@
 //! Listing the cells of a cut, in the same pass that evaluates all cells.
 
+use std::iter::repeat;
+use std::ops::Range;
+
 use super::choice::Request;
 use super::completion::{self, Extra};
 use super::cut::{Cut, Noise};
@@ -24,7 +27,8 @@ pub struct Listing {
 /// The cells of one block of rows, in order.
 #[derive(Default)]
 struct List {
-    row_lengths: Vec<usize>,
+    /// Where each row's cells lie.
+    rows: Vec<Range<usize>>,
     cols: Vec<u32>,
     /// Only for a sample.
     log_weights: Vec<f32>,
@@ -58,7 +62,7 @@ impl Listing {
         let share = ((1.25 * cut.expected_cells) as usize / cx.team.size()).min(most_cells) / problem.blocks.len();
         let mut entry_logs = &mut self.entry_logs[..];
         let collectors = self.lists.iter_mut().zip(problem.blocks.iter()).map(|(list, rows)| {
-            list.row_lengths.clear();
+            list.rows.clear();
             list.cols.clear();
             list.log_weights.clear();
             // Failing here only means growing, or failing, row by row.
@@ -80,7 +84,7 @@ impl Listing {
             let lowered = cut.sampled.then(|| noise.row(first_draw + i, settled.row.z.len()));
             collector.collect(problem, simd, settled, lowered, cut, keep.map_or(&[], |cells| cells.columns_of(i)));
         })?;
-        let listed_rows: usize = self.lists.iter().map(|list| list.row_lengths.len()).sum();
+        let listed_rows: usize = self.lists.iter().map(|list| list.rows.len()).sum();
         Ok(cx.team.all(listed_rows == problem.rows() && self.len() <= most_cells).then_some(at))
     }
 
@@ -107,55 +111,37 @@ impl Listing {
         mut extra: Vec<Extra>,
         cut: Cut,
     ) -> Result<()> {
-        let replaced = Some(replaced).filter(|replaced| replaced.contains(&true));
         completion::add_entries(cx, &self.entry_logs, cut, &mut extra)?;
-        support.rebuild(cx, |cells, log_weights| self.merge(replaced, &extra, cut, cells, log_weights))
-    }
-
-    fn merge(
-        &self,
-        replaced: Option<&[bool]>,
-        extra: &[Extra],
-        cut: Cut,
-        cells: &mut SparseRows,
-        log_weights: &mut Vec<f64>,
-    ) -> Result<()> {
-        let most = self.len() + extra.len();
-        memory::reserve(&mut cells.cols, most)?;
-        memory::reserve(log_weights, if cut.sampled { most } else { 0 })?;
-        let mut extra = extra.iter().peekable();
-        for list in &self.lists {
-            let mut start = 0;
-            for &length in &list.row_lengths {
-                let (i, row) = (cells.starts.len() as u32 - 1, start..start + length);
-                start = row.end;
-                if replaced.is_none() && extra.peek().is_none_or(|cell| cell.row != i) {
-                    cells.cols.extend_from_slice(&list.cols[row.clone()]);
-                    log_weights.extend(list.log_weights.get(row).unwrap_or_default().iter().map(|&log| f64::from(log)));
+        let (most, mut extra, mut merged) = (self.len() + extra.len(), &extra[..], Vec::new());
+        let has_replaced = replaced.contains(&true);
+        support.rebuild(cx, |cells, log_weights| {
+            memory::reserve(&mut cells.cols, most)?;
+            memory::reserve(log_weights, if cut.sampled { most } else { 0 })?;
+            let rows = self.lists.iter().flat_map(|list| list.rows.iter().map(move |row| (list, row.clone())));
+            for (i, (list, row)) in rows.enumerate() {
+                let (cols, logs) = (&list.cols[row.clone()], list.log_weights.get(row).unwrap_or_default());
+                let added = extra.split_off(..extra.partition_point(|cell| cell.row as usize == i)).unwrap_or_default();
+                let is_replaced = |j: &u32| has_replaced && replaced[*j as usize];
+                if added.is_empty() && !cols.iter().any(is_replaced) {
+                    cells.cols.extend_from_slice(cols);
+                    log_weights.extend(logs.iter().map(|&log| f64::from(log)));
                 } else {
-                    let mut push = |col: u32, log_weight: f32| {
-                        if cells.cols[cells.starts[i as usize]..].last() != Some(&col) {
-                            cells.cols.push(col);
-                            log_weights.extend(cut.sampled.then_some(f64::from(log_weight)));
-                        }
-                    };
-                    let is_replaced = |at: &usize| replaced.is_some_and(|replaced| replaced[list.cols[*at] as usize]);
                     // A row keeps a cell whatever happens to its column.
-                    let keeps_all = row.clone().all(|at| is_replaced(&at));
-                    for at in row.filter(|at| keeps_all || !is_replaced(at)) {
-                        while let Some(cell) = extra.next_if(|cell| (cell.row, cell.col) <= (i, list.cols[at])) {
-                            push(cell.col, cell.log_weight);
-                        }
-                        push(list.cols[at], list.log_weights.get(at).copied().unwrap_or(0.0));
-                    }
-                    while let Some(cell) = extra.next_if(|cell| cell.row == i) {
-                        push(cell.col, cell.log_weight);
-                    }
+                    let (keeps_all, listed) = (
+                        cols.iter().all(is_replaced),
+                        cols.iter().copied().zip(logs.iter().copied().chain(repeat(0.0))),
+                    );
+                    merged.extend(added.iter().map(|cell| (cell.col, cell.log_weight)));
+                    merged.extend(listed.filter(|(j, _)| keeps_all || !is_replaced(j)));
+                    merged.sort_by_key(|&(j, _)| j);
+                    merged.dedup_by_key(|&mut (j, _)| j);
+                    cells.cols.extend(merged.iter().map(|&(j, _)| j));
+                    log_weights.extend(merged.drain(..).filter(|_| cut.sampled).map(|(_, log)| f64::from(log)));
                 }
                 cells.starts.push(cells.cols.len());
             }
-        }
-        Ok(())
+            Ok(())
+        })
     }
 }
 
@@ -172,11 +158,11 @@ impl Collector<'_> {
     ) {
         let (row, list) = (&settled.row, &mut *self.list);
         row.entries.iter().for_each(|placed| {
-            self.entry_logs[placed.entry - self.first_entry] = row.z[placed.position] + settled.shift
+            self.entry_logs[placed.entry - self.first_entry] = row.z[placed.position] + settled.scaling.shift
         });
         self.picked.resize(self.picked.len().max(row.z.len() + SELECT_SLACK), 0);
         let floors = Floors { ceiling: problem.row_side.log_shares[row.index], each: row.log_shares, lowered };
-        let level = -cut.depth - settled.shift;
+        let level = -cut.depth - settled.scaling.shift;
         let mut count = match settled.kept {
             Some(positions) => positions.iter().fold(0, |count, &at| {
                 self.picked[count] = at;
@@ -203,9 +189,9 @@ impl Collector<'_> {
             list.cols.push(j);
         }
         list.cols.extend(keep);
-        list.row_lengths.push(list.cols.len() - start);
+        list.rows.push(start..list.cols.len());
         if cut.sampled {
-            let depth = |at: usize| Floors { lowered: None, ..floors }.at(at) - (row.z[at] + settled.shift);
+            let depth = |at: usize| Floors { lowered: None, ..floors }.at(at) - (row.z[at] + settled.scaling.shift);
             list.log_weights.extend(picked.iter().map(|&at| cut.log_weight(depth(at as usize))));
         }
     }

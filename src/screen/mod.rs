@@ -10,7 +10,6 @@ mod trust;
 
 pub use choice::Request;
 use choice::needs_support;
-use completion::LightColumns;
 use cut::{Cut, Noise};
 use listing::Listing;
 pub use spread::cost_spread;
@@ -119,13 +118,11 @@ impl Screen {
             let is_last = rescalings == MOST_RESCALINGS || rescalings > 0 && cx.should_stop();
             // Under cell bounds a column can have its mass without a listed cell.
             let is_lacking = |&j: &usize| light[j] && exact.plan.sums.cols[j] < 0.5 * cx.problem.col_side.shares[j];
-            if is_last || (0..light.len()).filter(is_lacking).count() * COLUMN_COST <= light.len() {
-                let columns = LightColumns::read(cx, &exact.duals, &light, cut)?;
-                if is_last || columns.can_be_scaled() {
-                    let extra = columns.cells(cx, &exact.duals, cut, &self.noise)?;
-                    self.listing.fill(cx, &mut self.support, &light, extra, cut)?;
-                    return self.enter_support(cx, exact, request);
-                }
+            if (is_last || (0..light.len()).filter(is_lacking).count() * COLUMN_COST <= light.len())
+                && let Some(extra) = completion::of_columns(cx, &exact, &light, cut, &self.noise, is_last)?
+            {
+                self.listing.fill(cx, &mut self.support, &light, extra, cut)?;
+                return self.enter_support(cx, exact, request);
             }
             let duals = scale_columns(cx, exact.duals, &exact.plan.sums.cols)?;
             exact = self.pass(cx, duals, request)?;

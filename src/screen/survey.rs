@@ -65,7 +65,7 @@ impl Survey {
         self.read(cx, duals, |row, heights| {
             let (own, settled) = (problem.row_side.log_shares[row.index], settler.settle(row, None));
             for ((height, z), &other) in heights.iter_mut().zip(&*settled.row.z).zip(settled.row.log_shares) {
-                *height = z + (settled.shift - if other < own { other } else { own });
+                *height = z + (settled.scaling.shift - if other < own { other } else { own });
             }
         })?;
         self.settling = scratch;

@@ -100,7 +100,7 @@ fn check(cx: &mut Context, direction: Vectors, units: &[f64], margin: f64) -> Re
     let of_bounds: f64 = constraints.iter().zip(&problem.constraints).map(|(a, k)| (a * k.offset).abs() / size).sum();
     // An entry of a sparse constraint that has counted as 0 may not do so for the reader.
     let sparse = constraints.iter().zip(&problem.constraints).skip(problem.dense_constraints);
-    let of_floors: f64 = sparse.map(|(a, k)| a.abs() * k.conversion().floor / size).sum();
+    let of_floors: f64 = sparse.map(|(a, k)| a.abs() * k.floor / size).sum();
     let lowering = of_floors + SAFETY * (of_bounds + (1 + problem.row_weights.len()) as f64);
     let mut proof = Vectors { rows: vec![-lowering; problem.rows()], ..problem.zeros() };
     proof.add_scaled(size.recip(), &point.duals);

@@ -6,7 +6,6 @@
 use crate::dual::{Context, Duals};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Depth, Rows, maxima};
-use crate::memory::carve_padded;
 use crate::parallel::Reduction;
 use crate::problem::{Family, Vectors};
 
@@ -26,56 +25,32 @@ impl DualPoint {
         let mut probe = Duals::from_base(problem, 1.0, Vectors { rows: vec![0.0; problem.rows()], ..duals });
         let candidates =
             if costless { Candidates::ALL } else { Candidates::of(cx, &probe, Family::Rows, Depth::Best(0.0))? };
-        let (rows, mut x) = (Rows { costless, ..Rows::new(cx, &probe, &candidates) }, vec![0.0; problem.rows()]);
-        let parts = problem.blocks.split(&mut x, 1);
-        let mut bound_terms = [0.0; 2];
+        let (rows, mut bound_terms) = (Rows { costless, ..Rows::new(cx, &probe, &candidates) }, vec![0.0; 2]);
         if problem.has_cell_bounds() {
-            cx.team.reduce(
-                Reduction::Sum,
-                parts,
-                rows.scratch_len(2),
-                &mut bound_terms,
-                |(block, x), terms, mut scratch| {
-                    let [lower, upper] = [(); 2].map(|()| carve_padded(&mut scratch, problem.cols()));
-                    let (mut reader, mut cells) = (rows.reader(scratch), Vec::new());
-                    for (i, x) in block.zip(x) {
-                        let row = reader.read(i);
-                        let [lower, upper] = row.write_bounds([lower, upper]);
-                        let allowed = || row.z.iter().zip(lower.iter().zip(&*upper)).filter(|(z, _)| z.is_finite());
-                        let mut left = problem.targets.rows[i].level;
-                        cells.clear();
-                        for (&z, (lower, upper)) in allowed() {
-                            left -= lower;
-                            cells.push((z, upper - lower));
-                        }
-                        *x = best_level(left, &mut cells, ceiling(Family::Rows, i));
-                        for (z, (lower, upper)) in allowed() {
-                            let term = (z + *x) * if z + *x > 0.0 { upper } else { lower };
-                            (terms[0], terms[1]) = (terms[0] + term, terms[1] + term.abs());
-                        }
+            [probe.base.rows, bound_terms] =
+                rows.scan(cx, Reduction::Sum, [1, 2], |row, x, terms, [lower, upper, ..]| {
+                    let [lower, upper] = row.write_bounds([lower, upper]);
+                    let allowed = || row.z.iter().zip(lower.iter().zip(&*upper)).filter(|(z, _)| z.is_finite());
+                    let (mut left, mut cells) =
+                        (problem.targets.rows[row.index].level, Vec::with_capacity(lower.len()));
+                    cells.extend(allowed().map(|(&z, (lower, upper))| {
+                        left -= lower;
+                        (z, upper - lower)
+                    }));
+                    x[0] = best_level(left, &mut cells, ceiling(Family::Rows, row.index));
+                    for (z, (lower, upper)) in allowed() {
+                        let term = (z + x[0]) * if z + x[0] > 0.0 { upper } else { lower };
+                        (terms[0], terms[1]) = (terms[0] + term, terms[1] + term.abs());
                     }
-                },
-            )?;
-            probe.base.rows = x;
+                })?;
         } else if costless {
-            let mut excess = vec![0.0; problem.cols()];
-            cx.team.reduce(
-                Reduction::Max,
-                parts,
-                rows.scratch_len(0),
-                &mut excess,
-                |(block, x), excess, scratch| {
-                    let mut reader = rows.reader(scratch);
-                    for (i, x) in block.zip(x) {
-                        let row = reader.read(i);
-                        *x = (-row.top).min(ceiling(Family::Rows, i));
-                        if x.is_finite() {
-                            row.columns.raise_to(simd, excess, row.z, *x);
-                        }
-                    }
-                },
-            )?;
-            probe.base.rows = x;
+            let excess;
+            [probe.base.rows, excess] = rows.scan(cx, Reduction::Max, [1, problem.cols()], |row, x, excess, _| {
+                x[0] = (-row.top).min(ceiling(Family::Rows, row.index));
+                if x[0].is_finite() {
+                    row.columns.raise_to(simd, excess, row.z, x[0]);
+                }
+            })?;
             let raised = probe.base.cols.iter_mut().zip(excess).enumerate();
             raised.for_each(|(j, (y, excess))| *y = (*y - excess).min(ceiling(Family::Columns, j)));
         } else {
@@ -86,13 +61,12 @@ impl DualPoint {
                 };
                 tops.into_iter().enumerate().map(raise).collect()
             };
-            drop(parts);
             probe.base.rows = raised(Family::Rows, rows.maxima(cx, Family::Rows)?);
             probe.base.cols.fill(0.0);
             probe.base.cols = raised(Family::Columns, maxima(cx, &probe, Family::Columns)?);
         }
         cx.counts.passes += u64::from(!costless);
-        Ok(Self { duals: probe.base, bound_terms })
+        Ok(Self { duals: probe.base, bound_terms: [bound_terms[0], bound_terms[1]] })
     }
 
     pub fn value(&self, cx: &Context) -> f64 {

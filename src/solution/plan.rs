@@ -1,5 +1,7 @@
 //! The plan, computed row by row from the duals.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
 
 use super::Rounded;
@@ -108,40 +110,23 @@ impl Plan<'_> {
         let (problem, simd) = (cx.problem, cx.team.simd);
         let level = (threshold.ln() - problem.total_mass.ln()).max(VANISHING) - 1e-9;
         let candidates = Candidates::of(cx, self.duals, Family::Rows, Depth::Above(level))?;
-        let (rows, mut count) = (Rows::new(cx, self.duals, &candidates), [0.0]);
-        let mut lists: Vec<Result<Vec<Cell>>> = vec![Ok(Vec::new()); problem.blocks.len()];
-        let listed = std::sync::atomic::AtomicUsize::new(0);
-        let parts = problem.blocks.iter().zip(&mut lists);
-        cx.team.reduce_locally(
-            Reduction::Sum,
-            parts,
-            rows.scratch_len(1),
-            &mut count,
-            |(block, list), count, mut scratch| {
-                let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), rows.reader(scratch));
-                let mut picked = vec![0; problem.cols() + SELECT_SLACK];
-                for i in block {
-                    let row = reader.read(i);
-                    let masses = self.masses(simd, &row, problem.total_mass, buffer);
-                    let found = simd.select_above(masses, threshold, &mut picked);
-                    count[0] += found as f64;
-                    let is_wanted =
-                        most > 0 && listed.fetch_add(found, std::sync::atomic::Ordering::Relaxed) + found <= most;
-                    let (Ok(cells), true) = (&mut *list, is_wanted) else { continue };
-                    let cell = |&at: &u32| Cell {
-                        row: problem.row_side.lines.kept[i],
-                        col: problem.col_side.lines.kept[row.columns.at(at as usize)],
-                        mass: masses[at as usize],
-                    };
-                    match memory::reserve(cells, found) {
-                        Ok(()) => cells.extend(picked[..found].iter().map(cell)),
-                        Err(error) => *list = Err(error),
-                    }
-                }
-            },
-        )?;
-        let count = count[0] as usize;
-        let mut cells = if count <= most { memory::concatenate(lists)? } else { Vec::new() };
+        let count = AtomicUsize::new(0);
+        let mut cells = Rows::new(cx, self.duals, &candidates).collect(cx, |row, cells, [buffer, ..]| {
+            let (masses, mut picked) =
+                (self.masses(simd, &row, problem.total_mass, buffer), vec![0; row.z.len() + SELECT_SLACK]);
+            let found = simd.select_above(masses, threshold, &mut picked);
+            if count.fetch_add(found, Ordering::Relaxed) + found <= most {
+                memory::reserve(cells, found)?;
+                cells.extend(picked[..found].iter().map(|&at| Cell {
+                    row: problem.row_side.lines.kept[row.index],
+                    col: problem.col_side.lines.kept[row.columns.at(at as usize)],
+                    mass: masses[at as usize],
+                }));
+            }
+            Ok(())
+        })?;
+        let count = count.into_inner();
+        cells.truncate(if count <= most { count } else { 0 });
         if !(problem.row_side.lines.is_ordered() && problem.col_side.lines.is_ordered()) {
             cells.sort_unstable_by_key(|cell| (cell.row, cell.col));
         }
@@ -152,41 +137,25 @@ impl Plan<'_> {
     pub fn sums(&self, cx: &Context, input: &Input) -> Result<Sums> {
         let (problem, simd, candidates) = (cx.problem, cx.team.simd, self.candidates(cx)?);
         let (rows, entries) = (Rows::new(cx, self.duals, &candidates), &problem.entries);
-        let mut sums = vec![0.0; problem.constraints.len() + 3];
-        cx.team.reduce(
-            Reduction::Sum,
-            problem.blocks.iter(),
-            rows.scratch_len(1),
-            &mut sums,
-            |block, sums, mut scratch| {
-                let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), rows.reader(scratch));
+        let [_, sums] =
+            rows.scan(cx, Reduction::Sum, [0, problem.constraints.len() + 3], |row, _, sums, [buffer, ..]| {
                 let [sums @ .., cost, total, row_violation] = sums else { unreachable!("the sums end with these") };
-                for i in block {
-                    let row = reader.read(i);
-                    let masses = self.masses(simd, &row, problem.total_mass, buffer);
-                    *cost += simd.dot_with_infinities(masses, row.cost);
-                    *total += simd.absolute_sum(masses);
-                    for ((sum, term), constraint) in sums.iter_mut().zip(&row.terms).zip(&problem.constraints) {
-                        *sum += simd.dot(
-                            masses,
-                            Affine::new(term.values.data, term.values.scale / constraint.scale, 0.0),
-                            0.0,
-                        );
-                    }
-                    for (f, (&weights, family)) in row.weights.iter().zip(&problem.row_weights).enumerate() {
-                        let (target, sum) =
-                            (problem.targets.within_rows[i * row.weights.len() + f], simd.dot(masses, weights, 0.0));
-                        *row_violation +=
-                            target.violation(sum / problem.total_mass) * problem.total_mass / family.scale.abs();
-                    }
-                    for placed in row.entries {
-                        let k = entries.constraints[placed.entry] as usize;
-                        sums[k] +=
-                            masses[placed.position] * (entries.values[placed.entry] / problem.constraints[k].scale);
-                    }
+                let (mass, masses) = (problem.total_mass, self.masses(simd, &row, problem.total_mass, buffer));
+                *cost += simd.dot_with_infinities(masses, row.cost);
+                *total += simd.absolute_sum(masses);
+                for ((sum, term), constraint) in sums.iter_mut().zip(&row.terms).zip(&problem.constraints) {
+                    *sum +=
+                        simd.dot(masses, Affine::new(term.values.data, term.values.scale / constraint.scale, 0.0), 0.0);
                 }
-            },
-        )?;
+                let targets = &problem.targets.within_rows[row.index * row.weights.len()..];
+                for ((&weights, of), target) in row.weights.iter().zip(&problem.row_weights).zip(targets) {
+                    *row_violation += target.violation(simd.dot(masses, weights, 0.0) / mass) * mass / of.scale.abs();
+                }
+                for placed in row.entries {
+                    let k = entries.constraints[placed.entry] as usize;
+                    sums[k] += masses[placed.position] * (entries.values[placed.entry] / problem.constraints[k].scale);
+                }
+            })?;
         let [ref sums @ .., cost, total, row_violation] = sums[..] else { unreachable!("the sums end with these") };
         // A constraint that holds trivially has one value on every cell, to twelve digits.
         let mut values: Vec<f64> = input.constraints.iter().map(|given| given.matrix.extremes.least * total).collect();
@@ -208,46 +177,26 @@ impl Plan<'_> {
         let mut product = memory::array((to.lines.given(), width))?;
         // A few vectors at a time bound the memory for the blocks' sums.
         for (v, mut product) in v.axis_chunks_iter(Axis(1), TILE).zip(product.axis_chunks_iter_mut(Axis(1), TILE)) {
-            let (width, mut out) = (v.ncols(), memory::zeros(to.len() * v.ncols())?);
+            let width = v.ncols();
             let vectors = memory::collect(
                 (0..width * from.len()).map(|at| v[(from.lines.kept[at % from.len()], at / from.len())]),
             )?;
-            if transposed {
-                cx.team.reduce(
-                    Reduction::Sum,
-                    problem.blocks.iter(),
-                    rows.scratch_len(1),
-                    &mut out,
-                    |block, out, mut scratch| {
-                        let (buffer, mut reader) = (carve_padded(&mut scratch, cols), rows.reader(scratch));
-                        for i in block {
-                            let row = reader.read(i);
-                            let masses = self.masses(simd, &row, problem.total_mass, buffer);
-                            let pairs = out.chunks_mut(cols).zip(vectors.chunks(from.len().max(1)));
-                            pairs.for_each(|(out, vector)| row.columns.add_scaled(simd, out, vector[i], masses));
-                        }
-                    },
-                )?;
-            } else {
-                cx.team.for_each(
-                    problem.blocks.split(&mut out, width),
-                    rows.scratch_len(2),
-                    |(block, out), mut scratch| {
-                        let ([buffer, gathered], mut reader) =
-                            ([(); 2].map(|()| carve_padded(&mut scratch, cols)), rows.reader(scratch));
-                        for (i, out) in block.zip(out.chunks_mut(width)) {
-                            let row = reader.read(i);
-                            let masses = self.masses(simd, &row, problem.total_mass, buffer);
-                            for (out, vector) in out.iter_mut().zip(vectors.chunks(cols)) {
-                                *out = simd.dot(masses, Affine::identity(row.columns.gather(vector, gathered)), 0.0);
-                            }
-                        }
-                    },
-                )?;
-            }
+            let shape = if transposed { [0, width * cols] } else { [width, 0] };
+            let [of_rows, of_cols] =
+                rows.scan(cx, Reduction::Sum, shape, |row, own, of_cols, [buffer, gathered, ..]| {
+                    let (masses, vectors) =
+                        (self.masses(simd, &row, problem.total_mass, buffer), vectors.chunks(from.len()));
+                    for (out, vector) in of_cols.chunks_mut(cols).zip(vectors.clone()) {
+                        row.columns.add_scaled(simd, out, vector[row.index], masses);
+                    }
+                    for (out, vector) in own.iter_mut().zip(vectors) {
+                        *out = simd.dot(masses, Affine::identity(row.columns.gather(vector, gathered)), 0.0);
+                    }
+                })?;
             for (line, &given) in to.lines.kept.iter().enumerate() {
                 (0..width).for_each(|at| {
-                    product[(given, at)] = out[if transposed { at * cols + line } else { line * width + at }]
+                    product[(given, at)] =
+                        if transposed { of_cols[at * cols + line] } else { of_rows[line * width + at] }
                 });
             }
         }

@@ -3,13 +3,14 @@
 //! A flow over a few cells of each row usually does it. While it does not, a pass lists twice as many more, until no cell
 //! leads out of the lines that the flow can candidates.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use super::Plan;
 use super::flow::{Arc, DUST, Flow};
 use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::{Candidates, Row, Rows};
-use crate::memory::{self, carve_padded};
-use crate::parallel::Reduction;
+use crate::memory;
 use crate::problem::{Family, Problem};
 use crate::random;
 
@@ -30,9 +31,8 @@ pub struct Barriers {
 }
 
 impl Barriers {
-    fn mark_open(&self, problem: &Problem, row: &Row, open: &mut Vec<bool>) {
-        open.clear();
-        open.extend(row.cost.iter().map(|&cost| cost < self.cost));
+    fn open_cells(&self, problem: &Problem, row: &Row) -> Vec<bool> {
+        let mut open: Vec<bool> = row.cost.iter().map(|&cost| cost < self.cost).collect();
         for (term, wall) in row.terms.iter().zip(&self.walls).filter(|(_, wall)| wall.is_finite()) {
             open.iter_mut().enumerate().for_each(|(at, open)| *open &= term.values.at(at).abs() <= *wall);
         }
@@ -41,6 +41,7 @@ impl Barriers {
             let g = problem.entries.backgrounds[k] + problem.entries.values[placed.entry];
             open[placed.position] &= self.walls.get(k).is_none_or(|&wall| g.abs() <= wall);
         }
+        open
     }
 }
 
@@ -106,71 +107,50 @@ fn more_cells(
     count: usize,
 ) -> Result<(Vec<Arc>, bool)> {
     let (problem, rows) = (cx.problem, Rows::new(cx, plan.duals, candidates));
-    let (mut lists, mut leading_out) = (vec![Ok(Vec::new()); problem.blocks.len()], [0.0]);
-    let parts = problem.blocks.iter().zip(&mut lists);
-    cx.team.reduce(
-        Reduction::Sum,
-        parts,
-        rows.scratch_len(4),
-        &mut leading_out,
-        |(mut block, list), leading_out, mut scratch| {
-            let [buffer, lower, upper, gathered] = [(); 4].map(|()| carve_padded(&mut scratch, problem.cols()));
-            let (mut reader, mut arcs, mut open, mut heavy) =
-                (rows.reader(scratch), Vec::new(), Vec::new(), Vec::new());
-            let listed = block.try_for_each(|i| {
-                let (row, node) = (reader.read(i), problem.whole.first_row + i);
-                let (masses, len) = (plan.masses(rows.simd, &row, 1.0, buffer), row.z.len());
-                barriers.mark_open(problem, &row, &mut open);
-                let known: Vec<u32> = flow.arcs_of_row(node).iter().map(|arc| arc.ends[1]).collect();
-                row.columns.locate(&known, |_, at| open[at] = false);
-                let [lower, upper] = row.write_bounds([lower, upper]);
-                let room = |at: usize| [upper[at] - masses[at], masses[at] - lower[at]];
-                let (of_row, of_cols) = (flow.masses[0][node].min(1.0), row.columns.gather(flow.masses[1], gathered));
-                let dust = |at: usize| DUST * if of_cols[at] < of_row { of_cols[at] } else { of_row };
-                let [has_room, has_mass] = [0, 1].map(|side| move |at: usize| room(at)[side] > dust(at));
-                let is_reached = flow.is_reached(0, node);
-                let leads_out = |at: usize| match (is_reached, flow.is_reached(1, row.columns.at(at))) {
-                    (true, false) => has_room(at),
-                    (false, true) => has_mass(at),
-                    _ => false,
-                };
+    let leading_out = AtomicBool::new(false);
+    let mut arcs = rows.collect(cx, |row, arcs, [buffer, lower, upper, gathered]| {
+        let (node, len, mut open) =
+            (problem.whole.first_row + row.index, row.z.len(), barriers.open_cells(problem, &row));
+        let masses = plan.masses(rows.simd, &row, 1.0, buffer);
+        let known: Vec<u32> = flow.arcs_of_row(node).iter().map(|arc| arc.ends[1]).collect();
+        row.columns.locate(&known, |_, at| open[at] = false);
+        let [lower, upper] = row.write_bounds([lower, upper]);
+        let room = |at: usize| [upper[at] - masses[at], masses[at] - lower[at]];
+        let (of_row, of_cols) = (flow.masses[0][node].min(1.0), row.columns.gather(flow.masses[1], gathered));
+        let dust = |at: usize| DUST * if of_cols[at] < of_row { of_cols[at] } else { of_row };
+        let [has_room, has_mass] = [0, 1].map(|side| move |at: usize| room(at)[side] > dust(at));
+        let is_reached = flow.is_reached(0, node);
+        let leads_out = |at: usize| match (is_reached, flow.is_reached(1, row.columns.at(at))) {
+            (true, false) => has_room(at),
+            (false, true) => has_mass(at),
+            _ => false,
+        };
 
-                memory::reserve(&mut arcs, len.min(count.saturating_mul(3)))?;
-                let mut take = |open: &mut [bool], at: usize| {
-                    open[at] = false;
-                    leading_out[0] += f64::from(leads_out(at));
-                    arcs.push(Arc { ends: [node as u32, row.columns.at(at) as u32], room: room(at), change: 0.0 });
-                };
-                let leeway = |at: usize| room(at)[0].min(room(at)[1]);
-                heavy.clear();
-                heavy.extend((0..len).filter(|&at| open[at] && has_mass(at) && has_room(at)));
-                if heavy.len() > count {
-                    heavy.select_nth_unstable_by(count, |&first, &second| leeway(second).total_cmp(&leeway(first)));
-                }
-                heavy.iter().take(count).for_each(|&at| take(&mut open, at));
-                // From a random place, so that the rows do not all choose the same columns.
-                let first = random::below((node + count * problem.whole.rows) as u64, len);
-                for must_lead_out in [true, false] {
-                    heavy.clear();
-                    heavy.extend(
-                        (first..len)
-                            .chain(0..first)
-                            .filter(|&at| open[at] && (!must_lead_out || leads_out(at)))
-                            .take(count),
-                    );
-                    heavy.iter().for_each(|&at| take(&mut open, at));
-                }
-                Ok(())
-            });
-            *list = listed.map(|()| arcs);
-        },
-    )?;
-    let (mut arcs, pack) =
-        (memory::concatenate(lists)?, |arc: &Arc| [arc.ends[0].into(), arc.ends[1].into(), arc.room[0], arc.room[1]]);
+        memory::reserve(arcs, len.min(count.saturating_mul(3)))?;
+        let mut take = |open: &mut [bool], at: usize| {
+            open[at] = false;
+            leading_out.fetch_or(leads_out(at), Ordering::Relaxed);
+            arcs.push(Arc { ends: [node as u32, row.columns.at(at) as u32], room: room(at), change: 0.0 });
+        };
+        let leeway = |at: usize| room(at)[0].min(room(at)[1]);
+        let mut heavy: Vec<usize> = (0..len).filter(|&at| open[at] && has_mass(at) && has_room(at)).collect();
+        if heavy.len() > count {
+            heavy.select_nth_unstable_by(count, |&first, &second| leeway(second).total_cmp(&leeway(first)));
+        }
+        heavy.iter().take(count).for_each(|&at| take(&mut open, at));
+        // From a random place, so that the rows do not all choose the same columns.
+        let first = random::below((node + count * problem.whole.rows) as u64, len);
+        for must_lead_out in [true, false] {
+            let wanted = (first..len).chain(0..first).filter(|&at| open[at] && (!must_lead_out || leads_out(at)));
+            wanted.take(count).collect::<Vec<_>>().into_iter().for_each(|at| take(&mut open, at));
+        }
+        Ok(())
+    })?;
+    let pack = |arc: &Arc| [arc.ends[0].into(), arc.ends[1].into(), arc.room[0], arc.room[1]];
     cx.team.gather(&mut arcs, pack, |[row, col, gain, loss]| Arc {
         ends: [row as u32, col as u32],
         room: [gain, loss],
         change: 0.0,
     })?;
-    Ok((arcs, leading_out[0] > 0.0))
+    Ok((arcs, cx.team.any(leading_out.into_inner())))
 }

@@ -5,14 +5,13 @@ use super::Plan;
 use super::flow::{DUST, UNPLACED};
 use super::plan::clamp;
 use super::rerouting::{Barriers, Change, reroute};
-use super::shortfall::BoundSums;
+use super::shortfall::bound_sums;
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Row, Rows};
 use crate::kernel::Simd;
 use crate::linalg::compensated_sum;
 use crate::matrix::Columns;
-use crate::memory::carve_padded;
 use crate::parallel::Reduction;
 use crate::problem::{Constraint, Family, Problem};
 
@@ -87,8 +86,7 @@ impl Rounded {
     fn shrunk(cx: &Context, at: &Iterate) -> Result<(Self, [Vec<f64>; 2])> {
         let problem = cx.problem;
         let [row_floors, col_floors] = if problem.cell_bounds[0].is_some() {
-            let BoundSums { rows, cols: [cols, _] } = BoundSums::new(cx)?;
-            [rows.iter().map(|sums| sums[0]).collect(), cols]
+            bound_sums(cx)?.map(|sums| sums.iter().map(|[lower, _]| *lower).collect())
         } else {
             [vec![0.0; problem.rows()], vec![0.0; problem.cols()]]
         };
@@ -176,26 +174,18 @@ impl Rounded {
     }
 
     fn marginals(&self, cx: &Context, duals: &Duals) -> Result<[Vec<f64>; 2]> {
-        let (problem, simd, plan) = (cx.problem, cx.team.simd, Plan { duals, rounding: Some(self) });
-        let (mut row_sums, mut col_sums, candidates) =
-            (vec![0.0; problem.rows()], vec![0.0; problem.cols()], plan.candidates(cx)?);
-        let (rows, parts) = (Rows::new(cx, duals, &candidates), problem.blocks.split(&mut row_sums, 1));
-        cx.team.reduce(
+        let (simd, plan, candidates) =
+            (cx.team.simd, Plan { duals, rounding: Some(self) }, self.candidates(cx, duals)?);
+        Rows::new(cx, duals, &candidates).scan(
+            cx,
             Reduction::Sum,
-            parts,
-            rows.scratch_len(1),
-            &mut col_sums,
-            |(block, row_sums), col_sums, mut scratch| {
-                let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), rows.reader(scratch));
-                for (i, row_sum) in block.zip(row_sums) {
-                    let row = reader.read(i);
-                    let masses = plan.masses(simd, &row, 1.0, buffer);
-                    *row_sum = simd.absolute_sum(masses);
-                    row.columns.add_scaled(simd, col_sums, 1.0, masses);
-                }
+            [1, cx.problem.cols()],
+            |row, sum, cols, [buffer, ..]| {
+                let masses = plan.masses(simd, &row, 1.0, buffer);
+                sum[0] = simd.absolute_sum(masses);
+                row.columns.add_scaled(simd, cols, 1.0, masses);
             },
-        )?;
-        Ok([row_sums, col_sums])
+        )
     }
 }
 

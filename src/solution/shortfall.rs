@@ -4,51 +4,28 @@ use super::linear::DualPoint;
 use crate::dual::{Context, Duals};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Rows};
-use crate::kernel::Affine;
-use crate::memory::carve_padded;
 use crate::parallel::Reduction;
 use crate::problem::wording::{convex_order_hint, name_lines, number};
-use crate::problem::{Family, Input, Refutation, Vectors};
+use crate::problem::{Family, Input, Interval, Refutation, Vectors};
 
 /// The sums of the lower and of the upper bounds on the allowed cells of each row and column. An upper bound above 2, which
 /// cannot bind, counts as 2.
-pub struct BoundSums {
-    pub rows: Vec<[f64; 2]>,
-    pub cols: [Vec<f64>; 2],
-}
-
-impl BoundSums {
-    pub fn new(cx: &Context) -> Result<Self> {
-        let (problem, simd, candidates) = (cx.problem, cx.team.simd, Candidates::ALL);
-        let zeros = Duals::zeros(problem);
-        let (of, mut rows, mut cols) =
-            (Rows::new(cx, &zeros, &candidates), vec![[0.0; 2]; problem.rows()], vec![0.0; 2 * problem.cols()]);
-        cx.team.reduce(
-            Reduction::Sum,
-            problem.blocks.split(&mut rows, 1),
-            of.scratch_len(1),
-            &mut cols,
-            |(block, rows), cols, mut scratch| {
-                let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), of.reader(scratch));
-                for (i, sums) in block.zip(rows) {
-                    let row = reader.read(i);
-                    for (side, cols) in cols.chunks_mut(problem.cols()).enumerate() {
-                        let (values, missing) =
-                            (&mut buffer[..row.z.len()], Affine::new(row.log_shares, 0.0, 2.0 * side as f64));
-                        simd.write_affine(row.bounds[side].unwrap_or(missing), values);
-                        let most = if side == 0 { f64::MAX } else { 2.0 };
-                        values.iter_mut().zip(row.cost).for_each(|(value, &cost)| {
-                            *value = if cost < f64::INFINITY { value.clamp(0.0, most) } else { 0.0 }
-                        });
-                        sums[side] = simd.absolute_sum(values);
-                        row.columns.add_scaled(simd, cols, 1.0, values);
-                    }
-                }
-            },
-        )?;
-        let upper = cols.split_off(problem.cols());
-        Ok(Self { rows, cols: [cols, upper] })
-    }
+pub fn bound_sums(cx: &Context) -> Result<[Vec<Interval>; 2]> {
+    let (simd, cols, zeros, all) = (cx.team.simd, cx.problem.cols(), Duals::zeros(cx.problem), Candidates::ALL);
+    let [of_rows, of_cols] = Rows::new(cx, &zeros, &all).scan(
+        cx,
+        Reduction::Sum,
+        [2, 2 * cols],
+        |row, own, of_cols, [lower, upper, ..]| {
+            for (end, values) in row.write_bounds([lower, upper]).into_iter().enumerate() {
+                let (most, cells) = ([f64::MAX, 2.0][end], values.iter_mut().zip(row.cost));
+                cells.for_each(|(value, &cost)| *value = if cost < f64::INFINITY { value.min(most) } else { 0.0 });
+                own[end] = simd.absolute_sum(values);
+                row.columns.add_scaled(simd, &mut of_cols[end * cols..][..cols], 1.0, values);
+            }
+        },
+    )?;
+    Ok([of_rows.as_chunks().0.to_vec(), (0..cols).map(|j| [of_cols[j], of_cols[cols + j]]).collect()])
 }
 
 /// `margin` is the least share of the mass that counts.
@@ -104,12 +81,11 @@ fn line_beyond_bounds(cx: &Context, margin: f64) -> Result<Refutation> {
     if !problem.has_cell_bounds() {
         return Ok(None);
     }
-    let sums = BoundSums::new(cx)?;
-    if let Some(found) = problem.refute_least_total(sums.cols[0].iter().sum(), margin) {
+    let [of_rows, of_cols] = bound_sums(cx)?;
+    if let Some(found) = problem.refute_least_total(of_cols.iter().map(|[lower, _]| lower).sum(), margin) {
         return Ok(Some(found));
     }
-    let of_cols = sums.cols[0].iter().zip(&sums.cols[1]).map(|(&lower, &upper)| [lower, upper]).collect();
-    for (side, name, sums) in [(Family::Rows, "source", sums.rows), (Family::Columns, "target", of_cols)] {
+    for (side, name, sums) in [(Family::Rows, "source", of_rows), (Family::Columns, "target", of_cols)] {
         for (line, (target, [lower, upper])) in problem.targets[side].iter().zip(sums).enumerate() {
             let (sign, fault, sum) = if lower > target.range()[1] + margin {
                 (-1.0, "lower bounds are too large", lower)
@@ -139,25 +115,18 @@ fn row_out_of_range(cx: &Context, input: &Input, margin: f64) -> Result<Refutati
     if count == 0 {
         return Ok(None);
     }
-    let (of, mut ranges) = (Rows::new(cx, &zeros, &candidates), vec![(0.0, 0.0); problem.rows() * count]);
-    cx.team.for_each(problem.blocks.split(&mut ranges, count), of.scratch_len(1), |(block, ranges), mut scratch| {
-        let (buffer, mut reader) = (carve_padded(&mut scratch, problem.cols()), of.reader(scratch));
-        for (i, ranges) in block.zip(ranges.chunks_mut(count)) {
-            let row = reader.read(i);
-            let Some(allowed) = row.cost.iter().position(|&cost| cost < f64::INFINITY) else { continue };
-            for (&weights, range) in row.weights.iter().zip(ranges) {
-                let values = &mut buffer[..row.z.len()];
-                simd.write_affine(weights, values);
-                let other = values[allowed];
-                values
-                    .iter_mut()
-                    .zip(row.cost)
-                    .for_each(|(value, &cost)| *value = if cost < f64::INFINITY { *value } else { other });
-                *range = simd.range(values);
-            }
+    let of = Rows::new(cx, &zeros, &candidates);
+    let [ranges, _] = of.scan(cx, Reduction::Sum, [2 * count, 0], |row, ranges, _, [buffer, ..]| {
+        let Some(allowed) = row.cost.iter().position(|&cost| cost < f64::INFINITY) else { return };
+        for (&weights, range) in row.weights.iter().zip(ranges.as_chunks_mut().0) {
+            let values = &mut buffer[..row.z.len()];
+            simd.write_affine(weights, values);
+            let (other, cells) = (values[allowed], values.iter_mut().zip(row.cost));
+            cells.for_each(|(value, &cost)| *value = if cost < f64::INFINITY { *value } else { other });
+            *range = simd.range(values).into();
         }
     })?;
-    for (at, (least, greatest)) in ranges.into_iter().enumerate() {
+    for (at, &[least, greatest]) in ranges.as_chunks().0.iter().enumerate() {
         let (i, f) = (at / count, at % count);
         let (row, sum, weights) = (problem.targets.rows[i], problem.targets.within_rows[at], &problem.row_weights[f]);
         for ((sign, best), end) in [(1.0, greatest), (-1.0, -least)].into_iter().zip(sum.range()) {

@@ -17,6 +17,9 @@ pub struct RowScaling {
 }
 
 impl RowScaling {
+    /// For cells that are the plan's already.
+    pub const ONE: Self = Self { shift: 0.0, weight: 1.0, sum: 1.0, log_sum: 0.0, rests: false };
+
     /// The row as it is, where its cells add up to `sum`.
     pub fn none(top: f64, sum: f64) -> Self {
         Self::by(0.0, top, top + sum.ln())

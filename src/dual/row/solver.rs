@@ -115,17 +115,14 @@ impl<'a> RowSolver<'a> {
         solution
     }
 
-    /// Moves `z` to the maximum. `earlier` is how far the duals have been moved already.
-    pub fn solve(&mut self, row: RowCells, z: &mut [f64], earlier: &RowSolution) -> RowSolution {
-        let highest = self.duals.room(self.problem, Family::Rows, row.index)[1] - earlier.shift;
-        let mut at = self.tilt(row, z, earlier, highest).unwrap_or_else(|| self.climb(row, z, earlier, highest));
-        at.shift += earlier.shift;
-        at.steps.iter_mut().zip(&earlier.steps).for_each(|(step, earlier)| *step += earlier);
-        at
+    /// Moves `z` to the maximum.
+    pub fn solve(&mut self, row: RowCells, z: &mut [f64]) -> RowSolution {
+        let highest = self.duals.room(self.problem, Family::Rows, row.index)[1];
+        self.tilt(row, z, highest).unwrap_or_else(|| self.climb(row, z, highest))
     }
 
     /// The quick way for one weighted sum without cell bounds. `None`, with `z` as it was, where that does not apply or succeed.
-    fn tilt(&mut self, row: RowCells, z: &mut [f64], earlier: &RowSolution, highest: f64) -> Option<RowSolution> {
+    fn tilt(&mut self, row: RowCells, z: &mut [f64], highest: f64) -> Option<RowSolution> {
         let (&[weights], None, None) = (row.weights, row.limits.low, row.limits.high) else { return None };
         let (simd, mass, len) = (self.simd, self.mass(row), z.len());
         let (mean, tolerance) = (self.target(row, 0) / mass, self.tolerance(row.index, mass) / mass);
@@ -134,7 +131,7 @@ impl<'a> RowSolver<'a> {
             return None;
         }
         let levers = Affine { offset: weights.offset - mean, ..weights };
-        let lowest = self.lowest_step(row.index, 0) - earlier.steps.first().unwrap_or(&0.0);
+        let lowest = self.lowest_step(row.index, 0);
         let (step, sums) = tilt::level(simd, z, levers, [lowest, self.longest], tolerance, &mut self.free[..len])?;
         let rise = (mass / sums.all).ln() - sums.top;
         let shift = Some(rise - step * mean).filter(|&shift| shift < highest)?;
@@ -156,10 +153,9 @@ impl<'a> RowSolver<'a> {
     }
 
     /// Newton's method on the weighted sums' multipliers, within a trust radius.
-    fn climb(&mut self, row: RowCells, z: &mut [f64], earlier: &RowSolution, highest: f64) -> RowSolution {
+    fn climb(&mut self, row: RowCells, z: &mut [f64], highest: f64) -> RowSolution {
         let (count, i) = (row.weights.len(), row.index);
-        let lowest: PerWeight =
-            (0..count).map(|f| self.lowest_step(i, f) - earlier.steps.get(f).unwrap_or(&0.0)).collect();
+        let lowest: PerWeight = (0..count).map(|f| self.lowest_step(i, f)).collect();
         let mut at = self.scale(row, z, smallvec![0.0; count], 0.0, highest);
         let (mut radius, mut is_current) = (0.0, true);
         for _ in 0..MOST_STEPS {

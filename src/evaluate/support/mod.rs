@@ -184,8 +184,7 @@ impl Support {
                 weights: &weights,
                 remainder: self.remainder.as_ref().map_or((0.0, &[]), |remainder| remainder.of_row(i, count)),
             };
-            let mut solution =
-                if eliminates { solver.solve(cells, z, &Default::default()) } else { solver.measure(cells, z) };
+            let mut solution = if eliminates { solver.solve(cells, z) } else { solver.measure(cells, z) };
             if let Some(gaps) = gaps.get_mut(row.clone()) {
                 simd.write_overshoots(z, cells.limits, gaps);
             }
@@ -216,24 +215,15 @@ impl Support {
     /// The noise of a sample at the last evaluation: the variance of each line's sum over its share, added over the lines.
     /// A cell with a weight counts with its square, or with its mass once it outweighs its line.
     pub fn variance(&self, cx: &Context) -> Result<f64> {
-        let (mut variance, cells, Problem { row_side, col_side, .. }) = ([0.0], &self.cells, cx.problem);
-        let simd = cx.team.simd;
-        cx.team.reduce(
-            Reduction::Sum,
-            cells.blocks.iter(),
-            cells.longest_block(),
-            &mut variance,
-            |rows, variance, scratch| {
-                let block = cells.cells_of(rows.clone());
-                let shares = &mut scratch[..block.len()];
-                for i in rows {
-                    let (own, row) = (row_side.shares[i], shares[cells.starts[i] - block.start..].iter_mut());
-                    row.zip(cells.columns_of(i))
-                        .for_each(|(lesser, &j)| *lesser = own.min(col_side.shares[j as usize]));
-                }
-                variance[0] = simd.capped_squares(self.masses(&block), shares, &self.log_weights[block.clone()]);
-            },
-        )?;
+        let (simd, cells, Problem { row_side, col_side, .. }, mut variance) =
+            (cx.team.simd, &self.cells, cx.problem, [0.0]);
+        cells.reduce(cx.team, Reduction::Sum, &mut variance, |rows, block, variance, [shares, _]| {
+            for i in rows {
+                let row = shares[cells.starts[i] - block.start..].iter_mut().zip(cells.columns_of(i));
+                row.for_each(|(lesser, &j)| *lesser = row_side.shares[i].min(col_side.shares[j as usize]));
+            }
+            variance[0] = simd.capped_squares(self.masses(&block), shares, &self.log_weights[block.clone()]);
+        })?;
         Ok(variance[0])
     }
 
@@ -242,23 +232,16 @@ impl Support {
         let (problem, simd, cells, change) = (cx.problem, cx.team.simd, &self.cells, to.minus(from));
         let of_global = change.global.iter().zip(&problem.constraints).map(|(b, k)| b.abs() * k.size).sum::<f64>();
         let (of_cols, mut longest) = (simd.range(&change.cols), [0.0]);
-        cx.team.reduce(
-            Reduction::Max,
-            cells.blocks.iter(),
-            cells.longest_block(),
-            &mut longest,
-            |rows, longest, moves| {
-                let of_rows = simd.range(&change.rows[rows.clone()]);
-                let bound = (of_rows.1 + of_cols.1).max(-of_rows.0 - of_cols.0) + of_global;
-                if bound > limit || !change.within_rows.is_empty() {
-                    let moves = &mut moves[..cells.cells_of(rows.clone()).len()];
-                    moves.fill(0.0);
-                    self.terms.turn_into_exponents(problem, simd, cells, rows, &change, moves);
-                    let (down, up) = simd.range(moves);
-                    longest[0] = up.max(-down);
-                }
-            },
-        )?;
+        cells.reduce(cx.team, Reduction::Max, &mut longest, |rows, _, longest, [moves, _]| {
+            let of_rows = simd.range(&change.rows[rows.clone()]);
+            if (of_rows.1 + of_cols.1).max(-of_rows.0 - of_cols.0) + of_global > limit || !change.within_rows.is_empty()
+            {
+                moves.fill(0.0);
+                self.terms.turn_into_exponents(problem, simd, cells, rows, &change, moves);
+                let (down, up) = simd.range(moves);
+                longest[0] = up.max(-down);
+            }
+        })?;
         Ok(longest[0] > limit)
     }
 }

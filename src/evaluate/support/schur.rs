@@ -77,28 +77,19 @@ impl Support {
         }
         let extras = Extras { curvature: Some(Border::Centred), ..Extras::NONE };
         let mut totals = extras.zeros(problem)?;
-        cx.team.reduce(
-            Reduction::Sum,
-            cells.blocks.iter(),
-            cells.longest_block(),
-            &mut totals,
-            |rows, totals, scratch| {
-                let (mut totals, block) = (extras.totals(problem, totals), cells.cells_of(rows.clone()));
-                let (cols, deviations) = (Columns::Listed(&cells.cols[block.clone()]), &mut scratch[..block.len()]);
-                for (k, g) in terms.constraints(&block).enumerate() {
-                    cells.write_deviations(simd, rows.clone(), g, deviations);
-                    cols.add_scaled(simd, &mut totals.border[k * problem.cols()..], 1.0, deviations);
-                    // One factor is projected, so the other need not be.
-                    for (l, other) in terms.constraints(&block).take(k + 1).enumerate() {
-                        totals.corner[k * problem.dense_constraints + l] =
-                            simd.dot(deviations, Affine::identity(other), 0.0);
-                    }
-                    terms
-                        .entries(&block)
-                        .for_each(|at| totals.add_crossing(problem, at.entry, k, deviations[at.position]));
+        cells.reduce(cx.team, Reduction::Sum, &mut totals, |rows, block, totals, [deviations, _]| {
+            let (mut totals, cols) = (extras.totals(problem, totals), Columns::Listed(&cells.cols[block.clone()]));
+            for (k, g) in terms.constraints(&block).enumerate() {
+                cells.write_deviations(simd, rows.clone(), g, deviations);
+                cols.add_scaled(simd, &mut totals.border[k * problem.cols()..], 1.0, deviations);
+                // One factor is projected, so the other need not be.
+                for (l, other) in terms.constraints(&block).take(k + 1).enumerate() {
+                    totals.corner[k * problem.dense_constraints + l] =
+                        simd.dot(deviations, Affine::identity(other), 0.0);
                 }
-            },
-        )?;
+                terms.entries(&block).for_each(|at| totals.add_crossing(problem, at.entry, k, deviations[at.position]));
+            }
+        })?;
         Ok(Curvature { entries, ..extras.totals(problem, &mut totals).curvature() })
     }
 
@@ -108,31 +99,23 @@ impl Support {
         self.eliminate_rows(cx, at)?;
         let (problem, simd, cells) = (cx.problem, cx.team.simd, &self.cells);
         let mut sums = vec![0.0; problem.cols() + problem.constraints.len()];
-        cx.team.reduce(
-            Reduction::Sum,
-            cells.blocks.iter(),
-            2 * cells.longest_block(),
-            &mut sums,
-            |rows, sums, mut scratch| {
-                let ((cols, global), block) = (sums.split_at_mut(problem.cols()), cells.cells_of(rows.clone()));
-                let [logs, growth] = [(); 2].map(|()| carve(&mut scratch, block.len()));
-                simd.write_logs(Affine::identity(self.masses(&block)), logs);
-                logs.iter_mut().for_each(|log| *log = if log.is_finite() { *log } else { 0.0 });
-                self.log_weights
-                    .get(block.clone())
-                    .into_iter()
-                    .for_each(|weights| simd.add_scaled(logs, -1.0, weights));
-                cells.write_deviations(simd, rows, logs, growth);
-                Columns::Listed(&cells.cols[block.clone()]).add_scaled(simd, cols, -1.0, growth);
-                for (sum, g) in global.iter_mut().zip(self.terms.constraints(&block)) {
-                    *sum = -simd.dot(growth, Affine::identity(g), 0.0);
-                }
-                for placed in self.terms.entries(&block) {
-                    let k = problem.entries.constraints[placed.entry] as usize;
-                    global[k] -= growth[placed.position] * problem.entries.values[placed.entry];
-                }
-            },
-        )?;
+        cells.reduce(cx.team, Reduction::Sum, &mut sums, |rows, block, sums, [logs, growth]| {
+            let (cols, global) = sums.split_at_mut(problem.cols());
+            simd.write_logs(Affine::identity(self.masses(&block)), logs);
+            logs.iter_mut().for_each(|log| *log = if log.is_finite() { *log } else { 0.0 });
+            if let Some(log_weights) = self.log_weights.get(block.clone()) {
+                simd.add_scaled(logs, -1.0, log_weights);
+            }
+            cells.write_deviations(simd, rows, logs, growth);
+            Columns::Listed(&cells.cols[block.clone()]).add_scaled(simd, cols, -1.0, growth);
+            for (sum, g) in global.iter_mut().zip(self.terms.constraints(&block)) {
+                *sum = -simd.dot(growth, Affine::identity(g), 0.0);
+            }
+            for placed in self.terms.entries(&block) {
+                let k = problem.entries.constraints[placed.entry] as usize;
+                global[k] -= growth[placed.position] * problem.entries.values[placed.entry];
+            }
+        })?;
         let mut change = Vectors { global: sums.split_off(problem.cols()), cols: sums, ..Vectors::default() };
         for family in Family::SHARED {
             let terms = change[family].iter_mut().zip(at.states(problem, family));

@@ -68,12 +68,7 @@ pub fn carried_to(problem: &Problem, start: Start, eta: f64) -> Duals {
     }
     let mut duals = Duals::from_base(problem, eta, start.duals.base);
     let missing = 1.0 - start.warm_eta.map_or(0.0, |warm_eta| eta / warm_eta);
-    if problem.has_free_gauge() {
-        add_scaled(&mut duals.correction.cols, missing, &problem.col_side.log_shares);
-    } else {
-        // No multiplier of a side would make up for an offset.
-        problem.raise(&mut duals.correction, problem.exponent_offset() - missing * (problem.cols() as f64).ln());
-    }
+    problem.add_log_masses(&mut duals.correction, missing);
     duals.projected(problem)
 }
 
@@ -86,7 +81,7 @@ pub fn predict(cx: &mut Context, work: &mut Workspace, at: &Iterate, eta: f64, g
     let hessian = evaluator.hessian(cx, &near)?;
     let system = NewtonSystem::new(cx, &near, hessian, Damping::ridge((TANGENT_DAMPING * goal).max(LEAST_DAMPING)))?;
     work.preconditioner.age(f64::INFINITY);
-    let tangent = system.tangent(cx, &change, goal.max(TIGHTEST_TANGENT), &mut work.preconditioner)?;
+    let tangent = system.for_tangent().solve(cx, &change, goal.max(TIGHTEST_TANGENT), &mut work.preconditioner)?;
     cx.counts.cg += tangent.iterations;
 
     // The duals that lie a share of the way there.

@@ -40,7 +40,7 @@ impl Corrector {
         let tolerance = error.sqrt().max(GOAL_SHARE * goal / error).min(LOOSEST_SOLVE);
         let hessian = evaluator.hessian(cx, at)?;
         let newton =
-            NewtonSystem::new(cx, at, hessian, damping)?.step(cx, &at.gradient(problem), tolerance, preconditioner)?;
+            NewtonSystem::new(cx, at, hessian, damping)?.solve(cx, &at.gradient(problem), tolerance, preconditioner)?;
         cx.counts.cg += newton.iterations;
         self.fell_short = newton.residual > tolerance && !cx.was_stopped();
 

@@ -19,7 +19,7 @@ use super::{Algorithm, Options, Start, Workspace};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::evaluate::starting_duals;
-use crate::screen::Cells;
+use crate::screen::{Cells, Request};
 
 #[derive(Default)]
 enum Phase {
@@ -98,7 +98,7 @@ impl Auto {
     }
 
     fn enter(&mut self, duals: Duals, limits: super::Stage) -> Phase {
-        self.stage = self.stage.next(limits, limits.eta == self.path.final_eta);
+        self.stage = self.stage.next(limits, limits.eta == self.path.final_eta, self.origin == Origin::Warm);
         self.corrector.begin_stage();
         Phase::Screen(duals)
     }
@@ -136,8 +136,8 @@ impl Auto {
         Ok(self.start_round(cx, work, at))
     }
 
-    fn request(&self, cx: &Context, options: &Options) -> crate::screen::Request {
-        self.stage.request(cx.problem, options, &self.at, self.origin == Origin::Warm, self.corrector.fell_short)
+    fn request(&self, cx: &Context, options: &Options) -> Request {
+        self.stage.request(cx.problem, options, &self.at, self.corrector.fell_short)
     }
 
     fn start_round(&mut self, cx: &Context, work: &mut Workspace, at: Iterate) -> Phase {

@@ -92,7 +92,8 @@ fn global_steps(cx: &Context, at: &Iterate, curvature: &Curvature, far: &[(usize
     for &(k, imbalance) in far {
         steps[k] = if k < dense {
             // Newton's step on the log of the heavy terms, which have to all but vanish, as behind a barrier.
-            let (size, [low, high]) = (at.plan.mean_sizes[k], at.step_limits(problem, Family::Global, k));
+            let (size, b) = (at.plan.mean_sizes[k], at.duals.multiplier(Family::Global, k));
+            let [low, high] = problem.targets.global[k].step_limits(b, at.plan.sums.global[k], size);
             (imbalance * size / (curvature.corner[k * dense + k] + size * size)).max(low).min(high)
         } else {
             let parts = [2 * k, 2 * k + 1].map(|class| Part { sum: sums[class], rate: rates[class] });

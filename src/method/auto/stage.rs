@@ -12,6 +12,8 @@ use crate::screen::{Cells, Request};
 #[derive(Default)]
 pub struct Stage {
     pub is_last: bool,
+    /// It starts from the caller's duals.
+    is_warm: bool,
     pub rounds: usize,
     /// In this round.
     pub steps: usize,
@@ -27,10 +29,17 @@ pub struct Stage {
 
 impl Stage {
     /// The next one, which is likely to need some of this one's width.
-    pub fn next(&self, method::Stage { sinkhorn_steps, newton_steps, .. }: method::Stage, is_last: bool) -> Self {
+    pub fn next(
+        &self,
+        method::Stage { sinkhorn_steps, newton_steps, .. }: method::Stage,
+        is_last: bool,
+        is_warm: bool,
+    ) -> Self {
         Self {
             is_last,
-            may_sample: true,
+            // A sample would put more noise into warm duals than it takes out.
+            may_sample: !(is_warm && is_last),
+            is_warm,
             doublings: 0.5 * self.doublings,
             sinkhorn_steps,
             newton_steps,
@@ -71,23 +80,15 @@ impl Stage {
     }
 
     /// For the pass that begins a round. `at` is the last iterate, if there has been one.
-    pub fn request(
-        &self,
-        problem: &Problem,
-        options: &Options,
-        at: &Iterate,
-        is_warm: bool,
-        needs_factor: bool,
-    ) -> Request {
+    pub fn request(&self, problem: &Problem, options: &Options, at: &Iterate, needs_factor: bool) -> Request {
         let depth = if self.is_last { (DEPTH_MARGIN - options.tolerance.ln()).max(STAGE_DEPTH) } else { STAGE_DEPTH };
         // A huge entry of a constraint makes its cell matter that much further down.
         let outliers = problem.constraints.iter().zip(&at.units).map(|(k, unit)| k.size / unit).fold(1.0, f64::max);
         // The pass is unlikely to find a smaller error than the last support has left. Only warm duals may be the answer.
-        let error = if self.rounds > 1 { at.residual(problem) } else { f64::from(!is_warm) };
+        let error = if self.rounds > 1 { at.residual(problem) } else { f64::from(!self.is_warm) };
         Request {
             depth: depth + outliers.ln(),
-            // A sample would put more noise into warm duals than it takes out.
-            may_sample: self.may_sample && !(is_warm && self.is_last),
+            may_sample: self.may_sample,
             width: self.doublings.exp2(),
             needs_factor,
             grow: self.rounds > 1,

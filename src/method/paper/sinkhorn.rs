@@ -105,7 +105,7 @@ fn newton_direction(cx: &mut Context, at: &Iterate) -> Result<Vectors> {
     add_scaled(&mut right.global, total - 1.0, &means);
     let curvature = Curvature { corner: covariance(cx, at, &means, total)?, ..Curvature::default() };
     let system = NewtonSystem::new(cx, at, Hessian::new(&Uncoupled, Cow::Owned(curvature)), Damping::ridge(RIDGE))?;
-    let steps = system.step(cx, &right, SOLVE_TOLERANCE, &mut Preconditioner::default())?.direction.global;
+    let steps = system.solve(cx, &right, SOLVE_TOLERANCE, &mut Preconditioner::default())?.direction.global;
     let t = (1.0 - total) / total - dot(&means, &steps);
     Ok(Vectors { rows: vec![t; problem.rows()], global: steps, ..Vectors::default() })
 }

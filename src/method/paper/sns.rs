@@ -66,10 +66,10 @@ impl SparseNewton {
         let pass = Pass { extras: Extras { curvature: Some(Border::Uncentred), ..Extras::NONE }, ..Pass::DUAL };
         let at = pass.evaluate_and_visit(cx, at.duals.clone(), lists, |(block, picked), row| {
             picked.resize(row.exps.len() + SELECT_SLACK, 0);
-            let count = simd.select_above(row.exps, (rho / row.weight).next_down().max(0.0), picked);
+            let count = simd.select_above(row.exps, (rho / row.scaling.weight).next_down().max(0.0), picked);
             if block.cols.len() + count <= room && block.reserve(count).is_ok() {
                 let cells = picked[..count].iter().map(|&at| at as usize);
-                block.push_row(cells.map(|at| (row.row.columns.at(at) as u32, row.weight * row.exps[at])));
+                block.push_row(cells.map(|at| (row.row.columns.at(at) as u32, row.scaling.weight * row.exps[at])));
             }
         })?;
         cells.clear();
@@ -119,7 +119,7 @@ fn newton_direction(
     let dropped = at.plan.sums.cols.iter().zip(kept).map(|(sum, kept)| (sum - kept).max(0.0)).collect();
     let hessian = Hessian { coupling: cells, curvature: Cow::Owned(curvature), dropped };
     memory.age(f64::INFINITY);
-    let solution = NewtonSystem::new(cx, at, hessian, Damping::ridge(ridge))?.step(cx, &right, tolerance, memory)?;
+    let solution = NewtonSystem::new(cx, at, hessian, Damping::ridge(ridge))?.solve(cx, &right, tolerance, memory)?;
     cx.counts.cg += solution.iterations;
 
     let Vectors { cols: v, global: b, .. } = &solution.direction;
