@@ -6,7 +6,7 @@ use crate::problem::{Family, Interval, Problem, Vectors};
 /// The multipliers as a frozen base plus a small correction: `(u, v, b) = eta * base + correction`.
 ///
 /// Plain doubles would put a floor of about `1e-16 * eta * |x|` under the residual. While the base stays put, its
-/// rounding is only a fixed change in the last bit of the cost. This is Schmitzer's absorption (2019), with the sum kept apart.
+/// rounding is only a fixed change in the last bit of the cost. This is Schmitzer's absorption (arXiv:1610.06519), with the sum kept apart.
 #[derive(Clone, Default)]
 pub struct Duals {
     pub eta: f64,

@@ -80,6 +80,7 @@ impl Iterate {
         duals.zip(&self.plan.sums[family]).map(|((&target, b), &sum)| (target, b, sum))
     }
 
+    /// The paper's equation (7).
     pub fn gradient(&self, problem: &Problem) -> Vectors {
         Vectors::from_fn(|family| self.states(problem, family).map(|(target, b, sum)| target.demand(b) - sum).collect())
     }

@@ -1,7 +1,7 @@
 //! The mathematics: the duals, the dual function, and eliminating a row.
 //!
 //! With `u = eta x`, `v = eta y` and `b = eta a`, the scaled problem's plan is `Q = exp(z)`, where
-//! `z = u + v - eta C + sum of b g`. The function to maximise is the paper's Lyapunov function, times eta:
+//! `z = u + v - eta C + sum of b g`. The function to maximise is the paper's equation (6), times eta:
 //!
 //! ```text
 //! F = sum over all sums of (level * multiplier + potential(multiplier)) - sum Q

@@ -16,7 +16,7 @@ pub struct Pass {
     /// The accuracy to which the rows' multipliers are eliminated, as in `Evaluator::evaluate`. `None` leaves them as they are.
     pub row_accuracy: Option<f64>,
     pub extras: Extras,
-    /// Takes no exponential of a cell below this depth, where it cannot change a sum: Schmitzer's truncated kernel (2019).
+    /// Takes no exponential of a cell below this depth, where it cannot change a sum: Schmitzer's truncated kernel (arXiv:1610.06519).
     /// Only for the semi-dual without extras, and without lower bounds on the cells.
     pub truncation: Option<f64>,
     /// Whoever visits the rows needs the cells down to this depth, also where they change no sum.

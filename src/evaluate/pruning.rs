@@ -1,4 +1,4 @@
-//! A dual-tree search, which leaves out the pairs of leaves whose `z` is proved to lie deep: Schmitzer's sparse scaling (2019).
+//! A dual-tree search, which leaves out the pairs of leaves whose `z` is proved to lie deep: Schmitzer's sparse scaling (arXiv:1610.06519).
 
 use std::ops::Range;
 

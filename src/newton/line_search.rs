@@ -1,4 +1,4 @@
-//! The line search along an ascent direction: Nocedal and Wright, Numerical Optimization, section 3.1.
+//! The line search along an ascent direction, to Armijo's condition or to Wolfe's weak ones.
 
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;

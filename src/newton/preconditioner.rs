@@ -8,10 +8,10 @@ use crate::evaluate::{Coupling, SparseRows};
 use crate::linalg::{LaplacianFactor, Ordering, SparseFactor};
 use crate::parallel::Reduction;
 
-/// A kind gives way to a stronger one after this many iterations, which cost about as much as making a factor.
+/// A factor gives way to a newer or a stronger one after this many iterations, which cost about as much as making that.
 const PATIENCE: u64 = 12;
-/// The same for the diagonal, where each iteration is a pass.
-const COSTLY_PATIENCE: u64 = 4;
+/// The same for the diagonal, whose iterations are cheaper, and for the diagonal where each iteration is a pass.
+const DIAGONAL_PATIENCE: (u64, u64) = (20, 4);
 /// An inexact direction still ascends, so the next Newton step is a better use of more time than this.
 const MOST_ITERATIONS: u64 = 300;
 /// A factor is kept until the exponents have moved this far, which changes each cell by at most a factor of e.
@@ -129,7 +129,8 @@ impl Preconditioner {
             self.age(f64::INFINITY);
             self.make_factor(cx, block, cells)?;
         }
-        let patience = if block.coupling.is_costly() && cells.is_none() { COSTLY_PATIENCE } else { PATIENCE };
+        let of_diagonal = if block.coupling.is_costly() { DIAGONAL_PATIENCE.1 } else { DIAGONAL_PATIENCE.0 };
+        let patience = cells.map_or(of_diagonal, |_| PATIENCE);
         let limit = if self.can_strengthen(block) { patience } else { MOST_ITERATIONS };
         let factor = match (cells, &mut self.cholesky) {
             (Some(_), Some(cholesky)) => Factor::Cholesky(cholesky),

@@ -31,13 +31,13 @@ fn problem(team: &Team, mass: Option<f64>) -> Problem {
     input.add_constraint((matrix(2) * 5.0).view(), Sense::AtMost, 2.0, team).unwrap();
     input.add_constraint(matrix(3).view(), Sense::Equal, 0.6, team).unwrap();
     for (first, fill) in [(0, 0.0), (2, 0.3)] {
-        let scattered = Matrix::of_cells(
+        let sparse = Matrix::of_cells(
             (ROWS, COLS),
             6,
             |at| ((first + at as i128) / 2, 3 * ((first + at as i128) % 4), at as f64 - 1.5),
             fill,
         );
-        input.add_constraint_matrix(&scattered.unwrap(), Sense::Equal, 0.1, team).unwrap();
+        input.add_constraint_matrix(&sparse.unwrap(), Sense::Equal, 0.1, team).unwrap();
     }
     Problem::new(&input, Slack::Entropic, team).unwrap()
 }

@@ -57,7 +57,7 @@ pub(super) fn stretch(size: f64) -> f64 {
 }
 
 impl Constraint {
-    /// `None` if it holds trivially.
+    /// In the homogeneous form of the paper's equation (3). `None` if it holds trivially.
     pub(super) fn new(index: usize, given: &GivenConstraint, total_mass: f64, slack: Slack) -> Result<Option<Self>> {
         let (level, extremes) = (given.bound / total_mass, given.matrix.extremes);
         let size = (extremes.greatest - level).max(level - extremes.least);

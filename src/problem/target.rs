@@ -20,7 +20,8 @@ pub enum Kind {
     AtMost,
     /// At most the level, where the other sums leave it no less. Its multiplier then needs no kink.
     Saturated,
-    /// At least the level, by `sigma * s`, where the slack `s` adds `s log s` to the objective: the paper's inequality.
+    /// At least the level, by `sigma * s`, where the slack `s` adds `s log s` to the objective: the paper's
+    /// equation (5).
     EntropicSlack {
         sigma: f64,
     },

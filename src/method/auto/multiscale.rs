@@ -1,4 +1,4 @@
-//! The multiscale start (Mérigot, 2011; Schmitzer, 2019): the early stages of a problem between points run on clusters of them.
+//! The multiscale start (Schmitzer, arXiv:1610.06519): the early stages of a problem between points run on clusters of them.
 //! Each coarser problem does the same in turn.
 
 use super::policy::{COARSE_PATIENCE, LEAST_CLUSTERED, RESOLUTION};

@@ -51,7 +51,7 @@ pub const MOST_ROUNDS: usize = 12;
 // The corrector.
 
 /// The Hessian's diagonal is increased by this share of itself for each unit of error, times `mu`. Damping in proportion to the
-/// error keeps the convergence quadratic on a singular system (Fan and Yuan, 2005).
+/// error keeps the convergence quadratic on a singular system (Fan and Yuan).
 pub const DAMPING: f64 = 0.002;
 /// A column's is also increased by this share of its own error, times `mu`, so that a cluster that is cut off moves by about 10.
 pub const LOCAL_DAMPING: f64 = 0.1;

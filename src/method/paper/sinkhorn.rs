@@ -96,7 +96,7 @@ fn total_for_t(cx: &Context, at: &Iterate) -> Option<f64> {
     (cx.problem.rows_scale() && cx.problem.has_free_gauge()).then(|| at.total(cx))
 }
 
-/// Eliminating `t` leaves the covariance of the constraints under the plan.
+/// Eliminating `t`, as in the paper's equation (8), leaves the covariance of the constraints under the plan.
 fn newton_direction(cx: &mut Context, at: &Iterate) -> Result<Vectors> {
     let (problem, with_t) = (cx.problem, total_for_t(cx, at));
     let means: Vec<f64> = at.plan.sums.global.iter().map(|sum| with_t.map_or(0.0, |total| sum / total)).collect();

@@ -1,4 +1,5 @@
-//! The Newton step of the paper's Algorithm 2: the exact gradient, and a Hessian without the plan's small cells.
+//! The Newton step of the paper's Algorithm 2: the exact gradient, and the Hessian of equation (9) without the plan's
+//! small cells.
 
 use std::borrow::Cow;
 
