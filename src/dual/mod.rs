@@ -17,9 +17,11 @@ mod curvature;
 mod duals;
 mod iterate;
 mod row;
+mod total;
 
 pub use context::{Context, Counts};
 pub use curvature::{Curvature, EntryMasses};
 pub use duals::Duals;
 pub use iterate::{Excess, Iterate, Moments};
 pub use row::{PerWeight, Root, RowCells, RowScaling, RowSolution, RowSolver};
+pub use total::total_step;

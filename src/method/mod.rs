@@ -29,10 +29,12 @@ pub enum Method {
 impl Method {
     /// `families` are the names of those that the problem has.
     pub(crate) fn check_can_solve(self, families: &[&str]) -> Result<()> {
-        if families.is_empty() || matches!(self, Self::Auto | Self::Sinkhorn) {
-            return Ok(());
-        }
-        let name = if self == Self::Greedy { "greedy" } else { "SNS" };
+        let name = match self {
+            _ if families.is_empty() => return Ok(()),
+            Self::Auto | Self::Sinkhorn => return Ok(()),
+            Self::Greedy => "greedy",
+            Self::Sns => "SNS",
+        };
         Err(Error::Unsupported(format!(
             "the {name} method does not support {}: use the auto or the Sinkhorn method",
             families.join(" or ")
@@ -94,6 +96,8 @@ pub fn begin(
 ) -> Result<Box<dyn Algorithm>> {
     Ok(match options.method {
         Method::Auto => Box::new(auto::Auto::new(cx, options, workspace, start)?),
-        _ => Box::new(paper::Paper::new(cx, options, workspace, start.duals)?),
+        Method::Sinkhorn | Method::Greedy | Method::Sns => {
+            Box::new(paper::Paper::new(cx, options, workspace, start.duals)?)
+        }
     })
 }

@@ -1,6 +1,6 @@
 //! Preconditioned conjugate gradients on the part of a Newton system that is not held.
 
-use super::preconditioner::{Block, Factor, Preconditioner};
+use super::preconditioner::{Block, Factor, Preconditioner, Strength};
 use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::Hessian;
@@ -56,7 +56,7 @@ impl Operator<'_> {
         right: &[f64],
         held: &[Option<f64>],
         tolerance: f64,
-        memory: &mut Preconditioner,
+        preconditioner: &mut Preconditioner,
     ) -> Result<Solution<Vec<f64>>> {
         let (cols, dense) = (self.col_sums.len(), self.hessian.curvature.dense_order(self.global_units.len()));
         let mut corner = self.hessian.curvature.corner[..dense * dense].to_vec();
@@ -64,7 +64,8 @@ impl Operator<'_> {
         let corner = &DenseFactor::of_free(&corner, &held[cols..][..dense])?;
         let active: &[usize] = &(0..held.len()).filter(|&at| held[at].is_some()).collect::<Vec<_>>();
         let (coupling, active_cols) = (self.hessian.coupling, &active[..active.partition_point(|&at| at < cols)]);
-        let block = Block { coupling, sums: self.col_sums, added: &self.added[..cols], active: active_cols };
+        let strongest = if cx.problem.row_weights.is_empty() { Strength::Laplacian } else { Strength::Cholesky };
+        let block = Block { coupling, sums: self.col_sums, added: &self.added[..cols], active: active_cols, strongest };
 
         let mut x: Vec<f64> = held.iter().map(|step| step.unwrap_or(0.0)).collect();
         let mut residual = right.to_vec();
@@ -75,10 +76,10 @@ impl Operator<'_> {
         let (first_norm, mut iterations) = (self.norm(cx, &residual), 0);
         let (goal, mut is_done) = (tolerance * first_norm, first_norm == 0.0);
         while !is_done {
-            let (columns, limit) = memory.factor(cx, block)?;
+            let (columns, limit) = preconditioner.factor(cx, block)?;
             let mut free = FreePart { operator: self, cx, active, columns, corner, goal, is_in_loop: false };
             iterations += conjugate_gradients(&mut free, &mut x, &mut residual, limit)?;
-            is_done = self.norm(cx, &residual) <= goal || cx.was_stopped() || !memory.strengthen(block);
+            is_done = self.norm(cx, &residual) <= goal || cx.was_stopped() || !preconditioner.strengthen(block);
         }
         Ok(Solution {
             direction: x,

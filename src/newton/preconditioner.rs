@@ -28,6 +28,7 @@ pub(super) struct Block<'a> {
     pub added: &'a [f64],
     /// The columns whose steps are prescribed.
     pub active: &'a [usize],
+    pub strongest: Strength,
 }
 
 impl Block<'_> {
@@ -39,7 +40,7 @@ impl Block<'_> {
 }
 
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
-enum Kind {
+pub(super) enum Strength {
     #[default]
     Diagonal,
     /// An approximate Cholesky factor of a graph's Laplacian.
@@ -68,8 +69,8 @@ impl Factor<'_> {
 /// What is kept from one Newton step for the next.
 #[derive(Default)]
 pub struct Preconditioner {
-    kind: Kind,
-    /// The active columns of the factor of that kind, if there is one.
+    strength: Strength,
+    /// The active columns of the factor of that strength, if there is one.
     factored: Option<Vec<usize>>,
     /// How far the exponents have moved since it was made.
     drift: f64,
@@ -86,8 +87,8 @@ pub struct Preconditioner {
 impl Preconditioner {
     pub fn reset(&mut self, threshold: f64, bytes: usize) {
         self.age(f64::INFINITY);
-        (self.kind, self.ordering, self.threshold, self.bytes) =
-            (Kind::Diagonal, Ordering::default(), threshold, bytes);
+        (self.strength, self.ordering, self.threshold, self.bytes) =
+            (Strength::Diagonal, Ordering::default(), threshold, bytes);
     }
 
     /// Must follow every change of the Hessian, with how far it has moved the exponents: infinity for other cells.
@@ -98,16 +99,8 @@ impl Preconditioner {
         }
     }
 
-    fn strongest(&self, block: Block) -> Kind {
-        match block.coupling.cells() {
-            None => Kind::Diagonal,
-            Some(cells) if cells.basis.is_empty() => Kind::Laplacian,
-            Some(_) => Kind::Cholesky,
-        }
-    }
-
     fn can_strengthen(&self, block: Block) -> bool {
-        block.coupling.cells().is_some() && (self.drift > 0.0 || self.kind < self.strongest(block))
+        block.coupling.cells().is_some() && (self.drift > 0.0 || self.strength < block.strongest)
     }
 
     /// Follows a solve that has not reached its tolerance. False if there is nothing stronger to try.
@@ -116,7 +109,7 @@ impl Preconditioner {
             return false;
         }
         if self.drift == 0.0 {
-            self.kind = if self.kind == Kind::Diagonal { Kind::Laplacian } else { Kind::Cholesky };
+            self.strength = if self.strength == Strength::Diagonal { Strength::Laplacian } else { Strength::Cholesky };
         }
         self.age(f64::INFINITY);
         true
@@ -124,7 +117,7 @@ impl Preconditioner {
 
     /// A factor for this block, and the iterations that it is given.
     pub(super) fn factor(&mut self, cx: &mut Context, block: Block) -> Result<(Factor<'_>, u64)> {
-        let cells = block.coupling.cells().filter(|_| self.kind != Kind::Diagonal);
+        let cells = block.coupling.cells().filter(|_| self.strength != Strength::Diagonal);
         if let Some(cells) = cells.filter(|_| self.factored.as_deref() != Some(block.active)) {
             self.age(f64::INFINITY);
             self.make_factor(cx, block, cells)?;
@@ -146,7 +139,7 @@ impl Preconditioner {
 
     fn make_factor(&mut self, cx: &mut Context, block: Block, cells: &SparseRows) -> Result<()> {
         let mut diagonal = block.pinned_diagonal();
-        if self.kind == Kind::Cholesky {
+        if self.strength == Strength::Cholesky {
             self.cholesky = thinning::factor(cx.team, cells, &diagonal, &mut self.ordering, self.bytes)?;
         }
         if self.cholesky.is_none() {

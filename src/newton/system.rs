@@ -10,6 +10,11 @@ use crate::problem::{Family, Interval, Target, Vectors};
 
 /// Clipping a step to its limits may cost this share of what the quadratic model gains. Another solve costs as much as a step.
 const CLIPPING_LOSS: f64 = 0.5;
+/// After this many solves, a new Hessian is a better guide to the active set.
+const MOST_SOLVES: usize = 6;
+/// The projected search shortens the way by this factor at a time, and from `LEAST_SHARE` of it goes only to the first limit.
+const SHORTENING: f64 = 0.25;
+const LEAST_SHARE: f64 = 1e-3;
 
 /// What is added to the diagonal, after Levenberg and Marquardt.
 #[derive(Clone, Copy)]
@@ -71,42 +76,62 @@ impl<'a> NewtonSystem<'a> {
 
     /// The step of the shared multipliers for the gradient `right`, to a `tolerance` relative to it, and within their limits.
     ///
-    /// The active set starts with those that the gradient pushes out of their domain. Those that overshoot join it, at their
-    /// limits, and the rest are solved again unless the step is good as it is. In the rare case that the result does not ascend,
-    /// the active ones are held still instead.
+    /// The active set starts with those that the gradient pushes out of their domain. Where others overshoot, a projected search
+    /// on the quadratic model finds which of them join it, and the rest are solved again (Moré and Toraldo, 1991).
     pub fn solve(
         &self,
         cx: &mut Context,
         right: &Vectors,
         tolerance: f64,
-        memory: &mut Preconditioner,
+        preconditioner: &mut Preconditioner,
     ) -> Result<Solution<Vectors>> {
         let right = [&right.cols[..], &right.global].concat();
         let blocked = |(&[low, high], &slope): (&Interval, &f64)| {
             (low == 0.0 && slope <= 0.0 || high == 0.0 && slope >= 0.0).then_some(0.0)
         };
         let mut held: Vec<Option<f64>> = self.limits.iter().zip(&right).map(blocked).collect();
-        let (mut spent, mut may_jump) = (0, true);
+        let (mut step, mut residual, mut iterations) = (vec![0.0; right.len()], 0.0, 0);
+        for _ in 0..MOST_SOLVES {
+            let free = self.operator.solve(cx, &right, &held, tolerance, preconditioner)?;
+            (residual, iterations) = (free.residual, iterations + free.iterations);
+            let loss;
+            (step, loss) = self.projected_search(cx, &step, &free.direction)?;
+            if loss == 0.0 || loss <= CLIPPING_LOSS * dot(&free.direction, &right) {
+                break;
+            }
+            for (held, (limits, &step)) in held.iter_mut().zip(self.limits.iter().zip(&step)) {
+                *held = held.or(limits.contains(&step).then_some(step));
+            }
+        }
+        let direction = Vectors { global: step.split_off(cx.problem.cols()), cols: step, ..Vectors::default() };
+        Ok(Solution { direction, residual, iterations })
+    }
+
+    /// A point within the limits on the way from `start` to the model's `top`, with twice what the model loses there against the
+    /// top. Unless it is the top, it lies on a limit.
+    fn projected_search(&self, cx: &mut Context, start: &[f64], top: &[f64]) -> Result<(Vec<f64>, f64)> {
+        let ways = || start.iter().zip(top).zip(&self.limits);
+        let share_to_limit = |((start, &top), &[low, high]): ((&f64, &f64), &Interval)| {
+            if top < low || top > high { (top.clamp(low, high) - start) / (top - start) } else { f64::INFINITY }
+        };
+        let first_limit = ways().map(share_to_limit).fold(f64::INFINITY, f64::min);
+        if first_limit == f64::INFINITY {
+            return Ok((top.to_vec(), 0.0));
+        }
+        let mut loss = |point: &[f64]| {
+            self.operator.energy(cx, &point.iter().zip(top).map(|(point, top)| point - top).collect::<Vec<_>>())
+        };
+        let (mut share, first_loss) = (1.0, loss(start)?);
         loop {
-            let Solution { direction: mut x, residual, iterations } =
-                self.operator.solve(cx, &right, &held, tolerance, memory)?;
-            let (promise, mut cuts) = (dot(&x, &right), vec![0.0; x.len()]);
-            spent += iterations;
-            for (at, &[low, high]) in self.limits.iter().enumerate() {
-                if x[at] < low || x[at] > high {
-                    let step = if may_jump { x[at].clamp(low, high) } else { 0.0 };
-                    (cuts[at], x[at], held[at]) = (step - x[at], step, Some(step));
-                }
+            let along = |way @ ((&start, &top), &[low, high]): ((&f64, &f64), &Interval)| {
+                if share_to_limit(way) <= share { top.clamp(low, high) } else { start + share * (top - start) }
+            };
+            let point: Vec<f64> = ways().map(along).collect();
+            let loss = loss(&point)?;
+            if loss < first_loss || share <= first_limit {
+                return Ok((point, loss));
             }
-            if cuts.iter().any(|&cut| cut != 0.0) && self.operator.energy(cx, &cuts)? > CLIPPING_LOSS * promise {
-                continue;
-            }
-            if dot(&x, &right) > 0.0 || !may_jump || held.iter().flatten().all(|&step| step == 0.0) {
-                let direction = Vectors { global: x.split_off(cx.problem.cols()), cols: x, ..Vectors::default() };
-                return Ok(Solution { direction, residual, iterations: spent });
-            }
-            may_jump = false;
-            held.iter_mut().flatten().for_each(|step| *step = 0.0);
+            share = if share > LEAST_SHARE { (SHORTENING * share).max(first_limit) } else { first_limit };
         }
     }
 }

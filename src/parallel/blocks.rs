@@ -8,7 +8,7 @@ use crate::memory::carve;
 const LEAST_DENSE_CELLS: usize = 48_000;
 /// The same for listed cells, which cost several times as much each.
 const LEAST_LISTED_CELLS: usize = 12_000;
-/// A listed row costs as much as this many more cells: its logarithm, its sums across lanes, and any balancing.
+/// A listed row costs as much as this many more cells: its logarithm, its sums across lanes, and any row solve.
 const ROW_COST: usize = 48;
 /// Each block clears and adds up its own column sums. With this many cells a column, that is a small part of its work.
 const DENSE_CELLS_PER_COLUMN: usize = 64;

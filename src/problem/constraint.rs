@@ -11,7 +11,7 @@ use crate::kernel::Conversion;
 use crate::matrix::{Extremes, Matrix};
 use crate::parallel::Team;
 
-/// An entry that differs from `bound / mass` by no more than this share of it counts as equal to it, since only
+/// An entry that differs from `bound / mass` by less than this share of it counts as equal to it, since only
 /// rounding sets them apart. Where all do, the constraint holds trivially.
 const TRIVIAL: f64 = 1e-12;
 /// A constraint's error is measured in at most this many times its mean entry under the plan.

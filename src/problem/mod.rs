@@ -75,7 +75,7 @@ pub struct Problem {
     pub dense_constraints: usize,
     pub entries: Entries,
     /// The global sum that is the total mass, where neither side has to fix it.
-    total_sum: Option<usize>,
+    pub total_sum: Option<usize>,
     /// With those that hold trivially, which are left out above.
     given_constraints: usize,
     /// What is moved, in the caller's units.

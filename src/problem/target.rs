@@ -1,8 +1,8 @@
 //! The target of a sum: what the sum should be, and what that puts into the dual function.
 //!
 //! Every sum of the plan has a multiplier `b`, which *demands* a value `v(b)` of it. The dual function's slope in `b` is `v(b)`
-//! less the plan's sum, and `-v'(b)` goes on the Hessian's diagonal. A kind of target is an arm of [`Target::law`], and all
-//! else here follows from that arm.
+//! less the plan's sum, and `-v'(b)` goes on the Hessian's diagonal. A kind of target is an arm of [`Target::law`]. All
+//! else here follows from that arm, for a demand that is constant or exponential in `b`.
 
 /// A closed interval, whose ends may be infinite.
 pub type Interval = [f64; 2];
@@ -195,7 +195,8 @@ impl Target {
 mod tests {
     use super::*;
 
-    const KINDS: [Kind; 4] = [Kind::Fixed, Kind::AtLeast, Kind::AtMost, Kind::EntropicSlack { sigma: 1.7 }];
+    const KINDS: [Kind; 5] =
+        [Kind::Fixed, Kind::AtLeast, Kind::AtMost, Kind::Saturated, Kind::EntropicSlack { sigma: 1.7 }];
 
     #[test]
     fn demand_and_curvature_are_the_derivatives_of_the_dual_term() {

@@ -1,7 +1,7 @@
 //! Placing the mass that rounding leaves over without touching a barred cell.
 //!
 //! A flow over a few cells of each row usually does it. While it does not, a pass lists twice as many more, until no cell
-//! leads out of the lines that the flow can candidates.
+//! leads out of the lines that the flow can reach.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 

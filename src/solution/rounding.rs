@@ -19,6 +19,8 @@ use crate::problem::{Constraint, Family, Problem};
 const BARRIER_RATIO: f64 = 1e4;
 /// So is an entry of a constraint this many times its unit in the residual.
 const WALL_RATIO: f64 = 10.0;
+/// The mass may exceed a side's total by this share, which covers every excess that is too small to be proved infeasible.
+const BEYOND_TOTALS: f64 = 1e-9;
 
 /// The rounded plan: `lower + (Q - lower) * exp(row_shifts) * col_factors`, plus the missing mass.
 pub struct Rounded {
@@ -40,21 +42,23 @@ impl Rounded {
     /// `at` has the sums over all cells. `None` if no plan on the allowed cells has the marginals, or after a request to stop.
     pub fn new(cx: &mut Context, at: &Iterate) -> Result<Option<Self>> {
         let problem = cx.problem;
-        let (mut rounded, sums) = Self::shrunk(cx, at)?;
-        let [mut rows, mut cols] = [0, 1].map(|side| {
-            ceilings(problem, Family::SIDES[side]).zip(&sums[side]).map(|(most, sum)| most - sum).collect::<Vec<f64>>()
-        });
-        let excess = cx.team.sum_rows(rows.iter().map(|lack| -lack.min(0.0)))
-            - cols.iter().map(|lack| lack.min(0.0)).sum::<f64>();
-        let total = compensated_sum(sums[1].iter().copied());
-        if problem.cell_bounds[0].is_some() && excess.max(total - 1.0) > UNPLACED {
-            return Ok(None);
+        let (mut rounded, mut sums) = Self::shrunk(cx, at, !problem.rows_scale())?;
+        if !rounded.is_clamped && excess(cx, &sums) > UNPLACED {
+            // The duals are so large that the iterate's sums are not those of its cells.
+            (rounded, sums) = Self::shrunk(cx, at, true)?;
         }
-        rows.iter_mut().chain(&mut cols).for_each(|lack| *lack = lack.max(0.0));
+        let lacks = |side: Family, sums: &[f64]| -> Vec<f64> {
+            ceilings(problem, side).zip(sums).map(|(most, sum)| (most - sum).max(0.0)).collect()
+        };
+        let (rows, mut cols) = (lacks(Family::Rows, &sums[0]), lacks(Family::Columns, &sums[1]));
+        let [row_lack, col_lack] = [cx.team.sum_rows(rows.iter().copied()), cols.iter().sum()];
         // The columns' own demand keeps the digits that the total's loses.
         let demanded: f64 = problem.targets.cols.iter().zip(&sums[1]).map(|(target, &sum)| target.violation(sum)).sum();
-        let [row_room, col_room] = [cx.team.sum_rows(rows.iter().copied()), cols.iter().sum()];
-        let missing = demanded.max(1.0 - total).min(row_room).min(col_room);
+        let wanted = demanded.max(1.0 - compensated_sum(sums[1].iter().copied()));
+        let missing = wanted.min(row_lack).min(col_lack);
+        if problem.cell_bounds[0].is_some() && excess(cx, &sums) > UNPLACED || wanted - missing > BEYOND_TOTALS {
+            return Ok(None);
+        }
         let wall = |(k, &unit): (&Constraint, &f64)| {
             if k.size > WALL_RATIO * unit { WALL_RATIO * unit } else { f64::INFINITY }
         };
@@ -75,15 +79,15 @@ impl Rounded {
                 match_in_order(rows, cols, before, missing - before)
             })
         } else {
-            let share = if missing > 0.0 { missing / row_room } else { 0.0 };
-            cols.iter_mut().for_each(|lack| *lack = share * (*lack / col_room.max(f64::MIN_POSITIVE)));
+            let share = if missing > 0.0 { missing / row_lack } else { 0.0 };
+            cols.iter_mut().for_each(|lack| *lack = share * (*lack / col_lack.max(f64::MIN_POSITIVE)));
             Missing::RankOne { rows, cols }
         };
         Ok(Some(rounded))
     }
 
     /// The plan with no line too heavy, and the sums of its rows and columns.
-    fn shrunk(cx: &Context, at: &Iterate) -> Result<(Self, [Vec<f64>; 2])> {
+    fn shrunk(cx: &Context, at: &Iterate, is_clamped: bool) -> Result<(Self, [Vec<f64>; 2])> {
         let problem = cx.problem;
         let [row_floors, col_floors] = if problem.cell_bounds[0].is_some() {
             bound_sums(cx)?.map(|sums| sums.iter().map(|[lower, _]| *lower).collect())
@@ -103,7 +107,7 @@ impl Rounded {
         let mut rounded = Self {
             row_shifts: vec![0.0; problem.rows()],
             col_factors: vec![1.0; problem.cols()],
-            is_clamped: !problem.rows_scale(),
+            is_clamped,
             missing: Missing::Rerouted(Vec::new()),
         };
         rounded.row_shifts = if rounded.is_clamped {
@@ -192,6 +196,15 @@ impl Rounded {
 /// The most that each line of a side may hold.
 fn ceilings(problem: &Problem, side: Family) -> impl Iterator<Item = f64> {
     problem.targets[side].iter().map(|target| target.range()[1])
+}
+
+/// The mass by which the lines, or the whole plan, are too heavy.
+fn excess(cx: &Context, [rows, cols]: &[Vec<f64>; 2]) -> f64 {
+    let beyond = |side, sums: &[f64]| -> f64 {
+        ceilings(cx.problem, side).zip(sums).map(|(most, sum)| (sum - most).max(0.0)).sum()
+    };
+    let of_lines = cx.team.total(beyond(Family::Rows, rows)) + beyond(Family::Columns, cols);
+    of_lines.max(compensated_sum(cols.iter().copied()) - 1.0)
 }
 
 /// The cost from which a cell counts as barred. The duals tell the size of the costs that the plan uses.

@@ -60,7 +60,7 @@ pub fn find(cx: &mut Context, input: &Input, margin: f64) -> Result<Refutation> 
 /// A row or column that needs mass and has no allowed cell.
 fn empty_line(cx: &mut Context) -> Result<Refutation> {
     let problem = cx.problem;
-    if !problem.has_forbidden_cells() || problem.has_cell_bounds() {
+    if !problem.has_forbidden_cells() || problem.has_cell_bounds() || !problem.has_free_gauge() {
         return Ok(None);
     }
     let tight = DualPoint::tightened(cx, problem.zeros(), true)?.duals;

@@ -118,3 +118,33 @@ def test_partial_transport_with_ample_marginals_is_a_softmax():
     problem = replace(natural.outliers(20, 3), mass=1e-3)
     kernel = np.exp(-3 * cells(problem.cost))
     assert solved(problem).plan == pytest.approx(1e-3 * kernel / kernel.sum(), rel=1e-8)
+
+
+def uniform_costs(seed, eta, mass, offset=0.0):
+    return Problem(default_rng(seed).random((10, 10)) + offset, even(10), even(10), eta, mass=mass)
+
+
+@pytest.mark.parametrize(("eta", "offset"), [(5, 0), (100, 0), (5, -1e3), (5, 1e4)])
+@pytest.mark.parametrize("mass", [1e-50, 1e-9, 0.99, 0.999, 0.9999, 1 - 1e-6, 1 - 1e-12, 1 + 1e-14, 1 + 1e-12])
+def test_partial_transport_of_next_to_nothing_or_nearly_everything(mass, eta, offset):
+    for seed in range(20):
+        solved(uniform_costs(seed, eta, mass, offset), max_iterations=40)
+
+
+@pytest.mark.parametrize("huge", [1e9, 1e30, 1e300])
+def test_partial_transport_leaves_out_a_row_of_huge_costs(huge):
+    for seed in range(10):
+        problem = uniform_costs(seed, 10, 0.5)
+        without = Problem(problem.cost[1:].copy(), even(10)[1:], even(10), 10, mass=0.5)
+        problem.cost[0] = huge
+        result = problem.solve(max_iterations=40)
+        assert result.converged
+        assert np.abs(result.plan[1:] - solved(without).plan).sum() < 1e-7
+        rounded(problem, result)
+
+
+@pytest.mark.parametrize("cost", [[[0, 1], [1, np.inf]], [[0, 1], [1, 0]]])
+def test_more_mass_than_there_is_has_no_upper_bound(cost):
+    result = Problem(np.array(cost, float), even(2), even(2), 10, mass=2).solve()
+    assert result.status == Status.INFEASIBLE
+    assert result.bounds[1:] == (np.inf, np.inf)

@@ -9,6 +9,7 @@ from conot import Solver, Status
 from harness import mixtures
 from harness.family_mixes import mix
 from harness.family_verify import agrees_with_highs, consistent, optimal, refuted
+from harness.frozen import stored, thaw
 from harness.judging import rounded
 from harness.matrices import Points, cells
 from harness.natural import FAMILIES
@@ -91,6 +92,14 @@ def test_mixes_of_families_have_the_optimum_or_a_certificate(seed):
     problem = mix(seed, (2, 14))
     cuts = random_cuts(np.random.default_rng(seed), problem.shape[0])
     agrees_with_highs(problem, Split(problem, cuts, slack="exact", max_iterations=1000).solve(), exact=True)
+
+
+@pytest.mark.parametrize("name", stored("rank-without-rows"))
+def test_a_rank_without_rows_under_row_constraints(name):
+    problem, options = thaw(name)
+    rows = problem.shape[0]
+    for cuts in [0, 0, rows], [0, rows, rows]:
+        agrees_with_highs(problem, Split(problem, cuts, **options).solve())
 
 
 def test_a_certificate_that_needs_the_rows_of_two_ranks():

@@ -23,10 +23,17 @@ def each_in(*folders):
     "duals-run-far",
     "edge-of-feasibility",
     "multipliers-not-unique",
+    "null-direction",
 )
 def test_the_optimum_is_reached(name):
     problem, options = thaw(name)
     assert judged(problem, **options) == Status.CONVERGED
+
+
+@each_in("every-column-overshoots")
+def test_a_step_that_takes_every_column_beyond_its_kink_does_not_stall(name):
+    problem, options = thaw(name)
+    assert judged(problem, **options) in (Status.CONVERGED, Status.INFEASIBLE)
 
 
 @each_in("rows-chatter-at-a-kink")

@@ -13,7 +13,7 @@ use crate::problem::{Family, Problem};
 
 /// No sum is asked to be more accurate than this share of the row's mass.
 const ROUNDING: f64 = 8e-15;
-/// Rounding may keep a row this many times its tolerance from balance.
+/// Rounding may keep a row this many times its tolerance from its targets.
 const REACHED: f64 = 100.0;
 /// Doubling and then bisection have crossed the range of a double by then.
 const MOST_SHIFTS: usize = 300;
@@ -51,7 +51,7 @@ pub struct RowSolution {
     pub sums: ClampedSums,
     pub log_sum: f64,
     pub values: PerWeight,
-    /// Whether these cells could balance the row.
+    /// Whether these cells could meet the row's targets.
     pub is_reached: bool,
 }
 
@@ -65,14 +65,14 @@ impl RowSolution {
     }
 }
 
-/// One thread's means to balance rows.
+/// One thread's means to solve rows.
 pub struct RowSolver<'a> {
     pub problem: &'a Problem,
     pub duals: &'a Duals,
     pub simd: Simd,
     /// The error that a row may keep, as a share of its mass.
     accuracy: f64,
-    /// No step is longer than this, since some cells of a row may be unable to balance it.
+    /// No step is longer than this, since some cells of a row may be unable to meet its targets.
     longest: f64,
     /// The plan on the last row, and the same with 0 where a bound holds it.
     pub masses: &'a mut [f64],
@@ -132,7 +132,7 @@ impl<'a> RowSolver<'a> {
         }
         let levers = Affine { offset: weights.offset - mean, ..weights };
         let lowest = self.lowest_step(row.index, 0);
-        let (step, sums) = tilt::level(simd, z, levers, [lowest, self.longest], tolerance, &mut self.free[..len])?;
+        let (step, sums) = tilt::centre(simd, z, levers, [lowest, self.longest], tolerance, &mut self.free[..len])?;
         let rise = (mass / sums.all).ln() - sums.top;
         let shift = Some(rise - step * mean).filter(|&shift| shift < highest)?;
         simd.scale_and_copy(&mut self.free[..len], mass / sums.all, self.masses);

@@ -11,7 +11,7 @@ const MOST_STEPS: usize = 8;
 
 /// The step at which `exp(z + step * levers)` gives the levers a mean of at most `tolerance` in size, or `lowest` if the mean
 /// is positive there. `out` gets those values, scaled to a largest of 1. `None` if it is not found within `longest`.
-pub fn level(
+pub fn centre(
     simd: Simd,
     z: &[f64],
     levers: Affine,
@@ -43,7 +43,7 @@ mod tests {
 
     fn step(z: &[f64], levers: &[f64], limits: [f64; 2]) -> Option<f64> {
         let simd = Simd::chosen().unwrap();
-        level(simd, z, Affine::identity(levers), limits, 1e-13, &mut vec![0.0; z.len()]).map(|(step, _)| step)
+        centre(simd, z, Affine::identity(levers), limits, 1e-13, &mut vec![0.0; z.len()]).map(|(step, _)| step)
     }
 
     #[test]

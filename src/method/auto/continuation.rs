@@ -1,8 +1,8 @@
 //! Continuation in eta, also known as epsilon-scaling: which stage comes next, and the predictor for its duals.
 
-use super::policy::LEAST_DAMPING;
 use super::policy::{
-    FIRST_SHARPNESS, GROWTH, MOST_GROWTH, ROW_LEAD, ROW_SHARE, TANGENT_DAMPING, TIGHTEST_TANGENT, WARM_GROWTH,
+    FIRST_SHARPNESS, GROWTH, LEAST_DAMPING, MOST_GROWTH, ROW_LEAD, ROW_SHARE, TANGENT_DAMPING, TIGHTEST_TANGENT,
+    WARM_GROWTH,
 };
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;

@@ -1,7 +1,8 @@
 //! The corrector: one inexact Newton step on the semi-dual, with Levenberg-Marquardt damping and a line search.
 
 use super::policy::{
-    DAMPING, GOAL_SHARE, LEAST_DAMPING, LOCAL_DAMPING, LOOSEST_SOLVE, MU_FACTOR, MU_LIMITS, ROW_SHARE, SHORT_STEP,
+    DAMPING, FLAT_SLOPE, GOAL_SHARE, LEAST_DAMPING, LOCAL_DAMPING, LOOSEST_SOLVE, MU_FACTOR, MU_LIMITS, ROW_SHARE,
+    SHORT_STEP,
 };
 use super::rescaling::{rescale_far_sums, sinkhorn_step};
 use crate::dual::{Context, Iterate};
@@ -27,7 +28,8 @@ impl Corrector {
 
     /// Moves `at`, which must be the last iterate evaluated, towards an error of `goal`.
     pub fn step(&mut self, cx: &mut Context, work: &mut Workspace, at: &Iterate, goal: f64) -> Result<Iterate> {
-        let (problem, row_accuracy, Workspace { screen, preconditioner, .. }) = (cx.problem, ROW_SHARE * goal, work);
+        let Workspace { screen, preconditioner } = work;
+        let (problem, row_accuracy) = (cx.problem, ROW_SHARE * goal);
         let rescaled = rescale_far_sums(cx, screen, at, &self.earlier_sizes, row_accuracy)?;
         preconditioner.age(if rescaled.is_some() { f64::INFINITY } else { 0.0 });
         let (at, radius, evaluator) =
@@ -47,7 +49,8 @@ impl Corrector {
         // About the most that a full step changes an exponent.
         let (direction, (least, greatest)) = (&newton.direction, cx.team.simd.range(&newton.direction.cols));
         let of_global: f64 = direction.global.iter().zip(&problem.constraints).map(|(b, k)| b.abs() * k.size).sum();
-        let search = Search::Wolfe { longest: radius / (greatest - least) };
+        let is_flat = at.slope(cx, direction) <= FLAT_SLOPE.min(goal) * (greatest.max(-least) + of_global);
+        let search = Search::Wolfe { longest: if is_flat { 1.0 } else { radius / (greatest - least) } };
         let found = line_search(cx, at, direction, search, |cx, duals| evaluator.evaluate(cx, duals, row_accuracy))?;
         let length = found.as_ref().map_or(0.0, |&(_, length)| length);
         preconditioner.age(if found.is_some() { length * (greatest - least + of_global) } else { f64::INFINITY });

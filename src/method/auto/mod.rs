@@ -6,16 +6,16 @@ mod continuation;
 mod corrector;
 mod multiscale;
 mod policy;
+mod progress;
 mod recovery;
 mod rescaling;
-mod stage;
 
 use continuation::Continuation;
 use corrector::Corrector;
+use progress::Progress;
 use recovery::{Origin, Setback};
-use stage::Stage;
 
-use super::{Algorithm, Options, Start, Workspace};
+use super::{Algorithm, Options, Stage, Start, Workspace};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::evaluate::starting_duals;
@@ -41,7 +41,7 @@ pub struct Auto {
     /// The best iterate of this stage that a pass has seen.
     checked: Iterate,
     path: Continuation,
-    stage: Stage,
+    stage: Progress,
     corrector: Corrector,
     origin: Origin,
 }
@@ -97,7 +97,7 @@ impl Auto {
         Ok(self.enter(continuation::carried_to(cx.problem, start, limits.eta), limits))
     }
 
-    fn enter(&mut self, duals: Duals, limits: super::Stage) -> Phase {
+    fn enter(&mut self, duals: Duals, limits: Stage) -> Phase {
         self.stage = self.stage.next(limits, limits.eta == self.path.final_eta, self.origin == Origin::Warm);
         self.corrector.begin_stage();
         Phase::Screen(duals)

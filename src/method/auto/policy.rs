@@ -1,4 +1,5 @@
-//! Every number that steers `auto`, with its reason.
+//! The numbers that steer `auto`, each with its reason. Those of the choice of cells and of the linear solver stand in `screen`
+//! and `newton`, next to their one use.
 
 // Continuation in eta.
 
@@ -66,6 +67,9 @@ pub const MU_LIMITS: (f64, f64) = (1e-9, 1e6);
 pub const LOOSEST_SOLVE: f64 = 0.1;
 /// But it need not leave less than this share of the goal.
 pub const GOAL_SHARE: f64 = 0.3;
+/// A step is not lengthened if its slope is below this, or the goal, for each unit that it moves an exponent. It follows a null
+/// direction, where rounding or an excess of mass that is too small to refute keeps the slope from ever falling.
+pub const FLAT_SLOPE: f64 = 1e-9;
 
 // Sums that are far off, which Newton's method would mend by only a factor of e a step.
 
@@ -73,6 +77,8 @@ pub const GOAL_SHARE: f64 = 0.3;
 pub const FAR_OFF: f64 = 1.5;
 /// The columns are scaled when those carry this share of their error. A scaling costs a fraction of a Newton step.
 pub const FAR_SHARE: f64 = 0.05;
+/// A total mass is solved for when it is off by this share. Rows that reach their limits hide its curvature from Newton's method.
+pub const FAR_TOTAL: f64 = 0.05;
 /// One scaling moves an exponent by at most this, which stays clear of overflow.
 pub const LONGEST_SCALING: f64 = 200.0;
 /// Entries whose mass has to vanish are thinned by this power of e at a time, which takes them below any tolerance.

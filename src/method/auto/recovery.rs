@@ -2,7 +2,7 @@
 
 use super::multiscale;
 use super::policy::{FIRST_STEPS, HOPELESS, HOPELESS_EARLY, STAGE_GOAL, WARM_ITERATIONS};
-use super::stage::Stage;
+use super::progress::Progress;
 use crate::dual::Iterate;
 use crate::method::{Options, Start};
 use crate::problem::Problem;
@@ -39,13 +39,13 @@ impl Origin {
     }
 
     /// Judges the `residual` that a pass has found.
-    pub fn is_misleading(self, stage: &Stage, residual: f64, iterations: u64) -> bool {
+    pub fn is_misleading(self, stage: &Progress, residual: f64, iterations: u64) -> bool {
         let is_far = stage.rounds == 1 && residual > if stage.is_last { HOPELESS } else { HOPELESS_EARLY };
         self == Self::Warm && (is_far || iterations >= WARM_ITERATIONS && residual > STAGE_GOAL)
     }
 
     /// Judges the iterate after a step. Clusters have found their own start.
-    pub fn is_too_sharp(self, problem: &Problem, stage: &Stage, at: &Iterate) -> bool {
+    pub fn is_too_sharp(self, problem: &Problem, stage: &Progress, at: &Iterate) -> bool {
         let is_stuck = stage.steps == FIRST_STEPS && at.residual(problem) > HOPELESS;
         self == Self::Cold && is_stuck && multiscale::groups(problem).is_none()
     }

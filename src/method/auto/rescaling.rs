@@ -1,7 +1,7 @@
 //! Newton's method is slow to mend a sum that is off by a large factor. These coordinate steps mend one at once.
 
-use super::policy::{FADING, FADING_STEP, FAR_OFF, FAR_SHARE, LONGEST_SCALING, LONGEST_THINNING, ONE_SIDED};
-use crate::dual::{Context, Curvature, Iterate};
+use super::policy::{FADING, FADING_STEP, FAR_OFF, FAR_SHARE, FAR_TOTAL, LONGEST_SCALING, LONGEST_THINNING, ONE_SIDED};
+use crate::dual::{Context, Curvature, Iterate, total_step};
 use crate::error::Result;
 use crate::evaluate::{scale_columns, scaled};
 use crate::parallel::Reduction;
@@ -17,7 +17,11 @@ pub fn rescale_far_sums(
     row_accuracy: f64,
 ) -> Result<Option<Iterate>> {
     let problem = cx.problem;
-    let scaled = has_far_columns(problem, at).then(|| sinkhorn_step(cx, screen, at, row_accuracy)).transpose()?;
+    let mut scaled = has_far_columns(problem, at).then(|| sinkhorn_step(cx, screen, at, row_accuracy)).transpose()?;
+    let from = scaled.as_ref().unwrap_or(at);
+    if let Some(steps) = total_step(cx, from, FAR_TOTAL) {
+        scaled = Some(ascended(cx, screen, from, steps, row_accuracy)?);
+    }
     let at = scaled.as_ref().unwrap_or(at);
     let slopes = at.slopes(problem, Family::Global).enumerate();
     let far: Vec<(usize, f64)> =
@@ -25,15 +29,22 @@ pub fn rescale_far_sums(
     if far.is_empty() {
         return Ok(scaled);
     }
-    let evaluator = screen.evaluator();
-    let hessian = evaluator.hessian(cx, at)?;
-    let steps = Vectors { global: global_steps(cx, at, &hessian.curvature, &far)?, ..Vectors::default() };
-    let trial = evaluator.evaluate(cx, at.duals.clone().moved(problem, 1.0, &steps), row_accuracy)?;
-    if trial.is_below(at, cx) {
-        evaluator.evaluate(cx, at.duals.clone(), row_accuracy).map(Some)
-    } else {
-        Ok(Some(trial))
-    }
+    let hessian = screen.evaluator().hessian(cx, at)?;
+    let steps = global_steps(cx, at, &hessian.curvature, &far)?;
+    ascended(cx, screen, at, steps, row_accuracy).map(Some)
+}
+
+/// After these steps of the global multipliers, if they do not descend.
+fn ascended(
+    cx: &mut Context,
+    screen: &mut Screen,
+    at: &Iterate,
+    global: Vec<f64>,
+    row_accuracy: f64,
+) -> Result<Iterate> {
+    let (evaluator, steps) = (screen.evaluator(), Vectors { global, ..Vectors::default() });
+    let trial = evaluator.evaluate(cx, at.duals.clone().moved(cx.problem, 1.0, &steps), row_accuracy)?;
+    if trial.is_below(at, cx) { evaluator.evaluate(cx, at.duals.clone(), row_accuracy) } else { Ok(trial) }
 }
 
 fn has_far_columns(problem: &Problem, at: &Iterate) -> bool {

@@ -41,13 +41,19 @@ impl SparseNewton {
         cx: &mut Context,
         at: &Iterate,
         options: &Options,
-        memory: &mut Preconditioner,
+        preconditioner: &mut Preconditioner,
     ) -> Result<Option<Iterate>> {
         let (residual, ridge) = (at.residual(cx.problem), self.ridge.max(LEAST_RIDGE));
         let rho = options.sparsity_threshold.unwrap_or(DROPPED_MASS.min(residual) / cx.problem.whole.cells as f64);
         let at = self.sparsify(cx, at, rho, options.memory)?;
-        let direction =
-            newton_direction(cx, &at, &self.cells, ridge, residual.clamp(TIGHTEST_SOLVE, LOOSEST_SOLVE), memory)?;
+        let direction = newton_direction(
+            cx,
+            &at,
+            &self.cells,
+            ridge,
+            residual.clamp(TIGHTEST_SOLVE, LOOSEST_SOLVE),
+            preconditioner,
+        )?;
         let evaluate = |cx: &mut Context, duals| Pass::DUAL.evaluate(cx, duals);
         let found = line_search(cx, &at, &direction, Search::Armijo, evaluate)?;
         self.ridge = match found {
@@ -97,7 +103,7 @@ fn newton_direction(
     cells: &SparseRows,
     ridge: f64,
     tolerance: f64,
-    memory: &mut Preconditioner,
+    preconditioner: &mut Preconditioner,
 ) -> Result<Vectors> {
     let (problem, dense, exact) = (cx.problem, cx.problem.dense_constraints, &at.plan.curvature);
     let (mut right, mut curvature) = (at.gradient(problem), exact.clone());
@@ -119,8 +125,9 @@ fn newton_direction(
     let kept = cells.column_sums(cx, |_, q| q)?;
     let dropped = at.plan.sums.cols.iter().zip(kept).map(|(sum, kept)| (sum - kept).max(0.0)).collect();
     let hessian = Hessian { coupling: cells, curvature: Cow::Owned(curvature), dropped };
-    memory.age(f64::INFINITY);
-    let solution = NewtonSystem::new(cx, at, hessian, Damping::ridge(ridge))?.solve(cx, &right, tolerance, memory)?;
+    preconditioner.age(f64::INFINITY);
+    let solution =
+        NewtonSystem::new(cx, at, hessian, Damping::ridge(ridge))?.solve(cx, &right, tolerance, preconditioner)?;
     cx.counts.cg += solution.iterations;
 
     let Vectors { cols: v, global: b, .. } = &solution.direction;

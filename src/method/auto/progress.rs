@@ -5,12 +5,12 @@ use super::policy::{
     SHARP_DEPTH, STAGE_DEPTH, STAGE_GOAL, SUPPORT_SHARE,
 };
 use crate::dual::Iterate;
-use crate::method::{self, Options};
+use crate::method::{Options, Stage};
 use crate::problem::Problem;
 use crate::screen::{Cells, Request};
 
 #[derive(Default)]
-pub struct Stage {
+pub struct Progress {
     pub is_last: bool,
     /// It starts from the caller's duals.
     is_warm: bool,
@@ -27,14 +27,9 @@ pub struct Stage {
     newton_steps: u32,
 }
 
-impl Stage {
+impl Progress {
     /// The next one, which is likely to need some of this one's width.
-    pub fn next(
-        &self,
-        method::Stage { sinkhorn_steps, newton_steps, .. }: method::Stage,
-        is_last: bool,
-        is_warm: bool,
-    ) -> Self {
+    pub fn next(&self, Stage { sinkhorn_steps, newton_steps, .. }: Stage, is_last: bool, is_warm: bool) -> Self {
         Self {
             is_last,
             // A sample would put more noise into warm duals than it takes out.
