@@ -74,16 +74,13 @@ impl Problem {
     /// Takes out an offset between the total's multiplier and those of a side that is full or all but full. Hardly anything
     /// else holds that offset back, and at this `eta` it would round the costs away.
     pub fn drop_offset(&self, duals: &mut Vectors, eta: f64, team: &Team) {
-        let Some(k) = self.total_sum.filter(|&k| eta * duals.global[k].abs() > HARMLESS_OFFSET) else { return };
-        let sides = || Family::SIDES.into_iter().zip([&self.row_side, &self.col_side]);
-        for (side, _) in sides().filter(|(_, of)| !of.is_full() && of.total < 1.0 + NEARLY_FULL) {
-            let top = duals.top(side, team);
-            self.lower(duals, side, top);
+        let Some(k) = self.total_sum else { return };
+        let full = Family::SIDES.into_iter().find(|&side| self.side(side).is_full());
+        let harmful = |offset: f64| if eta * offset.abs() > HARMLESS_OFFSET { offset } else { 0.0 };
+        for side in Family::SIDES.into_iter().filter(|&of| Some(of) != full && self.side(of).total < 1.0 + NEARLY_FULL) {
+            self.lower(duals, side, harmful(duals.top(side, team)));
         }
-        if let Some((side, _)) = sides().find(|(_, of)| of.is_full()) {
-            let offset = duals.global[k];
-            self.lower(duals, side, -offset);
-        }
+        full.into_iter().for_each(|side| self.lower(duals, side, -harmful(duals.global[k])));
     }
 
     /// What to move from `y` to `x` for the caller, so that `<r, x> = <c, y>`, or else `max y = 0`.
