@@ -27,13 +27,8 @@ pub struct Majorant {
 impl Majorant {
     /// The value 0 at the centre of a node.
     pub fn at_centre(node: &Node, dimensions: usize) -> Self {
-        let mut majorant = Self::default();
-        majorant
-            .centre
-            .iter_mut()
-            .zip(&node.spans[..dimensions])
-            .for_each(|(centre, span)| *centre = 0.5 * span[0] + 0.5 * span[1]);
-        majorant
+        let middle = |axis: usize| node.spans[..dimensions].get(axis).map_or(0.0, |[low, high]| 0.5 * low + 0.5 * high);
+        Self { centre: std::array::from_fn(middle), ..Self::default() }
     }
 
     /// One for each node of a level, over one value a line.

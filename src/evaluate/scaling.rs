@@ -15,6 +15,10 @@ const SCALABLE: f64 = 1e9;
 /// No plan has a sum above 2, so a demand this far beyond the level only says that the multiplier is wrong.
 const WILD_DEMAND: f64 = 1e6;
 
+/// A way to evaluate duals.
+pub trait Evaluate: FnMut(&mut Context, Duals) -> Result<Iterate> {}
+impl<F: FnMut(&mut Context, Duals) -> Result<Iterate>> Evaluate for F {}
+
 /// The largest exponent of each row or of each column: minus the c-transform of the other duals.
 pub fn maxima(cx: &mut Context, duals: &Duals, side: Family) -> Result<Vec<f64>> {
     cx.counts.passes += 1;
@@ -72,11 +76,7 @@ fn is_broken(cx: &Context, at: &Iterate) -> bool {
 }
 
 /// Starts afresh what makes an iterate's exponents or demands overflow, if anything does, and evaluates it again.
-pub fn mended(
-    cx: &mut Context,
-    mut at: Iterate,
-    mut evaluate: impl FnMut(&mut Context, Duals) -> Result<Iterate>,
-) -> Result<Iterate> {
+pub fn mended(cx: &mut Context, mut at: Iterate, mut evaluate: impl Evaluate) -> Result<Iterate> {
     let states = at.states(cx.problem, Family::Global).enumerate();
     let wild: Vec<usize> =
         states.filter(|(_, (target, b, _))| target.potential(*b) < -WILD_DEMAND).map(|at| at.0).collect();
@@ -96,11 +96,7 @@ pub fn mended(
 }
 
 /// Like [`mended`], and also rebases a large correction.
-pub fn repaired(
-    cx: &mut Context,
-    at: Iterate,
-    mut evaluate: impl FnMut(&mut Context, Duals) -> Result<Iterate>,
-) -> Result<Iterate> {
+pub fn repaired(cx: &mut Context, at: Iterate, mut evaluate: impl Evaluate) -> Result<Iterate> {
     let at = mended(cx, at, &mut evaluate)?;
     if !at.has_large_correction(cx) {
         return Ok(at);
@@ -110,16 +106,10 @@ pub fn repaired(
 }
 
 /// Moves the multipliers of a side by the steps that scale its lines to their targets, but by no more than `longest`.
-pub fn scaled(
-    problem: &Problem,
-    duals: Duals,
-    side: Family,
-    log_sums: impl Iterator<Item = f64>,
-    longest: f64,
-) -> Duals {
+pub fn scaled(problem: &Problem, duals: Duals, side: Family, log_sums: &[f64], longest: f64) -> Duals {
     let lines = problem.targets[side].iter().zip(duals.multipliers(side)).zip(log_sums).enumerate();
     let steps =
-        lines.map(|(at, ((target, b), log_sum))| target.scaling_step(b, problem.side(side).log_level(at), log_sum));
+        lines.map(|(at, ((target, b), &log_sum))| target.scaling_step(b, problem.side(side).log_level(at), log_sum));
     let mut direction = Vectors::default();
     direction[side] = steps.map(|step| step.min(longest)).collect();
     duals.moved(problem, 1.0, &direction)
@@ -127,7 +117,7 @@ pub fn scaled(
 
 /// The `x` update.
 pub fn scale_rows(problem: &Problem, at: &Iterate) -> Duals {
-    scaled(problem, at.duals.clone(), Family::Rows, at.plan.log_row_sums.iter().copied(), f64::INFINITY)
+    scaled(problem, at.duals.clone(), Family::Rows, &at.plan.log_row_sums, f64::INFINITY)
 }
 
 /// The `y` update, from the sums of all cells at `duals`. A column that has overflowed or vanished starts afresh.
@@ -149,5 +139,5 @@ pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result
     let log_sum =
         |(j, &sum): (usize, &f64)| if is_lost(&duals, j, sum) { problem.col_side.log_level(j) } else { sum.ln() };
     let log_sums: Vec<f64> = sums.iter().enumerate().map(log_sum).collect();
-    Ok(scaled(problem, duals, Family::Columns, log_sums.into_iter(), f64::INFINITY))
+    Ok(scaled(problem, duals, Family::Columns, &log_sums, f64::INFINITY))
 }

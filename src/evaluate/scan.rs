@@ -1,5 +1,7 @@
 //! Reading every row in parallel, for anything but the dual function itself.
 
+use std::ops::Range;
+
 use super::reader::{Row, Rows};
 use crate::dual::Context;
 use crate::error::Result;
@@ -12,12 +14,7 @@ const BUFFERS: usize = 4;
 type Buffers<'a> = [&'a mut [f64]; BUFFERS];
 
 impl Rows<'_> {
-    fn read_block(
-        self,
-        rows: std::ops::Range<usize>,
-        mut scratch: &mut [f64],
-        mut work: impl FnMut(Row, &mut Buffers),
-    ) {
+    fn read_block(self, rows: Range<usize>, mut scratch: &mut [f64], mut work: impl FnMut(Row, &mut Buffers)) {
         let mut buffers = [(); BUFFERS].map(|()| carve_padded(&mut scratch, self.problem.cols()));
         let mut reader = self.reader(scratch);
         rows.for_each(|i| work(reader.read(i), &mut buffers));
@@ -33,18 +30,10 @@ impl Rows<'_> {
         work: impl Fn(Row, &mut [f64], &mut [f64], &mut Buffers) + Sync,
     ) -> Result<[Vec<f64>; 2]> {
         let (mut of_rows, mut totals) = (memory::zeros(self.problem.rows() * width)?, memory::zeros(len)?);
-        let parts = self.problem.blocks.split(&mut of_rows, width);
-        cx.team.reduce(
-            reduction,
-            parts,
-            self.scratch_len(BUFFERS),
-            &mut totals,
-            |(rows, mut own), totals, scratch| {
-                self.read_block(rows, scratch, |row, buffers| {
-                    work(row, memory::carve(&mut own, width), totals, buffers)
-                });
-            },
-        )?;
+        let (parts, scratch_len) = (self.problem.blocks.split(&mut of_rows, width), self.scratch_len(BUFFERS));
+        cx.team.reduce(reduction, parts, scratch_len, &mut totals, |(rows, mut own), totals, scratch| {
+            self.read_block(rows, scratch, |row, buffers| work(row, memory::carve(&mut own, width), totals, buffers));
+        })?;
         Ok([of_rows, totals])
     }
 
@@ -55,17 +44,14 @@ impl Rows<'_> {
         work: impl Fn(Row, &mut Vec<T>, &mut Buffers) -> Result<()> + Sync,
     ) -> Result<Vec<T>> {
         let mut lists = vec![Ok(Vec::new()); self.problem.blocks.len()];
-        cx.team.for_each(
-            self.problem.blocks.iter().zip(&mut lists),
-            self.scratch_len(BUFFERS),
-            |(rows, list), scratch| {
-                self.read_block(rows, scratch, |row, buffers| {
-                    if let Ok(Err(error)) = list.as_mut().map(|items| work(row, items, buffers)) {
-                        *list = Err(error);
-                    }
-                });
-            },
-        )?;
+        let parts = self.problem.blocks.iter().zip(&mut lists);
+        cx.team.for_each(parts, self.scratch_len(BUFFERS), |(rows, list), scratch| {
+            self.read_block(rows, scratch, |row, buffers| {
+                if let Ok(Err(error)) = list.as_mut().map(|items| work(row, items, buffers)) {
+                    *list = Err(error);
+                }
+            });
+        })?;
         memory::concatenate(lists)
     }
 

@@ -102,10 +102,8 @@ impl SparseRows {
         for (cols, values) in col_groups.iter().zip(value_groups) {
             (0..4).for_each(|at| sums[at] += values[at] * x[cols[at] as usize]);
         }
-        last_cols
-            .iter()
-            .zip(last_values)
-            .fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, (&j, q)| sum + q * x[j as usize])
+        let sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+        last_cols.iter().zip(last_values).fold(sum, |sum, (&j, q)| sum + q * x[j as usize])
     }
 
     /// For each column, the sum of `term(row, value)` over its cells.

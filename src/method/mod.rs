@@ -76,7 +76,7 @@ pub struct Workspace {
 /// A solve in progress.
 pub trait Algorithm: Send {
     /// One iteration, unless it finds that none is needed or is asked to stop first.
-    fn step(&mut self, cx: &mut Context, options: &Options, workspace: &mut Workspace) -> Result<()>;
+    fn step(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<()>;
     /// Carries on after convergence, to this eta or at the same one to a tighter tolerance.
     fn raise_eta(&mut self, eta: f64);
     fn iterate(&self) -> &Iterate;
@@ -88,16 +88,9 @@ pub trait Algorithm: Send {
     fn is_in_last_phase(&self) -> bool;
 }
 
-pub fn begin(
-    cx: &mut Context,
-    options: &Options,
-    workspace: &mut Workspace,
-    start: Start,
-) -> Result<Box<dyn Algorithm>> {
+pub fn begin(cx: &mut Context, options: &Options, work: &mut Workspace, start: Start) -> Result<Box<dyn Algorithm>> {
     Ok(match options.method {
-        Method::Auto => Box::new(auto::Auto::new(cx, options, workspace, start)?),
-        Method::Sinkhorn | Method::Greedy | Method::Sns => {
-            Box::new(paper::Paper::new(cx, options, workspace, start.duals)?)
-        }
+        Method::Auto => Box::new(auto::Auto::new(cx, options, work, start)?),
+        Method::Sinkhorn | Method::Greedy | Method::Sns => Box::new(paper::Paper::new(cx, options, work, start.duals)?),
     })
 }

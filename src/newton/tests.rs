@@ -31,12 +31,8 @@ fn problem(team: &Team, mass: Option<f64>) -> Problem {
     input.add_constraint((matrix(2) * 5.0).view(), Sense::AtMost, 2.0, team).unwrap();
     input.add_constraint(matrix(3).view(), Sense::Equal, 0.6, team).unwrap();
     for (first, fill) in [(0, 0.0), (2, 0.3)] {
-        let sparse = Matrix::of_cells(
-            (ROWS, COLS),
-            6,
-            |at| ((first + at as i128) / 2, 3 * ((first + at as i128) % 4), at as f64 - 1.5),
-            fill,
-        );
+        let entry = |at: usize| ((first + at as i128) / 2, 3 * ((first + at as i128) % 4), at as f64 - 1.5);
+        let sparse = Matrix::of_cells((ROWS, COLS), 6, entry, fill);
         input.add_constraint_matrix(&sparse.unwrap(), Sense::Equal, 0.1, team).unwrap();
     }
     Problem::new(&input, Slack::Entropic, team).unwrap()
@@ -64,12 +60,8 @@ fn dual_function(problem: &Problem, duals: &Duals) -> f64 {
     };
     let mut value = linear(&all.rows) + linear(&all.cols);
     for (i, j) in (0..ROWS).flat_map(|i| (0..COLS).map(move |j| (i, j))) {
-        let terms: f64 = problem
-            .constraints
-            .iter()
-            .zip(&all.global)
-            .map(|(k, b)| b * (cell(&k.matrix, i, j) * k.scale + k.offset))
-            .sum();
+        let weights = problem.constraints.iter().map(|k| cell(&k.matrix, i, j) * k.scale + k.offset);
+        let terms: f64 = weights.zip(&all.global).map(|(g, b)| b * g).sum();
         value -= (all.rows[i] + all.cols[j] - ETA * cell(&problem.cost, i, j) + terms).exp();
     }
     // Only the first constraint has a slack.
@@ -149,17 +141,9 @@ fn every_evaluator_has_the_derivative_in_eta() {
             let duals = Duals::from_base(problem, ETA * (1.0 + share), at.duals.in_cost_units());
             Pass::semi_dual(0.0).evaluate(cx, duals).unwrap().gradient(problem)
         });
-        let error = evaluator
-            .eta_derivative(cx, &at, 0.0)
-            .unwrap()
-            .1
-            .minus(&ahead.minus(&behind).map(|change| change / (2.0 * SPACING)));
-        assert!(
-            error.cols.iter().chain(&error.global).all(|entry| entry.abs() < 1e-3),
-            "{:?} {:?}",
-            error.cols,
-            error.global
-        );
+        let expected = ahead.minus(&behind).map(|change| change / (2.0 * SPACING));
+        let Vectors { cols, global, .. } = evaluator.eta_derivative(cx, &at, 0.0).unwrap().1.minus(&expected);
+        assert!(cols.iter().chain(&global).all(|entry| entry.abs() < 1e-3), "{cols:?} {global:?}");
     });
 }
 

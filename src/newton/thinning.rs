@@ -46,11 +46,8 @@ pub fn factor(
     })?;
     add_scaled(&mut diagonal, 1.0, added);
     let mut entries = memory::concatenate(lists)?;
-    team.gather(
-        &mut entries,
-        |&(row, col, value)| [row.into(), col.into(), value],
-        |[row, col, value]| (row as u32, col as u32, value),
-    )?;
+    let unpack = |[row, col, value]: [f64; 3]| (row as u32, col as u32, value);
+    team.gather(&mut entries, |&(row, col, value)| [row.into(), col.into(), value], unpack)?;
     let factor = SparseFactor::new(&diagonal, &entries, ordering, bytes)?;
     Ok(team.all(factor.is_some()).then_some(factor).flatten())
 }

@@ -32,14 +32,8 @@ impl Entries {
                     // Subtracting the fill is exact for the usual one of 0, unless this entry or the fill counts as the bound.
                     let g = constraint.conversion().of(value);
                     let is_plain = g != 0.0 && background != 0.0;
-                    visit(
-                        i,
-                        (
-                            j as u32,
-                            k as u32,
-                            if is_plain { (value - sparse.fill) * constraint.scale } else { g - background },
-                        ),
-                    );
+                    let value = if is_plain { (value - sparse.fill) * constraint.scale } else { g - background };
+                    visit(i, (j as u32, k as u32, value));
                 }
             }
         };
@@ -57,10 +51,8 @@ impl Entries {
         }
         Ok(Self {
             starts,
-            backgrounds: constraints
-                .iter()
-                .enumerate()
-                .map(|(k, of)| if k < first { 0.0 } else { of.background() })
+            backgrounds: (0..constraints.len())
+                .map(|k| if k < first { 0.0 } else { constraints[k].background() })
                 .collect(),
             cols: memory::collect(sorted.iter().map(|entry| entry.0))?,
             constraints: memory::collect(sorted.iter().map(|entry| entry.1))?,

@@ -78,16 +78,8 @@ impl Input {
 
     /// The names of the families that are set.
     pub fn families(&self) -> Vec<&'static str> {
-        let set = [
-            self.cell_bounds.iter().any(Option::is_some),
-            !self.row_constraints.is_empty(),
-            self.transported_mass.is_some(),
-        ];
-        ["cell bounds", "row constraints", "partial transport"]
-            .into_iter()
-            .zip(set)
-            .filter(|&(_, set)| set)
-            .map(|(name, _)| name)
-            .collect()
+        let bounds = self.cell_bounds.iter().any(Option::is_some).then_some("cell bounds");
+        let rows = (!self.row_constraints.is_empty()).then_some("row constraints");
+        [bounds, rows, self.transported_mass.map(|_| "partial transport")].into_iter().flatten().collect()
     }
 }

@@ -77,7 +77,8 @@ impl Problem {
         let Some(k) = self.total_sum else { return };
         let full = Family::SIDES.into_iter().find(|&side| self.side(side).is_full());
         let harmful = |offset: f64| if eta * offset.abs() > HARMLESS_OFFSET { offset } else { 0.0 };
-        for side in Family::SIDES.into_iter().filter(|&of| Some(of) != full && self.side(of).total < 1.0 + NEARLY_FULL) {
+        for side in Family::SIDES.into_iter().filter(|&of| Some(of) != full && self.side(of).total < 1.0 + NEARLY_FULL)
+        {
             self.lower(duals, side, harmful(duals.top(side, team)));
         }
         full.into_iter().for_each(|side| self.lower(duals, side, -harmful(duals.global[k])));

@@ -32,12 +32,7 @@ impl RowWeights {
 }
 
 /// Row after row, one for each set of weights.
-pub(super) fn targets(
-    given: &[RowConstraints],
-    weights: &[RowWeights],
-    source: &Side,
-    mass: f64,
-) -> Result<Vec<Target>> {
+pub fn targets(given: &[RowConstraints], weights: &[RowWeights], source: &Side, mass: f64) -> Result<Vec<Target>> {
     let sums = source.lines.kept.iter().flat_map(|&i| (0..given.len()).map(move |f| (i, f)));
     sums.map(|(i, f)| match given[f].bounds[i] / mass * weights[f].scale {
         level if level.is_finite() => {

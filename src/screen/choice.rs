@@ -105,12 +105,8 @@ impl Request {
         let truncation = self.truncation(cx, survey, self.depth);
         noise.prepare(cx.problem.cols());
         survey.add_noise(cx.team.simd, noise, cx.problem.cols());
-        Cut {
-            depth: survey.depth_holding(cx.team, cells, (1.0, self.depth)),
-            sampled: true,
-            expected_cells: cells,
-            truncation,
-        }
+        let depth = survey.depth_holding(cx.team, cells, (1.0, self.depth));
+        Cut { depth, sampled: true, expected_cells: cells, truncation }
     }
 
     /// The cells that all ranks together can list.

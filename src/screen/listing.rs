@@ -127,10 +127,8 @@ impl Listing {
                     log_weights.extend(logs.iter().map(|&log| f64::from(log)));
                 } else {
                     // A row keeps a cell whatever happens to its column.
-                    let (keeps_all, listed) = (
-                        cols.iter().all(is_replaced),
-                        cols.iter().copied().zip(logs.iter().copied().chain(repeat(0.0))),
-                    );
+                    let keeps_all = cols.iter().all(is_replaced);
+                    let listed = cols.iter().copied().zip(logs.iter().copied().chain(repeat(0.0)));
                     merged.extend(added.iter().map(|cell| (cell.col, cell.log_weight)));
                     merged.extend(listed.filter(|(j, _)| keeps_all || !is_replaced(j)));
                     merged.sort_by_key(|&(j, _)| j);

@@ -73,10 +73,8 @@ impl Certificate {
                 Suspect::Family(f) => families.push(f),
             }
         }
-        Ok(Some(Self::new(
-            problem.certificate_out(&proof),
-            &wording::describe(problem, team, &proof, &constraints, &families),
-        )))
+        let reason = wording::describe(problem, team, &proof, &constraints, &families);
+        Ok(Some(Self::new(problem.certificate_out(&proof), &reason)))
     }
 }
 

@@ -50,20 +50,18 @@ impl Barriers {
 pub fn reroute(
     cx: &mut Context,
     plan: Plan,
-    lacks: [Vec<f64>; 2],
+    [mut row_lacks, col_lacks]: [Vec<f64>; 2],
     missing: f64,
     barriers: &Barriers,
 ) -> Result<Option<Vec<Change>>> {
     let (problem, near, all) = (cx.problem, plan.candidates(cx)?, Candidates::ALL);
     let forbidden = Barriers { cost: f64::INFINITY, walls: Vec::new() };
     let levels = |side| problem.targets[side].iter().map(|target| target.level).collect::<Vec<f64>>();
-    let col_masses = levels(Family::Columns);
+    let (mut row_masses, col_masses) = (levels(Family::Rows), levels(Family::Columns));
+    let own = problem.whole.first_row..problem.whole.first_row + problem.rows();
     // Every rank works out the same flow, over the listed cells of all.
-    let ([mut row_lacks, col_lacks], mut row_masses, own) =
-        (lacks, levels(Family::Rows), problem.whole.first_row..problem.whole.first_row + problem.rows());
-    [&mut row_lacks, &mut row_masses]
-        .into_iter()
-        .try_for_each(|rows| cx.team.gather(rows, |&value| [value], |[value]| value))?;
+    cx.team.gather(&mut row_lacks, |&value| [value], |[value]| value)?;
+    cx.team.gather(&mut row_masses, |&value| [value], |[value]| value)?;
     let mut flow = Flow::new([&row_masses, &col_masses], [row_lacks, col_lacks], missing);
     let tiers = [(&near, barriers), (&all, barriers), (&all, &forbidden)];
     for (candidates, barriers) in tiers.into_iter().skip(usize::from(!near.skips_cells())) {
@@ -75,16 +73,9 @@ pub fn reroute(
                 return Ok(None);
             }
             if flow.is_placed() {
-                let changed = flow.arcs.iter().filter(|arc| arc.change != 0.0 && own.contains(&(arc.ends[0] as usize)));
-                return Ok(Some(
-                    changed
-                        .map(|arc| Change {
-                            row: arc.ends[0] as usize - own.start,
-                            col: arc.ends[1] as usize,
-                            mass: arc.change,
-                        })
-                        .collect(),
-                ));
+                let changed = flow.arcs.iter().map(|arc| (arc.ends.map(|end| end as usize), arc.change));
+                let of_own = changed.filter(|([row, _], mass)| *mass != 0.0 && own.contains(row));
+                return Ok(Some(of_own.map(|([row, col], mass)| Change { row: row - own.start, col, mass }).collect()));
             }
             let (arcs, leads_out) = more_cells(cx, plan, candidates, barriers, &flow, FIRST_CELLS << round.min(30))?;
             if is_saturated && !leads_out {

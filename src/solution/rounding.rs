@@ -98,11 +98,8 @@ impl Rounded {
             if sum > mass && sum > floor { ((mass - floor) / (sum - floor)).max(0.0) } else { 1.0 }
         };
         let factors = |side: Family, sums: &[f64], floors: &[f64]| -> Vec<f64> {
-            ceilings(problem, side)
-                .zip(sums)
-                .zip(floors)
-                .map(|((most, &sum), &floor)| factor(most, sum, floor))
-                .collect()
+            let lines = ceilings(problem, side).zip(sums).zip(floors);
+            lines.map(|((most, &sum), &floor)| factor(most, sum, floor)).collect()
         };
         let mut rounded = Self {
             row_shifts: vec![0.0; problem.rows()],
@@ -178,18 +175,13 @@ impl Rounded {
     }
 
     fn marginals(&self, cx: &Context, duals: &Duals) -> Result<[Vec<f64>; 2]> {
-        let (simd, plan, candidates) =
-            (cx.team.simd, Plan { duals, rounding: Some(self) }, self.candidates(cx, duals)?);
-        Rows::new(cx, duals, &candidates).scan(
-            cx,
-            Reduction::Sum,
-            [1, cx.problem.cols()],
-            |row, sum, cols, [buffer, ..]| {
-                let masses = plan.masses(simd, &row, 1.0, buffer);
-                sum[0] = simd.absolute_sum(masses);
-                row.columns.add_scaled(simd, cols, 1.0, masses);
-            },
-        )
+        let (simd, plan) = (cx.team.simd, Plan { duals, rounding: Some(self) });
+        let (candidates, lengths) = (self.candidates(cx, duals)?, [1, cx.problem.cols()]);
+        Rows::new(cx, duals, &candidates).scan(cx, Reduction::Sum, lengths, |row, sum, cols, [buffer, ..]| {
+            let masses = plan.masses(simd, &row, 1.0, buffer);
+            sum[0] = simd.absolute_sum(masses);
+            row.columns.add_scaled(simd, cols, 1.0, masses);
+        })
     }
 }
 

@@ -12,19 +12,15 @@ use crate::problem::{Family, Input, Interval, Refutation, Vectors};
 /// cannot bind, counts as 2.
 pub fn bound_sums(cx: &Context) -> Result<[Vec<Interval>; 2]> {
     let (simd, cols, zeros, all) = (cx.team.simd, cx.problem.cols(), Duals::zeros(cx.problem), Candidates::ALL);
-    let [of_rows, of_cols] = Rows::new(cx, &zeros, &all).scan(
-        cx,
-        Reduction::Sum,
-        [2, 2 * cols],
-        |row, own, of_cols, [lower, upper, ..]| {
-            for (end, values) in row.write_bounds([lower, upper]).into_iter().enumerate() {
-                let (most, cells) = ([f64::MAX, 2.0][end], values.iter_mut().zip(row.cost));
-                cells.for_each(|(value, &cost)| *value = if cost < f64::INFINITY { value.min(most) } else { 0.0 });
-                own[end] = simd.absolute_sum(values);
-                row.columns.add_scaled(simd, &mut of_cols[end * cols..][..cols], 1.0, values);
-            }
-        },
-    )?;
+    let of = Rows::new(cx, &zeros, &all);
+    let [of_rows, of_cols] = of.scan(cx, Reduction::Sum, [2, 2 * cols], |row, own, of_cols, [lower, upper, ..]| {
+        for (end, values) in row.write_bounds([lower, upper]).into_iter().enumerate() {
+            let (most, cells) = ([f64::MAX, 2.0][end], values.iter_mut().zip(row.cost));
+            cells.for_each(|(value, &cost)| *value = if cost < f64::INFINITY { value.min(most) } else { 0.0 });
+            own[end] = simd.absolute_sum(values);
+            row.columns.add_scaled(simd, &mut of_cols[end * cols..][..cols], 1.0, values);
+        }
+    })?;
     Ok([of_rows.as_chunks().0.to_vec(), (0..cols).map(|j| [of_cols[j], of_cols[cols + j]]).collect()])
 }
 
@@ -60,7 +56,8 @@ pub fn find(cx: &mut Context, input: &Input, margin: f64) -> Result<Refutation> 
 /// A row or column that needs mass and has no allowed cell.
 fn empty_line(cx: &mut Context) -> Result<Refutation> {
     let problem = cx.problem;
-    if !problem.has_forbidden_cells() || problem.has_cell_bounds() || !problem.has_free_gauge() {
+    let needs_mass = problem.targets.cols.iter().any(|target| target.violation(0.0) > 0.0);
+    if !needs_mass || !problem.has_forbidden_cells() || problem.has_cell_bounds() {
         return Ok(None);
     }
     let tight = DualPoint::tightened(cx, problem.zeros(), true)?.duals;
@@ -96,10 +93,8 @@ fn line_beyond_bounds(cx: &Context, margin: f64) -> Result<Refutation> {
             };
             let mut proof = problem.zeros();
             proof[side][line] = sign;
-            let (name, [sum, mass]) = (
-                name_lines(name, problem.side(side), &[line]),
-                [sum, target.level].map(|share| number(share * problem.total_mass)),
-            );
+            let name = name_lines(name, problem.side(side), &[line]);
+            let [sum, mass] = [sum, target.level].map(|share| number(share * problem.total_mass));
             let reason =
                 format!("the {fault} for {name}: they sum to {sum} on its allowed cells, and its mass is {mass}");
             return Ok(Some((problem.certificate_out(&proof), reason)));

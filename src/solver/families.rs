@@ -34,10 +34,8 @@ impl Solver {
         let b = self.together(|solver| {
             solver.check_family(index)?;
             check_length("b", b.len(), solver.input.rows)?;
-            solver
-                .team
-                .conclude(checked_copy("b", b, f64::is_finite, "a row's dual must be finite"))
-                .inspect(|_| solver.team.commit())
+            let copy = checked_copy("b", b, f64::is_finite, "a row's dual must be finite");
+            solver.team.conclude(copy).inspect(|_| solver.team.commit())
         })?;
         self.changed();
         let (rows, cols) = self.shape();

@@ -108,7 +108,7 @@ impl Run {
         &mut self,
         call: Call,
         setup: Setup,
-        workspace: &mut Workspace,
+        work: &mut Workspace,
         listener: &mut Listener,
     ) -> Result<Status> {
         let (problem, state, settings) = (&*self.problem, &mut self.state, setup.settings);
@@ -136,7 +136,7 @@ impl Run {
         {
             let before = state.counts.iterations();
             let mut ask = || team.relay_stop(listener.wants_to_stop(false));
-            state.step(&mut Context::new(problem, setup.team).watched(state.counts, &mut ask), setup, workspace)?;
+            state.step(&mut Context::new(problem, setup.team).watched(state.counts, &mut ask), setup, work)?;
             state.status = state.ending.as_ref().map_or(Status::Running, Ending::status);
             if wants_info {
                 listener.info = Some(state.info(&mut cx)?);

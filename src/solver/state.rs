@@ -81,10 +81,8 @@ impl State {
 
     pub fn given_duals(&self, cx: &Context) -> Variables {
         let duals = self.plain_duals(cx.problem);
-        cx.problem.duals_out(
-            &duals,
-            self.published.map_or_else(|| cx.problem.published_gauge(&duals, cx.team), |(_, gauge)| gauge),
-        )
+        let gauge = self.published.map_or_else(|| cx.problem.published_gauge(&duals, cx.team), |(_, gauge)| gauge);
+        cx.problem.duals_out(&duals, gauge)
     }
 
     pub fn is_exact(&self) -> bool {
@@ -118,16 +116,14 @@ impl State {
     }
 
     pub fn explain_pause(&mut self, cx: &mut Context, settings: &Settings, rank: Option<usize>) -> Result<String> {
-        let reason = match self.status {
-            Status::TimeLimit if rank.is_some() => format!("the time limit was reached on rank {}", rank.unwrap_or(0)),
-            Status::Interrupted if rank.is_some() => {
-                format!("the callback asked to stop on rank {}", rank.unwrap_or(0))
-            }
-            Status::IterationLimit => format!("the limit of {} iterations was reached", settings.max_iterations),
-            Status::TimeLimit => format!("the time limit of {} s was reached", settings.time_limit),
-            Status::Interrupted => "the callback asked to stop".into(),
-            Status::Running => "the solve has not ended".into(),
-            Status::Converged | Status::Infeasible | Status::Stalled => return Ok(String::new()),
+        let reason = match (self.status, rank) {
+            (Status::TimeLimit, Some(rank)) => format!("the time limit was reached on rank {rank}"),
+            (Status::Interrupted, Some(rank)) => format!("the callback asked to stop on rank {rank}"),
+            (Status::IterationLimit, _) => format!("the limit of {} iterations was reached", settings.max_iterations),
+            (Status::TimeLimit, None) => format!("the time limit of {} s was reached", settings.time_limit),
+            (Status::Interrupted, None) => "the callback asked to stop".into(),
+            (Status::Running, _) => "the solve has not ended".into(),
+            (Status::Converged | Status::Infeasible | Status::Stalled, _) => return Ok(String::new()),
         };
         if self.status != Status::Running && self.algorithm.is_some() && !self.is_exact() {
             // Cells outside the support may have grown without limit, and scaling the rows bounds them.
@@ -168,11 +164,8 @@ impl State {
         };
         let (objective, dual_objective) = at.objectives(cx);
         info.residual = at.residual(cx.problem);
-        for (figure, value) in [
-            (&mut info.cost, at.plan.cost),
-            (&mut info.objective, objective),
-            (&mut info.dual_objective, dual_objective),
-        ] {
+        let figures = [&mut info.cost, &mut info.objective, &mut info.dual_objective];
+        for (figure, value) in figures.into_iter().zip([at.plan.cost, objective, dual_objective]) {
             *figure = if value.is_nan() { *figure } else { cx.problem.total_mass * value };
         }
         Ok(info)

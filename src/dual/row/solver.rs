@@ -32,6 +32,7 @@ const SUFFICIENT_GAIN: f64 = 1e-4;
 const OVERSHOOT: f64 = 0.5;
 
 pub type PerWeight<T = f64> = SmallVec<[T; 3]>;
+type PerPair = SmallVec<[f64; 9]>;
 
 /// Some cells of a row.
 #[derive(Clone, Copy)]
@@ -103,11 +104,8 @@ impl<'a> RowSolver<'a> {
         } else {
             self.simd.range(z).1.max(f64::MIN)
         };
-        self.with_values(
-            row,
-            z.len(),
-            RowSolution { sums, log_sum, steps: smallvec![0.0; row.weights.len()], ..RowSolution::default() },
-        )
+        let steps = smallvec![0.0; row.weights.len()];
+        self.with_values(row, z.len(), RowSolution { sums, log_sum, steps, ..RowSolution::default() })
     }
 
     fn with_values(&self, row: RowCells, len: usize, mut solution: RowSolution) -> RowSolution {
@@ -136,12 +134,8 @@ impl<'a> RowSolver<'a> {
         let rise = (mass / sums.all).ln() - sums.top;
         let shift = Some(rise - step * mean).filter(|&shift| shift < highest)?;
         simd.scale_and_copy(&mut self.free[..len], mass / sums.all, self.masses);
-        simd.add_affine(
-            None,
-            1.0,
-            Affine { scale: step * levers.scale, offset: step * levers.offset + rise, ..levers },
-            z,
-        );
+        let change = Affine { scale: step * levers.scale, offset: step * levers.offset + rise, ..levers };
+        simd.add_affine(None, 1.0, change, z);
         Some(RowSolution {
             shift,
             steps: smallvec![step],
@@ -216,10 +210,9 @@ impl<'a> RowSolver<'a> {
         if !is_current {
             at = self.scale(row, z, at.steps, at.shift, highest);
         }
-        row.weights
-            .iter()
-            .zip(&at.steps)
-            .for_each(|(&weights, &step)| _ = self.simd.add_affine(None, step, weights, z));
+        for (&weights, &step) in row.weights.iter().zip(&at.steps) {
+            self.simd.add_affine(None, step, weights, z);
+        }
         self.simd.add_constant(z, at.shift);
         let lack = if at.shift < highest { (self.mass(row) - at.sums.all).abs() } else { 0.0 };
         let error = self.slopes(row, &at, &lowest).iter().fold(lack, |error, slope| error + slope.abs());
@@ -280,11 +273,8 @@ impl<'a> RowSolver<'a> {
             simd.scale_and_copy(&mut self.free[..len], factor, self.masses);
             let all = if is_scaled { mass } else { (log_sum + shift).exp() };
             let sums = ClampedSums { all, free: all, excess: [0.0; 2] };
-            return self.with_values(
-                row,
-                len,
-                RowSolution { shift, steps, sums, log_sum: log_sum + shift, ..RowSolution::default() },
-            );
+            let solution = RowSolution { shift, steps, sums, log_sum: log_sum + shift, ..RowSolution::default() };
+            return self.with_values(row, len, solution);
         }
         // No cell holds more than its row in the end, and this keeps the sums finite on the way.
         let ceiling = mass.ln() + 1.0;
@@ -308,23 +298,17 @@ impl<'a> RowSolver<'a> {
     }
 
     /// The weights' means and covariance under the free cells. A row whose `u` rests on its bound is not centred.
-    fn moments(
-        &mut self,
-        row: RowCells,
-        len: usize,
-        at: &RowSolution,
-        is_tight: bool,
-    ) -> (PerWeight, SmallVec<[f64; 9]>) {
+    fn moments(&mut self, row: RowCells, len: usize, at: &RowSolution, is_tight: bool) -> (PerWeight, PerPair) {
         let (simd, free, count) = (self.simd, &self.free[..len], row.weights.len());
         let mean = |&weights: &Affine| {
             if is_tight && at.sums.free > 0.0 { simd.dot(free, weights, 0.0) / at.sums.free } else { 0.0 }
         };
-        let (means, mut covariance): (PerWeight, _) =
-            (row.weights.iter().map(mean).collect(), smallvec![0.0; count * count]);
-        let (covariance_of, deviations): (&mut SmallVec<_>, _) = (&mut covariance, &mut self.trial[..len]);
+        let means: PerWeight = row.weights.iter().map(mean).collect();
+        let mut covariance: PerPair = smallvec![0.0; count * count];
+        let deviations = &mut self.trial[..len];
         for f in 0..count {
-            covariance_of[f * count + f] = simd.deviations(free, 1.0, row.weights[f], means[f], deviations);
-            (0..f).for_each(|g| covariance_of[f * count + g] = simd.dot(deviations, row.weights[g], means[g]));
+            covariance[f * count + f] = simd.deviations(free, 1.0, row.weights[f], means[f], deviations);
+            (0..f).for_each(|g| covariance[f * count + g] = simd.dot(deviations, row.weights[g], means[g]));
         }
         (means, covariance)
     }

@@ -119,15 +119,15 @@ impl Support {
         let (problem, simd, width) = (cx.problem, cx.team.simd, Record::width(cx.problem));
         let (mut totals, mut records) = (Extras::NONE.zeros(problem)?, vec![0.0; problem.rows() * width]);
         let (mut values, mut clamped) = (std::mem::take(&mut self.cells.values), std::mem::take(&mut self.clamped));
-        let blocks = (self.cells.split(&mut values, 1).zip(self.cells.split(&mut clamped, clamped_width(problem))))
-            .zip(self.cells.blocks.split(&mut records, width))
-            .map(|(((rows, cells, values), (.., clamped)), (_, records))| Block {
-                rows,
-                cells,
-                values,
-                clamped,
-                records,
-            });
+        let of_cells = self.cells.split(&mut values, 1).zip(self.cells.split(&mut clamped, clamped_width(problem)));
+        let of_rows = self.cells.blocks.split(&mut records, width);
+        let blocks = of_cells.zip(of_rows).map(|(((rows, cells, values), (.., clamped)), (_, records))| Block {
+            rows,
+            cells,
+            values,
+            clamped,
+            records,
+        });
         let scratch_len = (RowSolver::BUFFERS * padded(problem.cols())).max(problem.rows());
         let summed = cx.team.reduce(Reduction::Sum, blocks, scratch_len, &mut totals, |mut block, totals, scratch| {
             let mut totals = Extras::NONE.totals(problem, totals);

@@ -88,16 +88,8 @@ impl Terms {
         self.constraints(block).zip(multipliers).for_each(|(g, &b)| simd.add_scaled(out, b, g));
     }
 
-    pub fn add_entries(
-        &self,
-        problem: &Problem,
-        block: &Range<usize>,
-        sign: f64,
-        multipliers: &[f64],
-        out: &mut [f64],
-    ) {
-        self.entries(block)
-            .for_each(|placed| out[placed.position] += sign * problem.entries.term(placed.entry, multipliers));
+    pub fn add_entries(&self, problem: &Problem, block: &Range<usize>, sign: f64, b: &[f64], out: &mut [f64]) {
+        self.entries(block).for_each(|placed| out[placed.position] += sign * problem.entries.term(placed.entry, b));
     }
 
     /// Turns `z`, which holds a cost on the block of these rows, into the terms of all `duals` less that cost.
@@ -120,11 +112,8 @@ impl Terms {
         self.add_dense(simd, &block, &duals.global, z);
         for (f, weights) in self.weights(problem, &block).enumerate() {
             for i in rows.clone() {
-                simd.add_scaled(
-                    &mut z[of_row(i)],
-                    duals.within_rows[i * problem.row_weights.len() + f],
-                    &weights[of_row(i)],
-                );
+                let b = duals.within_rows[i * problem.row_weights.len() + f];
+                simd.add_scaled(&mut z[of_row(i)], b, &weights[of_row(i)]);
             }
         }
     }

@@ -1,9 +1,6 @@
 //! Continuation in eta, also known as epsilon-scaling: which stage comes next, and the predictor for its duals.
 
-use super::policy::{
-    FIRST_SHARPNESS, GROWTH, LEAST_DAMPING, MOST_GROWTH, ROW_LEAD, ROW_SHARE, TANGENT_DAMPING, TIGHTEST_TANGENT,
-    WARM_GROWTH,
-};
+use super::policy::*;
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::linalg::add_scaled;
@@ -96,9 +93,9 @@ pub fn predict(cx: &mut Context, work: &mut Workspace, at: &Iterate, eta: f64, g
         let lead_eta = ((1.0 - ROW_LEAD) / from_eta + ROW_LEAD / eta).recip();
         let lead = Duals::from_base(problem, lead_eta, along(ROW_LEAD)).projected(problem);
         let steps = evaluator.evaluate(cx, lead.clone(), ROW_SHARE * goal)?.duals.minus(&lead);
-        Family::ELIMINATED
-            .into_iter()
-            .for_each(|of| add_scaled(&mut ahead[of], (ROW_LEAD * lead_eta).recip(), &steps[of]));
+        for family in Family::ELIMINATED {
+            add_scaled(&mut ahead[family], (ROW_LEAD * lead_eta).recip(), &steps[family]);
+        }
     }
     Ok(Duals::from_base(problem, eta, problem.centred(ahead)).projected(problem).rebased(cx))
 }

@@ -1,9 +1,6 @@
 //! The corrector: one inexact Newton step on the semi-dual, with Levenberg-Marquardt damping and a line search.
 
-use super::policy::{
-    DAMPING, FLAT_SLOPE, GOAL_SHARE, LEAST_DAMPING, LOCAL_DAMPING, LOOSEST_SOLVE, MU_FACTOR, MU_LIMITS, ROW_SHARE,
-    SHORT_STEP,
-};
+use super::policy::*;
 use super::rescaling::{rescale_far_sums, sinkhorn_step};
 use crate::dual::{Context, Iterate};
 use crate::error::Result;

@@ -176,21 +176,12 @@ impl Auto {
     fn verify(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<Phase> {
         self.at = work.screen.verify(cx, self.at.duals.clone(), policy::ROW_SHARE * options.tolerance)?;
         self.is_exact = true;
-        Ok(if self.at.residual(cx.problem) <= options.tolerance {
-            Phase::Converged
-        } else {
-            Phase::Screen(self.at.duals.clone())
-        })
+        let has_converged = self.at.residual(cx.problem) <= options.tolerance;
+        Ok(if has_converged { Phase::Converged } else { Phase::Screen(self.at.duals.clone()) })
     }
 
-    fn recover(
-        &mut self,
-        cx: &mut Context,
-        options: &Options,
-        work: &mut Workspace,
-        setback: Setback,
-    ) -> Result<Phase> {
-        let at = match setback {
+    fn recover(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, from: Setback) -> Result<Phase> {
+        let at = match from {
             Setback::MissedCells => work.screen.adopt_at(cx, self.checked.clone(), self.request(cx, options))?,
             Setback::NarrowSupport => {
                 self.stage.widen();
@@ -199,7 +190,7 @@ impl Auto {
                 work.screen.adopt(cx, found, request)?
             }
             Setback::SharpStart | Setback::MisleadingStart => {
-                if setback == Setback::SharpStart {
+                if from == Setback::SharpStart {
                     self.path.start_below(self.at.duals.eta);
                 }
                 self.origin = Origin::Path;

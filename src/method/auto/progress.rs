@@ -1,9 +1,6 @@
 //! The work at one eta: what it asks of its cells, how far it has to bring the error down, and when it has had enough.
 
-use super::policy::{
-    DEPTH_MARGIN, MOST_ROUNDS, MOST_STEPS, PATIENT_ROUNDS, ROUGH_ROW_SHARE, ROUND_GOAL, ROW_SHARE, SAMPLED_GOAL,
-    SHARP_DEPTH, STAGE_DEPTH, STAGE_GOAL, SUPPORT_SHARE,
-};
+use super::policy::*;
 use crate::dual::Iterate;
 use crate::method::{Options, Stage};
 use crate::problem::Problem;

@@ -1,6 +1,6 @@
 //! Newton's method is slow to mend a sum that is off by a large factor. These coordinate steps mend one at once.
 
-use super::policy::{FADING, FADING_STEP, FAR_OFF, FAR_SHARE, FAR_TOTAL, LONGEST_SCALING, LONGEST_THINNING, ONE_SIDED};
+use super::policy::*;
 use crate::dual::{Context, Curvature, Iterate, total_step};
 use crate::error::Result;
 use crate::evaluate::{scale_columns, scaled};
@@ -34,17 +34,11 @@ pub fn rescale_far_sums(
     ascended(cx, screen, at, steps, row_accuracy).map(Some)
 }
 
-/// After these steps of the global multipliers, if they do not descend.
-fn ascended(
-    cx: &mut Context,
-    screen: &mut Screen,
-    at: &Iterate,
-    global: Vec<f64>,
-    row_accuracy: f64,
-) -> Result<Iterate> {
-    let (evaluator, steps) = (screen.evaluator(), Vectors { global, ..Vectors::default() });
-    let trial = evaluator.evaluate(cx, at.duals.clone().moved(cx.problem, 1.0, &steps), row_accuracy)?;
-    if trial.is_below(at, cx) { evaluator.evaluate(cx, at.duals.clone(), row_accuracy) } else { Ok(trial) }
+/// After these steps of the global multipliers, if they do not descend. `accuracy` is that of the rows.
+fn ascended(cx: &mut Context, screen: &mut Screen, at: &Iterate, steps: Vec<f64>, accuracy: f64) -> Result<Iterate> {
+    let (evaluator, steps) = (screen.evaluator(), Vectors { global: steps, ..Vectors::default() });
+    let trial = evaluator.evaluate(cx, at.duals.clone().moved(cx.problem, 1.0, &steps), accuracy)?;
+    if trial.is_below(at, cx) { evaluator.evaluate(cx, at.duals.clone(), accuracy) } else { Ok(trial) }
 }
 
 fn has_far_columns(problem: &Problem, at: &Iterate) -> bool {
@@ -62,7 +56,13 @@ pub fn sinkhorn_step(cx: &mut Context, screen: &mut Screen, at: &Iterate, row_ac
     let duals = if screen.cells.are_all() {
         scale_columns(cx, duals, sums)?
     } else {
-        scaled(cx.problem, duals, Family::Columns, sums.iter().map(|sum| sum.ln()), LONGEST_SCALING)
+        scaled(
+            cx.problem,
+            duals,
+            Family::Columns,
+            &sums.iter().map(|sum| sum.ln()).collect::<Vec<_>>(),
+            LONGEST_SCALING,
+        )
     };
     screen.evaluator().evaluate(cx, duals, row_accuracy)
 }

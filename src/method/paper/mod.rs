@@ -22,27 +22,23 @@ pub struct Paper {
 }
 
 impl Paper {
-    pub fn new(cx: &mut Context, options: &Options, workspace: &mut Workspace, duals: Duals) -> Result<Self> {
-        let final_eta = duals.eta;
-        Self::enter_stage(cx, options, workspace, &duals, 0.0, final_eta)
+    pub fn new(cx: &mut Context, options: &Options, work: &mut Workspace, duals: Duals) -> Result<Self> {
+        Self::enter_stage(cx, options, work, &duals, 0.0, duals.eta)
     }
 
     fn enter_stage(
         cx: &mut Context,
         options: &Options,
-        workspace: &mut Workspace,
+        work: &mut Workspace,
         duals: &Duals,
         after: f64,
         final_eta: f64,
     ) -> Result<Self> {
         let with_newton = options.method == Method::Sns;
-        let mut left = options.schedule.next_stage(after, final_eta, with_newton).unwrap_or(Stage::new(
-            final_eta,
-            options.warmup_steps,
-            0,
-        ));
+        let last = Stage::new(final_eta, options.warmup_steps, 0);
+        let mut left = options.schedule.next_stage(after, final_eta, with_newton).unwrap_or(last);
         left.newton_steps *= u32::from(with_newton);
-        workspace.preconditioner.reset(0.0, 0);
+        work.preconditioner.reset(0.0, 0);
         let duals = if left.eta == duals.eta { duals.clone() } else { duals.at_eta(cx.problem, left.eta) };
         Ok(Self { at: evaluate_anywhere(cx, PASS, duals)?, final_eta, left, newton: Default::default() })
     }
@@ -63,12 +59,12 @@ impl Paper {
         Ok(())
     }
 
-    fn newton_step(&mut self, cx: &mut Context, options: &Options, workspace: &mut Workspace) -> Result<()> {
+    fn newton_step(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<()> {
         // Scaling ascends from anywhere, so it stands in where Newton's method cannot.
         if !self.is_in_newton_range(cx) {
             return self.sinkhorn_iteration(cx, options);
         }
-        match self.newton.step(cx, &self.at, options, &mut workspace.preconditioner)? {
+        match self.newton.step(cx, options, work, &self.at)? {
             Some(next) => self.at = next,
             None if cx.was_stopped() => (),
             None => return self.sinkhorn_iteration(cx, options),
@@ -79,16 +75,16 @@ impl Paper {
 }
 
 impl Algorithm for Paper {
-    fn step(&mut self, cx: &mut Context, options: &Options, workspace: &mut Workspace) -> Result<()> {
+    fn step(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<()> {
         let steps_taken = self.left.sinkhorn_steps == 0 && self.left.newton_steps == 0;
         if !self.is_in_last_phase() && (steps_taken || self.at.residual(cx.problem) <= options.tolerance) {
-            *self = Self::enter_stage(cx, options, workspace, &self.at.duals, self.left.eta, self.final_eta)?;
+            *self = Self::enter_stage(cx, options, work, &self.at.duals, self.left.eta, self.final_eta)?;
         }
         if options.method != Method::Sns || self.left.sinkhorn_steps > 0 {
             self.sinkhorn_iteration(cx, options)?;
             self.left.sinkhorn_steps = self.left.sinkhorn_steps.saturating_sub(1);
         } else {
-            self.newton_step(cx, options, workspace)?;
+            self.newton_step(cx, options, work)?;
             self.left.newton_steps = self.left.newton_steps.saturating_sub(1);
         }
         Ok(())

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::evaluate::{Border, Extras, Hessian, Pass, SparseRows, repaired};
 use crate::kernel::SELECT_SLACK;
 use crate::linalg::{add_scaled, dot};
-use crate::method::Options;
+use crate::method::{Options, Workspace};
 use crate::newton::{Damping, NewtonSystem, Preconditioner, Search, line_search};
 use crate::parallel::{Blocks, Reduction};
 use crate::problem::Vectors;
@@ -39,21 +39,15 @@ impl SparseNewton {
     pub fn step(
         &mut self,
         cx: &mut Context,
-        at: &Iterate,
         options: &Options,
-        preconditioner: &mut Preconditioner,
+        work: &mut Workspace,
+        at: &Iterate,
     ) -> Result<Option<Iterate>> {
         let (residual, ridge) = (at.residual(cx.problem), self.ridge.max(LEAST_RIDGE));
         let rho = options.sparsity_threshold.unwrap_or(DROPPED_MASS.min(residual) / cx.problem.whole.cells as f64);
         let at = self.sparsify(cx, at, rho, options.memory)?;
-        let direction = newton_direction(
-            cx,
-            &at,
-            &self.cells,
-            ridge,
-            residual.clamp(TIGHTEST_SOLVE, LOOSEST_SOLVE),
-            preconditioner,
-        )?;
+        let tolerance = residual.clamp(TIGHTEST_SOLVE, LOOSEST_SOLVE);
+        let direction = newton_direction(cx, &at, &self.cells, ridge, tolerance, &mut work.preconditioner)?;
         let evaluate = |cx: &mut Context, duals| Pass::DUAL.evaluate(cx, duals);
         let found = line_search(cx, &at, &direction, Search::Armijo, evaluate)?;
         self.ridge = match found {

@@ -83,10 +83,9 @@ impl Termination {
             if cx.was_stopped() {
                 return Ok(None);
             }
-            best = algorithm
-                .is_in_last_phase()
-                .then(|| self.stall.stalled_at(cx, algorithm.last_exact(), options.method))
-                .flatten();
+            if algorithm.is_in_last_phase() {
+                best = self.stall.stalled_at(cx, algorithm.last_exact(), options.method);
+            }
             if let Some(certificate) =
                 self.rays.seek(cx, algorithm.iterate(), settings.options.tolerance, best.is_some())?
             {

@@ -51,10 +51,7 @@ impl StallDetector {
         }
         self.plateau.take_if(|(_, level)| residual < NEWTON_PROGRESS * *level);
         let (since, _) = *self.plateau.get_or_insert((cx.counts.newton, residual));
-        if self.idle > patience || cx.counts.newton > since + LONGEST_PLATEAU {
-            self.best.take().map(|(best, _)| best)
-        } else {
-            None
-        }
+        let has_stalled = self.idle > patience || cx.counts.newton > since + LONGEST_PLATEAU;
+        self.best.take_if(|_| has_stalled).map(|(best, _)| best)
     }
 }
