@@ -14,6 +14,11 @@ pub fn total_step(cx: &Context, at: &Iterate, far: f64) -> Option<Vec<f64>> {
     let k = problem.total_sum.filter(|&k| (at.plan.sums.global[k] - 1.0).abs() > far)?;
     let unscaled: Vec<f64> =
         at.plan.log_row_sums.iter().zip(at.duals.multipliers(Family::Rows)).map(|(log_sum, u)| log_sum - u).collect();
+    let levels = unscaled.iter().zip(&problem.targets.rows).filter(|(log_sum, _)| log_sum.is_finite());
+    if cx.team.sum_rows(levels.map(|(_, target)| target.level)) < 1.0 {
+        // Rows without a cell leave it no maximum, and Newton's steps will point at the proof.
+        return None;
+    }
     let mut root = Root::new(0.0);
     for _ in 0..MOST_SHIFTS {
         let mut sums = [0.0; 2];

@@ -79,7 +79,8 @@ impl Problem {
         let harmful = |offset: f64| if eta * offset.abs() > HARMLESS_OFFSET { offset } else { 0.0 };
         for side in Family::SIDES.into_iter().filter(|&of| Some(of) != full && self.side(of).total < 1.0 + NEARLY_FULL)
         {
-            self.lower(duals, side, harmful(duals.top(side, team)));
+            let top = duals.top(side, team);
+            self.lower(duals, side, if self.side(side).is_full() { harmful(top) } else { top });
         }
         full.into_iter().for_each(|side| self.lower(duals, side, -harmful(duals.global[k])));
     }

@@ -125,7 +125,7 @@ def uniform_costs(seed, eta, mass, offset=0.0):
 
 
 @pytest.mark.parametrize(("eta", "offset"), [(5, 0), (100, 0), (5, -1e3), (5, 1e4)])
-@pytest.mark.parametrize("mass", [1e-50, 1e-9, 0.99, 0.999, 0.9999, 1 - 1e-6, 1 - 1e-12, 1 + 1e-14, 1 + 1e-12])
+@pytest.mark.parametrize("mass", [1e-50, 1e-9, 0.999, 0.9999, 1 - 1e-6, 1 - 1e-8, 1 - 3e-9, 1 + 1e-14, 1 + 1e-12])
 def test_partial_transport_of_next_to_nothing_or_nearly_everything(mass, eta, offset):
     for seed in range(20):
         solved(uniform_costs(seed, eta, mass, offset), max_iterations=40)
@@ -148,3 +148,11 @@ def test_more_mass_than_there_is_has_no_upper_bound(cost):
     result = Problem(np.array(cost, float), even(2), even(2), 10, mass=2).solve()
     assert result.status == Status.INFEASIBLE
     assert result.bounds[1:] == (np.inf, np.inf)
+
+
+@pytest.mark.parametrize("mass", [0.91, 0.9999, 1])
+def test_partial_transport_that_needs_a_row_without_cells_is_refuted(mass):
+    for seed in range(10):
+        problem = uniform_costs(seed, 100, mass)
+        problem.cost[3] = np.inf
+        assert judged(problem) == Status.INFEASIBLE
