@@ -148,7 +148,8 @@ impl Preconditioner {
             cells.multiply(cx, &vec![1.0; diagonal.len()], &mut [], &mut surplus)?;
             cx.team.combine(Reduction::Sum, &mut surplus)?;
             diagonal.iter_mut().zip(surplus).for_each(|(diagonal, surplus)| *diagonal += surplus.max(0.0));
-            self.laplacian.factor(self.sparsifier.edges(cx.team, cells, &diagonal, self.threshold)?, diagonal)?;
+            let edges = self.sparsifier.edges(cx.team, cells, [block.sums, &diagonal], self.threshold)?;
+            self.laplacian.factor(edges, diagonal)?;
             cx.problem.check_headroom()?;
         }
         self.factored = Some(block.active.to_vec());

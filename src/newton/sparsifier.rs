@@ -14,6 +14,10 @@ use crate::{memory, random};
 const SAMPLES_PER_COLUMN: f64 = 8.0;
 /// An edge below this share of the diagonal at both its ends changes nothing.
 const NEGLIGIBLE: f64 = 0.1;
+/// With more cells a line than this, those below `FAINT` of their columns are edges only between clusters that the others leave
+/// apart. Otherwise the edges would take a third of a solve's memory.
+const WIDE: usize = 24;
+const FAINT: f64 = 1e-3;
 /// The forest takes edges in classes of a factor of four in weight, down from 1.
 const WEIGHT_CLASSES: usize = 256;
 
@@ -24,18 +28,17 @@ pub struct Sparsifier {
 }
 
 impl Sparsifier {
-    pub fn edges(&mut self, team: &Team, cells: &SparseRows, diagonal: &[f64], threshold: f64) -> Result<&[Edge]> {
-        let mut degrees = self.collect_stars(cells, diagonal, threshold)?;
+    /// `cols` are the columns' sums, and what their diagonal has beyond the Laplacian.
+    pub fn edges(&mut self, team: &Team, cells: &SparseRows, cols: [&[f64]; 2], threshold: f64) -> Result<&[Edge]> {
+        let (mut degrees, diagonal) = (self.collect_stars(cells, cols, threshold)?, cols[1]);
         team.combine(Reduction::Sum, &mut degrees)?;
         add_scaled(&mut degrees, 1.0, diagonal);
         self.sort_by_class()?;
         let mut parents: Vec<u32> = (0..diagonal.len() as u32).collect();
         self.stars.clear();
         for (position, &edge) in self.sorted.iter().enumerate() {
-            let (from, to) = (root(&mut parents, edge.from), root(&mut parents, edge.to));
             let certain = degrees[edge.from as usize].min(degrees[edge.to as usize]) / SAMPLES_PER_COLUMN;
-            if from != to {
-                parents[from.max(to) as usize] = from.min(to);
+            if join(&mut parents, edge.from, edge.to).is_some() {
                 self.stars.push(edge);
             } else if edge.weight > certain * random::uniform(position as u64) {
                 self.stars.push(Edge { weight: edge.weight.max(certain), ..edge });
@@ -47,8 +50,9 @@ impl Sparsifier {
     }
 
     /// Returns the weight at each column.
-    fn collect_stars(&mut self, cells: &SparseRows, diagonal: &[f64], threshold: f64) -> Result<Vec<f64>> {
+    fn collect_stars(&mut self, cells: &SparseRows, [sums, diagonal]: [&[f64]; 2], least: f64) -> Result<Vec<f64>> {
         self.stars.clear();
+        let clusters = (cells.cols.len() > WIDE * (cells.pivots.len() + sums.len())).then(|| clusters(cells, sums));
         let mut degrees = vec![0.0; diagonal.len()];
         for (i, row_sum) in cells.pivots.iter().enumerate().filter(|(_, sum)| sum.is_finite()) {
             let (cols, values) = cells.row(i);
@@ -59,13 +63,12 @@ impl Sparsifier {
             let share = (heaviest / row_sum).max(0.5);
             let mut total = 0.0;
             for (&j, &q) in cols.iter().zip(values) {
-                let weight = share * q;
-                if j != centre
-                    && q >= threshold
-                    && weight > NEGLIGIBLE * diagonal[j as usize].min(diagonal[centre as usize])
-                {
+                let (weight, from, to) = (share * q, centre as usize, j as usize);
+                let is_spare = |of: &Vec<u32>| q < FAINT * sums[to].min(sums[from]) && of[to] == of[from];
+                let counts = || q >= least && weight > NEGLIGIBLE * diagonal[to].min(diagonal[from]);
+                if to != from && !clusters.as_ref().is_some_and(is_spare) && counts() {
                     self.stars.push(Edge { from: centre, to: j, weight });
-                    degrees[j as usize] += weight;
+                    degrees[to] += weight;
                     total += weight;
                 }
             }
@@ -89,15 +92,28 @@ impl Sparsifier {
     }
 }
 
+/// For each column, one that stands for all that cells above `FAINT` join it to.
+fn clusters(cells: &SparseRows, sums: &[f64]) -> Vec<u32> {
+    let mut parents: Vec<u32> = (0..sums.len() as u32).collect();
+    for (cols, values) in (0..cells.pivots.len()).map(|i| cells.row(i)) {
+        let strong = cols.iter().zip(values).filter(|&(&j, &q)| q >= FAINT * sums[j as usize]).map(|(&j, _)| j);
+        strong.reduce(|first, second| join(&mut parents, first, second).unwrap_or(first));
+    }
+    (0..sums.len() as u32).map(|j| root(&mut parents, j)).collect()
+}
+
+/// Makes one tree of those of two nodes, and gives its root. `None` if they had the same.
+fn join(parents: &mut [u32], first: u32, second: u32) -> Option<u32> {
+    let (first, second) = (root(parents, first), root(parents, second));
+    parents[first.max(second) as usize] = first.min(second);
+    (first != second).then_some(first.min(second))
+}
+
 /// The root of a node's tree, halving the path to it on the way.
 fn root(parents: &mut [u32], mut node: u32) -> u32 {
-    loop {
-        let parent = parents[node as usize];
-        let grandparent = parents[parent as usize];
-        if parent == grandparent {
-            return parent;
-        }
-        parents[node as usize] = grandparent;
-        node = grandparent;
+    while parents[node as usize] != node {
+        parents[node as usize] = parents[parents[node as usize] as usize];
+        node = parents[node as usize];
     }
+    node
 }
