@@ -155,8 +155,8 @@ impl Iterate {
         let lost = (excess.value - old_excess.value) + (offsets[0] - offsets[1]);
         let grown =
             cx.team.sum_rows(self.plan.sums.rows.iter().zip(&earlier.plan.sums.rows).map(|(new, old)| new - old));
-        // Taking a bound off its constraint has rounded the entries, and a gain from that alone leads nowhere.
-        let of_bounds: f64 = change.global.iter().zip(&problem.constraints).map(|(b, k)| (b * k.offset).abs()).sum();
+        // A gain from the rounding of the bounds alone leads nowhere.
+        let of_bounds = problem.bounds_size(&change.global);
         let size = Family::total(cx.team, rounding) + of_bounds + old_excess.size + offsets[0].abs() + offsets[1].abs();
         Gain { value: Family::total(cx.team, terms) - grown - lost, noise: SUM_ROUNDING * (1.0 + size) }
     }

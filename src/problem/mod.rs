@@ -291,6 +291,17 @@ impl Problem {
         self.entries.backgrounds.iter().zip(multipliers).skip(self.dense_constraints).map(|(g, b)| b * g).sum()
     }
 
+    /// The most that these steps of the global multipliers can move an exponent.
+    pub fn longest_move(&self, steps: &[f64]) -> f64 {
+        steps.iter().zip(&self.constraints).map(|(b, k)| b.abs() * k.size).sum()
+    }
+
+    /// The size of the constraints' bounds under these multipliers. Subtracting a bound has rounded its constraint's entries,
+    /// however small that has left them.
+    pub fn bounds_size(&self, multipliers: &[f64]) -> f64 {
+        multipliers.iter().zip(&self.constraints).map(|(b, k)| (b * k.offset).abs()).sum()
+    }
+
     pub fn zeros(&self) -> Vectors {
         self.targets.map(|_| 0.0)
     }

@@ -41,9 +41,8 @@ impl Bounds {
 pub fn lower_bound(cx: &mut Context, duals: &Duals) -> Result<f64> {
     let problem = cx.problem;
     let point = DualPoint::tightened(cx, problem.centred(duals.in_cost_units()), false)?;
-    // Subtracting a bound from its constraint has rounded the entries, however small that has left them.
-    let of_bounds: f64 = point.duals.global.iter().zip(&problem.constraints).map(|(a, k)| (a * k.offset).abs()).sum();
-    let size = problem.dual_size(&point.duals, cx.team) + point.bound_terms[1] + of_bounds;
+    let size =
+        problem.dual_size(&point.duals, cx.team) + point.bound_terms[1] + problem.bounds_size(&point.duals.global);
     let lower = problem.total_mass * (point.value(cx) - SAFETY * size);
     // The least cost gives a feasible point too. It is exact where the optimum is 0, which the others only approach.
     let least = problem.total_mass * problem.cost.extremes.least.min(f64::MAX);

@@ -230,7 +230,7 @@ impl Support {
     /// Whether some cell's `z` differs by more than `limit` between the two, which must have the same eta.
     pub fn has_moved(&self, cx: &Context, from: &Duals, to: &Duals, limit: f64) -> Result<bool> {
         let (problem, simd, cells, change) = (cx.problem, cx.team.simd, &self.cells, to.minus(from));
-        let of_global = change.global.iter().zip(&problem.constraints).map(|(b, k)| b.abs() * k.size).sum::<f64>();
+        let of_global = problem.longest_move(&change.global);
         let (of_cols, mut longest) = (simd.range(&change.cols), [0.0]);
         cells.reduce(cx.team, Reduction::Max, &mut longest, |rows, _, longest, [moves, _]| {
             let of_rows = simd.range(&change.rows[rows.clone()]);

@@ -45,7 +45,7 @@ impl Corrector {
 
         // About the most that a full step changes an exponent.
         let (direction, (least, greatest)) = (&newton.direction, cx.team.simd.range(&newton.direction.cols));
-        let of_global: f64 = direction.global.iter().zip(&problem.constraints).map(|(b, k)| b.abs() * k.size).sum();
+        let of_global = problem.longest_move(&direction.global);
         let is_flat = at.slope(cx, direction) <= FLAT_SLOPE.min(goal) * (greatest.max(-least) + of_global);
         let search = Search::Wolfe { longest: if is_flat { 1.0 } else { radius / (greatest - least) } };
         let found = line_search(cx, at, direction, search, |cx, duals| evaluator.evaluate(cx, duals, row_accuracy))?;
