@@ -273,8 +273,8 @@ extern "C" {
 #endif // __cplusplus
 
 /**
- * Copies the mass of each row and each column, in any unit. Masses may be 0. The totals must agree to 1e-5 relative, and
- * `target` is rescaled to the total of `source`, except in partial transport.
+ * Copies the mass of each row and each column, in any unit. Masses may be 0. The totals must agree to 1e-5 relative, or
+ * to twice the precision of the masses, and `target` is rescaled to the total of `source`, except in partial transport.
  *
  * CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for a negative or non-finite mass, a total of 0, or unequal totals.
  */
@@ -283,6 +283,16 @@ int32_t conot_set_marginals(struct conot_solver *solver,
                             size_t rows,
                             const double *target,
                             size_t cols);
+
+/**
+ * Says that each mass is known only to this relative error, as when it has been rounded to single precision. A problem that is
+ * infeasible as stated, but feasible within that error, is then solved with masses that fit. Totals may differ by twice as much,
+ * so call this before conot_set_marginals. The default is 0. Across ranks the largest counts.
+ *
+ * CONOT_ERROR_VALUE unless it is at least 0 and below 0.5.
+ */
+int32_t conot_set_mass_precision(struct conot_solver *solver,
+                                 double relative);
 
 /**
  * Copies the cost of a unit of mass in each cell: rows * cols numbers. They may be negative, and +inf forbids a cell.
@@ -455,8 +465,11 @@ int32_t conot_copy(struct conot_solver *solver,
 
 /**
  * Makes a matrix that reads `data` in place: cell (i, j) is the element i * row_stride + j * col_stride from `data`, and
- * `element` is CONOT_F64 or CONOT_F32. Strides may be negative or 0. The data must stay valid and unchanged while a solver
- * uses it. After overwriting it, make and set a new view before the solver's next call. Its cells are checked when it is set.
+ * `element` is CONOT_F64 or CONOT_F32. Strides may be negative or 0. The data must stay valid while a solver
+ * holds it, and unchanged during a call on that solver. Its cells are checked when it is set.
+ *
+ * It may be overwritten between calls. The next conot_solve or conot_step notices, checks the cells again, and treats it as a
+ * change of the data. Until then a getter that would read the cells gives CONOT_ERROR_NOT_READY.
  *
  * CONOT_ERROR_SIZE for no columns or a side above 2^31 - 1. CONOT_ERROR_VALUE for a bad element or misaligned data.
  */
@@ -532,6 +545,16 @@ int32_t conot_add_constraint_matrix(struct conot_solver *solver,
                                     const struct conot_matrix *matrix,
                                     int32_t sense,
                                     double bound);
+
+/**
+ * Replaces the matrix of one constraint, and keeps its sense, its bound and its dual.
+ *
+ * CONOT_ERROR_SIZE if there is no such constraint, or for another shape than the solver's. CONOT_ERROR_VALUE for a number that is
+ * not finite. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_set_constraint_matrix(struct conot_solver *solver,
+                                    size_t index,
+                                    const struct conot_matrix *matrix);
 
 /**
  * Writes bounds on the least cost of any plan, without entropy, in units of cost times mass. `lower` is valid at any

@@ -4,8 +4,8 @@ use super::constants;
 use super::guard::{Handle, with_ranks, with_solver};
 use super::pointers::{input, input_matrix};
 
-/// Copies the mass of each row and each column, in any unit. Masses may be 0. The totals must agree to 1e-5 relative, and
-/// `target` is rescaled to the total of `source`, except in partial transport.
+/// Copies the mass of each row and each column, in any unit. Masses may be 0. The totals must agree to 1e-5 relative, or
+/// to twice the precision of the masses, and `target` is rescaled to the total of `source`, except in partial transport.
 ///
 /// CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for a negative or non-finite mass, a total of 0, or unequal totals.
 #[unsafe(no_mangle)]
@@ -22,6 +22,16 @@ pub unsafe extern "C" fn conot_set_marginals(
         let (source, target) = unsafe { (input("source", source, rows, m)?, input("target", target, cols, n)?) };
         Ok(solver.set_marginals(source.into(), target.into())?)
     })
+}
+
+/// Says that each mass is known only to this relative error, as when it has been rounded to single precision. A problem that is
+/// infeasible as stated, but feasible within that error, is then solved with masses that fit. Totals may differ by twice as much,
+/// so call this before conot_set_marginals. The default is 0. Across ranks the largest counts.
+///
+/// CONOT_ERROR_VALUE unless it is at least 0 and below 0.5.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_set_mass_precision(solver: Option<&Handle>, relative: f64) -> i32 {
+    with_solver(solver, |solver| Ok(solver.set_mass_precision(relative)?))
 }
 
 /// Copies the cost of a unit of mass in each cell: rows * cols numbers. They may be negative, and +inf forbids a cell.

@@ -52,8 +52,11 @@ unsafe fn strided<'a, T>(shape: [usize; 2], data: *const T, strides: [isize; 2])
 }
 
 /// Makes a matrix that reads `data` in place: cell (i, j) is the element i * row_stride + j * col_stride from `data`, and
-/// `element` is CONOT_F64 or CONOT_F32. Strides may be negative or 0. The data must stay valid and unchanged while a solver
-/// uses it. After overwriting it, make and set a new view before the solver's next call. Its cells are checked when it is set.
+/// `element` is CONOT_F64 or CONOT_F32. Strides may be negative or 0. The data must stay valid while a solver
+/// holds it, and unchanged during a call on that solver. Its cells are checked when it is set.
+///
+/// It may be overwritten between calls. The next conot_solve or conot_step notices, checks the cells again, and treats it as a
+/// change of the data. Until then a getter that would read the cells gives CONOT_ERROR_NOT_READY.
 ///
 /// CONOT_ERROR_SIZE for no columns or a side above 2^31 - 1. CONOT_ERROR_VALUE for a bad element or misaligned data.
 #[unsafe(no_mangle)]
@@ -176,4 +179,17 @@ pub extern "C" fn conot_add_constraint_matrix(
     with_ranks(solver, |solver| {
         Ok(solver.add_constraint_matrix(given("the matrix", matrix)?, constants::sense(sense)?, bound)?)
     })
+}
+
+/// Replaces the matrix of one constraint, and keeps its sense, its bound and its dual.
+///
+/// CONOT_ERROR_SIZE if there is no such constraint, or for another shape than the solver's. CONOT_ERROR_VALUE for a number that is
+/// not finite. CONOT_ERROR_MEMORY.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_set_constraint_matrix(
+    solver: Option<&Handle>,
+    index: usize,
+    matrix: Option<&MatrixHandle>,
+) -> i32 {
+    with_ranks(solver, |solver| Ok(solver.set_constraint_matrix(index, given("the matrix", matrix)?)?))
 }

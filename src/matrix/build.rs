@@ -20,8 +20,11 @@ pub fn check_sides(rows: usize, cols: usize) -> Result<()> {
 impl Matrix {
     /// Reads `array` in place, whatever its strides. Its cells are checked when it is given to a solver.
     ///
+    /// The array may be overwritten between calls. The next solve or step treats that as a change of the data, and until then a
+    /// getter that reads the cells gives [`Error::NotReady`].
+    ///
     /// # Safety
-    /// The array must stay alive and unchanged during every call on a solver that has been given this matrix, until
+    /// The array must be alive and stay unchanged during every call on a solver that has been given this matrix, until
     /// another takes its place there.
     pub unsafe fn view(array: ArrayView2<f64>) -> Result<Self> {
         // SAFETY: passed on to the caller.

@@ -91,7 +91,7 @@ impl Matrix {
                 Extremes::from_maxima(maxima)
             }
         };
-        Ok(Self { extremes, ..self.clone() })
+        Ok(Self { extremes, checksum: self.present_checksum(team)?, ..self.clone() })
     }
 
     /// The least size of a converted cell that is not 0, in at most `rows` evenly spread rows of this rank. Infinite if there is none.

@@ -1,6 +1,7 @@
 //! Matrices of every kind. Everything else reads one a row at a time, on all columns or on a list of them.
 
 mod build;
+mod checksum;
 mod cloud;
 mod columns;
 mod dense;
@@ -35,6 +36,8 @@ pub struct Matrix {
     kind: Arc<Kind>,
     /// Unbounded until it is [`Self::measured`]. Those of the whole matrix, also after [`Self::select`].
     pub(crate) extremes: Extremes,
+    /// That of a view's array when it was measured.
+    checksum: u64,
 }
 
 enum Kind {
@@ -59,7 +62,7 @@ impl std::fmt::Debug for Matrix {
 
 impl Matrix {
     fn new(rows: usize, cols: usize, kind: Kind) -> Self {
-        Self { rows, cols, kind: Arc::new(kind), extremes: Extremes::UNKNOWN }
+        Self { rows, cols, kind: Arc::new(kind), extremes: Extremes::UNKNOWN, checksum: 0 }
     }
 
     /// The rows and the columns.
@@ -84,6 +87,19 @@ impl Matrix {
 
     pub(crate) fn is_dense(&self) -> bool {
         matches!(*self.kind, Kind::Dense(_))
+    }
+
+    pub(crate) fn is_view(&self) -> bool {
+        matches!(*self.kind, Kind::View(_))
+    }
+
+    /// Whether it is a view whose array has changed since it was measured.
+    pub(crate) fn is_overwritten(&self, team: &Team) -> Result<bool> {
+        Ok(self.present_checksum(team)? != self.checksum)
+    }
+
+    fn present_checksum(&self, team: &Team) -> Result<u64> {
+        if let Kind::View(view) = &*self.kind { view.checksum(team) } else { Ok(0) }
     }
 
     pub(crate) fn as_sparse(&self) -> Option<&Sparse> {

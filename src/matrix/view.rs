@@ -2,8 +2,10 @@
 
 use ndarray::{ArrayView2, Axis};
 
-use super::{Columns, Cursor, Selection};
+use super::{Columns, Cursor, Selection, checksum};
+use crate::error::Result;
 use crate::kernel::Simd;
+use crate::parallel::Team;
 
 /// Rows that are read together where a row is not contiguous: a cache line of each column.
 const PANEL: usize = 8;
@@ -32,6 +34,13 @@ impl View {
 
     fn index(&self, side: usize, at: usize) -> usize {
         self.selected.as_ref().map_or(at, |selected| selected[side][at])
+    }
+
+    pub fn checksum(&self, team: &Team) -> Result<u64> {
+        match self.elements {
+            Elements::Double(array) => checksum::of(array, team),
+            Elements::Single(array) => checksum::of(array, team),
+        }
     }
 
     /// How many rows a cursor holds.

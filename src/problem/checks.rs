@@ -28,12 +28,13 @@ impl Rule {
     }
 }
 
-pub fn check_totals(source: f64, target: f64) -> Result<()> {
-    if (source - target).abs() <= TOTAL_MISMATCH * source.max(target) {
+pub fn check_totals(source: f64, target: f64, precision: f64) -> Result<()> {
+    let mismatch = TOTAL_MISMATCH.max(2.0 * precision);
+    if (source - target).abs() <= mismatch * source.max(target) {
         return Ok(());
     }
     Err(Error::Value(format!(
-        "source sums to {source:?} and target to {target:?}, but the totals must agree to {TOTAL_MISMATCH:e}: scale one of them, \
+        "source sums to {source:?} and target to {target:?}, but the totals must agree to {mismatch:e}: scale one of them, \
          or set a transported mass"
     )))
 }

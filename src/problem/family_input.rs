@@ -59,7 +59,9 @@ impl Input {
                     f64::MIN_POSITIVE
                 )));
             }
-            (None, Some(marginals)) => check_totals(marginals.source_total, marginals.target_total)?,
+            (None, Some(marginals)) => {
+                check_totals(marginals.source_total, marginals.target_total, self.shared_precision(team))?
+            }
             _ => (),
         }
         team.agree_on(&[("the transported mass", mass.unwrap_or(-1.0))])?;

@@ -66,6 +66,8 @@ pub struct Input {
     pub cell_bounds: [Option<Matrix>; 2],
     pub row_constraints: Vec<RowConstraints>,
     pub transported_mass: Option<f64>,
+    /// The relative error that a mass may have, as this rank was told.
+    pub mass_precision: f64,
 }
 
 impl Input {
@@ -105,9 +107,15 @@ impl Input {
                 )));
             }
         }
-        team.conclude(if self.transported_mass.is_none() { check_totals(source_total, target_total) } else { Ok(()) })?;
+        let agreement = check_totals(source_total, target_total, self.shared_precision(team));
+        team.conclude(if self.transported_mass.is_none() { agreement } else { Ok(()) })?;
         self.marginals = Some(Marginals { source, target, source_total, target_total });
         Ok(())
+    }
+
+    /// That of the masses of all ranks.
+    pub fn shared_precision(&self, team: &Team) -> f64 {
+        team.max_rows(std::iter::once(self.mass_precision))
     }
 
     /// Calls `release` before it overwrites the old cost, so that the caller can let go of its clones.
@@ -167,13 +175,27 @@ impl Input {
     }
 
     pub fn set_bound(&mut self, index: usize, bound: f64, team: &Team) -> Result<()> {
-        let count = self.constraints.len();
-        let missing = || Error::Size(format!("there is no constraint[{index}]: the problem has {count}"));
-        let constraint = self.constraints.get_mut(index).ok_or_else(missing)?;
+        self.check_constraint(index)?;
         check_bound(index, bound)?;
         team.agree_on(&[("the index", index as f64), ("the bound", bound)])?;
-        constraint.bound = bound;
+        self.constraints[index].bound = bound;
         Ok(())
+    }
+
+    pub fn set_constraint_matrix(&mut self, index: usize, data: &Matrix, team: &Team) -> Result<()> {
+        self.check_constraint(index)?;
+        let matrix = self.checked(&format!("constraint[{index}]"), data, CONSTRAINT, team)?;
+        team.agree_on(&[("the index", index as f64)])?;
+        self.constraints[index].matrix = matrix;
+        Ok(())
+    }
+
+    fn check_constraint(&self, index: usize) -> Result<()> {
+        let count = self.constraints.len();
+        if index < count {
+            return Ok(());
+        }
+        Err(Error::Size(format!("there is no constraint[{index}]: the problem has {count}")))
     }
 
     pub fn check_shape(&self, name: &str, (rows, cols): (usize, usize)) -> Result<()> {

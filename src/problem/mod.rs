@@ -18,6 +18,7 @@ mod side;
 mod sums;
 mod target;
 mod units;
+mod views;
 pub mod wording;
 
 use std::sync::OnceLock;

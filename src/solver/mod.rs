@@ -118,6 +118,11 @@ impl Solver {
         self.edit("set_constraint_bound", |solver| solver.input.set_bound(index, bound, &solver.team))
     }
 
+    /// Replaces the matrix of one constraint, and keeps its sense, its bound and its dual.
+    pub fn set_constraint_matrix(&mut self, index: usize, data: &Matrix) -> Result<()> {
+        self.edit("set_constraint_matrix", |solver| solver.input.set_constraint_matrix(index, data, &solver.team))
+    }
+
     /// Removes every constraint and every family of row constraints, with their duals.
     pub fn clear_constraints(&mut self) {
         self.changed();
@@ -173,6 +178,10 @@ impl Solver {
             solver.check_agreement()?;
             solver.team.agree_on(&[("whether to take one step", f64::from(call == Call::Step))])?;
             solver.settings.options.method.check_can_solve(&solver.input.families())?;
+            if let Some(input) = solver.input.refreshed(&solver.team)? {
+                solver.input = input;
+                solver.changed();
+            }
             let snapshot = solver.run.take_if(|run| run.is_unfinished_snapshot());
             solver.advance_run(call, callback).inspect_err(|_| solver.run = snapshot.or(solver.run.take()))
         })

@@ -13,35 +13,59 @@ use crate::memory;
 use crate::problem::{Input, Variables};
 use crate::solution::{Bounds, Cell, Plan, lower_bound};
 
+/// What a getter works from. Only the cells of a view can have been overwritten since the solve.
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    Duals,
+    /// The sums of the plan, which a solve usually leaves behind.
+    Sums,
+    Cells,
+}
+
 /// A sum of infinite terms of both signs.
 fn infinite_where_overflowed<D: Dimension>(sums: Array<f64, D>) -> Array<f64, D> {
     sums.mapv_into(|sum| if sum.is_nan() { f64::INFINITY } else { sum })
 }
 
 impl Solver {
-    /// For what all ranks work out together.
+    /// For what all ranks work out together from the cells.
     fn inspect<T>(&mut self, read: impl FnOnce(&mut Context, &mut State, &Input) -> Result<T>) -> Result<T> {
-        self.together(|solver| solver.check_agreement().and_then(|()| solver.read(read)))
+        self.together(|solver| solver.check_agreement().and_then(|()| solver.read(Source::Cells, read)))
     }
 
     /// For what needs no other rank after a solve or a step.
-    fn inspect_own<T>(&mut self, read: impl FnOnce(&mut Context, &mut State, &Input) -> Result<T>) -> Result<T> {
-        if self.run.as_ref().is_some_and(Run::is_published) { self.read(read) } else { self.inspect(read) }
+    fn inspect_own<T>(
+        &mut self,
+        source: Source,
+        read: impl FnOnce(&mut Context, &mut State, &Input) -> Result<T>,
+    ) -> Result<T> {
+        if self.run.as_ref().is_some_and(Run::is_published) {
+            return self.read(source, read);
+        }
+        self.together(|solver| solver.check_agreement().and_then(|()| solver.read(source, read)))
     }
 
-    fn read<T>(&mut self, read: impl FnOnce(&mut Context, &mut State, &Input) -> Result<T>) -> Result<T> {
+    fn read<T>(
+        &mut self,
+        source: Source,
+        read: impl FnOnce(&mut Context, &mut State, &Input) -> Result<T>,
+    ) -> Result<T> {
+        let is_known = |run: &Run| source == Source::Duals || source == Source::Sums && run.state.knows_info();
+        if !self.run.as_ref().is_some_and(is_known) {
+            self.input.check_not_overwritten(&self.team)?;
+        }
         self.prepare()?;
         let run = self.run.as_mut().expect("it was just prepared");
         read(&mut Context::new(&run.problem, &self.team), &mut run.state, &self.input)
     }
 
     fn empty_plan(&mut self) -> Result<Array2<f64>> {
-        self.inspect_own(|_, _, input| memory::array((input.rows, input.cols)))
+        self.inspect_own(Source::Duals, |_, _, input| memory::array((input.rows, input.cols)))
     }
 
     /// Progress, and the figures of the present iterate.
     pub fn info(&mut self) -> Result<Info> {
-        self.inspect_own(|cx, state, _| state.info(cx))
+        self.inspect_own(Source::Sums, |cx, state, _| state.info(cx))
     }
 
     /// Why the last solve or step did not converge, and what to do. Empty if it did, and after a change.
@@ -51,7 +75,7 @@ impl Solver {
 
     /// The duals in units of cost, shifted so that `<r, x> = <c, y>`. A row or column without mass has `-inf`.
     pub fn duals(&mut self) -> Result<Variables> {
-        self.inspect_own(|cx, state, _| Ok(state.given_duals(cx)))
+        self.inspect_own(Source::Duals, |cx, state, _| Ok(state.given_duals(cx)))
     }
 
     /// The gradient of the dual objective. Where the duals make the plan overflow, entries are infinite.
@@ -77,7 +101,7 @@ impl Solver {
 
     /// Writes the plan into an array of any layout.
     pub fn plan_into(&mut self, out: ArrayViewMut2<f64>) -> Result<()> {
-        self.inspect_own(|cx, state, input| {
+        self.inspect_own(Source::Cells, |cx, state, input| {
             input.check_shape("the plan", out.dim()).and_then(|()| state.plan().write(cx, out))
         })
     }
@@ -134,7 +158,7 @@ impl Solver {
     pub(crate) fn cells_above(&mut self, threshold: f64, most: usize) -> Result<(usize, Vec<Cell>)> {
         self.alone_if_published(|solver| {
             not_negative("the threshold", threshold)?;
-            solver.inspect_own(|cx, state, _| state.plan().cells_above(cx, threshold, most))
+            solver.inspect_own(Source::Cells, |cx, state, _| state.plan().cells_above(cx, threshold, most))
         })
     }
 

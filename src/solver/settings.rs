@@ -127,6 +127,17 @@ impl Solver {
         not_negative("the gap target", gap).map(|gap| self.change(|settings| settings.gap_target = gap))
     }
 
+    /// Says that each mass is known only to this relative error. A problem that is infeasible as stated, but feasible within it,
+    /// is solved with masses that fit. The totals of the masses may differ by twice as much, so call this first. The default is 0.
+    pub fn set_mass_precision(&mut self, relative: f64) -> Result<()> {
+        require("the precision of the masses", relative, (0.0..0.5).contains(&relative), "at least 0 and below 0.5")?;
+        if relative != self.input.mass_precision {
+            self.changed();
+            self.input.mass_precision = relative;
+        }
+        Ok(())
+    }
+
     /// Limits the working memory of a solve, not counting the copies of the inputs. The default, 0, means half of what is available.
     pub fn set_memory_limit(&mut self, bytes: usize) {
         self.settings.memory_limit = bytes;

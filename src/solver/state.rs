@@ -153,6 +153,12 @@ impl State {
         }
     }
 
+    /// Whether [`Self::info`] reads no cell.
+    pub fn knows_info(&self) -> bool {
+        let is_running = self.algorithm.is_some() && self.status == Status::Running;
+        self.published.is_some() || is_running || self.is_exact() || self.evaluated.is_some()
+    }
+
     pub fn info(&mut self, cx: &mut Context) -> Result<Info> {
         if let Some((info, _)) = self.published {
             return Ok(info);
