@@ -2,6 +2,7 @@
 
 import re
 import tracemalloc
+from contextlib import nullcontext
 from fractions import Fraction
 
 import numpy as np
@@ -29,6 +30,7 @@ DENSE = {
     "reversed": lambda array: np.flip(np.flip(array).copy()),
     "unaligned and read-only": unaligned,
     "nothing masked": np.ma.array,
+    "a list with nothing masked": lambda array: list(np.ma.array(array, mask=False)),
 }
 MATRICES = {
     "bool": lambda array: array.astype(bool),
@@ -44,7 +46,8 @@ MATRICES = {
 def test_every_kind_of_array_is_the_same_problem(kind, solve):
     vector, matrix = DENSE.get(kind, np.asarray), {**DENSE, **MATRICES}[kind]
     constraints = ((matrix(MASK), "<=", bound) for bound in [np.float32(0.25)])
-    result = solve(vector(SOURCE), vector(TARGET), matrix(COST), constraints=constraints, eta=np.array(3))
+    with pytest.warns(UserWarning, match="fill") if sparse.issparse(matrix(COST)) else nullcontext():
+        result = solve(vector(SOURCE), vector(TARGET), matrix(COST), constraints=constraints, eta=np.array(3))
     assert_optimal(result, Data(SOURCE, TARGET, COST), [(MASK, "<=", 0.25)], 3)
 
 
@@ -69,9 +72,17 @@ REFUSED = [
     ({"cost": COST.astype(str)}, TypeError, "cost must hold real numbers, not <U"),
     ({"cost": None}, TypeError, "cost must hold real numbers, not NoneType"),
     ({"cost": np.ma.masked_equal(COST, 0)}, TypeError, "cost has masked entries"),
+    ({"cost": list(np.ma.masked_equal(COST, 0))}, TypeError, "cost has masked entries"),
+    ({"cost": ([0, 0, 0], np.ma.masked_equal([1, 0, 1], 0))}, TypeError, "cost has masked entries"),
+    ({"cost": [[0, 1, np.ma.masked], [1, 0, 1]]}, TypeError, "cost has masked entries"),
+    ({"upper": list(np.ma.masked_equal(COST, 0))}, TypeError, "upper has masked entries"),
+    ({"source": np.ma.masked_less(SOURCE, 0.5)}, TypeError, "source has masked entries"),
+    ({"source": [1, np.ma.masked]}, TypeError, "source has masked entries"),
+    ({"source": list(np.ma.masked_less(SOURCE[:, None], 0.5))}, TypeError, "source has masked entries"),
+    ({"constraints": [(MASK, "<=", np.ma.masked)]}, TypeError, "the bound of constraint[0] has masked entries"),
     ({"cost": [[0, 0, 10**400]] * 2}, ValueError, "cost holds a number too large"),
     ({"cost": np.asfortranarray([[0, 0, np.nan], [0, 0, 0]])}, ValueError, "cost[0, 2] is NaN"),
-    ({"source": SOURCE[:, None]}, ValueError, "source has shape (2, 1), but needs shape (n,)"),
+    ({"source": COST}, ValueError, "source has shape (2, 3), but needs shape (n,)"),
     ({"target": []}, ValueError, "target has shape (0,), but needs shape (n,) with n > 0"),
     ({"source": [2, -1]}, ValueError, "source[1] is -1"),
     ({"source": [1, 1]}, ValueError, "source sums to 2.0 and target to 1.0"),

@@ -43,7 +43,9 @@ def test_every_kind_is_the_same_problem(kind):
 
 @pytest.mark.parametrize(
     ("metric", "in_scipy"),
-    [("squared_euclidean", "sqeuclidean"), ("euclidean", "euclidean"), ("manhattan", "cityblock")],
+    [("squared_euclidean", "sqeuclidean"), ("manhattan", "cityblock"), ("l1", "cityblock"), ("l2", "euclidean")]
+    + [(name, name) for name in ("sqeuclidean", "sqeuclid", "sqe", "euclidean", "euclid", "eu", "e")]
+    + [(name, name) for name in ("cityblock", "cblock", "cb", "c")],
 )
 def test_points_have_their_metric(metric, in_scipy):
     source, target = D[:, :3], D[:3].T
@@ -67,7 +69,8 @@ def test_scipy_matrices_stay_sparse():
     mass, diagonal = np.ones(2000), sparse.identity(2000, format="csr")
     tracemalloc.start()
     try:
-        solver = conot.Solver(mass, mass, diagonal, constraints=[(diagonal, "==", 100)], eta=1)
+        with pytest.warns(UserWarning, match="fill"):
+            solver = conot.Solver(mass, mass, diagonal, constraints=[(diagonal, "==", 100)], eta=1)
         assert solver.solve().cost == pytest.approx(100)
         assert tracemalloc.get_traced_memory()[1] < mass.size**2
     finally:
@@ -140,6 +143,8 @@ def test_30000_points_a_side_take_less_than_a_byte_a_cell():
         (lambda: Matrix.view(D[0]), ValueError, "array has shape (11,)"),
         (lambda: Matrix.view(np.zeros((2, 2), "f8,i4")["f0"]), ValueError, "not aligned"),
         (lambda: Matrix.view(D[:, :0]), ValueError, " x 0"),
+        (lambda: Matrix.points(list(np.ma.masked_less(D, 0.5)), D), TypeError, "source has masked entries"),
+        (lambda: Matrix.sparse((np.ma.masked_all(1, int), [0], [1]), (2, 2)), TypeError, "i has masked entries"),
         (lambda: Matrix.sparse(D), TypeError, "must be a tuple (i, j, value), not ndarray"),
         (lambda: Matrix.sparse(([0], [0], [1])), TypeError, "shape must be a tuple (rows, cols)"),
         (lambda: Matrix.sparse(([0.5], [0], [1]), (2, 2)), TypeError, "i must hold integers"),

@@ -3,6 +3,7 @@
 from typing import assert_type
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 import conot
@@ -19,6 +20,9 @@ def client(cost: NDArray[np.float32], mask: NDArray[np.bool_]) -> None:
     mixed = conot.solve([1], [1], cost, lower=0, upper=cost, row_constraints=[(mask, "==", 0)], mass=0.5, eta=1)
     assert_type(mixed.duals.b, NDArray[np.float64])
     assert_type(mixed.certificate, conot.Certificate | None)
+    frame = pd.DataFrame(cost)
+    assert_type(conot.solve(frame[0], None, frame, eta=1).labelled_plan(), pd.DataFrame)
+    conot.Matrix.points(frame, frame, "sqeuclidean")
     conot.Matrix.points([1], [1], "cosine")  # type: ignore[arg-type]
     conot.solve([1], [1], cost, reg=0.1)  # type: ignore[call-arg]
     conot.solve([1], [1], cost, method="newton")  # type: ignore[arg-type]

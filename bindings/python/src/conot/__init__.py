@@ -8,6 +8,7 @@ is a cost or a constraint that is never stored whole.
 """
 
 from ._convergence import ConvergenceWarning, InfeasibleError
+from ._frames import LabelledDuals
 from ._functions import pareto_front, solve
 from ._library import build_info, version
 from ._matrix import Matrix
@@ -27,6 +28,7 @@ __all__ = [
     "Gradient",
     "InfeasibleError",
     "Info",
+    "LabelledDuals",
     "Matrix",
     "Options",
     "Result",

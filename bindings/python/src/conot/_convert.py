@@ -4,19 +4,24 @@ import ctypes
 import numbers
 import operator
 import sys
+from collections import deque
 from collections.abc import Iterable
 from decimal import Decimal
+from itertools import chain
 from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._pandas import is_pandas, refuse_missing
 from ._records import Floats
 
 # The common ones come first, since asking an abstract class is slow.
 REAL_TYPES = (float, int, numbers.Real, Decimal, np.bool_)
 REAL_KINDS = "biuf"
 DOUBLE = np.dtype(np.float64)
+SEQUENCES = (list, tuple, deque)
+PLAIN_NUMBERS, PLAIN_ROWS = {float, int, bool, np.float64}, {list, tuple}
 
 
 class SparseLike(Protocol):
@@ -38,15 +43,34 @@ def is_ready(value: object) -> TypeGuard[Floats]:
     return type(value) is np.ndarray and value.dtype is DOUBLE and value.flags.carray
 
 
+def is_masked(value: Any, depth: int = 2) -> bool:
+    """Whether an array or its nested lists have masked entries, which numpy would drop in converting them."""
+    # Whoever has a mask has imported numpy.ma already, which is slow.
+    masks = sys.modules.get("numpy.ma")
+    if masks is None:
+        return False
+    if not isinstance(value, SEQUENCES):
+        return hasattr(value, "mask") and bool(masks.is_masked(value))
+    kinds = set(map(type, value))
+    if kinds <= PLAIN_ROWS:
+        kinds = set(map(type, chain.from_iterable(value)))
+    return depth > 0 and not kinds <= PLAIN_NUMBERS and any(is_masked(item, depth - 1) for item in value)
+
+
+def refuse_gaps(name: str, value: object) -> None:
+    if is_pandas(value):
+        refuse_missing(name, value)
+    elif is_masked(value):
+        raise TypeError(f"{name} has masked entries: say what they hold with `numpy.ma.filled`")
+
+
 def real_array(name: str, value: Any) -> NDArray[Any]:
     """The value as an array of real numbers, of any element type and layout."""
     if type(value) is np.ndarray and value.dtype.kind in REAL_KINDS:
         return value
     if is_sparse(value):
         value = value.toarray()
-    # Importing numpy.ma is slow, and needless for a plain array.
-    if hasattr(value, "mask") and np.ma.is_masked(value):
-        raise TypeError(f"{name} has masked entries: say what they hold with its `filled` method")
+    refuse_gaps(name, value)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -65,14 +89,17 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
 
 
 def vector(name: str, value: object, length: int | None = None, *, may_be_empty: bool = False) -> Floats:
-    """Contiguous doubles, which may be `value` itself."""
+    """Contiguous doubles, which may be `value` itself. A single column or a single row counts as a vector."""
     if length is None and is_ready(value) and value.ndim == 1 and value.size:
         return value
     array = real_array(name, value)
+    shape = array.shape
+    if array.ndim == 2 and 1 in shape:
+        array = array.reshape(-1)
     if length is None and (array.ndim != 1 or not (array.size or may_be_empty)):
-        raise ValueError(f"{name} has shape {array.shape}, but needs shape (n,) with n > 0")
+        raise ValueError(f"{name} has shape {shape}, but needs shape (n,) with n > 0")
     if length is not None and array.shape != (length,):
-        raise ValueError(f"{name} has shape {array.shape}, but needs shape {(length,)}")
+        raise ValueError(f"{name} has shape {shape}, but needs shape {(length,)}")
     return doubles(array)
 
 
@@ -119,6 +146,7 @@ def finite_numbers(name: str, value: object) -> list[float]:
 
 
 def indices(name: str, value: object, length: int) -> NDArray[np.int64]:
+    refuse_gaps(name, value)
     array = np.asarray(value)
     if array.size and array.dtype.kind not in "iu":
         raise TypeError(f"{name} must hold integers, not {array.dtype}")
@@ -150,6 +178,7 @@ def number(name: str, value: Any) -> float:
     if type(value) is float:
         return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
+        refuse_gaps(name, value)
         value = value.item()
     if not isinstance(value, REAL_TYPES):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")

@@ -16,8 +16,8 @@ from ._solver import Solver
 
 
 def solve(
-    source: ArrayLike,
-    target: ArrayLike,
+    source: ArrayLike | None,
+    target: ArrayLike | None,
     cost: MatrixLike,
     *,
     constraints: Iterable[ConstraintLike] = (),
@@ -31,9 +31,10 @@ def solve(
     """Finds the plan that minimises `(cost * plan).sum()` plus an entropy term of strength `1 / eta`.
 
     Args:
-        source, target: the row sums and the column sums of the plan, with equal totals in any unit.
+        source, target: the row sums and the column sums of the plan, with equal totals in any unit. None is
+            uniform, with the other side's total, or 1 if both are None.
         cost: a matrix of shape `(len(source), len(target))`, dense, scipy.sparse or a `Matrix`. `inf` forbids
-            a cell.
+            a cell. A sparse cost warns unless its fill is stated, as in `Matrix.sparse(cost, fill=inf)`.
         constraints: each `(matrix, sense, bound)` asks for `(matrix * plan).sum() sense bound`, where the sense is
             "<=", ">=" or "==".
         lower, upper: bounds on every cell of the plan, each a number or a matrix.
@@ -43,6 +44,8 @@ def solve(
         communicator: `(rank, size, allreduce)` solves one problem across ranks, each with its own block of the rows.
             `allreduce(array, "sum" or "max")` combines the array in place over the ranks.
         options: `eta` or `gap`, and any others of `conot.Options`.
+
+    pandas objects are matched by their labels, and the results are in the order of the cost.
 
     Raises `InfeasibleError` if no plan exists, and gives a `ConvergenceWarning` with any other failure to converge.
     """
@@ -67,8 +70,8 @@ def solve(
 
 
 def pareto_front(
-    source: ArrayLike,
-    target: ArrayLike,
+    source: ArrayLike | None,
+    target: ArrayLike | None,
     cost: MatrixLike,
     swept: tuple[MatrixLike, str],
     bounds: ArrayLike,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from . import _convert as convert
 from . import _library as library
 from ._library import COLUMN_MAJOR, FUNCTIONS, ROW_MAJOR, SENSES, STATUSES, address
-from ._matrix import Matrix, cell_bound, checked, owned
+from ._matrix import Matrix, cell_bound, checked, owned, warn_of_free_cells
 from ._options import Setting
 from ._ranks import Communicator, together
 from ._records import Bounds, Certificate, Duals, Floats, Gradient, SparsePlan, Status
@@ -91,6 +91,8 @@ class Handle:
             self.call("set_cost", *matrix_buffer(cost))
             self._cost_arrays = ()
             return
+        if cost._fill_is_assumed:
+            warn_of_free_cells()
         before = self._cost_arrays
         self._cost_arrays += cost._viewed
         try:

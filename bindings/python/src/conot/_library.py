@@ -18,6 +18,12 @@ SENSES = (">=", "<=", "==")
 METHODS = ("auto", "sinkhorn", "greedy", "sns")
 SLACKS = ("entropic", "exact")
 METRICS = ("squared_euclidean", "euclidean", "manhattan")
+# scipy's names, which POT takes too, and scikit-learn's.
+METRIC_ALIASES = {
+    **dict.fromkeys(("sqeuclidean", "sqeuclid", "sqe"), "squared_euclidean"),
+    **dict.fromkeys(("euclid", "eu", "e", "l2"), "euclidean"),
+    **dict.fromkeys(("cityblock", "cblock", "cb", "c", "l1"), "manhattan"),
+}
 REDUCTIONS = ("sum", "max")
 ELEMENTS: tuple[np.dtype[Any], ...] = (np.dtype(np.float64), np.dtype(np.float32))
 ROW_MAJOR, COLUMN_MAJOR = 0, 1

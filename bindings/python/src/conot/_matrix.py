@@ -1,5 +1,7 @@
 """Matrices that are never stored whole."""
 
+import sys
+import warnings
 from ctypes import byref, c_void_p
 from typing import Any, Literal, NoReturn, Self, SupportsFloat
 
@@ -8,8 +10,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _convert as convert
 from . import _library as library
+from ._axis import Order
 from ._convert import SparseLike
 from ._library import address
+from ._pandas import is_list_of_series, is_pandas
+from ._records import Floats
+from ._tables import BothLabels, in_one_order, paired
+
+# fmt: off
+Metric = Literal[
+    "squared_euclidean", "sqeuclidean", "sqeuclid", "sqe",
+    "euclidean", "euclid", "eu", "e", "l2",
+    "manhattan", "cityblock", "cblock", "cb", "c", "l1",
+]
+# fmt: on
 
 
 class Matrix:
@@ -23,6 +37,11 @@ class Matrix:
     _pointer: c_void_p | None = None
     # The array of a view. Whatever reads it through the library holds it too.
     _viewed: tuple[NDArray[Any], ...] = ()
+    # Of points or factors that came from pandas, and the arguments that make the matrix again in another order.
+    _labels: BothLabels | None = None
+    _recipe: tuple[str, Floats, Floats, tuple[int, ...]]
+    # Whether some cells are 0 only because no fill was stated.
+    _fill_is_assumed = False
     _kind: str
     _shape: tuple[int, int]
 
@@ -55,15 +74,21 @@ class Matrix:
         cells: SparseLike | tuple[ArrayLike, ArrayLike, ArrayLike],
         shape: tuple[int, int] | None = None,
         *,
-        fill: SupportsFloat = 0.0,
+        fill: SupportsFloat | None = None,
     ) -> Self:
         """Copies the stored cells of a scipy.sparse matrix, or `(i, j, value)` with a `shape`. Repeats add up.
 
-        The other cells hold `fill`. With `inf`, a cost allows only the listed cells.
+        The other cells hold `fill`. With `inf`, a cost allows only the listed cells. Without a fill they hold 0, and
+        using the matrix as a cost gives a warning.
         """
-        sides, i, j, value = convert.listed_cells(cells, shape)
-        rest = convert.number("fill", fill)
-        return cls._create("matrix_sparse", sides, address(i), address(j), address(value), len(value), rest)
+        listing: object = cells
+        if isinstance(cells, (tuple, list)) and len(cells) == 3 and all(map(is_pandas, cells)):
+            listing, _ = in_one_order("index", dict(zip(("i", "j", "value"), cells, strict=True)))
+        sides, i, j, value = convert.listed_cells(listing, shape)
+        rest = 0.0 if fill is None else convert.number("fill", fill)
+        matrix = cls._create("matrix_sparse", sides, address(i), address(j), address(value), len(value), rest)
+        matrix._fill_is_assumed = fill is None and not lists_every_cell(i, j, matrix.shape)
+        return matrix
 
     @classmethod
     def low_rank(cls, left: ArrayLike, right: ArrayLike) -> Self:
@@ -71,14 +96,13 @@ class Matrix:
         return cls._of_tables("matrix_low_rank", {"left": left, "right": right})
 
     @classmethod
-    def points(
-        cls,
-        source: ArrayLike,
-        target: ArrayLike,
-        metric: Literal["squared_euclidean", "euclidean", "manhattan"] = "squared_euclidean",
-    ) -> Self:
-        """The distances between copies of points of shapes (rows, dim) and (cols, dim). A vector is one column."""
-        code = convert.choice("metric", metric, library.METRICS)
+    def points(cls, source: ArrayLike, target: ArrayLike, metric: Metric = "squared_euclidean") -> Self:
+        """The distances between copies of points of shapes (rows, dim) and (cols, dim). A vector is one column.
+
+        The metric may have scipy's name, such as "sqeuclidean" or "cityblock". Frames are matched by column label.
+        """
+        own_name = library.METRIC_ALIASES.get(metric, metric) if isinstance(metric, str) else metric
+        code = convert.choice("metric", own_name, library.METRICS)
         return cls._of_tables("matrix_points", {"source": source, "target": target}, code)
 
     @property
@@ -88,11 +112,29 @@ class Matrix:
 
     @classmethod
     def _of_tables(cls, function: str, tables: dict[str, ArrayLike], *rest: int) -> Self:
-        first, second = (convert.table(name, value) for name, value in tables.items())
+        labels: BothLabels = (None, None)
+        values = list(tables.values())
+        if any(is_pandas(value) or is_list_of_series(value) for value in values):
+            values, labels = paired(tables)
+        first, second = map(convert.table, tables, values)
         if first.shape[1] != second.shape[1]:
             names = " and ".join(tables)
             raise ValueError(f"{names} have shapes {first.shape} and {second.shape}, but need equally many columns")
+        matrix = cls._of_doubles(function, first, second, rest)
+        if labels[0] is not None or labels[1] is not None:
+            matrix._labels, matrix._recipe = labels, (function, first.copy(), second.copy(), rest)
+        return matrix
+
+    @classmethod
+    def _of_doubles(cls, function: str, first: Floats, second: Floats, rest: tuple[int, ...]) -> Self:
         return cls._create(function, (len(first), len(second)), first.shape[1], address(first), address(second), *rest)
+
+    def _reordered(self, rows: Order, cols: Order) -> Self:
+        if rows is None and cols is None:
+            return self
+        function, first, second, rest = self._recipe
+        first, second = first if rows is None else first[rows], second if cols is None else second[cols]
+        return self._of_doubles(function, first, second, rest)
 
     @classmethod
     def _create(cls, function: str, shape: tuple[int, ...], *arguments: object) -> Self:
@@ -121,6 +163,23 @@ class Matrix:
 MatrixLike = ArrayLike | SparseLike | Matrix
 ConstraintLike = tuple[MatrixLike, str, SupportsFloat]
 RowConstraintsLike = tuple[MatrixLike, str, ArrayLike]
+
+
+def lists_every_cell(i: NDArray[np.int64], j: NDArray[np.int64], shape: tuple[int, int]) -> bool:
+    size = shape[0] * shape[1]
+    return len(i) >= size and bool(np.bincount(i * shape[1] + j, minlength=size).all())
+
+
+def warn_of_free_cells() -> None:
+    """Names the first caller outside this package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(
+        "the cells that this sparse cost does not store cost 0. State their fill: write "
+        "conot.Matrix.sparse(cost, fill=numpy.inf) to forbid them, or fill=0 to keep them free",
+        stacklevel=level,
+    )
 
 
 def checked(name: str, value: Any, shape: tuple[int, int]) -> Matrix | NDArray[Any]:

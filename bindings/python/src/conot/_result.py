@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from numpy.typing import ArrayLike
 
 from . import _convert as convert
+from . import _frames as frames
 from ._handle import Handle
 from ._iterate import Iterate
+from ._labels import Labels, applied
 from ._library import STATUSES, RawInfo
 from ._records import Bounds, Certificate, Duals, Floats, Gradient, Info, SparsePlan, Status
 
 if TYPE_CHECKING:
     from functools import cached_property
+
+    import pandas as pd
 else:
 
     class cached_property:
@@ -40,9 +44,15 @@ class Result:
     """
 
     def __init__(
-        self, iterate: Iterate, shape: tuple[int, int], info: RawInfo, message: str, certificate: Certificate | None
+        self,
+        iterate: Iterate,
+        shape: tuple[int, int],
+        labels: Labels | None,
+        info: RawInfo,
+        message: str,
+        certificate: Certificate | None,
     ) -> None:
-        self._iterate, self._shape = iterate, shape
+        self._iterate, self._shape, self._labels = iterate, shape, labels
         self._info = info
         self.message = message
         self.certificate = certificate
@@ -71,12 +81,14 @@ class Result:
     @cached_property
     def duals(self) -> Duals:
         """`x` and `y` in units of cost, `a` per unit of each constraint's matrix, and `b` per unit of the weights."""
-        return self._iterate.read(Handle.duals)
+        duals = self._iterate.read(Handle.duals)
+        return self._labels.shown_variables(duals) if self._labels else duals
 
     @cached_property
     def plan(self) -> Floats:
         """The mass that goes from each row to each column."""
-        return self._iterate.read(Handle.plan)
+        plan = self._iterate.read(Handle.plan)
+        return self._labels.shown_plan(plan) if self._labels else plan
 
     @cached_property
     def constraint_values(self) -> Floats:
@@ -91,19 +103,34 @@ class Result:
     @cached_property
     def gradient(self) -> Gradient:
         """The gradient of the dual objective: the errors in the marginals and the constraints."""
-        return self._iterate.read(Handle.gradient)
+        gradient = self._iterate.read(Handle.gradient)
+        return self._labels.shown_variables(gradient) if self._labels else gradient
 
     def rounded_plan(self) -> Floats:
         """The plan, moved just enough to have exactly the marginals. ValueError if the allowed cells admit none."""
-        return self._iterate.read(Handle.plan, "get_rounded_plan")
+        plan = self._iterate.read(Handle.plan, "get_rounded_plan")
+        return self._labels.shown_plan(plan) if self._labels else plan
 
     def sparse_plan(self, threshold: float = 0.0) -> SparsePlan:
         """The cells with more mass than `threshold`. The dense plan is not formed."""
-        return self._iterate.read(Handle.sparse_plan, convert.number("threshold", threshold))
+        cells = self._iterate.read(Handle.sparse_plan, convert.number("threshold", threshold))
+        return self._labels.shown_cells(cells) if self._labels else cells
 
     def apply(self, v: ArrayLike, *, transpose: bool = False) -> Floats:
         """`plan @ v`, or `plan.T @ v`, for a vector or a matrix `v`. The dense plan is not formed."""
-        return self._iterate.read(Handle.apply, v, transpose)
+        return self._iterate.read(applied, self._labels, v, transpose)
+
+    def labelled_plan(self) -> "pd.DataFrame":
+        """`plan` as a pandas frame, with the labels of the inputs. A side that had none is numbered from 0."""
+        return frames.plan_frame(self.plan, *frames.both_labels(self._labels, self._shape))
+
+    def labelled_sparse_plan(self, threshold: float = 0.0) -> "pd.DataFrame":
+        """`sparse_plan` as a pandas frame with a row for each cell: its `source` and `target` labels, and its `mass`."""
+        return frames.cell_frame(self.sparse_plan(threshold), *frames.both_labels(self._labels, self._shape))
+
+    def labelled_duals(self) -> frames.LabelledDuals:
+        """`duals` as pandas objects, which `set_duals` matches by label."""
+        return frames.dual_frames(self.duals, *frames.both_labels(self._labels, self._shape))
 
     def __repr__(self) -> str:
         info, (rows, cols) = self.info, self._shape

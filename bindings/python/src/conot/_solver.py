@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NoReturn, Self, SupportsFloat, Unpack
 
 from numpy.typing import ArrayLike
@@ -10,11 +11,13 @@ from . import _convert as convert
 from ._convergence import report
 from ._handle import Handle
 from ._iterate import Iterate
+from ._labels import ROWS, Labels, applied, given_duals, has_labels, is_number
 from ._library import STATUSES
+from ._masses import both_masses, with_shape
 from ._matrix import ConstraintLike, MatrixLike, RowConstraintsLike
 from ._options import Callback, Options, settings
 from ._ranks import Communicator, CommunicatorLike, hear_interrupt, together
-from ._records import Certificate, Duals, Floats, Info, Status
+from ._records import Certificate, Floats, Info, Status
 from ._result import Result
 from ._watch import SILENT_STATUSES, Progress, advance
 
@@ -24,6 +27,7 @@ class Solver:
 
     Changing data or options keeps the duals, so the next solve starts warm. A call that is refused changes nothing.
     Arrays are copied, unless they come as a `Matrix.view`. Threads that share a solver take turns.
+    The labels of pandas inputs stay with the solver, and later inputs are matched to them.
     """
 
     _callback: Callback | None = None
@@ -32,11 +36,15 @@ class Solver:
     _message = ""
     # What the results of the present iterate read from.
     _lent: weakref.ref[Iterate] | None = None
+    # None until an input comes from pandas.
+    _labels: Labels | None = None
+    # Those of "lower" and "upper" that are matrices.
+    _bound_matrices: tuple[str, ...] = ()
 
     def __init__(
         self,
-        source: ArrayLike,
-        target: ArrayLike,
+        source: ArrayLike | None,
+        target: ArrayLike | None,
         cost: MatrixLike,
         *,
         constraints: Iterable[ConstraintLike] = (),
@@ -49,7 +57,16 @@ class Solver:
     ) -> None:
         ranks = None if communicator is None else Communicator(communicator)
         with together(ranks):
-            masses = convert.vector("source", source, may_be_empty=ranks is not None), convert.vector("target", target)
+            if has_labels(cost) or has_labels(source) or has_labels(target):
+                self._labels = labels = Labels.beside((), ())
+                # First, because its order is the plan's.
+                cost = labels.take_cost(cost)
+                source, target = labels.take_masses(source, target)
+            shape = None
+            if source is None or target is None:
+                cost = shaped = with_shape(cost)
+                shape = shaped.shape
+            masses = both_masses(source, target, shape, ranks is not None)
             self._handle = handle = Handle((len(masses[0]), len(masses[1])))
             if ranks is not None:
                 handle.join(ranks)
@@ -61,11 +78,13 @@ class Solver:
             handle.set_marginals(*masses)
             handle.set_cost(cost)
             for matrix, sense, bound in convert.constraints(constraints):
-                handle.add_constraint(matrix, sense, bound)
+                self._add_constraint(matrix, sense, bound)
             if lower is not None or upper is not None:
-                handle.set_cell_bounds(lower, upper)
+                self._set_cell_bounds(lower, upper)
             for weights, sense, bounds in convert.row_constraints(row_constraints):
-                handle.add_row_constraints(weights, sense, bounds)
+                self._add_row_constraints(weights, sense, bounds)
+            if self._labels:
+                self._labels = self._labels.settled()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -78,21 +97,27 @@ class Solver:
         with self._handle.lock:
             return self._handle.info().decode()
 
-    def set_marginals(self, source: ArrayLike, target: ArrayLike) -> None:
-        """Replaces the mass of each row and each column."""
+    def set_marginals(self, source: ArrayLike | None, target: ArrayLike | None) -> None:
+        """Replaces the mass of each row and each column. None is uniform, with the other side's total or else 1."""
         with self._handle.lock, together(self._handle.communicator):
-            masses = convert.vector("source", source, self.shape[0]), convert.vector("target", target, self.shape[1])
+            if labels := self._draft_labels(source, target):
+                source, target = labels.take_masses(source, target)
+            masses = both_masses(source, target, self.shape, self._handle.communicator is not None)
             self._changing().set_marginals(*masses)
+            self._labels = labels
 
     def set_cost(self, cost: MatrixLike) -> None:
         """Replaces the cost of a unit of mass in each cell. `inf` forbids a cell."""
         with self._handle.lock, together(self._handle.communicator):
+            if labels := self._draft_labels(cost):
+                cost = labels.take_cost(cost)
             self._changing().set_cost(cost)
+            self._labels = labels
 
     def add_constraint(self, matrix: MatrixLike, sense: str, bound: SupportsFloat) -> int:
         """Adds `(matrix * plan).sum() sense bound`, where the sense is "<=", ">=" or "==". Returns its index."""
         with self._handle.lock, together(self._handle.communicator):
-            return self._changing().add_constraint(matrix, sense, bound)
+            return self._add_constraint(matrix, sense, bound)
 
     def set_constraint_bound(self, index: int, bound: SupportsFloat) -> None:
         """Moves the bound of one constraint. They are numbered from 0 in the order in which they were added."""
@@ -105,12 +130,12 @@ class Solver:
     def set_cell_bounds(self, lower: MatrixLike | None = None, upper: MatrixLike | None = None) -> None:
         """Asks for `lower <= plan <= upper`, in place of both earlier bounds. Each is a number, a matrix or None."""
         with self._handle.lock, together(self._handle.communicator):
-            self._changing().set_cell_bounds(lower, upper)
+            self._set_cell_bounds(lower, upper)
 
     def add_row_constraints(self, weights: MatrixLike, sense: str, bounds: ArrayLike) -> int:
         """Adds `(weights * plan).sum(axis=1) sense bounds`, for one bound or one a row. Returns the family's index."""
         with self._handle.lock, together(self._handle.communicator):
-            return self._changing().add_row_constraints(weights, sense, bounds)
+            return self._add_row_constraints(weights, sense, bounds)
 
     def set_mass(self, mass: SupportsFloat | None) -> None:
         """Moves only `mass`, with the marginals as upper bounds. None moves all, and needs equal totals."""
@@ -120,7 +145,9 @@ class Solver:
     def clear_constraints(self) -> None:
         """Removes every constraint and row constraint. Cell bounds, the mass, and the duals `x` and `y` stay."""
         with self._handle.lock:
+            labels = self._labels and self._labels.without(*self._constraint_names(), *self._row_bound_names())
             self._changing().clear_constraints()
+            self._labels = labels
 
     def set_duals(self, x: ArrayLike, y: ArrayLike, a: ArrayLike = (), b: ArrayLike | None = None) -> None:
         """Sets the duals to start from, as in `set_duals(*result.duals)`.
@@ -128,9 +155,8 @@ class Solver:
         `-inf` starts a row or column afresh. Without `b`, the duals of the row constraints start at 0.
         """
         with self._handle.lock, together(self._handle.communicator):
-            lengths = (*self.shape, self._handle.constraints)
-            x, y, a = map(convert.vector, Duals._fields, (x, y, a), lengths)
-            self._changing().set_duals(Duals(x, y, a, convert.row_duals(b, (self._handle.families, self.shape[0]))))
+            duals = given_duals(self._handle, self._labels, x, y, a, b)
+            self._changing().set_duals(duals)
 
     def set_options(self, **options: Unpack[Options]) -> None:
         """Changes the options that are named: see `conot.Options`. If one is refused, none changes."""
@@ -185,13 +211,52 @@ class Solver:
                 iterate = Iterate(handle)
                 self._lent = weakref.ref(iterate)
             if status in SILENT_STATUSES:
-                return Result(iterate, handle.shape, info, "", None)
-            return Result(iterate, handle.shape, info, self._message, self._certificate(status))
+                return Result(iterate, handle.shape, self._labels, info, "", None)
+            return Result(iterate, handle.shape, self._labels, info, self._message, self._certificate(status))
 
     def apply(self, v: ArrayLike, *, transpose: bool = False) -> Floats:
         """`plan @ v`, or `plan.T @ v`, at the present iterate. The dense plan is not formed."""
         with self._handle.lock:
-            return self._handle.apply(v, transpose)
+            return applied(self._handle, self._labels, v, transpose)
+
+    def _add_constraint(self, matrix: object, sense: object, bound: object) -> int:
+        if labels := self._draft_labels(matrix):
+            matrix = labels.take_matrix(f"constraint[{self._handle.constraints}]", matrix)
+        index = self._changing().add_constraint(matrix, sense, bound)
+        self._labels = labels
+        return index
+
+    def _set_cell_bounds(self, lower: object, upper: object) -> None:
+        if labels := self._draft_labels(lower, upper):
+            labels = labels.without("lower", "upper")
+            lower, upper = labels.take_matrix("lower", lower), labels.take_matrix("upper", upper)
+        self._changing().set_cell_bounds(lower, upper)
+        self._labels = labels
+        self._bound_matrices = ("lower",) * (not is_number(lower)) + ("upper",) * (not is_number(upper))
+
+    def _add_row_constraints(self, weights: object, sense: object, bounds: object) -> int:
+        if labels := self._draft_labels(weights, bounds):
+            name = f"row_constraints[{self._handle.families}]"
+            weights, bounds = labels.take_matrix(name, weights), labels.take_vector(f"bounds of {name}", bounds, ROWS)
+        index = self._changing().add_row_constraints(weights, sense, bounds)
+        self._labels = labels
+        return index
+
+    def _draft_labels(self, *inputs: object) -> Labels | None:
+        """A copy of the labels, to take these inputs. None if neither they nor the solver have any."""
+        if self._labels:
+            return replace(self._labels)
+        for value in inputs:
+            if has_labels(value):
+                return Labels.beside([*self._constraint_names(), *self._bound_matrices], self._row_bound_names())
+        return None
+
+    def _constraint_names(self) -> list[str]:
+        counts = {"constraint": self._handle.constraints, "row_constraints": self._handle.families}
+        return [f"{kind}[{index}]" for kind, count in counts.items() for index in range(count)]
+
+    def _row_bound_names(self) -> list[str]:
+        return [f"bounds of row_constraints[{index}]" for index in range(self._handle.families)]
 
     def _set_listeners(self, options: Options) -> None:
         if "callback" in options:
@@ -206,6 +271,8 @@ class Solver:
 
     def _advance(self, function: str) -> Status:
         handle, progress = self._changing(), self._progress
+        if self._labels:
+            self._labels = self._labels.settled()
         listeners: list[Callback] = [progress.update] if progress else []
         if handle.communicator is not None:
             listeners.append(hear_interrupt)
@@ -221,7 +288,8 @@ class Solver:
     def _certificate(self, status: Status) -> Certificate | None:
         if status is not Status.INFEASIBLE:
             return None
-        return self._handle.certificate()
+        certificate = self._handle.certificate()
+        return self._labels.shown_variables(certificate) if self._labels else certificate
 
     def _changing(self) -> Handle:
         """The handle, once no result reads from it. To be called with its lock."""
