@@ -83,6 +83,22 @@ TEST(eigen_sparse_matrices_stay_sparse) {
     CHECK_REFUSED("cost: value[1], for cell[1, 0], is NaN", conot::solve({1, 2}, {2, 1}, listed, with_eta()));
 }
 
+TEST(a_sparse_cost_warns_unless_its_fill_is_stated) {
+    const Eigen::SparseMatrix<double> diagonal = Eigen::Matrix2d{{1, 0}, {0, 2}}.sparseView();
+    const auto said = [](const conot::MatrixRef &given, double least) {
+        double found = NAN;
+        const auto text = stderr_of([&] { found = conot::solve({0.5, 0.5}, {0.5, 0.5}, given, with_eta(100)).cost(); });
+        CHECK(near(found, least));
+        return text;
+    };
+    CHECK(contains(said(diagonal, 0), "State their fill: write conot::Matrix::sparse(cost, INFINITY)"));
+    CHECK(contains(said(Matrix::sparse(diagonal), 0), "fill"));
+    CHECK(contains(said(Matrix::sparse(2, 2, {0, 0, 1, 1}, {0, 0, 1, 1}, {1, 0, 1, 1}), 0), "fill"));
+    CHECK(said(Matrix::sparse(diagonal, 0), 0).empty());
+    CHECK(said(Matrix::sparse(diagonal, INFINITY), 1.5).empty());
+    CHECK(said(Matrix::sparse(2, 2, {0, 0, 1, 1}, {0, 1, 0, 1}, {1, 5, 5, 2}), 1.5).empty());
+}
+
 TEST(eigen_matrices_are_viewed_and_serve_as_factors) {
     Eigen::MatrixXf larger = Eigen::MatrixXf::Constant(4, 5, 3);
     larger.block(1, 1, 2, 3) = eigen_cost().cast<float>();

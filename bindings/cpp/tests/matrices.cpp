@@ -22,8 +22,11 @@ TEST(every_kind_of_matrix_is_the_same_problem) {
 }
 
 TEST(points_have_their_metric) {
-    for (const auto &[metric, distance] :
-         {std::pair(Metric::squared_euclidean, 25), {Metric::euclidean, 5}, {Metric::manhattan, 7}})
+    for (const auto &[metric, distance] : {std::pair(Metric::squared_euclidean, 25),
+                                           {Metric::euclidean, 5},
+                                           {Metric::manhattan, 7},
+                                           {Metric::sqeuclidean, 25},
+                                           {Metric::cityblock, 7}})
         CHECK(
             near(conot::solve({1.0}, {0.5, 0.5}, Matrix::points({{1, 1}}, {{4, 5}, {1, 1}}, metric), with_eta()).cost(),
                  distance / 2.0));

@@ -48,14 +48,17 @@ function check_array(name::String, @nospecialize(array), shape::Dims)
     end
 end
 
+# A vector, or a matrix of one column or one row, as `sum(P; dims=2)` gives.
+is_line(@nospecialize(array)) = array isa AbstractVector || array isa AbstractMatrix && 1 in size(array)
+
 function vector_length(name::String, @nospecialize(vector))::Int
     vector isa AbstractArray || refuse(name, vector, "a vector of real numbers")
-    ndims(vector) == 1 || throw(DimensionMismatch("$name has size $(size(vector)), but must have size (n,)"))
+    is_line(vector) || throw(DimensionMismatch("$name has size $(size(vector)), but must have size (n,)"))
     return length(vector)
 end
 
 function dense_vector(name::String, @nospecialize(vector), count::Int)::Vector{Float64}
-    check_array(name, vector, (count,))
+    check_array(name, vector, is_line(vector) && length(vector) == count ? size(vector) : (count,))
     return copyto!(Vector{Float64}(undef, count), vector)
 end
 

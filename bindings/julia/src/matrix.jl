@@ -11,6 +11,8 @@ mutable struct Matrix
     kind::Symbol
     shape::Dims{2}
     storage::Storage
+    # Whether some cells are 0 only because no fill was stated.
+    fill_is_assumed::Bool
 end
 
 # `create(out)` calls the library.
@@ -18,7 +20,7 @@ function new_matrix(create::Function, kind::Symbol, shape::Dims{2}, storage::Sto
     out = Ref(C_NULL)
     return disable_sigint() do
         create(out)
-        finalizer(destroy!, Matrix(out[], kind, shape, storage))
+        finalizer(destroy!, Matrix(out[], kind, shape, storage, false))
     end
 end
 
@@ -58,24 +60,41 @@ function view(@nospecialize(array))
 end
 
 """
-    sparse(matrix; fill=0) -> ConOT.Matrix
-    sparse(i, j, value, rows, cols; fill=0) -> ConOT.Matrix
+    sparse(matrix; fill) -> ConOT.Matrix
+    sparse(i, j, value, rows, cols; fill) -> ConOT.Matrix
 
 Copy the stored cells of a sparse matrix, or the cells `[i[k], j[k]] = value[k]`, where repeats add up. The other cells
-hold `fill`. With `Inf`, a cost allows only the listed cells.
+hold `fill`. With `Inf`, a cost allows only the listed cells. Without a fill they hold 0, and using the matrix as a cost
+logs a warning.
 """
-function sparse(@nospecialize(matrix); fill=0)
+function sparse(@nospecialize(matrix); fill=nothing)
     matrix isa AbstractMatrix && is_sparse(matrix) || refuse("matrix", matrix, "a sparse matrix")
-    stored = matrix isa SparseMatrixCSC ? matrix : SparseArrays.sparse(matrix)
-    return sparse(findnz(stored)..., size(matrix)...; fill=fill)
+    return sparse(findnz(stored_cells(matrix))..., size(matrix)...; fill=fill)
 end
 
-function sparse(i, j, value, rows, cols; fill=0)
+# SparseArrays.sparse would drop the stored zeros of a transpose or a view, and an infinite fill then forbid them.
+stored_cells(matrix::SparseMatrixCSC) = matrix
+stored_cells(matrix::AbstractMatrix) = SparseArrays.sparse(matrix)
+stored_cells(matrix::Union{Adjoint,Transpose}) =
+    parent(matrix) isa AbstractMatrix ? copy(transpose(stored_cells(parent(matrix)))) : SparseArrays.sparse(matrix)
+stored_cells(matrix::SubArray{<:Any,2,<:AbstractMatrix,<:NTuple{2,AbstractVector}}) =
+    stored_cells(parent(matrix))[parentindices(matrix)...]
+
+function sparse(i, j, value, rows, cols; fill=nothing)
     @nospecialize
     shape, count = checked_shape(rows, cols, 0), vector_length("value", value)
-    return listed_matrix(shape, zero_based("i", i, count, shape[1]), zero_based("j", j, count, shape[2]),
-                         dense_vector("value", value, count), real_number("fill", fill))
+    row, col = zero_based("i", i, count, shape[1]), zero_based("j", j, count, shape[2])
+    matrix = listed_matrix(shape, row, col, dense_vector("value", value, count), real_number("fill", something(fill, 0)))
+    matrix.fill_is_assumed = fill === nothing && !lists_every_cell(row, col, shape)
+    return matrix
 end
+
+lists_every_cell(i::Vector{Int64}, j::Vector{Int64}, shape::Dims{2}) =
+    length(i) >= prod(shape) && length(BitSet(i .* shape[2] .+ j)) == prod(shape)
+
+warn_of_free_cells() =
+    @warn("the cells that this sparse cost does not store cost 0. State their fill: write " *
+          "ConOT.sparse(cost; fill=Inf) to forbid them, or fill=0 to keep them free", maxlog=10)
 
 function listed_matrix(shape::Dims{2}, i::Vector{Int64}, j::Vector{Int64}, value::Vector{Float64}, fill::Float64)
     collect_dead_handles()
@@ -101,10 +120,10 @@ end
     points(source, target; metric=:squared_euclidean) -> ConOT.Matrix
 
 The distances between copies of points of the sizes `(rows, dim)` and `(cols, dim)`. A vector is one column. The metric
-may also be `:euclidean` or `:manhattan`.
+may also be `:euclidean` or `:manhattan`, or have scipy's name, such as `:sqeuclidean` or `:cityblock`.
 """
 function points(@nospecialize(source), @nospecialize(target); metric=:squared_euclidean)
-    code = choice("metric", metric, METRICS)
+    code = choice("metric", get(METRIC_ALIASES, metric, metric), METRICS)
     return matrix_of_tables(:points, "source", source, "target", target) do rows, cols, dim, a, b, out
         @call conot_matrix_points(rows::Csize_t, cols::Csize_t, dim::Csize_t, a::Ptr{Float64}, b::Ptr{Float64},
                                   code::Int32, out::Ref{Ptr{Cvoid}})

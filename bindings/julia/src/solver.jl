@@ -59,7 +59,7 @@ function loaded_solver(source, target, cost, ranks::Union{Communicator,Nothing},
     @nospecialize source target cost
     constraints, row_constraints = pop!(options, :constraints, ()), pop!(options, :row_constraints, ())
     lower, upper, mass = (pop!(options, name, nothing) for name in (:lower, :upper, :mass))
-    rows, cols = vector_length("source", source), vector_length("target", target)
+    rows, cols = side_length("source", source, cost, 1), side_length("target", target, cost, 2)
     cols > 0 && (rows > 0 || ranks !== nothing) ||
         throw(ArgumentError("source has $rows masses and target $cols, but neither may be empty"))
     solver = empty_solver(rows, cols, ranks, options)
@@ -134,30 +134,15 @@ function changing(change::Function, solver::Solver)
 end
 
 """
-    set_marginals!(solver, source, target)
-
-Set the mass of each row and each column. The totals must agree to 1e-5 of their size, unless
-[`set_mass!`](@ref) came first.
-"""
-function set_marginals!(solver::Solver, @nospecialize(source), @nospecialize(target))
-    together(solver) do
-        rows, cols = solver.shape
-        r, c = dense_vector("source", source, rows), dense_vector("target", target, cols)
-        changing(solver) do handle
-            @call conot_set_marginals(handle, r::Ptr{Float64}, rows::Csize_t, c::Ptr{Float64}, cols::Csize_t)
-        end
-    end
-    return solver
-end
-
-"""
     set_cost!(solver, cost)
 
-Set the cost of a unit of mass in each cell. `Inf` forbids a cell. The cells that a sparse matrix does not store cost 0.
+Set the cost of a unit of mass in each cell. `Inf` forbids a cell. The cells that a sparse matrix does not store cost 0,
+with a warning unless their fill is stated: see [`sparse`](@ref).
 """
 function set_cost!(solver::Solver, @nospecialize(cost))
     together(solver) do
         given = checked_matrix("cost", cost, solver.shape)
+        given isa Matrix && given.fill_is_assumed && warn_of_free_cells()
         changing(solver) do handle
             send_cost(handle, given)
             handle.cost = storage_of(given)

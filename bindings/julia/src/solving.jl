@@ -7,7 +7,8 @@
 Find the plan with row sums `source` and column sums `target` that meets the constraints and minimises
 `sum(cost .* plan)`, plus an entropy term of strength `1 / eta`. Each constraint is `(matrix, sense, bound)`, and says
 that `sum(matrix .* plan)` is `<=`, `>=` or `==` the bound. Arrays may be dense or sparse, of any real or Bool element
-type, and a matrix may be a [`ConOT.Matrix`](@ref). A cost of `Inf` forbids a cell.
+type, and a matrix may be a [`ConOT.Matrix`](@ref). A cost of `Inf` forbids a cell. Masses of `nothing` are uniform:
+see [`set_marginals!`](@ref).
 
 | Constraint family | Meaning |
 |:--|:--|

@@ -5,6 +5,12 @@ const STATUSES = (:converged, :running, :iteration_limit, :time_limit, :interrup
 const METHODS = (:auto, :sinkhorn, :greedy, :sns)
 const SLACKS = (:entropic, :exact)
 const METRICS = (:squared_euclidean, :euclidean, :manhattan)
+# scipy's names, which POT takes too, and scikit-learn's.
+const METRIC_ALIASES = Dict(
+    ((:sqeuclidean, :sqeuclid, :sqe) .=> :squared_euclidean)...,
+    ((:euclid, :eu, :e, :l2) .=> :euclidean)...,
+    ((:cityblock, :cblock, :cb, :c, :l1) .=> :manhattan)...,
+)
 const ELEMENTS = (Float64, Float32)
 const REDUCTIONS = (+, max)
 const SENSES = (>=, <=, ==)

@@ -5,11 +5,12 @@
     kinds = Any[Matrix{Int}, Matrix{Float32}, Matrix{Rational{Int}}, Matrix{BigFloat}, Matrix{Any}, sparse, spaced,
                 matrix -> Matrix(matrix')', matrix -> transpose(sparse(Matrix{Int}(matrix')))]
     for kind in kinds
-        @test plan_for(SOURCE, kind(COST), kind(LOAD)) == expected
+        warnings = ConOT.is_sparse(kind(COST)) ? [FILL_WARNING] : []
+        @test expected == @test_logs warnings... plan_for(SOURCE, kind(COST), kind(LOAD))
     end
     @test plan_for(1:3, COST, LOAD .> 0) == expected
     @test plan_for(sparse(Float32[1, 2, 3]), COST, sparse(LOAD .> 0)) == expected
-    @test solve(trues(2), trues(2), Diagonal([1, 1]); eta=100).plan ≈ SWAP
+    @test SWAP ≈ @test_logs FILL_WARNING solve(trues(2), trues(2), Diagonal([1, 1]); eta=100).plan
 end
 
 @testset "wrong shapes name the argument and both shapes" begin

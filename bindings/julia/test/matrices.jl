@@ -3,14 +3,15 @@
     for kind in Any[
         ConOT.view, matrix -> ConOT.view(Matrix{Float32}(matrix')'),
         matrix -> ConOT.view(view(matrix[3:-1:1, :], 3:-1:1, :)), matrix -> ConOT.low_rank(identity, matrix'),
-        matrix -> ConOT.sparse(sparse(matrix)),
+        matrix -> ConOT.sparse(sparse(matrix); fill=0),
         matrix -> ConOT.sparse(repeat(1:3, 8), repeat(1:4; inner=3, outer=2), repeat(vec(matrix) / 2, 2), 3, 4),
     ]
         result = solve(SOURCE, TARGET, kind(COST); eta=ETA, constraints=[(kind(LOAD), <=, CAP)])
         @test result.plan ≈ formula_plan(result.duals)
         @test row_sums(result.plan) ≈ SOURCE
     end
-    for (metric, distance) in (:squared_euclidean => 25, :euclidean => 5, :manhattan => 7)
+    for (metric, distance) in (:squared_euclidean => 25, :euclidean => 5, :manhattan => 7, :sqeuclidean => 25,
+                               :l2 => 5, :cityblock => 7)
         @test solve([1], HALVES, ConOT.points([1 1], [4 5; 1 1]; metric=metric); eta=1).cost ≈ distance / 2
     end
     listed = ConOT.sparse(sparse([1, 2, 2], [1, 1, 2], [0, 5, 0]); fill=Inf)
@@ -23,9 +24,34 @@ end
     n = 1000
     solver, band = Solver(n, n), sparse(1:n, n:-1:1, 1.0)
     for matrix in Any[band, band', view(band, :, 1:n), Diagonal(ones(n))]
-        ConOT.set_cost!(solver, matrix)
-        @test @allocated(ConOT.set_cost!(solver, matrix)) < n^2
+        @test_logs FILL_WARNING ConOT.set_cost!(solver, matrix)
+        @test n^2 > @test_logs FILL_WARNING @allocated(ConOT.set_cost!(solver, matrix))
     end
+end
+
+@testset "a sparse cost warns unless its fill is stated" begin
+    diagonal = sparse([1.0 0; 0 2])
+    least(cost; options...) = solve(HALVES, HALVES, cost; gap=1e-6, options...).cost
+    for cost in Any[diagonal, ConOT.sparse(diagonal), ConOT.sparse([1, 1, 2, 2], [1, 1, 2, 2], [1, 0, 1, 1], 2, 2)]
+        @test 1e-9 > @test_logs FILL_WARNING least(cost)
+    end
+    @test 1e-9 > @test_logs least(ConOT.sparse(diagonal; fill=0))
+    @test 1.5 ≈ @test_logs least(ConOT.sparse(diagonal; fill=Inf))
+    @test 1.5 ≈ (@test_logs least(sparse([1 5; 5 2]))) rtol = 1e-5
+    @test 1.5 ≈ @test_logs least([1 0; 0 2]; upper=diagonal)
+end
+
+@testset "a stored zero is a cell of cost 0" begin
+    allowed(matrix) = solve(nothing, nothing, ConOT.sparse(matrix; fill=Inf); mass=0.1, eta=1).plan .> 0
+    stored, cells = sparse([1, 1, 2], [1, 2, 2], [1.0, 0, 2]), [true true; false true]
+    @test allowed(stored) == cells
+    @test allowed(stored') == allowed(transpose(stored)) == cells'
+    @test allowed(view(stored, :, 1:2)) == cells
+    @test allowed(view(stored', [2, 1], :)) == cells'[[2, 1], :]
+    assigned = sparse([1.0 3; 0 2])
+    assigned[1, 2] = assigned[2, 1] = 0
+    @test allowed(assigned) == cells
+    @test allowed(sparse([1.0 0; 0 2])) == [true false; false true]
 end
 
 @testset "a view keeps its array for as long as it is needed" begin

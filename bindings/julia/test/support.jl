@@ -16,6 +16,8 @@ formula_plan(duals) = exp.(ETA .* (duals.x .+ duals.y' .- COST .- duals.a[1] .* 
 row_sums(plan) = vec(sum(plan; dims=2))
 column_sums(plan) = vec(sum(plan; dims=1))
 
+const FILL_WARNING = (:warn, r"ConOT.sparse\(cost; fill=Inf\)")
+
 function thrown(@nospecialize(action))
     try
         action()

@@ -97,17 +97,20 @@ struct Access;
 
 } // namespace detail
 
-/// A vector argument: any range of numbers, an Eigen vector or expression, or a list in braces.
+/// A vector argument: any range of numbers, a matrix of one row or one column, or a list in braces. As masses,
+/// std::nullopt stands for uniform ones.
 class VectorRef {
 public:
-    template <class T, class = std::enable_if_t<detail::has<detail::Sides, T> || detail::has<detail::Numbers, T>>>
+    template <class T, class = std::enable_if_t<detail::is_array<T>>>
     VectorRef(T &&vector) : input_(detail::Input::of(std::forward<T>(vector))) {}
     VectorRef(std::initializer_list<double> numbers) : input_(detail::Input::of(std::move(numbers))) {}
     VectorRef(const double *data, std::size_t size) : input_({data, size, Layout::row_major, {}}) {}
+    VectorRef(std::nullopt_t) : is_given_(false) {}
 
 private:
     friend detail::Access;
     detail::Input input_;
+    bool is_given_ = true;
 };
 
 /// A matrix argument: a Matrix, an Eigen matrix or expression, anything with rows(), cols() and (i, j), a range of
@@ -118,7 +121,7 @@ public:
     template <class T, class = std::enable_if_t<detail::is_array<T>>> MatrixRef(T &&matrix) {
         if constexpr (detail::has<detail::SparseCells, T>) {
             try {
-                handle_ = detail::stored_cells(matrix, 0);
+                handle_ = detail::stored_cells(matrix, std::nullopt);
             } catch (const std::invalid_argument &error) {
                 input_.fault = std::string(": ") + error.what();
             }
@@ -160,12 +163,22 @@ namespace detail {
 
 /// The checked contents of an argument.
 struct Access {
+    static bool is_given(const VectorRef &argument) { return argument.is_given_; }
+
     static const Block<const double> &vector(const std::string &name, const VectorRef &argument) {
+        if (!argument.is_given_) throw std::invalid_argument(name + " is std::nullopt, which only masses may be");
+        if (!argument.input_.fault.empty()) throw std::invalid_argument(name + argument.input_.fault);
         const auto &block = argument.input_.block;
         if (block.shape && block.shape->first != 1 && block.shape->second != 1)
             throw std::invalid_argument(name + " is " + shape_text(block.shape->first, block.shape->second) +
                                         ", but must have one row or one column");
         return block;
+    }
+
+    /// Empty for a flat range.
+    static std::optional<Shape> shape(const std::string &name, const MatrixRef &argument) {
+        if (argument.handle_) return Shape(argument.handle_->rows, argument.handle_->cols);
+        return dense(name, argument).shape;
     }
 
     /// Null for a dense matrix.

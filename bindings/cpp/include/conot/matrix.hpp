@@ -57,10 +57,10 @@ public:
     }
 
     /// Copies the cells (i[k], j[k]) = value[k], where repeats add up. The others hold `fill`: with infinity, a cost
-    /// allows only the listed cells.
+    /// allows only the listed cells. Without a fill they hold 0, and using the matrix as a cost gives a warning.
     template <class I = std::vector<std::int64_t>, class J = std::vector<std::int64_t>>
     static Matrix sparse(std::size_t rows, std::size_t cols, const I &i, const J &j, const VectorRef &value,
-                         double fill = 0) {
+                         std::optional<double> fill = {}) {
         const auto &values = detail::Access::vector("value", value);
         const auto i_size = static_cast<std::size_t>(std::size(i)), j_size = static_cast<std::size_t>(std::size(j));
         if (i_size != values.size || j_size != values.size)
@@ -76,7 +76,8 @@ public:
     }
 
     /// The same from the stored cells of an Eigen sparse matrix or expression.
-    template <class T, class = detail::SparseCells<T>> static Matrix sparse(const T &matrix, double fill = 0) {
+    template <class T, class = detail::SparseCells<T>>
+    static Matrix sparse(const T &matrix, std::optional<double> fill = {}) {
         return Matrix(detail::stored_cells(matrix, fill));
     }
 

@@ -6,6 +6,7 @@
 #include "errors.hpp"
 #include "traits.hpp"
 
+#include <algorithm>
 #include <memory>
 
 namespace conot::detail {
@@ -16,6 +17,8 @@ struct MatrixHandle {
     std::size_t rows, cols;
     std::shared_ptr<const conot_matrix> matrix;
     Owner owner;
+    /// Whether some cells are 0 only because no fill was stated.
+    bool fill_is_assumed = false;
 
     template <class Function, class... Arguments>
     static MatrixHandle create(Function function, std::size_t rows, std::size_t cols, Arguments... arguments) {
@@ -37,12 +40,25 @@ struct ListedCells {
         value.push_back(static_cast<double>(number));
     }
 
-    MatrixHandle matrix(std::size_t rows, std::size_t cols, double fill) const {
-        return MatrixHandle::create(conot_matrix_sparse, rows, cols, i.data(), j.data(), value.data(), i.size(), fill);
+    MatrixHandle matrix(std::size_t rows, std::size_t cols, std::optional<double> fill) const {
+        auto handle = MatrixHandle::create(conot_matrix_sparse, rows, cols, i.data(), j.data(), value.data(), i.size(),
+                                           fill.value_or(0));
+        handle.fill_is_assumed = !fill && !cover(rows, cols);
+        return handle;
+    }
+
+private:
+    /// Only for cells that the library has accepted.
+    bool cover(std::size_t rows, std::size_t cols) const {
+        if (i.size() / cols < rows) return false;
+        std::vector<bool> listed(rows * cols);
+        for (std::size_t at = 0; at < i.size(); ++at)
+            listed[static_cast<std::size_t>(i[at]) * cols + static_cast<std::size_t>(j[at])] = true;
+        return std::find(listed.begin(), listed.end(), false) == listed.end();
     }
 };
 
-template <class T> MatrixHandle stored_cells(const T &sparse, double fill) {
+template <class T> MatrixHandle stored_cells(const T &sparse, std::optional<double> fill) {
     const auto &stored = sparse.eval();
     ListedCells cells;
     for (decltype(stored.outerSize()) line = 0; line < stored.outerSize(); ++line)

@@ -3,6 +3,7 @@
 #ifndef CONOT_SOLVER_HPP
 #define CONOT_SOLVER_HPP
 
+#include "masses.hpp"
 #include "matrix.hpp"
 #include "result.hpp"
 #include "watch.hpp"
@@ -28,7 +29,7 @@ public:
     }
 
     Solver(const VectorRef &source, const VectorRef &target, const MatrixRef &cost, const Options &options = {})
-        : Solver(length("source", source, options), length("target", target, options), options) {
+        : Solver(before_joining(options, [&] { return detail::problem_shape(source, target, cost); }), options) {
         set_marginals(source, target);
         set_cost(cost);
     }
@@ -58,17 +59,22 @@ public:
     void use_mpi(MPI_Comm comm) { set_communicator(comm); }
 #endif
 
+    /// std::nullopt is uniform, with the other side's total, or 1 if both are.
     void set_marginals(const VectorRef &source, const VectorRef &target) {
         together([&] {
-            const auto &r = detail::Access::vector("source", source), &c = detail::Access::vector("target", target);
+            const detail::Masses masses(source, target, rows(), cols(), handle().link != nullptr);
+            const auto &r = masses.source, &c = masses.target;
             change(conot_set_marginals, r.data, r.size, c.data, c.size);
         });
     }
 
-    /// +inf forbids a cell.
+    /// +inf forbids a cell. A sparse cost whose fill is not stated gives a warning on stderr, once for each solver.
     void set_cost(const MatrixRef &cost) {
-        together(
-            [&] { handle().cost_owner = change_with_matrix(conot_set_cost, conot_set_cost_matrix, "cost", cost); });
+        together([&] {
+            handle().cost_owner = change_with_matrix(conot_set_cost, conot_set_cost_matrix, "cost", cost);
+            const auto *given = detail::Access::handle("cost", cost, rows(), cols());
+            if (given && given->fill_is_assumed) warn_of_free_cells();
+        });
     }
 
     /// Gives the constraint's index.
@@ -232,8 +238,13 @@ private:
     std::string message_;
     // Whether the last solve or step was interrupted.
     bool stopped_ = false;
+    bool warned_of_free_cells_ = false;
     bool verbose_;
     Callback callback_;
+
+    // A template, so that no list in braces can be taken for a shape.
+    template <class Side>
+    Solver(const std::pair<Side, Side> &shape, const Options &options) : Solver(shape.first, shape.second, options) {}
 
     Solver(const Solver &original, std::shared_ptr<detail::Handle> copied)
         : handle_(std::move(copied)), message_(original.message_), verbose_(original.verbose_),
@@ -256,8 +267,11 @@ private:
         return detail::Link::together(given ? std::make_shared<detail::Link>(*given) : nullptr, body);
     }
 
-    static std::size_t length(const std::string &name, const VectorRef &masses, const Options &options) {
-        return before_joining(options, [&] { return detail::Access::vector(name, masses).size; });
+    void warn_of_free_cells() {
+        if (std::exchange(warned_of_free_cells_, true)) return;
+        std::fputs("conot: warning: the cells that this sparse cost does not store cost 0. State their fill: write "
+                   "conot::Matrix::sparse(cost, INFINITY) to forbid them, or a fill of 0 to keep them free\n",
+                   stderr);
     }
 
     /// After an exception between two bounds of a sweep. Unless they were stopped too, the others are at the next.

@@ -36,12 +36,14 @@ inline std::string shape_text(std::size_t rows, std::size_t cols) {
     return std::to_string(rows) + " x " + std::to_string(cols);
 }
 
+using Shape = std::pair<std::size_t, std::size_t>;
+
 /// Doubles that lie side by side, with their shape if they have one.
 template <class Number> struct Block {
     Number *data = nullptr;
     std::size_t size = 0;
     Layout layout = Layout::row_major;
-    std::optional<std::pair<std::size_t, std::size_t>> shape;
+    std::optional<Shape> shape;
 
     void require_shape(const std::string &name, std::size_t rows, std::size_t cols) const {
         if (shape ? *shape == std::pair(rows, cols) : size == rows * cols) return;

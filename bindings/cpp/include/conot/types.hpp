@@ -29,6 +29,9 @@ enum class Metric : std::int32_t {
     squared_euclidean = CONOT_SQUARED_EUCLIDEAN,
     euclidean = CONOT_EUCLIDEAN,
     manhattan = CONOT_MANHATTAN,
+    // As scipy and POT name them.
+    sqeuclidean = squared_euclidean,
+    cityblock = manhattan,
 };
 
 enum class Transpose : std::int32_t { no, yes };

@@ -1,0 +1,68 @@
+// The masses of both sides, where std::nullopt stands for uniform ones.
+
+#ifndef CONOT_MASSES_HPP
+#define CONOT_MASSES_HPP
+
+#include "input.hpp"
+
+#include <cmath>
+#include <numeric>
+
+namespace conot::detail {
+
+/// From the masses, and for a uniform side from the cost.
+inline Shape problem_shape(const VectorRef &source, const VectorRef &target, const MatrixRef &cost) {
+    const bool has_rows = Access::is_given(source), has_cols = Access::is_given(target);
+    const std::size_t rows = has_rows ? Access::vector("source", source).size : 0;
+    const std::size_t cols = has_cols ? Access::vector("target", target).size : 0;
+    if (has_rows && has_cols) return {rows, cols};
+    if (const auto shape = Access::shape("cost", cost))
+        return {has_rows ? rows : shape->first, has_cols ? cols : shape->second};
+    const std::size_t cells = Access::dense("cost", cost).size, known = has_rows ? rows : cols;
+    if (known == 0 || cells % known != 0)
+        throw std::invalid_argument(
+            "cost has " + std::to_string(cells) +
+            " numbers, from which the number of uniform masses does not follow: give it a shape");
+    return has_rows ? Shape(rows, cells / rows) : Shape(cells / cols, cols);
+}
+
+/// Refers to the arguments, which must outlive it.
+class Masses {
+public:
+    Block<const double> source, target;
+
+    Masses(const VectorRef &given_source, const VectorRef &given_target, std::size_t rows, std::size_t cols,
+           bool on_ranks) {
+        const bool has_rows = Access::is_given(given_source), has_cols = Access::is_given(given_target);
+        if (on_ranks && !(has_rows && has_cols))
+            throw std::invalid_argument(
+                "across ranks, source and target must be given: no rank knows the total for uniform masses");
+        if (has_rows) source = Access::vector("source", given_source);
+        if (has_cols) target = Access::vector("target", given_target);
+        if (has_rows && has_cols) return;
+        const double total = total_to_match(has_rows ? source : target);
+        if (!has_rows) source = spread(total, rows, uniform_source_);
+        if (!has_cols) target = spread(total, cols, uniform_target_);
+    }
+
+    Masses(const Masses &) = delete;
+    Masses &operator=(const Masses &) = delete;
+
+private:
+    std::vector<double> uniform_source_, uniform_target_;
+
+    /// 1 without masses, and for a bad total, so that the library's message names the side that is at fault.
+    static double total_to_match(const Block<const double> &masses) {
+        const double total = masses.data ? std::accumulate(masses.data, masses.data + masses.size, 0.0) : 0;
+        return total > 0 && std::isfinite(total) ? total : 1;
+    }
+
+    static Block<const double> spread(double total, std::size_t count, std::vector<double> &storage) {
+        storage.assign(count, total / static_cast<double>(count));
+        return {storage.data(), count, Layout::row_major, {}};
+    }
+};
+
+} // namespace conot::detail
+
+#endif

@@ -1,0 +1,38 @@
+# The masses of both sides, where `nothing` stands for uniform ones.
+
+"""
+    set_marginals!(solver, source, target)
+
+Set the mass of each row and each column, each as a vector, a column or a row. The totals must agree to 1e-5 of their
+size, unless [`set_mass!`](@ref) came first. `nothing` is uniform, with the other side's total, or 1 if both are.
+"""
+function set_marginals!(solver::Solver, @nospecialize(source), @nospecialize(target))
+    together(solver) do
+        r, c = both_masses(solver, source, target)
+        changing(handle -> send_marginals(handle, r, c), solver)
+    end
+    return solver
+end
+
+send_marginals(handle::Handle, r::Floats, c::Floats) =
+    @call conot_set_marginals(handle, r::Ptr{Float64}, length(r)::Csize_t, c::Ptr{Float64}, length(c)::Csize_t)
+
+function both_masses(solver::Solver, @nospecialize(source), @nospecialize(target))::NTuple{2,Floats}
+    rows, cols = solver.shape
+    r = source === nothing ? nothing : dense_vector("source", source, rows)
+    c = target === nothing ? nothing : dense_vector("target", target, cols)
+    (r === nothing || c === nothing) && communicator(solver) !== nothing && throw(ArgumentError(
+        "across ranks, source and target must be given: no rank knows the total for uniform masses"))
+    return r === nothing ? uniform(rows, c) : r, c === nothing ? uniform(cols, r) : c
+end
+
+function uniform(count::Int, other::Union{Floats,Nothing})::Floats
+    total = other === nothing ? 1.0 : sum(other)
+    # A bad total is the other side's fault, and the library's message should name that side.
+    return fill((0 < total < Inf ? total : 1.0) / count, count)
+end
+
+function side_length(name::String, @nospecialize(masses), @nospecialize(cost), dimension::Int)::Int
+    masses === nothing || return vector_length(name, masses)
+    return cost isa Union{AbstractMatrix,Matrix} ? size(cost, dimension) : refuse("cost", cost, "a matrix")
+end
