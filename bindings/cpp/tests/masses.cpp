@@ -32,3 +32,41 @@ TEST(nullopt_is_uniform) {
     alone.communicator = {0, 1, [](double *, std::size_t, conot::Reduction) {}};
     CHECK_REFUSED("across ranks, source and target must be given", conot::solve(nullopt, target, cost, alone));
 }
+
+static double precision(const conot::VectorRef &masses) {
+    return conot::detail::Masses(source, masses, 2, 2, false).precision;
+}
+
+static std::vector<Eigen::half> in_half(const Numbers &masses) {
+    std::vector<Eigen::half> rounded;
+    for (const double mass : masses) rounded.emplace_back(mass);
+    return rounded;
+}
+
+TEST(the_precision_follows_the_element_type) {
+    const double single = 16 * std::numeric_limits<float>::epsilon();
+    CHECK(precision(source) == 0 && precision({3, 5}) == 0 && precision(std::vector<short>{3, 5}) == 0);
+    CHECK(precision(std::vector<float>{3, 5}) == single && precision({3.0f, 5.0f}) == single);
+    CHECK(precision(Eigen::Vector2f(3, 5) * 2) == single);
+    CHECK(precision(std::vector<std::vector<float>>{{3}, {5}}) == single);
+    CHECK(precision(in_half(source)) == 2.0 / 1024 && precision(in_half({1e-6, 1e-6})) > 0.05);
+}
+
+TEST(a_stated_precision_wins_and_a_refusal_changes_nothing) {
+    // Its total is 0.1% off: within half precision, and beyond what is allowed without it.
+    const Numbers off{1, 3, 4 + 1.0 / 128};
+    conot::Solver solver = tolled();
+    solver.set_marginals(source, in_half(off));
+    CHECK(near(solver.solve().plan()(0, 2), toll_bound, 0.01));
+    CHECK_REFUSED("sums to", solver.set_marginals(source, off));
+    CHECK_REFUSED("precision of the masses is 0.5", solver.set_mass_precision(0.5));
+    CHECK(solver.info().status == conot::Status::converged);
+    solver.set_mass_precision(0.01);
+    solver.copy().set_marginals(source, off);
+    solver.set_mass_precision(nullopt);
+    CHECK_REFUSED("sums to", solver.set_marginals(source, off));
+
+    conot::Options exact = with_eta();
+    exact.mass_precision = 0;
+    CHECK_REFUSED("sums to", conot::solve(source, in_half(off), cost, exact));
+}

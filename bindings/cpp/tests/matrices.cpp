@@ -49,6 +49,36 @@ TEST(a_view_keeps_its_array_for_as_long_as_it_is_needed) {
     CHECK(weak_c.expired() && weak_d.expired());
 }
 
+TEST(the_next_solve_follows_an_overwritten_view_and_earlier_results_refuse_to) {
+    Numbers viewed(6, 1.0), copied = toll;
+    conot::Solver solver(source, target, Matrix::view(viewed, 2, 3), {{copied, Sense::equal, toll_bound}}, with_eta());
+    const conot::Result unread = solver.solve();
+    std::copy(cost.begin(), cost.end(), viewed.begin());
+    std::fill(copied.begin(), copied.end(), NAN);
+    for (int round = 0; round < 2; ++round) {
+        CHECK_THROWS(std::logic_error, "cost has been overwritten", unread.plan());
+        CHECK_THROWS(std::logic_error, "cost has been overwritten", unread.apply(target));
+        CHECK(is_optimal(solver.solve()));
+    }
+}
+
+TEST(a_constraint_keeps_its_dual_when_its_matrix_is_replaced) {
+    auto first = std::make_shared<Numbers>(Numbers{0, 0, 2, 0, 0, 0});
+    const std::weak_ptr<Numbers> watched = first;
+    conot::Solver solver(source, target, cost, with_eta());
+    solver.add_constraint(Matrix::view(first, 2, 3), Sense::equal, toll_bound);
+    first = nullptr;
+    const double dual = solver.solve().duals().a[0];
+    CHECK_REFUSED("there is no constraint[1]", solver.set_constraint_matrix(1, toll));
+    CHECK_REFUSED("constraint[0][0, 0] is NaN", solver.set_constraint_matrix(0, Numbers(6, NAN)));
+    CHECK(!watched.expired());
+    solver.set_constraint_matrix(0, Numbers(toll));
+    CHECK(watched.expired() && dual != 0 && near(solver.result().duals().a[0], dual));
+    CHECK(is_optimal(solver.solve()));
+    solver.set_constraint_matrix(0, Matrix::sparse(2, 3, {0}, {2}, {1.0}));
+    CHECK(is_optimal(solver.solve()));
+}
+
 TEST(the_plan_is_applied_from_either_side) {
     conot::Solver solver = tolled();
     const conot::Result result = solver.solve();

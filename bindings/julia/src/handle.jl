@@ -11,6 +11,9 @@ mutable struct Handle
     cell_bounds::Vector{Storage}
     # A Communicator, or nothing.
     communicator::Any
+    # The library has the stated precision of the masses, or else that of their element type.
+    stated_precision::Union{Float64,Nothing}
+    element_precision::Float64
 end
 
 # `create(out)` calls the library.
@@ -18,7 +21,7 @@ function new_handle(create::Function, bytes::Int, cost::Union{Storage,Nothing}, 
     out = Ref(C_NULL)
     return disable_sigint() do
         create(out)
-        handle = finalizer(destroy!, Handle(out[], 0, cost, lists..., nothing))
+        handle = finalizer(destroy!, Handle(out[], 0, cost, lists..., nothing, nothing, 0.0))
         record_bytes!(handle, bytes)
         handle
     end
@@ -36,6 +39,7 @@ function Handle(original::Handle, bytes::Int)
         @call conot_copy(original, out::Ref{Ptr{Cvoid}})
     end
     handle.communicator = original.communicator
+    handle.stated_precision, handle.element_precision = original.stated_precision, original.element_precision
     return handle
 end
 

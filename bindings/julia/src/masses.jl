@@ -5,13 +5,31 @@
 
 Set the mass of each row and each column, each as a vector, a column or a row. The totals must agree to 1e-5 of their
 size, unless [`set_mass!`](@ref) came first. `nothing` is uniform, with the other side's total, or 1 if both are.
+`Float32` and `Float16` masses are taken to be rounded: see [`set_mass_precision!`](@ref).
 """
 function set_marginals!(solver::Solver, @nospecialize(source), @nospecialize(target))
     together(solver) do
         r, c = both_masses(solver, source, target)
-        changing(handle -> send_marginals(handle, r, c), solver)
+        precision = max(element_precision(source, r), element_precision(target, c))
+        changing(solver) do handle
+            precision == handle.element_precision ? send_marginals(handle, r, c) :
+            send_with_precision(solver, r, c, precision)
+        end
     end
     return solver
+end
+
+# A new precision ends the present solve even if the masses are then refused, so a copy takes both first.
+function send_with_precision(solver::Solver, r::Floats, c::Floats, precision::Float64)
+    handle, trial = solver.handle, Handle(solver.handle, 0)
+    try
+        send_precision(trial, handle.stated_precision, precision)
+        send_marginals(trial, r, c)
+        watch!(trial, solver.watcher)
+        handle.pointer, trial.pointer, handle.element_precision = trial.pointer, handle.pointer, precision
+    finally
+        destroy!(trial)
+    end
 end
 
 send_marginals(handle::Handle, r::Floats, c::Floats) =

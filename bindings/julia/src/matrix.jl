@@ -4,7 +4,7 @@
     ConOT.Matrix
 
 A cost or a constraint that is never stored whole. Make one with [`view`](@ref), [`sparse`](@ref), [`low_rank`](@ref) or
-[`points`](@ref). It never changes, and any number of solvers and threads may share it.
+[`points`](@ref). It never changes, unless it is a view, and any number of solvers and threads may share it.
 """
 mutable struct Matrix
     pointer::Ptr{Cvoid}
@@ -42,8 +42,9 @@ Base.deepcopy_internal(matrix::Matrix, ::IdDict) = matrix
 """
     view(array) -> ConOT.Matrix
 
-Read a strided matrix of `Float64` or `Float32`, or its transpose, in place, and keep it alive. Do not write to it while
-a solver or a result may read it. After overwriting it, give the solver a new view.
+Read a strided matrix of `Float64` or `Float32`, or its transpose, in place, and keep it alive. It may be overwritten
+between calls, and the next solve follows it. An earlier result then throws an `ArgumentError` for whatever it has yet
+to compute from the cells, such as its plan.
 """
 function view(@nospecialize(array))
     turned = array isa Union{Adjoint,Transpose}

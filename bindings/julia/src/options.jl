@@ -41,6 +41,7 @@ const LIBRARY_OPTIONS = Dict{Symbol,Function}(
     :memory_limit => @setter(conot_set_memory_limit, Csize_t, whole_number(name, value, Csize_t)),
     :warmup_steps => @setter(conot_set_warmup_steps, UInt32, whole_number(name, value, UInt32)),
     :sparsity_threshold => @setter(conot_set_sparsity_threshold, Float64, real_number(name, value)),
+    :mass_precision => state_precision,
     :schedule => set_schedule,
     :stages => set_stages,
 )

@@ -199,6 +199,23 @@ function set_constraint_bound!(solver::Solver, @nospecialize(index), @nospeciali
 end
 
 """
+    set_constraint_matrix!(solver, index, matrix)
+
+Replace the matrix of one constraint, and keep its sense, its bound and its dual.
+"""
+function set_constraint_matrix!(solver::Solver, @nospecialize(index), @nospecialize(matrix))
+    together(solver) do
+        k = constraint_index(solver, index)
+        given = owned_matrix("constraint[$k]", matrix, solver.shape)
+        changing(solver) do handle
+            @call conot_set_constraint_matrix(handle, (k - 1)::Csize_t, given)
+            handle.constraints[k] = given.storage
+        end
+    end
+    return solver
+end
+
+"""
     clear_constraints!(solver)
 
 Remove every constraint and row constraint. The cell bounds and the mass stay, and so do the duals of the rows and

@@ -29,6 +29,7 @@ An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to con
 | `method` | `:auto` | or `:sinkhorn`, `:greedy`, `:sns` |
 | `slack` | `:entropic` | or `:exact`, where a bound that does not bind has no effect |
 | `tolerance` | `1e-9` | the residual at which a solve has converged |
+| `mass_precision` | `nothing`, by element type | the relative error that a mass may have |
 | `max_iterations` | `100_000` | for each call |
 | `time_limit` | `Inf` | seconds for each call |
 | `threads` | `0`, all cores | |

@@ -22,3 +22,30 @@ end
     test_refused(() -> solve(nothing, HALVES, SWAP; eta=1, communicator=(0, 1, (array, op) -> nothing)), ArgumentError,
                  "across ranks, source and target must be given")
 end
+
+@testset "the precision follows the element type, unless it is stated" begin
+    for (masses, expected) in Any[HALVES => 0, [1 // 2, 1 // 2] => 0, Float32.(HALVES) => 16eps(Float32),
+                                  Any[0.5, 0.5f0] => 16eps(Float32), Float16[0.5 0.5] => 2eps(Float16)]
+        @test Solver(masses, nothing, SWAP).handle.element_precision == expected
+        @test Solver(HALVES, masses, SWAP).handle.element_precision == expected
+    end
+    # Its total is 0.1% off: within half precision, and beyond what is allowed without it.
+    near = [0.5, 0.5 + 2^-10]
+    unequal(action) = test_refused(action, ArgumentError, "sums to")
+    calls = Ref(0)
+    solver = Solver(HALVES, HALVES, SWAP; eta=100, callback=_ -> (calls[] += 1; false))
+    @test sum(solve!(ConOT.set_marginals!(solver, HALVES, Float16.(near))).plan) ≈ 1 rtol = 2e-3
+    @test calls[] > 0
+    unequal(() -> ConOT.set_marginals!(solver, HALVES, near))
+    @test ConOT.info(solver).status === :converged
+    ConOT.set_mass_precision!(solver, 0.01)
+    @test solve!(ConOT.set_marginals!(copy(solver), HALVES, near)).status === :converged
+    ConOT.set_mass_precision!(solver, nothing)
+    unequal(() -> ConOT.set_marginals!(solver, HALVES, near))
+    unequal(() -> Solver(HALVES, Float16.(near), SWAP; mass_precision=0))
+    test_refused(() -> ConOT.set_mass_precision!(solver, 0.5), ArgumentError, "precision of the masses is 0.5")
+
+    subnormal = fill(nextfloat(Float16(1 / 140_000)), 140_000)
+    @test sum(Float64, subnormal) - 1 > 4eps(Float16)
+    @test solve(subnormal, [1], ones(140_000, 1); eta=1).cost ≈ 1 rtol = 0.02
+end

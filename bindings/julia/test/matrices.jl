@@ -75,6 +75,38 @@ end
     @test collected[] == 2
 end
 
+@testset "the next solve follows an overwritten view, and earlier results refuse to" begin
+    cost, load = 2COST, copy(LOAD)
+    solver = Solver(SOURCE, TARGET, ConOT.view(cost); eta=ETA, constraints=[(load, <=, CAP)])
+    unread = solve!(solver)
+    cost .= COST
+    # This one was copied.
+    load .= NaN
+    for _ in ("before the next solve", "after it")
+        for read in (result -> result.plan, result -> result.bounds, ConOT.sparse_plan, ConOT.rounded_plan)
+            test_refused(() -> read(unread), ArgumentError, "cost has been overwritten")
+        end
+        result = solve!(solver)
+        @test result.plan ≈ formula_plan(result.duals)
+        @test row_sums(result.plan) ≈ SOURCE
+    end
+end
+
+@testset "a constraint keeps its dual when its matrix is replaced" begin
+    for kind in Any[identity, sparse, ConOT.view]
+        solver, doubled = crossing_solver(0.2), 2CROSSING
+        before = solve!(solver)
+        ConOT.set_constraint_matrix!(solver, 1, kind(doubled))
+        kind === ConOT.view || fill!(doubled, NaN)
+        @test ConOT.duals(solver).a ≈ before.duals.a
+        test_refused(() -> ConOT.set_constraint_matrix!(solver, 2, SWAP), ArgumentError, "there is no constraint[2]")
+        test_refused(() -> ConOT.set_constraint_matrix!(solver, 1, [0 NaN; 0 0]), ArgumentError, "constraint[1][1, 2]")
+        GC.gc(false)
+        @test solve!(solver).plan ≈ crossed(0.1)
+        @test before.plan ≈ crossed(0.2)
+    end
+end
+
 @testset "the plan is applied from either side" begin
     solver = capped_solver()
     result = solve!(solver)

@@ -101,6 +101,23 @@ def test_an_argument_refused_on_one_rank_fails_on_all(name, value, kind):
     on_ranks(body)
 
 
+def test_ranks_may_differ_in_the_precision_of_their_masses():
+    least = conot.solve(**problem()).cost
+
+    def body(rank, arguments):
+        solver = conot.Solver(**arguments)
+        solver.solve()
+        source = arguments["source"].astype(np.float16 if rank == 2 else float)
+        with pytest.raises(ValueError, match="sums to"):
+            solver.set_marginals(source, 2 * TARGET)
+        assert solver.result().converged
+        solver.set_marginals(source, TARGET)
+        solver.set_constraint_matrix(0, TOLL[BLOCKS[rank]])
+        assert solver.solve().cost == pytest.approx(least, rel=2e-3)
+
+    on_ranks(body)
+
+
 def test_a_refused_change_leaves_every_solver_as_it_was():
     def body(rank, arguments):
         solver = conot.Solver(**arguments)

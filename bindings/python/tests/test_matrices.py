@@ -102,6 +102,65 @@ def test_a_new_view_shows_what_was_overwritten():
     assert_optimal(solver.solve(), DATA, [], 20)
 
 
+def test_the_next_solve_follows_an_overwritten_view_and_earlier_results_refuse_to():
+    cost, matrix = D.copy(), DATA.cost.copy()
+    solver = conot.Solver(*DATA[:2], Matrix.view(cost), constraints=[(Matrix.view(matrix), "<=", 0.4)], eta=20)
+    read, unread = solver.solve(), solver.result()
+    assert read.plan.any()
+    cost[:], matrix[:] = DATA.cost, D
+    for _ in "before the next solve", "after it":
+        for name in "plan", "rounded_plan", "sparse_plan", "bounds":
+            with pytest.raises(RuntimeError, match="cost has been overwritten"):
+                getattr(unread, name)()
+        with pytest.raises(RuntimeError, match="cost has been overwritten"):
+            unread.apply(DATA.target)
+        assert_optimal(solver.solve(), DATA, CAP, 20)
+    assert_optimal(read, DATA._replace(cost=D), [(DATA.cost, "<=", 0.4)], 20)
+    cost[1, 2] = np.nan
+    with pytest.raises(ValueError, match=r"cost\[1, 2\] is NaN"):
+        solver.solve()
+
+
+def test_arrays_that_are_not_views_have_been_copied():
+    source, target, cost, matrix, upper, weights = arrays = [*map(np.copy, DATA), D.copy(), D + 1, D.copy()]
+    rules = {"constraints": [(cost, "<=", 0.4)], "upper": upper, "row_constraints": [(weights, "<=", 1)]}
+    solver = conot.Solver(source, target, cost, **rules, eta=20)
+    solver.set_constraint_matrix(0, matrix)
+    before = solver.solve()
+    for array in arrays:
+        array[:] = np.nan
+    solver.reset()
+    assert_optimal(solver.solve(), DATA, CAP, 20)
+    assert_optimal(before, DATA, CAP, 20)
+
+
+@pytest.mark.parametrize("kind", [np.ndarray.tolist, sparse.csr_array, *KINDS.values()])
+def test_a_constraint_keeps_its_dual_when_its_matrix_is_replaced(kind):
+    old, new = (array.astype(np.float32).astype(float) for array in (D * 0.99, D))
+    solver = conot.Solver(*DATA, constraints=[(DATA.cost, "<=", 0.9), (old, "<=", 0.4)], eta=20)
+    before = solver.solve()
+    solver.set_constraint_matrix(1, kind(new))
+    assert solver.result().duals.a[1] == pytest.approx(before.duals.a[1]) != 0
+    assert_optimal(solver.solve(), DATA, [(DATA.cost, "<=", 0.9), (new, "<=", 0.4)], 20)
+    assert_optimal(before, DATA, [(DATA.cost, "<=", 0.9), (old, "<=", 0.4)], 20)
+
+
+def test_a_constraint_holds_only_the_view_that_it_has():
+    first, refused, second = D.copy(), D * np.nan, D.copy()
+    watched = [weakref.ref(array) for array in (first, refused, second)]
+    solver = conot.Solver(*DATA, constraints=[(Matrix.view(first), "<=", 0.4)], eta=20)
+    with pytest.raises(ValueError, match=r"constraint\[0\]\[0, 0\] is NaN"):
+        solver.set_constraint_matrix(0, Matrix.view(refused))
+    with pytest.raises(IndexError, match=r"there is no constraint\[1\]"):
+        solver.set_constraint_matrix(1, D)
+    del first, refused
+    assert [array() is not None for array in watched] == [True, False, True]
+    solver.set_constraint_matrix(0, Matrix.view(second))
+    del second
+    assert [array() is not None for array in watched] == [False, False, True]
+    assert_optimal(solver.solve(), DATA, CAP, 20)
+
+
 def test_the_plan_is_applied_from_either_side():
     solver = conot.Solver(*DATA, eta=20)
     result = solver.solve()

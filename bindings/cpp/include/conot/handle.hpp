@@ -4,6 +4,7 @@
 #define CONOT_HANDLE_HPP
 
 #include "communicator.hpp"
+#include "masses.hpp"
 #include "matrix_handle.hpp"
 #include "plan.hpp"
 
@@ -28,7 +29,8 @@ public:
     explicit Handle(Handle &original)
         : rows(original.rows), cols(original.cols), cost_owner(original.cost_owner),
           constraint_owners(original.constraint_owners), family_owners(original.family_owners),
-          lower_owner(original.lower_owner), upper_owner(original.upper_owner), link(original.link) {
+          lower_owner(original.lower_owner), upper_owner(original.upper_owner), link(original.link),
+          stated_precision_(original.stated_precision_), element_precision_(original.element_precision_) {
         original.call(conot_copy, &solver_);
     }
     Handle(const Handle &) = delete;
@@ -49,6 +51,26 @@ public:
         auto joined = std::make_shared<Link>(communicator);
         call([&](conot_solver *solver) { return joined->join(solver); });
         link = std::move(joined);
+    }
+
+    void state_precision(std::optional<double> relative) {
+        call(conot_set_mass_precision, relative.value_or(element_precision_));
+        stated_precision_ = relative;
+    }
+
+    void set_marginals(const Masses &masses) {
+        const auto &r = masses.source, &c = masses.target;
+        if (masses.precision == element_precision_) {
+            call(conot_set_marginals, r.data, r.size, c.data, c.size);
+            return;
+        }
+        // A new precision ends the present solve even if the masses are then refused, so a copy takes both first.
+        const std::lock_guard lock(mutex_);
+        Handle trial(*this);
+        trial.call(conot_set_mass_precision, stated_precision_.value_or(masses.precision));
+        trial.call(conot_set_marginals, r.data, r.size, c.data, c.size);
+        std::swap(solver_, trial.solver_);
+        element_precision_ = masses.precision;
     }
 
     Info info() {
@@ -127,6 +149,9 @@ public:
 
 private:
     conot_solver *solver_ = nullptr;
+    // The library has the stated precision of the masses, or else that of their element type.
+    std::optional<double> stated_precision_;
+    double element_precision_ = 0;
     // Recursive, so that a call from a callback reaches the library and is refused there.
     std::recursive_mutex mutex_;
 };

@@ -26,6 +26,8 @@ public:
     /// Reported on use and not on conversion, where the argument's name is unknown.
     std::string fault;
 
+    Rounding rounding = Rounding::none;
+
     Input() = default;
     Input(const Block<const double> &borrowed) : block(borrowed) {}
 
@@ -49,8 +51,8 @@ public:
 private:
     std::shared_ptr<const std::vector<double>> owned_;
 
-    Input(std::vector<double> numbers, const Block<const double> &form)
-        : block(form), owned_(std::make_shared<const std::vector<double>>(std::move(numbers))) {
+    Input(std::vector<double> numbers, const Block<const double> &form, Rounding format = Rounding::none)
+        : block(form), rounding(format), owned_(std::make_shared<const std::vector<double>>(std::move(numbers))) {
         block.data = owned_->data();
         block.size = owned_->size();
     }
@@ -58,18 +60,20 @@ private:
     template <class T> static Input of_numbers(T &range) {
         std::vector<double> numbers;
         for (const auto number : range) numbers.push_back(static_cast<double>(number));
-        return {std::move(numbers), {}};
+        return {std::move(numbers), {}, rounding_of<Element<T>>};
     }
 
     template <class T> static Input of_cells(const T &matrix) {
         using Index = decltype(matrix.rows());
-        static_assert(std::is_arithmetic_v<Plain<decltype(matrix(Index(), Index()))>>, "conot takes real numbers");
+        using Number = Plain<decltype(matrix(Index(), Index()))>;
+        static_assert(std::is_arithmetic_v<Number>, "conot takes real numbers");
         const auto rows = static_cast<std::size_t>(matrix.rows()), cols = static_cast<std::size_t>(matrix.cols());
         std::vector<double> numbers;
         numbers.reserve(rows * cols);
         for (Index j = 0; j < matrix.cols(); ++j)
             for (Index i = 0; i < matrix.rows(); ++i) numbers.push_back(static_cast<double>(matrix(i, j)));
-        return {std::move(numbers), shaped<const double>(nullptr, rows, cols, Layout::column_major)};
+        return {std::move(numbers), shaped<const double>(nullptr, rows, cols, Layout::column_major),
+                rounding_of<Number>};
     }
 
     template <class T> static Input of_rows(T &nested) {
@@ -87,7 +91,8 @@ private:
             }
             ++rows;
         }
-        Input input(std::move(numbers), shaped<const double>(nullptr, rows, cols, Layout::row_major));
+        Input input(std::move(numbers), shaped<const double>(nullptr, rows, cols, Layout::row_major),
+                    rounding_of<Element<Element<T>>>);
         input.fault = std::move(ragged);
         return input;
     }
@@ -104,6 +109,9 @@ public:
     template <class T, class = std::enable_if_t<detail::is_array<T>>>
     VectorRef(T &&vector) : input_(detail::Input::of(std::forward<T>(vector))) {}
     VectorRef(std::initializer_list<double> numbers) : input_(detail::Input::of(std::move(numbers))) {}
+    // A template, so that a list of other numbers still means doubles.
+    template <class Number, class = std::enable_if_t<std::is_same_v<Number, float>>>
+    VectorRef(std::initializer_list<Number> numbers) : input_(detail::Input::of(std::move(numbers))) {}
     VectorRef(const double *data, std::size_t size) : input_({data, size, Layout::row_major, {}}) {}
     VectorRef(std::nullopt_t) : is_given_(false) {}
 
@@ -164,6 +172,7 @@ namespace detail {
 /// The checked contents of an argument.
 struct Access {
     static bool is_given(const VectorRef &argument) { return argument.is_given_; }
+    static Rounding rounding(const VectorRef &argument) { return argument.input_.rounding; }
 
     static const Block<const double> &vector(const std::string &name, const VectorRef &argument) {
         if (!argument.is_given_) throw std::invalid_argument(name + " is std::nullopt, which only masses may be");

@@ -5,6 +5,7 @@
 
 #include "input.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 
@@ -26,10 +27,28 @@ inline Shape problem_shape(const VectorRef &source, const VectorRef &target, con
     return has_rows ? Shape(rows, cells / rows) : Shape(cells / cols, cols);
 }
 
+/// The relative error of masses. Sums and quotients in single precision are several roundings off, and those in half
+/// precision are mostly rounded once.
+inline double precision_of(Rounding rounding, const Block<const double> &masses) {
+    constexpr double single = 16 * 0x1p-23, half = 2 * 0x1p-10, coarsest = 0.25;
+    constexpr double least_normal_half = 0x1p-14, subnormal_spacing = 0x1p-24;
+    if (rounding != Rounding::half) return rounding == Rounding::single ? single : 0;
+    double total = 0, subnormal_error = 0;
+    for (std::size_t at = 0; at < masses.size; ++at) {
+        if (!(masses.data[at] > 0)) continue;
+        total += masses.data[at];
+        if (masses.data[at] < least_normal_half) subnormal_error += subnormal_spacing;
+    }
+    // As a share of the total, so that one tiny mass does not loosen all the others.
+    return total > 0 ? std::min(half + subnormal_error / total, coarsest) : half;
+}
+
 /// Refers to the arguments, which must outlive it.
 class Masses {
 public:
     Block<const double> source, target;
+    /// That of the coarser side's element type.
+    double precision = 0;
 
     Masses(const VectorRef &given_source, const VectorRef &given_target, std::size_t rows, std::size_t cols,
            bool on_ranks) {
@@ -39,6 +58,8 @@ public:
                 "across ranks, source and target must be given: no rank knows the total for uniform masses");
         if (has_rows) source = Access::vector("source", given_source);
         if (has_cols) target = Access::vector("target", given_target);
+        precision = std::max(precision_of(Access::rounding(given_source), source),
+                             precision_of(Access::rounding(given_target), target));
         if (has_rows && has_cols) return;
         const double total = total_to_match(has_rows ? source : target);
         if (!has_rows) source = spread(total, rows, uniform_source_);

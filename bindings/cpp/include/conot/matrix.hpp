@@ -10,8 +10,8 @@ namespace conot {
 /// A cost or a constraint that is never stored whole. It never changes, is cheap to copy, and may be shared by any
 /// number of solvers and threads, which do not need it to outlive them.
 ///
-/// The numbers under a view must not change while a Solver or a Result may read them. After overwriting them, give the
-/// solver a new view.
+/// The numbers under a view are the exception: they may be overwritten between calls, and the next solve follows them.
+/// An earlier Result then throws std::logic_error for whatever it has yet to compute from the cells, such as its plan.
 class Matrix {
 public:
     // Declared so that a move copies, and no Matrix is ever empty.

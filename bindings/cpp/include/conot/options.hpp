@@ -68,6 +68,8 @@ struct Options {
     std::optional<double> mass{};
     /// Solves one problem across ranks: `{rank, size, allreduce}`, or an MPI_Comm. The rows are then this rank's own.
     std::optional<Communicator> communicator{};
+    /// The relative error that a mass may have. By default it follows the element type of the masses.
+    std::optional<double> mass_precision{};
 };
 
 } // namespace conot

@@ -63,9 +63,13 @@ public:
     void set_marginals(const VectorRef &source, const VectorRef &target) {
         together([&] {
             const detail::Masses masses(source, target, rows(), cols(), handle().link != nullptr);
-            const auto &r = masses.source, &c = masses.target;
-            change(conot_set_marginals, r.data, r.size, c.data, c.size);
+            changing([&] { handle().set_marginals(masses); });
         });
+    }
+
+    /// The relative error that a mass may have. With std::nullopt, it follows the element type of the masses.
+    void set_mass_precision(std::optional<double> relative) {
+        changing([&] { handle().state_precision(relative); });
     }
 
     /// +inf forbids a cell. A sparse cost whose fill is not stated gives a warning on stderr, once for each solver.
@@ -89,6 +93,16 @@ public:
     }
 
     void set_constraint_bound(std::size_t index, double bound) { change(conot_set_constraint_bound, index, bound); }
+
+    /// Keeps the constraint's sense, its bound and its dual.
+    void set_constraint_matrix(std::size_t index, const MatrixRef &matrix) {
+        together([&] {
+            const std::string name = "the matrix of constraint " + std::to_string(index);
+            const auto given = detail::Access::owned(name, matrix, rows(), cols());
+            change(conot_set_constraint_matrix, index, given.matrix.get());
+            handle().constraint_owners[index] = given.owner;
+        });
+    }
 
     /// lower <= plan <= upper, in place of both earlier bounds.
     void set_cell_bounds(const CellBound &lower, const CellBound &upper) {
@@ -285,6 +299,7 @@ private:
         if (options.method) set_method(*options.method);
         if (options.slack) set_slack(*options.slack);
         if (options.tolerance) set_tolerance(*options.tolerance);
+        if (options.mass_precision) set_mass_precision(options.mass_precision);
         if (options.max_iterations) set_max_iterations(*options.max_iterations);
         if (options.time_limit) set_time_limit(*options.time_limit);
         if (options.threads) set_threads(*options.threads);
@@ -319,10 +334,14 @@ private:
         lent_.reset();
     }
 
-    template <class Function, class... Arguments> void change(Function function, Arguments... arguments) {
+    template <class Body> void changing(Body body) {
         detach_result();
-        handle().call(function, arguments...);
+        body();
         message_.clear();
+    }
+
+    template <class Function, class... Arguments> void change(Function function, Arguments... arguments) {
+        changing([&] { handle().call(function, arguments...); });
     }
 
     /// Sets a cost or a constraint. Gives what has to be kept while the library has it.

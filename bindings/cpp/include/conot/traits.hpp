@@ -32,6 +32,16 @@ template <class T> using Numbers = std::enable_if_t<std::is_convertible_v<Elemen
 template <class T> using NestedNumbers = Numbers<Element<T>>;
 template <class T> using Doubles = std::enable_if_t<std::is_convertible_v<Data<T>, const double *>>;
 
+/// The floating-point format that numbers came in, as far as it is coarser than double.
+enum class Rounding { none, single, half };
+
+// There is no standard type of half precision, so it is known by its size.
+template <class Number>
+inline constexpr Rounding rounding_of = std::is_same_v<Number, float> ? Rounding::single
+                                        : sizeof(Number) == 2 && !std::is_integral_v<Number> && !std::is_enum_v<Number>
+                                            ? Rounding::half
+                                            : Rounding::none;
+
 inline std::string shape_text(std::size_t rows, std::size_t cols) {
     return std::to_string(rows) + " x " + std::to_string(cols);
 }

@@ -31,7 +31,7 @@ class SparseLike(Protocol):
 
 
 def is_sparse(value: object) -> bool:
-    if isinstance(value, np.ndarray):
+    if isinstance(value, (np.ndarray, list, tuple)):
         return False
     # Whoever has a sparse matrix has imported scipy already.
     sparse = sys.modules.get("scipy.sparse")
@@ -51,14 +51,14 @@ def is_masked(value: Any, depth: int = 2) -> bool:
         return False
     if not isinstance(value, SEQUENCES):
         return hasattr(value, "mask") and bool(masks.is_masked(value))
-    kinds = set(map(type, value))
-    if kinds <= PLAIN_ROWS:
-        kinds = set(map(type, chain.from_iterable(value)))
-    return depth > 0 and not kinds <= PLAIN_NUMBERS and any(is_masked(item, depth - 1) for item in value)
+    entries = chain.from_iterable(value) if PLAIN_ROWS.issuperset(map(type, value)) else value
+    if depth == 0 or PLAIN_NUMBERS.issuperset(map(type, entries)):
+        return False
+    return any(is_masked(item, depth - 1) for item in value)
 
 
 def refuse_gaps(name: str, value: object) -> None:
-    if is_pandas(value):
+    if type(value) is not list and is_pandas(value):
         refuse_missing(name, value)
     elif is_masked(value):
         raise TypeError(f"{name} has masked entries: say what they hold with `numpy.ma.filled`")
@@ -241,6 +241,8 @@ def constraints(value: object) -> list[tuple[Any, ...]]:
 
 def row_constraints(value: object) -> list[tuple[Any, ...]]:
     """Each (weights, sense, bounds) of the argument `row_constraints`."""
+    if type(value) is tuple and not value:
+        return []
     given = items("row_constraints", value)
     if len(given) == 3 and isinstance(given[1], str):
         raise TypeError("row_constraints must be a list of tuples: write [(weights, sense, bounds)] for a single one")

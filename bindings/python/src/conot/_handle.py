@@ -1,8 +1,9 @@
 """One `conot_solver`, with arrays in place of pointers."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from ctypes import byref, c_double, c_size_t, c_void_p, sizeof
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -42,8 +43,13 @@ class Handle:
     communicator: Communicator | None = None
     constraints = 0
     families = 0
+    # The library has the stated precision of the masses, or else that of their element type.
+    _stated_precision: float | None = None
+    _element_precision = 0.0
     _cost_arrays: Viewed = ()
-    _constraint_arrays: Viewed = ()
+    # By the index of the constraint. Never changed in place, since copies of the handle share it.
+    _constraint_arrays: Mapping[int, Viewed] = MappingProxyType({})
+    _family_arrays: Viewed = ()
     _bound_arrays: Viewed = ()
 
     def __init__(self, shape: tuple[int, int], original: Self | None = None) -> None:
@@ -57,7 +63,8 @@ class Handle:
             original.call("copy", byref(self._pointer))
             self.constraints, self.families = original.constraints, original.families
             self._cost_arrays, self._constraint_arrays = original._cost_arrays, original._constraint_arrays
-            self._bound_arrays = original._bound_arrays
+            self._family_arrays, self._bound_arrays = original._family_arrays, original._bound_arrays
+            self._stated_precision, self._element_precision = original._stated_precision, original._element_precision
             self.communicator = original.communicator
 
     def __del__(self) -> None:
@@ -80,10 +87,29 @@ class Handle:
 
     def configure(self, settings: Iterable[Setting]) -> None:
         for name, arguments in settings:
-            self.call(name, *arguments)
+            if name == "set_mass_precision":
+                self._set_precision(arguments[0], self._element_precision)
+            else:
+                self.call(name, *arguments)
 
-    def set_marginals(self, source: Floats, target: Floats) -> None:
+    def _set_precision(self, stated: float | None, of_elements: float) -> None:
+        self.call("set_mass_precision", of_elements if stated is None else stated)
+        self._stated_precision, self._element_precision = stated, of_elements
+
+    def set_marginals(self, source: Floats, target: Floats, precision: float) -> None:
+        """For a new handle, since a refusal may leave it with this precision."""
+        if precision != self._element_precision:
+            self._set_precision(self._stated_precision, precision)
         self.call("set_marginals", address(source), source.size, address(target), target.size)
+
+    def replace_marginals(self, source: Floats, target: Floats, precision: float) -> None:
+        if precision == self._element_precision:
+            self.set_marginals(source, target, precision)
+            return
+        # A new precision ends the present solve even if the masses are then refused, so a copy takes both first.
+        trial = self.copy()
+        trial.set_marginals(source, target, precision)
+        self._pointer, trial._pointer, self._element_precision = trial._pointer, self._pointer, precision
 
     def set_cost(self, given: object) -> None:
         cost = checked("cost", given, self.shape)
@@ -110,7 +136,8 @@ class Handle:
         value = convert.number(f"the bound of {name}", bound)
         try:
             if isinstance(matrix, Matrix):
-                self._constraint_arrays += matrix._viewed
+                if matrix._viewed:
+                    self._constraint_arrays = {**before, index: matrix._viewed}
                 self.constraints += 1
                 self.call("add_constraint_matrix", matrix._pointer, code, value)
             else:
@@ -121,6 +148,16 @@ class Handle:
             self.constraints, self._constraint_arrays = index, before
             raise
         return index
+
+    def set_constraint_matrix(self, index: int, given: object) -> None:
+        matrix, before = owned(f"constraint[{index}]", given, self.shape), self._constraint_arrays
+        self._constraint_arrays = {**before, index: before.get(index, ()) + matrix._viewed}
+        try:
+            self.call("set_constraint_matrix", index, matrix._pointer)
+        except REFUSALS:
+            self._constraint_arrays = before
+            raise
+        self._constraint_arrays = {**before, index: matrix._viewed}
 
     def set_cell_bounds(self, lower: object, upper: object) -> None:
         matrices = cell_bound("lower", lower, self.shape), cell_bound("upper", upper, self.shape)
@@ -135,18 +172,18 @@ class Handle:
         self._bound_arrays = viewed
 
     def add_row_constraints(self, weights: object, sense: object, bounds: object) -> int:
-        index, before = self.families, self._constraint_arrays
+        index, before = self.families, self._family_arrays
         name = f"row_constraints[{index}]"
         matrix = owned(name, weights, self.shape)
         code = convert.choice(f"the sense of {name}", sense, SENSES)
         values = convert.row_bounds(f"bounds of {name}", bounds, self.shape[0])
         buffer = buffers(values)
         try:
-            self._constraint_arrays += matrix._viewed
+            self._family_arrays += matrix._viewed
             self.families += 1
             self.call("add_row_constraints", matrix._pointer, code, *buffer)
         except REFUSALS:
-            self.families, self._constraint_arrays = index, before
+            self.families, self._family_arrays = index, before
             raise
         return index
 
@@ -161,7 +198,7 @@ class Handle:
         except REFUSALS:
             self.constraints, self.families = before
             raise
-        self._constraint_arrays = ()
+        self._constraint_arrays, self._family_arrays = {}, ()
 
     def set_duals(self, duals: Duals) -> None:
         self.call("set_duals", *buffers(duals.x, duals.y, duals.a))

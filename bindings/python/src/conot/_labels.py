@@ -22,6 +22,8 @@ Variables = TypeVar("Variables", Duals, Certificate, Gradient)
 def has_labels(value: object) -> bool:
     if type(value) is np.ndarray:
         return False
+    if type(value) is list:
+        return is_list_of_series(value)
     return value._labels is not None if isinstance(value, Matrix) else is_pandas(value) or is_list_of_series(value)
 
 

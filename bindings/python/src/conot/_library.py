@@ -60,10 +60,12 @@ BUFFER = (c_void_p, c_size_t)
 # What follows the solver, in each function that takes one and returns a status.
 SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "set_marginals": BUFFER * 2,
+    "set_mass_precision": (c_double,),
     "set_cost": (*BUFFER, c_int32),
     "add_constraint": (*BUFFER, c_int32, c_int32, c_double),
     "set_cost_matrix": (c_void_p,),
     "add_constraint_matrix": (c_void_p, c_int32, c_double),
+    "set_constraint_matrix": (c_size_t, c_void_p),
     "set_constraint_bound": (c_size_t, c_double),
     "clear_constraints": (),
     "set_cell_bounds": (c_void_p, c_void_p),

@@ -1,12 +1,14 @@
 """The masses of both sides, where None stands for uniform ones."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from . import _convert as convert
 from ._matrix import Matrix
+from ._precision import mass_precision
 from ._records import Floats
 
 
@@ -19,15 +21,39 @@ def with_shape(cost: Any) -> Any:
     return cost
 
 
-def both_masses(source: object, target: object, shape: tuple[int, int] | None, on_ranks: bool) -> tuple[Floats, Floats]:
-    """The shape may be None only if both sides are given."""
-    if shape is None:
-        return convert.vector("source", source, may_be_empty=on_ranks), convert.vector("target", target)
-    rows = None if source is None else convert.vector("source", source, shape[0])
-    cols = None if target is None else convert.vector("target", target, shape[1])
-    if on_ranks and (rows is None or cols is None):
-        raise TypeError("across ranks, source and target must be given: no rank knows the total for uniform masses")
-    return uniform(shape[0], cols) if rows is None else rows, uniform(shape[1], rows) if cols is None else cols
+def both_masses(
+    source: object, target: object, shape: tuple[int, int] | None, on_ranks: bool
+) -> tuple[Floats, Floats, float]:
+    """Each side's masses, and the coarser of their precisions. The shape may be None only if both sides are given."""
+    if shape is not None and (source is None or target is None):
+        if on_ranks:
+            raise TypeError("across ranks, source and target must be given: no rank knows the total for uniform masses")
+        return with_uniform(source, target, shape)
+    lengths = shape or (None, None)
+    rows, row_precision = given_masses("source", source, lengths[0], may_be_empty=on_ranks)
+    cols, col_precision = given_masses("target", target, lengths[1])
+    return rows, cols, max(row_precision, col_precision)
+
+
+def with_uniform(source: object, target: object, shape: tuple[int, int]) -> tuple[Floats, Floats, float]:
+    if source is not None:
+        rows, precision = given_masses("source", source, shape[0])
+        return rows, uniform(shape[1], rows), precision
+    if target is not None:
+        cols, precision = given_masses("target", target, shape[1])
+        return uniform(shape[0], cols), cols, precision
+    return uniform(shape[0], None), uniform(shape[1], None), 0.0
+
+
+def given_masses(name: str, value: object, length: int | None, *, may_be_empty: bool = False) -> tuple[Floats, float]:
+    # The common cases come first, because the general checks show in a small solve.
+    if type(value) is list and convert.PLAIN_NUMBERS.issuperset(map(type, value)):
+        with suppress(OverflowError):
+            value = np.array(value, np.float64)
+    if convert.is_ready(value) and value.ndim == 1 and value.size and length in (None, value.size):
+        return value, 0.0
+    array = convert.real_array(name, value)
+    return convert.vector(name, array, length, may_be_empty=may_be_empty), mass_precision(value, array)
 
 
 def uniform(length: int, other: Floats | None) -> Floats:

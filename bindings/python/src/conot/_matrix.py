@@ -29,7 +29,7 @@ Metric = Literal[
 class Matrix:
     """A cost or a constraint that is never stored whole. Make one with `view`, `sparse`, `low_rank` or `points`.
 
-    It never changes, and any number of solvers and threads may share it.
+    It never changes, unless it is a view, and any number of solvers and threads may share it.
     """
 
     # Held here because a module's globals may be gone when the interpreter ends.
@@ -52,7 +52,8 @@ class Matrix:
     def view(cls, array: NDArray[np.float64] | NDArray[np.float32]) -> Self:
         """Reads a float64 or float32 array of any strides in place, and keeps it alive.
 
-        Do not write to it while a solver or a result may read it. After overwriting it, give the solver a new view.
+        The array may be overwritten between calls, and the next solve follows it. An earlier result then raises
+        RuntimeError for whatever it has yet to compute from the cells, such as its plan.
         """
         if not isinstance(array, np.ndarray) or array.dtype not in library.ELEMENTS:
             found = array.dtype if isinstance(array, np.ndarray) else type(array).__name__

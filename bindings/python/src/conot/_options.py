@@ -22,6 +22,7 @@ class Options(TypedDict, total=False):
     method: "auto" by default; the others are the paper's.
     slack: "entropic" by default; with "exact", a bound that does not bind has no effect.
     tolerance: the residual at which a solve has converged; 1e-9 by default.
+    mass_precision: the relative error that a mass may have; by default it follows the masses' element type.
     max_iterations, time_limit: limits on each solve; 100000 and no limit by default. The time is in seconds.
     threads: by default CONOT_NUM_THREADS, or else the available cores.
     memory_limit: on the working memory, in bytes; by default half of what is available.
@@ -39,6 +40,7 @@ class Options(TypedDict, total=False):
     method: Literal["auto", "sinkhorn", "greedy", "sns"]
     slack: Literal["entropic", "exact"]
     tolerance: float
+    mass_precision: float | None
     max_iterations: int
     time_limit: float | None
     threads: int | None
@@ -74,6 +76,8 @@ def setting(name: str, value: Any) -> Setting | None:
             return None
         case "eta" | "tolerance" | "time_limit" | "sparsity_threshold":
             return f"set_{name}", (convert.number(name, value),)
+        case "mass_precision":
+            return "set_mass_precision", (None if value is None else convert.number(name, value),)
         case "gap":
             return "set_gap_target", (convert.number(name, value),)
         case "method":

@@ -103,7 +103,7 @@ class Solver:
             if labels := self._draft_labels(source, target):
                 source, target = labels.take_masses(source, target)
             masses = both_masses(source, target, self.shape, self._handle.communicator is not None)
-            self._changing().set_marginals(*masses)
+            self._changing().replace_marginals(*masses)
             self._labels = labels
 
     def set_cost(self, cost: MatrixLike) -> None:
@@ -122,10 +122,17 @@ class Solver:
     def set_constraint_bound(self, index: int, bound: SupportsFloat) -> None:
         """Moves the bound of one constraint. They are numbered from 0 in the order in which they were added."""
         with self._handle.lock, together(self._handle.communicator):
-            position, value = convert.count("index", index), convert.number("bound", bound)
-            if position >= self._handle.constraints:
-                raise IndexError(f"there is no constraint[{position}]: the problem has {self._handle.constraints}")
+            position, value = self._constraint_position(index), convert.number("bound", bound)
             self._changing().call("set_constraint_bound", position, value)
+
+    def set_constraint_matrix(self, index: int, matrix: MatrixLike) -> None:
+        """Replaces the matrix of one constraint, and keeps its sense, its bound and its dual."""
+        with self._handle.lock, together(self._handle.communicator):
+            position = self._constraint_position(index)
+            if labels := self._draft_labels(matrix):
+                matrix = labels.take_matrix(f"constraint[{position}]", matrix)
+            self._changing().set_constraint_matrix(position, matrix)
+            self._labels = labels
 
     def set_cell_bounds(self, lower: MatrixLike | None = None, upper: MatrixLike | None = None) -> None:
         """Asks for `lower <= plan <= upper`, in place of both earlier bounds. Each is a number, a matrix or None."""
@@ -141,6 +148,10 @@ class Solver:
         """Moves only `mass`, with the marginals as upper bounds. None moves all, and needs equal totals."""
         with self._handle.lock, together(self._handle.communicator):
             self._changing().set_mass(mass)
+
+    def set_mass_precision(self, relative: float | None) -> None:
+        """States the relative error that a mass may have. With None, it follows the element type of the masses."""
+        self.set_options(mass_precision=relative)
 
     def clear_constraints(self) -> None:
         """Removes every constraint and row constraint. Cell bounds, the mass, and the duals `x` and `y` stay."""
@@ -250,6 +261,12 @@ class Solver:
             if has_labels(value):
                 return Labels.beside([*self._constraint_names(), *self._bound_matrices], self._row_bound_names())
         return None
+
+    def _constraint_position(self, index: object) -> int:
+        position = convert.count("index", index)
+        if position >= self._handle.constraints:
+            raise IndexError(f"there is no constraint[{position}]: the problem has {self._handle.constraints}")
+        return position
 
     def _constraint_names(self) -> list[str]:
         counts = {"constraint": self._handle.constraints, "row_constraints": self._handle.families}
