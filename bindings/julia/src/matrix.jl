@@ -85,7 +85,8 @@ function sparse(i, j, value, rows, cols; fill=nothing)
     @nospecialize
     shape, count = checked_shape(rows, cols, 0), vector_length("value", value)
     row, col = zero_based("i", i, count, shape[1]), zero_based("j", j, count, shape[2])
-    matrix = listed_matrix(shape, row, col, dense_vector("value", value, count), real_number("fill", something(fill, 0)))
+    rest = real_number("fill", something(fill, 0))
+    matrix = listed_matrix(shape, row, col, dense_vector("value", value, count), rest)
     matrix.fill_is_assumed = fill === nothing && !lists_every_cell(row, col, shape)
     return matrix
 end

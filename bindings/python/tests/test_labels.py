@@ -265,6 +265,10 @@ REFUSED = [
         {**DATA._asdict(), "constraints": [(frame(D), "<=", 1), (shuffled(COST), "<=", 1)]},
         "cost has no row labels, and its order is unclear, since constraint[1] is not",
     ),
+    (
+        {"source": pd.Series(1 / 7, ROWS[ROW_ORDER]), "cost": DATA.cost, "upper": frame(UPPER)},
+        "cost has no row labels, and its order is unclear, since upper is not",
+    ),
     ({"cost": MISSING}, "cost has a missing value (NaN or NA) at ['b', 'q']"),
     ({"source": shuffled(SOURCE).where(ROWS[ROW_ORDER] != "f")}, "source has a missing value (NaN or NA) at ['f']"),
     ({"target": pd.Series([1, None] + [1] * 9, COLS, "Int64")}, "target has a missing value (NaN or NA) at ['p']"),

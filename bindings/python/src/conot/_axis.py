@@ -27,7 +27,7 @@ class Axis:
     labels: "Index | None" = None
     # The input that gave the labels.
     origin: str = ""
-    # Whether the cost or the masses have come in this order.
+    # Whether the cost or masses that are not all equal have come in this order.
     is_led: bool = False
     # The leading inputs that last came in another order.
     reordered: frozenset[str] = frozenset()
@@ -51,10 +51,10 @@ class Axis:
         if self.labels is None:
             if self.numbered and is_shuffled_range(given):
                 return rest, None
-            return replace(rest, labels=given, origin=name, is_led=leads), None
+            return replace(rest, labels=given, origin=name, is_led=leads and not even), None
         order = self.order_of(name, given)
         if order is None:
-            return replace(rest, is_led=self.is_led or leads), None
+            return replace(rest, is_led=self.is_led or (leads and not even)), None
         if even or (self.is_led and not leads):
             return rest, order
         if rest.unlabelled:

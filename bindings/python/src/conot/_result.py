@@ -125,7 +125,7 @@ class Result:
         return frames.plan_frame(self.plan, *frames.both_labels(self._labels, self._shape))
 
     def labelled_sparse_plan(self, threshold: float = 0.0) -> "pd.DataFrame":
-        """`sparse_plan` as a pandas frame with a row for each cell: its `source` and `target` labels, and its `mass`."""
+        """`sparse_plan` as a pandas frame, with each cell's `source` and `target` labels and its `mass`."""
         return frames.cell_frame(self.sparse_plan(threshold), *frames.both_labels(self._labels, self._shape))
 
     def labelled_duals(self) -> frames.LabelledDuals:
