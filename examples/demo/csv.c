@@ -1,39 +1,34 @@
 #include "csv.h"
 
-#include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "fail.h"
 #include "table.h"
 
-/* A shorter run of 0, 1, 2, ... is more likely to be pixels than labels. */
-enum { LEAST_LABEL_RUN = 4, DIGITS_PER_GROUP = 3 };
+enum { DIGITS_PER_GROUP = 3 };
 
 static const char DIGITS[] = "0123456789";
 
-int parse_number(const char *text, double *value) {
-    char *end;
-    /* strtod alone would also take hexadecimal, "nan" and "inf". */
-    if (text[strspn(text, "0123456789+-.eE")] != '\0') return 0;
-    *value = strtod(text, &end);
-    return end != text && *end == '\0' && isfinite(*value);
-}
-
 static double read_grey(const Table *table, const Field *field) {
     double grey = 0;
-    char *comma = strchr(field->text, ',');
-    if (comma) *comma = '.';
-    int is_number = parse_number(field->text, &grey);
-    if (comma) *comma = ',';
-
-    if (!*field->text) table_reject(table, field, "is empty; write 0 for black, and leave out headers and labels");
-    if (!is_number)
+    if (!*field->text && field == table->rows->fields && field->column == 1)
         table_reject(table, field,
-                     "is not a finite number; write grey values only, without headers, labels or thousands separators");
+                     "is empty; write 0 for black, or give HEADER=yes (--header yes) if this row is labels");
+    if (!*field->text) table_reject(table, field, "is empty; write 0 for black");
+    if (!field_parse_number(field, &grey))
+        table_reject(table, field,
+                     "is not a finite number; write grey values without units or thousands separators, "
+                     "and start a line of notes with \"# \"");
     if (grey < 0) table_reject(table, field, "is negative; grey values are masses, and must be 0 or more");
     return grey;
+}
+
+/* These two are for a rectangle. */
+static size_t pixel_count(const Table *table) { return table->height * table->rows->width; }
+
+static const Field *pixel(const Table *table, size_t k) {
+    return &table->rows[k / table->rows->width].fields[k % table->rows->width];
 }
 
 static int could_group_thousands(const char *text, char mark) {
@@ -48,8 +43,8 @@ static int could_group_thousands(const char *text, char mark) {
 static void reject_ambiguous_mark(const Table *table, const double *grey, char mark) {
     const Field *doubtful = NULL;
     int has_unmarked = 0;
-    for (size_t k = 0; k < table->count; k++) {
-        const Field *field = &table->fields[k];
+    for (size_t k = 0; k < pixel_count(table); k++) {
+        const Field *field = pixel(table, k);
         if (!strchr(field->text, mark)) {
             has_unmarked |= grey[k] > 0;
         } else if (!could_group_thousands(field->text, mark)) {
@@ -64,8 +59,8 @@ static void reject_ambiguous_mark(const Table *table, const double *grey, char m
 }
 
 static const Field *first_with_mark(const Table *table, char mark) {
-    for (size_t k = 0; k < table->count; k++)
-        if (strchr(table->fields[k].text, mark)) return &table->fields[k];
+    for (size_t k = 0; k < pixel_count(table); k++)
+        if (strchr(pixel(table, k)->text, mark)) return pixel(table, k);
     return NULL;
 }
 
@@ -77,37 +72,27 @@ static void reject_mixed_marks(const Table *table) {
              table->path, comma->line, comma->column, comma->text, point->text, point->line);
 }
 
-/* Data frames are saved with the labels 0, 1, 2, ..., which would pass for pixels. */
-static void reject_labels(const Table *table, size_t count, size_t stride, const char *complaint) {
-    if (count < LEAST_LABEL_RUN || count == table->count) return;
-    for (size_t k = 0; k < count; k++) {
-        char label[sizeof "18446744073709551615"];
-        snprintf(label, sizeof label, "%zu", k);
-        if (strcmp(table->fields[k * stride].text, label) != 0) return;
-    }
-    table_reject(table, table->fields, complaint);
-}
-
-Image read_csv_image(const char *path) {
+Image read_csv_image(const char *path, Labels stated) {
     Table table = table_read(path);
-    double *grey = allocate(table.count, sizeof *grey);
+    remove_labels(&table, stated);
+    /* A bad value says more than the length of its row. */
+    for (const Row *row = table.rows; row < table.rows + table.height; row++)
+        for (size_t j = 0; j < row->width; j++) read_grey(&table, &row->fields[j]);
+    table_require_rectangle(&table);
+
+    double *grey = allocate(pixel_count(&table), sizeof *grey);
     int has_mass = 0;
-    for (size_t k = 0; k < table.count; k++) {
-        grey[k] = read_grey(&table, &table.fields[k]);
+    for (size_t k = 0; k < pixel_count(&table); k++) {
+        grey[k] = read_grey(&table, pixel(&table, k));
         has_mass |= grey[k] > 0;
     }
-    table_require_rectangle(&table);
     reject_mixed_marks(&table);
     reject_ambiguous_mark(&table, grey, ',');
     /* Spreadsheets that group thousands with a point separate with semicolons or tabs. */
     if (table.separator == ';' || table.separator == '\t') reject_ambiguous_mark(&table, grey, '.');
-    reject_labels(&table, table.width, 1,
-                  "starts a row 0, 1, 2, ... that could be a header; remove it, or write 0.0 here if it is pixels");
-    reject_labels(&table, table.height, table.width,
-                  "starts a column 0, 1, 2, ... that could be an index; remove it, or write 0.0 here if it is pixels");
     if (!has_mass) fail("%s: every value is 0, so there is no mass to move", path);
 
-    Image image = {table.width, table.height, grey};
+    Image image = {table.rows->width, table.height, grey};
     table_free(&table);
     return image;
 }

@@ -3,11 +3,9 @@
 #define DEMO_CSV_H
 
 #include "image.h"
+#include "labels.h"
 
 /* Ends the program if the file is bad or could be read in two ways. */
-Image read_csv_image(const char *path);
-
-/* Whether all of `text` is a finite decimal number. */
-int parse_number(const char *text, double *value);
+Image read_csv_image(const char *path, Labels stated);
 
 #endif

@@ -1,4 +1,4 @@
-# make demo [SOURCE=a.csv TARGET=b.csv] [BUDGET=x] [PICTURE=out.png]
+# make demo [SOURCE=a.csv TARGET=b.csv] [BUDGET=x] [PICTURE=out.png] [HEADER=yes] [INDEX=yes]
 
 DEMO := target/demo/demo
 PICTURE ?= target/demo/demo.png
@@ -8,10 +8,13 @@ demo: export DEMO_SOURCE = $(value SOURCE)
 demo: export DEMO_TARGET = $(value TARGET)
 demo: export DEMO_BUDGET = $(value BUDGET)
 demo: export DEMO_PICTURE = $(value PICTURE)
+demo: export DEMO_HEADER = $(value HEADER)
+demo: export DEMO_INDEX = $(value INDEX)
 demo: library
 	@$(MAKE) --no-print-directory --silent $(DEMO)
 	@$(DEMO) --picture "$$DEMO_PICTURE" $${DEMO_BUDGET:+--budget "$$DEMO_BUDGET"} \
-		$${DEMO_SOURCE:+--source "$$DEMO_SOURCE"} $${DEMO_TARGET:+--target "$$DEMO_TARGET"}
+		$${DEMO_SOURCE:+--source "$$DEMO_SOURCE"} $${DEMO_TARGET:+--target "$$DEMO_TARGET"} \
+		$${DEMO_HEADER:+--header "$$DEMO_HEADER"} $${DEMO_INDEX:+--index "$$DEMO_INDEX"}
 
 $(DEMO): $(wildcard examples/demo/*.[ch]) examples/demo/demo.mk include/conot.h target/lib/libconot.so
 	@mkdir -p $(@D)

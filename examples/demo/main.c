@@ -20,11 +20,11 @@ static const double PRINTING_MARGIN = 1e-8;
 
 enum { WITHOUT_BUDGET, WITHIN_BUDGET, PLAN_COUNT };
 
-static Cloud load_cloud(const char *role, const char *path, Image (*draw_built_in)(void)) {
-    Image image = path ? read_csv_image(path) : draw_built_in();
+static Cloud load_cloud(const char *path, Labels labels, Image (*draw_built_in)(void)) {
+    Image image = path ? read_csv_image(path, labels) : draw_built_in();
     Cloud cloud = cloud_from_image(&image);
-    printf("%s: %s, %zu wide and %zu high, %zu pixels with mass\n", role, path ? path : "built in", image.width,
-           image.height, cloud.count);
+    printf("%s: %s, %zu wide and %zu high, %zu pixels with mass\n", labels.role, path ? path : "built in",
+           image.width, image.height, cloud.count);
     free(image.grey);
     return cloud;
 }
@@ -61,8 +61,8 @@ static void print_result(const Plan *plan, double budget) {
 int main(int argc, char **argv) {
     Options options = parse_options(argc, argv);
     puts(conot_build_info());
-    Cloud source = load_cloud("source", options.source, draw_ring);
-    Cloud target = load_cloud("target", options.target, draw_cross);
+    Cloud source = load_cloud(options.source, options.source_labels, draw_ring);
+    Cloud target = load_cloud(options.target, options.target_labels, draw_cross);
     conot_solver *solver = create_manhattan_solver(&source, &target);
     Plan plans[PLAN_COUNT];
 

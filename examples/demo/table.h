@@ -1,20 +1,23 @@
-/* Delimited text, split into a rectangle of fields. */
+/* Delimited text, split into rows of fields. */
 #ifndef DEMO_TABLE_H
 #define DEMO_TABLE_H
 
-#include <stddef.h>
+#include "field.h"
 
 typedef struct {
-    char *text; /* without quotes and the blanks around it */
-    size_t line, column;
-} Field;
+    Field *fields;
+    size_t width; /* at least 1, and without empty fields at the end */
+} Row;
 
 typedef struct {
     const char *path;
     char separator; /* ' ' stands for any run of blanks */
-    size_t width, height;
-    Field *fields; /* row by row */
-    size_t count;
+    Row *rows;
+    size_t height;
+    /* The first line that holds only numbers, or else the last line. Titles come before it. */
+    size_t first_plain_line;
+    Field *all_fields;
+    Row *all_rows;
     char *storage;
 } Table;
 
@@ -22,6 +25,13 @@ typedef struct {
 Table table_read(const char *path);
 void table_require_rectangle(const Table *table);
 void table_free(Table *table);
+
+/* Removes empty rows between the first row and the next. */
+void table_close_gap(Table *table);
+/* Removes the first row, which must not be the only one, and empty rows after it. */
+void table_drop_row(Table *table);
+/* Removes the first field of each row. One that has no other is left empty. */
+void table_drop_column(Table *table);
 
 /* Ends the program with the file, the place, the value and `complaint`. */
 void table_reject(const Table *table, const Field *field, const char *complaint);

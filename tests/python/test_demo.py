@@ -161,12 +161,143 @@ FORMS = {
 }
 
 
+def assert_read_as(result, grey):
+    """The target has all its mass in the first pixel of an image of that shape."""
+    rows, columns = np.indices(grey.shape) / max(grey.shape)
+    assert figure(result, "cost") == pytest.approx(np.average(rows + columns, weights=grey))
+    assert figure(result, "constraint value") == pytest.approx(np.average(rows**2 + columns**2, weights=grey))
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_image(demo, form):
-    result = demo(FORMS[form], CORNER)
-    rows, columns = np.indices(GREY.shape) / 3
-    assert figure(result, "cost") == pytest.approx(np.average(rows + columns, weights=GREY))
-    assert figure(result, "constraint value") == pytest.approx(np.average(rows**2 + columns**2, weights=GREY))
+    assert_read_as(demo(FORMS[form], CORNER), GREY)
+
+
+WHOLE = np.array([[7, 0, 3, 9], [2, 5, 0, 1], [8, 8, 4, 0], [0, 6, 1, 3], [5, 0, 0, 2]])
+
+
+def corner_of(grey):
+    return (np.arange(grey.size) == 0).reshape(grey.shape)
+
+
+def labelled(grey, header=None, corner=None, index=None, start=1, separator=",", value="{}"):
+    """`header` and `index` are formats for the numbers of the columns and of the rows."""
+    rows = [[value.format(each) for each in row] for row in grey]
+    if index:
+        rows = [[index.format(start + i), *row] for i, row in enumerate(rows)]
+    if header:
+        rows.insert(0, [corner] * (corner is not None) + [header.format(start + j) for j in range(grey.shape[1])])
+    return "".join(separator.join(row) + "\n" for row in rows)
+
+
+CLEAR_LABELS = {
+    "write.csv": {"header": '"V{}"', "corner": '""', "index": '"{}"'},
+    "write.csv2": {"header": '"X{}"', "corner": '""', "index": '"{}"', "separator": ";"},
+    "write.csv without quotes": {"header": "V{}", "corner": "", "index": "{}"},
+    "write.csv without row names": {"header": '"V{}"'},
+    "write.csv of numbered columns": {"header": '"{}"', "corner": '""', "index": '"{}"'},
+    "write.table": {"header": '"V{}"', "index": '"{}"', "separator": " "},
+    "write.table without quotes": {"header": "V{}", "index": "{}", "separator": "\t"},
+    "write.table without column names": {"index": '"{}"'},
+    "a printed matrix": {"header": "[,{}]", "index": "[{},]", "separator": "  "},
+    "a quoted count": {"header": '"{}"'},
+    "to_csv": {"header": "{}", "corner": "", "index": "{}", "start": 0},
+    "to_csv with tabs": {"header": "{}", "corner": "", "index": "{}", "start": 0, "separator": "\t"},
+    "to_csv with spaces": {"header": "{}", "corner": "", "index": "{}", "start": 0, "separator": " "},
+    "to_csv of some rows": {"header": "c{}", "corner": "", "index": "{}0"},
+    "to_csv with a named index": {"header": "{}", "corner": "y", "index": "{}", "start": 0},
+    "a spreadsheet's counts": {"header": "{}", "corner": "", "index": "{}"},
+    "everything quoted": {"header": '"{}"', "corner": '""', "index": '"{}"', "value": '"{}"'},
+    "names": {"header": "column {}", "corner": "name", "index": "row {}"},
+    "names of rows": {"index": "y{}"},
+}
+UNCLEAR_LABELS = {
+    "a header from 1": ({"header": "{}"}, ["--header"]),
+    "a header from 0": ({"header": "{}", "start": 0}, ["--header"]),
+    "an index from 1": ({"index": "{}"}, ["--index"]),
+    "an index from 0": ({"index": "{}", "start": 0}, ["--index"]),
+    "an index below names": ({"header": "c{0}{0}", "corner": "id", "index": "{}"}, ["--index"]),
+    "a quoted index that does not count": ({"index": '"{}0"'}, ["--index"]),
+    "all in quotes": ({"header": '"{}"', "value": '"{}"'}, ["--header"]),
+    "both, with a 0 in the corner": ({"header": "{}", "corner": "0", "index": "{}"}, ["--header", "--index"]),
+    "both from 0, with a 0 there": (
+        {"header": "{}", "corner": "0", "index": "{}", "start": 0},
+        ["--header", "--index"],
+    ),
+}
+
+
+@pytest.mark.parametrize("title", ["", "Scan of plate 3; raw, unscaled\n\n"])
+@pytest.mark.parametrize("grey", [GREY, WHOLE], ids=["small", "whole"])
+@pytest.mark.parametrize("form", CLEAR_LABELS)
+def test_labels_are_skipped_and_reported(demo, form, grey, title):
+    labels = CLEAR_LABELS[form]
+    result = demo(title + labelled(grey, **labels), corner_of(grey))
+    assert_read_as(result, grey)
+    notes = [note in result.stdout for note in ("as a title", "as a header", "as an index")]
+    assert notes == [bool(title), "header" in labels, "index" in labels]
+
+
+@pytest.mark.parametrize("form", UNCLEAR_LABELS)
+def test_labels_that_could_be_pixels_are_settled_by_an_option(demo, form):
+    labels, options = UNCLEAR_LABELS[form]
+    content = labelled(WHOLE, **labels)
+    assert f"{options[0]} yes or no" in refusal(demo(content, corner_of(WHOLE)))
+    assert_read_as(demo(content, corner_of(WHOLE), *(word for name in options for word in (name, "source"))), WHOLE)
+
+
+@pytest.mark.parametrize("labels", [{"header": "{}"}, {"index": "{}", "start": 0}])
+def test_a_count_beside_decimals_is_labels(demo, labels):
+    assert_read_as(demo(labelled(WHOLE, value="{:.1f}", **labels), corner_of(WHOLE)), WHOLE)
+
+
+def test_coordinates_are_labels_above_an_index_or_when_stated(demo):
+    assert_read_as(demo(labelled(WHOLE, "{}.5", "", "{}"), corner_of(WHOLE)), WHOLE)
+    assert_read_as(demo(labelled(WHOLE, "{}.5", "", "{}.5"), corner_of(WHOLE), "--header", "source"), WHOLE)
+
+
+def test_a_count_can_be_pixels(demo):
+    ramp = np.add.outer(range(4), range(1, 5))
+    content = labelled(ramp)
+    assert_read_as(demo(content, corner_of(ramp), "--header", "no", "--index", "no"), ramp)
+    assert_read_as(demo("1.0" + content[1:], corner_of(ramp)), ramp)
+    assert_read_as(demo(labelled(ramp, header="V{}"), corner_of(ramp), "--index", "no"), ramp)
+
+
+def test_a_short_count_is_pixels_with_a_note(demo):
+    grey = np.array([[1, 2, 3], [4, 5, 6]])
+    result = demo(labelled(grey), CORNER)
+    assert_read_as(result, grey)
+    assert "if it is a header, give HEADER=source" in result.stdout
+
+
+@pytest.mark.parametrize("separator", ",;\t ")
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Scan 3",
+        "Scan 3,,\n,,",
+        "Plate 3; raw | unscaled, 12 bits",
+        "Scan\n2024-01-02\n-----",
+        '"A, b"',
+        "Größe",
+        "#a b",
+    ],
+)
+def test_titles_are_skipped(demo, title, separator):
+    assert_read_as(demo(title + "\n" + PLAIN.replace(",", separator), CORNER), GREY)
+
+
+def test_a_title_does_not_hide_a_header(demo):
+    assert "could be a header" in refusal(demo("Scan of a plate\n" + labelled(WHOLE, "{}", separator=" "), CORNER))
+
+
+def test_make_passes_the_labels(tmp_path):
+    source, target = tmp_path / "a.csv", tmp_path / "b.csv"
+    source.write_text("5,6\n1,0\n")
+    target.write_text("9,9,9\n7,0,1\n")
+    files = f"SOURCE={source}", f"TARGET={target}", f"PICTURE={tmp_path / 'out.png'}"
+    assert figure(make_demo(*files, "HEADER=yes", "INDEX=target"), "cost") == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(
@@ -182,7 +313,19 @@ def test_every_form_gives_the_same_image(demo, form):
         ("1,-2", 'line 1, column 2: "-2" is negative'),
         ("1,,2", 'line 1, column 2: "" is empty'),
         ("1,2\n,\n3,4", 'line 2, column 1: "" is empty'),
-        ("Scan 3,\n,\n3,4", 'line 1, column 1: "Scan 3" is not'),
+        ("Scan,3\n3,4", 'line 1, column 1: "Scan" is not'),
+        ("NA,NA\n3,4", 'line 1, column 1: "NA" is not'),
+        ("nan,nan,\n3,4,5", 'line 1, column 1: "nan" is not'),
+        ("#REF!,5\n#REF!,4", 'line 1, column 1: "#REF!" is not'),
+        ("1px,2px\n3,4", 'line 1, column 1: "1px" is not'),
+        ("1,2\nTotal\n3,4", 'line 2, column 1: "Total" is not'),
+        ("V1,V2,V3\n1,5,\n7,8,", 'line 1, column 3: "V3" heads a column that is empty'),
+        (",0.5,1.5\n0.5,3,4", "or give HEADER=yes"),
+        ("V1,V2", '"V1" is not'),
+        (",1,2\n3,4,5", 'line 1, column 1: "" is empty'),
+        ("1,2\n3,4,5\n6,7,8", "line 2: the row ends at column 3"),
+        (",0,1\n0,5,6\n1\n2,7,8", 'line 3, column 2: "" is empty'),
+        ("Scan\n,0,1\n0,5,x\n1,7,8", 'line 3, column 3: "x" is not'),
         ("#DIV/0!,2\n3,4", 'line 1, column 1: "#DIV/0!" is not'),
         ("1,2,3\n4,5", 'line 2: the row ends at column 2 with "5", but line 1 ends at column 3'),
         ("1,2\n3;4", 'line 2, column 1: "3;4" is not'),
@@ -206,6 +349,7 @@ def test_bad_files_are_refused_with_the_place_and_value(demo, content, message):
     ("options", "message"),
     [
         (["--budget", "0,5"], 'the budget "0,5" is not a finite number'),
+        (["--header", "maybe"], 'the header option is "maybe"'),
         (["--budget"], "--budget needs a value"),
         (["--source", "missing.csv"], "missing.csv: cannot open"),
         (["--picture", "missing/out.png"], "missing/out.png: cannot write"),
