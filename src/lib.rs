@@ -28,6 +28,7 @@ mod ffi;
 mod float_mode;
 mod kernel;
 mod linalg;
+mod machine;
 mod matrix;
 mod memory;
 mod method;

@@ -56,19 +56,6 @@ pub fn check_headroom(bytes: usize) -> Result<()> {
     Ok(())
 }
 
-/// The bytes that the system could give, within the limit of the process's control group. Unbounded where it does not say.
-pub fn available() -> usize {
-    let read = |path: &str| std::fs::read_to_string(path).unwrap_or_default();
-    let meminfo = read("/proc/meminfo");
-    let kibibytes = meminfo
-        .split_whitespace()
-        .skip_while(|&word| word != "MemAvailable:")
-        .nth(1)
-        .and_then(|word| word.parse::<usize>().ok());
-    let group = read("/sys/fs/cgroup/memory.max").trim().parse().unwrap_or(usize::MAX);
-    kibibytes.map_or(usize::MAX, |kibibytes| kibibytes.saturating_mul(1024)).min(group)
-}
-
 pub fn zeros<T: Pod>(len: usize) -> Result<Vec<T>> {
     bytemuck::allocation::try_zeroed_vec(len).map_err(|()| exhausted(len.saturating_mul(size_of::<T>())))
 }
