@@ -35,7 +35,11 @@ pub enum Simd {
 }
 
 /// The values of `CONOT_SIMD`, from the narrowest vectors to the widest.
-const LEVEL_NAMES: [&str; 4] = ["scalar", "neon", "avx2", "avx512"];
+pub const LEVEL_NAMES: [&str; 4] = ["scalar", "neon", "avx2", "avx512"];
+
+fn number_of(name: &str) -> Option<usize> {
+    LEVEL_NAMES.iter().position(|known| known.eq_ignore_ascii_case(name))
+}
 
 impl Simd {
     /// Every level of this processor, the widest last.
@@ -63,9 +67,18 @@ impl Simd {
     }
 
     fn at_most(ceiling: &str) -> Option<Self> {
-        let rank = |name: &str| LEVEL_NAMES.iter().position(|known| known.eq_ignore_ascii_case(name));
-        let ceiling = if ceiling.is_empty() { LEVEL_NAMES.len() } else { rank(ceiling)? };
-        Self::available().into_iter().rfind(|level| rank(level.name()) <= Some(ceiling))
+        let ceiling = if ceiling.is_empty() { LEVEL_NAMES.len() } else { number_of(ceiling)? };
+        Self::available().into_iter().rfind(|level| level.number() <= ceiling)
+    }
+
+    /// This level and those below it, the widest last.
+    pub fn and_narrower(self) -> Vec<Self> {
+        Self::available().into_iter().filter(|level| level.number() <= self.number()).collect()
+    }
+
+    /// Its place in [`LEVEL_NAMES`], which is the same on every architecture.
+    pub fn number(self) -> usize {
+        number_of(self.name()).expect("every level is listed")
     }
 
     pub fn name(self) -> &'static str {

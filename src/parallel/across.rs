@@ -11,7 +11,7 @@ use crate::memory;
 
 impl Team {
     pub fn join(&mut self, rank: usize, size: usize, allreduce: Arc<Allreduce>) {
-        self.ranks = Some(Ranks::new(rank, size, allreduce));
+        (self.ranks, self.has_taken_census) = (Some(Ranks::new(rank, size, allreduce)), false);
     }
 
     pub fn is_distributed(&self) -> bool {

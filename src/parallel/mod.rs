@@ -4,13 +4,19 @@
 
 mod across;
 mod blocks;
+mod budget;
+mod census;
 mod pool;
 mod ranks;
+mod share;
+#[cfg(test)]
+pub mod threaded;
 
 use std::cell::RefCell;
 use std::sync::Mutex;
 
 pub use blocks::Blocks;
+use budget::Budget;
 use pool::Pool;
 pub use pool::{MAX_THREADS, THREAD_NAME};
 
@@ -33,7 +39,9 @@ pub struct Team {
     pool: RefCell<Pool>,
     partials: RefCell<Buffer<f64>>,
     scratch: RefCell<Buffer<f64>>,
+    budget: Budget,
     ranks: Option<ranks::Ranks>,
+    has_taken_census: bool,
 }
 
 impl Team {
@@ -41,7 +49,9 @@ impl Team {
         Ok(Self {
             simd,
             pool: RefCell::new(Pool::new()?),
+            budget: Budget::default(),
             ranks: None,
+            has_taken_census: false,
             partials: RefCell::default(),
             scratch: RefCell::default(),
         })
@@ -53,7 +63,9 @@ impl Team {
         Self {
             simd: self.simd,
             pool,
+            budget: Budget::with(self.budget.claims.clone()),
             ranks: self.ranks.as_ref().map(ranks::Ranks::sibling),
+            has_taken_census: self.has_taken_census,
             partials: RefCell::default(),
             scratch: RefCell::default(),
         }
@@ -62,6 +74,11 @@ impl Team {
     /// 0 means the default.
     pub fn set_threads(&mut self, count: usize) {
         self.pool.get_mut().set_threads(count);
+    }
+
+    /// Half of this rank's share of the available memory.
+    pub fn default_memory_limit(&self) -> usize {
+        self.budget.limit()
     }
 
     /// Calls `work` on every part, with `scratch_len` doubles of unspecified content that belong to its thread.

@@ -25,22 +25,34 @@ const SPINS: usize = 4000;
 const LINGERING: Duration = Duration::from_micros(300);
 
 pub struct Pool {
-    /// From `CONOT_NUM_THREADS`, or 0.
+    /// By the caller. This and the next two are 0 where they say nothing, and the first that says something wins.
+    requested: usize,
     from_environment: usize,
+    /// Of the cores that this rank has in common with others.
+    share: usize,
     /// Counts the calling thread. 0 until the cores have been counted, which takes long next to a small solve.
     threads: usize,
     workers: Option<Workers>,
 }
 
+fn threads_from_environment() -> Result<usize> {
+    let variable = |name| std::env::var_os(name).unwrap_or_default().to_string_lossy().into_owned();
+    let parse = |text: &str| text.trim().parse().ok().filter(|&count| count <= MAX_THREADS);
+    let own = variable("CONOT_NUM_THREADS");
+    match if own.is_empty() { Some(0) } else { parse(&own) } {
+        // OpenMP lists a count for each depth of nesting. A bad one is not ours to refuse.
+        Some(0) => Ok(variable("OMP_NUM_THREADS").split(',').next().and_then(parse).unwrap_or(0)),
+        Some(count) => Ok(count),
+        None => Err(Error::Value(format!(
+            "CONOT_NUM_THREADS is '{own}', but must be a whole number from 0 to {MAX_THREADS}"
+        ))),
+    }
+}
+
 impl Pool {
     pub fn new() -> Result<Self> {
-        let text = std::env::var_os("CONOT_NUM_THREADS").unwrap_or_default();
-        let text = text.to_string_lossy();
-        let count = if text.is_empty() { Some(0) } else { text.trim().parse().ok() };
-        let from_environment = count.filter(|&count| count <= MAX_THREADS).ok_or_else(|| {
-            Error::Value(format!("CONOT_NUM_THREADS is '{text}', but must be a whole number from 0 to {MAX_THREADS}"))
-        })?;
-        Ok(Self { from_environment, threads: from_environment, workers: None })
+        let from_environment = threads_from_environment()?;
+        Ok(Self { requested: 0, from_environment, share: 0, threads: from_environment, workers: None })
     }
 
     pub fn sibling(&self) -> Self {
@@ -48,7 +60,18 @@ impl Pool {
     }
 
     pub fn set_threads(&mut self, count: usize) {
-        let count = if count == 0 { self.from_environment } else { count };
+        self.requested = count;
+        self.recount();
+    }
+
+    pub fn set_share(&mut self, count: usize) {
+        self.share = count;
+        self.recount();
+    }
+
+    fn recount(&mut self) {
+        let count =
+            [self.requested, self.from_environment, self.share].into_iter().find(|&count| count > 0).unwrap_or(0);
         if count != self.threads {
             (self.threads, self.workers) = (count, None);
         }

@@ -3,6 +3,7 @@
 use super::Problem;
 use crate::error::{Error, Result};
 use crate::memory;
+use crate::parallel::Team;
 
 /// Upper estimates of the arrays that are alive at once: with an entry for each row or column, for each of those and each
 /// constraint, and for each pair of constraints.
@@ -52,22 +53,22 @@ impl Problem {
         bytes.saturating_mul(SHARES)
     }
 
-    /// What `limit` allows for a stored kernel or a support. 0 means half of the available memory.
-    pub fn memory_for_cells(&self, limit: usize) -> Result<usize> {
+    /// What `limit` allows for a stored kernel or a support. 0 means the team's default.
+    pub fn memory_for_cells(&self, limit: usize, team: &Team) -> Result<usize> {
         let count = self.dense_constraints;
         let block_sums = self.blocks.len() * (self.cols() * (2 + count) + count * count) * size_of::<f64>();
         let needed = self.vector_bytes().saturating_add(block_sums + SCRATCH_ROWS * self.cols() * size_of::<f64>());
         let is_small = needed
             .saturating_add(self.cells().saturating_mul(SHARES * (BYTES_PER_CELL + 16 * self.matrices().count())))
             <= ALWAYS_AVAILABLE;
-        let limit = match limit {
-            0 if is_small => ALWAYS_AVAILABLE,
-            0 => memory::available() / 2,
-            limit => limit,
+        let (limit, origin) = match limit {
+            0 if is_small => (ALWAYS_AVAILABLE, ""),
+            0 => (team.default_memory_limit(), ", by default half of what is available to this process"),
+            limit => (limit, ""),
         };
         limit.checked_sub(needed).map(|left| left / SHARES).ok_or_else(|| {
             Error::Memory(format!(
-                "this problem needs at least {needed} bytes of working memory, but the memory limit is {limit}"
+                "this problem needs at least {needed} bytes of working memory, but the memory limit is {limit}{origin}"
             ))
         })
     }

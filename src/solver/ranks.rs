@@ -6,7 +6,6 @@ use std::sync::Arc;
 use super::Solver;
 use super::run::Run;
 use crate::error::{Error, Result};
-use crate::linalg::DENSE_BACKEND;
 use crate::method::Schedule;
 use crate::parallel::Reduction;
 use crate::random;
@@ -68,6 +67,7 @@ impl Solver {
                 ("the number of columns", solver.input.cols as f64),
                 ("which function to call, by its checksum", digest_of(setter)),
             ])?;
+            solver.team.take_census()?;
             edit(solver)?;
             solver.team.commit();
             solver.changed();
@@ -102,11 +102,7 @@ impl Solver {
             ("the sparsity threshold", options.sparsity_threshold.unwrap_or(-1.0)),
             ("a checksum of the schedule", random::digest(steps)),
             ("the iteration limit", settings.max_iterations as f64),
-            ("a checksum of the vector level, which CONOT_SIMD can lower", digest_of(self.team.simd.name())),
-            (
-                "a checksum of the version and the dense back end",
-                digest_of(&[env!("CARGO_PKG_VERSION"), DENSE_BACKEND].concat()),
-            ),
+            ("a checksum of the version", digest_of(env!("CARGO_PKG_VERSION"))),
             ("whether a setting has been changed or reset since the last solve", f64::from(self.run.is_none())),
             ("whether there are duals to start from", f64::from(self.warm.is_some())),
         ])

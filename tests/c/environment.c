@@ -1,4 +1,4 @@
-/* CONOT_SIMD and CONOT_NUM_THREADS. Each case has its own process, since the vector level is chosen once. */
+/* The environment variables. Each case has its own process, since the vector level is chosen once. */
 #include "support/problem.h"
 #include "support/process.h"
 
@@ -52,6 +52,35 @@ static void thread_count_is_the_default(void *count) {
     CHECK(threads_settle_at(2));
 }
 
+static long threads_of_a_solve(void) {
+    problem p = random_problem(600, 600, 0, 10, 6);
+    conot_solver *solver = solver_for(&p);
+    OK(conot_solve(solver));
+    const long count = thread_count();
+    conot_destroy(solver);
+    free_problem(&p);
+    CHECK(threads_settle_at(1));
+    return count;
+}
+
+static void openmp_count_comes_second(void *unused) {
+    (void)unused;
+    const long usual = threads_of_a_solve();
+    const struct {
+        const char *own, *openmp;
+        long threads;
+    } cases[] = {{"", "1", 1},       {"", "3", 3},        {"", " 3 ,2", 3},     {"0", "3", 3},
+                 {"1", "3", 1},      {"3", "many", 3},    {"", "", usual},      {"", "0", usual},
+                 {"", "-3", usual},  {"", "3.5", usual},  {"", "many", usual},  {"", ",3", usual},
+                 {"", "99999999999999999999999", usual}};
+    for (size_t at = 0; at < LENGTH(cases); at++) {
+        in_case("CONOT_NUM_THREADS='%s' OMP_NUM_THREADS='%s'", cases[at].own, cases[at].openmp);
+        setenv("CONOT_NUM_THREADS", cases[at].own, 1);
+        setenv("OMP_NUM_THREADS", cases[at].openmp, 1);
+        CHECK(threads_of_a_solve() == cases[at].threads);
+    }
+}
+
 int main(void) {
     char *levels[] = {"", "scalar", "neon", "avx2", "avx512"};
     char *bad[][2] = {{"CONOT_SIMD", "sse9"},       {"CONOT_NUM_THREADS", "many"}, {"CONOT_NUM_THREADS", "-1"},
@@ -60,5 +89,6 @@ int main(void) {
     for (size_t at = 0; at < LENGTH(bad); at++) IN_CHILD(bad_value_is_named, bad[at]);
     IN_CHILD(thread_count_is_the_default, "1");
     IN_CHILD(thread_count_is_the_default, "3");
+    IN_CHILD(openmp_count_comes_second, NULL);
     return exit_status();
 }
