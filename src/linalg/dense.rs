@@ -7,6 +7,7 @@ use faer::{MatMut, Par};
 use super::{add_scaled, dot};
 use crate::error::Result;
 use crate::memory;
+use crate::parallel::Team;
 
 /// The library that factors dense matrices.
 pub const DENSE_BACKEND: &str = if cfg!(openblas) { "OpenBLAS" } else { "faer" };
@@ -23,23 +24,17 @@ pub struct DenseFactor {
 
 impl DenseFactor {
     /// Reads the lower triangle of the row-major `matrix`. An unknown that is `held`, or whose diagonal is not positive,
-    /// is left out and solves to 0.
-    pub fn of_free(matrix: &[f64], held: &[Option<f64>]) -> Result<Self> {
+    /// is left out and solves to 0. All ranks call this together.
+    pub fn of_free(matrix: &[f64], held: &[Option<f64>], team: &Team) -> Result<Self> {
         let order = held.len();
         let scale = |diagonal: f64| if diagonal > 0.0 { diagonal.sqrt().recip() } else { 0.0 };
         let scales: Vec<f64> = (0..order).map(|k| held[k].map_or(scale(matrix[k * order + k]), |_| 0.0)).collect();
         let mut lower = memory::zeros(order * order)?;
-        // The last resort is the diagonal alone.
-        for ridge in RIDGES.map(Some).into_iter().chain([None]) {
-            for (k, row) in lower.chunks_mut(order.max(1)).enumerate() {
-                for l in 0..k {
-                    row[l] = ridge.map_or(0.0, |_| matrix[k * order + l] * scales[k] * scales[l]);
-                }
-                row[k] = 1.0 + ridge.unwrap_or(0.0);
+        if order > 0 {
+            if team.rank() == 0 {
+                factor_scaled(matrix, &scales, &mut lower);
             }
-            if ridge.is_none() || order == 0 || cholesky(&mut lower, order) {
-                break;
-            }
+            team.broadcast(0, &mut lower)?;
         }
         Ok(Self { lower, scales })
     }
@@ -54,6 +49,22 @@ impl DenseFactor {
             let value = x[k] / row(k)[k];
             add_scaled(&mut x[..k], -value, row(k));
             x[k] = value * self.scales[k];
+        }
+    }
+}
+
+fn factor_scaled(matrix: &[f64], scales: &[f64], lower: &mut [f64]) {
+    let order = scales.len();
+    // The last resort is the diagonal alone.
+    for ridge in RIDGES.map(Some).into_iter().chain([None]) {
+        for (k, row) in lower.chunks_mut(order).enumerate() {
+            for l in 0..k {
+                row[l] = ridge.map_or(0.0, |_| matrix[k * order + l] * scales[k] * scales[l]);
+            }
+            row[k] = 1.0 + ridge.unwrap_or(0.0);
+        }
+        if ridge.is_none() || cholesky(lower, order) {
+            break;
         }
     }
 }
@@ -124,6 +135,11 @@ mod openblas {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::kernel::Simd;
+
+    fn alone() -> Team {
+        Team::new(Simd::Scalar).unwrap()
+    }
 
     /// The matrix `min(k, l) + 1`, in rows and columns of very different sizes.
     fn brownian(order: usize) -> Vec<f64> {
@@ -140,7 +156,7 @@ mod tests {
             let matrix = brownian(order);
             let expected: Vec<f64> = (0..order).map(|k| 1.0 / matrix[k * order + k].sqrt()).collect();
             let mut x: Vec<f64> = matrix.chunks(order).map(|row| dot(row, &expected)).collect();
-            DenseFactor::of_free(&matrix, &vec![None; order]).unwrap().solve_in_place(&mut x);
+            DenseFactor::of_free(&matrix, &vec![None; order], &alone()).unwrap().solve_in_place(&mut x);
             assert!(x.iter().zip(&expected).all(|(x, expected)| (x / expected - 1.0).abs() < 1e-9), "order {order}");
         };
         std::thread::scope(|scope| {
@@ -153,7 +169,7 @@ mod tests {
     #[test]
     fn a_singular_system_gets_a_solution() {
         let mut x = [2.0, 2.0, 0.0];
-        DenseFactor::of_free(&[1.0, 1.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0], &[None; 3])
+        DenseFactor::of_free(&[1.0, 1.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0], &[None; 3], &alone())
             .unwrap()
             .solve_in_place(&mut x);
         assert!((x[0] + x[1] - 2.0).abs() < 1e-12 && x[2] == 0.0, "{x:?}");

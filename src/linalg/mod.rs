@@ -1,9 +1,12 @@
 //! Conjugate gradients, and the factors that precondition them.
+//!
+//! OpenBLAS and `faer` choose their kernels by the processor, so ranks use the factors of rank 0.
 
 mod cg;
 mod dense;
 mod laplacian;
 mod sparse;
+mod supernodal;
 
 pub use cg::{LinearSystem, conjugate_gradients};
 pub use dense::{DENSE_BACKEND, DenseFactor};
