@@ -61,7 +61,7 @@ impl Operator<'_> {
         let (cols, dense) = (self.col_sums.len(), self.hessian.curvature.dense_order(self.global_units.len()));
         let mut corner = self.hessian.curvature.corner[..dense * dense].to_vec();
         (0..dense).for_each(|k| corner[k * dense + k] = self.global_diagonal[k]);
-        let corner = &DenseFactor::of_free(&corner, &held[cols..][..dense])?;
+        let corner = &DenseFactor::of_free(&corner, &held[cols..][..dense], cx.team)?;
         let active: &[usize] = &(0..held.len()).filter(|&at| held[at].is_some()).collect::<Vec<_>>();
         let (coupling, active_cols) = (self.hessian.coupling, &active[..active.partition_point(|&at| at < cols)]);
         let strongest = if cx.problem.row_weights.is_empty() { Strength::Laplacian } else { Strength::Cholesky };

@@ -48,8 +48,7 @@ pub fn factor(
     let mut entries = memory::concatenate(lists)?;
     let unpack = |[row, col, value]: [f64; 3]| (row as u32, col as u32, value);
     team.gather(&mut entries, |&(row, col, value)| [row.into(), col.into(), value], unpack)?;
-    let factor = SparseFactor::new(&diagonal, &entries, ordering, bytes)?;
-    Ok(team.all(factor.is_some()).then_some(factor).flatten())
+    SparseFactor::new(&diagonal, &entries, ordering, bytes, team)
 }
 
 /// For each cell of row `i`, the share of a move of its `z` that the row's duals take back.
