@@ -36,5 +36,6 @@ void check_optimal(const problem *p, block own, conot_solver *solver);
 
 void test_answers(void);
 void test_faults(void);
+void test_threads(void);
 
 #endif
