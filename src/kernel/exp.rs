@@ -39,12 +39,7 @@ pub trait Exponential: Isa {
     }
 }
 
-impl Exponential for pulp::Scalar {
-    #[inline(always)]
-    fn exps<const N: usize>(x: [Vector<Self>; N]) -> [Vector<Self>; N] {
-        x.map(|x| x.with(if x.raw < UNDERFLOW { 0.0 } else { x.raw.exp() }))
-    }
-}
+impl Exponential for pulp::Scalar {}
 
 #[cfg(target_arch = "aarch64")]
 impl Exponential for pulp::aarch64::Neon {}

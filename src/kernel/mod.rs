@@ -7,6 +7,7 @@ mod exp;
 mod exponents;
 mod lanes;
 mod pairs;
+mod portable;
 mod ragged;
 mod select;
 mod sums;
@@ -19,6 +20,7 @@ use std::sync::OnceLock;
 pub use clamped::{ClampedSums, Limits};
 pub use exponents::{Affine, Conversion, Exponents, Term};
 pub use pairs::{COORDINATES, Coordinate, Pairing};
+pub use portable::Portable;
 pub use select::{Floors, SELECT_SLACK};
 pub use tilted::TiltedSums;
 
