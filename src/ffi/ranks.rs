@@ -14,6 +14,7 @@ pub type Allreduce = Option<unsafe extern "C" fn(data: *mut f64, len: usize, red
 /// columns. All make the same calls with the same settings, this one before any data; only the threads, the callback and the
 /// limits on time and memory may differ. Totals, bounds, y, a, the status and conot_info are those of the whole problem. x and the
 /// plan are the rank's own rows, and so are the rows that a message names after a rank. An error on one rank is an error on all.
+/// The ranks' processors may differ. Ranks on one node divide the default threads and the default memory limit among them.
 ///
 /// `allreduce` runs on the calling thread, in conot's floating-point mode, and must not throw or longjmp. If it fails, the call
 /// gives CONOT_ERROR_COMMUNICATION and nothing more is sent, so it has to fail on every rank. The caller keeps owning `user`.
