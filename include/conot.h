@@ -610,6 +610,7 @@ int32_t conot_set_memory_limit(struct conot_solver *solver,
  * columns. All make the same calls with the same settings, this one before any data; only the threads, the callback and the
  * limits on time and memory may differ. Totals, bounds, y, a, the status and conot_info are those of the whole problem. x and the
  * plan are the rank's own rows, and so are the rows that a message names after a rank. An error on one rank is an error on all.
+ * The ranks' processors may differ. Ranks on one node divide the default threads and the default memory limit among them.
  *
  * `allreduce` runs on the calling thread, in conot's floating-point mode, and must not throw or longjmp. If it fails, the call
  * gives CONOT_ERROR_COMMUNICATION and nothing more is sent, so it has to fail on every rank. The caller keeps owning `user`.
@@ -750,12 +751,14 @@ int32_t conot_set_max_iterations(struct conot_solver *solver, uint64_t count);
 int32_t conot_set_time_limit(struct conot_solver *solver, double seconds);
 
 /**
- * Sets the threads, counting the calling one. The default, 0, means CONOT_NUM_THREADS or else the available cores.
- * Results are the same to the bit for every count. This is not a change of the problem.
+ * Sets the threads, counting the calling one. The default, 0, means CONOT_NUM_THREADS, or else OMP_NUM_THREADS, or else the
+ * available cores, which ranks on one node divide. Results are the same to the bit for every count. This is not a change
+ * of the problem.
  *
  * CONOT_ERROR_VALUE above 4096.
  */
-int32_t conot_set_threads(struct conot_solver *solver, size_t count);
+int32_t conot_set_threads(struct conot_solver *solver,
+                          size_t count);
 
 /**
  * Sets the Sinkhorn iterations before the Newton stage of CONOT_METHOD_SNS, the paper's N1. The default is 20.

@@ -60,8 +60,9 @@ pub extern "C" fn conot_set_time_limit(solver: Option<&Handle>, seconds: f64) ->
     with_solver(solver, |solver| Ok(solver.set_time_limit(seconds)?))
 }
 
-/// Sets the threads, counting the calling one. The default, 0, means CONOT_NUM_THREADS or else the available cores.
-/// Results are the same to the bit for every count. This is not a change of the problem.
+/// Sets the threads, counting the calling one. The default, 0, means CONOT_NUM_THREADS, or else OMP_NUM_THREADS, or else the
+/// available cores, which ranks on one node divide. Results are the same to the bit for every count. This is not a change
+/// of the problem.
 ///
 /// CONOT_ERROR_VALUE above 4096.
 #[unsafe(no_mangle)]

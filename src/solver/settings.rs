@@ -154,8 +154,8 @@ impl Solver {
         Ok(())
     }
 
-    /// Sets the threads, counting the calling one. The default, 0, means `CONOT_NUM_THREADS` or else the available cores.
-    /// Results are the same to the bit for every count.
+    /// Sets the threads, counting the calling one. The default, 0, means `CONOT_NUM_THREADS`, or else `OMP_NUM_THREADS`, or else
+    /// the available cores, which ranks on one node divide. Results are the same to the bit for every count.
     pub fn set_threads(&mut self, count: usize) -> Result<()> {
         if count > MAX_THREADS {
             return Err(Error::Value(format!("the thread count is {count}, but must be at most {MAX_THREADS}")));
