@@ -21,6 +21,8 @@
 //! # Ok::<(), conot::Error>(())
 //! ```
 
+#![cfg_attr(not(test), warn(clippy::disallowed_methods))]
+
 mod dual;
 mod error;
 mod evaluate;

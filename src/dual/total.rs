@@ -1,6 +1,7 @@
 //! The multiplier of the total mass, where that has a target.
 
 use super::{Context, Iterate, Root};
+use crate::kernel::Portable;
 use crate::problem::Family;
 
 /// Doubling and then bisection have crossed the range of a double by then.
@@ -23,7 +24,7 @@ pub fn total_step(cx: &Context, at: &Iterate, far: f64) -> Option<Vec<f64>> {
     for _ in 0..MOST_SHIFTS {
         let mut sums = [0.0; 2];
         for (log_sum, target) in unscaled.iter().zip(&problem.targets.rows) {
-            let sum = (log_sum + root.shift).exp();
+            let sum = (log_sum + root.shift).portable_exp();
             if sum < target.level { sums[0] += sum } else { sums[1] += target.level }
         }
         let [free, full] = sums.map(|sum| cx.team.total(sum));

@@ -6,7 +6,7 @@ use super::totals::{Border, Extras, Record, Totals};
 use super::{Candidates, Depth, Rows, SettledRow, Settler};
 use crate::dual::{Context, Duals, EntryMasses, Iterate};
 use crate::error::Result;
-use crate::kernel::Simd;
+use crate::kernel::{Portable, Simd};
 use crate::memory::{self, carve, carve_padded};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Problem};
@@ -78,7 +78,7 @@ impl Pass {
         plan.curvature.entries =
             EntryMasses::new(problem, entry_masses.into_iter().enumerate().filter(|at| at.1 > 0.0))?;
         if let Some(depth) = self.truncation.or(candidates.skips_cells().then_some(depth)) {
-            plan.skipped = problem.fewer_lines() as f64 * (-depth).exp();
+            plan.skipped = problem.fewer_lines() as f64 * (-depth).portable_exp();
         }
         cx.counts.passes += 1;
         cx.counts.candidates = candidates.cells().map_or(problem.whole.cells, |own| cx.team.count(own)) as u64;

@@ -7,6 +7,7 @@ use super::majorant::Majorant;
 use super::reader::Rows;
 use crate::dual::{Context, Duals};
 use crate::error::Result;
+use crate::kernel::Portable;
 use crate::memory;
 use crate::parallel::Blocks;
 use crate::problem::{Family, Geometry, Node, Problem};
@@ -35,7 +36,7 @@ pub enum Depth {
 impl Candidates {
     /// A depth below which the cells change no sum.
     pub fn negligible_depth(problem: &Problem) -> f64 {
-        NEGLIGIBLE + (problem.fewer_lines() as f64).ln()
+        NEGLIGIBLE + (problem.fewer_lines() as f64).portable_ln()
     }
 
     /// All that the plan's sums need.

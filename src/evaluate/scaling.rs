@@ -3,6 +3,7 @@
 use super::{Candidates, Depth, Pass, Rows};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
+use crate::kernel::Portable;
 use crate::matrix::Extremes;
 use crate::problem::{Family, Problem, Vectors};
 
@@ -136,8 +137,9 @@ pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result
         duals = Duals { base: problem.centred(duals.base), ..duals }.projected(problem);
         sums = Pass::DUAL.evaluate(cx, duals.clone())?.plan.sums.cols;
     }
-    let log_sum =
-        |(j, &sum): (usize, &f64)| if is_lost(&duals, j, sum) { problem.col_side.log_level(j) } else { sum.ln() };
+    let log_sum = |(j, &sum): (usize, &f64)| {
+        if is_lost(&duals, j, sum) { problem.col_side.log_level(j) } else { sum.portable_ln() }
+    };
     let log_sums: Vec<f64> = sums.iter().enumerate().map(log_sum).collect();
     Ok(scaled(problem, duals, Family::Columns, &log_sums, f64::INFINITY))
 }

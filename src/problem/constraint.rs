@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::input::{GivenConstraint, Sense};
 use super::target::{Kind, Target};
 use crate::error::{Error, Result};
-use crate::kernel::Conversion;
+use crate::kernel::{Conversion, Portable};
 use crate::matrix::{Extremes, Matrix};
 use crate::parallel::Team;
 
@@ -53,7 +53,7 @@ pub struct Constraint {
 
 /// The power of two that brings `size` between 1 and 2.
 pub(super) fn stretch(size: f64) -> f64 {
-    (-size.log2().floor().clamp(-1000.0, 1000.0)).exp2()
+    (-size.portable_log2().floor().clamp(-1000.0, 1000.0)).portable_exp2()
 }
 
 impl Constraint {

@@ -5,6 +5,7 @@
 //! total's takes up the constant. Otherwise the rows' do.
 
 use super::{Family, Problem, Vectors};
+use crate::kernel::Portable;
 use crate::linalg::add_scaled;
 use crate::parallel::Team;
 
@@ -37,7 +38,7 @@ impl Problem {
     /// an offset, so there the total's takes the logs of even masses, and the offset of the caller's units.
     pub fn add_log_masses(&self, correction: &mut Vectors, share: f64) {
         match self.total_sum {
-            Some(k) => correction.global[k] += self.exponent_offset() - share * (self.cols() as f64).ln(),
+            Some(k) => correction.global[k] += self.exponent_offset() - share * (self.cols() as f64).portable_ln(),
             None => add_scaled(&mut correction.cols, share, &self.col_side.log_shares),
         }
     }

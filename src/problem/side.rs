@@ -1,6 +1,7 @@
 //! The rows, or the columns, that have mass.
 
 use super::{Kind, Target};
+use crate::kernel::Portable;
 use crate::matrix::{Cloud, Selection};
 
 /// Smaller shares of the mass are raised to this one. No tolerance can see that, and their sums do not underflow.
@@ -30,11 +31,11 @@ impl Side {
 
     pub(super) fn of_shares(lines: Selection, shares: Vec<f64>, total: f64) -> Self {
         Self {
-            log_shares: shares.iter().map(|share| share.ln()).collect(),
+            log_shares: shares.iter().map(|share| share.portable_ln()).collect(),
             shares,
             lines,
             total,
-            log_total: total.ln(),
+            log_total: total.portable_ln(),
         }
     }
 

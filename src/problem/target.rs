@@ -4,6 +4,8 @@
 //! less the plan's sum, and `-v'(b)` goes on the Hessian's diagonal. A kind of target is an arm of [`Target::law`]. All
 //! else here follows from that arm, for a demand that is constant or exponential in `b`.
 
+use crate::kernel::Portable;
+
 /// A closed interval, whose ends may be infinite.
 pub type Interval = [f64; 2];
 
@@ -66,14 +68,14 @@ impl Target {
             Kind::Saturated => Law { leeway: NOT_POSITIVE, ..FIXED },
             Kind::EntropicSlack { sigma } => {
                 let log_slack = -sigma * b - 1.0;
-                let slack = log_slack.exp();
+                let slack = log_slack.portable_exp();
                 Law {
                     leeway: NOT_NEGATIVE,
                     domain: ANY,
                     surplus: sigma * slack,
                     curvature: sigma * (sigma * slack),
                     potential: -slack,
-                    decay: Some((sigma.ln() + log_slack, sigma)),
+                    decay: Some((sigma.portable_ln() + log_slack, sigma)),
                 }
             }
         }
@@ -105,14 +107,17 @@ impl Target {
 
     /// The step from `b` at which a soft target demands `surplus` above its level. `None` if it never does.
     pub fn step_to_surplus(self, b: f64, surplus: f64) -> Option<f64> {
-        self.law(b).decay.filter(|_| surplus > 0.0).map(|(log_surplus, rate)| (log_surplus - surplus.ln()) / rate)
+        self.law(b)
+            .decay
+            .filter(|_| surplus > 0.0)
+            .map(|(log_surplus, rate)| (log_surplus - surplus.portable_ln()) / rate)
     }
 
     /// The steps that the multiplier may take at once, where `size` is the sum of the sizes of the sum's terms.
     #[inline]
     pub fn step_limits(self, b: f64, sum: f64, size: f64) -> Interval {
         let ([low, high], surplus) = (self.room(b), (sum - self.level).abs().max(f64::EPSILON * size));
-        let growth = |(log_surplus, rate): (f64, f64)| -(surplus.ln() - log_surplus).max(DEMAND_GROWTH) / rate;
+        let growth = |(log_surplus, rate): (f64, f64)| -(surplus.portable_ln() - log_surplus).max(DEMAND_GROWTH) / rate;
         [self.law(b).decay.map_or(low, |decay| growth(decay).max(low)), high]
     }
 
@@ -122,7 +127,7 @@ impl Target {
     pub fn scaling_step(self, b: f64, log_level: f64, log_sum: f64) -> f64 {
         let (demand, [low, high]) = (self.demand(b), self.room(b));
         let step = if self.is_soft() {
-            (demand.ln() - log_sum) / (1.0 + self.curvature(b) / demand)
+            (demand.portable_ln() - log_sum) / (1.0 + self.curvature(b) / demand)
         } else {
             log_level - log_sum
         };

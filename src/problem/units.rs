@@ -3,6 +3,7 @@
 use ndarray::Array1;
 
 use super::{Problem, Side, Vectors};
+use crate::kernel::Portable;
 use crate::parallel::Team;
 
 /// One number for each row, column and constraint: duals, their gradient, or a certificate.
@@ -38,7 +39,7 @@ impl Side {
 impl Problem {
     /// `log Q` is this plus `eta * (x + y - C + sum of a G)` in the caller's duals.
     pub fn exponent_offset(&self) -> f64 {
-        -1.0 - self.total_mass.ln()
+        -1.0 - self.total_mass.portable_ln()
     }
 
     /// The number of each global sum that is one of the caller's constraints, and the caller's number for it.

@@ -4,6 +4,7 @@ use super::cut::{Cut, Noise};
 use crate::dual::{Context, Iterate};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Depth, Rows};
+use crate::kernel::Portable;
 use crate::memory;
 use crate::parallel::Reduction;
 use crate::problem::Family;
@@ -43,7 +44,8 @@ pub fn of_columns(
         return Ok(None);
     }
     // The pass may have lost a column's sum to underflow, and bounds may hold most of it.
-    let log_sum = |j: usize| if problem.has_cell_bounds() { tops[j] } else { tops[j].max(at.plan.sums.cols[j].ln()) };
+    let log_sum =
+        |j: usize| if problem.has_cell_bounds() { tops[j] } else { tops[j].max(at.plan.sums.cols[j].portable_ln()) };
     let shifts: Vec<f64> = (0..tops.len()).map(|j| problem.col_side.log_shares[j] - log_sum(j)).collect();
     let cells = rows.collect(cx, |row, cells, _| {
         let lowered = cut.sampled.then(|| noise.row(problem.whole.first_row + row.index, tops.len()));

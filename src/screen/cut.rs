@@ -1,5 +1,6 @@
 //! Which cells a support keeps. A cell's *depth* is how far `log Q` lies below the log of the lesser of its lines' shares.
 
+use crate::kernel::Portable;
 use crate::random;
 
 /// Keeps the cells above a depth, and if `sampled` each deeper one with a chance in proportion to its mass: importance sampling.
@@ -30,7 +31,7 @@ impl Noise {
     pub fn prepare(&mut self, cols: usize) {
         let len = cols + cols.max(Self::LEAST_WINDOWS);
         if self.0.len() != len {
-            self.0 = (0..len as u64).map(|at| -(1.0 - random::uniform(at)).ln()).collect();
+            self.0 = (0..len as u64).map(|at| -(1.0 - random::uniform(at)).portable_ln()).collect();
         }
     }
 

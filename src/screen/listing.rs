@@ -9,7 +9,7 @@ use super::cut::{Cut, Noise};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::evaluate::{Pass, SettledRow, SparseRows, Support};
-use crate::kernel::{Floors, SELECT_SLACK, Simd};
+use crate::kernel::{Floors, Portable, SELECT_SLACK, Simd};
 use crate::memory::{self, carve};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Problem};
@@ -97,7 +97,7 @@ impl Listing {
         let (problem, mut listed) = (cx.problem, vec![0.0; cx.problem.cols()]);
         self.lists.iter().flat_map(|list| &list.cols).for_each(|&j| listed[j as usize] = 1.0);
         cx.team.combine(Reduction::Max, &mut listed)?;
-        let least_share = (-LIGHT * cut.depth.min(1000.0)).exp();
+        let least_share = (-LIGHT * cut.depth.min(1000.0)).portable_exp();
         let is_light = |j: usize| listed[j] == 0.0 || at.plan.sums.cols[j] < least_share * problem.col_side.shares[j];
         Ok((0..problem.cols()).map(|j| is_light(j) && !at.duals.rests(problem, Family::Columns, j)).collect())
     }

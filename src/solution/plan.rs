@@ -8,7 +8,7 @@ use super::Rounded;
 use crate::dual::{Context, Duals};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Depth, Row, Rows};
-use crate::kernel::{Affine, SELECT_SLACK, Simd};
+use crate::kernel::{Affine, Portable, SELECT_SLACK, Simd};
 use crate::matrix::{Columns, TILE, write_rows};
 use crate::memory::{self, carve_padded, padded};
 use crate::parallel::{Blocks, Reduction};
@@ -108,7 +108,7 @@ impl Plan<'_> {
     /// Counts this rank's cells above `threshold`, and lists them in row order unless they are more than `most`.
     pub fn cells_above(&self, cx: &Context, threshold: f64, most: usize) -> Result<(usize, Vec<Cell>)> {
         let (problem, simd) = (cx.problem, cx.team.simd);
-        let level = (threshold.ln() - problem.total_mass.ln()).max(VANISHING) - 1e-9;
+        let level = (threshold.portable_ln() - problem.total_mass.portable_ln()).max(VANISHING) - 1e-9;
         let candidates = Candidates::of(cx, self.duals, Family::Rows, Depth::Above(level))?;
         let count = AtomicUsize::new(0);
         let mut cells = Rows::new(cx, self.duals, &candidates).collect(cx, |row, cells, [buffer, ..]| {

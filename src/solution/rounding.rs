@@ -9,7 +9,7 @@ use super::shortfall::bound_sums;
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Row, Rows};
-use crate::kernel::Simd;
+use crate::kernel::{Portable, Simd};
 use crate::linalg::compensated_sum;
 use crate::matrix::Columns;
 use crate::parallel::Reduction;
@@ -108,7 +108,10 @@ impl Rounded {
             missing: Missing::Rerouted(Vec::new()),
         };
         rounded.row_shifts = if rounded.is_clamped {
-            factors(Family::Rows, &rounded.marginals(cx, &at.duals)?[0], &row_floors).into_iter().map(f64::ln).collect()
+            factors(Family::Rows, &rounded.marginals(cx, &at.duals)?[0], &row_floors)
+                .into_iter()
+                .map(f64::portable_ln)
+                .collect()
         } else {
             let shrink = |(i, log_sum): (usize, &f64)| {
                 if log_sum.is_finite() { (problem.row_side.log_level(i) - log_sum).min(0.0) } else { f64::NEG_INFINITY }
@@ -138,7 +141,7 @@ impl Rounded {
             out.iter_mut().zip(&*row.z).for_each(|(out, z)| *out = z.min(0.0));
             simd.exp_in_place(out, 1.0);
             clamp(row, 1.0, out);
-            let factor = shift.exp();
+            let factor = shift.portable_exp();
             if let Some(bounds) = row.bounds[0] {
                 for (at, q) in out.iter_mut().enumerate() {
                     let lower = bounds.at(at).max(0.0);

@@ -1,5 +1,7 @@
 //! The shift of a line's dual at which its cells, held between their bounds, sum to its mass.
 
+use crate::kernel::Portable;
+
 /// A step that has not cut the error by this factor is not closing in, and the next one is bolder.
 const CLOSING_IN: f64 = 0.25;
 
@@ -31,7 +33,7 @@ impl Root {
     /// False where no shift within `range` is left to try.
     pub fn advance(&mut self, lack: f64, free: f64, range: [f64; 2]) -> bool {
         self.bracket[usize::from(lack < 0.0)] = self.shift;
-        let (newton, is_closing_in) = ((lack / free).ln_1p(), lack.abs() < CLOSING_IN * self.last_error);
+        let (newton, is_closing_in) = ((lack / free).portable_ln_1p(), lack.abs() < CLOSING_IN * self.last_error);
         let [low, high] = self.bracket;
         let next = if self.is_bracketed() {
             let is_inside = low < self.shift + newton && self.shift + newton < high;

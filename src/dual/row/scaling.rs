@@ -1,5 +1,7 @@
 //! The closed form, for a row that has only its own sum and no bounds on its cells: Sinkhorn's scaling.
 
+#![allow(clippy::disallowed_methods, reason = "no other rank repeats the work on a row")]
+
 use crate::dual::Duals;
 use crate::problem::{Family, Problem};
 

@@ -2,6 +2,8 @@
 //!
 //! It is a small concave problem, solved by a damped Newton method over the weighted sums' multipliers, with `u` following.
 
+#![allow(clippy::disallowed_methods, reason = "no other rank repeats the work on a row")]
+
 use smallvec::{SmallVec, smallvec};
 
 use super::root::Root;

@@ -4,6 +4,8 @@
 //! their ratio is nearly straight in the multiplier, and exactly so for two cells. So Newton's method on it needs two or three
 //! steps from anywhere, where on the mean itself it would creep along an exponential.
 
+#![allow(clippy::disallowed_methods, reason = "no other rank repeats the work on a row")]
+
 use crate::kernel::{Affine, Simd, TiltedSums};
 
 /// A row that needs more is degenerate, or is held up by rounding.

@@ -3,6 +3,7 @@
 use super::policy::*;
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
+use crate::kernel::Portable;
 use crate::linalg::add_scaled;
 use crate::method::{Options, Stage, Start, Workspace};
 use crate::newton::{Damping, NewtonSystem};
@@ -45,7 +46,11 @@ impl Continuation {
         self.growth = if was_predicted { (self.growth * GROWTH).min(MOST_GROWTH) } else { GROWTH };
         // Equal factors, as few as the growth allows.
         let stages = self.stages_from(eta);
-        unlimited(if stages <= 1.0 { self.final_eta } else { eta * ((self.final_eta.ln() - eta.ln()) / stages).exp() })
+        unlimited(if stages <= 1.0 {
+            self.final_eta
+        } else {
+            eta * ((self.final_eta.portable_ln() - eta.portable_ln()) / stages).portable_exp()
+        })
     }
 
     /// Makes a cold start begin two stages below `eta`.
@@ -54,7 +59,7 @@ impl Continuation {
     }
 
     fn stages_from(&self, eta: f64) -> f64 {
-        ((self.final_eta.ln() - eta.ln()) / self.growth.ln() - 1e-6).ceil().max(0.0)
+        ((self.final_eta.portable_ln() - eta.portable_ln()) / self.growth.portable_ln() - 1e-6).ceil().max(0.0)
     }
 }
 

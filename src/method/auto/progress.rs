@@ -2,6 +2,7 @@
 
 use super::policy::*;
 use crate::dual::Iterate;
+use crate::kernel::Portable;
 use crate::method::{Options, Stage};
 use crate::problem::Problem;
 use crate::screen::{Cells, Request};
@@ -73,15 +74,16 @@ impl Progress {
 
     /// For the pass that begins a round. `at` is the last iterate, if there has been one.
     pub fn request(&self, problem: &Problem, options: &Options, at: &Iterate, needs_factor: bool) -> Request {
-        let depth = if self.is_last { (DEPTH_MARGIN - options.tolerance.ln()).max(STAGE_DEPTH) } else { STAGE_DEPTH };
+        let depth =
+            if self.is_last { (DEPTH_MARGIN - options.tolerance.portable_ln()).max(STAGE_DEPTH) } else { STAGE_DEPTH };
         // A huge entry of a constraint makes its cell matter that much further down.
         let outliers = problem.constraints.iter().zip(&at.units).map(|(k, unit)| k.size / unit).fold(1.0, f64::max);
         // The pass is unlikely to find a smaller error than the last support has left. Only warm duals may be the answer.
         let error = if self.rounds > 1 { at.residual(problem) } else { f64::from(!self.is_warm) };
         Request {
-            depth: depth + outliers.ln(),
+            depth: depth + outliers.portable_ln(),
             may_sample: self.may_sample,
-            width: self.doublings.exp2(),
+            width: self.doublings.portable_exp2(),
             needs_factor,
             grow: self.rounds > 1,
             row_accuracy: (ROUGH_ROW_SHARE * error).min(STAGE_GOAL).max(ROW_SHARE * options.tolerance),
@@ -114,7 +116,7 @@ impl Progress {
         match cells {
             Cells::Sampled => SAMPLED_GOAL,
             Cells::Screened(depth) => {
-                let sharpness = (depth / SHARP_DEPTH / self.doublings.exp2()).max(1.0);
+                let sharpness = (depth / SHARP_DEPTH / self.doublings.portable_exp2()).max(1.0);
                 (STAGE_GOAL / sharpness.powi(3)).max(options.tolerance.min(STAGE_GOAL))
             }
             Cells::Stored | Cells::Streamed => STAGE_GOAL,

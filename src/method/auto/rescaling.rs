@@ -4,6 +4,7 @@ use super::policy::*;
 use crate::dual::{Context, Curvature, Iterate, total_step};
 use crate::error::Result;
 use crate::evaluate::{scale_columns, scaled};
+use crate::kernel::Portable;
 use crate::parallel::Reduction;
 use crate::problem::{Family, Problem, Vectors};
 use crate::screen::Screen;
@@ -60,7 +61,7 @@ pub fn sinkhorn_step(cx: &mut Context, screen: &mut Screen, at: &Iterate, row_ac
             cx.problem,
             duals,
             Family::Columns,
-            &sums.iter().map(|sum| sum.ln()).collect::<Vec<_>>(),
+            &sums.iter().map(|sum| sum.portable_ln()).collect::<Vec<_>>(),
             LONGEST_SCALING,
         )
     };
@@ -76,7 +77,7 @@ fn imbalance(problem: &Problem, at: &Iterate, k: usize, slope: f64, earlier_size
     let all = size + problem.targets.global[k].demand(at.duals.multiplier(Family::Global, k)).abs();
     // Without mass under it, or with a demand that outweighs the cells, the sum has other cures.
     let log_ratio =
-        if net <= 2.0 * size && net > 0.0 { ((all + net) / (all - net).max(1e-12 * all)).ln() } else { 0.0 };
+        if net <= 2.0 * size && net > 0.0 { ((all + net) / (all - net).max(1e-12 * all)).portable_ln() } else { 0.0 };
     let is_fading = earlier_sizes.get(k).is_some_and(|earlier| size < FADING.0 * earlier)
         && size < FADING.1 * problem.constraints[k].size
         && net > FADING.1 * size;
@@ -119,7 +120,7 @@ fn balancing_step(problem: &Problem, at: &Iterate, k: usize, direction: f64, [po
     let (target, b, size) =
         (problem.targets.global[k], at.duals.multiplier(Family::Global, k), problem.constraints[k].size);
     let grown = |part: Part, step: f64| {
-        if part.rate > 0.0 { part.sum.max(f64::MIN_POSITIVE) * (part.rate * step).exp() } else { 0.0 }
+        if part.rate > 0.0 { part.sum.max(f64::MIN_POSITIVE) * (part.rate * step).portable_exp() } else { 0.0 }
     };
     let slope = |step| {
         target.demand(b + step) - problem.entries.backgrounds[k] - grown(positive, step) + grown(negative, -step)

@@ -6,6 +6,7 @@ use super::sinkhorn::{PASS, evaluate_anywhere, maximise_over_constraints};
 use crate::dual::{Context, Iterate};
 use crate::error::Result;
 use crate::evaluate::{scale_columns, scale_rows};
+use crate::kernel::Portable;
 use crate::problem::{Family, Problem};
 
 pub fn iteration(cx: &mut Context, at: &Iterate, tolerance: f64) -> Result<Iterate> {
@@ -28,7 +29,7 @@ pub fn iteration(cx: &mut Context, at: &Iterate, tolerance: f64) -> Result<Itera
 fn divergence(mass: f64, sum: f64) -> f64 {
     match (sum - mass) / mass {
         excess if excess.abs() < 1e-4 => mass * excess * excess * (0.5 - excess / 3.0),
-        excess if excess.is_finite() => mass * (excess - (sum / mass).ln()),
+        excess if excess.is_finite() => mass * (excess - (sum / mass).portable_ln()),
         _ => f64::INFINITY,
     }
 }
