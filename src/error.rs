@@ -26,6 +26,9 @@ pub enum Error {
     /// The all-reduce has failed, or the ranks are not making the same calls.
     #[error("{0}")]
     Communication(String),
+    /// The callback has stopped a getter. A solve that is stopped gives a status.
+    #[error("{0}")]
+    Interrupted(String),
     /// A pointer given to the C interface is NULL.
     #[doc(hidden)]
     #[error("{0}")]
@@ -33,8 +36,16 @@ pub enum Error {
 }
 
 impl Error {
-    const KINDS: [fn(String) -> Self; 7] =
-        [Self::Value, Self::Size, Self::NotReady, Self::Memory, Self::Unsupported, Self::Communication, Self::Null];
+    const KINDS: [fn(String) -> Self; 8] = [
+        Self::Value,
+        Self::Size,
+        Self::NotReady,
+        Self::Memory,
+        Self::Unsupported,
+        Self::Communication,
+        Self::Null,
+        Self::Interrupted,
+    ];
 
     /// A number by which another rank can make the same error.
     pub(crate) fn kind(&self) -> u8 {
