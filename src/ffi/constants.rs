@@ -112,6 +112,7 @@ pub(super) fn error_code(error: &Error) -> i32 {
         Error::Memory(_) => CONOT_ERROR_MEMORY,
         Error::Unsupported(_) => CONOT_ERROR_UNSUPPORTED,
         Error::Communication(_) => CONOT_ERROR_COMMUNICATION,
+        Error::Interrupted(_) => CONOT_INTERRUPTED,
         Error::Null(_) => CONOT_ERROR_NULL,
     }
 }

@@ -1,14 +1,15 @@
 //! What surrounds every call: no panic, no output and no floating-point trap gets through to the host.
 
 use std::cell::{Cell, RefCell, UnsafeCell};
-use std::ffi::{c_char, c_void};
+use std::ffi::c_char;
+use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Once;
 
 use super::constants::{CONOT_ERROR_INTERNAL, CONOT_ERROR_NOT_READY, CONOT_OK, error_code};
-use super::info::Callback;
+use super::watcher::Watcher;
 use crate::float_mode::FloatMode;
-use crate::{Error, Solver};
+use crate::{Error, Info, Solver};
 
 /// A problem, its settings and the state of its solve. Made by conot_create, and freed by conot_destroy.
 pub struct Handle {
@@ -26,7 +27,7 @@ enum HandleState {
 
 pub(super) struct Contents {
     pub solver: Solver,
-    pub callback: (Callback, *mut c_void),
+    pub watcher: Watcher,
 }
 
 /// A status other than `CONOT_OK`, with its message.
@@ -114,7 +115,7 @@ pub(super) fn guard(body: impl FnOnce(&FloatMode) -> Outcome) -> i32 {
 
 impl Handle {
     pub(super) fn new(solver: Solver) -> Self {
-        let contents = Contents { solver, callback: (None, std::ptr::null_mut()) };
+        let contents = Contents { solver, watcher: Watcher::default() };
         Self { state: Cell::new(HandleState::Idle), contents: UnsafeCell::new(contents) }
     }
 
@@ -149,6 +150,16 @@ pub(super) fn with_solver(handle: Option<&Handle>, body: impl FnOnce(&mut Solver
 /// Runs a call that all ranks make, so that a bad argument on one is an error on all.
 pub(super) fn with_ranks(handle: Option<&Handle>, body: impl FnOnce(&mut Solver) -> Outcome) -> i32 {
     with_solver(handle, |solver| solver.together(|solver| errors_apart(body(solver)))?)
+}
+
+/// Like [`with_ranks`], for a getter that the callback can stop.
+pub(super) fn with_ranks_watched(
+    handle: Option<&Handle>,
+    body: impl FnOnce(&mut Solver, &mut dyn FnMut(&Info) -> ControlFlow<()>) -> Outcome,
+) -> i32 {
+    with_contents(handle, |Contents { solver, watcher }, host_mode| {
+        solver.together(|solver| errors_apart(body(solver, &mut |info| watcher.ask_in_getter(info, host_mode))))?
+    })
 }
 
 /// Runs a getter that one rank may call alone after a solve or a step.

@@ -70,8 +70,9 @@ pub unsafe extern "C" fn conot_destroy(solver: *mut Handle) {
 }
 
 /// Makes a second solver with the same data, settings and results, but no callback. The two are then independent, so the copy
-/// keeps a result while the original moves on. Matrices are shared, so this takes little time or memory, and a view must stay
-/// valid and unchanged for both. An unfinished solve goes on in the copy as a warm start.
+/// keeps a result while the original moves on. Matrices are shared, so this takes little time or memory. The array of a view
+/// must stay valid for both, and each notices for itself when it has been overwritten. An unfinished solve goes on in the copy as a
+/// warm start.
 ///
 /// CONOT_ERROR_MEMORY.
 #[unsafe(no_mangle)]

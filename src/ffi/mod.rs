@@ -15,3 +15,4 @@ mod ranks;
 mod results;
 mod settings;
 mod solving;
+mod watcher;

@@ -2,7 +2,7 @@
 
 use std::mem::MaybeUninit;
 
-use super::guard::{Handle, null, with_ranks, with_solver};
+use super::guard::{Handle, null, with_ranks_watched, with_solver};
 use super::results::get_variables;
 use super::settings::set;
 use crate::Solver;
@@ -10,6 +10,8 @@ use crate::Solver;
 /// Writes bounds on the least cost of any plan, without entropy, in units of cost times mass. `lower` is valid at any
 /// iterate. `upper` is the cost of the rounded plan, which misses the constraints, those on rows too, by `violation` in the units of their bounds.
 /// It is a true bound only where `violation` is 0. Both are +inf if there is no rounded plan.
+///
+/// CONOT_INTERRUPTED, with nothing written, if the callback stops a long rounding. The time limit does not apply.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_get_bounds(
     solver: Option<&Handle>,
@@ -17,10 +19,10 @@ pub extern "C" fn conot_get_bounds(
     upper: Option<&mut MaybeUninit<f64>>,
     violation: Option<&mut MaybeUninit<f64>>,
 ) -> i32 {
-    with_ranks(solver, |solver| {
+    with_ranks_watched(solver, |solver, callback| {
         let (lower, upper) = (lower.ok_or_else(|| null("lower"))?, upper.ok_or_else(|| null("upper"))?);
         let violation = violation.ok_or_else(|| null("violation"))?;
-        let bounds = solver.bounds()?;
+        let bounds = solver.bounds_with(callback)?;
         lower.write(bounds.lower);
         upper.write(bounds.upper);
         violation.write(bounds.violation);

@@ -3,7 +3,7 @@
 use std::mem::MaybeUninit;
 
 use super::constants::CONOT_INFEASIBLE;
-use super::guard::{Handle, Outcome, Report, null, with_own_results, with_ranks};
+use super::guard::{Handle, Outcome, Report, null, with_own_results, with_ranks, with_ranks_watched};
 use super::pointers::{check, input_rows, output, output_matrix, product};
 use crate::{Error, Result, Solver, Variables};
 
@@ -90,7 +90,8 @@ pub unsafe extern "C" fn conot_get_plan(solver: Option<&Handle>, out: *mut f64, 
 /// cell bounds hold. In partial transport it has exactly the mass, within the marginals.
 /// The constraints hold only as well as they did before.
 ///
-/// CONOT_INFEASIBLE, with nothing written, if no plan on the allowed cells has the marginals.
+/// CONOT_INFEASIBLE, with nothing written, if no plan on the allowed cells has the marginals. CONOT_INTERRUPTED, with nothing
+/// written, if the callback stops a long rounding. The time limit does not apply.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_get_rounded_plan(
     solver: Option<&Handle>,
@@ -98,11 +99,11 @@ pub unsafe extern "C" fn conot_get_rounded_plan(
     len: usize,
     layout: i32,
 ) -> i32 {
-    with_ranks(solver, |solver| {
+    with_ranks_watched(solver, |solver, callback| {
         // SAFETY: the caller passes a buffer of this length.
         let out = unsafe { output_matrix("out", out, len, layout, solver) }?;
         let none = || Report::Status(CONOT_INFEASIBLE, "no plan on the allowed cells has these marginals".into());
-        solver.rounded_plan_into(out)?.then_some(()).ok_or_else(none)
+        solver.rounded_plan_into_with(out, callback)?.then_some(()).ok_or_else(none)
     })
 }
 

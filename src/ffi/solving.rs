@@ -1,43 +1,41 @@
 //! Solving, and watching a solve.
 
 use std::ffi::c_void;
-use std::ops::ControlFlow;
 
 use super::constants::status_code;
 use super::guard::{Contents, Handle, Outcome, Report, with_contents, with_own_results};
 use super::info::{CInfo, Callback};
 use super::pointers::check;
 use super::settings::set;
+use super::watcher::Watcher;
 use crate::float_mode::FloatMode;
 use crate::{Info, Solver, Status};
 
 /// Sets a function to call after every iteration, and within a long one with `iterations` unchanged. A non-zero return gives
 /// CONOT_INTERRUPTED. It runs on the calling thread, and must not throw or longjmp. The caller keeps owning `user`.
 /// NULL removes it. This is not a change of the problem.
+///
+/// conot_get_rounded_plan and conot_get_bounds call it too, once their rounding has taken a quarter of a second, with the figures
+/// of conot_get_info. So remove it before `user` ends. A callback that has ended a solve does not stop them until it has
+/// returned 0 once, or has been set again.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_set_callback(solver: Option<&Handle>, callback: Callback, user: *mut c_void) -> i32 {
     with_contents(solver, |contents, _| {
-        contents.callback = (callback, user);
+        contents.watcher = Watcher::new(callback, user);
         Ok(())
     })
 }
 
-fn advance(Contents { solver, callback }: &mut Contents, host_mode: &FloatMode, one_step: bool) -> Outcome {
-    let status = match *callback {
-        (None, _) if one_step => solver.step(),
-        (None, _) => solver.solve(),
-        (Some(function), user) => {
-            let relay = |info: &Info| {
-                let info = CInfo::from(info);
-                host_mode.restore();
-                // SAFETY: whoever set the callback vouched for it and for `user`.
-                let answer = unsafe { function(&info, user) };
-                FloatMode::replace_with_default();
-                if answer == 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            };
-            if one_step { solver.step_with(relay) } else { solver.solve_with(relay) }
-        }
+fn advance(Contents { solver, watcher }: &mut Contents, host_mode: &FloatMode, one_step: bool) -> Outcome {
+    let status = if watcher.is_set() {
+        let relay = |info: &Info| watcher.ask_in_solve(info, host_mode);
+        if one_step { solver.step_with(relay) } else { solver.solve_with(relay) }
+    } else if one_step {
+        solver.step()
+    } else {
+        solver.solve()
     }?;
+    watcher.note_ending(status);
     if status == Status::Converged { Ok(()) } else { Err(Report::Status(status_code(status), solver.message().into())) }
 }
 

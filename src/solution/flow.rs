@@ -12,7 +12,7 @@ pub const DUST: f64 = 4.0 * f64::EPSILON;
 pub const UNPLACED: f64 = 1e-13;
 const UNREACHED: u32 = u32::MAX;
 /// A request to stop is considered after this many phases. A flow that needs fewer is quicker than a pass.
-const PHASES_BETWEEN_QUESTIONS: usize = 16;
+pub const PHASES_BETWEEN_QUESTIONS: usize = 16;
 
 #[derive(Clone, Copy)]
 pub struct Arc {

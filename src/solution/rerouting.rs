@@ -6,7 +6,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Plan;
-use super::flow::{Arc, DUST, Flow};
+use super::flow::{Arc, DUST, Flow, PHASES_BETWEEN_QUESTIONS};
 use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::{Candidates, Row, Rows};
@@ -68,7 +68,8 @@ pub fn reroute(
         let mut has_all = false;
         for round in 0.. {
             // More cells are a quicker way on than many phases.
-            let is_saturated = flow.saturate(cx, if has_all { usize::MAX } else { FIRST_PHASES << round.min(30) });
+            let phases = if has_all { usize::MAX } else { FIRST_PHASES << round.min(30) };
+            let is_saturated = flow.saturate(cx, phases);
             if !is_saturated && cx.was_stopped() {
                 return Ok(None);
             }
@@ -76,6 +77,10 @@ pub fn reroute(
                 let changed = flow.arcs.iter().map(|arc| (arc.ends.map(|end| end as usize), arc.change));
                 let of_own = changed.filter(|([row, _], mass)| *mass != 0.0 && own.contains(row));
                 return Ok(Some(of_own.map(|([row, col], mass)| Change { row: row - own.start, col, mass }).collect()));
+            }
+            // The first rounds always run, so that a solve in many short calls still meets its gap target.
+            if phases >= PHASES_BETWEEN_QUESTIONS && cx.should_stop_now() {
+                return Ok(None);
             }
             let (arcs, leads_out) = more_cells(cx, plan, candidates, barriers, &flow, FIRST_CELLS << round.min(30))?;
             if is_saturated && !leads_out {

@@ -1,7 +1,11 @@
 //! The getters. They work at any iterate, and leave the solve as it is.
 
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
 use ndarray::{Array, Array1, Array2, ArrayView2, ArrayViewMut2, Dimension};
 
+use super::listener::{Callback, Listener};
 use super::run::Run;
 use super::settings::not_negative;
 use super::state::State;
@@ -11,7 +15,7 @@ use crate::dual::Context;
 use crate::error::{Error, Result};
 use crate::memory;
 use crate::problem::{Input, Variables};
-use crate::solution::{Bounds, Cell, Plan, lower_bound};
+use crate::solution::{Bounds, Cell, Plan, Rounded, lower_bound};
 
 /// What a getter works from. Only the cells of a view can have been overwritten since the solve.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,6 +29,16 @@ enum Source {
 /// A sum of infinite terms of both signs.
 fn infinite_where_overflowed<D: Dimension>(sums: Array<f64, D>) -> Array<f64, D> {
     sums.mapv_into(|sum| if sum.is_nan() { f64::INFINITY } else { sum })
+}
+
+/// `None` if there is no rounded plan. It fails on every rank if the callback of any has asked to stop.
+fn round(cx: &mut Context, state: &mut State, mut listener: Listener) -> Result<Option<Arc<Rounded>>> {
+    let team = cx.team;
+    listener.info = Some(state.info(cx)?);
+    let mut ask = || team.relay_stop(listener.wants_to_stop(false));
+    let rounded = state.rounded(&mut Context::new(cx.problem, team).watched(cx.counts, &mut ask))?;
+    let stopped = |_| Err(Error::Interrupted("the callback asked to stop the rounding".into()));
+    team.conclude(listener.verdict.map_or(Ok(rounded), stopped))
 }
 
 impl Solver {
@@ -110,28 +124,63 @@ impl Solver {
     /// the cell bounds, and in partial transport it has exactly the mass, within the marginals.
     /// `None` if the allowed cells admit no such plan. The constraints hold only as well as they did before.
     pub fn rounded_plan(&mut self) -> Result<Option<Array2<f64>>> {
+        self.new_rounded_plan(None)
+    }
+
+    /// Like [`Self::rounded_plan`], and calls `callback` now and then once the rounding has taken a quarter of a second.
+    /// A `Break` gives [`Error::Interrupted`].
+    pub fn rounded_plan_with(
+        &mut self,
+        mut callback: impl FnMut(&Info) -> ControlFlow<()>,
+    ) -> Result<Option<Array2<f64>>> {
+        self.new_rounded_plan(Some(&mut callback))
+    }
+
+    fn new_rounded_plan(&mut self, callback: Option<Callback>) -> Result<Option<Array2<f64>>> {
         self.together(|solver| {
             let mut plan = solver.empty_plan()?;
-            Ok(solver.rounded_plan_into(plan.view_mut())?.then_some(plan))
+            Ok(solver.write_rounded_plan(plan.view_mut(), callback)?.then_some(plan))
         })
     }
 
     /// Writes the rounded plan into an array of any layout. Gives `false`, and writes nothing, if there is none.
     pub fn rounded_plan_into(&mut self, out: ArrayViewMut2<f64>) -> Result<bool> {
+        self.write_rounded_plan(out, None)
+    }
+
+    /// Like [`Self::rounded_plan_into`], with the callback of [`Self::rounded_plan_with`].
+    pub fn rounded_plan_into_with(
+        &mut self,
+        out: ArrayViewMut2<f64>,
+        mut callback: impl FnMut(&Info) -> ControlFlow<()>,
+    ) -> Result<bool> {
+        self.write_rounded_plan(out, Some(&mut callback))
+    }
+
+    fn write_rounded_plan(&mut self, out: ArrayViewMut2<f64>, callback: Option<Callback>) -> Result<bool> {
         self.inspect(|cx, state, input| {
             input.check_shape("the plan", out.dim())?;
-            let Some(rounded) = state.rounded(cx)? else { return Ok(false) };
+            let Some(rounded) = round(cx, state, Listener::of_getter(callback))? else { return Ok(false) };
             Plan { duals: state.duals(), rounding: Some(&rounded) }.write(cx, out).map(|()| true)
         })
     }
 
     /// Bounds on the least cost of any plan, without entropy.
     pub fn bounds(&mut self) -> Result<Bounds> {
+        self.find_bounds(None)
+    }
+
+    /// Like [`Self::bounds`], with the callback of [`Self::rounded_plan_with`].
+    pub fn bounds_with(&mut self, mut callback: impl FnMut(&Info) -> ControlFlow<()>) -> Result<Bounds> {
+        self.find_bounds(Some(&mut callback))
+    }
+
+    fn find_bounds(&mut self, callback: Option<Callback>) -> Result<Bounds> {
         self.inspect(|cx, state, input| {
             if let Some(proof) = state.proof() {
                 return Ok(proof.bounds);
             }
-            let rounded = state.rounded(cx)?;
+            let rounded = round(cx, state, Listener::of_getter(callback))?;
             let lower = lower_bound(cx, state.duals())?;
             Bounds::new(cx, lower, state.duals(), rounded.as_deref(), input)
         })
