@@ -455,8 +455,9 @@ void conot_destroy(struct conot_solver *solver);
 
 /**
  * Makes a second solver with the same data, settings and results, but no callback. The two are then independent, so the copy
- * keeps a result while the original moves on. Matrices are shared, so this takes little time or memory, and a view must stay
- * valid and unchanged for both. An unfinished solve goes on in the copy as a warm start.
+ * keeps a result while the original moves on. Matrices are shared, so this takes little time or memory. The array of a view
+ * must stay valid for both, and each notices for itself when it has been overwritten. An unfinished solve goes on in the copy as a
+ * warm start.
  *
  * CONOT_ERROR_MEMORY.
  */
@@ -480,6 +481,19 @@ int32_t conot_matrix_view(size_t rows,
                           ptrdiff_t row_stride,
                           ptrdiff_t col_stride,
                           struct conot_matrix **out);
+
+/**
+ * Copies rows * cols numbers, for the calls that take only a matrix. Its cells are checked when it is set. Unlike a view, it
+ * costs no search for changes in each solve, step and getter.
+ *
+ * CONOT_ERROR_SIZE for a bad side or a wrong length. CONOT_ERROR_VALUE for a bad layout. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_matrix_dense(size_t rows,
+                           size_t cols,
+                           const double *data,
+                           size_t len,
+                           int32_t layout,
+                           struct conot_matrix **out);
 
 /**
  * Copies `count` cells with zero-based indices, in any order. Repeats add up. The other cells hold `fill`: 0 in a constraint,
@@ -560,6 +574,8 @@ int32_t conot_set_constraint_matrix(struct conot_solver *solver,
  * Writes bounds on the least cost of any plan, without entropy, in units of cost times mass. `lower` is valid at any
  * iterate. `upper` is the cost of the rounded plan, which misses the constraints, those on rows too, by `violation` in the units of their bounds.
  * It is a true bound only where `violation` is 0. Both are +inf if there is no rounded plan.
+ *
+ * CONOT_INTERRUPTED, with nothing written, if the callback stops a long rounding. The time limit does not apply.
  */
 int32_t conot_get_bounds(struct conot_solver *solver,
                          double *lower,
@@ -674,9 +690,13 @@ int32_t conot_get_plan(struct conot_solver *solver, double *out, size_t len, int
  * cell bounds hold. In partial transport it has exactly the mass, within the marginals.
  * The constraints hold only as well as they did before.
  *
- * CONOT_INFEASIBLE, with nothing written, if no plan on the allowed cells has the marginals.
+ * CONOT_INFEASIBLE, with nothing written, if no plan on the allowed cells has the marginals. CONOT_INTERRUPTED, with nothing
+ * written, if the callback stops a long rounding. The time limit does not apply.
  */
-int32_t conot_get_rounded_plan(struct conot_solver *solver, double *out, size_t len, int32_t layout);
+int32_t conot_get_rounded_plan(struct conot_solver *solver,
+                               double *out,
+                               size_t len,
+                               int32_t layout);
 
 /**
  * Writes the cells with more mass than `threshold` in row order, with zero-based indices, and sets `*count` to their number.
@@ -761,6 +781,16 @@ int32_t conot_set_threads(struct conot_solver *solver,
                           size_t count);
 
 /**
+ * Sets the threads for the case that neither conot_set_threads nor the environment gives a count, in whichever order the calls
+ * come. It is for code that sets up a solver on behalf of other code, as conot_use_mpi does. The default, 0, means the available
+ * cores. This is not a change of the problem.
+ *
+ * CONOT_ERROR_VALUE above 4096.
+ */
+int32_t conot_set_default_threads(struct conot_solver *solver,
+                                  size_t count);
+
+/**
  * Sets the Sinkhorn iterations before the Newton stage of CONOT_METHOD_SNS, the paper's N1. The default is 20.
  */
 int32_t conot_set_warmup_steps(struct conot_solver *solver, uint32_t count);
@@ -803,6 +833,10 @@ int32_t conot_set_stages(struct conot_solver *solver,
  * Sets a function to call after every iteration, and within a long one with `iterations` unchanged. A non-zero return gives
  * CONOT_INTERRUPTED. It runs on the calling thread, and must not throw or longjmp. The caller keeps owning `user`.
  * NULL removes it. This is not a change of the problem.
+ *
+ * conot_get_rounded_plan and conot_get_bounds call it too, once their rounding has taken a quarter of a second, with the figures
+ * of conot_get_info. So remove it before `user` ends. A callback that has ended a solve does not stop them until it has
+ * returned 0 once, or has been set again.
  */
 int32_t conot_set_callback(struct conot_solver *solver,
                            conot_callback callback,

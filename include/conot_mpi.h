@@ -4,7 +4,6 @@
 
 #include <limits.h>
 #include <mpi.h>
-#include <stdlib.h>
 
 #include "conot.h"
 
@@ -22,28 +21,18 @@ static inline int32_t conot_mpi_allreduce(double *data, size_t len, int32_t redu
     return 0;
 }
 
-static inline int conot_mpi_gives_a_count(const char *variable) {
-    const char *value = getenv(variable);
-    char *end;
-    return value && strtol(value, &end, 10) > 0 && (*end == '\0' || *end == ',' || *end == ' ');
-}
-
-/**
- * Whether a solver should start no threads unless it is told to: MPI has been promised that there are none, as by a plain
- * MPI_Init, and neither CONOT_NUM_THREADS nor OMP_NUM_THREADS asks for a count.
- */
-static inline int conot_mpi_wants_one_thread(void) {
+/** Whether MPI has been promised that there are no other threads, as by a plain MPI_Init. */
+static inline int conot_mpi_is_single_threaded(void) {
     int is_initialized = 0, level = MPI_THREAD_MULTIPLE;
     /* A program that uses only MPI's sessions may not ask for the level. */
     if (MPI_Initialized(&is_initialized) == MPI_SUCCESS && is_initialized) MPI_Query_thread(&level);
-    return level == MPI_THREAD_SINGLE && !conot_mpi_gives_a_count("CONOT_NUM_THREADS") &&
-           !conot_mpi_gives_a_count("OMP_NUM_THREADS");
+    return level == MPI_THREAD_SINGLE;
 }
 
 /**
  * conot_set_communicator with the ranks of `comm`, which must outlive the solver. conot calls MPI only from the thread that
- * calls it, so MPI_THREAD_FUNNELED is enough where that is the main one. Under MPI_THREAD_SINGLE this also sets the threads to
- * 1, unless the environment gives a count. A later conot_set_threads overrides that.
+ * calls it, so MPI_THREAD_FUNNELED is enough where that is the main one. Under MPI_THREAD_SINGLE this also makes one thread
+ * the default. A count from the environment, or from conot_set_threads before or after this call, overrides that.
  *
  * CONOT_ERROR_COMMUNICATION, without a message, if MPI cannot tell the rank or the size.
  */
@@ -53,7 +42,7 @@ static inline int32_t conot_use_mpi(conot_solver *s, MPI_Comm comm) {
         return CONOT_ERROR_COMMUNICATION;
     const int32_t status =
         conot_set_communicator(s, rank, size, conot_mpi_allreduce, (void *)(intptr_t)MPI_Comm_c2f(comm));
-    return status == CONOT_OK && conot_mpi_wants_one_thread() ? conot_set_threads(s, 1) : status;
+    return status == CONOT_OK && conot_mpi_is_single_threaded() ? conot_set_default_threads(s, 1) : status;
 }
 
 #endif

@@ -2,9 +2,11 @@
 
 mod common;
 
+use std::ops::ControlFlow;
+
 use common::{Case, Dice, METHODS};
 use conot::ndarray::{Array1, Array2, Axis, array, s};
-use conot::{Method, Sense, Status};
+use conot::{Error, Matrix, Method, Sense, Solver, Status};
 
 /// Checks the certificate, and returns the message.
 fn refute(case: &Case, method: Method) -> String {
@@ -157,6 +159,30 @@ fn a_barrier_in_a_constraint_is_kept_clear_at_a_small_eta() {
     assert_eq!(solver.solve().unwrap(), Status::Converged);
     assert!((solver.plan().unwrap() * &case.constraints[0].0).sum() <= case.constraints[0].2 + 1e-6);
     assert!(solver.bounds().unwrap().violation < 1e-6);
+}
+
+#[test]
+fn a_callback_stops_a_long_rounding() {
+    // Each row may use its neighbours' columns, and nearly all of its mass has to go to the right.
+    let side = 200_000;
+    let cells = (0..side).flat_map(|i: usize| (i.saturating_sub(1)..side.min(i + 2)).map(move |j| (i, j)));
+    let (rows, cols): (Vec<usize>, Vec<usize>) = cells.clone().unzip();
+    let [mut source, mut target] = [(); 2].map(|()| Array1::zeros(side));
+    for (i, j) in cells {
+        let mass = if j > i { 1.0 } else { 1e-3 };
+        (source[i], target[j]) = (source[i] + mass, target[j] + mass);
+    }
+    let costs = Dice::new(28).matrix((1, rows.len()));
+    let cost = Matrix::sparse((side, side), (&rows).into(), (&cols).into(), costs.row(0), f64::INFINITY).unwrap();
+    let mut solver = Solver::new(side, side).unwrap();
+    solver.set_marginals(source.view(), target.view()).unwrap();
+    solver.set_cost_matrix(&cost).unwrap();
+    solver.set_eta(10.0).unwrap();
+    solver.set_method(Method::Sinkhorn);
+    solver.set_max_iterations(2);
+    assert_eq!(solver.solve().unwrap(), Status::IterationLimit);
+    assert!(matches!(solver.bounds_with(|_| ControlFlow::Break(())), Err(Error::Interrupted(_))));
+    assert_eq!(solver.info().unwrap().status, Status::IterationLimit);
 }
 
 /// A band, or two islands, with `barrier` as the cost of every other cell.

@@ -7,7 +7,7 @@ use ndarray::{ArrayView2, Axis, ShapeBuilder};
 
 use super::constants;
 use super::guard::{Handle, Outcome, guard, null, with_ranks};
-use super::pointers::{check, input, input_rows};
+use super::pointers::{check, input, input_rows, product};
 use crate::matrix::check_sides;
 use crate::{Error, Matrix};
 
@@ -80,6 +80,28 @@ pub unsafe extern "C" fn conot_matrix_view(
                 Matrix::view(strided(shape, data.cast(), strides)?)
             }
         }?)
+    })
+}
+
+/// Copies rows * cols numbers, for the calls that take only a matrix. Its cells are checked when it is set. Unlike a view, it
+/// costs no search for changes in each solve, step and getter.
+///
+/// CONOT_ERROR_SIZE for a bad side or a wrong length. CONOT_ERROR_VALUE for a bad layout. CONOT_ERROR_MEMORY.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_matrix_dense(
+    rows: usize,
+    cols: usize,
+    data: *const f64,
+    len: usize,
+    layout: i32,
+    out: Option<&mut MaybeUninit<Box<MatrixHandle>>>,
+) -> i32 {
+    create(out, || {
+        check_sides(rows, cols)?;
+        let shape = (rows, cols).set_f(constants::is_column_major(layout)?);
+        // SAFETY: the caller passes a buffer of this length.
+        let cells = unsafe { input("data", data, len, product("data", rows, cols)?) }?;
+        Ok(Matrix::dense(ArrayView2::from_shape(shape, cells).expect("the length was checked"))?)
     })
 }
 

@@ -70,6 +70,16 @@ pub extern "C" fn conot_set_threads(solver: Option<&Handle>, count: usize) -> i3
     with_solver(solver, |solver| Ok(solver.set_threads(count)?))
 }
 
+/// Sets the threads for the case that neither conot_set_threads nor the environment gives a count, in whichever order the calls
+/// come. It is for code that sets up a solver on behalf of other code, as conot_use_mpi does. The default, 0, means the available
+/// cores. This is not a change of the problem.
+///
+/// CONOT_ERROR_VALUE above 4096.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_set_default_threads(solver: Option<&Handle>, count: usize) -> i32 {
+    with_solver(solver, |solver| Ok(solver.set_default_threads(count)?))
+}
+
 /// Sets the Sinkhorn iterations before the Newton stage of CONOT_METHOD_SNS, the paper's N1. The default is 20.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_set_warmup_steps(solver: Option<&Handle>, count: u32) -> i32 {

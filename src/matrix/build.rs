@@ -18,6 +18,13 @@ pub fn check_sides(rows: usize, cols: usize) -> Result<()> {
 }
 
 impl Matrix {
+    /// Copies `array`, for the calls that take only a matrix. Its cells are checked when it is given to a solver.
+    pub fn dense(array: ArrayView2<f64>) -> Result<Self> {
+        let (rows, cols) = array.dim();
+        check_sides(rows, cols)?;
+        Ok(Self::new(rows, cols, Kind::View(View::of_copy(array)?)))
+    }
+
     /// Reads `array` in place, whatever its strides. Its cells are checked when it is given to a solver.
     ///
     /// The array may be overwritten between calls. The next solve or step treats that as a change of the data, and until then a
@@ -40,7 +47,7 @@ impl Matrix {
         Self::of_view(array.dim(), Elements::Single(unsafe { array.raw_view().deref_into_view() }))
     }
 
-    fn of_view((rows, cols): (usize, usize), elements: Elements) -> Result<Self> {
+    fn of_view((rows, cols): (usize, usize), elements: Elements<'static>) -> Result<Self> {
         check_sides(rows, cols)?;
         Ok(Self::new(rows, cols, Kind::View(View::new(elements))))
     }

@@ -89,8 +89,9 @@ impl Matrix {
         matches!(*self.kind, Kind::Dense(_))
     }
 
+    /// Whether it reads the caller's array.
     pub(crate) fn is_view(&self) -> bool {
-        matches!(*self.kind, Kind::View(_))
+        matches!(&*self.kind, Kind::View(view) if view.is_borrowed())
     }
 
     /// Whether it is a view whose array has changed since it was measured.

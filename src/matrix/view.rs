@@ -1,35 +1,67 @@
-//! The caller's own array, read in place.
+//! An array that is read in place: the caller's own, or a copy of it.
 
-use ndarray::{ArrayView2, Axis};
+use ndarray::{ArcArray2, ArrayView2, Axis};
 
-use super::{Columns, Cursor, Selection, checksum};
+use super::{Columns, Cursor, Selection, TILE, checksum};
 use crate::error::Result;
 use crate::kernel::Simd;
+use crate::memory;
 use crate::parallel::Team;
 
 /// Rows that are read together where a row is not contiguous: a cache line of each column.
 const PANEL: usize = 8;
 
 #[derive(Clone, Copy)]
-pub enum Elements {
-    Double(ArrayView2<'static, f64>),
-    Single(ArrayView2<'static, f32>),
+pub enum Elements<'a> {
+    Double(ArrayView2<'a, f64>),
+    Single(ArrayView2<'a, f32>),
+}
+
+#[derive(Clone)]
+enum Source {
+    Borrowed(Elements<'static>),
+    Owned(ArcArray2<f64>),
 }
 
 pub struct View {
-    elements: Elements,
+    source: Source,
     /// The array's rows and columns that these stand for, unless they are all in order.
     selected: Option<[Vec<usize>; 2]>,
 }
 
 impl View {
-    pub fn new(elements: Elements) -> Self {
-        Self { elements, selected: None }
+    pub fn new(elements: Elements<'static>) -> Self {
+        Self { source: Source::Borrowed(elements), selected: None }
+    }
+
+    /// Of a row-major copy. Unlike a solver's own dense copies, it is not copied again to leave out lines without mass.
+    pub fn of_copy(array: ArrayView2<f64>) -> Result<Self> {
+        let mut copy = memory::array(array.dim())?;
+        if array.is_standard_layout() {
+            copy.assign(&array);
+        } else {
+            for (mut out, tile) in copy.axis_chunks_iter_mut(Axis(0), TILE).zip(array.axis_chunks_iter(Axis(0), TILE)) {
+                out.columns_mut().into_iter().zip(tile.columns()).for_each(|(mut out, column)| out.assign(&column));
+            }
+        }
+        Ok(Self { source: Source::Owned(copy.into_shared()), selected: None })
+    }
+
+    pub fn is_borrowed(&self) -> bool {
+        matches!(self.source, Source::Borrowed(_))
+    }
+
+    fn elements(&self) -> Elements<'_> {
+        match &self.source {
+            Source::Borrowed(Elements::Double(array)) => Elements::Double(array.view()),
+            Source::Borrowed(Elements::Single(array)) => Elements::Single(array.view()),
+            Source::Owned(array) => Elements::Double(array.view()),
+        }
     }
 
     pub fn select(&self, rows: &Selection, cols: &Selection) -> Self {
         let compose = |side: usize, of: &Selection| of.kept.iter().map(|&at| self.index(side, at)).collect();
-        Self { elements: self.elements, selected: Some([compose(0, rows), compose(1, cols)]) }
+        Self { source: self.source.clone(), selected: Some([compose(0, rows), compose(1, cols)]) }
     }
 
     fn index(&self, side: usize, at: usize) -> usize {
@@ -37,15 +69,17 @@ impl View {
     }
 
     pub fn checksum(&self, team: &Team) -> Result<u64> {
-        match self.elements {
-            Elements::Double(array) => checksum::of(array, team),
-            Elements::Single(array) => checksum::of(array, team),
+        match self.source {
+            Source::Borrowed(Elements::Double(array)) => checksum::of(array, team),
+            Source::Borrowed(Elements::Single(array)) => checksum::of(array, team),
+            Source::Owned(_) => Ok(0),
         }
     }
 
     /// How many rows a cursor holds.
     pub fn panel_rows(&self) -> usize {
-        let strides = match &self.elements {
+        let elements = self.elements();
+        let strides = match &elements {
             Elements::Double(array) => array.strides(),
             Elements::Single(array) => array.strides(),
         };
@@ -67,12 +101,12 @@ impl View {
             return &cursor.buffer[..len];
         };
         if self.selected.is_none() {
-            if let Elements::Double(array) = self.elements
+            if let Elements::Double(array) = self.elements()
                 && let Some(row) = array.index_axis_move(Axis(0), i).to_slice()
             {
                 return row;
             }
-            if let Elements::Single(array) = self.elements
+            if let Elements::Single(array) = self.elements()
                 && let Some(row) = array.row(i).to_slice()
             {
                 simd.widen(row, &mut cursor.buffer[..len]);
@@ -91,7 +125,7 @@ impl View {
         let mut lines = [0; PANEL];
         lines.iter_mut().zip(rows.clone()).for_each(|(line, i)| *line = self.index(0, i));
         let cols = (0..len).map(|position| self.index(1, columns.at(position)));
-        match self.elements {
+        match self.elements() {
             Elements::Double(array) => transpose(array, &lines[..rows.len()], cols, out),
             Elements::Single(array) => transpose(array, &lines[..rows.len()], cols, out),
         }

@@ -76,6 +76,11 @@ impl Team {
         self.pool.get_mut().set_threads(count);
     }
 
+    /// 0 means the available cores.
+    pub fn set_default_threads(&mut self, count: usize) {
+        self.pool.get_mut().set_default_threads(count);
+    }
+
     /// Half of this rank's share of the available memory.
     pub fn default_memory_limit(&self) -> usize {
         self.budget.limit()

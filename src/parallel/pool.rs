@@ -25,9 +25,11 @@ const SPINS: usize = 4000;
 const LINGERING: Duration = Duration::from_micros(300);
 
 pub struct Pool {
-    /// By the caller. This and the next two are 0 where they say nothing, and the first that says something wins.
+    /// By the caller. This and the next three are 0 where they say nothing, and the first that says something wins.
     requested: usize,
     from_environment: usize,
+    /// The caller's default.
+    fallback: usize,
     /// Of the cores that this rank has in common with others.
     share: usize,
     /// Counts the calling thread. 0 until the cores have been counted, which takes long next to a small solve.
@@ -52,7 +54,7 @@ fn threads_from_environment() -> Result<usize> {
 impl Pool {
     pub fn new() -> Result<Self> {
         let from_environment = threads_from_environment()?;
-        Ok(Self { requested: 0, from_environment, share: 0, threads: from_environment, workers: None })
+        Ok(Self { requested: 0, from_environment, fallback: 0, share: 0, threads: from_environment, workers: None })
     }
 
     pub fn sibling(&self) -> Self {
@@ -64,14 +66,21 @@ impl Pool {
         self.recount();
     }
 
+    pub fn set_default_threads(&mut self, count: usize) {
+        self.fallback = count;
+        self.recount();
+    }
+
     pub fn set_share(&mut self, count: usize) {
         self.share = count;
         self.recount();
     }
 
     fn recount(&mut self) {
-        let count =
-            [self.requested, self.from_environment, self.share].into_iter().find(|&count| count > 0).unwrap_or(0);
+        let count = [self.requested, self.from_environment, self.fallback, self.share]
+            .into_iter()
+            .find(|&count| count > 0)
+            .unwrap_or(0);
         if count != self.threads {
             (self.threads, self.workers) = (count, None);
         }

@@ -157,10 +157,19 @@ impl Solver {
     /// Sets the threads, counting the calling one. The default, 0, means `CONOT_NUM_THREADS`, or else `OMP_NUM_THREADS`, or else
     /// the available cores, which ranks on one node divide. Results are the same to the bit for every count.
     pub fn set_threads(&mut self, count: usize) -> Result<()> {
-        if count > MAX_THREADS {
-            return Err(Error::Value(format!("the thread count is {count}, but must be at most {MAX_THREADS}")));
-        }
-        self.team.set_threads(count);
-        Ok(())
+        check_threads(count).map(|()| self.team.set_threads(count))
     }
+
+    /// Sets the threads for the case that neither [`Self::set_threads`] nor the environment gives a count. The default, 0, means
+    /// the available cores.
+    pub fn set_default_threads(&mut self, count: usize) -> Result<()> {
+        check_threads(count).map(|()| self.team.set_default_threads(count))
+    }
+}
+
+fn check_threads(count: usize) -> Result<()> {
+    if count > MAX_THREADS {
+        return Err(Error::Value(format!("the thread count is {count}, but must be at most {MAX_THREADS}")));
+    }
+    Ok(())
 }

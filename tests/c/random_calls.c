@@ -7,7 +7,8 @@ enum { POOL = 2000, VIEW_REACH = 2 * MOST_CELLS };
 enum {
     MARGINALS, COST, ADD_CONSTRAINT, BOUND, CLEAR, DUALS, ETA, METHOD, SLACK, TOLERANCE, ITERATIONS, THREADS, WARMUP,
     THRESHOLD, SCHEDULE, GAP, MEMORY, RESET, STEP, SOLVE, GET_INFO, GET_DUALS, GET_GRADIENT, GET_VALUES, GET_PLAN,
-    GET_ROUNDED, GET_SPARSE, GET_BOUNDS, GET_CERTIFICATE, COST_MATRIX, ADD_MATRIX, APPLY, COPY,
+    GET_ROUNDED, GET_SPARSE, GET_BOUNDS, GET_CERTIFICATE, COST_MATRIX, ADD_MATRIX, APPLY, COPY, CONSTRAINT_MATRIX,
+    PRECISION, DEFAULT_THREADS,
     /* Every other sequence stops short of these, since two of the methods refuse the constraint families. */
     CELL_BOUNDS, ADD_ROWS, MASS, ROW_DUALS, GET_ROW_DUALS, GET_ROW_CERTIFICATE, GET_MASS_CERTIFICATE, KINDS
 };
@@ -69,13 +70,14 @@ static int32_t make_matrix(size_t rows, size_t cols, conot_matrix **out) {
     const ptrdiff_t across = (ptrdiff_t)below(&seed, 2 * MOST_SIDE + 1) - MOST_SIDE;
     for (size_t at = 0; at < MOST_CELLS; at++) i[at] = (int64_t)below(&seed, rows), j[at] = (int64_t)below(&seed, cols);
     if (rarely()) j[0] = rarely() ? -1 : (int64_t)cols;
-    switch (below(&seed, 7)) {
+    switch (below(&seed, 8)) {
     case 0: return conot_matrix_view(rows, cols, pool + first, CONOT_F64, down, across, out);
     case 1: return conot_matrix_view(rows, cols, single_pool + first, rarely() ? 2 : CONOT_F32, down, across, out);
     case 2: return conot_matrix_sparse(rows, cols, i, j, u, count, 0, out);
     case 3: return conot_matrix_sparse(rows, cols, i, j, u, count, INFINITY, out);
     case 4: return conot_matrix_sparse(rows, cols, i, j, u, count, number(0, 1), out);
     case 5: return conot_matrix_low_rank(rows, cols, width, u, v, out);
+    case 6: return conot_matrix_dense(rows, cols, pool + first, length(rows * cols), choice(2), out);
     default: return conot_matrix_points(rows, cols, width, u, v, choice(3), out);
     }
 }
@@ -85,6 +87,14 @@ static int32_t give_matrix(conot_solver *s, int kind, size_t rows, size_t cols, 
     int32_t status = make_matrix(rows, cols, &matrix);
     if (status == CONOT_OK)
         status = kind == COST_MATRIX ? conot_set_cost_matrix(s, matrix) : conot_add_constraint_matrix(s, matrix, sense, level);
+    conot_matrix_destroy(matrix);
+    return status;
+}
+
+static int32_t replace_matrix(conot_solver *s, size_t index, size_t rows, size_t cols) {
+    conot_matrix *matrix = NULL;
+    int32_t status = rarely() ? CONOT_OK : make_matrix(rows, cols, &matrix);
+    if (status == CONOT_OK) status = conot_set_constraint_matrix(s, index, matrix);
     conot_matrix_destroy(matrix);
     return status;
 }
@@ -170,6 +180,9 @@ static int32_t make_call(conot_solver **handle, int kind, uint64_t arguments, sh
     case ADD_MATRIX: return give_matrix(s, kind, rows, cols, size.count < MOST_CONSTRAINTS ? sense : -1, level);
     case APPLY: return conot_apply_plan(s, layout, 1, u, layout ? rows : cols, out->x, layout ? cols : rows);
     case COPY: return replace_by_copy(handle);
+    case CONSTRAINT_MATRIX: return replace_matrix(s, below(&seed, size.count + 1), rows, cols);
+    case PRECISION: return conot_set_mass_precision(s, below(&seed, 3) ? number(0, 1e-6) : 0);
+    case DEFAULT_THREADS: return conot_set_default_threads(s, rarely() ? SIZE_MAX : below(&seed, 4));
     case CELL_BOUNDS: return give_cell_bounds(s, rows, cols);
     case ADD_ROWS: return give_row_constraints(s, rows, cols, sense);
     case MASS: return conot_set_transported_mass(s, below(&seed, 4) ? number(0.1, 1.1) : -1);

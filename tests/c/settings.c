@@ -23,6 +23,7 @@ static void bad_values_are_refused(conot_solver *s) {
     EXPECT_MESSAGE(value, conot_set_method(s, 4), "method|4");
     EXPECT_MESSAGE(value, conot_set_slack(s, -1), "slack|-1");
     EXPECT_MESSAGE(value, conot_set_threads(s, 4097), "4097|4096");
+    EXPECT_MESSAGE(value, conot_set_default_threads(s, 4097), "4097|4096");
     EXPECT_MESSAGE(value, conot_set_schedule(s, 1, 1, 1, 1), "growth");
     EXPECT_MESSAGE(value, conot_set_stages(s, level, STEPS, STEPS, 2), "etas[1]");
     EXPECT(CONOT_ERROR_NULL, conot_set_stages(s, level, NULL, STEPS, 1));

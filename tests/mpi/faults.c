@@ -71,6 +71,56 @@ static void interrupt(int32_t method) {
     recovers(solver);
 }
 
+static void overwritten_view(void) {
+    conot_solver *solver = begin("an overwritten view");
+    const size_t cells = own.rows * COLS;
+    double cost[ROWS * COLS], plan[ROWS * COLS], bounds[3];
+    conot_matrix *view = NULL;
+    memcpy(cost, sound.cost + own.first * COLS, cells * sizeof *cost);
+    const double right = cost[COLS + 2];
+    if (rank == culprit) cost[COLS + 2] = -0.3;
+    SUCCEEDS(conot_matrix_view(own.rows, COLS, cost, CONOT_F64, COLS, 1, &view));
+    SUCCEEDS(conot_set_cost_matrix(solver, view));
+    conot_matrix_destroy(view);
+    SUCCEEDS(conot_solve(solver));
+    if (rank == culprit) cost[COLS + 2] = NAN;
+    GIVES(conot_get_plan(solver, plan, cells, CONOT_ROW_MAJOR), rank == culprit ? CONOT_ERROR_NOT_READY : CONOT_OK, "");
+    GIVES(conot_get_bounds(solver, bounds, bounds + 1, bounds + 2), CONOT_ERROR_NOT_READY, "overwritten");
+    GIVES(conot_solve(solver), CONOT_ERROR_VALUE, culprit_name);
+    cost[COLS + 2] = right;
+    recovers(solver);
+}
+
+static int32_t replace(conot_solver *solver, size_t index, const double *cells) {
+    conot_matrix *matrix = NULL;
+    SUCCEEDS(conot_matrix_dense(own.rows, COLS, cells, own.rows * COLS, CONOT_ROW_MAJOR, &matrix));
+    const int32_t status = conot_set_constraint_matrix(solver, index, matrix);
+    conot_matrix_destroy(matrix);
+    return status;
+}
+
+static void replaced_matrix(void) {
+    conot_solver *solver = begin("a replaced matrix");
+    const double *right = sound.data[0] + own.first * COLS;
+    double cells[ROWS * COLS];
+    for (size_t at = 0; at < own.rows * COLS; at++) cells[at] = 0.9 * right[at];
+    SUCCEEDS(replace(solver, 0, cells));
+    SUCCEEDS(conot_solve(solver));
+    SUCCEEDS(replace(solver, 0, right));
+    GIVES(replace(solver, rank == culprit ? CONSTRAINTS : 0, cells), CONOT_ERROR_SIZE, culprit_name);
+    if (ranks > 1) GIVES(replace(solver, rank == culprit, cells), CONOT_ERROR_VALUE, "disagree");
+    if (rank == culprit) cells[COLS + 2] = NAN;
+    GIVES(replace(solver, 0, cells), CONOT_ERROR_VALUE, culprit_name);
+    recovers(solver);
+}
+
+/* A setting sends nothing, so it fails only where it is given. */
+static void bad_precision(void) {
+    conot_solver *solver = begin("a bad precision");
+    if (rank == culprit) GIVES(conot_set_mass_precision(solver, NAN), CONOT_ERROR_VALUE, "precision");
+    recovers(solver);
+}
+
 static void other_settings(void) {
     conot_solver *solver = begin("other settings");
     if (rank == culprit) SUCCEEDS(conot_set_eta(solver, 2 * ETA));
@@ -104,6 +154,9 @@ void test_faults(void) {
         if (ranks > 1) snprintf(culprit_name, sizeof culprit_name, "rank %d", culprit);
         bad_data();
         no_memory();
+        overwritten_view();
+        replaced_matrix();
+        bad_precision();
         for (size_t k = 0; k < LENGTH(methods); k++) {
             time_limit(methods[k]);
             interrupt(methods[k]);

@@ -7,8 +7,8 @@
 /* Enough cells for four threads. */
 enum { MANY_ROWS = 500, MANY_COLS = 500 };
 
-/* `count` is given to conot_set_threads unless it is 0. */
-static void check_threads(MPI_Comm comm, size_t count, long expected) {
+/* The counts go to conot_set_threads before and after conot_use_mpi, unless they are 0. */
+static void check_threads(size_t earlier, MPI_Comm comm, size_t later, long expected) {
     static double source[MANY_ROWS], target[MANY_COLS], cost[MANY_ROWS * MANY_COLS];
     int size;
     MPI_Comm_size(comm, &size);
@@ -18,8 +18,9 @@ static void check_threads(MPI_Comm comm, size_t count, long expected) {
     const long before = thread_count();
     conot_solver *solver = NULL;
     SUCCEEDS(conot_create(MANY_ROWS, MANY_COLS, &solver));
+    if (earlier) SUCCEEDS(conot_set_threads(solver, earlier));
     SUCCEEDS(conot_use_mpi(solver, comm));
-    if (count) SUCCEEDS(conot_set_threads(solver, count));
+    if (later) SUCCEEDS(conot_set_threads(solver, later));
     SUCCEEDS(conot_set_cost(solver, cost, LENGTH(cost), CONOT_ROW_MAJOR));
     SUCCEEDS(conot_set_marginals(solver, source, MANY_ROWS, target, MANY_COLS));
     SUCCEEDS(conot_set_eta(solver, 1));
@@ -47,17 +48,18 @@ void test_threads(void) {
     bind_to_first(&cores, kept);
 
     in_case("the default");
-    check_threads(MPI_COMM_WORLD, 0, ranks == 1 ? usable : 1);
-    check_threads(MPI_COMM_SELF, 0, usable);
+    check_threads(0, MPI_COMM_WORLD, 0, ranks == 1 ? usable : 1);
+    check_threads(0, MPI_COMM_SELF, 0, usable);
     in_case("a setting");
-    check_threads(MPI_COMM_WORLD, 3, 3);
+    check_threads(0, MPI_COMM_WORLD, 3, 3);
+    check_threads(3, MPI_COMM_WORLD, 0, 3);
     const char *variables[] = {"CONOT_NUM_THREADS", "OMP_NUM_THREADS"};
     for (size_t at = 0; at < LENGTH(variables); at++) {
         in_case("%s", variables[at]);
         setenv(variables[at], "3", 1);
-        check_threads(MPI_COMM_WORLD, 0, 3);
+        check_threads(0, MPI_COMM_WORLD, 0, 3);
         setenv(variables[at], "0", 1);
-        check_threads(MPI_COMM_SELF, 0, usable);
+        check_threads(0, MPI_COMM_SELF, 0, usable);
         unsetenv(variables[at]);
     }
     CHECK(sched_setaffinity(0, sizeof cores, &cores) == 0);

@@ -3,7 +3,9 @@
 
 #include <cmath>
 #include <conot.hpp>
+#include <filesystem>
 #include <iostream>
+#include <iterator>
 #include <limits>
 #include <string>
 #include <vector>
@@ -44,11 +46,40 @@ void solve_one_row_each(std::size_t rank, std::size_t ranks) {
     if (rank == 0) expect(std::abs(result.plan()(0, 0) - kept) < 1e-8, "the closed form in the plan");
 }
 
+long thread_count() { return std::distance(std::filesystem::directory_iterator("/proc/self/task"), {}); }
+
+// The solvers are all kept, since a thread that has been joined may still be listed.
+void count_threads(int level) {
+    constexpr std::size_t side = 500;
+    const std::vector<double> masses(side, 1), cost(side * side, 0);
+    std::vector<conot::Solver> kept;
+    const auto started = [&](const conot::Options &options) {
+        const long before = thread_count();
+        conot::Solver &solver = kept.emplace_back(side, side, options);
+        if (!options.communicator) solver.use_mpi(MPI_COMM_SELF);
+        solver.set_marginals(masses, masses);
+        solver.set_cost(cost);
+        return thread_count() - before;
+    };
+    conot::Options options;
+    if (level == MPI_THREAD_SINGLE) expect(started(options) == 0, "no threads after use_mpi");
+    options.threads = 3;
+    expect(started(options) == 2, "the threads that were set before use_mpi");
+    options.communicator = MPI_COMM_SELF;
+    expect(started(options) == 2, "the threads that were set beside the communicator");
+    options.threads.reset();
+    if (level == MPI_THREAD_SINGLE) expect(started(options) == 0, "no threads with the communicator as an option");
+    options.default_threads = 3;
+    expect(started(options) == 2, "the default that was set");
+}
+
 } // namespace
 
 int main(int argc, char **argv) {
     int provided = 0, rank = 0, ranks = 0;
-    MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+    const bool is_plain = argc > 1 && std::string(argv[1]) == "plain";
+    MPI_Init_thread(&argc, &argv, is_plain ? MPI_THREAD_SINGLE : MPI_THREAD_FUNNELED, &provided);
+    count_threads(provided);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);
     MPI_Comm_size(MPI_COMM_WORLD, &ranks);
     solve_one_row_each(static_cast<std::size_t>(rank), static_cast<std::size_t>(ranks));

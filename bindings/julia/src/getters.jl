@@ -77,6 +77,18 @@ function constraint_values(solver::Solver)
     return out
 end
 
+# Runs a getter that rounds the plan, within `together`, so that Ctrl-C can stop it.
+function rounding(getter::Function, solver::Solver)
+    reading(solver) do handle
+        solver.watcher.disabled_twice = communicator(solver) !== nothing
+        # Set anew, or the library would take a request to stop for the one that ended the last solve.
+        watch!(handle, solver.watcher)
+        status, message = watched(() -> getter(handle), solver.watcher, true)
+        status === :infeasible && throw(InfeasibleError(message, nothing))
+        status === :interrupted && throw(LibraryError("CONOT_INTERRUPTED", message))
+    end
+end
+
 const Bounds = NamedTuple{(:lower, :upper, :violation),NTuple{3,Float64}}
 
 """
@@ -87,8 +99,10 @@ the constraints by `violation`, and is a true bound only where that is 0.
 """
 function bounds(solver::Solver)
     lower, upper, violation = Ref(0.0), Ref(0.0), Ref(0.0)
-    reading(solver) do handle
-        @call conot_get_bounds(handle, lower::Ref{Float64}, upper::Ref{Float64}, violation::Ref{Float64})
+    together(solver) do
+        rounding(solver) do handle
+            @call conot_get_bounds(handle, lower::Ref{Float64}, upper::Ref{Float64}, violation::Ref{Float64})
+        end
     end
     return Bounds((lower[], upper[], violation[]))
 end
@@ -123,9 +137,8 @@ none.
 function rounded_plan(solver::Solver)
     return together(solver) do
         out = Dense(undef, solver.shape)
-        reading(solver) do handle
-            code = @call conot_get_rounded_plan(handle, out::Ptr{Float64}, length(out)::Csize_t, COLUMN_MAJOR::Int32)
-            code == 0 || throw(InfeasibleError(last_message(), nothing))
+        rounding(solver) do handle
+            @call conot_get_rounded_plan(handle, out::Ptr{Float64}, length(out)::Csize_t, COLUMN_MAJOR::Int32)
         end
         return out
     end

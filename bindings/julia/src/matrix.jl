@@ -158,15 +158,15 @@ function checked_matrix(name::String, @nospecialize(matrix), shape::Dims{2})::Un
     end
 end
 
-# For the calls that take only a Matrix. A dense array becomes a view of a copy, laid out by rows as the library reads it.
+# For the calls that take only a Matrix. A dense array is copied.
 function owned_matrix(name::String, @nospecialize(matrix), shape::Dims{2})::Matrix
     given = checked_matrix(name, matrix, shape)
     given isa Matrix && return given
     collect_dead_handles()
-    by_rows = given.layout == ROW_MAJOR ? copy(given.data) : permutedims(given.data)
-    viewing = view(transpose(by_rows))
-    record_bytes!(viewing.storage, sizeof(by_rows))
-    return viewing
+    return new_matrix(:dense, shape, storage_of(given)) do out
+        @call conot_matrix_dense(shape[1]::Csize_t, shape[2]::Csize_t, given.data::Ptr{Float64},
+                                 length(given.data)::Csize_t, given.layout::Int32, out::Ref{Ptr{Cvoid}})
+    end
 end
 
 storage_of(matrix::Matrix) = matrix.storage

@@ -38,6 +38,7 @@ const LIBRARY_OPTIONS = Dict{Symbol,Function}(
     :max_iterations => @setter(conot_set_max_iterations, UInt64, whole_number(name, value, UInt64)),
     :time_limit => @setter(conot_set_time_limit, Float64, real_number(name, value)),
     :threads => @setter(conot_set_threads, Csize_t, whole_number(name, value, Csize_t)),
+    :default_threads => @setter(conot_set_default_threads, Csize_t, whole_number(name, value, Csize_t)),
     :memory_limit => @setter(conot_set_memory_limit, Csize_t, whole_number(name, value, Csize_t)),
     :warmup_steps => @setter(conot_set_warmup_steps, UInt32, whole_number(name, value, UInt32)),
     :sparsity_threshold => @setter(conot_set_sparsity_threshold, Float64, real_number(name, value)),

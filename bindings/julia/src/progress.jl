@@ -50,9 +50,11 @@ mutable struct Watcher
     thrown::Union{Some{Any},Nothing}
     # Whether Ctrl-C is disabled around the call of the library too. Julia counts the levels.
     disabled_twice::Bool
+    # A rounding hears only Ctrl-C, since the callback and the verbose lines are for iterations.
+    rounding::Bool
 end
 
-Watcher(@nospecialize(callback=nothing), verbose::Bool=false) = Watcher(callback, verbose, 0.0, nothing, false)
+Watcher(@nospecialize(callback=nothing), verbose::Bool=false) = Watcher(callback, verbose, 0.0, nothing, false, false)
 
 const SECONDS_BETWEEN_LINES = 0.1
 
@@ -69,6 +71,7 @@ function relay(info::Ptr{Info}, user::Ptr{Cvoid})::Int32
 end
 
 function wants_to_stop(watcher::Watcher, info::Info)
+    watcher.rounding && return false
     if watcher.verbose && info.status === :running && info.seconds >= watcher.next_line
         print_progress(info)
         watcher.next_line = info.seconds + SECONDS_BETWEEN_LINES
@@ -86,9 +89,9 @@ function watch!(handle::Handle, watcher::Watcher)
     @call conot_set_callback(handle, callback::Ptr{Cvoid}, pointer_from_objref(watcher)::Ptr{Cvoid})
 end
 
-# Runs a solve or a step, and gives its status and message.
-function watched(advance::Function, watcher::Watcher)
-    task = current_task()
+# Runs a solve, a step or a rounding, and gives its status and message.
+function watched(advance::Function, watcher::Watcher, rounding::Bool=false)
+    task, watcher.rounding = current_task(), rounding
     # A callback that prints can yield, and the library's call has to end on the thread where it began.
     was_sticky, task.sticky = task.sticky, true
     try

@@ -32,7 +32,8 @@ An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to con
 | `mass_precision` | `nothing`, by element type | the relative error that a mass may have |
 | `max_iterations` | `100_000` | for each call |
 | `time_limit` | `Inf` | seconds for each call |
-| `threads` | `0`, all cores | |
+| `threads` | `0` | `CONOT_NUM_THREADS`, else `OMP_NUM_THREADS`, else `default_threads` |
+| `default_threads` | `0` | all cores, or a rank's share of those of its node |
 | `memory_limit` | `0`, half of what is free | bytes of working memory |
 | `verbose` | `false` | progress on `stderr` |
 | `callback` | `nothing` | gets an [`Info`](@ref) after each iteration, and returns `true` to stop |

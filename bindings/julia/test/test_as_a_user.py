@@ -170,3 +170,40 @@ def test_ctrl_c_stops_a_solve_that_can_then_carry_on(tmp_path):
         process.send_signal(signal.SIGINT)
         assert process.stdout.read() == "InterruptException interrupted\nconverged\n"
     assert process.returncode == 0
+
+
+def test_ctrl_c_stops_a_long_rounding_which_the_callback_does_not_hear(tmp_path):
+    code = """
+        import ConOT
+        Base.exit_on_sigint(false)
+        n = 200_000
+        i = repeat(1:n; inner=3)[2:end-1]
+        j = i + repeat([-1, 0, 1], n)[2:end-1]
+        source, target = zeros(n), zeros(n)
+        for (row, col) in zip(i, j)
+            source[row] += col > row ? 1 : 1e-3
+            target[col] += col > row ? 1 : 1e-3
+        end
+        cost = ConOT.sparse(i, j, abs.(sin.(i .* j)), n, n; fill=Inf)
+        calls = Ref(0)
+        solver = ConOT.Solver(source, target, cost; eta=10, method=:sinkhorn, callback=info -> (calls[] += 1; true))
+        ConOT.solve!(solver)
+        ConOT.bounds(ConOT.Solver([1.0], [1.0], ones(1, 1); eta=1))  # compiles it
+        calls[] = 0
+        try
+            println("rounding"); flush(stdout)
+            ConOT.bounds(solver)
+        catch exception
+            println(typeof(exception), " ", calls[])
+        end
+        println(ConOT.solve!(solver).status, " ", calls[] > 0)"""
+    with subprocess.Popen([*JULIA, "-e", code], cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stdout.readline() == "rounding\n"
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(2)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 0
+            assert process.stdout.read() == "InterruptException 0\ninterrupted true\n"
+        finally:
+            process.kill()

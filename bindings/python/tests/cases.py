@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+import conot
+
 
 class Data(NamedTuple):
     source: np.ndarray
@@ -63,3 +65,13 @@ def assert_optimal(result, data, constraints, eta, exact=False):
     np.testing.assert_allclose(plan, np.exp(eta * exponent - 1), atol=1e-9)
     np.testing.assert_allclose(plan.sum(axis=1), data.source, atol=1e-8)
     np.testing.assert_allclose(plan.sum(axis=0), data.target, atol=1e-8)
+
+
+def chain(side, rows=slice(None)):
+    """Each row may use its neighbours' columns, and nearly all of its mass goes right. That is slow to round."""
+    i = np.repeat(np.arange(side), 3)[1:-1]
+    j = i + np.tile([-1, 0, 1], side)[1:-1]
+    mass = np.where(j > i, 1, 1e-3)
+    cost = sparse.csr_array((0.1 + np.random.default_rng(1).random(i.size), (i, j)))[rows]
+    data = {"source": np.bincount(i, mass)[rows], "target": np.bincount(j, mass)}
+    return data | {"cost": conot.Matrix.sparse(cost, fill=np.inf), "eta": 10, "method": "sinkhorn", "max_iterations": 2}

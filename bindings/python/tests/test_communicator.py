@@ -3,6 +3,7 @@
 import gc
 import signal
 import threading
+import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import conot
+from cases import chain
 
 BLOCKS = (slice(0, 4), slice(4, 4), slice(4, 11))
 COST, TOLL = np.random.default_rng(0).random((2, 11, 7))
@@ -178,3 +180,32 @@ def test_the_function_lives_as_long_as_a_result():
     del result
     gc.collect()
     assert not alive()
+
+
+@pytest.mark.filterwarnings("ignore::conot.ConvergenceWarning")
+@pytest.mark.parametrize("read", [lambda result: result.bounds, conot.Result.rounded_plan])
+def test_ctrl_c_stops_a_rounding_on_every_rank(read):
+    def body(rank, arguments):
+        *place, allreduce = arguments["communicator"]
+        presses = []
+
+        def pressing(array, reduction):
+            # The pauses outlast the rounding's silence.
+            if presses:
+                signal.raise_signal(presses[0])
+                time.sleep(0.02)
+            allreduce(array, reduction)
+
+        rows = (slice(0, 100), slice(100, 100), slice(100, 300))[rank]
+        result = conot.solve(**chain(300, rows), communicator=(*place, pressing))
+        presses += [signal.SIGINT] * (rank == 0)
+        with pytest.raises(KeyboardInterrupt) if rank == 0 else pytest.raises(RuntimeError, match="rank 0.*rounding"):
+            read(result)
+        presses.clear()
+        assert result.rounded_plan().sum(axis=1) == pytest.approx(chain(300, rows)["source"])
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        on_ranks(body)
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -104,6 +104,7 @@ REFUSED = [
     ({"max_iterations": -1}, ValueError, "max_iterations is -1"),
     ({"warmup_steps": 2**32}, ValueError, "warmup_steps is 4294967296, but must be from 0 to 4294967295"),
     ({"threads": 5000}, ValueError, "thread count is 5000"),
+    ({"default_threads": 5000}, ValueError, "thread count is 5000"),
     ({"callback": 1}, TypeError, "callback must be callable"),
     ({"schedule": (1, 2)}, TypeError, "schedule must be a tuple (eta_start, growth"),
     ({"stages": [(1, 1, -1)]}, ValueError, "a step count of stages[0] is -1"),

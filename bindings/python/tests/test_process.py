@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import conot
-from cases import CAP, DATA, ENDLESS, D, assert_optimal, random_case
+from cases import CAP, DATA, ENDLESS, D, assert_optimal, chain, random_case
 
 # Only so that a fault fails its test and does not hang it.
 PATIENCE = 60
@@ -76,6 +76,30 @@ def test_ctrl_c_is_heard_while_the_library_works(callback):
     finally:
         signal.signal(signal.SIGINT, earlier)
     assert solver.result().status == "interrupted"
+
+
+@pytest.mark.filterwarnings("ignore::conot.ConvergenceWarning")
+def test_ctrl_c_stops_a_long_rounding_which_the_callback_does_not_hear():
+    def press():
+        wait_until(lambda: in_library(threading.main_thread(), "get_bounds"))
+        time.sleep(0.5)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    heard = []
+    result = conot.solve(**chain(200_000), callback=lambda info: heard.append(info) or True)
+    assert result.status == "interrupted"
+    heard.clear()
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for _ in range(2):
+            began = time.monotonic()
+            with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
+                pool.submit(press)
+                _ = result.bounds
+            assert time.monotonic() - began < PATIENCE
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    assert heard == []
 
 
 @pytest.mark.filterwarnings("ignore::conot.ConvergenceWarning")

@@ -36,6 +36,7 @@ public:
 
 #ifdef MPI_VERSION
     /// There if <mpi.h> was included first. `comm` must outlive the solver, its copies and its results.
+    /// Under MPI_THREAD_SINGLE the solver's default is one thread.
     Communicator(MPI_Comm comm)
         : Communicator(0, 0, [comm](double *data, std::size_t size, Reduction reduction) {
               void *const user = reinterpret_cast<void *>(static_cast<std::intptr_t>(MPI_Comm_c2f(comm)));
@@ -44,12 +45,14 @@ public:
           }) {
         if (MPI_Comm_rank(comm, &rank_) != MPI_SUCCESS || MPI_Comm_size(comm, &size_) != MPI_SUCCESS)
             throw std::runtime_error("MPI cannot tell the rank or the size of this communicator");
+        is_single_threaded_ = conot_mpi_is_single_threaded();
     }
 #endif
 
 private:
     friend detail::Link;
     int rank_, size_;
+    bool is_single_threaded_ = false;
     std::shared_ptr<const Allreduce> allreduce_;
 };
 
@@ -61,7 +64,8 @@ public:
     explicit Link(Communicator communicator) : communicator_(std::move(communicator)) {}
 
     std::int32_t join(conot_solver *solver) {
-        return conot_set_communicator(solver, communicator_.rank_, communicator_.size_, &relay, this);
+        const auto status = conot_set_communicator(solver, communicator_.rank_, communicator_.size_, &relay, this);
+        return status == CONOT_OK && communicator_.is_single_threaded_ ? conot_set_default_threads(solver, 1) : status;
     }
 
     /// Makes one call of the library, and throws what the all-reduce threw.

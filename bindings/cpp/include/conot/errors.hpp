@@ -8,6 +8,16 @@
 #include <new>
 #include <stdexcept>
 
+namespace conot {
+
+/// A rounding was asked to stop, on this rank or another. Nothing has changed, so it can be asked for again.
+class Interrupted : public std::runtime_error {
+public:
+    using std::runtime_error::runtime_error;
+};
+
+} // namespace conot
+
 namespace conot::detail {
 
 /// A std::bad_alloc that keeps the library's message.

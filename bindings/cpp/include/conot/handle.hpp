@@ -106,16 +106,17 @@ public:
         return out;
     }
 
-    Bounds bounds() {
+    template <class Getter> Bounds bounds(Getter getter) {
         Bounds out{};
-        call(conot_get_bounds, &out.lower, &out.upper, &out.violation);
+        call_to_end(getter, &out.lower, &out.upper, &out.violation);
         return out;
     }
 
     /// Empty where the getter finds that there is no such plan.
     template <class Getter> std::optional<Plan> plan(Getter getter) {
         const Plan out(rows, cols);
-        if (call(getter, out.masses_.get(), out.size(), CONOT_ROW_MAJOR) == Status::infeasible) return std::nullopt;
+        if (call_to_end(getter, out.masses_.get(), out.size(), CONOT_ROW_MAJOR) == Status::infeasible)
+            return std::nullopt;
         return out;
     }
 
@@ -154,6 +155,12 @@ private:
     double element_precision_ = 0;
     // Recursive, so that a call from a callback reaches the library and is refused there.
     std::recursive_mutex mutex_;
+
+    template <class Getter, class... Arguments> Status call_to_end(Getter getter, Arguments... arguments) {
+        const Status status = call(getter, arguments...);
+        if (status == Status::interrupted) throw Interrupted(conot_last_error());
+        return status;
+    }
 };
 
 } // namespace conot::detail

@@ -217,11 +217,9 @@ struct Access {
         if (const auto *given = handle(name, argument, rows, cols)) return *given;
         const auto &block = dense(name, argument);
         block.require_shape(name, rows, cols);
-        const auto copy = std::make_shared<const Table>(row_major_copy(name, block, rows, cols));
-        auto view = MatrixHandle::create(conot_matrix_view, rows, cols, copy->numbers.data(), CONOT_F64,
-                                         static_cast<std::ptrdiff_t>(cols), 1);
-        view.owner = copy;
-        return view;
+        if (block.size != 0 && !block.data) throw std::invalid_argument(name + " is null");
+        return MatrixHandle::create(conot_matrix_dense, rows, cols, block.data, block.size,
+                                    static_cast<std::int32_t>(block.layout));
     }
 
     static Table row_major_copy(const std::string &name, const Block<const double> &block, std::size_t rows,

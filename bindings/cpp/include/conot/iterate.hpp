@@ -3,7 +3,7 @@
 #ifndef CONOT_ITERATE_HPP
 #define CONOT_ITERATE_HPP
 
-#include "handle.hpp"
+#include "watch.hpp"
 
 namespace conot::detail {
 
@@ -32,8 +32,8 @@ public:
         return remembered(plan_, [](Handle &handle) { return handle.plan(conot_get_plan); });
     }
 
-    Bounds bounds() {
-        return remembered(bounds_, [](Handle &handle) { return handle.bounds(); });
+    Bounds bounds(const Callback &stop) {
+        return remembered(bounds_, [&](Handle &handle) { return Watch::bounds(handle, stop); });
     }
 
     std::vector<double> constraint_values() {

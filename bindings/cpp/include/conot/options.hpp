@@ -53,6 +53,7 @@ struct Options {
     std::optional<std::uint64_t> max_iterations{};
     /// In seconds.
     std::optional<double> time_limit{};
+    /// By default CONOT_NUM_THREADS, else OMP_NUM_THREADS, else `default_threads`.
     std::optional<std::size_t> threads{};
     /// In bytes.
     std::optional<std::size_t> memory_limit{};
@@ -70,6 +71,8 @@ struct Options {
     std::optional<Communicator> communicator{};
     /// The relative error that a mass may have. By default it follows the element type of the masses.
     std::optional<double> mass_precision{};
+    /// By default the available cores, or a rank's share of those of its node.
+    std::optional<std::size_t> default_threads{};
 };
 
 } // namespace conot

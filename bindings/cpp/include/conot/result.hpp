@@ -33,7 +33,8 @@ public:
     std::optional<Certificate> certificate() const { return iterate_->certificate; }
     /// <matrix, plan> for each constraint.
     std::vector<double> constraint_values() const { return iterate_->constraint_values(); }
-    Bounds bounds() const { return iterate_->bounds(); }
+    /// `stop` is asked now and then once the rounding has taken a quarter of a second. True throws Interrupted.
+    Bounds bounds(const Callback &stop = {}) const { return iterate_->bounds(stop); }
 
     Plan plan() const { return iterate_->plan(); }
 

@@ -194,6 +194,7 @@ public:
     void set_max_iterations(std::uint64_t count) { handle().call(conot_set_max_iterations, count); }
     void set_time_limit(double seconds) { handle().call(conot_set_time_limit, seconds); }
     void set_threads(std::size_t count) { handle().call(conot_set_threads, count); }
+    void set_default_threads(std::size_t count) { handle().call(conot_set_default_threads, count); }
     void set_memory_limit(std::size_t bytes) { handle().call(conot_set_memory_limit, bytes); }
     void set_verbose(bool verbose) { verbose_ = verbose; }
     void set_callback(Callback callback) { callback_ = std::move(callback); }
@@ -233,8 +234,13 @@ public:
     Info info() const { return handle().info(); }
     /// Of the dual objective.
     Variables gradient() const { return handle().variables(conot_get_gradient); }
-    /// A plan nearby that has exactly the marginals, unless the allowed cells admit none.
-    std::optional<Plan> rounded_plan() const { return handle().plan(conot_get_rounded_plan); }
+    /// A plan nearby that has exactly the marginals, unless the allowed cells admit none. `stop` is as in
+    /// Result::bounds.
+    std::optional<Plan> rounded_plan(const Callback &stop = {}) const {
+        // A callback that assigns to this solver must not free the handle under the library.
+        const auto held = shared_handle();
+        return detail::Watch::rounded_plan(*held, stop);
+    }
 
     /// As Result::apply, at the present iterate.
     template <class Out = std::vector<double>>
@@ -303,6 +309,7 @@ private:
         if (options.max_iterations) set_max_iterations(*options.max_iterations);
         if (options.time_limit) set_time_limit(*options.time_limit);
         if (options.threads) set_threads(*options.threads);
+        if (options.default_threads) set_default_threads(*options.default_threads);
         if (options.memory_limit) set_memory_limit(*options.memory_limit);
     }
 

@@ -1,4 +1,4 @@
-// Follows one solve or step: shows progress, runs the callback, and carries its exception across the library.
+// Follows one solve, step or rounding: shows progress, runs the callback, and carries its exception across the library.
 
 #ifndef CONOT_WATCH_HPP
 #define CONOT_WATCH_HPP
@@ -18,17 +18,44 @@ inline void print_progress(const Info &info) {
 }
 
 class Watch {
+    /// The function with the callback set only while it runs, so that the library never calls a Watch that is gone.
+    template <class Function> auto around(Function function) {
+        return [this, function](conot_solver *solver, auto... arguments) {
+            std::int32_t status = conot_set_callback(solver, verbose_ || callback_ ? &notify : nullptr, this);
+            if (status != CONOT_OK) return status;
+            status = function(solver, arguments...);
+            if (status != CONOT_ERROR_INTERNAL) conot_set_callback(solver, nullptr, nullptr);
+            return status;
+        };
+    }
+
+    template <class Body> static auto rounding(const Callback &stop, Body body) {
+        Watch watch(false, stop);
+        try {
+            return body(watch);
+        } catch (const Interrupted &) {
+            watch.throw_what_was_caught();
+            throw;
+        }
+    }
+
 public:
     Watch(bool verbose, Callback callback) : verbose_(verbose), callback_(std::move(callback)) {}
 
     /// Calls conot_solve or conot_step, and gives its status and message.
     template <class Function> std::pair<Status, std::string> run(Handle &handle, Function advance) {
-        // Every run sets the callback anew, so the library never calls a Watch that is gone.
-        handle.call(conot_set_callback, verbose_ || callback_ ? &notify : nullptr, this);
-        const Status status = handle.call(advance);
+        const Status status = handle.call(around(advance));
         std::string message = status == Status::converged ? "" : conot_last_error();
         if (verbose_ && status != Status::running) print_progress(handle.info());
         return {status, std::move(message)};
+    }
+
+    static Bounds bounds(Handle &handle, const Callback &stop) {
+        return rounding(stop, [&](Watch &watch) { return handle.bounds(watch.around(conot_get_bounds)); });
+    }
+
+    static std::optional<Plan> rounded_plan(Handle &handle, const Callback &stop) {
+        return rounding(stop, [&](Watch &watch) { return handle.plan(watch.around(conot_get_rounded_plan)); });
     }
 
     void throw_what_was_caught() const {

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from . import _convert as convert
 from . import _library as library
-from ._library import COLUMN_MAJOR, FUNCTIONS, ROW_MAJOR, SENSES, STATUSES, address
-from ._matrix import Matrix, cell_bound, checked, owned, warn_of_free_cells
+from ._library import FUNCTIONS, ROW_MAJOR, SENSES, STATUSES, address
+from ._matrix import Matrix, cell_bound, checked, matrix_buffer, owned, warn_of_free_cells
 from ._options import Setting
-from ._ranks import Communicator, together
+from ._ranks import Communicator, state, together
 from ._records import Bounds, Certificate, Duals, Floats, Gradient, SparsePlan, Status
 
 # What the library raises, after which nothing has changed.
@@ -25,10 +25,6 @@ Viewed = tuple[NDArray[Any], ...]
 def buffers(*arrays: Floats) -> list[int]:
     """The address and the length of each array."""
     return [part for array in arrays for part in (address(array), array.size)]
-
-
-def matrix_buffer(matrix: Floats) -> tuple[int, int, int]:
-    return address(matrix), matrix.size, ROW_MAJOR if matrix.flags.c_contiguous else COLUMN_MAJOR
 
 
 class Handle:
@@ -240,9 +236,17 @@ class Handle:
     def plan(self, getter: str = "get_plan") -> Floats:
         with together(self.communicator if getter == "get_rounded_plan" else None):
             plan = np.empty(self.shape)
-        if self.call(getter, address(plan), plan.size, ROW_MAJOR) is Status.INFEASIBLE:
-            raise ValueError(library.text("last_error"))
+        self._call_to_end(getter, address(plan), plan.size, ROW_MAJOR)
         return plan
+
+    def _call_to_end(self, getter: str, *arguments: object) -> None:
+        """A rounding can end without an error, and yet write nothing."""
+        status = self.call(getter, *arguments)
+        if status is Status.INFEASIBLE:
+            raise ValueError(library.text("last_error"))
+        if status is Status.INTERRUPTED:
+            state.all_know = True
+            raise RuntimeError(library.text("last_error"))
 
     def sparse_plan(self, threshold: float) -> SparsePlan:
         count = c_size_t()
@@ -263,5 +267,5 @@ class Handle:
 
     def bounds(self) -> Bounds:
         figures = [c_double() for _ in Bounds._fields]
-        self.call("get_bounds", *map(byref, figures))
+        self._call_to_end("get_bounds", *map(byref, figures))
         return Bounds(*(figure.value for figure in figures))

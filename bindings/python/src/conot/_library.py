@@ -81,6 +81,7 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "set_max_iterations": (c_uint64,),
     "set_time_limit": (c_double,),
     "set_threads": (c_size_t,),
+    "set_default_threads": (c_size_t,),
     "set_memory_limit": (c_size_t,),
     "set_warmup_steps": (c_uint32,),
     "set_sparsity_threshold": (c_double,),
@@ -108,6 +109,7 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
 }
 # What stands between the shape and the output, in each function that makes a matrix.
 MATRIX_FUNCTIONS: dict[str, tuple[Any, ...]] = {
+    "matrix_dense": (*BUFFER, c_int32),
     "matrix_view": (c_void_p, c_int32, c_ssize_t, c_ssize_t),
     "matrix_sparse": (c_void_p, c_void_p, *BUFFER, c_double),
     "matrix_low_rank": (c_size_t, c_void_p, c_void_p),

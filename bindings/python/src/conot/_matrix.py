@@ -12,7 +12,7 @@ from . import _convert as convert
 from . import _library as library
 from ._axis import Order
 from ._convert import SparseLike
-from ._library import address
+from ._library import COLUMN_MAJOR, ROW_MAJOR, address
 from ._pandas import is_list_of_series, is_pandas
 from ._records import Floats
 from ._tables import BothLabels, in_one_order, paired
@@ -202,10 +202,14 @@ def checked(name: str, value: Any, shape: tuple[int, int]) -> Matrix | NDArray[A
         raise ValueError(f"in {name}, {error}") from None
 
 
+def matrix_buffer(matrix: Floats) -> tuple[int, int, int]:
+    return address(matrix), matrix.size, ROW_MAJOR if matrix.flags.c_contiguous else COLUMN_MAJOR
+
+
 def owned(name: str, value: Any, shape: tuple[int, int]) -> Matrix:
-    """For the calls that take only a `Matrix`. A dense array becomes a view of a copy, which no caller can write to."""
+    """For the calls that take only a `Matrix`. A dense array is copied."""
     matrix = checked(name, value, shape)
-    return matrix if isinstance(matrix, Matrix) else Matrix.view(matrix.copy())
+    return matrix if isinstance(matrix, Matrix) else Matrix._create("matrix_dense", shape, *matrix_buffer(matrix))
 
 
 def cell_bound(name: str, value: Any, shape: tuple[int, int]) -> Matrix | None:

@@ -24,7 +24,8 @@ class Options(TypedDict, total=False):
     tolerance: the residual at which a solve has converged; 1e-9 by default.
     mass_precision: the relative error that a mass may have; by default it follows the masses' element type.
     max_iterations, time_limit: limits on each solve; 100000 and no limit by default. The time is in seconds.
-    threads: by default CONOT_NUM_THREADS, or else the available cores.
+    threads: by default CONOT_NUM_THREADS, or else OMP_NUM_THREADS, or else `default_threads`.
+    default_threads: by default the available cores, or a rank's share of those of its node.
     memory_limit: on the working memory, in bytes; by default half of what is available.
     verbose: show progress on stderr.
     callback: gets an `Info` after every iteration and within a long one. A true answer stops the solve.
@@ -44,6 +45,7 @@ class Options(TypedDict, total=False):
     max_iterations: int
     time_limit: float | None
     threads: int | None
+    default_threads: int | None
     memory_limit: int | None
     verbose: bool
     callback: Callback | None
@@ -54,7 +56,15 @@ class Options(TypedDict, total=False):
 
 
 # What the C interface takes to mean its default.
-DEFAULTS = {"gap": 0, "time_limit": math.inf, "threads": 0, "memory_limit": 0, "sparsity_threshold": -1, "stages": ()}
+DEFAULTS = {
+    "gap": 0,
+    "time_limit": math.inf,
+    "threads": 0,
+    "default_threads": 0,
+    "memory_limit": 0,
+    "sparsity_threshold": -1,
+    "stages": (),
+}
 
 
 def settings(options: Mapping[str, Any]) -> list[Setting]:
@@ -86,7 +96,7 @@ def setting(name: str, value: Any) -> Setting | None:
             return "set_slack", (convert.choice(name, value, SLACKS),)
         case "max_iterations":
             return "set_max_iterations", (convert.count(name, value, c_uint64),)
-        case "threads" | "memory_limit":
+        case "threads" | "default_threads" | "memory_limit":
             return f"set_{name}", (convert.count(name, value),)
         case "warmup_steps":
             return "set_warmup_steps", (convert.count(name, value, c_uint32),)

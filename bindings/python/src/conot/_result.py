@@ -12,6 +12,7 @@ from ._iterate import Iterate
 from ._labels import Labels, applied
 from ._library import STATUSES, RawInfo
 from ._records import Bounds, Certificate, Duals, Floats, Gradient, Info, SparsePlan, Status
+from ._watch import rounding
 
 if TYPE_CHECKING:
     from functools import cached_property
@@ -98,7 +99,7 @@ class Result:
     @cached_property
     def bounds(self) -> Bounds:
         """Bounds on the least cost of any plan, without entropy."""
-        return self._iterate.read(Handle.bounds)
+        return self._iterate.read(rounding, Handle.bounds)
 
     @cached_property
     def gradient(self) -> Gradient:
@@ -108,7 +109,7 @@ class Result:
 
     def rounded_plan(self) -> Floats:
         """The plan, moved just enough to have exactly the marginals. ValueError if the allowed cells admit none."""
-        plan = self._iterate.read(Handle.plan, "get_rounded_plan")
+        plan = self._iterate.read(rounding, Handle.plan, "get_rounded_plan")
         return self._labels.shown_plan(plan) if self._labels else plan
 
     def sparse_plan(self, threshold: float = 0.0) -> SparsePlan:

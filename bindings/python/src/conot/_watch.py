@@ -1,19 +1,21 @@
-"""Runs Python during a solve: signal handlers, the caller's callback and the progress lines."""
+"""Runs Python during a solve or a rounding: signal handlers, the caller's callback and the progress lines."""
 
 import ctypes
 import sys
 import threading
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from typing import TypeVar
 
 from ._handle import Handle
 from ._library import RawInfo, text
 from ._options import Callback
-from ._ranks import state
+from ._ranks import hear_interrupt, state
 from ._records import Info, Status
 
 # The second argument, `user`, is left unread, since a generator's `send` takes only one.
 C_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)
 GO_ON, STOP = 0, 1
+T = TypeVar("T")
 SILENT_STATUSES = (Status.CONVERGED, Status.RUNNING)
 
 
@@ -63,7 +65,7 @@ def relay(listeners: list[Callback], raised: list[BaseException]) -> Generator[i
                     answer = STOP if any(listener(info) for listener in listeners) else GO_ON
         except GeneratorExit:
             return
-        except BaseException as error:  # noqa: BLE001 (`advance` raises it)
+        except BaseException as error:  # noqa: BLE001 (`advance` or `rounding` raises it)
             raised.append(error)
             answer = STOP
 
@@ -83,18 +85,41 @@ class Relay:
 spare_relays: list[Relay] = []
 
 
+def take_relay() -> Relay:
+    try:
+        return spare_relays.pop()
+    except IndexError:
+        return Relay()
+
+
+def connect(handle: Handle, watcher: Relay) -> None:
+    # Only the main thread hears signals. The others need not wait for the GIL in every iteration.
+    needed = watcher.listeners or threading.get_ident() == threading.main_thread().ident
+    # The library keeps this pointer, but calls it only from a solve, a step or a rounding, and each sets it anew.
+    handle.call("set_callback", watcher.callback if needed else None, None)
+
+
+def rounding(handle: Handle, getter: Callable[..., T], *arguments: object) -> T:
+    """Runs a getter that rounds the plan. Only signals are heard: the caller's callback is for iterations."""
+    watcher = take_relay()
+    if handle.communicator is not None:
+        watcher.listeners.append(hear_interrupt)
+    try:
+        connect(handle, watcher)
+        return getter(handle, *arguments)
+    finally:
+        watcher.listeners.clear()
+        if watcher.raised:
+            raise watcher.raised.pop() from None
+        spare_relays.append(watcher)
+
+
 def advance(handle: Handle, function: str, listeners: list[Callback]) -> tuple[Status, str]:
     """Solves or steps, and gives the status and its message. Raises whatever a listener or a signal handler raised."""
-    try:
-        watcher = spare_relays.pop()
-    except IndexError:
-        watcher = Relay()
+    watcher = take_relay()
     watcher.listeners += listeners
     try:
-        # Only the main thread hears signals. The others need not wait for the GIL in every iteration.
-        needed = listeners or threading.get_ident() == threading.main_thread().ident
-        # The library keeps this pointer, but calls it only from a solve or a step, and each of those sets it anew.
-        handle.call("set_callback", watcher.callback if needed else None, None)
+        connect(handle, watcher)
         status = handle.call(function)
         message = "" if status in SILENT_STATUSES else text("last_error")
     finally:
