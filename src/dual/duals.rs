@@ -3,6 +3,9 @@
 use super::Context;
 use crate::problem::{Family, Interval, Problem, Vectors};
 
+/// A multiplier below this share of its correction has lost three digits.
+const CANCELLED: f64 = 1e-3;
+
 /// The multipliers as a frozen base plus a small correction: `(u, v, b) = eta * base + correction`.
 ///
 /// Plain doubles would put a floor of about `1e-16 * eta * |x|` under the residual. While the base stays put, its
@@ -90,6 +93,14 @@ impl Duals {
                         *correction = high - frozen;
                     }
                 }
+            }
+        }
+        // Huge weights would magnify the rounding of a base that its correction has cancelled.
+        let global = self.base.global.iter_mut().zip(&mut self.correction.global).zip(&problem.constraints);
+        for ((base, correction), _) in global.filter(|(_, constraint)| constraint.has_wall()) {
+            let whole = self.eta * *base + *correction;
+            if whole.abs() < CANCELLED * correction.abs() {
+                (*base, *correction) = (0.0, whole);
             }
         }
         self

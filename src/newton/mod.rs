@@ -1,5 +1,6 @@
 //! Newton's method for every algorithm here: one linear system, its preconditioner, and the line search.
 
+mod bisection;
 mod krylov;
 mod line_search;
 mod preconditioner;
@@ -9,6 +10,7 @@ mod system;
 mod tests;
 mod thinning;
 
+pub use bisection::{bisect, facing_walls, on_walls};
 pub use line_search::{Search, line_search};
 pub use preconditioner::Preconditioner;
 pub use system::{Damping, NewtonSystem};

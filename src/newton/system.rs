@@ -15,6 +15,8 @@ const MOST_SOLVES: usize = 6;
 /// The projected search shortens the way by this factor at a time, and from `LEAST_SHARE` of it goes only to the first limit.
 const SHORTENING: f64 = 0.25;
 const LEAST_SHARE: f64 = 1e-3;
+/// A sparse constraint is damped as if no entry were above this many times those that hold its mass.
+const ENTRY_SPREAD: f64 = 1e3;
 
 /// What is added to the diagonal, after Levenberg and Marquardt.
 #[derive(Clone, Copy)]
@@ -52,7 +54,10 @@ impl<'a> NewtonSystem<'a> {
                 let (scale, local_error) = match family {
                     Family::Global if index < problem.dense_constraints => (own[index].max(units[index].powi(2)), 0.0),
                     Family::Global => {
-                        (own[index].max(units[index].powi(2)), error.min(size) * problem.constraints[index].size)
+                        // Huge entries whose cells are empty must not hold the multiplier still.
+                        let (of, weight) = (&problem.constraints[index], own[index] / size);
+                        let heaviest = of.size.min(ENTRY_SPREAD * of.finest.max(weight));
+                        (own[index].max(units[index].powi(2)), error.min(size) * heaviest)
                     }
                     _ => (target.level.min(1.0).max(sum), error),
                 };

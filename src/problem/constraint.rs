@@ -5,9 +5,10 @@ use std::sync::OnceLock;
 use ndarray::Array2;
 
 use super::input::{GivenConstraint, Sense};
+use super::stretch::stretch_within;
 use super::target::{Kind, Target};
 use crate::error::{Error, Result};
-use crate::kernel::{Conversion, Portable};
+use crate::kernel::Conversion;
 use crate::matrix::{Extremes, Matrix};
 use crate::parallel::Team;
 
@@ -18,6 +19,10 @@ const TRIVIAL: f64 = 1e-12;
 const UNIT_IN_MEANS: f64 = 1000.0;
 /// So many rows nearly always hold an entry below that mean, which saves looking for the least.
 const GLIMPSED_ROWS: usize = 8;
+/// Weights this many times the ordinary ones make a wall in the dual function. A line search copes with lower ones.
+pub const WALL: f64 = 1e9;
+/// With entries this far apart, many cells with a mass of 1e-308 add up to something that the residual can see.
+const FAINT_SPAN: f64 = 1e280;
 
 /// How an inequality's slack enters the objective.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,6 +49,10 @@ pub struct Constraint {
     pub floor: f64,
     /// The largest `|g|`.
     pub size: f64,
+    /// How small the terms of the sum may have to get.
+    pub least: f64,
+    /// The least that an entry of a sparse constraint adds to its background.
+    pub finest: f64,
     /// `g` over this has the paper's scale, with no entry above 1.
     pub sigma: f64,
     given: Matrix,
@@ -51,23 +60,46 @@ pub struct Constraint {
     least_nonzero: [OnceLock<f64>; 2],
 }
 
-/// The power of two that brings `size` between 1 and 2.
-pub(super) fn stretch(size: f64) -> f64 {
-    (-size.portable_log2().floor().clamp(-1000.0, 1000.0)).portable_exp2()
+/// How small the terms of the sum may have to get, in the caller's units, where `ends` are the sizes of the extreme ones.
+fn least_that_matters(matrix: &Matrix, level: f64, ends: [f64; 2], team: &Team) -> Result<f64> {
+    let near_level = if level == 0.0 {
+        -team.max_rows(std::iter::once(-matrix.least_nonzero(Conversion::scaling(1.0), GLIMPSED_ROWS, team)?))
+    } else {
+        level.abs()
+    };
+    Ok(ends.into_iter().filter(|&end| end > TRIVIAL * level.abs()).fold(near_level, f64::min))
+}
+
+fn finest(matrix: &Matrix) -> f64 {
+    let sizes = matrix.as_sparse().into_iter().flat_map(|of| of.values.iter().map(|value| (value - of.fill).abs()));
+    sizes.filter(|&size| size > 0.0).fold(f64::INFINITY, f64::min)
 }
 
 impl Constraint {
     /// In the homogeneous form of the paper's equation (3). `None` if it holds trivially.
-    pub(super) fn new(index: usize, given: &GivenConstraint, total_mass: f64, slack: Slack) -> Result<Option<Self>> {
+    pub(super) fn new(
+        index: usize,
+        given: &GivenConstraint,
+        total_mass: f64,
+        slack: Slack,
+        team: &Team,
+    ) -> Result<Option<Self>> {
         let (level, extremes) = (given.bound / total_mass, given.matrix.extremes);
-        let size = (extremes.greatest - level).max(level - extremes.least);
+        let ends = [level - extremes.least, extremes.greatest - level];
+        let size = ends[1].max(ends[0]);
         if !size.is_finite() {
             return Err(Error::Value(format!(
                 "constraint[{index}] overflows: its bound {:?} over the total mass {total_mass:?} is too far from its entries",
                 given.bound
             )));
         }
-        let stretch = stretch(size);
+        if size <= TRIVIAL * level.abs() {
+            return Ok(None);
+        }
+        let least = least_that_matters(&given.matrix, level, ends, team)?;
+        // An entropic slack has its own weight, sigma.
+        let greatest = if given.sense != Sense::Equal && slack == Slack::Entropic { size.max(1.0) } else { size };
+        let stretch = stretch_within(size, [least, greatest]);
         let scale = if given.sense == Sense::AtMost { -stretch } else { stretch };
         let sigma = size.max(1.0) * stretch;
         let kind = match (given.sense, slack) {
@@ -75,7 +107,7 @@ impl Constraint {
             (_, Slack::Exact) => Kind::AtLeast,
             (_, Slack::Entropic) => Kind::EntropicSlack { sigma },
         };
-        Ok((size > TRIVIAL * level.abs()).then(|| Self {
+        Ok(Some(Self {
             index: Some(index),
             target: Target::new(kind, 0.0),
             matrix: given.matrix.clone(),
@@ -83,24 +115,40 @@ impl Constraint {
             offset: -level * scale,
             floor: TRIVIAL * (level * scale).abs(),
             size: size * stretch,
+            least: least * stretch,
             sigma,
+            finest: -team.max_rows(std::iter::once(-finest(&given.matrix).min(size))) * stretch,
             given: given.matrix.clone(),
             least_nonzero: Default::default(),
         }))
     }
 
     /// `<1, Q> == 1`.
-    pub(super) fn total_mass(rows: usize, cols: usize) -> Result<Self> {
+    pub(super) fn total_mass(rows: usize, cols: usize, team: &Team) -> Result<Self> {
         let mut ones = Matrix::low_rank(Array2::ones((rows, 1)).view(), Array2::ones((cols, 1)).view())?;
         ones.extremes = Extremes { least: 1.0, greatest: 1.0 };
         let given = GivenConstraint { matrix: ones, sense: Sense::Equal, bound: 0.0 };
-        let sum = Self::new(0, &given, 1.0, Slack::Exact)?.expect("it is not trivial");
+        let sum = Self::new(0, &given, 1.0, Slack::Exact, team)?.expect("it is not trivial");
         Ok(Self { index: None, target: Target::new(Kind::Fixed, 1.0), ..sum })
     }
 
     /// The same constraint on another problem's cells.
     pub(super) fn on(&self, matrix: Matrix) -> Self {
         Self { given: matrix.clone(), matrix, least_nonzero: Default::default(), ..*self }
+    }
+
+    /// Whether its weights, or its slack's, may be far above the terms that matter.
+    pub fn has_wall(&self) -> bool {
+        self.steepest() > WALL * self.least
+    }
+
+    /// The largest weight, counting that of an entropic slack.
+    pub fn steepest(&self) -> f64 {
+        if self.target.is_soft() { self.sigma } else { self.size }
+    }
+
+    pub(super) fn feels_faint_cells(&self) -> bool {
+        self.size > FAINT_SPAN * self.least
     }
 
     /// From the matrix to `g`.

@@ -1,7 +1,7 @@
 //! Checks the input, and turns it into a cost, bounds on the cells, and families of sums with targets.
 //!
 //! Only this folder knows the caller's units. The scaled problem moves a mass of 1, has no empty row or column, and weighs
-//! every sum by numbers below 2 in size.
+//! every sum by numbers below 2 in size, unless they span too wide a range for that.
 
 mod checks;
 mod coarse;
@@ -15,6 +15,7 @@ mod geometry;
 mod input;
 mod row_sums;
 mod side;
+mod stretch;
 mod sums;
 mod target;
 mod units;
@@ -24,7 +25,7 @@ pub mod wording;
 use std::sync::OnceLock;
 
 pub use checks::{check_length, checked_copy};
-pub use constraint::{Constraint, Slack};
+pub use constraint::{Constraint, Slack, WALL};
 pub use contradiction::Refutation;
 pub use entries::Entries;
 pub use geometry::{Geometry, LEAF, MOST_DIMENSIONS, Node, Tree};
@@ -59,6 +60,8 @@ pub struct Whole {
     pub is_listed: bool,
     /// Some rank stores a matrix whole.
     pub is_dense: bool,
+    /// Some constraint feels cells whose mass is about to underflow.
+    pub feels_faint_cells: bool,
 }
 
 /// The rows of this rank, and all the columns.
@@ -157,7 +160,7 @@ impl Problem {
             input.binding_bounds().map(|bound| bound.map(|of| of.select(&rows.lines, &cols.lines, team)).transpose());
         self.cell_bounds = [lower?, upper?];
         self.row_weights = given.iter().map(|given| RowWeights::new(given, rows, cols, team)).collect::<Result<_>>()?;
-        self.targets.within_rows = row_sums::targets(given, &self.row_weights, rows, self.total_mass)?;
+        self.targets.within_rows = row_sums::targets(given, &self.row_weights, rows, self.total_mass);
         Ok(())
     }
 
@@ -166,7 +169,7 @@ impl Problem {
         let allows_entries = self.rows_scale() && input.transported_mass.is_none();
         let (cells, mut sparse_ones) = (team.count(self.cells()), Vec::new());
         for (index, given) in input.constraints.iter().enumerate() {
-            let Some(mut constraint) = Constraint::new(index, given, self.total_mass, slack)? else { continue };
+            let Some(mut constraint) = Constraint::new(index, given, self.total_mass, slack, team)? else { continue };
             let sparse = given.matrix.as_sparse();
             if allows_entries
                 && team.count(sparse.map_or(cells + 1, |sparse| sparse.values.len() * SPARSE_ONE_IN)) <= cells
@@ -180,7 +183,7 @@ impl Problem {
         }
         if input.transported_mass.is_some() {
             self.total_sum = Some(self.constraints.len());
-            self.constraints.push(Constraint::total_mass(self.rows(), self.cols())?);
+            self.constraints.push(Constraint::total_mass(self.rows(), self.cols(), team)?);
         }
         (self.dense_constraints, self.given_constraints) = (self.constraints.len(), input.constraints.len());
         self.constraints.append(&mut sparse_ones);
@@ -199,6 +202,7 @@ impl Problem {
             first_row: team.total_before(self.rows() as f64)? as usize,
             is_listed: team.any(self.is_listed()),
             is_dense: team.any(is_dense),
+            feels_faint_cells: self.constraints.iter().any(Constraint::feels_faint_cells),
         };
         self.blocks = match &self.listed_starts {
             Some(starts) => Blocks::listed(starts, self.cols()),

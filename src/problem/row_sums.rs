@@ -1,11 +1,14 @@
 //! Weighted sums within each row, in the scaled problem: the caller's families of row constraints.
 
-use super::constraint::stretch;
 use super::input::RowConstraints;
+use super::stretch::stretch;
 use super::{Kind, Sense, Side, Target};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::matrix::Matrix;
 use crate::parallel::Team;
+
+/// No row's sum comes near this, so a bound beyond it holds or fails just as this one does.
+const FARTHEST: f64 = 1e300;
 
 /// The weights `w` of one sum in each row.
 pub struct RowWeights {
@@ -32,15 +35,13 @@ impl RowWeights {
 }
 
 /// Row after row, one for each set of weights.
-pub fn targets(given: &[RowConstraints], weights: &[RowWeights], source: &Side, mass: f64) -> Result<Vec<Target>> {
+pub fn targets(given: &[RowConstraints], weights: &[RowWeights], source: &Side, mass: f64) -> Vec<Target> {
     let sums = source.lines.kept.iter().flat_map(|&i| (0..given.len()).map(move |f| (i, f)));
-    sums.map(|(i, f)| match given[f].bounds[i] / mass * weights[f].scale {
-        level if level.is_finite() => {
-            Ok(Target::new(if weights[f].is_equality { Kind::Fixed } else { Kind::AtLeast }, level))
-        }
-        _ => Err(Error::Value(format!(
-            "bounds[{i}] of row_constraints[{f}] overflows over the total mass {mass:?} and its weights"
-        ))),
+    sums.map(|(i, f)| {
+        let (bound, scale) = (given[f].bounds[i], weights[f].scale);
+        // Where the first quotient leaves the range of a double, the other order does not.
+        let level = if (bound / mass).is_normal() { bound / mass * scale } else { bound * scale / mass };
+        Target::new(if weights[f].is_equality { Kind::Fixed } else { Kind::AtLeast }, level.clamp(-FARTHEST, FARTHEST))
     })
     .collect()
 }

@@ -8,7 +8,7 @@ use super::Rounded;
 use crate::dual::{Context, Duals};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Depth, Row, Rows};
-use crate::kernel::{Affine, Portable, SELECT_SLACK, Simd};
+use crate::kernel::{Affine, Portable, SELECT_SLACK};
 use crate::matrix::{Columns, TILE, write_rows};
 use crate::memory::{self, carve_padded, padded};
 use crate::parallel::{Blocks, Reduction};
@@ -59,10 +59,15 @@ pub(super) fn clamp(row: &Row, total: f64, masses: &mut [f64]) {
 
 impl Plan<'_> {
     /// Writes the scaled problem's plan times `total`, on the row's columns.
-    pub(super) fn masses<'a>(&self, simd: Simd, row: &Row, total: f64, out: &'a mut [f64]) -> &'a mut [f64] {
-        let out = &mut out[..row.z.len()];
+    pub(super) fn masses<'a>(&self, of: Rows, row: &Row, total: f64, out: &'a mut [f64]) -> &'a mut [f64] {
+        let (Rows { problem, simd, .. }, out) = (of, &mut out[..row.z.len()]);
         match self.rounding {
             Some(rounding) => rounding.apply(simd, row, total, out),
+            // As in a pass, so that the same cells underflow.
+            None if problem.whole.feels_faint_cells && problem.rows_scale() && row.top < 0.0 && row.top.is_finite() => {
+                out.iter_mut().zip(&*row.z).for_each(|(out, z)| *out = z - row.top);
+                simd.exp_in_place(out, total * row.top.portable_exp());
+            }
             None => {
                 simd.exp_into(row.z, total, out);
                 clamp(row, total, out);
@@ -95,10 +100,10 @@ impl Plan<'_> {
                 let Some(i) = source.lines.place_of(first + i) else { return out.fill(0.0) };
                 let row = reader.read(i);
                 if matches!(row.columns, Columns::All) && target.lines.is_identity() {
-                    self.masses(rows.simd, &row, *total_mass, out);
+                    self.masses(rows, &row, *total_mass, out);
                 } else {
                     out.fill(0.0);
-                    let masses = self.masses(rows.simd, &row, *total_mass, buffer).iter().enumerate();
+                    let masses = self.masses(rows, &row, *total_mass, buffer).iter().enumerate();
                     masses.for_each(|(at, &mass)| out[target.lines.kept[row.columns.at(at)]] = mass);
                 }
             });
@@ -110,10 +115,10 @@ impl Plan<'_> {
         let (problem, simd) = (cx.problem, cx.team.simd);
         let level = (threshold.portable_ln() - problem.total_mass.portable_ln()).max(VANISHING) - 1e-9;
         let candidates = Candidates::of(cx, self.duals, Family::Rows, Depth::Above(level))?;
-        let count = AtomicUsize::new(0);
-        let mut cells = Rows::new(cx, self.duals, &candidates).collect(cx, |row, cells, [buffer, ..]| {
+        let (rows, count) = (Rows::new(cx, self.duals, &candidates), AtomicUsize::new(0));
+        let mut cells = rows.collect(cx, |row, cells, [buffer, ..]| {
             let (masses, mut picked) =
-                (self.masses(simd, &row, problem.total_mass, buffer), vec![0; row.z.len() + SELECT_SLACK]);
+                (self.masses(rows, &row, problem.total_mass, buffer), vec![0; row.z.len() + SELECT_SLACK]);
             let found = simd.select_above(masses, threshold, &mut picked);
             if count.fetch_add(found, Ordering::Relaxed) + found <= most {
                 memory::reserve(cells, found)?;
@@ -140,7 +145,7 @@ impl Plan<'_> {
         let [_, sums] =
             rows.scan(cx, Reduction::Sum, [0, problem.constraints.len() + 3], |row, _, sums, [buffer, ..]| {
                 let [sums @ .., cost, total, row_violation] = sums else { unreachable!("the sums end with these") };
-                let (mass, masses) = (problem.total_mass, self.masses(simd, &row, problem.total_mass, buffer));
+                let (mass, masses) = (problem.total_mass, self.masses(rows, &row, problem.total_mass, buffer));
                 *cost += simd.dot_with_infinities(masses, row.cost);
                 *total += simd.absolute_sum(masses);
                 for ((sum, term), constraint) in sums.iter_mut().zip(&row.terms).zip(&problem.constraints) {
@@ -185,7 +190,7 @@ impl Plan<'_> {
             let [of_rows, of_cols] =
                 rows.scan(cx, Reduction::Sum, shape, |row, own, of_cols, [buffer, gathered, ..]| {
                     let (masses, vectors) =
-                        (self.masses(simd, &row, problem.total_mass, buffer), vectors.chunks(from.len()));
+                        (self.masses(rows, &row, problem.total_mass, buffer), vectors.chunks(from.len()));
                     for (out, vector) in of_cols.chunks_mut(cols).zip(vectors.clone()) {
                         row.columns.add_scaled(simd, out, vector[row.index], masses);
                     }

@@ -107,7 +107,7 @@ fn more_cells(
     let mut arcs = rows.collect(cx, |row, arcs, [buffer, lower, upper, gathered]| {
         let (node, len, mut open) =
             (problem.whole.first_row + row.index, row.z.len(), barriers.open_cells(problem, &row));
-        let masses = plan.masses(rows.simd, &row, 1.0, buffer);
+        let masses = plan.masses(rows, &row, 1.0, buffer);
         let known: Vec<u32> = flow.arcs_of_row(node).iter().map(|arc| arc.ends[1]).collect();
         row.columns.locate(&known, |_, at| open[at] = false);
         let [lower, upper] = row.write_bounds([lower, upper]);

@@ -180,8 +180,9 @@ impl Rounded {
     fn marginals(&self, cx: &Context, duals: &Duals) -> Result<[Vec<f64>; 2]> {
         let (simd, plan) = (cx.team.simd, Plan { duals, rounding: Some(self) });
         let (candidates, lengths) = (self.candidates(cx, duals)?, [1, cx.problem.cols()]);
-        Rows::new(cx, duals, &candidates).scan(cx, Reduction::Sum, lengths, |row, sum, cols, [buffer, ..]| {
-            let masses = plan.masses(simd, &row, 1.0, buffer);
+        let rows = Rows::new(cx, duals, &candidates);
+        rows.scan(cx, Reduction::Sum, lengths, |row, sum, cols, [buffer, ..]| {
+            let masses = plan.masses(rows, &row, 1.0, buffer);
             sum[0] = simd.absolute_sum(masses);
             row.columns.add_scaled(simd, cols, 1.0, masses);
         })

@@ -5,7 +5,7 @@ use super::rescaling::{rescale_far_sums, sinkhorn_step};
 use crate::dual::{Context, Iterate};
 use crate::error::Result;
 use crate::method::Workspace;
-use crate::newton::{Damping, NewtonSystem, Search, line_search};
+use crate::newton::{Damping, NewtonSystem, Search, bisect, facing_walls, line_search};
 
 #[derive(Default)]
 pub struct Corrector {
@@ -55,6 +55,9 @@ impl Corrector {
 
         // Scaling ascends from anywhere, so it stands in where Newton's method cannot.
         let next = found.map_or_else(|| sinkhorn_step(cx, screen, at, row_accuracy), |(next, _)| Ok(next))?;
+        let walled = facing_walls(problem, at, direction);
+        preconditioner.age(if walled.is_empty() { 0.0 } else { f64::INFINITY });
+        let next = bisect(cx, next, &walled, |cx, duals| screen.evaluator().evaluate(cx, duals, row_accuracy))?;
         if !next.has_large_correction(cx) {
             return Ok(next);
         }

@@ -5,6 +5,7 @@ use crate::dual::{Context, Curvature, Iterate, total_step};
 use crate::error::Result;
 use crate::evaluate::{scale_columns, scaled};
 use crate::kernel::Portable;
+use crate::newton::{bisect, on_walls};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Problem, Vectors};
 use crate::screen::Screen;
@@ -22,6 +23,11 @@ pub fn rescale_far_sums(
     let from = scaled.as_ref().unwrap_or(at);
     if let Some(steps) = total_step(cx, from, FAR_TOTAL) {
         scaled = Some(ascended(cx, screen, from, steps, row_accuracy)?);
+    }
+    let walled = on_walls(problem, scaled.as_ref().unwrap_or(at));
+    if !walled.is_empty() {
+        let from = scaled.unwrap_or_else(|| at.clone());
+        scaled = Some(bisect(cx, from, &walled, |cx, duals| screen.evaluator().evaluate(cx, duals, row_accuracy))?);
     }
     let at = scaled.as_ref().unwrap_or(at);
     let slopes = at.slopes(problem, Family::Global).enumerate();

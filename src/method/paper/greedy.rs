@@ -9,6 +9,10 @@ use crate::evaluate::{scale_columns, scale_rows};
 use crate::kernel::Portable;
 use crate::problem::{Family, Problem};
 
+/// Where the entries that hold mass are below this share of the paper's scale, its bound on the gain is lost in the rounding of the
+/// other two. The constraint's own unit then stands in for that scale.
+const LOOSE: f64 = 1e-3;
+
 pub fn iteration(cx: &mut Context, at: &Iterate, tolerance: f64) -> Result<Iterate> {
     let problem = cx.problem;
     let gain = |side| at.states(problem, side).map(|(target, b, sum)| divergence(target.demand(b), sum)).sum::<f64>();
@@ -39,10 +43,12 @@ fn constraints_gain(problem: &Problem, at: &Iterate) -> f64 {
     let c_d = problem.constraints.iter().map(|constraint| constraint.size / constraint.sigma).fold(0.0, f64::max);
     let curvature = problem.constraints.len() as f64 * c_d * c_d;
     let sums = problem.constraints.iter().zip(&problem.targets.global).zip(at.errors(problem, Family::Global));
-    let gains = sums.map(|((constraint, target), error)| {
+    let gains = sums.zip(&at.units).map(|(((constraint, target), error), &unit)| {
         let d = error / constraint.sigma;
-        // The slack's own curvature has no bound, so its step is a short one.
-        if target.is_soft() {
+        if unit < LOOSE * constraint.sigma {
+            0.5 * (error / unit).powi(2)
+        } else if target.is_soft() {
+            // The slack's own curvature has no bound, so its step is a short one.
             d * (d / (8.0 * c_d + 4.0 * curvature)).min(1.0 / 8.0)
         } else {
             d * d / (2.0 * curvature)

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::evaluate::{Border, Extras, Hessian, Pass, Uncoupled, repaired, scale_columns, scale_rows};
 use crate::linalg::{add_scaled, dot};
 use crate::memory;
-use crate::newton::{Damping, NewtonSystem, Preconditioner, Search, line_search};
+use crate::newton::{Damping, NewtonSystem, Preconditioner, Search, bisect, facing_walls, line_search, on_walls};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Vectors};
 
@@ -74,6 +74,8 @@ pub fn maximise_over_constraints(cx: &mut Context, mut at: Iterate, tolerance: f
         at.global_error(cx.problem, &at.units) + total_for_t(cx, at).map_or(0.0, |total| (total - 1.0).abs())
     };
     let goal = (INNER_TOLERANCE * tolerance).max(ROUNDING);
+    let walled = on_walls(cx.problem, &at);
+    at = bisect(cx, at, &walled, |cx, duals| PASS.evaluate(cx, duals))?;
     for step in 0..MOST_INNER_STEPS {
         let before = error(cx, &at);
         // The first step is always taken, or a caller who keeps stopping would never move the constraints' duals.
@@ -82,13 +84,23 @@ pub fn maximise_over_constraints(cx: &mut Context, mut at: Iterate, tolerance: f
         }
         let direction = newton_direction(cx, &at)?;
         let found = line_search(cx, &at, &direction, Search::Armijo, |cx, duals| PASS.evaluate(cx, duals))?;
-        let Some((next, _)) = found else { break };
-        at = next;
-        if before < 100.0 * ROUNDING && error(cx, &at) > 0.5 * before {
+        let found = match found {
+            Some((next, _)) => Some(next),
+            None => full_step(cx, &at, &direction)?.filter(|next| error(cx, next) < 0.5 * before),
+        };
+        let (walled, has_moved) = (facing_walls(cx.problem, &at, &direction), found.is_some());
+        at = bisect(cx, found.unwrap_or(at), &walled, |cx, duals| PASS.evaluate(cx, duals))?;
+        if !has_moved || before < 100.0 * ROUNDING && error(cx, &at) > 0.5 * before {
             break;
         }
     }
     if at.has_large_correction(cx) { evaluate_anywhere(cx, PASS, at.duals) } else { Ok(at) }
+}
+
+/// Beside a wall, a step gains less than the rounding of the total, and its slope may have either sign. `None` if it clearly loses.
+fn full_step(cx: &mut Context, at: &Iterate, direction: &Vectors) -> Result<Option<Iterate>> {
+    let next = PASS.evaluate(cx, at.duals.clone().moved(cx.problem, 1.0, direction))?;
+    Ok((!next.is_below(at, cx)).then_some(next))
 }
 
 /// The plan's total, where there is a `t`: a shift of all rows that only scales the plan.

@@ -9,7 +9,7 @@ use crate::evaluate::{Border, Extras, Hessian, Pass, SparseRows, repaired};
 use crate::kernel::SELECT_SLACK;
 use crate::linalg::{add_scaled, dot};
 use crate::method::{Options, Workspace};
-use crate::newton::{Damping, NewtonSystem, Preconditioner, Search, line_search};
+use crate::newton::{Damping, NewtonSystem, Preconditioner, Search, bisect, facing_walls, line_search, on_walls};
 use crate::parallel::{Blocks, Reduction};
 use crate::problem::Vectors;
 
@@ -48,6 +48,7 @@ impl SparseNewton {
         let at = self.sparsify(cx, at, rho, options.memory)?;
         let tolerance = residual.clamp(TIGHTEST_SOLVE, LOOSEST_SOLVE);
         let direction = newton_direction(cx, &at, &self.cells, ridge, tolerance, &mut work.preconditioner)?;
+        let walled = [on_walls(cx.problem, &at), facing_walls(cx.problem, &at, &direction)].concat();
         let evaluate = |cx: &mut Context, duals| Pass::DUAL.evaluate(cx, duals);
         let found = line_search(cx, &at, &direction, Search::Armijo, evaluate)?;
         self.ridge = match found {
@@ -55,7 +56,9 @@ impl SparseNewton {
             Some((_, length)) if length >= SHORT_STEP => ridge,
             _ => (ridge * RIDGE_FACTOR * RIDGE_FACTOR).min(1.0),
         };
-        found.map(|(next, _)| repaired(cx, next, evaluate)).transpose()
+        let Some((next, _)) = found else { return Ok(None) };
+        let next = bisect(cx, next, &walled, evaluate)?;
+        repaired(cx, next, evaluate).map(Some)
     }
 
     /// The paper's Sparsify: evaluates the Hessian's dense parts, and lists the cells with `Q >= rho`.
