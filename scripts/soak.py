@@ -14,14 +14,15 @@ from pathlib import Path
 
 from harness.bare import spoil_buffers
 from harness.builds import package_on
-from harness.verdicts import SETTLED, VERDICTS, Case, awkward_case, mix_case, verdict
+from harness.verdicts import SETTLED, VERDICTS, Case, awkward_case, brought_case, mix_case, tiny_case, verdict
 
 LEAST_SETTLED = 0.999
 # Each part's title, its cases, and how many it takes by default.
 PARTS: dict[str, tuple[str, Callable[[int], Case], int]] = {
     "awkward": ("awkward kinds", awkward_case, 10_000),
     "mixes": ("mixes of families", mix_case, 10_000),
-    "tiny": ("tiny mixes", partial(mix_case, sides=(1, 8)), 30_000),
+    "tiny": ("tiny mixes", tiny_case, 30_000),
+    "brought": ("with barriers, rounded masses and warm starts", brought_case, 50_000),
 }
 
 

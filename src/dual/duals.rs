@@ -1,7 +1,11 @@
 //! The dual variables.
 
 use super::Context;
-use crate::problem::{Family, Interval, Problem, Vectors};
+use crate::kernel::{Simd, two_sum};
+use crate::problem::{Family, Gauged, Interval, Problem, Vectors};
+
+/// From this size of `eta * base` on, a new base would round the exponents anew by enough to cost a Newton step.
+const LARGE_BASE: f64 = 1e9;
 
 /// A multiplier below this share of its correction has lost three digits.
 const CANCELLED: f64 = 1e-3;
@@ -62,6 +66,20 @@ impl Duals {
         lowered.in_cost_units()
     }
 
+    /// Whether `x + y - C` needs a compensated sum, as where the plan crosses a barrier.
+    pub fn has_large_base(&self, simd: Simd) -> bool {
+        let largest = |side: &[f64]| {
+            Some(simd.range(side)).filter(|_| !side.is_empty()).map_or(0.0, |(low, high)| high.max(-low))
+        };
+        (LARGE_BASE..f64::INFINITY).contains(&(self.eta * (largest(&self.base.rows) + largest(&self.base.cols))))
+    }
+
+    /// The same duals in units of cost, at another eta.
+    pub fn with_eta(mut self, eta: f64) -> Self {
+        self.correction = self.correction.map(|correction| correction * (eta / self.eta));
+        Self { eta, ..self }
+    }
+
     /// Whether they are finite in units of cost, with room to be added up.
     pub fn fit_in_doubles(&self, cx: &Context) -> bool {
         let plain = self.in_cost_units();
@@ -120,7 +138,8 @@ impl Duals {
                 (*base, *correction) = if is_zero { (0.0, 0.0) } else { (new, *correction - self.eta * (new - *base)) };
             }
         }
-        cx.problem.drop_offset(&mut self.base, self.eta, cx.team);
+        let eta = self.eta;
+        cx.problem.drop_offset(&mut self, eta, cx.team);
         self.projected(cx.problem)
     }
 
@@ -129,5 +148,18 @@ impl Duals {
         let mut duals = Self::from_base(problem, eta, problem.centred(self.in_cost_units_less(problem, -1.0)));
         problem.raise(&mut duals.correction, -1.0);
         duals
+    }
+}
+
+/// Moves the base, and leaves what that rounds away in the correction.
+impl Gauged for Duals {
+    fn values(&self) -> &Vectors {
+        &self.base
+    }
+
+    fn add(&mut self, family: Family, index: usize, amount: f64) {
+        let (sum, lost) = two_sum(self.base[family][index], amount);
+        self.base[family][index] = sum;
+        self.correction[family][index] += if lost.is_finite() { self.eta * lost } else { 0.0 };
     }
 }

@@ -5,8 +5,8 @@ use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::problem::Vectors;
 
-/// A difference quotient in eta is taken over this share of it: far above rounding, and small enough to be a tangent.
-const NUDGE: f64 = 1e-4;
+/// A difference quotient in eta is taken over this share of it: its rounding and its truncation are then about equal.
+const NUDGE: f64 = 1e-7;
 
 pub trait Evaluator {
     /// The semi-dual at `duals`: the rows' multipliers move to their optimum. Where that has no closed form, a row may stay off

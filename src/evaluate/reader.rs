@@ -64,11 +64,22 @@ pub struct Rows<'a> {
     pub costless: bool,
     /// Reflects a `z` above its cell's upper bound in that bound, so that it tells how near the cell is to being free.
     pub reflected: bool,
+    /// As [`Duals::has_large_base`] says.
+    pub is_compensated: bool,
 }
 
 impl<'a> Rows<'a> {
     pub fn new<'c: 'a>(cx: &Context<'c>, duals: &'a Duals, candidates: &'a Candidates) -> Self {
-        Self { problem: cx.problem, duals, candidates, simd: cx.team.simd, costless: false, reflected: false }
+        let (problem, simd) = (cx.problem, cx.team.simd);
+        Self {
+            problem,
+            duals,
+            candidates,
+            simd,
+            costless: false,
+            reflected: false,
+            is_compensated: duals.has_large_base(simd),
+        }
     }
 
     /// The doubles that a thread needs for a reader and for `extra` more arrays of a row's length.
@@ -105,7 +116,8 @@ pub struct RowReader<'a> {
 
 impl RowReader<'_> {
     pub fn read(&mut self, i: usize) -> Row<'_> {
-        let Rows { problem, duals: Duals { eta, base, correction }, candidates, simd, costless, reflected } = self.of;
+        let Rows { problem, duals: Duals { eta, base, correction }, candidates, simd, costless, reflected, .. } =
+            self.of;
         let is_new = problem.is_listed() || self.leaf.replace(i / LEAF) != Some(i / LEAF);
         if is_new {
             candidates.list_columns(problem, i, &mut self.listed);
@@ -150,6 +162,7 @@ impl RowReader<'_> {
             fine_scalar: correction.rows[i] + self.backgrounds[1],
             fine: columns.gather_if(is_new, &correction.cols, fine),
             terms: &terms,
+            is_compensated: self.of.is_compensated,
         };
         let z = &mut z[..len];
         let mut top = simd.exponents(&exponents, z);

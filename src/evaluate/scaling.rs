@@ -134,7 +134,7 @@ pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result
         lost.into_iter().for_each(|j| (duals.base.cols[j], duals.correction.cols[j]) = (f64::NEG_INFINITY, 0.0));
         restart(cx, &mut duals, Family::Columns)?;
         // The rows may have been pushed far off by one wild column, and the other columns have just followed them.
-        duals = Duals { base: problem.centred(duals.base), ..duals }.projected(problem);
+        duals = problem.centred(duals).projected(problem);
         sums = Pass::DUAL.evaluate(cx, duals.clone())?.plan.sums.cols;
     }
     let log_sum = |(j, &sum): (usize, &f64)| {

@@ -1,5 +1,7 @@
 //! Forming a row of exponents, and taking their exponentials.
 
+use std::ops::{Add, Sub};
+
 use super::lanes::{Isa, Lanes, Vector};
 
 /// `value * scale + offset`, or 0 where that is below `floor` in size.
@@ -76,17 +78,32 @@ pub struct Exponents<'a> {
     pub fine_scalar: f64,
     pub fine: &'a [f64],
     pub terms: &'a [Term<'a>],
+    /// The first three are so large that their sum has to be rounded once only.
+    pub is_compensated: bool,
+}
+
+/// `a + b`, and what rounding has taken from it: Knuth's TwoSum.
+#[inline(always)]
+pub fn two_sum<T: Copy + Add<Output = T> + Sub<Output = T>>(a: T, b: T) -> (T, T) {
+    let sum = a + b;
+    let b_part = sum - a;
+    (sum, (a - (sum - b_part)) + (b - b_part))
 }
 
 /// Taking `terms` apart from `of` lets a short array of them stay in registers.
 #[inline(always)]
-fn write_exponents<S: Isa>(isa: S, of: &Exponents, terms: &[Term], out: &mut [f64]) -> f64 {
+fn write_exponents<S: Isa>(isa: S, of: &Exponents, terms: &[Term], is_compensated: bool, out: &mut [f64]) -> f64 {
     let (minus, coarse, fine) = (&of.minus[..out.len()], &of.coarse[..out.len()], &of.fine[..out.len()]);
     let (gain, coarse_scalar, fine_scalar) =
         (isa.splat(of.gain), isa.splat(of.coarse_scalar), isa.splat(of.fine_scalar));
     let mut top = isa.splat(f64::NEG_INFINITY);
     for_lanes!(at in isa, out.len(), {
-        let mut large = (coarse_scalar - at.load(minus)) + at.load(coarse);
+        let mut large = if is_compensated {
+            let (sum, lost) = two_sum(coarse_scalar, at.load(coarse));
+            (sum - at.load(minus)) + lost
+        } else {
+            (coarse_scalar - at.load(minus)) + at.load(coarse)
+        };
         let mut small = fine_scalar + at.load(fine);
         for term in terms {
             let values = term.values.load(at);
@@ -104,10 +121,11 @@ kernels! {
     /// Writes the exponents, and returns the largest.
     pub fn exponents(isa, of: &Exponents, out: &mut [f64]) -> f64 {
         match *of.terms {
-            [] => write_exponents(isa, of, &[], out),
-            [only] => write_exponents(isa, of, &[only], out),
-            [first, second] => write_exponents(isa, of, &[first, second], out),
-            _ => write_exponents(isa, of, of.terms, out),
+            _ if of.is_compensated => write_exponents(isa, of, of.terms, true, out),
+            [] => write_exponents(isa, of, &[], false, out),
+            [only] => write_exponents(isa, of, &[only], false, out),
+            [first, second] => write_exponents(isa, of, &[first, second], false, out),
+            _ => write_exponents(isa, of, of.terms, false, out),
         }
     }
 

@@ -18,7 +18,7 @@ mod tilted;
 use std::sync::OnceLock;
 
 pub use clamped::{ClampedSums, Limits};
-pub use exponents::{Affine, Conversion, Exponents, Term};
+pub use exponents::{Affine, Conversion, Exponents, Term, two_sum};
 pub use pairs::{COORDINATES, Coordinate, Pairing};
 pub use portable::Portable;
 pub use select::{Floors, SELECT_SLACK};

@@ -14,6 +14,26 @@ const NEARLY_FULL: f64 = 1e-6;
 /// A term of this size rounds an exponent by about 1e-13.
 const HARMLESS_OFFSET: f64 = 1e3;
 
+/// Multipliers in which the gauge can be moved.
+pub trait Gauged {
+    fn values(&self) -> &Vectors;
+    fn add(&mut self, family: Family, index: usize, amount: f64);
+
+    fn shift(&mut self, family: Family, amount: f64) {
+        (0..self.values()[family].len()).for_each(|index| self.add(family, index, amount));
+    }
+}
+
+impl Gauged for Vectors {
+    fn values(&self) -> &Vectors {
+        self
+    }
+
+    fn add(&mut self, family: Family, index: usize, amount: f64) {
+        self[family][index] += amount;
+    }
+}
+
 impl Problem {
     /// Whether the rows' multipliers can all rise together, and the columns' fall, at no cost to the dual function.
     pub fn has_free_gauge(&self) -> bool {
@@ -21,15 +41,15 @@ impl Problem {
     }
 
     /// Adds `amount` to every exponent.
-    pub fn raise(&self, duals: &mut Vectors, amount: f64) {
+    pub fn raise(&self, duals: &mut impl Gauged, amount: f64) {
         match self.total_sum {
-            Some(k) => duals.global[k] += amount,
+            Some(k) => duals.add(Family::Global, k, amount),
             None => duals.shift(Family::Rows, amount),
         }
     }
 
     /// Moves `amount` out of a side's multipliers, and changes no exponent.
-    fn lower(&self, duals: &mut Vectors, side: Family, amount: f64) {
+    fn lower(&self, duals: &mut impl Gauged, side: Family, amount: f64) {
         duals.shift(side, -amount);
         self.raise(duals, amount);
     }
@@ -44,8 +64,8 @@ impl Problem {
     }
 
     /// Takes the median out of `y` where the gauge is free, since a large common offset would round the costs away.
-    pub fn centred(&self, mut duals: Vectors) -> Vectors {
-        let mut finite: Vec<f64> = duals.cols.iter().copied().filter(|y| y.is_finite()).collect();
+    pub fn centred<D: Gauged>(&self, mut duals: D) -> D {
+        let mut finite: Vec<f64> = duals.values().cols.iter().copied().filter(|y| y.is_finite()).collect();
         if let Some(last) = finite.len().checked_sub(1).filter(|_| self.has_free_gauge()) {
             self.lower(&mut duals, Family::Columns, *finite.select_nth_unstable_by(last / 2, f64::total_cmp).1);
         }
@@ -74,16 +94,16 @@ impl Problem {
 
     /// Takes out an offset between the total's multiplier and those of a side that is full or all but full. Hardly anything
     /// else holds that offset back, and at this `eta` it would round the costs away.
-    pub fn drop_offset(&self, duals: &mut Vectors, eta: f64, team: &Team) {
+    pub fn drop_offset(&self, duals: &mut impl Gauged, eta: f64, team: &Team) {
         let Some(k) = self.total_sum else { return };
         let full = Family::SIDES.into_iter().find(|&side| self.side(side).is_full());
         let harmful = |offset: f64| if eta * offset.abs() > HARMLESS_OFFSET { offset } else { 0.0 };
         for side in Family::SIDES.into_iter().filter(|&of| Some(of) != full && self.side(of).total < 1.0 + NEARLY_FULL)
         {
-            let top = duals.top(side, team);
+            let top = duals.values().top(side, team);
             self.lower(duals, side, if self.side(side).is_full() { harmful(top) } else { top });
         }
-        full.into_iter().for_each(|side| self.lower(duals, side, -harmful(duals.global[k])));
+        full.into_iter().for_each(|side| self.lower(duals, side, -harmful(duals.values().global[k])));
     }
 
     /// What to move from `y` to `x` for the caller, so that `<r, x> = <c, y>`, or else `max y = 0`.

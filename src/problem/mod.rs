@@ -28,6 +28,7 @@ pub use checks::{check_length, checked_copy};
 pub use constraint::{Constraint, Slack, WALL};
 pub use contradiction::Refutation;
 pub use entries::Entries;
+pub use gauge::Gauged;
 pub use geometry::{Geometry, LEAF, MOST_DIMENSIONS, Node, Tree};
 pub use input::{Input, Sense};
 use row_sums::RowWeights;

@@ -101,10 +101,6 @@ impl Vectors {
         Family::total(team, |family| dot(&self[family], &other[family]))
     }
 
-    pub fn shift(&mut self, family: Family, amount: f64) {
-        self[family].iter_mut().for_each(|entry| *entry += amount);
-    }
-
     /// The largest entry of a family, over all ranks.
     pub fn top(&self, family: Family, team: &Team) -> f64 {
         let own = self[family].iter().copied().fold(f64::NEG_INFINITY, f64::max);

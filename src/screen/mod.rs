@@ -29,6 +29,8 @@ const MOST_RESCALINGS: usize = 3;
 #[derive(Default)]
 pub struct Screen {
     pub cells: Cells,
+    /// About how many cells mattered in the last pass.
+    pub mattering: f64,
     /// That of the last pass, if it has listed cells.
     cut: Option<Cut>,
     /// `None` until the cells of that pass have been adopted.
@@ -79,6 +81,7 @@ impl Screen {
     /// Tries the ways of holding cells from the cheapest on, until one fits in memory.
     fn choose(&mut self, cx: &mut Context, duals: Duals, request: Request) -> Result<Iterate> {
         self.survey.read_depths(cx, &duals)?;
+        self.mattering = self.survey.cells_within(cx.team, request.depth);
         let first_choice = request.cut(cx, &mut self.survey, &mut self.noise);
         if let Some(exact) = self.list(cx, &duals, first_choice, request)? {
             return Ok(exact);

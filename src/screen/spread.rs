@@ -9,7 +9,7 @@ use crate::parallel::Team;
 /// Costs that differ by this share are equal but for rounding.
 const TIE: f64 = 1e-13;
 /// A cost is a barrier if there are cheaper cells, but none between these many times cheaper.
-const BARRIER_GAP: (f64, f64) = (10.0, 1e6);
+const BARRIER_GAP: (f64, f64) = (10.0, 1e3);
 /// So is one that eta turns into an exponent of this size, where doubles have no fractions left.
 const UNRESOLVED: f64 = 1e17;
 

@@ -59,7 +59,7 @@ pub(super) fn clamp(row: &Row, total: f64, masses: &mut [f64]) {
 
 impl Plan<'_> {
     /// Writes the scaled problem's plan times `total`, on the row's columns.
-    pub(super) fn masses<'a>(&self, of: Rows, row: &Row, total: f64, out: &'a mut [f64]) -> &'a mut [f64] {
+    pub(crate) fn masses<'a>(&self, of: Rows, row: &Row, total: f64, out: &'a mut [f64]) -> &'a mut [f64] {
         let (Rows { problem, simd, .. }, out) = (of, &mut out[..row.z.len()]);
         match self.rounding {
             Some(rounding) => rounding.apply(simd, row, total, out),

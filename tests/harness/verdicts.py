@@ -5,13 +5,17 @@ from __future__ import annotations
 import random
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 from conot import Result, Status
 
 from . import awkward, family_verify, verify
+from .barriers import random_barrier
 from .family_mixes import mix
 from .problem import SLACKS, Problem
+from .restarts import earlier_version, solve_after
 
 # One problem in ten is large enough for sampled and screened supports to leave out most cells.
 SMALL_SIDES, LARGE_SIDES, LARGE_SHARE = (8, 60), (100, 300), 0.1
@@ -20,6 +24,8 @@ ETA_DECADES = 2
 # Beyond this the duals, as doubles, no longer prove their plan, so the check cannot judge.
 LARGEST_ETA = 1e8
 ITERATIONS = 3000
+# Numbers from here on give problems that no part has by default.
+FRESH = 1_000_000
 ENDINGS = {Status.CONVERGED: "converged", Status.INFEASIBLE: "proved infeasible", Status.STALLED: "stalled"}
 SETTLED = ("converged", "proved infeasible")
 VERDICTS = (*ENDINGS.values(), "out of iterations", "wrong")
@@ -31,13 +37,16 @@ class Case(NamedTuple):
     slack: str
     # Gets a result that has converged or is infeasible, and whether the slack is exact.
     check: Callable[[Problem, Result, bool], None]
+    # The solve starts from the duals of this problem.
+    earlier: Problem | None = None
 
 
 def proves_itself(problem: Problem, result: Result, exact: bool) -> None:
+    judges = family_verify if problem.has_families else verify
     if result.converged:
-        verify.optimal(problem, result, exact=exact)
+        judges.optimal(problem, result, exact=exact)
     else:
-        verify.refuted(problem, result)
+        judges.refuted(problem, result)
 
 
 def awkward_case(number: int) -> Case:
@@ -57,12 +66,31 @@ def mix_case(number: int, sides: tuple[int, int] = (1, 30)) -> Case:
     return Case(f"mix {number}", problem, SLACKS[number % 2], family_verify.agrees_with_highs)
 
 
+def tiny_case(number: int) -> Case:
+    return mix_case(number, sides=(1, 8))
+
+
+def brought_case(number: int) -> Case:
+    """A problem of the other parts with a barrier, a warm start, or both."""
+    rng, seed = np.random.default_rng([number, 1]), FRESH + number
+    name, problem, slack, _, _ = (awkward_case, mix_case, tiny_case)[rng.choice(3, p=(0.25, 0.35, 0.4))](seed)
+    name, check, features = f"{number}, from {name}", proves_itself, rng.integers(1, 4)
+    if features & 1:
+        barrier = random_barrier(problem, rng)
+        problem, check = barrier.raised_on(problem), partial(barrier.judge, prove=check)
+        name += f", barrier {barrier.height:.0e}"
+    if features & 2:
+        return Case(f"{name}, warm", problem, slack, check, earlier_version(problem, rng))
+    return Case(name, problem, slack, check)
+
+
 def verdict(case: Case) -> tuple[str, str]:
     """One of VERDICTS, and a line that describes the case."""
-    name, problem, slack, check = case
+    name, problem, slack, check, earlier = case
     name += f", {problem.shape[0]} x {problem.shape[1]}, eta {problem.eta:.1e}, {slack} slack"
     try:
-        result = problem.solve(slack=slack, max_iterations=ITERATIONS, threads=1)
+        solve = problem.solve if earlier is None else partial(solve_after, earlier, problem)
+        result = solve(slack=slack, max_iterations=ITERATIONS, threads=1)
         if result.status in (Status.CONVERGED, Status.INFEASIBLE):
             check(problem, result, slack == "exact")
     except (AssertionError, ValueError, MemoryError, RuntimeError) as error:

@@ -6,7 +6,7 @@ use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::SparseRows;
 use crate::evaluate::reader::Placed;
-use crate::kernel::Simd;
+use crate::kernel::{Simd, two_sum};
 use crate::matrix::{Columns, Matrix};
 use crate::memory::{self, Buffer, carve};
 use crate::problem::{Problem, Vectors};
@@ -99,7 +99,7 @@ impl Terms {
         simd: Simd,
         cells: &SparseRows,
         rows: Range<usize>,
-        duals: &Vectors,
+        (duals, is_compensated): (&Vectors, bool),
         z: &mut [f64],
     ) {
         let (block, background) = (cells.cells_of(rows.clone()), problem.background(&duals.global));
@@ -107,7 +107,12 @@ impl Terms {
         self.add_entries(problem, &block, -1.0, &duals.global, z);
         for i in rows.clone() {
             let (x, row) = (duals.rows[i] + background, z[of_row(i)].iter_mut().zip(cells.columns_of(i)));
-            row.for_each(|(z, &j)| *z = (x - *z) + duals.cols[j as usize]);
+            if is_compensated {
+                row.map(|(z, &j)| (z, two_sum(x, duals.cols[j as usize])))
+                    .for_each(|(z, (sum, lost))| *z = (sum - *z) + lost);
+            } else {
+                row.for_each(|(z, &j)| *z = (x - *z) + duals.cols[j as usize]);
+            }
         }
         self.add_dense(simd, &block, &duals.global, z);
         for (f, weights) in self.weights(problem, &block).enumerate() {

@@ -1,13 +1,12 @@
-//! Continuation in eta, also known as epsilon-scaling: which stage comes next, and the predictor for its duals.
+//! Continuation in eta, also known as epsilon-scaling: which stage comes next.
 
 use super::policy::*;
-use crate::dual::{Context, Duals, Iterate};
+use super::runaway::Barrier;
+use crate::dual::{Context, Duals};
 use crate::error::Result;
 use crate::kernel::Portable;
-use crate::linalg::add_scaled;
-use crate::method::{Options, Stage, Start, Workspace};
-use crate::newton::{Damping, NewtonSystem};
-use crate::problem::{Family, Problem};
+use crate::method::{Options, Stage, Start};
+use crate::problem::Problem;
 use crate::screen::cost_spread;
 
 #[derive(Default)]
@@ -16,6 +15,12 @@ pub struct Continuation {
     /// A cold start begins at or below this.
     smooth_eta: f64,
     growth: f64,
+    /// The least share of the mass that is thought to cross a barrier. `None` while there is no sign of one.
+    pub least_flow: Option<f64>,
+    /// How often the path has gone back for one.
+    returns: usize,
+    /// How many cells mattered in the last stage.
+    last_cells: Option<f64>,
 }
 
 fn unlimited(eta: f64) -> Stage {
@@ -24,12 +29,13 @@ fn unlimited(eta: f64) -> Stage {
 
 impl Continuation {
     pub fn new(cx: &Context, final_eta: f64) -> Result<Self> {
-        Ok(Self { final_eta, growth: GROWTH, smooth_eta: FIRST_SHARPNESS / cost_spread(cx, final_eta)? })
+        let smooth_eta = FIRST_SHARPNESS / cost_spread(cx, final_eta)?;
+        Ok(Self { final_eta, growth: GROWTH, smooth_eta, ..Self::default() })
     }
 
     pub fn first_stage(&mut self, options: &Options, warm_eta: Option<f64>) -> Stage {
         match warm_eta {
-            _ if options.schedule.is_given() => self.stage_after(options, 0.0, false),
+            _ if self.follows_schedule(options) => self.stage_after(options, 0.0, false),
             Some(eta) if eta * WARM_GROWTH >= self.final_eta => unlimited(self.final_eta),
             Some(eta) if eta >= self.smooth_eta => unlimited(eta),
             _ => unlimited(
@@ -40,7 +46,7 @@ impl Continuation {
 
     /// Steps get longer while stages are `predicted` well.
     pub fn stage_after(&mut self, options: &Options, eta: f64, was_predicted: bool) -> Stage {
-        if options.schedule.is_given() {
+        if self.follows_schedule(options) {
             return options.schedule.next_stage(eta, self.final_eta, true).unwrap_or(unlimited(self.final_eta));
         }
         self.growth = if was_predicted { (self.growth * GROWTH).min(MOST_GROWTH) } else { GROWTH };
@@ -56,6 +62,38 @@ impl Continuation {
     /// Makes a cold start begin two stages below `eta`.
     pub fn start_below(&mut self, eta: f64) {
         self.smooth_eta = eta / GROWTH / GROWTH;
+    }
+
+    /// Whether a barrier that a stage at `eta` has run into is worth going back for.
+    pub fn has_missed(&self, barrier: Barrier, eta: f64) -> bool {
+        barrier.height * eta >= BARRIER_SHARPNESS && self.returns < MOST_RETURNS
+    }
+
+    /// Goes back to the stage at which the plan over this barrier is smooth.
+    pub fn stage_before(&mut self, barrier: Barrier) -> Stage {
+        let flow = self.least_flow.map_or(barrier.flow, |known| barrier.flow.min(known / MORE_CARE));
+        (self.least_flow, self.returns, self.growth) = (Some(flow), self.returns + 1, GROWTH);
+        unlimited(FIRST_SHARPNESS / barrier.height)
+    }
+
+    /// Takes the count of the `cells` that matter in a solved stage. If that has stopped falling while the plan is smooth, the
+    /// path has begun at a barrier's scale and left it behind. No later stage would find a flow that this one has overlooked.
+    pub fn look_for_plateau(&mut self, problem: &Problem, eta: f64, cells: f64) {
+        let lines = problem.lines() as f64;
+        let is_flat = self.last_cells.replace(cells).is_some_and(|last| cells > PLATEAU * last);
+        let is_midway = eta > GROWTH * self.smooth_eta && self.final_eta > LONG_WAY * eta;
+        if is_flat && is_midway && cells > SMOOTH_CELLS * lines {
+            self.least_flow.get_or_insert(lines.recip());
+        }
+    }
+
+    /// Whether a stage at `eta` should try a leap, with the flow that it must not lose.
+    pub fn flow_to_leap_with(&self, eta: f64) -> Option<f64> {
+        self.least_flow.filter(|_| self.final_eta >= SHORTEST_LEAP * eta)
+    }
+
+    fn follows_schedule(&self, options: &Options) -> bool {
+        options.schedule.is_given() && self.least_flow.is_none()
     }
 
     fn stages_from(&self, eta: f64) -> f64 {
@@ -74,33 +112,11 @@ pub fn carried_to(problem: &Problem, start: Start, eta: f64) -> Duals {
     duals.projected(problem)
 }
 
-/// Euler's predictor: the duals at `eta`, along the path's tangent as a function of `1 / eta`. The entropy's share of a dual falls
-/// like that, in a smooth plan and in a sharp one. The tangent is the Newton step that undoes a change of eta.
-pub fn predict(cx: &mut Context, work: &mut Workspace, at: &Iterate, eta: f64, goal: f64) -> Result<Duals> {
-    let (problem, evaluator, from_eta, here) =
-        (cx.problem, work.screen.evaluator(), at.duals.eta, at.duals.in_cost_units());
-    let (near, change) = evaluator.eta_derivative(cx, at, ROW_SHARE * goal)?;
-    let hessian = evaluator.hessian(cx, &near)?;
-    let system = NewtonSystem::new(cx, &near, hessian, Damping::ridge((TANGENT_DAMPING * goal).max(LEAST_DAMPING)))?;
-    work.preconditioner.age(f64::INFINITY);
-    let tangent = system.for_tangent().solve(cx, &change, goal.max(TIGHTEST_TANGENT), &mut work.preconditioner)?;
-    cx.counts.cg += tangent.iterations;
-
-    // The duals that lie a share of the way there.
-    let along = |share: f64| {
-        let mut base = here.clone();
-        base.add_scaled(share * (from_eta.recip() - eta.recip()), &tangent.direction);
-        base
-    };
-    let mut ahead = along(1.0);
-    if !problem.rows_scale() {
-        // Solving rows from afar takes many sweeps over each. So they are solved a part of the way, and carried on from there.
-        let lead_eta = ((1.0 - ROW_LEAD) / from_eta + ROW_LEAD / eta).recip();
-        let lead = Duals::from_base(problem, lead_eta, along(ROW_LEAD)).projected(problem);
-        let steps = evaluator.evaluate(cx, lead.clone(), ROW_SHARE * goal)?.duals.minus(&lead);
-        for family in Family::ELIMINATED {
-            add_scaled(&mut ahead[family], (ROW_LEAD * lead_eta).recip(), &steps[family]);
-        }
-    }
-    Ok(Duals::from_base(problem, eta, problem.centred(ahead)).projected(problem).rebased(cx))
+/// Duals of the path at a much lower eta.
+pub fn lowered_to(problem: &Problem, duals: Duals, eta: f64) -> Duals {
+    let missing = 1.0 - eta / duals.eta;
+    let mut duals = duals.with_eta(eta);
+    problem.raise(&mut duals.correction, -problem.exponent_offset());
+    problem.add_log_masses(&mut duals.correction, missing);
+    duals.projected(problem)
 }

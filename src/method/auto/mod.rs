@@ -6,14 +6,18 @@ mod continuation;
 mod corrector;
 mod multiscale;
 mod policy;
+mod predictor;
 mod progress;
 mod recovery;
 mod rescaling;
+mod runaway;
 
 use continuation::Continuation;
 use corrector::Corrector;
+use predictor::Tangent;
 use progress::Progress;
 use recovery::{Origin, Setback};
+use runaway::Barrier;
 
 use super::{Algorithm, Options, Stage, Start, Workspace};
 use crate::dual::{Context, Duals, Iterate};
@@ -99,6 +103,7 @@ impl Auto {
 
     fn enter(&mut self, duals: Duals, limits: Stage) -> Phase {
         self.stage = self.stage.next(limits, limits.eta == self.path.final_eta, self.origin == Origin::Warm);
+        self.stage.least_flow = self.path.least_flow;
         self.corrector.begin_stage();
         Phase::Screen(duals)
     }
@@ -108,10 +113,16 @@ impl Auto {
         if !work.screen.is_ready() {
             return Ok(Phase::Screen(self.at.duals.clone()));
         }
-        let limits = self.path.stage_after(options, self.at.duals.eta, self.stage.was_predicted(work.screen.cells));
-        let goal = self.stage.early_goal(options, work.screen.cells);
-        let duals = continuation::predict(cx, work, &self.at, limits.eta, goal)?;
-        self.origin = Origin::Path;
+        let (eta, goal) = (self.at.duals.eta, self.stage.early_goal(options, work.screen.cells));
+        let mut limits = self.path.stage_after(options, eta, self.stage.was_predicted(work.screen.cells));
+        self.path.look_for_plateau(cx.problem, eta, work.screen.mattering);
+        let tangent = Tangent::new(cx, work, &self.at, goal)?;
+        let leap = match self.path.flow_to_leap_with(eta) {
+            Some(flow) => tangent.leap(cx, work, self.path.final_eta, flow)?.filter(|duals| duals.eta > limits.eta),
+            None => None,
+        };
+        let duals = leap.map_or_else(|| tangent.follow(cx, work, limits.eta), Ok)?;
+        (self.origin, limits.eta) = (Origin::Path, duals.eta);
         Ok(self.enter(duals, limits))
     }
 
@@ -149,12 +160,15 @@ impl Auto {
 
     fn correct(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<Phase> {
         let (cells, goal) = (work.screen.cells, self.stage.goal(options, work.screen.cells));
-        if self.stage.take_step() {
-            self.at = self.corrector.step(cx, work, &self.at, goal)?;
-            cx.counts.newton += 1;
+        let next = if self.stage.take_step() {
+            self.corrector.step(cx, work, &self.at, goal).inspect(|_| cx.counts.newton += 1)?
         } else {
-            self.at = rescaling::sinkhorn_step(cx, &mut work.screen, &self.at, policy::ROW_SHARE * goal)?;
-            cx.counts.sinkhorn += 1;
+            rescaling::sinkhorn_step(cx, &mut work.screen, &self.at, policy::ROW_SHARE * goal)
+                .inspect(|_| cx.counts.sinkhorn += 1)?
+        };
+        let from = std::mem::replace(&mut self.at, next);
+        if let Some(phase) = self.catch_runaway(cx, &from, cells)? {
+            return Ok(phase);
         }
         let is_trusted = work.screen.trusts(cx, &self.at.duals)?;
         let is_solved = is_trusted && self.stage.error(cx.problem, &self.at, cells) <= goal;
@@ -173,6 +187,24 @@ impl Auto {
         })
     }
 
+    /// Where to go on, if the step `from` that iterate has shown that the cells in hand admit no plan.
+    fn catch_runaway(&mut self, cx: &mut Context, from: &Iterate, cells: Cells) -> Result<Option<Phase>> {
+        if !self.stage.can_afford_ratio_test(cx.problem) {
+            return Ok(None);
+        }
+        let end = self.stage.lookout.watch(cx, from, &self.at)?;
+        let is_missed = |barrier: &Barrier| self.path.has_missed(*barrier, self.at.duals.eta);
+        let mut missed = end.as_ref().map(|end| end.barrier).filter(is_missed);
+        if missed.is_none() && self.origin == Origin::Cold {
+            missed = self.stage.lookout.suspect(cx, &self.at)?.filter(is_missed);
+        }
+        if let Some(barrier) = missed {
+            return Ok(Some(Phase::Recover(Setback::Barrier(barrier))));
+        }
+        let passed_at = end.and_then(|end| end.passed_at).filter(|_| !cells.are_all());
+        Ok(passed_at.map(Phase::Screen).inspect(|_| self.stage.widen()))
+    }
+
     fn verify(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<Phase> {
         self.at = work.screen.verify(cx, self.at.duals.clone(), policy::ROW_SHARE * options.tolerance)?;
         self.is_exact = true;
@@ -189,16 +221,32 @@ impl Auto {
                 let found = work.screen.pass(cx, self.checked.duals.clone(), request)?;
                 work.screen.adopt(cx, found, request)?
             }
-            Setback::SharpStart | Setback::MisleadingStart => {
-                if from == Setback::SharpStart {
-                    self.path.start_below(self.at.duals.eta);
-                }
-                self.origin = Origin::Path;
-                let cold = Start { duals: starting_duals(cx, self.path.final_eta, None)?, warm_eta: None };
-                return self.begin(cx, options, work, cold);
+            Setback::SharpStart => {
+                self.path.start_below(self.at.duals.eta);
+                return self.start_cold(cx, options, work, Origin::Path);
             }
+            Setback::Barrier(barrier) => {
+                let limits = self.path.stage_before(barrier);
+                (self.origin, self.stage) = (Origin::Path, Progress::default());
+                return Ok(
+                    self.enter(continuation::lowered_to(cx.problem, self.checked.duals.clone(), limits.eta), limits)
+                );
+            }
+            Setback::MisleadingStart => return self.start_cold(cx, options, work, Origin::Cold),
         };
         Ok(self.start_round(cx, work, at))
+    }
+
+    fn start_cold(
+        &mut self,
+        cx: &mut Context,
+        options: &Options,
+        work: &mut Workspace,
+        origin: Origin,
+    ) -> Result<Phase> {
+        (self.origin, self.stage) = (origin, Progress::default());
+        let cold = Start { duals: starting_duals(cx, self.path.final_eta, None)?, warm_eta: None };
+        self.begin(cx, options, work, cold)
     }
 }
 

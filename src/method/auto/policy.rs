@@ -101,6 +101,42 @@ pub const HOPELESS_EARLY: f64 = 0.3;
 /// Warm duals are dropped when this many iterations, about half a cold solve, have not brought them to a stage's goal.
 pub const WARM_ITERATIONS: u64 = 10;
 
+// Barriers.
+
+/// Duals that move exponents this far have left the cells that they knew behind, and may be on a ray.
+pub const RUNAWAY: f64 = 50.0;
+/// They are if their slope has kept this share. Along cells that only have to fade, a full step leaves `1 / e`.
+pub const STEADY_SLOPE: f64 = 0.5;
+/// Or if they have gone this far, which may have taken them to its end.
+pub const LONG_RUNAWAY: f64 = 1e3;
+/// A ray without an end is followed up again when it is this many times longer.
+pub const ENDLESS_GROWTH: f64 = 16.0;
+/// A first stage whose duals have gone this far, in any directions, is not smooth. Several rays hide each other there.
+pub const WANDERING: f64 = 200.0;
+/// A cell lies across a ray if it rises by this share of the ray's length. The rest of the move changes it by far less.
+pub const RISING_SHARE: f64 = 0.25;
+/// The path goes back for a barrier that eta turns into an exponent of this size. Newton's steps cross a lower one sooner.
+pub const BARRIER_SHARPNESS: f64 = 300.0;
+/// From then on, every stage has a goal of at most this share of the flow across it.
+pub const FLOW_SHARE: f64 = 0.1;
+/// If it has to go back again, the flow is taken to be at least this many times smaller.
+pub const MORE_CARE: f64 = 4.0;
+/// After this many returns the goals are at any tolerance, and a further one would repeat the last.
+pub const MOST_RETURNS: usize = 16;
+/// The path is on a plateau if a stage keeps this share of the cells that matter. On a line, the slowest case, it keeps half.
+pub const PLATEAU: f64 = 0.8;
+/// That needs care if there are more than this many for each row and column, so that stages are loose or sampled.
+pub const SMOOTH_CELLS: f64 = 8.0;
+/// And if eta has yet to grow by this factor, which turns an overlooked flow into a barrier.
+pub const LONG_WAY: f64 = 256.0;
+/// A leap in eta is between these factors. The tangent has no more digits than the second.
+pub const SHORTEST_LEAP: f64 = 16.0;
+pub const LONGEST_LEAP: f64 = 1e7;
+/// Its tangent is damped by this much. Less would let rounding move a group of lines that no cell links to the rest.
+pub const LEAP_DAMPING: f64 = 1e-10;
+/// It may land where no column's sum is off by more than this factor, as after an ordinary prediction.
+pub const LANDING: f64 = 4.0;
+
 // The multiscale start.
 
 /// A side with fewer lines is left as it is, since its stages cost little.

@@ -1,6 +1,7 @@
 //! The work at one eta: what it asks of its cells, how far it has to bring the error down, and when it has had enough.
 
 use super::policy::*;
+use super::runaway::Lookout;
 use crate::dual::Iterate;
 use crate::kernel::Portable;
 use crate::method::{Options, Stage};
@@ -18,6 +19,9 @@ pub struct Progress {
     pub first_residual: f64,
     /// Until the last stage has a loose answer.
     pub may_sample: bool,
+    pub lookout: Lookout,
+    /// The share of the mass that crosses a barrier, which no stage may overlook.
+    pub least_flow: Option<f64>,
     /// How many times a support's size is doubled.
     doublings: f64,
     /// What the caller's schedule still allows.
@@ -42,6 +46,7 @@ impl Progress {
 
     pub fn begin_round(&mut self) {
         (self.rounds, self.steps) = (self.rounds + 1, 0);
+        self.lookout.begin_round();
         if self.rounds > PATIENT_ROUNDS {
             self.widen();
         }
@@ -67,6 +72,11 @@ impl Progress {
         self.sinkhorn_steps == 0 && self.newton_steps == 0 || self.rounds > MOST_ROUNDS
     }
 
+    /// That test reads all cells, which between many points costs as much as many rounds.
+    pub fn can_afford_ratio_test(&self, problem: &Problem) -> bool {
+        problem.geometry.is_none() || problem.whole.cells <= problem.most_stored_cells() || self.rounds > PATIENT_ROUNDS
+    }
+
     /// Whether it has begun at its answer, as it does once the plan has settled.
     pub fn was_predicted(&self, cells: Cells) -> bool {
         matches!(cells, Cells::Screened(_)) && self.rounds == 1 && self.first_residual < STAGE_GOAL
@@ -74,15 +84,15 @@ impl Progress {
 
     /// For the pass that begins a round. `at` is the last iterate, if there has been one.
     pub fn request(&self, problem: &Problem, options: &Options, at: &Iterate, needs_factor: bool) -> Request {
-        let depth =
-            if self.is_last { (DEPTH_MARGIN - options.tolerance.portable_ln()).max(STAGE_DEPTH) } else { STAGE_DEPTH };
+        let smallest = if self.is_last { options.tolerance } else { self.loosest_goal(options) };
+        let depth = (DEPTH_MARGIN - smallest.portable_ln()).max(STAGE_DEPTH);
         // A huge entry of a constraint makes its cell matter that much further down.
         let outliers = problem.constraints.iter().zip(&at.units).map(|(k, unit)| k.size / unit).fold(1.0, f64::max);
         // The pass is unlikely to find a smaller error than the last support has left. Only warm duals may be the answer.
         let error = if self.rounds > 1 { at.residual(problem) } else { f64::from(!self.is_warm) };
         Request {
             depth: depth + outliers.portable_ln(),
-            may_sample: self.may_sample,
+            may_sample: self.may_sample && self.least_flow.is_none_or(|flow| flow * problem.lines() as f64 >= 1.0),
             width: self.doublings.portable_exp2(),
             needs_factor,
             grow: self.rounds > 1,
@@ -111,15 +121,20 @@ impl Progress {
         }
     }
 
+    fn loosest_goal(&self, options: &Options) -> f64 {
+        self.least_flow.map_or(1.0, |flow| (FLOW_SHARE * flow).max(options.tolerance.min(STAGE_GOAL)))
+    }
+
     /// That of a stage before the last.
     pub fn early_goal(&self, options: &Options, cells: Cells) -> f64 {
-        match cells {
+        let goal = match cells {
             Cells::Sampled => SAMPLED_GOAL,
             Cells::Screened(depth) => {
                 let sharpness = (depth / SHARP_DEPTH / self.doublings.portable_exp2()).max(1.0);
                 (STAGE_GOAL / sharpness.powi(3)).max(options.tolerance.min(STAGE_GOAL))
             }
             Cells::Stored | Cells::Streamed => STAGE_GOAL,
-        }
+        };
+        goal.min(self.loosest_goal(options))
     }
 }

@@ -3,11 +3,12 @@
 use super::multiscale;
 use super::policy::{FIRST_STEPS, HOPELESS, HOPELESS_EARLY, STAGE_GOAL, WARM_ITERATIONS};
 use super::progress::Progress;
+use super::runaway::Barrier;
 use crate::dual::Iterate;
 use crate::method::{Options, Start};
 use crate::problem::Problem;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub enum Setback {
     /// A round has lowered the true dual, and the pass has added the cells that it missed. It is repeated with them.
     MissedCells,
@@ -15,6 +16,8 @@ pub enum Setback {
     NarrowSupport,
     /// The first stage's plan has fallen into pieces. The solve starts again at a lower eta.
     SharpStart,
+    /// The plan has to cross a barrier. The solve starts again at an eta to which that is no obstacle.
+    Barrier(Barrier),
     /// The caller's duals are worse than none. The solve starts again cold.
     MisleadingStart,
 }

@@ -4,12 +4,16 @@
 
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
-use crate::evaluate::maxima;
-use crate::problem::{Family, Vectors};
+use crate::evaluate::{Candidates, Rows};
+use crate::parallel::Reduction;
+use crate::problem::Family;
 use crate::screen::cost_spread;
+use crate::solution::Plan;
 
 /// Long chains of cells can make the duals this many times the costs that the plan uses.
 const EXPLAINED: f64 = 1e4;
+/// The plan uses a cost if it puts this share of the tolerance on it. It could do without a smaller flow.
+const TRICKLE: f64 = 0.1;
 
 /// The size of the costs and constraint terms that the plan meets, for a unit of mass.
 pub fn cost_scale(cx: &Context, at: &Iterate) -> Result<f64> {
@@ -26,7 +30,16 @@ pub fn is_imprecise(cx: &mut Context, at: &Iterate, tolerance: f64) -> Result<bo
     if f64::EPSILON * at.duals.eta * size <= tolerance.max(1e-12) || size <= EXPLAINED * cost_scale(cx, at)? {
         return Ok(false);
     }
-    // Offsets of both signs in the rows' costs cancel in the plan's cost, but not in the duals.
-    let offsets = maxima(cx, &Duals::zeros(problem), Family::Rows)?;
-    Ok(size > EXPLAINED * problem.dual_size(&Vectors { rows: offsets, ..Vectors::default() }, cx.team))
+    // The plan's cost says too little where only a trickle crosses a barrier, or where costs of both signs cancel.
+    Ok(mass_on_costs_above(cx, &at.duals, size / EXPLAINED)? < TRICKLE * tolerance)
+}
+
+fn mass_on_costs_above(cx: &Context, duals: &Duals, least: f64) -> Result<f64> {
+    let (plan, candidates) = (Plan { duals, rounding: None }, Candidates::of_plan(cx, duals)?);
+    let rows = Rows::new(cx, duals, &candidates);
+    let [_, total] = rows.scan(cx, Reduction::Sum, [0, 1], |row, _, total, [buffer, ..]| {
+        let cells = plan.masses(rows, &row, 1.0, buffer).iter().zip(row.cost);
+        total[0] += cells.map(|(&mass, cost)| if cost.abs() >= least { mass } else { 0.0 }).sum::<f64>();
+    })?;
+    Ok(total[0])
 }

@@ -1,0 +1,68 @@
+"""Large finite costs on the cells of any problem, and a judge for those that are too large for the duals to prove their plan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from conot import Result
+
+from .judging import check_cells, converged, marginal_error, near, violation
+from .matrices import cells
+from .problem import Problem
+
+# Up to this eta times the barrier, duals that are rounded to doubles still give their plan.
+PROVABLE = 1e9
+Judge = Callable[[Problem, Result, bool], None]
+
+
+@dataclass
+class Barrier:
+    """Adds `height` times its level to the cost of each cell. A negative level is a reward."""
+
+    levels: np.ndarray
+    height: float
+
+    def raised_on(self, problem: Problem) -> Problem:
+        return replace(problem, cost=cells(problem.cost) + self.height * self.levels)
+
+    def judge(self, problem: Problem, result: Result, exact: bool, prove: Judge) -> None:
+        """`problem` has the barrier. Where that is too high to `prove` the result, the plan is compared with one over a lower
+        barrier. It may cross no more, and if it crosses as much, then the other costs must decide in the same way."""
+        if problem.eta * self.height <= PROVABLE or not result.converged:
+            return prove(problem, result, exact)
+        plan, mass = result.plan, problem.moved
+        check_cells(problem, plan)
+        near(marginal_error(problem, plan), 0, 1.001e-9, "marginals")
+        sizes = [np.abs(row).max() for row in problem.homogeneous() + [family[0] for family in problem.signed_rows()]]
+        near(violation(problem, plan), 0, (1.001e-9 * max(sizes, default=0) + 1e-11 * len(sizes)) * mass, "violation")
+
+        ordinary = replace(problem, cost=cells(problem.cost) - self.height * self.levels)
+        lower = replace(self, height=PROVABLE / problem.eta).raised_on(ordinary)
+        reference = lower.solve(slack="exact" if exact else "entropic", threads=1)
+        converged(reference)
+        prove(lower, reference, exact)
+        more_crossing = np.vdot(self.levels, plan - reference.plan) / mass
+        assert more_crossing <= 1e-6, f"a share of {more_crossing:.1e} crosses the barrier without need"
+        if more_crossing > -1e-8:
+            cost = np.where(np.isfinite(ordinary.cost) & (plan + reference.plan > 0), cells(ordinary.cost), 0)
+            margin = 1e-5 * np.abs(cost).max() + 1e-14 * self.height
+            near(np.vdot(cost, plan) / mass, np.vdot(cost, reference.plan) / mass, margin, "the other costs")
+
+
+def random_barrier(problem: Problem, rng: np.random.Generator) -> Barrier:
+    """From 100 to 1e12 times the usual cost, in one of the patterns that people use."""
+    cost, (m, n) = cells(problem.cost), problem.shape
+    usual = np.sort(cost[np.isfinite(cost)], axis=None)
+    lower_half = usual[: (usual.size + 1) // 2]
+    groups = rng.integers(2, 6)
+    patterns = [
+        cost > (rng.choice(usual) if usual.size else 0),
+        rng.random((m, n)) > rng.choice([2 / max(m, n), 0.3, 0.9]),
+        rng.integers(groups, size=(m, 1)) != rng.integers(groups, size=n),
+        abs(rng.integers(groups, size=(m, 1)) - rng.integers(groups, size=n)),
+    ]
+    levels = patterns[rng.integers(len(patterns))] - float(rng.random() < 0.25)
+    spread = np.ptp(lower_half) if usual.size else 0
+    return Barrier(levels, (spread or 1) * 10 ** rng.uniform(2, 12))
