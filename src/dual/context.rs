@@ -18,6 +18,26 @@ impl Counts {
     pub fn iterations(&self) -> u64 {
         self.sinkhorn + self.newton
     }
+
+    /// With the work of `other` added.
+    pub fn plus(self, other: Self) -> Self {
+        self.combined(other, |own, other| own + other)
+    }
+
+    /// With the work of `earlier` taken off.
+    pub fn since(self, earlier: Self) -> Self {
+        self.combined(earlier, |own, earlier| own - earlier)
+    }
+
+    fn combined(self, other: Self, combine: fn(u64, u64) -> u64) -> Self {
+        Self {
+            sinkhorn: combine(self.sinkhorn, other.sinkhorn),
+            newton: combine(self.newton, other.newton),
+            cg: combine(self.cg, other.cg),
+            passes: combine(self.passes, other.passes),
+            ..self
+        }
+    }
 }
 
 pub struct Context<'a> {

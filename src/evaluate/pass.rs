@@ -141,11 +141,15 @@ impl Pass {
             totals.global[k] += weight * signed;
             totals.mean_sizes[k] += weight * absolute;
             let Some(border) = self.extras.curvature else { continue };
-            means[k] = if scaling.rests { 0.0 } else { centring * signed };
+            means[k] = if scaling.rests { 0.0 } else { scaling.centring() * centring * signed };
             let corner = &mut totals.corner[k * row.terms.len()..];
             corner[k] += simd.deviations(free, weight, term.values, means[k], deviations);
             for (l, other) in row.terms[..k].iter().enumerate() {
                 corner[l] += simd.dot(deviations, other.values, means[l]);
+            }
+            if scaling.curvature > 0.0 {
+                // A soft target counts as one more cell of its row, on which every `g` is 0.
+                (0..=k).for_each(|l| corner[l] += scaling.curvature * means[k] * means[l]);
             }
             if border != Border::Omitted {
                 row.columns.add_scaled(simd, &mut totals.border[k * cols..][..cols], 1.0, deviations);

@@ -2,15 +2,13 @@
 
 use std::ops::Range;
 
+use super::RowMetric;
 use crate::dual::Context;
 use crate::error::Result;
 use crate::kernel::Simd;
 use crate::matrix::Columns;
 use crate::memory::{self, carve};
 use crate::parallel::{Blocks, Reduction, Team};
-
-/// Weights whose spread is below this share of their size are constant on the cells that count.
-const FLAT: f64 = 1e-13;
 
 /// Some cells of each row, with their values.
 #[derive(Default)]
@@ -22,8 +20,10 @@ pub struct SparseRows {
     pub blocks: Blocks,
     /// What eliminating each row's `u` divides by.
     pub pivots: Vec<f64>,
-    /// Row after row, a vector on its cells for each of its weighted sums: see [`orthonormalise`].
+    /// Row after row, a vector on its cells for each of its weighted sums: see [`RowMetric::orthonormalise`].
     pub basis: Vec<f64>,
+    /// The part of each pivot that comes from a soft target. Empty unless there is a basis.
+    pub softness: Vec<f64>,
 }
 
 impl SparseRows {
@@ -64,6 +64,11 @@ impl SparseRows {
     pub fn basis_of(&self, i: usize) -> &[f64] {
         let count = self.basis.len() / self.cols.len().max(1);
         &self.basis[self.starts[i] * count..self.starts[i + 1] * count]
+    }
+
+    /// Only where there is a basis.
+    pub fn metric(&self, i: usize) -> RowMetric<'_> {
+        RowMetric::new(self.row(i).1, self.pivots[i], self.softness[i])
     }
 
     /// `work` gets each block's rows, its cells, its part of `out`, and two scratch arrays with an entry for each cell.
@@ -127,7 +132,7 @@ impl SparseRows {
         out.copy_from_slice(x);
         for i in rows {
             let (values, out) = (self.row(i).1, carve(&mut out, self.row(i).1.len()));
-            simd.project(values, self.pivots[i], self.basis_of(i), out);
+            self.metric(i).project(simd, self.basis_of(i), out);
             out.iter_mut().zip(values).for_each(|(out, value)| *out *= value);
         }
     }
@@ -147,24 +152,10 @@ impl SparseRows {
             for i in rows {
                 let (cols, values) = self.row(i);
                 Columns::Listed(cols).gather(x, scratch);
-                simd.project(values, self.pivots[i], self.basis_of(i), &mut scratch[..cols.len()]);
+                self.metric(i).project(simd, self.basis_of(i), &mut scratch[..cols.len()]);
                 cols.iter().zip(values).zip(&*scratch).for_each(|((&j, q), x)| out[j as usize] += q * x);
             }
         })
-    }
-}
-
-/// Gram-Schmidt on a row's vectors, under the weights `free` and against the constant. One that those before it explain
-/// becomes 0.
-pub fn orthonormalise(simd: Simd, free: &[f64], pivot: f64, basis: &mut [f64]) {
-    let square = |x: &[f64]| free.iter().zip(x).map(|(free, x)| free * x * x).sum::<f64>();
-    for start in (0..basis.len()).step_by(free.len().max(1)) {
-        let (earlier, vector) = basis[..start + free.len()].split_at_mut(start);
-        let before = square(vector);
-        simd.project(free, pivot, earlier, vector);
-        let after = square(vector);
-        let factor = if after > (FLAT * FLAT * before).max(1e-280) { after.sqrt().recip() } else { 0.0 };
-        vector.iter_mut().for_each(|x| *x *= factor);
     }
 }
 

@@ -17,8 +17,12 @@ const COLS: usize = 11;
 const ETA: f64 = 3.0;
 const SPACING: f64 = 1e-5;
 
-/// A `mass` makes it partial transport.
 fn problem(team: &Team, mass: Option<f64>) -> Problem {
+    Problem::new(&input(team, mass), Slack::Entropic, team).unwrap()
+}
+
+/// A `mass` makes it partial transport.
+fn input(team: &Team, mass: Option<f64>) -> Input {
     let matrix =
         |seed: usize| Array2::from_shape_fn((ROWS, COLS), |(i, j)| uniform((1000 * seed + i * COLS + j) as u64));
     let masses = |len: usize| Array1::from_shape_fn(len, |at| (2 * at + 1) as f64 / (len * len) as f64);
@@ -35,7 +39,7 @@ fn problem(team: &Team, mass: Option<f64>) -> Problem {
         let sparse = Matrix::of_cells((ROWS, COLS), 6, entry, fill);
         input.add_constraint_matrix(&sparse.unwrap(), Sense::Equal, 0.1, team).unwrap();
     }
-    Problem::new(&input, Slack::Entropic, team).unwrap()
+    input
 }
 
 fn random_vectors(problem: &Problem, seed: u64) -> Vectors {
@@ -113,24 +117,55 @@ fn for_each_evaluator(check: impl Fn(&mut Context, &mut dyn Evaluator, Duals)) {
     }
 }
 
+/// The Newton step that would undo what a move along `direction` does to the gradient.
+fn step_for_change(cx: &mut Context, evaluator: &mut dyn Evaluator, duals: Duals, direction: &Vectors) -> Vectors {
+    let problem = cx.problem;
+    let [behind, ahead] = [-SPACING, SPACING].map(|length| {
+        evaluator.evaluate(cx, duals.clone().moved(problem, length, direction), 0.0).unwrap().gradient(problem)
+    });
+    let change = behind.minus(&ahead).map(|change| change / (2.0 * SPACING));
+    let at = evaluator.evaluate(cx, duals, 0.0).unwrap();
+    let hessian = evaluator.hessian(cx, &at).unwrap();
+    let system = NewtonSystem::new(cx, &at, hessian, Damping::ridge(1e-12)).unwrap();
+    let found = system.for_tangent().solve(cx, &change, 1e-8, &mut Preconditioner::default()).unwrap();
+    assert!(found.residual <= 1e-8);
+    found.direction
+}
+
 #[test]
 fn every_evaluator_has_a_hessian_that_inverts_a_change_of_the_gradient() {
     for_each_evaluator(|cx, evaluator, duals| {
-        let (problem, direction) = (cx.problem, Vectors { rows: Vec::new(), ..random_vectors(cx.problem, 77) });
-        let [behind, ahead] = [-SPACING, SPACING].map(|length| {
-            evaluator.evaluate(cx, duals.clone().moved(problem, length, &direction), 0.0).unwrap().gradient(problem)
-        });
-        let change = behind.minus(&ahead).map(|change| change / (2.0 * SPACING));
-        let at = evaluator.evaluate(cx, duals, 0.0).unwrap();
-        let hessian = evaluator.hessian(cx, &at).unwrap();
-        let system = NewtonSystem::new(cx, &at, hessian, Damping::ridge(1e-12)).unwrap();
-        let found = system.for_tangent().solve(cx, &change, 1e-8, &mut Preconditioner::default()).unwrap();
-        assert!(found.residual <= 1e-8);
+        let direction = Vectors { rows: Vec::new(), ..random_vectors(cx.problem, 77) };
         // A constant can pass from the columns to the rows or to the total.
-        let error = found.direction.minus(&direction);
+        let error = step_for_change(cx, evaluator, duals, &direction).minus(&direction);
         assert!(error.cols.iter().all(|entry| (entry - error.cols[0]).abs() < 1e-4));
         assert!(error.global[..4].iter().all(|entry| entry.abs() < 1e-4));
     });
+}
+
+#[test]
+fn soft_sides_leave_the_hessian_no_null_direction() {
+    let team = Team::new(Simd::chosen().unwrap()).unwrap();
+    for families in 0..3 {
+        let mut input = input(&team, None);
+        // An inequality could rest at its kink.
+        input.constraints[0].sense = Sense::Equal;
+        for seed in 0..families {
+            let weights = Array2::from_shape_fn((ROWS, COLS), |(i, j)| uniform((500 * seed + i * COLS + j) as u64));
+            let bounds = Array1::from_shape_fn(ROWS, |i| 0.5 * (2 * i + 1) as f64 / (ROWS * ROWS) as f64);
+            let weights = Matrix::copy_of(weights.view(), &team).unwrap();
+            input.add_row_constraints(&weights, Sense::Equal, bounds.view(), &team).unwrap();
+        }
+        let problem = Problem::elastic(&input, 0.4, &team).unwrap();
+        let (cx, mut stored) = (&mut Context::new(&problem, &team), Stored::default());
+        stored.allocate(&problem).unwrap();
+        let direction = Vectors { rows: Vec::new(), within_rows: Vec::new(), ..random_vectors(&problem, 77) };
+        let evaluators: [&mut dyn Evaluator; 3] = [&mut whole_support(cx), &mut stored, &mut Streamed::default()];
+        for evaluator in evaluators.into_iter().take(if problem.rows_scale() { 3 } else { 1 }) {
+            let found = step_for_change(cx, evaluator, random_duals(&problem), &direction).minus(&direction);
+            assert!(found.cols.iter().chain(&found.global).all(|entry| entry.abs() < 1e-4), "{:?}", found.cols);
+        }
+    }
 }
 
 #[test]

@@ -4,7 +4,7 @@
 //! derivative squared. Each row is thinned to a few cells, and its duals are eliminated from those exactly.
 
 use crate::error::Result;
-use crate::evaluate::{SparseRows, orthonormalise};
+use crate::evaluate::{RowMetric, SparseRows};
 use crate::kernel::Simd;
 use crate::linalg::{Ordering, SparseFactor, add_scaled};
 use crate::parallel::{Reduction, Team};
@@ -107,12 +107,14 @@ impl ThinRow {
         entries: &mut Vec<(u32, u32, f64)>,
     ) -> Result<()> {
         let (Self { kept, weights, basis }, cols) = (self, cells.columns_of(i));
-        let pivot = if cells.pivots[i].is_finite() { weights.iter().sum() } else { f64::INFINITY };
+        let whole = cells.metric(i);
+        let pivot = if whole.pivot.is_finite() { weights.iter().sum::<f64>() + whole.softness } else { f64::INFINITY };
         basis.clear();
         for vector in cells.basis_of(i).chunks(cols.len().max(1)) {
-            basis.extend(kept.iter().map(|&at| vector[at]));
+            let on_target = whole.on_target(simd, vector);
+            basis.extend(kept.iter().map(|&at| vector[at] - on_target));
         }
-        orthonormalise(simd, weights, pivot, basis);
+        RowMetric::new(weights, pivot, whole.softness).orthonormalise(simd, basis);
         memory::reserve(entries, kept.len() * kept.len() / 2)?;
         let of_mean = pivot.recip();
         for (first, &at) in kept.iter().enumerate() {

@@ -13,7 +13,8 @@ impl Problem {
         let sides = [&self.row_side, &self.col_side];
         let coarse_sides = [0, 1].map(|side| {
             let shares: Vec<f64> = sides[side].shares.chunks(groups[side]).map(|run| run.iter().sum()).collect();
-            Side::of_shares(Selection::new((0..shares.len()).collect(), shares.len()), shares, sides[side].total)
+            let all = Selection::new((0..shares.len()).collect(), shares.len());
+            Side::of_shares(all, shares, 1.0).elastic(sides[side].total, sides[side].leeway)
         });
         let members = [0, 1].map(|side| heaviest_members(sides[side], groups[side]));
         let coarsen = |matrix: &Matrix| {

@@ -2,7 +2,7 @@
 //!
 //! The rows, the columns and the total mass each cover every cell once, so a constant can pass from the multipliers of one to
 //! those of another. Where the total has a target, as in partial transport, the sides' multipliers must stay below 0 and the
-//! total's takes up the constant. Otherwise the rows' do.
+//! total's takes up the constant. Otherwise the rows' do. Soft targets on the sides leave no such freedom.
 
 use super::{Family, Problem, Vectors};
 use crate::kernel::Portable;
@@ -37,7 +37,7 @@ impl Gauged for Vectors {
 impl Problem {
     /// Whether the rows' multipliers can all rise together, and the columns' fall, at no cost to the dual function.
     pub fn has_free_gauge(&self) -> bool {
-        self.total_sum.is_none()
+        self.total_sum.is_none() && !self.has_soft_sides()
     }
 
     /// Adds `amount` to every exponent.
@@ -74,7 +74,7 @@ impl Problem {
 
     /// Where the total has a multiplier, moves the largest `x` and the largest `y` into it, if they are above `least`.
     pub fn lower_sides(&self, duals: &mut Vectors, least: f64, team: &Team) {
-        for side in Family::SIDES.into_iter().filter(|_| !self.has_free_gauge()) {
+        for side in Family::SIDES.into_iter().filter(|_| self.total_sum.is_some()) {
             let top = duals.top(side, team);
             self.lower(duals, side, if top > least { top } else { 0.0 });
         }
@@ -106,10 +106,10 @@ impl Problem {
         full.into_iter().for_each(|side| self.lower(duals, side, -harmful(duals.values().global[k])));
     }
 
-    /// What to move from `y` to `x` for the caller, so that `<r, x> = <c, y>`, or else `max y = 0`.
+    /// What to move from `y` to `x` for the caller, so that `<r, x> = <c, y>`, or in partial transport `max y = 0`.
     pub fn published_gauge(&self, duals: &Vectors, team: &Team) -> f64 {
         if !self.has_free_gauge() {
-            return duals.top(Family::Columns, team);
+            return self.total_sum.map_or(0.0, |_| duals.top(Family::Columns, team));
         }
         0.5 * (self.linear_term_of(Family::Columns, duals) - team.total(self.linear_term_of(Family::Rows, duals)))
     }

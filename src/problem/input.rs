@@ -207,7 +207,7 @@ impl Input {
 }
 
 /// An error in a total would stay in the residual for ever, and a running sum's grows with the length.
-fn pairwise_sum(values: &[f64]) -> f64 {
+pub(super) fn pairwise_sum(values: &[f64]) -> f64 {
     if values.len() <= 8 {
         return values.iter().sum();
     }

@@ -13,6 +13,7 @@ mod footprint;
 mod gauge;
 mod geometry;
 mod input;
+mod leeway;
 mod row_sums;
 mod side;
 mod stretch;
@@ -96,6 +97,11 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(input: &Input, slack: Slack, team: &Team) -> Result<Self> {
+        Self::with_sides(input, slack, team, |sides| sides)
+    }
+
+    /// `adjust` may change the targets of the sides.
+    fn with_sides(input: &Input, slack: Slack, team: &Team, adjust: impl Fn([Side; 2]) -> [Side; 2]) -> Result<Self> {
         input.check_has_rows(team)?;
         let missing = |what: &str| Error::NotReady(format!("the {what} must be set first"));
         let marginals = input.marginals.as_ref().ok_or_else(|| missing("marginals"))?;
@@ -123,7 +129,7 @@ impl Problem {
             [side(0, &marginals.source, marginals.source_total), side(1, &marginals.target, marginals.target_total)];
 
         let cost = cost.select(&sides[0].lines, &sides[1].lines, team)?;
-        let mut problem = Self::between(sides, cost, total_mass);
+        let mut problem = Self::between(adjust(sides), cost, total_mass);
         problem.add_row_terms(input, team)?;
         problem.add_constraints(input, slack, team)?;
         problem.indexed(points.is_some(), team)
@@ -170,11 +176,17 @@ impl Problem {
         let allows_entries = self.rows_scale() && input.transported_mass.is_none();
         let (cells, mut sparse_ones) = (team.count(self.cells()), Vec::new());
         for (index, given) in input.constraints.iter().enumerate() {
-            let Some(mut constraint) = Constraint::new(index, given, self.total_mass, slack, team)? else { continue };
+            let constraint = if self.has_soft_sides() {
+                Constraint::on_free_total(index, given, self.total_mass, team)
+            } else {
+                Constraint::new(index, given, self.total_mass, slack, team)
+            };
+            let Some(mut constraint) = constraint? else { continue };
             let sparse = given.matrix.as_sparse();
             if allows_entries
                 && team.count(sparse.map_or(cells + 1, |sparse| sparse.values.len() * SPARSE_ONE_IN)) <= cells
                 && team.is_shared(sparse.map_or(0.0, |sparse| sparse.fill))
+                && (!self.has_soft_sides() || constraint.background() == 0.0)
             {
                 sparse_ones.push(constraint);
             } else {
@@ -267,6 +279,11 @@ impl Problem {
         self.cell_bounds.iter().any(Option::is_some)
     }
 
+    /// Whether the rows' and the columns' demands depend on their multipliers, so that nothing fixes the total.
+    pub fn has_soft_sides(&self) -> bool {
+        self.row_side.leeway > 0.0
+    }
+
     /// Whether a row's multipliers only scale it, so that eliminating them has a closed form.
     pub fn rows_scale(&self) -> bool {
         !self.has_cell_bounds() && self.row_weights.is_empty()
@@ -315,6 +332,12 @@ impl Problem {
     /// The sum of each multiplier times its target's level, with an error that does not grow with the number of lines.
     pub fn linear_term(&self, duals: &Vectors, team: &Team) -> f64 {
         Family::total(team, |family| self.linear_term_of(family, duals))
+    }
+
+    /// The same in the dual of the linear program, where each multiplier meets the end of its target's range that pulls.
+    pub fn linear_value(&self, duals: &Vectors, team: &Team) -> f64 {
+        let term = |(&b, target): (&f64, &Target)| b * target.pulling_end(b);
+        Family::total(team, |family| compensated_sum(duals[family].iter().zip(&self.targets[family]).map(term)))
     }
 
     fn linear_term_of(&self, family: Family, duals: &Vectors) -> f64 {

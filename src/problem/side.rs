@@ -18,6 +18,8 @@ pub struct Side {
     /// This side's total over the mass that is moved.
     pub(super) total: f64,
     log_total: f64,
+    /// The share by which each line may miss its mass.
+    pub(super) leeway: f64,
 }
 
 impl Side {
@@ -36,7 +38,13 @@ impl Side {
             lines,
             total,
             log_total: total.portable_ln(),
+            leeway: 0.0,
         }
+    }
+
+    /// With this `total`, and the `leeway`.
+    pub(super) fn elastic(self, total: f64, leeway: f64) -> Self {
+        Self { total, log_total: total.portable_ln(), leeway, ..self }
     }
 
     /// Whether it has no mass to spare, so that every line must be filled.
@@ -47,6 +55,7 @@ impl Side {
     /// In partial transport they are upper limits.
     pub(super) fn targets(&self, is_partial: bool) -> Vec<Target> {
         let kind = match (is_partial, self.is_full()) {
+            (false, _) if self.leeway > 0.0 => Kind::Elastic { share: self.leeway },
             (false, _) => Kind::Fixed,
             (true, true) => Kind::Saturated,
             (true, false) => Kind::AtMost,

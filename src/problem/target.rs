@@ -2,7 +2,7 @@
 //!
 //! Every sum of the plan has a multiplier `b`, which *demands* a value `v(b)` of it. The dual function's slope in `b` is `v(b)`
 //! less the plan's sum, and `-v'(b)` goes on the Hessian's diagonal. A kind of target is an arm of [`Target::law`]. All
-//! else here follows from that arm, for a demand that is constant or exponential in `b`.
+//! else here follows from that arm, and from its inverse in [`Target::step_to_surplus`].
 
 use crate::kernel::Portable;
 
@@ -14,6 +14,11 @@ const NOT_NEGATIVE: Interval = [0.0, f64::INFINITY];
 const NOT_POSITIVE: Interval = [f64::NEG_INFINITY, 0.0];
 /// In one step a soft target's demand may grow by this power of e, or to the present sum. Newton's model is no guide beyond.
 const DEMAND_GROWTH: f64 = 2.0;
+/// An elastic target gives most of its leeway once its multiplier has moved this far, which takes a cell below any tolerance.
+/// A stiffer one leaves the dual function with valleys so long and flat that Newton's method gets lost among their kinks.
+const STIFFNESS: f64 = 20.0;
+/// Newton's method has scaled a line to a soft target after two or three steps.
+const MOST_SCALINGS: usize = 8;
 
 #[derive(Clone, Copy)]
 pub enum Kind {
@@ -26,6 +31,12 @@ pub enum Kind {
     /// equation (5).
     EntropicSlack {
         sigma: f64,
+    },
+    /// Within this `share` of a positive level, and drawn towards it. The potential is the pseudo-Huber function: a square near
+    /// the log of the level, which is a line's multiplier in the product plan, and that of a hard range far out.
+    /// So the dual function is smooth, and bounded just if a plan has its sums in range.
+    Elastic {
+        share: f64,
     },
 }
 
@@ -78,6 +89,18 @@ impl Target {
                     decay: Some((sigma.portable_ln() + log_slack, sigma)),
                 }
             }
+            Kind::Elastic { share } => {
+                let moved = b - self.level.portable_ln();
+                let (most, pull) = (share * self.level, (moved / STIFFNESS).clamp(-1e100, 1e100));
+                let norm = (1.0 + pull * pull).sqrt();
+                Law {
+                    leeway: [-most, most],
+                    surplus: -most * (pull / norm),
+                    curvature: most / (STIFFNESS * norm * norm * norm),
+                    potential: -most * moved * (pull / (1.0 + norm)),
+                    ..FIXED
+                }
+            }
         }
     }
 
@@ -102,11 +125,16 @@ impl Target {
     /// Whether the demand depends on the multiplier.
     #[inline]
     pub fn is_soft(self) -> bool {
-        self.law(0.0).decay.is_some()
+        matches!(self.kind, Kind::EntropicSlack { .. } | Kind::Elastic { .. })
     }
 
     /// The step from `b` at which a soft target demands `surplus` above its level. `None` if it never does.
     pub fn step_to_surplus(self, b: f64, surplus: f64) -> Option<f64> {
+        if let Kind::Elastic { share } = self.kind {
+            let used = -surplus / (share * self.level);
+            return (used.abs() < 1.0)
+                .then(|| STIFFNESS * used / (1.0 - used * used).sqrt() + self.level.portable_ln() - b);
+        }
         self.law(b)
             .decay
             .filter(|_| surplus > 0.0)
@@ -121,17 +149,29 @@ impl Target {
         [self.law(b).decay.map_or(low, |decay| growth(decay).max(low)), high]
     }
 
-    /// For a sum of cells with unit weights, the step that scales it to the demand, as far as the domain allows. It is Newton's
-    /// step on the logarithms, and so exact for a hard target and for a demand that is exponential.
+    /// For a sum of cells with unit weights, the step that scales it to the demand, as far as the domain allows.
     #[inline]
     pub fn scaling_step(self, b: f64, log_level: f64, log_sum: f64) -> f64 {
-        let (demand, [low, high]) = (self.demand(b), self.room(b));
-        let step = if self.is_soft() {
-            (demand.portable_ln() - log_sum) / (1.0 + self.curvature(b) / demand)
-        } else {
-            log_level - log_sum
-        };
+        let [low, high] = self.room(b);
+        let step =
+            if self.is_soft() { self.soft_scaling_step(b, log_sum, |demand| demand) } else { log_level - log_sum };
         step.clamp(low, high)
+    }
+
+    /// The same without limits, for cells that have to make up only a `part` of each demand. This is Newton's method on the
+    /// logarithms, whose first step is exact for a demand that is exponential.
+    pub fn soft_scaling_step(self, b: f64, log_sum: f64, part: impl Fn(f64) -> f64) -> f64 {
+        let mut step = 0.0;
+        for _ in 0..MOST_SCALINGS {
+            let law = self.law(b + step);
+            let wanted = part(self.level + law.surplus);
+            let change = (wanted.portable_ln() - log_sum - step) / (1.0 + law.curvature / wanted);
+            step += change;
+            if !step.is_finite() || change.abs() <= 4.0 * f64::EPSILON * (1.0 + step.abs() + log_sum.abs()) {
+                break;
+            }
+        }
+        step
     }
 
     /// What this sum adds to the primal objective: the Legendre transform of the potential.
@@ -183,6 +223,12 @@ impl Target {
         self.law(0.0).leeway.map(|leeway| self.level + leeway)
     }
 
+    /// What the multiplier is weighed with in the dual of the linear program: the end of the range that pulls.
+    #[inline]
+    pub fn pulling_end(self, b: f64) -> f64 {
+        Some(self.range()[usize::from(b < 0.0)]).filter(|end| end.is_finite()).unwrap_or(self.level)
+    }
+
     /// How far a sum lies outside that range.
     pub fn violation(self, sum: f64) -> f64 {
         let [low, high] = self.range();
@@ -200,8 +246,9 @@ impl Target {
 mod tests {
     use super::*;
 
-    const KINDS: [Kind; 5] =
-        [Kind::Fixed, Kind::AtLeast, Kind::AtMost, Kind::Saturated, Kind::EntropicSlack { sigma: 1.7 }];
+    const ELASTIC: Kind = Kind::Elastic { share: 0.4 };
+    const KINDS: [Kind; 6] =
+        [Kind::Fixed, Kind::AtLeast, Kind::AtMost, Kind::Saturated, Kind::EntropicSlack { sigma: 1.7 }, ELASTIC];
 
     #[test]
     fn demand_and_curvature_are_the_derivatives_of_the_dual_term() {
@@ -211,6 +258,23 @@ mod tests {
             assert!((derivative(&|b| target.level * b + target.potential(b)) - target.demand(b)).abs() < 1e-8);
             assert!((derivative(&|b| target.demand(b)) + target.curvature(b)).abs() < 1e-8);
         }
+    }
+
+    #[test]
+    fn an_elastic_target_demands_all_of_its_range_and_no_more() {
+        let target = Target::new(ELASTIC, 2.0);
+        for b in [-1e300, -3e3, -1.0, 700.0, 1e300] {
+            assert!(target.violation(target.demand(b)) < 1e-15);
+            assert!(b.abs() < 1e300 || (target.demand(b) - target.pulling_end(b)).abs() < 1e-15);
+        }
+        for b in [-60.0, 14.0] {
+            let slope = (target.potential(b + 1e-3) - target.potential(b - 1e-3)) / 2e-3;
+            assert!((target.level + slope - target.demand(b)).abs() < 1e-9);
+            assert!((target.step_to_surplus(5.0, target.demand(b) - target.level).unwrap() - (b - 5.0)).abs() < 1e-9);
+            let step = target.scaling_step(b, 2f64.ln(), 600.0);
+            assert!(((600.0 + step).exp() / target.demand(b + step) - 1.0).abs() < 1e-12);
+        }
+        assert_eq!(target.step_to_surplus(0.0, 0.81), None);
     }
 
     #[test]

@@ -62,6 +62,13 @@ impl Problem {
 
     /// Constraints that `duals` does not know of get 0.
     pub fn duals_in(&self, duals: &Variables, team: &Team) -> Vectors {
+        let mut inner = self.certificate_in(duals);
+        self.lower_sides(&mut inner, f64::NEG_INFINITY, team);
+        inner
+    }
+
+    /// The inverse of [`Self::certificate_out`].
+    pub fn certificate_in(&self, duals: &Variables) -> Vectors {
         let weights = self.row_weights.iter().enumerate();
         let of_row = |i: usize| weights.clone().map(move |(f, w)| duals.b.get(f).map_or(0.0, |b| b[i] / w.scale.abs()));
         let given = |k: &super::Constraint| Some(duals.a.get(k.index?)? / k.scale.abs());
@@ -71,7 +78,7 @@ impl Problem {
             cols: self.col_side.lines.kept.iter().map(|&j| duals.y[j]).collect(),
             global: self.constraints.iter().map(|k| given(k).unwrap_or(0.0)).collect(),
         };
-        self.lower_sides(&mut inner, f64::NEG_INFINITY, team);
+        self.total_sum.into_iter().for_each(|k| inner.global[k] = duals.mass);
         inner
     }
 

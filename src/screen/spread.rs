@@ -3,8 +3,9 @@
 use super::survey::Survey;
 use crate::dual::{Context, Duals};
 use crate::error::Result;
+use crate::evaluate::{Candidates, Rows};
 use crate::matrix::Extremes;
-use crate::parallel::Team;
+use crate::parallel::{Reduction, Team};
 
 /// Costs that differ by this share are equal but for rounding.
 const TIE: f64 = 1e-13;
@@ -22,6 +23,18 @@ pub fn cost_spread(cx: &Context, eta: f64) -> Result<f64> {
     }
     let spread = known.get().map_or_else(|| measure(cx, 0.0), |&spread| Ok(spread))?;
     Ok(*known.get_or_init(|| spread))
+}
+
+/// The size of the largest cost that is finite.
+pub fn largest_cost(cx: &Context) -> Result<f64> {
+    let (Extremes { least, greatest }, zeros) = (cx.problem.cost.extremes, Duals::zeros(cx.problem));
+    if greatest.is_finite() {
+        return Ok(greatest.max(-least));
+    }
+    let [_, largest] = Rows::new(cx, &zeros, &Candidates::ALL).scan(cx, Reduction::Max, [0, 1], |row, _, out, _| {
+        out[0] = row.cost.iter().filter(|cost| cost.is_finite()).fold(out[0], |most, cost| most.max(cost.abs()));
+    })?;
+    Ok(largest[0].max(0.0))
 }
 
 fn measure(cx: &Context, eta: f64) -> Result<f64> {

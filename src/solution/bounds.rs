@@ -38,12 +38,14 @@ impl Bounds {
     }
 }
 
-pub fn lower_bound(cx: &mut Context, duals: &Duals) -> Result<f64> {
+/// For the masses of the `rounded` plan, where those are not quite the problem's.
+pub fn lower_bound(cx: &mut Context, duals: &Duals, rounded: Option<&Rounded>) -> Result<f64> {
     let problem = cx.problem;
     let point = DualPoint::tightened(cx, problem.centred(duals.in_cost_units()), false)?;
     let size =
         problem.dual_size(&point.duals, cx.team) + point.bound_terms[1] + problem.bounds_size(&point.duals.global);
-    let lower = problem.total_mass * (point.value(cx) - SAFETY * size);
+    let of_misfit = rounded.map_or(0.0, |rounded| rounded.misfit.inner(&point.duals, cx.team));
+    let lower = problem.total_mass * (point.value(cx) + of_misfit - SAFETY * size);
     // The least cost gives a feasible point too. It is exact where the optimum is 0, which the others only approach.
     let least = problem.total_mass * problem.cost.extremes.least.min(f64::MAX);
     Ok(lower.max(least - SAFETY * least.abs()).max(f64::NEG_INFINITY))

@@ -44,6 +44,18 @@ impl Certificate {
         Ok(shortfall::find(cx, input, margin(tolerance))?.map(|(duals, reason)| Self::new(duals, &reason)))
     }
 
+    /// Whether this, which is for other masses, leads to a proof for the problem in hand.
+    pub fn refutes(&self, cx: &mut Context, tolerance: f64) -> Result<bool> {
+        let (direction, units) = (cx.problem.certificate_in(&self.duals), sizes(cx));
+        Ok(check(cx, direction, &units, margin(tolerance))?.is_some())
+    }
+
+    /// That proof.
+    pub fn carried_to(&self, cx: &mut Context, tolerance: f64) -> Result<Option<Self>> {
+        let (direction, units) = (cx.problem.certificate_in(&self.duals), sizes(cx));
+        Self::along(cx, direction, &units, tolerance)
+    }
+
     /// Tries `direction`, but for its `x`. `units` are those of the residual.
     pub fn along(cx: &mut Context, direction: Vectors, units: &[f64], tolerance: f64) -> Result<Option<Self>> {
         let (problem, team, margin) = (cx.problem, cx.team, margin(tolerance));
@@ -78,6 +90,11 @@ impl Certificate {
     }
 }
 
+/// The largest units that the constraints can have in the residual.
+fn sizes(cx: &Context) -> Vec<f64> {
+    cx.problem.constraints.iter().map(|constraint| constraint.size).collect()
+}
+
 fn margin(tolerance: f64) -> f64 {
     (0.5 * tolerance).clamp(EDGE.0, EDGE.1)
 }
@@ -102,7 +119,7 @@ fn check(cx: &mut Context, direction: Vectors, units: &[f64], margin: f64) -> Re
     let lowering = of_floors + SAFETY * (of_bounds + (1 + problem.row_weights.len()) as f64);
     let mut proof = Vectors { rows: vec![-lowering; problem.rows()], ..problem.zeros() };
     proof.add_scaled(size.recip(), &point.duals);
-    let value = problem.linear_term(&proof, cx.team) - (point.bound_terms[0] + SAFETY * point.bound_terms[1]) / size;
+    let value = problem.linear_value(&proof, cx.team) - (point.bound_terms[0] + SAFETY * point.bound_terms[1]) / size;
     if value > margin && first_size > WILD * size {
         return check(cx, point.duals, units, margin);
     }

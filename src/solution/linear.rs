@@ -70,7 +70,7 @@ impl DualPoint {
     }
 
     pub fn value(&self, cx: &Context) -> f64 {
-        cx.problem.linear_term(&self.duals, cx.team) - self.bound_terms[0]
+        cx.problem.linear_value(&self.duals, cx.team) - self.bound_terms[0]
     }
 }
 

@@ -11,5 +11,6 @@ mod shortfall;
 
 pub use bounds::{Bounds, lower_bound};
 pub use certificate::Certificate;
+pub use flow::UNPLACED;
 pub use plan::{Cell, Plan};
 pub use rounding::Rounded;

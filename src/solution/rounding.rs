@@ -13,7 +13,7 @@ use crate::kernel::{Portable, Simd};
 use crate::linalg::compensated_sum;
 use crate::matrix::Columns;
 use crate::parallel::Reduction;
-use crate::problem::{Constraint, Family, Problem};
+use crate::problem::{Constraint, Family, Problem, Vectors};
 
 /// A cost this many times the plan's own is meant as a barrier: even rounding dust on it would show in the total.
 const BARRIER_RATIO: f64 = 1e4;
@@ -29,6 +29,8 @@ pub struct Rounded {
     /// Where rows do not scale, the plan is clamped before it is shrunk.
     is_clamped: bool,
     missing: Missing,
+    /// By how much it misses the marginals and the total. Empty where it has them.
+    pub(super) misfit: Vectors,
 }
 
 enum Missing {
@@ -86,6 +88,35 @@ impl Rounded {
         Ok(Some(rounded))
     }
 
+    /// The plan as it is, if its own marginals are within this `precision` of the masses. It stands in where those admit no plan, but
+    /// by so little that the solve has converged.
+    pub fn within(cx: &Context, duals: &Duals, precision: f64) -> Result<Option<Self>> {
+        let (problem, mut rounded) = (cx.problem, Self::unchanged(cx.problem, !cx.problem.rows_scale()));
+        let ([rows, cols], mut fits) = (rounded.marginals(cx, duals)?, true);
+        rounded.misfit = problem.zeros();
+        problem
+            .total_sum
+            .into_iter()
+            .for_each(|k| rounded.misfit.global[k] = compensated_sum(cols.iter().copied()) - 1.0);
+        for (side, sums) in [(Family::Rows, rows), (Family::Columns, cols)] {
+            for ((misfit, target), sum) in rounded.misfit[side].iter_mut().zip(&problem.targets[side]).zip(sums) {
+                *misfit = target.violation(sum).copysign(sum - target.level);
+                fits &= misfit.abs() <= precision * target.level + DUST;
+            }
+        }
+        Ok(cx.team.all(fits).then_some(rounded))
+    }
+
+    fn unchanged(problem: &Problem, is_clamped: bool) -> Self {
+        Self {
+            row_shifts: vec![0.0; problem.rows()],
+            col_factors: vec![1.0; problem.cols()],
+            is_clamped,
+            missing: Missing::Rerouted(Vec::new()),
+            misfit: Vectors::default(),
+        }
+    }
+
     /// The plan with no line too heavy, and the sums of its rows and columns.
     fn shrunk(cx: &Context, at: &Iterate, is_clamped: bool) -> Result<(Self, [Vec<f64>; 2])> {
         let problem = cx.problem;
@@ -101,12 +132,7 @@ impl Rounded {
             let lines = ceilings(problem, side).zip(sums).zip(floors);
             lines.map(|((most, &sum), &floor)| factor(most, sum, floor)).collect()
         };
-        let mut rounded = Self {
-            row_shifts: vec![0.0; problem.rows()],
-            col_factors: vec![1.0; problem.cols()],
-            is_clamped,
-            missing: Missing::Rerouted(Vec::new()),
-        };
+        let mut rounded = Self::unchanged(problem, is_clamped);
         rounded.row_shifts = if rounded.is_clamped {
             factors(Family::Rows, &rounded.marginals(cx, &at.duals)?[0], &row_floors)
                 .into_iter()

@@ -1,5 +1,6 @@
 //! Infeasibility that one cell, one line or one total shows on its own. It is looked for before the first step.
 
+use super::flow::UNPLACED;
 use super::linear::DualPoint;
 use crate::dual::{Context, Duals};
 use crate::error::Result;
@@ -26,7 +27,9 @@ pub fn bound_sums(cx: &Context) -> Result<[Vec<Interval>; 2]> {
 
 /// `margin` is the least share of the mass that counts.
 pub fn find(cx: &mut Context, input: &Input, margin: f64) -> Result<Refutation> {
-    if let Some(found) = cx.problem.refute_mass(input, margin) {
+    // Rounded masses that lack ever so little are better topped up than overlooked.
+    let is_rounded = input.transported_mass.is_some() && input.shared_precision(cx.team) > UNPLACED;
+    if let Some(found) = cx.problem.refute_mass(input, if is_rounded { UNPLACED } else { margin }) {
         return Ok(Some(found));
     }
     type Search<'a> = &'a dyn Fn(&mut Context) -> Result<Refutation>;
@@ -127,7 +130,7 @@ fn row_out_of_range(cx: &Context, input: &Input, margin: f64) -> Result<Refutati
         for ((sign, best), end) in [(1.0, greatest), (-1.0, -least)].into_iter().zip(sum.range()) {
             // A row that may stay empty does no worse than 0.
             let best = best.max(-row.linear_domain()[1]);
-            if sign * end - best * row.level <= margin * weights.size {
+            if sign * end - best * row.pulling_end(-best) <= margin * weights.size {
                 continue;
             }
             let mut proof = problem.zeros();

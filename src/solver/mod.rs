@@ -1,6 +1,7 @@
 //! The safe interface: data and settings in, steps, results out.
 
 mod families;
+mod fitting;
 mod listener;
 mod ranks;
 mod results;
@@ -195,7 +196,8 @@ impl Solver {
         self.team.conclude(run.budget_memory(self.settings.memory_limit, &self.team))?;
         let before = run.has_results().then(|| (run.snapshot(), run.warm_start()));
         let setup = Setup { input: &self.input, settings: &self.settings, team: &self.team };
-        let status = self.team.conclude(run.advance(call, setup, &mut self.workspace, &mut listener));
+        let status =
+            self.team.conclude(run.advance(call, setup, self.warm.as_ref(), &mut self.workspace, &mut listener));
         if status.is_err() {
             // The workspace may be half written, and the ranks' iterates may differ. The results of earlier calls stay.
             let (snapshot, found) = before.unzip();

@@ -32,11 +32,11 @@ fn infinite_where_overflowed<D: Dimension>(sums: Array<f64, D>) -> Array<f64, D>
 }
 
 /// `None` if there is no rounded plan. It fails on every rank if the callback of any has asked to stop.
-fn round(cx: &mut Context, state: &mut State, mut listener: Listener) -> Result<Option<Arc<Rounded>>> {
+fn round(cx: &mut Context, state: &mut State, input: &Input, mut listener: Listener) -> Result<Option<Arc<Rounded>>> {
     let team = cx.team;
     listener.info = Some(state.info(cx)?);
     let mut ask = || team.relay_stop(listener.wants_to_stop(false));
-    let rounded = state.rounded(&mut Context::new(cx.problem, team).watched(cx.counts, &mut ask))?;
+    let rounded = state.rounded(&mut Context::new(cx.problem, team).watched(cx.counts, &mut ask), input)?;
     let stopped = |_| Err(Error::Interrupted("the callback asked to stop the rounding".into()));
     team.conclude(listener.verdict.map_or(Ok(rounded), stopped))
 }
@@ -160,7 +160,7 @@ impl Solver {
     fn write_rounded_plan(&mut self, out: ArrayViewMut2<f64>, callback: Option<Callback>) -> Result<bool> {
         self.inspect(|cx, state, input| {
             input.check_shape("the plan", out.dim())?;
-            let Some(rounded) = round(cx, state, Listener::of_getter(callback))? else { return Ok(false) };
+            let Some(rounded) = round(cx, state, input, Listener::of_getter(callback))? else { return Ok(false) };
             Plan { duals: state.duals(), rounding: Some(&rounded) }.write(cx, out).map(|()| true)
         })
     }
@@ -180,8 +180,8 @@ impl Solver {
             if let Some(proof) = state.proof() {
                 return Ok(proof.bounds);
             }
-            let rounded = round(cx, state, Listener::of_getter(callback))?;
-            let lower = lower_bound(cx, state.duals())?;
+            let rounded = round(cx, state, input, Listener::of_getter(callback))?;
+            let lower = lower_bound(cx, state.duals(), rounded.as_deref())?;
             Bounds::new(cx, lower, state.duals(), rounded.as_deref(), input)
         })
     }

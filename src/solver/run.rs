@@ -2,20 +2,17 @@
 
 use std::sync::Arc;
 
+use super::fitting::Fit;
 use super::listener::Listener;
 use super::state::{Setup, State};
-use super::termination::{Ending, Termination, first_eta};
-use super::{Status, WarmStart};
+use super::termination::{Ending, Termination};
+use super::{Info, Status, WarmStart};
 use crate::dual::Context;
-use crate::error::{Error, Result};
-use crate::evaluate::starting_duals;
+use crate::error::Result;
 use crate::method::{Start, Workspace};
 use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::solution::Certificate;
-
-/// A gap target starts no lower than this share of its own first eta. A lower hint would only inflate the duals.
-const LOWEST_HINT: f64 = 1e-3;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Call {
@@ -26,34 +23,15 @@ pub enum Call {
 pub struct Run {
     pub problem: Arc<Problem>,
     pub state: State,
+    /// While the masses as stated are being replaced by some that fit.
+    pub fit: Option<Box<Fit>>,
 }
 
 impl Run {
     pub fn new(Setup { input, settings, team }: Setup, warm: Option<&WarmStart>) -> Result<Self> {
         let problem = Problem::new(input, settings.slack, team)?;
-        let mut cx = Context::new(&problem, team);
-        let eta = match settings.eta {
-            Some(eta) => eta,
-            None if settings.gap_target > 0.0 => warm.and_then(|warm| warm.eta).map_or_else(|| first_eta(&cx), Ok)?,
-            None => return Err(Error::NotReady("eta or a gap target must be set first".into())),
-        };
-        let eta = if settings.gap_target > 0.0 { eta.max(LOWEST_HINT * first_eta(&cx)?) } else { eta };
-        let duals = starting_duals(&mut cx, eta, warm.map(|warm| problem.duals_in(&warm.duals, team)))?;
-        let state = State {
-            start: Start { duals, warm_eta: warm.map(|warm| warm.eta.unwrap_or(eta)) },
-            options: settings.options.clone(),
-            algorithm: None,
-            termination: Termination::default(),
-            ending: None,
-            evaluated: None,
-            counts: cx.counts,
-            seconds: 0.0,
-            status: Status::Running,
-            pause_message: String::new(),
-            is_snapshot: false,
-            published: None,
-        };
-        Ok(Self { problem: Arc::new(problem), state })
+        let state = State::new(&mut Context::new(&problem, team), settings, warm)?;
+        Ok(Self { problem: Arc::new(problem), state, fit: None })
     }
 
     /// Gives the same results, but cannot take a step.
@@ -70,7 +48,7 @@ impl Run {
             is_snapshot: true,
             ..*state
         };
-        Self { problem: self.problem.clone(), state }
+        Self { problem: self.problem.clone(), state, fit: None }
     }
 
     pub fn is_unfinished_snapshot(&self) -> bool {
@@ -97,7 +75,7 @@ impl Run {
 
     /// `None` if this run has found nothing better than what it started from.
     pub fn warm_start(&self) -> Option<WarmStart> {
-        let useful = self.state.algorithm.is_some() && self.state.status != Status::Infeasible;
+        let useful = self.state.algorithm.is_some() && self.state.status != Status::Infeasible && !self.is_searching();
         useful.then(|| WarmStart {
             duals: self.problem.duals_out(&self.state.plain_duals(&self.problem), 0.0),
             eta: Some(self.state.duals().eta),
@@ -108,43 +86,46 @@ impl Run {
         &mut self,
         call: Call,
         setup: Setup,
+        warm: Option<&WarmStart>,
         work: &mut Workspace,
         listener: &mut Listener,
     ) -> Result<Status> {
-        let (problem, state, settings) = (&*self.problem, &mut self.state, setup.settings);
-        if state.ending.is_some() {
-            return Ok(state.status);
+        let Setup { input, settings, team } = setup;
+        if self.state.ending.is_some() {
+            return Ok(self.state.status);
         }
-        let mut cx = Context::new(problem, setup.team);
-        (state.status, state.evaluated, state.published) = (Status::Running, None, None);
-        if state.algorithm.is_none() {
-            state.ending =
-                Certificate::at_a_glance(&mut cx, setup.input, settings.options.tolerance)?.map(Ending::Infeasible);
+        (self.state.status, self.state.evaluated, self.state.published) = (Status::Running, None, None);
+        if self.state.algorithm.is_none() && self.fit.is_none() {
+            let cx = &mut Context::new(&self.problem, team);
+            self.state.ending =
+                Certificate::at_a_glance(cx, input, settings.options.tolerance)?.map(Ending::Infeasible);
+            self.refit(setup, warm)?;
         }
 
-        let (team, mut stopping_rank) = (setup.team, None);
-        let wants_info = team.any(listener.has_callback());
+        let (wants_info, mut stopping_rank) = (team.any(listener.has_callback()), None);
         if wants_info {
-            listener.info = Some(if state.algorithm.is_some() { state.info(&mut cx)? } else { state.progress() });
+            listener.info = Some(self.running_info(team)?);
         }
 
-        let (first, allowed) =
-            (state.counts.iterations(), if call == Call::Solve { settings.max_iterations } else { 1 });
-        while state.ending.is_none()
+        let iterations = |run: &Self| run.state.all_counts().iterations();
+        let (first, allowed) = (iterations(self), if call == Call::Solve { settings.max_iterations } else { 1 });
+        while self.state.ending.is_none()
             && listener.verdict.is_none()
-            && (state.algorithm.is_none() || state.counts.iterations() - first < allowed)
+            && (self.state.algorithm.is_none() && self.fit.is_none() || iterations(self) - first < allowed)
         {
-            let before = state.counts.iterations();
-            let mut ask = || team.relay_stop(listener.wants_to_stop(false));
-            state.step(&mut Context::new(problem, setup.team).watched(state.counts, &mut ask), setup, work)?;
-            state.status = state.ending.as_ref().map_or(Status::Running, Ending::status);
+            let before = iterations(self);
+            self.step(setup, work, &mut || team.relay_stop(listener.wants_to_stop(false)))?;
+            self.refit(setup, warm)?;
+            self.state.status = self.state.ending.as_ref().map_or(Status::Running, Ending::status);
             if wants_info {
-                listener.info = Some(state.info(&mut cx)?);
+                listener.info = Some(self.running_info(team)?);
             }
-            listener.wants_to_stop(state.counts.iterations() > before);
+            listener.wants_to_stop(iterations(self) > before);
             stopping_rank = listener.share_verdict(team)?;
             team.check()?;
         }
+        let (problem, state) = (&*self.problem, &mut self.state);
+        let mut cx = Context::new(problem, team);
         let limit = if call == Call::Solve { Status::IterationLimit } else { Status::Running };
         state.status = state.ending.as_ref().map(Ending::status).or(listener.verdict).unwrap_or(limit);
         state.pause_message = state.explain_pause(&mut cx, settings, stopping_rank)?;
@@ -154,5 +135,15 @@ impl Run {
             state.published = Some((info, problem.published_gauge(&state.plain_duals(problem), team)));
         }
         Ok(state.status)
+    }
+
+    /// For the callback. It reads no cell before the first step.
+    fn running_info(&mut self, team: &Team) -> Result<Info> {
+        let state = &mut self.state;
+        if state.algorithm.is_some() {
+            state.info(&mut Context::new(&self.problem, team))
+        } else {
+            Ok(state.progress())
+        }
     }
 }

@@ -3,15 +3,18 @@
 use std::sync::Arc;
 
 use super::settings::Settings;
-use super::termination::{Ending, Proof, Termination};
-use super::{Info, Status};
+use super::termination::{Ending, Proof, Termination, first_eta};
+use super::{Info, Status, WarmStart};
 use crate::dual::{Context, Counts, Duals, Iterate};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::evaluate::{Pass, starting_duals};
 use crate::method::{self, Algorithm, Options, Schedule, Start, Workspace};
 use crate::parallel::Team;
 use crate::problem::{Input, Problem, Variables, Vectors};
 use crate::solution::{Plan, Rounded};
+
+/// A gap target starts no lower than this share of its own first eta. A lower hint would only inflate the duals.
+const LOWEST_HINT: f64 = 1e-3;
 
 /// The parts of the solver that a run reads.
 #[derive(Clone, Copy)]
@@ -30,6 +33,8 @@ pub struct State {
     /// The sums over all cells, where the algorithm does not have them.
     pub evaluated: Option<Iterate>,
     pub counts: Counts,
+    /// The work that the same solve has spent on other masses.
+    pub other_counts: Counts,
     pub seconds: f64,
     pub status: Status,
     pub pause_message: String,
@@ -39,6 +44,32 @@ pub struct State {
 }
 
 impl State {
+    pub fn new(cx: &mut Context, settings: &Settings, warm: Option<&WarmStart>) -> Result<Self> {
+        let (problem, team) = (cx.problem, cx.team);
+        let eta = match settings.eta {
+            Some(eta) => eta,
+            None if settings.gap_target > 0.0 => warm.and_then(|warm| warm.eta).map_or_else(|| first_eta(cx), Ok)?,
+            None => return Err(Error::NotReady("eta or a gap target must be set first".into())),
+        };
+        let eta = if settings.gap_target > 0.0 { eta.max(LOWEST_HINT * first_eta(cx)?) } else { eta };
+        let duals = starting_duals(cx, eta, warm.map(|warm| problem.duals_in(&warm.duals, team)))?;
+        Ok(Self {
+            start: Start { duals, warm_eta: warm.map(|warm| warm.eta.unwrap_or(eta)) },
+            options: settings.options.clone(),
+            algorithm: None,
+            termination: Termination::default(),
+            ending: None,
+            evaluated: None,
+            counts: cx.counts,
+            other_counts: Counts::default(),
+            seconds: 0.0,
+            status: Status::Running,
+            pause_message: String::new(),
+            is_snapshot: false,
+            published: None,
+        })
+    }
+
     /// Begins the algorithm or takes its next step, and judges the result.
     pub fn step(&mut self, cx: &mut Context, setup: Setup, workspace: &mut Workspace) -> Result<()> {
         let before = self.duals().clone();
@@ -61,6 +92,10 @@ impl State {
         }
         self.counts = cx.counts;
         Ok(())
+    }
+
+    pub fn all_counts(&self) -> Counts {
+        self.counts.plus(self.other_counts)
     }
 
     pub fn iterate(&self) -> Option<&Iterate> {
@@ -103,12 +138,17 @@ impl State {
     }
 
     /// `None` if the allowed cells admit no plan with the marginals.
-    pub fn rounded(&mut self, cx: &mut Context) -> Result<Option<Arc<Rounded>>> {
+    pub fn rounded(&mut self, cx: &mut Context, input: &Input) -> Result<Option<Arc<Rounded>>> {
         if let Some(proof) = self.proof() {
             return Ok(Some(proof.rounded.clone()));
         }
-        let at = self.exact(cx)?;
-        Ok(Rounded::new(cx, at)?.map(Arc::new))
+        let (has_converged, at) = (self.status == Status::Converged, self.exact(cx)?);
+        let mut rounded = Rounded::new(cx, at)?;
+        if rounded.is_none() && has_converged && !cx.was_stopped() {
+            let precision = input.shared_precision(cx.team);
+            rounded = if precision > 0.0 { Rounded::within(cx, &at.duals, precision)? } else { None };
+        }
+        Ok(rounded.map(Arc::new))
     }
 
     pub fn message(&self) -> &str {
@@ -135,15 +175,16 @@ impl State {
 
     /// The counts, with the figures that an overflowing plan or a solve without an iterate has.
     pub fn progress(&self) -> Info {
+        let counts = self.all_counts();
         Info {
             status: self.status,
             method: self.options.method,
-            iterations: self.counts.iterations(),
-            sinkhorn_iterations: self.counts.sinkhorn,
-            newton_iterations: self.counts.newton,
-            cg_iterations: self.counts.cg,
-            full_passes: self.counts.passes,
-            support_size: self.counts.support,
+            iterations: counts.iterations(),
+            sinkhorn_iterations: counts.sinkhorn,
+            newton_iterations: counts.newton,
+            cg_iterations: counts.cg,
+            full_passes: counts.passes,
+            support_size: counts.support,
             eta: self.duals().eta,
             residual: f64::INFINITY,
             cost: f64::INFINITY,

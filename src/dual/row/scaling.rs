@@ -16,11 +16,13 @@ pub struct RowScaling {
     pub log_sum: f64,
     /// The multiplier has stopped at an end of its domain.
     pub rests: bool,
+    /// That of a soft target.
+    pub curvature: f64,
 }
 
 impl RowScaling {
     /// For cells that are the plan's already.
-    pub const ONE: Self = Self { shift: 0.0, weight: 1.0, sum: 1.0, log_sum: 0.0, rests: false };
+    pub const ONE: Self = Self { shift: 0.0, weight: 1.0, sum: 1.0, log_sum: 0.0, rests: false, curvature: 0.0 };
 
     /// The row as it is, where its cells add up to `sum`.
     pub fn none(top: f64, sum: f64) -> Self {
@@ -29,21 +31,30 @@ impl RowScaling {
 
     fn by(shift: f64, top: f64, log_sum: f64) -> Self {
         let log_sum = log_sum + shift;
-        Self { shift, weight: (top + shift).exp().min(f64::MAX), sum: log_sum.exp(), log_sum, rests: false }
+        Self { shift, weight: (top + shift).exp().min(f64::MAX), sum: log_sum.exp(), log_sum, ..Self::ONE }
+    }
+
+    /// The share of a change in the row's cells that its multiplier takes back, unless it rests.
+    pub fn centring(self) -> f64 {
+        if self.curvature > 0.0 { self.sum / (self.sum + self.curvature) } else { 1.0 }
     }
 
     /// Row `i` as near to its target as its multiplier can take it. One that has overflowed stays as it is.
     #[inline]
     pub fn optimal(problem: &Problem, duals: &Duals, i: usize, top: f64, sum: f64) -> Self {
         let (target, log_level, log_sum) = (problem.targets.rows[i], problem.row_side.log_level(i), top + sum.ln());
-        let shift = target.scaling_step(duals.multiplier(Family::Rows, i), log_level, log_sum);
+        let b = duals.multiplier(Family::Rows, i);
+        let shift = target.scaling_step(b, log_level, log_sum);
         if !shift.is_finite() {
             Self::by(0.0, top, log_sum)
+        } else if target.is_soft() {
+            let (demand, curvature) = (target.demand(b + shift), target.curvature(b + shift));
+            Self { shift, weight: demand / sum, sum: demand, log_sum: demand.ln(), rests: false, curvature }
         } else if shift == log_level - log_sum {
             // Dividing meets the level to the last bit, which an exponential of a large logarithm would not.
-            Self { shift, weight: target.level / sum, sum: target.level, log_sum: log_level, rests: false }
+            Self { shift, weight: target.level / sum, sum: target.level, log_sum: log_level, ..Self::ONE }
         } else {
-            Self { rests: !target.is_soft(), ..Self::by(shift, top, log_sum) }
+            Self { rests: true, ..Self::by(shift, top, log_sum) }
         }
     }
 }

@@ -11,7 +11,7 @@ use super::tilt;
 use crate::dual::Duals;
 use crate::kernel::{Affine, ClampedSums, Limits, Simd};
 use crate::memory::carve_padded;
-use crate::problem::{Family, Problem};
+use crate::problem::{Family, Problem, Target};
 
 /// No sum is asked to be more accurate than this share of the row's mass.
 const ROUNDING: f64 = 8e-15;
@@ -121,10 +121,14 @@ impl<'a> RowSolver<'a> {
         self.tilt(row, z, highest).unwrap_or_else(|| self.climb(row, z, highest))
     }
 
-    /// The quick way for one weighted sum without cell bounds. `None`, with `z` as it was, where that does not apply or succeed.
+    /// The quick way for one weighted sum, a hard target and no cell bounds. `None`, with `z` as it was, where that does not apply
+    /// or succeed.
     fn tilt(&mut self, row: RowCells, z: &mut [f64], highest: f64) -> Option<RowSolution> {
         let (&[weights], None, None) = (row.weights, row.limits.low, row.limits.high) else { return None };
-        let (simd, mass, len) = (self.simd, self.mass(row), z.len());
+        if self.own(row).0.is_soft() {
+            return None;
+        }
+        let (simd, mass, len) = (self.simd, self.mass(row, 0.0), z.len());
         let (mean, tolerance) = (self.target(row, 0) / mass, self.tolerance(row.index, mass) / mass);
         // No plan has a mean beyond its largest weight.
         if mean.abs() > self.problem.row_weights[0].size {
@@ -216,7 +220,7 @@ impl<'a> RowSolver<'a> {
             self.simd.add_affine(None, step, weights, z);
         }
         self.simd.add_constant(z, at.shift);
-        let lack = if at.shift < highest { (self.mass(row) - at.sums.all).abs() } else { 0.0 };
+        let lack = if at.shift < highest { (self.mass(row, at.shift) - at.sums.all).abs() } else { 0.0 };
         let error = self.slopes(row, &at, &lowest).iter().fold(lack, |error, slope| error + slope.abs());
         at.is_reached = error <= REACHED * self.tolerance(i, at.sums.all);
         at
@@ -235,8 +239,19 @@ impl<'a> RowSolver<'a> {
             - row.remainder.1.get(f).unwrap_or(&0.0)
     }
 
-    fn mass(&self, row: RowCells) -> f64 {
-        let whole = self.problem.targets.rows[row.index].level;
+    /// The target of the row's own sum, and its multiplier before any shift.
+    fn own(&self, row: RowCells) -> (Target, f64) {
+        (self.problem.targets.rows[row.index], self.duals.multiplier(Family::Rows, row.index))
+    }
+
+    /// What these cells should hold after `u` has moved by `shift`.
+    fn mass(&self, row: RowCells, shift: f64) -> f64 {
+        let (target, b) = self.own(row);
+        self.part(row, target.demand(b + shift))
+    }
+
+    /// Their part of what the `whole` row should hold.
+    fn part(&self, row: RowCells, whole: f64) -> f64 {
         (whole - row.remainder.0).max(0.1 * ROUNDING * self.problem.row_side.shares[row.index])
     }
 
@@ -249,15 +264,19 @@ impl<'a> RowSolver<'a> {
     /// The rise of `F`, and its rounding.
     fn gain(&self, row: RowCells, from: &RowSolution, to: &RowSolution) -> (f64, f64) {
         let of_steps = (0..to.steps.len()).map(|f| self.target(row, f) * (to.steps[f] - from.steps[f]));
-        let linear = of_steps.fold(self.mass(row) * (to.shift - from.shift), |sum, term| sum + term);
+        let (target, b) = self.own(row);
+        let potentials = [to, from].map(|at| target.potential(b + at.shift));
+        let level = if target.is_soft() { target.level - row.remainder.0 } else { self.mass(row, 0.0) };
+        let of_shift = level * (to.shift - from.shift) + (potentials[0] - potentials[1]);
+        let linear = of_steps.fold(of_shift, |sum, term| sum + term);
         let moves = to.steps.iter().fold(1.0 + to.shift.abs(), |sum, step| sum + step.abs());
         let gain = linear - (to.sums.all - from.sums.all) - (to.sums.excess[0] - from.sums.excess[0]);
-        (gain, 16.0 * f64::EPSILON * (from.sums.all * moves + from.sums.excess[1]))
+        (gain, 16.0 * f64::EPSILON * (from.sums.all * moves + from.sums.excess[1] - potentials[1]))
     }
 
     /// The best `u` for these `steps` of the other duals, searched from `shift`.
     fn scale(&mut self, row: RowCells, z: &[f64], steps: PerWeight, shift: f64, highest: f64) -> RowSolution {
-        let (simd, mass, len) = (self.simd, self.mass(row), z.len());
+        let (simd, mass, len, (target, b)) = (self.simd, self.mass(row, shift), z.len(), self.own(row));
         let tolerance = self.tolerance(row.index, mass);
         let mut moved_top = None;
         for (&weights, &step) in row.weights.iter().zip(&steps).filter(|&(_, &step)| step != 0.0) {
@@ -269,6 +288,8 @@ impl<'a> RowSolver<'a> {
             let top = if top == f64::NEG_INFINITY { f64::MIN } else { top };
             let sum = simd.exp_and_sums(z, top, z, &[], &mut self.free[..len]).0;
             let log_sum = top + sum.max(1.0).ln();
+            let soft_step = || target.soft_scaling_step(b, log_sum, |demand| self.part(row, demand));
+            let mass = if target.is_soft() { self.mass(row, soft_step()) } else { mass };
             let shift = (mass.ln() - log_sum).min(highest);
             let is_scaled = shift < highest;
             let factor = if is_scaled { mass / sum } else { (top + shift).exp() };
@@ -288,10 +309,17 @@ impl<'a> RowSolver<'a> {
                 let [low, high] = simd.shifts_to_limits(z, row.limits, [tolerance.ln() - (len as f64).ln(), ceiling]);
                 range = [range[0].max(low), range[1].min(high.max(if highest.is_finite() { highest } else { high }))];
             }
-            if (mass - sums.all).abs() <= tolerance
-                || round == MOST_SHIFTS
-                || !root.advance(mass - sums.all, sums.free, range)
-            {
+            let (lack, slope) = (self.mass(row, root.shift) - sums.all, sums.free + target.curvature(b + root.shift));
+            if lack.abs() <= tolerance || round == MOST_SHIFTS {
+                break;
+            }
+            if !root.advance(lack, slope, range) {
+                // With every cell at a bound, a soft target can still come to meet them.
+                let step = target.step_to_surplus(b, sums.all + row.remainder.0 - target.level);
+                if let Some(step) = step.filter(|_| !root.is_bracketed()) {
+                    root.shift = step.clamp(-self.longest, self.longest.min(highest));
+                    sums = simd.clamped_exp(z, root.shift, row.limits, ceiling, self.masses, self.free);
+                }
                 break;
             }
         }
@@ -300,10 +328,13 @@ impl<'a> RowSolver<'a> {
     }
 
     /// The weights' means and covariance under the free cells. A row whose `u` rests on its bound is not centred.
+    /// A soft target counts as one more cell, with weights of 0.
     fn moments(&mut self, row: RowCells, len: usize, at: &RowSolution, is_tight: bool) -> (PerWeight, PerPair) {
         let (simd, free, count) = (self.simd, &self.free[..len], row.weights.len());
+        let (target, b) = self.own(row);
+        let curvature = target.curvature(b + at.shift);
         let mean = |&weights: &Affine| {
-            if is_tight && at.sums.free > 0.0 { simd.dot(free, weights, 0.0) / at.sums.free } else { 0.0 }
+            if is_tight && at.sums.free > 0.0 { simd.dot(free, weights, 0.0) / (at.sums.free + curvature) } else { 0.0 }
         };
         let means: PerWeight = row.weights.iter().map(mean).collect();
         let mut covariance: PerPair = smallvec![0.0; count * count];
@@ -311,6 +342,9 @@ impl<'a> RowSolver<'a> {
         for f in 0..count {
             covariance[f * count + f] = simd.deviations(free, 1.0, row.weights[f], means[f], deviations);
             (0..f).for_each(|g| covariance[f * count + g] = simd.dot(deviations, row.weights[g], means[g]));
+            if curvature > 0.0 {
+                (0..=f).for_each(|g| covariance[f * count + g] += curvature * means[f] * means[g]);
+            }
         }
         (means, covariance)
     }

@@ -6,7 +6,7 @@
 use super::Support;
 use crate::dual::{Context, Curvature, EntryMasses, Iterate};
 use crate::error::Result;
-use crate::evaluate::{Border, Extras, orthonormalise};
+use crate::evaluate::{Border, Extras, RowMetric};
 use crate::kernel::Affine;
 use crate::matrix::Columns;
 use crate::memory::carve;
@@ -33,6 +33,8 @@ impl Support {
         let pulls: Vec<f64> = columns.map(|(own, share)| own + error * share).collect();
         let taken = [&mut self.cells.values, &mut self.cells.basis, &mut self.cells.pivots];
         let ([mut values, mut basis, mut pivots], cells) = (taken.map(std::mem::take), &self.cells);
+        let with_basis = at.states(problem, Family::Rows).filter(|_| count > 0);
+        let softness: Vec<f64> = with_basis.map(|(target, b, _)| target.curvature(b)).collect();
         let parts =
             cells.split(&mut values, 1).zip(cells.split(&mut basis, count)).zip(cells.blocks.split(&mut pivots, 1));
         let done = cx.team.for_each(parts, 0, |(((rows, block, mut values), (.., mut basis)), (_, pivots)), _| {
@@ -60,10 +62,11 @@ impl Support {
                     let rests = at.duals.rests(problem, Family::WithinRows, i * count + f);
                     if rests { vector.fill(0.0) } else { vector.copy_from_slice(&weights[row.clone()]) }
                 }
-                orthonormalise(simd, free, *pivot, basis);
+                RowMetric::new(free, *pivot, softness[i]).orthonormalise(simd, basis);
             }
         });
         (self.cells.values, self.cells.basis, self.cells.pivots) = (values, basis, pivots);
+        self.cells.softness = softness;
         done
     }
 

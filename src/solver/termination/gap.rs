@@ -52,7 +52,7 @@ pub fn first_eta(cx: &Context) -> Result<f64> {
 /// Judges an iterate that has converged to `tolerance`.
 pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, tolerance: f64) -> Result<Verdict> {
     let (mass, eta) = (cx.problem.total_mass, at.duals.eta);
-    let (lower, size, cost) = (lower_bound(cx, &at.duals)?, mass * cost_scale(cx, at)?, mass * at.plan.cost);
+    let (lower, size, cost) = (lower_bound(cx, &at.duals, None)?, mass * cost_scale(cx, at)?, mass * at.plan.cost);
     let wanted_below = |upper: f64| (target * lower.abs().max(upper.abs())).max(ROUNDING_LEVEL * size);
     let sharper = |excess: f64| {
         let next = (eta * (OVERSHOOT * excess).clamp(GROWTH_LIMITS.0, GROWTH_LIMITS.1)).min(SHARPEST * mass / size);

@@ -1,0 +1,87 @@
+"""Any problem with its masses rounded to single or half precision, and the judge of an answer whose masses were fitted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import conot
+import numpy as np
+from conot import Result
+
+from . import family_verify, verify
+from .judging import converged, marginal_error, near, rounded
+from .matrices import cells
+from .problem import Problem
+from .program import linear_optimum
+
+# The bits of a mass, and the precision that the wrappers then set.
+SINGLE, HALF = (24, 16 * 2.0**-23), (11, 2 * 2.0**-10)
+# Masses that are read back from a plan have this error, as a share of the total.
+READING = 1e-13
+
+
+@dataclass
+class Rounded(Problem):
+    """The masses are doubles, so that the judges' sums are too. Its solver is told their precision."""
+
+    precision: float = 0.0
+
+    def solver(self, **options: Any) -> conot.Solver:
+        return super().solver(**{"mass_precision": self.precision} | options)
+
+
+def with_rounded_masses(problem: Problem, kind: tuple[int, float] = SINGLE) -> Rounded:
+    """Bounds and the transported mass stay as they are, so a problem that was tight may have no plan any more."""
+    (bits, precision), masses = kind, {}
+    for name in "source", "target":
+        fractions, exponents = np.frexp(getattr(problem, name))
+        masses[name] = np.ldexp(np.ldexp(fractions, bits).round(), exponents - bits)
+    return Rounded(**vars(problem) | masses | {"precision": precision})
+
+
+def with_masses(problem: Rounded, found: list[np.ndarray]) -> Rounded:
+    """The problem with these masses, unless they are its own. Asserts that they are within its precision."""
+    masses, precision = [], problem.precision
+    for new, given, scaled in zip(found, (problem.source, problem.target), problem.marginals()):
+        room = READING * max(problem.moved, scaled.sum())
+        least, most = np.minimum(given, scaled) * (1 - precision), np.maximum(given, scaled) * (1 + precision)
+        assert ((least - room <= new) & (new <= most + room)).all(), "a mass has moved by more than its precision"
+        masses.append(given if (np.abs(new - scaled) <= room).all() else new.clip(least, most))
+    return replace(problem, source=masses[0], target=masses[1])
+
+
+def fitted(problem: Rounded, result: Result) -> Rounded:
+    """The problem that was solved. A line's gradient is what its sum lacks of its mass."""
+    plan, gradient = result.plan, result.gradient
+    return with_masses(problem, [plan.sum(1 - side) + gradient[side] for side in (0, 1)])
+
+
+def optimal(problem: Rounded, result: Result, exact: bool = False) -> Rounded:
+    """Assert that the plan, its rounding and its bounds are right for masses within the precision. Returns their problem."""
+    converged(result)
+    solved = replace(fitted(problem, result), eta=result.info.eta)
+    (family_verify if problem.has_families else verify).optimal(solved, result, exact=exact)
+    plan = result.rounded_plan()
+    if marginal_error(solved, plan) <= 1e-11:
+        rounded(solved, result)
+        return solved
+    # The masses miss a plan by less than the tolerance, so the plan's own stand in.
+    near(np.abs(plan - result.plan).sum(), 0, READING * problem.moved, "the plan as its own rounding")
+    sums = [np.maximum(plan.sum(1 - side), masses * bool(problem.mass)) for side, masses in enumerate(solved.marginals())]
+    with_masses(problem, sums)
+    lower, upper, missed = result.bounds
+    cost = cells(problem.cost)[plan > 0]
+    scale = problem.moved * np.abs(cost).max()
+    near(upper, cost @ plan[plan > 0], 1e-11 * scale, "upper bound")
+    assert missed > 0 or lower <= upper + 1e-11 * scale, f"lower bound {lower!r} above a plan's cost {upper!r}"
+    return solved
+
+
+def judge(original: Problem, problem: Rounded, result: Result, exact: bool = False) -> None:
+    """For a result that has converged or is infeasible. `problem` is the `original` with its masses rounded."""
+    if result.converged:
+        optimal(problem, result, exact)
+    else:
+        (family_verify if problem.has_families else verify).refuted(problem, result)
+        assert linear_optimum(original) is None, "called infeasible, although masses within the precision fit"
