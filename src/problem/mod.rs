@@ -93,6 +93,8 @@ pub struct Problem {
     pub whole: Whole,
     /// The spread of the cost, once it has been estimated.
     pub known_spread: OnceLock<f64>,
+    /// The same for the greatest cost that is finite.
+    pub known_greatest: OnceLock<f64>,
 }
 
 impl Problem {
@@ -158,6 +160,7 @@ impl Problem {
             blocks: Blocks::default(),
             whole: Whole::default(),
             known_spread: OnceLock::new(),
+            known_greatest: OnceLock::new(),
         }
     }
 

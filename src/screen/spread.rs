@@ -25,16 +25,21 @@ pub fn cost_spread(cx: &Context, eta: f64) -> Result<f64> {
     Ok(*known.get_or_init(|| spread))
 }
 
-/// The size of the largest cost that is finite.
-pub fn largest_cost(cx: &Context) -> Result<f64> {
-    let (Extremes { least, greatest }, zeros) = (cx.problem.cost.extremes, Duals::zeros(cx.problem));
-    if greatest.is_finite() {
-        return Ok(greatest.max(-least));
+/// The least and the greatest cost that are finite.
+pub fn finite_costs(cx: &Context) -> Result<Extremes> {
+    let (extremes, known) = (cx.problem.cost.extremes, &cx.problem.known_greatest);
+    if extremes.greatest.is_finite() {
+        return Ok(extremes);
     }
-    let [_, largest] = Rows::new(cx, &zeros, &Candidates::ALL).scan(cx, Reduction::Max, [0, 1], |row, _, out, _| {
-        out[0] = row.cost.iter().filter(|cost| cost.is_finite()).fold(out[0], |most, cost| most.max(cost.abs()));
-    })?;
-    Ok(largest[0].max(0.0))
+    let measure = || -> Result<f64> {
+        let zeros = Duals::zeros(cx.problem);
+        let [_, top] = Rows::new(cx, &zeros, &Candidates::ALL).scan(cx, Reduction::Max, [0, 1], |row, _, top, _| {
+            top[0] = row.cost.iter().copied().filter(|cost| cost.is_finite()).fold(top[0], f64::max);
+        })?;
+        Ok(top[0])
+    };
+    let greatest = known.get().map_or_else(measure, |&greatest| Ok(greatest))?;
+    Ok(Extremes { greatest: *known.get_or_init(|| greatest), ..extremes })
 }
 
 fn measure(cx: &Context, eta: f64) -> Result<f64> {

@@ -16,7 +16,7 @@ use crate::dual::Context;
 use crate::error::Result;
 use crate::method::Workspace;
 use crate::problem::{Input, Problem};
-use crate::screen::largest_cost;
+use crate::screen::finite_costs;
 use crate::solution::{Certificate, UNPLACED};
 
 /// The search aims at the residual that rounding a plan overlooks. A solve that has stalled below it has no fault in its masses.
@@ -132,7 +132,9 @@ impl Run {
             return self.solve_with(setup, warm, ending, first, next);
         }
         // At this eta the costs only forbid cells.
-        let mut settings = Settings { eta: Some(largest_cost(cx)?.max(1.0).recip()), ..Settings::default() };
+        let costs = finite_costs(cx)?;
+        let mut settings =
+            Settings { eta: Some(costs.greatest.max(-costs.least).max(1.0).recip()), ..Settings::default() };
         settings.options.tolerance = SEARCH_TOLERANCE;
         let state = State::new(cx, &settings, None)?;
         self.fit = Some(Box::new(Fit { ending, stage: Stage::Searching { problem: widest, state, settings } }));

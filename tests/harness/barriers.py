@@ -13,7 +13,8 @@ from .matrices import cells
 from .problem import Problem
 
 # Up to this eta times the barrier, duals that are rounded to doubles still give their plan.
-PROVABLE = 1e9
+PROVABLE = 1e8
+OWN_BARRIER = 1e20
 Judge = Callable[[Problem, Result, bool], None]
 
 
@@ -55,6 +56,8 @@ def random_barrier(problem: Problem, rng: np.random.Generator) -> Barrier:
     """From 100 to 1e12 times the usual cost, in one of the patterns that people use."""
     cost, (m, n) = cells(problem.cost), problem.shape
     usual = np.sort(cost[np.isfinite(cost)], axis=None)
+    # Some problems have a barrier of their own.
+    usual = usual[usual < OWN_BARRIER]
     lower_half = usual[: (usual.size + 1) // 2]
     groups = rng.integers(2, 6)
     patterns = [

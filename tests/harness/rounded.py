@@ -10,6 +10,7 @@ import numpy as np
 from conot import Result
 
 from . import family_verify, verify
+from .barriers import Judge
 from .judging import converged, marginal_error, near, rounded
 from .matrices import cells
 from .problem import Problem
@@ -78,9 +79,13 @@ def optimal(problem: Rounded, result: Result, exact: bool = False) -> Rounded:
     return solved
 
 
-def judge(original: Problem, problem: Rounded, result: Result, exact: bool = False) -> None:
-    """For a result that has converged or is infeasible. `problem` is the `original` with its masses rounded."""
-    if result.converged:
+def judge(original: Problem, problem: Problem, result: Result, exact: bool = False, prove: Judge | None = None) -> None:
+    """For a result that has converged or is infeasible. `problem` is the `original` with its masses rounded. Where the usual judges
+    cannot follow, `prove` stands in for them."""
+    assert isinstance(problem, Rounded)
+    if result.converged and prove:
+        prove(fitted(problem, result), result, exact)
+    elif result.converged:
         optimal(problem, result, exact)
     else:
         (family_verify if problem.has_families else verify).refuted(problem, result)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,10 +11,12 @@ import numpy as np
 from conot import Result, Status
 
 from . import awkward, family_verify, verify
-from .barriers import random_barrier
+from .barriers import Judge, random_barrier
 from .family_mixes import mix
 from .problem import SLACKS, Problem
 from .restarts import earlier_version, solve_after
+from .rounded import judge as judge_rounded
+from .rounded import with_rounded_masses
 
 # One problem in ten is large enough for sampled and screened supports to leave out most cells.
 SMALL_SIDES, LARGE_SIDES, LARGE_SHARE = (8, 60), (100, 300), 0.1
@@ -36,7 +37,7 @@ class Case(NamedTuple):
     problem: Problem
     slack: str
     # Gets a result that has converged or is infeasible, and whether the slack is exact.
-    check: Callable[[Problem, Result, bool], None]
+    check: Judge
     # The solve starts from the duals of this problem.
     earlier: Problem | None = None
 
@@ -71,17 +72,20 @@ def tiny_case(number: int) -> Case:
 
 
 def brought_case(number: int) -> Case:
-    """A problem of the other parts with a barrier, a warm start, or both."""
+    """A problem of the other parts with one or more of a barrier, masses in single precision and a warm start."""
     rng, seed = np.random.default_rng([number, 1]), FRESH + number
-    name, problem, slack, _, _ = (awkward_case, mix_case, tiny_case)[rng.choice(3, p=(0.25, 0.35, 0.4))](seed)
-    name, check, features = f"{number}, from {name}", proves_itself, rng.integers(1, 4)
-    if features & 1:
+    name, plain, slack, _, _ = (awkward_case, mix_case, tiny_case)[rng.choice(3, p=(0.25, 0.35, 0.4))](seed)
+    has_barrier, is_rounded, is_warm = np.unpackbits(rng.integers(1, 8, dtype=np.uint8))[-3:]
+    name, problem = f"{number}, from {name}", plain
+    check: Judge = proves_itself
+    if has_barrier:
         barrier = random_barrier(problem, rng)
         problem, check = barrier.raised_on(problem), partial(barrier.judge, prove=check)
         name += f", barrier {barrier.height:.0e}"
-    if features & 2:
-        return Case(f"{name}, warm", problem, slack, check, earlier_version(problem, rng))
-    return Case(name, problem, slack, check)
+    if is_rounded:
+        problem, check = with_rounded_masses(problem), partial(judge_rounded, plain, prove=check if has_barrier else None)
+        name += ", single precision"
+    return Case(name + ", warm" * is_warm, problem, slack, check, earlier_version(problem, rng) if is_warm else None)
 
 
 def verdict(case: Case) -> tuple[str, str]:

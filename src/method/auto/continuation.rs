@@ -65,8 +65,10 @@ impl Continuation {
     }
 
     /// Whether a barrier that a stage at `eta` has run into is worth going back for.
-    pub fn has_missed(&self, barrier: Barrier, eta: f64) -> bool {
-        barrier.height * eta >= BARRIER_SHARPNESS && self.returns < MOST_RETURNS
+    pub fn has_missed(&self, options: &Options, barrier: Barrier, eta: f64) -> bool {
+        barrier.height * eta >= BARRIER_SHARPNESS
+            && barrier.flow >= FLOW_SHARE * options.tolerance
+            && self.returns < MOST_RETURNS
     }
 
     /// Goes back to the stage at which the plan over this barrier is smooth.

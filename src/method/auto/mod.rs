@@ -167,7 +167,7 @@ impl Auto {
                 .inspect(|_| cx.counts.sinkhorn += 1)?
         };
         let from = std::mem::replace(&mut self.at, next);
-        if let Some(phase) = self.catch_runaway(cx, &from, cells)? {
+        if let Some(phase) = self.catch_runaway(cx, options, &from, cells)? {
             return Ok(phase);
         }
         let is_trusted = work.screen.trusts(cx, &self.at.duals)?;
@@ -188,13 +188,19 @@ impl Auto {
     }
 
     /// Where to go on, if the step `from` that iterate has shown that the cells in hand admit no plan.
-    fn catch_runaway(&mut self, cx: &mut Context, from: &Iterate, cells: Cells) -> Result<Option<Phase>> {
+    fn catch_runaway(
+        &mut self,
+        cx: &mut Context,
+        options: &Options,
+        from: &Iterate,
+        cells: Cells,
+    ) -> Result<Option<Phase>> {
         if !self.stage.can_afford_ratio_test(cx.problem) {
             return Ok(None);
         }
         let end = self.stage.lookout.watch(cx, from, &self.at)?;
-        let is_missed = |barrier: &Barrier| self.path.has_missed(*barrier, self.at.duals.eta);
-        let mut missed = end.as_ref().map(|end| end.barrier).filter(is_missed);
+        let is_missed = |barrier: &Barrier| self.path.has_missed(options, *barrier, self.at.duals.eta);
+        let mut missed = end.as_ref().and_then(|end| end.barrier).filter(is_missed);
         if missed.is_none() && self.origin == Origin::Cold {
             missed = self.stage.lookout.suspect(cx, &self.at)?.filter(is_missed);
         }

@@ -117,6 +117,8 @@ pub const WANDERING: f64 = 200.0;
 pub const RISING_SHARE: f64 = 0.25;
 /// The path goes back for a barrier that eta turns into an exponent of this size. Newton's steps cross a lower one sooner.
 pub const BARRIER_SHARPNESS: f64 = 300.0;
+/// A ray can be this many times as long as the range of the costs, where several barriers lie in a row.
+pub const BARRIER_CHAIN: f64 = 4.0;
 /// From then on, every stage has a goal of at most this share of the flow across it.
 pub const FLOW_SHARE: f64 = 0.1;
 /// If it has to go back again, the flow is taken to be at least this many times smaller.

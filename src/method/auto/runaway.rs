@@ -11,6 +11,7 @@ use crate::evaluate::{Candidates, Row, Rows};
 use crate::kernel::{Portable, Simd};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Problem, Vectors};
+use crate::screen::finite_costs;
 
 #[derive(Clone, Copy)]
 pub struct Barrier {
@@ -22,7 +23,8 @@ pub struct Barrier {
 
 /// The end of a ray.
 pub struct RayEnd {
-    pub barrier: Barrier,
+    /// `None` if no cost explains its length. The multiplier of a constraint can make a ray as long as it likes.
+    pub barrier: Option<Barrier>,
     /// The duals there, if the steps have gone beyond it.
     pub passed_at: Option<Duals>,
 }
@@ -66,7 +68,9 @@ impl Lookout {
             return Ok(None);
         }
         let passed_at = (share < 1.0).then(|| anchor.moved(problem, share.max(0.0), &drift));
-        Ok(Some(RayEnd { barrier: Barrier { height: distance / eta, flow }, passed_at }))
+        let barrier = Barrier { height: distance / eta, flow };
+        let is_a_cost = barrier.height <= BARRIER_CHAIN * cost_range(cx)?;
+        Ok(Some(RayEnd { barrier: is_a_cost.then_some(barrier), passed_at }))
     }
 
     /// Once the duals have wandered far without following one ray, gives the highest barrier that there can be. It does so once.
@@ -75,16 +79,12 @@ impl Lookout {
             return Ok(None);
         }
         self.travelled = f64::NEG_INFINITY;
-        let (problem, all) = (cx.problem, Candidates::ALL);
-        let [_, extremes] =
-            Rows::new(cx, &at.duals, &all).scan(cx, Reduction::Max, [0, 2], |row, _, extremes, _| {
-                for &cost in row.cost.iter().filter(|cost| cost.is_finite()) {
-                    (extremes[0], extremes[1]) = (extremes[0].max(cost), extremes[1].max(-cost));
-                }
-            })?;
-        cx.counts.passes += 1;
-        Ok(Some(Barrier { height: extremes[0] + extremes[1], flow: FLOW_SHARE * at.residual(problem) }))
+        Ok(Some(Barrier { height: cost_range(cx)?, flow: FLOW_SHARE * at.residual(cx.problem) }))
     }
+}
+
+fn cost_range(cx: &Context) -> Result<f64> {
+    finite_costs(cx).map(|costs| costs.greatest - costs.least)
 }
 
 /// Looks at the exponents and multipliers that `drift` has moved by over `noise` on its way to `duals`. Gives the least distance
