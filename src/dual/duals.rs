@@ -7,6 +7,12 @@ use crate::problem::{Family, Gauged, Interval, Problem, Vectors};
 /// From this size of `eta * base` on, a new base would round the exponents anew by enough to cost a Newton step.
 const LARGE_BASE: f64 = 1e9;
 
+/// A correction beyond this rounds the exponents by more than a few units in the last place.
+const LARGE_CORRECTION: f64 = 32.0;
+/// Where a new base would round the exponents anew, the correction may grow until its own rounding is this share of that.
+const JOLT_SHARE: f64 = 1e-7;
+/// But no further than this, which rounds them by a fiftieth of the usual tolerance.
+const LARGEST_CORRECTION: f64 = 1e5;
 /// A multiplier below this share of its correction has lost three digits.
 const CANCELLED: f64 = 1e-3;
 
@@ -72,6 +78,27 @@ impl Duals {
             Some(simd.range(side)).filter(|_| !side.is_empty()).map_or(0.0, |(low, high)| high.max(-low))
         };
         (LARGE_BASE..f64::INFINITY).contains(&(self.eta * (largest(&self.base.rows) + largest(&self.base.cols))))
+    }
+
+    /// The size beyond which a correction belongs in the base. The terms of weighted sums are not compensated, so among large ones
+    /// each new base is a slightly different problem.
+    pub fn largest_correction(&self, cx: &Context) -> f64 {
+        let (problem, base) = (cx.problem, &self.base);
+        if problem.constraints.is_empty() && problem.row_weights.is_empty() {
+            return LARGE_CORRECTION;
+        }
+        let largest = |of: &[f64]| of.iter().fold(0.0, |most: f64, dual| most.max(dual.abs()));
+        let of_rows = (!problem.row_weights.is_empty()).then(|| cx.team.max_rows(std::iter::once(largest(&base.rows))));
+        let size =
+            largest(&base.cols) + of_rows.unwrap_or(0.0) + problem.total_sum.map_or(0.0, |k| base.global[k].abs());
+        (JOLT_SHARE * self.eta * size).clamp(LARGE_CORRECTION, LARGEST_CORRECTION)
+    }
+
+    /// Whether it is better not to move even a moderate correction into the base.
+    pub fn is_frozen(&self, cx: &Context) -> bool {
+        let (limit, correction) = (self.largest_correction(cx), &self.correction);
+        let is_beyond = |family| f64::from(correction[family].iter().any(|part: &f64| part.abs() > limit));
+        limit > LARGE_CORRECTION && Family::total(cx.team, is_beyond) == 0.0
     }
 
     /// The same duals in units of cost, at another eta.

@@ -55,8 +55,9 @@ fn restarted(cx: &mut Context, mut duals: Duals) -> Result<Duals> {
 /// The duals to start from: the caller's where there are any, and otherwise `y = 0` and `a = 0`.
 pub fn starting_duals(cx: &mut Context, eta: f64, given: Option<Vectors>) -> Result<Duals> {
     let (problem, Extremes { least, greatest }) = (cx.problem, cx.problem.cost.extremes);
-    let mut cold = problem.zeros();
-    if eta * (greatest - least) < SCALABLE {
+    let (mut cold, is_cold) = (problem.zeros(), given.is_none());
+    let is_scalable = eta * (greatest - least) < SCALABLE;
+    if is_scalable {
         problem.raise(&mut cold, least)
     } else {
         cold.rows.fill(f64::NEG_INFINITY)
@@ -67,7 +68,13 @@ pub fn starting_duals(cx: &mut Context, eta: f64, given: Option<Vectors>) -> Res
         let [low, high] = target.domain();
         *a = if a.is_finite() { a.clamp(low / eta, high / eta) } else { 0.0 };
     }
-    restarted(cx, duals)
+    let mut duals = restarted(cx, duals)?;
+    if is_cold && !is_scalable {
+        // An offset that all costs share belongs to the total, also where it is negative.
+        problem.lower_sides(&mut duals.base, f64::NEG_INFINITY, cx.team);
+        duals = duals.projected(problem);
+    }
+    Ok(duals)
 }
 
 /// Whether a row has overflowed, or has vanished although it needs mass.

@@ -1,9 +1,11 @@
 //! The methods, each as resumable steps over the dual function.
 
 mod auto;
+mod dwelling;
 mod paper;
 mod schedule;
 
+pub use dwelling::Dwelling;
 pub use schedule::{Schedule, Stage};
 
 use crate::dual::{Context, Duals, Iterate};

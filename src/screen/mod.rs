@@ -12,7 +12,7 @@ pub use choice::Request;
 use choice::needs_support;
 use cut::{Cut, Noise};
 use listing::Listing;
-pub use spread::{cost_spread, finite_costs};
+pub use spread::{cost_range, cost_spread, finite_costs};
 use survey::Survey;
 pub use trust::Cells;
 use trust::TrustRegion;

@@ -42,6 +42,11 @@ pub fn finite_costs(cx: &Context) -> Result<Extremes> {
     Ok(Extremes { greatest: *known.get_or_init(|| greatest), ..extremes })
 }
 
+/// From the least to the greatest of those.
+pub fn cost_range(cx: &Context) -> Result<f64> {
+    finite_costs(cx).map(|costs| costs.greatest - costs.least)
+}
+
 fn measure(cx: &Context, eta: f64) -> Result<f64> {
     let (team, mut survey, mut tops) = (cx.team, Survey::default(), Vec::new());
     let below = |top: f64, z: f64| if top - z <= TIE * top.abs() { 0.0 } else { z - top };

@@ -1,6 +1,6 @@
 //! Finding masses that fit, where those stated do not and are known only to a precision.
 //!
-//! It begins when the problem as stated has ended infeasible or stalled, so that any other pays nothing. The marginals of any plan
+//! It begins when the problem as stated has ended infeasible or stalled, or dwells at a small residual. Any other pays nothing. The marginals of any plan
 //! of the [elastic problem](Problem::elastic) fit, and its smoothest plan is the quickest to find. Partial transport needs no such
 //! search. The solve then starts again with the new masses. If there are none, the first ending stands.
 
@@ -14,7 +14,7 @@ use super::state::{Setup, State};
 use super::termination::Ending;
 use crate::dual::Context;
 use crate::error::Result;
-use crate::method::Workspace;
+use crate::method::{Dwelling, Method, Workspace};
 use crate::problem::{Input, Problem};
 use crate::screen::finite_costs;
 use crate::solution::{Certificate, UNPLACED};
@@ -22,9 +22,38 @@ use crate::solution::{Certificate, UNPLACED};
 /// The search aims at the residual that rounding a plan overlooks. A solve that has stalled below it has no fault in its masses.
 const SEARCH_TOLERANCE: f64 = UNPLACED;
 
+/// Masses are in doubt once the residual has dwelt for so many iterations below this many times their precision. A proof that they
+/// do not fit would take far longer, since the duals run off only as fast as the misfit pushes them.
+const DOUBT: (u64, f64) = (24, 4.0);
+
+/// Watches the problem as stated, until it has once raised a doubt.
+pub struct Doubt {
+    precision: f64,
+    eta: f64,
+    dwelling: Dwelling,
+}
+
+impl Doubt {
+    /// `None` where the masses are exact, cannot be at fault, or the method is slow by nature.
+    pub fn of(problem: &Problem, Setup { input, settings, team }: Setup) -> Option<Self> {
+        let (precision, dwelling) = (input.shared_precision(team), Dwelling::default());
+        let may_arise = precision > 0.0 && settings.options.method == Method::Auto && !problem.is_surely_feasible();
+        may_arise.then_some(Self { precision, eta: 0.0, dwelling })
+    }
+
+    fn arises(&mut self, problem: &Problem, state: &State) -> bool {
+        let Some(at) = state.iterate().filter(|_| state.ending.is_none()) else { return false };
+        if replace(&mut self.eta, at.duals.eta) != at.duals.eta {
+            self.dwelling = Dwelling::default();
+        }
+        self.dwelling.steps_at(at.residual(problem), state.counts.iterations()) >= DOUBT.0
+            && (UNPLACED..=DOUBT.1 * self.precision).contains(&self.dwelling.least)
+    }
+}
+
 pub struct Fit {
-    /// How the problem as stated has ended.
-    ending: Ending,
+    /// How the problem as stated has ended, if it has.
+    ending: Option<Ending>,
     stage: Stage,
 }
 
@@ -82,7 +111,7 @@ impl Run {
                     Some(Ending::Converged(..)) => false,
                     Some(Ending::Infeasible(_)) => true,
                     // A stall says more than a proof that rests on the masses' errors.
-                    _ => next.is_some() || !matches!(ending, Ending::Infeasible(_)),
+                    _ => next.is_some() || !matches!(ending, Some(Ending::Infeasible(_))),
                 };
                 if !has_failed {
                     return Ok(());
@@ -105,9 +134,10 @@ impl Run {
             }
             Ending::Converged(..) => false,
         };
-        let Some(ending) = self.state.ending.take_if(|at| is_in_doubt(at) && input.shared_precision(team) > 0.0) else {
+        let ending = self.state.ending.take_if(|at| is_in_doubt(at) && input.shared_precision(team) > 0.0);
+        if ending.is_none() && self.doubt.take_if(|doubt| doubt.arises(&self.problem, &self.state)).is_none() {
             return Ok(());
-        };
+        }
         let precision = input.shared_precision(team);
         let most = input.transported_mass.map(|_| input.with_most_mass(precision));
         let widest = match &most {
@@ -117,10 +147,10 @@ impl Run {
 
         let cx = &mut Context::new(&widest, team);
         let plain = Certificate::at_a_glance(cx, most.as_ref().unwrap_or(input), tolerance)?;
-        if let Ending::Infeasible(proof) = &ending
+        if let Some(Ending::Infeasible(proof)) = &ending
             && plain.as_ref().map_or_else(|| proof.refutes(cx, tolerance), |plain| Ok(plain.duals == proof.duals))?
         {
-            self.state.ending = Some(ending);
+            self.state.ending = ending;
             return Ok(());
         }
         if let Some(plain) = plain {
@@ -146,7 +176,7 @@ impl Run {
         &mut self,
         setup: Setup,
         warm: Option<&WarmStart>,
-        ending: Ending,
+        ending: Option<Ending>,
         input: Input,
         next: Option<Input>,
     ) -> Result<()> {
@@ -169,10 +199,10 @@ impl Run {
     }
 
     /// Goes back to the `ending` of the problem as stated. A proof that has been found `since` names a better reason.
-    fn give_up(&mut self, setup: Setup, ending: Ending, since: Option<Ending>) -> Result<()> {
+    fn give_up(&mut self, setup: Setup, ending: Option<Ending>, since: Option<Ending>) -> Result<()> {
         let (cx, tolerance) = (&mut Context::new(&self.problem, setup.team), setup.settings.options.tolerance);
         let better = if let Some(Ending::Infeasible(proof)) = since { proof.carried_to(cx, tolerance)? } else { None };
-        (self.state.ending, self.state.evaluated) = (Some(better.map_or(ending, Ending::Infeasible)), None);
+        (self.state.ending, self.state.evaluated) = (better.map(Ending::Infeasible).or(ending), None);
         Ok(())
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::fitting::Fit;
+use super::fitting::{Doubt, Fit};
 use super::listener::Listener;
 use super::state::{Setup, State};
 use super::termination::{Ending, Termination};
@@ -25,13 +25,15 @@ pub struct Run {
     pub state: State,
     /// While the masses as stated are being replaced by some that fit.
     pub fit: Option<Box<Fit>>,
+    pub doubt: Option<Doubt>,
 }
 
 impl Run {
-    pub fn new(Setup { input, settings, team }: Setup, warm: Option<&WarmStart>) -> Result<Self> {
+    pub fn new(setup: Setup, warm: Option<&WarmStart>) -> Result<Self> {
+        let Setup { input, settings, team } = setup;
         let problem = Problem::new(input, settings.slack, team)?;
         let state = State::new(&mut Context::new(&problem, team), settings, warm)?;
-        Ok(Self { problem: Arc::new(problem), state, fit: None })
+        Ok(Self { doubt: Doubt::of(&problem, setup), problem: Arc::new(problem), state, fit: None })
     }
 
     /// Gives the same results, but cannot take a step.
@@ -48,7 +50,7 @@ impl Run {
             is_snapshot: true,
             ..*state
         };
-        Self { problem: self.problem.clone(), state, fit: None }
+        Self { problem: self.problem.clone(), state, fit: None, doubt: None }
     }
 
     pub fn is_unfinished_snapshot(&self) -> bool {

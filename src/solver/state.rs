@@ -73,17 +73,17 @@ impl State {
     /// Begins the algorithm or takes its next step, and judges the result.
     pub fn step(&mut self, cx: &mut Context, setup: Setup, workspace: &mut Workspace) -> Result<()> {
         let before = self.duals().clone();
+        let had_help = self.start.warm_eta.is_some() || self.options.schedule.is_given();
         let algorithm = match &mut self.algorithm {
             Some(algorithm) => algorithm.step(cx, &self.options, workspace).map(|()| algorithm)?,
             None => self.algorithm.insert(method::begin(cx, &self.options, workspace, self.start.clone())?),
         };
         self.ending = if algorithm.iterate().duals.fit_in_doubles(cx) {
-            self.termination.judge(cx, algorithm.as_mut(), &mut self.options, setup.settings, setup.input)?
+            self.termination.judge(cx, algorithm.as_mut(), &mut self.options, setup.settings, setup.input, had_help)?
         } else {
             let message = "the duals have outgrown double precision: bring eta times the cost nearer to 1, or check the constraints";
             Some(Ending::Stalled(Pass::DUAL.evaluate(cx, before)?, message.into()))
         };
-        let had_help = self.start.warm_eta.is_some() || self.options.schedule.is_given();
         if let (Some(Ending::Imprecise(at)), true) = (&self.ending, had_help) {
             // A warm start or a stage at a tiny eta has left its mark. A cold start does without either.
             self.start = Start { duals: starting_duals(cx, at.duals.eta, None)?, warm_eta: None };

@@ -18,6 +18,11 @@ OWN_BARRIER = 1e20
 Judge = Callable[[Problem, Result, bool], None]
 
 
+def largest_dual(result: Result) -> float:
+    lines = np.concatenate([result.duals.x, result.duals.y])
+    return float(np.abs(lines[np.isfinite(lines)]).max())
+
+
 @dataclass
 class Barrier:
     """Adds `height` times its level to the cost of each cell. A negative level is a reward."""
@@ -31,7 +36,7 @@ class Barrier:
     def judge(self, problem: Problem, result: Result, exact: bool, prove: Judge) -> None:
         """`problem` has the barrier. Where that is too high to `prove` the result, the plan is compared with one over a lower
         barrier. It may cross no more, and if it crosses as much, then the other costs must decide in the same way."""
-        if problem.eta * self.height <= PROVABLE or not result.converged:
+        if not result.converged or problem.eta * max(self.height, largest_dual(result)) <= PROVABLE:
             return prove(problem, result, exact)
         plan, mass = result.plan, problem.moved
         check_cells(problem, plan)
@@ -40,7 +45,9 @@ class Barrier:
         near(violation(problem, plan), 0, (1.001e-9 * max(sizes, default=0) + 1e-11 * len(sizes)) * mass, "violation")
 
         ordinary = replace(problem, cost=cells(problem.cost) - self.height * self.levels)
-        lower = replace(self, height=PROVABLE / problem.eta).raised_on(ordinary)
+        # Near the edge of feasibility the duals are many times the barrier.
+        height = PROVABLE / problem.eta * self.height / max(self.height, largest_dual(result))
+        lower = replace(self, height=height).raised_on(ordinary)
         reference = lower.solve(slack="exact" if exact else "entropic", threads=1)
         converged(reference)
         prove(lower, reference, exact)

@@ -19,6 +19,9 @@ pub struct Continuation {
     pub least_flow: Option<f64>,
     /// How often the path has gone back for one.
     returns: usize,
+    has_started_over: bool,
+    /// An earlier stage has found no smaller error.
+    pub least_goal: f64,
     /// How many cells mattered in the last stage.
     last_cells: Option<f64>,
 }
@@ -76,6 +79,25 @@ impl Continuation {
         let flow = self.least_flow.map_or(barrier.flow, |known| barrier.flow.min(known / MORE_CARE));
         (self.least_flow, self.returns, self.growth) = (Some(flow), self.returns + 1, GROWTH);
         unlimited(FIRST_SHARPNESS / barrier.height)
+    }
+
+    /// Whether costs with this `range` may hold a barrier that the path has yet to take with all care.
+    pub fn may_start_over(&self, range: f64) -> bool {
+        let has_barrier =
+            self.least_flow.is_some() || (BARRIER_SHARPNESS..=TALLEST_BARRIER).contains(&(range * self.smooth_eta));
+        has_barrier && !self.has_started_over
+    }
+
+    /// Makes a cold start begin where the plan is smooth over the whole `range` of the costs.
+    pub fn start_over(&mut self, options: &Options, range: f64) {
+        let (final_eta, smooth_eta) = (self.final_eta, self.smooth_eta.min(range.recip()));
+        let least_flow = Some(options.tolerance);
+        *self = Self { final_eta, smooth_eta, growth: GROWTH, least_flow, has_started_over: true, ..Self::default() };
+    }
+
+    /// Takes the least residual of a stage that has missed its goal. The next would only miss it too.
+    pub fn settle_for(&mut self, residual: f64) {
+        self.least_goal = (SETTLING * residual).min(STAGE_GOAL);
     }
 
     /// Takes the count of the `cells` that matter in a solved stage. If that has stopped falling while the plan is smooth, the

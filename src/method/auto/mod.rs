@@ -23,7 +23,7 @@ use super::{Algorithm, Options, Stage, Start, Workspace};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::evaluate::starting_duals;
-use crate::screen::{Cells, Request};
+use crate::screen::{Cells, Request, cost_range};
 
 #[derive(Default)]
 enum Phase {
@@ -103,7 +103,7 @@ impl Auto {
 
     fn enter(&mut self, duals: Duals, limits: Stage) -> Phase {
         self.stage = self.stage.next(limits, limits.eta == self.path.final_eta, self.origin == Origin::Warm);
-        self.stage.least_flow = self.path.least_flow;
+        (self.stage.least_flow, self.stage.least_goal) = (self.path.least_flow, self.path.least_goal);
         self.corrector.begin_stage();
         Phase::Screen(duals)
     }
@@ -114,6 +114,9 @@ impl Auto {
             return Ok(Phase::Screen(self.at.duals.clone()));
         }
         let (eta, goal) = (self.at.duals.eta, self.stage.early_goal(options, work.screen.cells));
+        if self.stage.rounds > policy::MOST_ROUNDS {
+            self.path.settle_for(self.stage.dwelling.least);
+        }
         let mut limits = self.path.stage_after(options, eta, self.stage.was_predicted(work.screen.cells));
         self.path.look_for_plateau(cx.problem, eta, work.screen.mattering);
         let tangent = Tangent::new(cx, work, &self.at, goal)?;
@@ -137,6 +140,9 @@ impl Auto {
         }
         if self.origin.is_misleading(&self.stage, residual, cx.counts.iterations()) {
             return Ok(Phase::Recover(Setback::MisleadingStart));
+        }
+        if self.stage.is_stuck_at(residual, cx.counts.iterations()) && self.path.may_start_over(cost_range(cx)?) {
+            return Ok(Phase::Recover(Setback::HiddenBarrier));
         }
         if self.stage.rounds > 1 && found.is_below(&self.checked, cx) {
             let has_grown = [earlier_cells, work.screen.cells].iter().all(|cells| matches!(cells, Cells::Screened(_)));
@@ -237,6 +243,10 @@ impl Auto {
                 return Ok(
                     self.enter(continuation::lowered_to(cx.problem, self.checked.duals.clone(), limits.eta), limits)
                 );
+            }
+            Setback::HiddenBarrier => {
+                self.path.start_over(options, cost_range(cx)?);
+                return self.start_cold(cx, options, work, Origin::Path);
             }
             Setback::MisleadingStart => return self.start_cold(cx, options, work, Origin::Cold),
         };

@@ -48,6 +48,8 @@ pub const MOST_STEPS: usize = 12;
 pub const PATIENT_ROUNDS: usize = 3;
 /// After this many, a stage before the last is left as it is. It may have no optimum that the last has not.
 pub const MOST_ROUNDS: usize = 12;
+/// Those after it then aim no lower than this many times its least residual.
+pub const SETTLING: f64 = 2.0;
 
 // The corrector.
 
@@ -125,6 +127,10 @@ pub const FLOW_SHARE: f64 = 0.1;
 pub const MORE_CARE: f64 = 4.0;
 /// After this many returns the goals are at any tolerance, and a further one would repeat the last.
 pub const MOST_RETURNS: usize = 16;
+/// A stage is stuck once it has dwelt for two full rounds.
+pub const STUCK_STEPS: u64 = 2 * MOST_STEPS as u64;
+/// It then suspects no cost that the first stage has turned into a larger exponent. Such a cost stands for infinity.
+pub const TALLEST_BARRIER: f64 = 1e15;
 /// The path is on a plateau if a stage keeps this share of the cells that matter. On a line, the slowest case, it keeps half.
 pub const PLATEAU: f64 = 0.8;
 /// That needs care if there are more than this many for each row and column, so that stages are loose or sampled.

@@ -4,7 +4,7 @@ use super::policy::*;
 use super::runaway::Lookout;
 use crate::dual::Iterate;
 use crate::kernel::Portable;
-use crate::method::{Options, Stage};
+use crate::method::{Dwelling, Options, Stage};
 use crate::problem::Problem;
 use crate::screen::{Cells, Request};
 
@@ -22,6 +22,8 @@ pub struct Progress {
     pub lookout: Lookout,
     /// The share of the mass that crosses a barrier, which no stage may overlook.
     pub least_flow: Option<f64>,
+    pub least_goal: f64,
+    pub dwelling: Dwelling,
     /// How many times a support's size is doubled.
     doublings: f64,
     /// What the caller's schedule still allows.
@@ -66,6 +68,11 @@ impl Progress {
 
     pub fn is_round_over(&self) -> bool {
         self.steps >= MOST_STEPS
+    }
+
+    /// Takes the `residual` that the pass of a round has found, and says whether the last steps have been in vain.
+    pub fn is_stuck_at(&mut self, residual: f64, iterations: u64) -> bool {
+        self.dwelling.steps_at(residual, iterations) >= STUCK_STEPS
     }
 
     pub fn is_spent(&self) -> bool {
@@ -122,7 +129,7 @@ impl Progress {
     }
 
     fn loosest_goal(&self, options: &Options) -> f64 {
-        self.least_flow.map_or(1.0, |flow| (FLOW_SHARE * flow).max(options.tolerance.min(STAGE_GOAL)))
+        self.least_flow.map_or(1.0, |flow| FLOW_SHARE * flow.max(options.tolerance.min(STAGE_GOAL)))
     }
 
     /// That of a stage before the last.
@@ -135,6 +142,6 @@ impl Progress {
             }
             Cells::Stored | Cells::Streamed => STAGE_GOAL,
         };
-        goal.min(self.loosest_goal(options))
+        goal.min(self.loosest_goal(options)).max(self.least_goal)
     }
 }

@@ -18,6 +18,8 @@ pub enum Setback {
     SharpStart,
     /// The plan has to cross a barrier. The solve starts again at an eta to which that is no obstacle.
     Barrier(Barrier),
+    /// A stage is stuck, and the costs have a barrier. The solve starts again where all of them are smooth, and overlooks no flow.
+    HiddenBarrier,
     /// The caller's duals are worse than none. The solve starts again cold.
     MisleadingStart,
 }

@@ -11,7 +11,7 @@ use crate::evaluate::{Candidates, Row, Rows};
 use crate::kernel::{Portable, Simd};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Problem, Vectors};
-use crate::screen::finite_costs;
+use crate::screen::cost_range;
 
 #[derive(Clone, Copy)]
 pub struct Barrier {
@@ -81,10 +81,6 @@ impl Lookout {
         self.travelled = f64::NEG_INFINITY;
         Ok(Some(Barrier { height: cost_range(cx)?, flow: FLOW_SHARE * at.residual(cx.problem) }))
     }
-}
-
-fn cost_range(cx: &Context) -> Result<f64> {
-    finite_costs(cx).map(|costs| costs.greatest - costs.least)
 }
 
 /// Looks at the exponents and multipliers that `drift` has moved by over `noise` on its way to `duals`. Gives the least distance

@@ -74,6 +74,7 @@ impl Termination {
         options: &mut Options,
         settings: &Settings,
         input: &Input,
+        had_help: bool,
     ) -> Result<Option<Ending>> {
         let converged = algorithm.is_in_last_phase()
             && algorithm.is_exact()
@@ -99,7 +100,7 @@ impl Termination {
             }
         }
         let at = best.as_ref().unwrap_or(algorithm.iterate());
-        if is_imprecise(cx, at, settings.options.tolerance)? {
+        if is_imprecise(cx, at, settings.options.tolerance, had_help)? {
             return Ok(Some(Ending::Imprecise(at.clone())));
         }
         if settings.gap_target == 0.0 {

@@ -7,11 +7,13 @@ use crate::error::Result;
 use crate::evaluate::{Candidates, Rows};
 use crate::parallel::Reduction;
 use crate::problem::Family;
-use crate::screen::cost_spread;
+use crate::screen::{cost_range, cost_spread};
 use crate::solution::Plan;
 
 /// Long chains of cells can make the duals this many times the costs that the plan uses.
 const EXPLAINED: f64 = 1e4;
+/// Beside a cost this many times the others, those still have three digits.
+const RESOLVED_RATIO: f64 = 1e13;
 /// The plan uses a cost if it puts this share of the tolerance on it. It could do without a smaller flow.
 const TRICKLE: f64 = 0.1;
 
@@ -23,15 +25,27 @@ pub fn cost_scale(cx: &Context, at: &Iterate) -> Result<f64> {
     Ok(at.plan.cost.abs() + cost_spread(cx, at.duals.eta)? + constraints.sum::<f64>() / at.duals.eta)
 }
 
-/// Whether the duals are needlessly large, and round the exponents by more than the tolerance.
-pub fn is_imprecise(cx: &mut Context, at: &Iterate, tolerance: f64) -> Result<bool> {
-    let problem = cx.problem;
+/// Whether the duals are too large for their plan to be believed. A solve that `had_help` can be repeated from cold, so it is
+/// judged more strictly.
+pub fn is_imprecise(cx: &mut Context, at: &Iterate, tolerance: f64, had_help: bool) -> Result<bool> {
+    let (problem, unseen) = (cx.problem, tolerance.max(1e-12) / f64::EPSILON);
+    // A row has been scaled by more digits than its correction has kept.
+    if cx.team.sum_rows(at.duals.correction.rows.iter().zip(&at.plan.sums.rows).map(|(u, sum)| (u * sum).abs()))
+        > unseen
+    {
+        return Ok(true);
+    }
     let size = problem.dual_size(&at.duals.base, cx.team);
-    if f64::EPSILON * at.duals.eta * size <= tolerance.max(1e-12) || size <= EXPLAINED * cost_scale(cx, at)? {
+    if at.duals.eta * size <= unseen {
         return Ok(false);
     }
+    let scale = cost_scale(cx, at)?;
     // The plan's cost says too little where only a trickle crosses a barrier, or where costs of both signs cancel.
-    Ok(mass_on_costs_above(cx, &at.duals, size / EXPLAINED)? < TRICKLE * tolerance)
+    if size <= EXPLAINED * scale || mass_on_costs_above(cx, &at.duals, size / EXPLAINED)? >= TRICKLE * tolerance {
+        return Ok(false);
+    }
+    // It can also take large duals to keep the plan off cells with a large reward.
+    Ok(had_help || size > EXPLAINED * cost_range(cx)?.min(RESOLVED_RATIO * scale))
 }
 
 fn mass_on_costs_above(cx: &Context, duals: &Duals, least: f64) -> Result<f64> {
