@@ -11,8 +11,10 @@ const LARGE_BASE: f64 = 1e9;
 const LARGE_CORRECTION: f64 = 32.0;
 /// Where a new base would round the exponents anew, the correction may grow until its own rounding is this share of that.
 const JOLT_SHARE: f64 = 1e-7;
-/// But no further than this, which rounds them by a fiftieth of the usual tolerance.
-const LARGEST_CORRECTION: f64 = 1e5;
+/// But no further than this, which rounds them by a tenth of the usual tolerance.
+const LARGEST_CORRECTION: f64 = 5e5;
+/// From this size of `eta * base` on, a new base disturbs the plan more than a new stage does.
+const FROZEN_BASE: f64 = 1e15;
 /// A multiplier below this share of its correction has lost three digits.
 const CANCELLED: f64 = 1e-3;
 
@@ -80,25 +82,28 @@ impl Duals {
         (LARGE_BASE..f64::INFINITY).contains(&(self.eta * (largest(&self.base.rows) + largest(&self.base.cols))))
     }
 
-    /// The size beyond which a correction belongs in the base. The terms of weighted sums are not compensated, so among large ones
-    /// each new base is a slightly different problem.
-    pub fn largest_correction(&self, cx: &Context) -> f64 {
+    /// `eta * base`, where the terms of weighted sums take part in it. Those are not compensated, so each new base rounds the
+    /// exponents anew.
+    fn uncompensated_size(&self, cx: &Context) -> f64 {
         let (problem, base) = (cx.problem, &self.base);
         if problem.constraints.is_empty() && problem.row_weights.is_empty() {
-            return LARGE_CORRECTION;
+            return 0.0;
         }
         let largest = |of: &[f64]| of.iter().fold(0.0, |most: f64, dual| most.max(dual.abs()));
         let of_rows = (!problem.row_weights.is_empty()).then(|| cx.team.max_rows(std::iter::once(largest(&base.rows))));
-        let size =
-            largest(&base.cols) + of_rows.unwrap_or(0.0) + problem.total_sum.map_or(0.0, |k| base.global[k].abs());
-        (JOLT_SHARE * self.eta * size).clamp(LARGE_CORRECTION, LARGEST_CORRECTION)
+        let of_total = problem.total_sum.map_or(0.0, |k| base.global[k].abs());
+        self.eta * (largest(&base.cols) + of_rows.unwrap_or(0.0) + of_total)
     }
 
-    /// Whether it is better not to move even a moderate correction into the base.
+    /// The size beyond which a correction belongs in the base.
+    pub fn largest_correction(&self, cx: &Context) -> f64 {
+        (JOLT_SHARE * self.uncompensated_size(cx)).clamp(LARGE_CORRECTION, LARGEST_CORRECTION)
+    }
+
+    /// Whether even a new stage should keep the base.
     pub fn is_frozen(&self, cx: &Context) -> bool {
-        let (limit, correction) = (self.largest_correction(cx), &self.correction);
-        let is_beyond = |family| f64::from(correction[family].iter().any(|part: &f64| part.abs() > limit));
-        limit > LARGE_CORRECTION && Family::total(cx.team, is_beyond) == 0.0
+        let is_beyond = |family| f64::from(self.correction[family].iter().any(|part| part.abs() > LARGEST_CORRECTION));
+        self.uncompensated_size(cx) >= FROZEN_BASE && Family::total(cx.team, is_beyond) == 0.0
     }
 
     /// The same duals in units of cost, at another eta.

@@ -8,13 +8,15 @@ use super::{Info, Status, WarmStart};
 use crate::dual::{Context, Counts, Duals, Iterate};
 use crate::error::{Error, Result};
 use crate::evaluate::{Pass, starting_duals};
-use crate::method::{self, Algorithm, Options, Schedule, Start, Workspace};
+use crate::method::{self, Algorithm, Method, Options, Schedule, Start, Workspace};
 use crate::parallel::Team;
 use crate::problem::{Input, Problem, Variables, Vectors};
 use crate::solution::{Plan, Rounded};
 
 /// A gap target starts no lower than this share of its own first eta. A lower hint would only inflate the duals.
 const LOWEST_HINT: f64 = 1e-3;
+/// A stall below this residual is the work of rounding, and owes nothing to its start.
+const ROUNDING_FLOOR: f64 = 1e-11;
 
 /// The parts of the solver that a run reads.
 #[derive(Clone, Copy)]
@@ -84,9 +86,17 @@ impl State {
             let message = "the duals have outgrown double precision: bring eta times the cost nearer to 1, or check the constraints";
             Some(Ending::Stalled(Pass::DUAL.evaluate(cx, before)?, message.into()))
         };
-        if let (Some(Ending::Imprecise(at)), true) = (&self.ending, had_help) {
+        let is_automatic = self.options.method == Method::Auto && self.start.warm_eta.is_some();
+        let eta_to_restart_at = match &self.ending {
+            Some(Ending::Imprecise(at)) if had_help => Some(at.duals.eta),
+            Some(Ending::Stalled(at, _)) if is_automatic && at.residual(cx.problem) > ROUNDING_FLOOR => {
+                Some(self.start.duals.eta)
+            }
+            _ => None,
+        };
+        if let Some(eta) = eta_to_restart_at {
             // A warm start or a stage at a tiny eta has left its mark. A cold start does without either.
-            self.start = Start { duals: starting_duals(cx, at.duals.eta, None)?, warm_eta: None };
+            self.start = Start { duals: starting_duals(cx, eta, None)?, warm_eta: None };
             (self.options.schedule, self.termination, self.ending) = (Schedule::None, Termination::default(), None);
             self.algorithm = Some(method::begin(cx, &self.options, workspace, self.start.clone())?);
         }

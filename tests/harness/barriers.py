@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from conot import Result
@@ -16,6 +17,7 @@ from .problem import Problem
 PROVABLE = 1e8
 OWN_BARRIER = 1e20
 Judge = Callable[[Problem, Result, bool], None]
+Proof = Callable[[Any, Result, bool], object]
 
 
 def largest_dual(result: Result) -> float:
@@ -33,26 +35,30 @@ class Barrier:
     def raised_on(self, problem: Problem) -> Problem:
         return replace(problem, cost=cells(problem.cost) + self.height * self.levels)
 
-    def judge(self, problem: Problem, result: Result, exact: bool, prove: Judge) -> None:
+    def judge(self, problem: Problem, result: Result, exact: bool, prove: Proof, solved: Problem | None = None) -> None:
         """`problem` has the barrier. Where that is too high to `prove` the result, the plan is compared with one over a lower
-        barrier. It may cross no more, and if it crosses as much, then the other costs must decide in the same way."""
+        barrier. It may cross no more, and if it crosses as much, then the other costs must decide in the same way.
+        `solved` has the masses that were found to fit."""
         if not result.converged or problem.eta * max(self.height, largest_dual(result)) <= PROVABLE:
-            return prove(problem, result, exact)
+            prove(problem, result, exact)
+            return
         plan, mass = result.plan, problem.moved
         check_cells(problem, plan)
-        near(marginal_error(problem, plan), 0, 1.001e-9, "marginals")
+        near(marginal_error(solved or problem, plan), 0, 1.001e-9, "marginals")
         sizes = [np.abs(row).max() for row in problem.homogeneous() + [family[0] for family in problem.signed_rows()]]
         near(violation(problem, plan), 0, (1.001e-9 * max(sizes, default=0) + 1e-11 * len(sizes)) * mass, "violation")
 
         ordinary = replace(problem, cost=cells(problem.cost) - self.height * self.levels)
         # Near the edge of feasibility the duals are many times the barrier.
-        height = PROVABLE / problem.eta * self.height / max(self.height, largest_dual(result))
-        lower = replace(self, height=height).raised_on(ordinary)
+        leverage = max(1, largest_dual(result) / self.height)
+        lower = replace(self, height=PROVABLE / problem.eta / leverage).raised_on(ordinary)
         reference = lower.solve(slack="exact" if exact else "entropic", threads=1)
         converged(reference)
         prove(lower, reference, exact)
         more_crossing = np.vdot(self.levels, plan - reference.plan) / mass
-        assert more_crossing <= 1e-6, f"a share of {more_crossing:.1e} crosses the barrier without need"
+        # The two plans have their sums only to the tolerance, or to the precision of the masses.
+        apart = 2e-9 + sum(np.abs((plan - reference.plan).sum(side)).sum() for side in (0, 1)) * (solved is not None) / mass
+        assert more_crossing <= 1e-6 + leverage * apart, f"a share of {more_crossing:.1e} crosses without need"
         if more_crossing > -1e-8:
             cost = np.where(np.isfinite(ordinary.cost) & (plan + reference.plan > 0), cells(ordinary.cost), 0)
             margin = 1e-5 * np.abs(cost).max() + 1e-14 * self.height

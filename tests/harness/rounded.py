@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +11,6 @@ import numpy as np
 from conot import Result
 
 from . import family_verify, verify
-from .barriers import Judge
 from .judging import converged, marginal_error, near, rounded
 from .matrices import cells
 from .problem import Problem
@@ -58,11 +58,22 @@ def fitted(problem: Rounded, result: Result) -> Rounded:
     return with_masses(problem, [plan.sum(1 - side) + gradient[side] for side in (0, 1)])
 
 
-def optimal(problem: Rounded, result: Result, exact: bool = False) -> Rounded:
-    """Assert that the plan, its rounding and its bounds are right for masses within the precision. Returns their problem."""
+def proved(problem: Rounded, result: Result, exact: bool = False) -> Rounded:
+    """Assert that the plan is optimal for masses within the precision. Returns their problem."""
     converged(result)
-    solved = replace(fitted(problem, result), eta=result.info.eta)
-    (family_verify if problem.has_families else verify).optimal(solved, result, exact=exact)
+    judges, stated = family_verify if problem.has_families else verify, replace(problem, eta=result.info.eta)
+    # Large duals blur the reading of the masses, so those as stated are tried first.
+    with suppress(AssertionError):
+        judges.optimal(stated, result, exact=exact)
+        return stated
+    solved = fitted(stated, result)
+    judges.optimal(solved, result, exact=exact)
+    return solved
+
+
+def optimal(problem: Rounded, result: Result, exact: bool = False) -> Rounded:
+    """The same, and that its rounding and its bounds are right too."""
+    solved = proved(problem, result, exact)
     plan = result.rounded_plan()
     if marginal_error(solved, plan) <= 1e-11:
         rounded(solved, result)
@@ -79,14 +90,7 @@ def optimal(problem: Rounded, result: Result, exact: bool = False) -> Rounded:
     return solved
 
 
-def judge(original: Problem, problem: Problem, result: Result, exact: bool = False, prove: Judge | None = None) -> None:
-    """For a result that has converged or is infeasible. `problem` is the `original` with its masses rounded. Where the usual judges
-    cannot follow, `prove` stands in for them."""
-    assert isinstance(problem, Rounded)
-    if result.converged and prove:
-        prove(fitted(problem, result), result, exact)
-    elif result.converged:
-        optimal(problem, result, exact)
-    else:
-        (family_verify if problem.has_families else verify).refuted(problem, result)
-        assert linear_optimum(original) is None, "called infeasible, although masses within the precision fit"
+def refuted(original: Problem, problem: Rounded, result: Result) -> None:
+    """`problem` has the masses of the `original`, rounded."""
+    (family_verify if problem.has_families else verify).refuted(problem, result)
+    assert linear_optimum(original) is None, "called infeasible, although masses within the precision fit"

@@ -10,13 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from conot import Result, Status
 
-from . import awkward, family_verify, verify
-from .barriers import Judge, random_barrier
+from . import awkward, family_verify, rounded, verify
+from .barriers import Barrier, Judge, random_barrier
 from .family_mixes import mix
 from .problem import SLACKS, Problem
 from .restarts import earlier_version, solve_after
-from .rounded import judge as judge_rounded
-from .rounded import with_rounded_masses
 
 # One problem in ten is large enough for sampled and screened supports to leave out most cells.
 SMALL_SIDES, LARGE_SIDES, LARGE_SHARE = (8, 60), (100, 300), 0.1
@@ -71,21 +69,29 @@ def tiny_case(number: int) -> Case:
     return mix_case(number, sides=(1, 8))
 
 
+def judge_brought(plain: Problem, barrier: Barrier | None, problem: Problem, result: Result, exact: bool) -> None:
+    """`problem` is the `plain` one, with the barrier and perhaps with rounded masses."""
+    if not isinstance(problem, rounded.Rounded):
+        (partial(barrier.judge, prove=proves_itself) if barrier else proves_itself)(problem, result, exact)
+    elif not result.converged:
+        rounded.refuted(plain, problem, result)
+    elif barrier:
+        barrier.judge(problem, result, exact, rounded.proved, rounded.fitted(problem, result))
+    else:
+        rounded.optimal(problem, result, exact)
+
+
 def brought_case(number: int) -> Case:
     """A problem of the other parts with one or more of a barrier, masses in single precision and a warm start."""
     rng, seed = np.random.default_rng([number, 1]), FRESH + number
     name, plain, slack, _, _ = (awkward_case, mix_case, tiny_case)[rng.choice(3, p=(0.25, 0.35, 0.4))](seed)
-    has_barrier, is_rounded, is_warm = np.unpackbits(rng.integers(1, 8, dtype=np.uint8))[-3:]
-    name, problem = f"{number}, from {name}", plain
-    check: Judge = proves_itself
-    if has_barrier:
-        barrier = random_barrier(problem, rng)
-        problem, check = barrier.raised_on(problem), partial(barrier.judge, prove=check)
-        name += f", barrier {barrier.height:.0e}"
-    if is_rounded:
-        problem, check = with_rounded_masses(problem), partial(judge_rounded, plain, prove=check if has_barrier else None)
-        name += ", single precision"
-    return Case(name + ", warm" * is_warm, problem, slack, check, earlier_version(problem, rng) if is_warm else None)
+    has_barrier, is_rounded, is_warm = map(bool, np.unpackbits(rng.integers(1, 8, dtype=np.uint8))[-3:])
+    barrier = random_barrier(plain, rng) if has_barrier else None
+    problem = barrier.raised_on(plain) if barrier else plain
+    problem = rounded.with_rounded_masses(problem) if is_rounded else problem
+    features = (f", barrier {barrier.height:.0e}" if barrier else "") + ", single precision" * is_rounded + ", warm" * is_warm
+    earlier = earlier_version(problem, rng) if is_warm else None
+    return Case(f"{number}, from {name}{features}", problem, slack, partial(judge_brought, plain, barrier), earlier)
 
 
 def verdict(case: Case) -> tuple[str, str]:
