@@ -5,6 +5,7 @@ mod dwelling;
 mod paper;
 mod schedule;
 
+pub use auto::Lesson;
 pub use dwelling::Dwelling;
 pub use schedule::{Schedule, Stage};
 
@@ -66,6 +67,14 @@ pub struct Start {
     pub duals: Duals,
     /// The eta that they were found at, unless they are a cold start.
     pub warm_eta: Option<f64>,
+    /// From the solve that found them.
+    pub lesson: Option<Lesson>,
+}
+
+impl Start {
+    pub fn cold(duals: Duals) -> Self {
+        Self { duals, warm_eta: None, lesson: None }
+    }
 }
 
 /// Memory that outlives a solve, for callers that solve in a loop.
@@ -88,6 +97,10 @@ pub trait Algorithm: Send {
     fn last_exact(&self) -> &Iterate;
     /// Whether it has nothing left to try but more of the same steps, at the final eta.
     fn is_in_last_phase(&self) -> bool;
+    /// For the next warm start.
+    fn lesson(&self) -> Option<Lesson> {
+        None
+    }
 }
 
 pub fn begin(cx: &mut Context, options: &Options, work: &mut Workspace, start: Start) -> Result<Box<dyn Algorithm>> {

@@ -41,7 +41,8 @@ impl Solver {
         let (rows, cols) = self.shape();
         let fresh =
             || Variables::new(Array1::from_elem(rows, f64::NEG_INFINITY), Array1::zeros(cols), Array1::zeros(0));
-        let families = &mut self.warm.get_or_insert_with(|| WarmStart { duals: fresh(), eta: None }).duals.b;
+        let families =
+            &mut self.warm.get_or_insert_with(|| WarmStart { duals: fresh(), eta: None, lesson: None }).duals.b;
         families.resize(families.len().max(index + 1), Array1::zeros(rows));
         families[index] = b.into();
         Ok(())

@@ -20,7 +20,7 @@ pub use status::{Info, Status};
 use crate::error::{Error, Result};
 use crate::kernel::Simd;
 use crate::matrix::Matrix;
-use crate::method::Workspace;
+use crate::method::{Lesson, Workspace};
 use crate::parallel::Team;
 use crate::problem::{Input, Sense, Variables, check_length, checked_copy};
 use listener::{Callback, Listener};
@@ -48,6 +48,7 @@ struct WarmStart {
     duals: Variables,
     /// `None` if they came from the caller.
     eta: Option<f64>,
+    lesson: Option<Lesson>,
 }
 
 impl Solver {
@@ -144,7 +145,7 @@ impl Solver {
             solver.team.commit();
             Ok(Variables::new(x.into(), y.into(), a.into()))
         })?;
-        (self.warm, self.run) = (Some(WarmStart { duals, eta: None }), None);
+        (self.warm, self.run) = (Some(WarmStart { duals, eta: None, lesson: None }), None);
         Ok(())
     }
 

@@ -40,7 +40,7 @@ impl Run {
     pub fn snapshot(&self) -> Self {
         let state = &self.state;
         let state = State {
-            start: Start { duals: state.duals().clone(), warm_eta: None },
+            start: Start::cold(state.duals().clone()),
             options: state.options.clone(),
             algorithm: None,
             termination: Termination::default(),
@@ -81,6 +81,7 @@ impl Run {
         useful.then(|| WarmStart {
             duals: self.problem.duals_out(&self.state.plain_duals(&self.problem), 0.0),
             eta: Some(self.state.duals().eta),
+            lesson: self.state.algorithm.as_ref().and_then(|algorithm| algorithm.lesson()),
         })
     }
 

@@ -56,7 +56,11 @@ impl State {
         let eta = if settings.gap_target > 0.0 { eta.max(LOWEST_HINT * first_eta(cx)?) } else { eta };
         let duals = starting_duals(cx, eta, warm.map(|warm| problem.duals_in(&warm.duals, team)))?;
         Ok(Self {
-            start: Start { duals, warm_eta: warm.map(|warm| warm.eta.unwrap_or(eta)) },
+            start: Start {
+                duals,
+                warm_eta: warm.map(|warm| warm.eta.unwrap_or(eta)),
+                lesson: warm.and_then(|warm| warm.lesson),
+            },
             options: settings.options.clone(),
             algorithm: None,
             termination: Termination::default(),
@@ -96,7 +100,7 @@ impl State {
         };
         if let Some(eta) = eta_to_restart_at {
             // A warm start or a stage at a tiny eta has left its mark. A cold start does without either.
-            self.start = Start { duals: starting_duals(cx, eta, None)?, warm_eta: None };
+            self.start = Start::cold(starting_duals(cx, eta, None)?);
             (self.options.schedule, self.termination, self.ending) = (Schedule::None, Termination::default(), None);
             self.algorithm = Some(method::begin(cx, &self.options, workspace, self.start.clone())?);
         }

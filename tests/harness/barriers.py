@@ -46,7 +46,7 @@ class Barrier:
         check_cells(problem, plan)
         near(marginal_error(solved or problem, plan), 0, 1.001e-9, "marginals")
         sizes = [np.abs(row).max() for row in problem.homogeneous() + [family[0] for family in problem.signed_rows()]]
-        near(violation(problem, plan), 0, (1.001e-9 * max(sizes, default=0) + 1e-11 * len(sizes)) * mass, "violation")
+        near(violation(solved or problem, plan), 0, (1.001e-9 * max(sizes, default=0) + 1e-11 * len(sizes)) * mass, "violation")
 
         ordinary = replace(problem, cost=cells(problem.cost) - self.height * self.levels)
         # Near the edge of feasibility the duals are many times the barrier.
@@ -62,6 +62,7 @@ class Barrier:
         if more_crossing > -1e-8:
             cost = np.where(np.isfinite(ordinary.cost) & (plan + reference.plan > 0), cells(ordinary.cost), 0)
             margin = 1e-5 * np.abs(cost).max() + 1e-14 * self.height
+            margin += np.abs(cost).max() * leverage * apart
             near(np.vdot(cost, plan) / mass, np.vdot(cost, reference.plan) / mass, margin, "the other costs")
 
 

@@ -75,12 +75,13 @@ def optimal(problem: Rounded, result: Result, exact: bool = False) -> Rounded:
     """The same, and that its rounding and its bounds are right too."""
     solved = proved(problem, result, exact)
     plan = result.rounded_plan()
-    if marginal_error(solved, plan) <= 1e-11:
-        rounded(solved, result)
-        return solved
+    for masses in solved, fitted(problem, result):
+        if marginal_error(masses, plan) <= 1e-11:
+            rounded(masses, result)
+            return masses
     # The masses miss a plan by less than the tolerance, so the plan's own stand in.
     near(np.abs(plan - result.plan).sum(), 0, READING * problem.moved, "the plan as its own rounding")
-    sums = [np.maximum(plan.sum(1 - side), masses * bool(problem.mass)) for side, masses in enumerate(solved.marginals())]
+    sums = [np.maximum(plan.sum(1 - side), given * bool(problem.mass)) for side, given in enumerate(solved.marginals())]
     with_masses(problem, sums)
     lower, upper, missed = result.bounds
     cost = cells(problem.cost)[plan > 0]

@@ -13,7 +13,7 @@ use crate::screen::cost_spread;
 pub struct Continuation {
     pub final_eta: f64,
     /// A cold start begins at or below this.
-    smooth_eta: f64,
+    pub smooth_eta: f64,
     growth: f64,
     /// The least share of the mass that is thought to cross a barrier. `None` while there is no sign of one.
     pub least_flow: Option<f64>,
@@ -26,7 +26,7 @@ pub struct Continuation {
     last_cells: Option<f64>,
 }
 
-fn unlimited(eta: f64) -> Stage {
+pub fn unlimited(eta: f64) -> Stage {
     Stage::new(eta, 0, u32::MAX)
 }
 

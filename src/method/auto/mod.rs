@@ -11,6 +11,7 @@ mod progress;
 mod recovery;
 mod rescaling;
 mod runaway;
+mod warm;
 
 use continuation::Continuation;
 use corrector::Corrector;
@@ -18,6 +19,8 @@ use predictor::Tangent;
 use progress::Progress;
 use recovery::{Origin, Setback};
 use runaway::Barrier;
+pub use warm::Lesson;
+use warm::WarmTrial;
 
 use super::{Algorithm, Options, Stage, Start, Workspace};
 use crate::dual::{Context, Duals, Iterate};
@@ -48,6 +51,7 @@ pub struct Auto {
     stage: Progress,
     corrector: Corrector,
     origin: Origin,
+    warm: WarmTrial,
 }
 
 impl Auto {
@@ -83,7 +87,7 @@ impl Auto {
 
     pub fn new(cx: &mut Context, options: &Options, work: &mut Workspace, start: Start) -> Result<Self> {
         let (path, origin) = (Continuation::new(cx, start.duals.eta)?, Origin::of(&start, options));
-        let mut auto = Self { path, origin, ..Self::default() };
+        let mut auto = Self { path, origin, warm: WarmTrial::after(start.lesson), ..Self::default() };
         auto.phase = auto.begin(cx, options, work, start)?;
         work.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0), options.memory);
         auto.run(cx, options, work, false).map(|()| auto)
@@ -138,8 +142,11 @@ impl Auto {
             (self.at, self.is_exact) = (found, true);
             return Ok(Phase::Converged);
         }
-        if self.origin.is_misleading(&self.stage, residual, cx.counts.iterations()) {
-            return Ok(Phase::Recover(Setback::MisleadingStart));
+        if self.origin == Origin::Warm
+            && self.stage.rounds == 1
+            && let Some(factor) = self.warm.judge_pass(cx.problem, &found)
+        {
+            return Ok(Phase::Recover(Setback::StaleStart(found.duals, factor)));
         }
         if self.stage.is_stuck_at(residual, cx.counts.iterations()) && self.path.may_start_over(cost_range(cx)?) {
             return Ok(Phase::Recover(Setback::HiddenBarrier));
@@ -173,6 +180,11 @@ impl Auto {
                 .inspect(|_| cx.counts.sinkhorn += 1)?
         };
         let from = std::mem::replace(&mut self.at, next);
+        if self.origin == Origin::Warm
+            && let Some(factor) = self.warm.judge_step(cx, &from, &self.at)
+        {
+            return Ok(Phase::Recover(Setback::StaleStart(self.at.duals.clone(), factor)));
+        }
         if let Some(phase) = self.catch_runaway(cx, options, &from, cells)? {
             return Ok(phase);
         }
@@ -248,7 +260,15 @@ impl Auto {
                 self.path.start_over(options, cost_range(cx)?);
                 return self.start_cold(cx, options, work, Origin::Path);
             }
-            Setback::MisleadingStart => return self.start_cold(cx, options, work, Origin::Cold),
+            Setback::StaleStart(duals, factor) => {
+                let (eta, lowest) = (duals.eta / factor, self.path.smooth_eta.max(multiscale::handover(cx)?));
+                self.warm.retreat(factor.min(duals.eta / lowest).max(1.0));
+                if eta < lowest {
+                    return self.start_cold(cx, options, work, Origin::Cold);
+                }
+                self.stage = Progress::default();
+                return Ok(self.enter(continuation::lowered_to(cx.problem, duals, eta), continuation::unlimited(eta)));
+            }
         };
         Ok(self.start_round(cx, work, at))
     }
@@ -261,7 +281,7 @@ impl Auto {
         origin: Origin,
     ) -> Result<Phase> {
         (self.origin, self.stage) = (origin, Progress::default());
-        let cold = Start { duals: starting_duals(cx, self.path.final_eta, None)?, warm_eta: None };
+        let cold = Start::cold(starting_duals(cx, self.path.final_eta, None)?);
         self.begin(cx, options, work, cold)
     }
 }
@@ -275,6 +295,10 @@ impl Algorithm for Auto {
         (self.stage.is_last, self.stage.rounds) = (eta == self.path.final_eta, 0);
         self.phase = if self.stage.is_last { Phase::Screen(self.at.duals.clone()) } else { Phase::Predict };
         (self.path.final_eta, self.origin) = (eta, Origin::Path);
+    }
+
+    fn lesson(&self) -> Option<Lesson> {
+        self.warm.lesson()
     }
 
     fn iterate(&self) -> &Iterate {

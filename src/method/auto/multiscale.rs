@@ -17,11 +17,10 @@ pub fn start(
 ) -> Result<Option<Start>> {
     let (problem, team) = (cx.problem, cx.team);
     let Some(groups) = groups(problem) else { return Ok(None) };
-    let (eta, coarse) =
-        (final_eta.min(RESOLUTION / problem.cluster_spread(groups, team)?), problem.coarsened(groups, team)?);
+    let (eta, coarse) = (final_eta.min(handover(cx)?), problem.coarsened(groups, team)?);
     let mut wants_to_stop = || cx.should_stop();
     let coarse_cx = &mut Context::new(&coarse, team).watched(Counts::default(), &mut wants_to_stop);
-    let cold = Start { duals: starting_duals(coarse_cx, eta, None)?, warm_eta: None };
+    let cold = Start::cold(starting_duals(coarse_cx, eta, None)?);
     let Some(found) = solve(coarse_cx, cold)? else { return Ok(None) };
     let (eta, mut duals) = (found.eta, found.in_cost_units_less(&coarse, coarse.exponent_offset()));
     drop(coarse);
@@ -36,7 +35,12 @@ pub fn start(
     }
     duals.rows = vec![f64::NEG_INFINITY; problem.rows()];
     duals.global.resize(problem.constraints.len(), 0.0);
-    Ok(Some(Start { duals: starting_duals(cx, eta, Some(duals))?, warm_eta: Some(eta) }))
+    Ok(Some(Start { duals: starting_duals(cx, eta, Some(duals))?, warm_eta: Some(eta), lesson: None }))
+}
+
+/// The eta at which clusters hand over to their points. 0 where there are no clusters.
+pub fn handover(cx: &Context) -> Result<f64> {
+    groups(cx.problem).map_or(Ok(0.0), |groups| Ok(RESOLUTION / cx.problem.cluster_spread(groups, cx.team)?))
 }
 
 /// How many rows and how many columns make a cluster. Halving the resolution along each axis is one stage of eta.

@@ -96,12 +96,29 @@ pub const FADING: (f64, f64) = (0.5, 0.01);
 
 /// From cold, this many steps on a smooth plan bring the residual far below `HOPELESS`.
 pub const FIRST_STEPS: usize = 3;
-/// A residual at which next to no mass is in its place. Warm duals that start there are no help either.
+/// A residual at which next to no mass is in its place.
 pub const HOPELESS: f64 = 0.8;
-/// The same for warm duals below the final eta, which have further stages to pay for.
-pub const HOPELESS_EARLY: f64 = 0.3;
-/// Warm duals are dropped when this many iterations, about half a cold solve, have not brought them to a stage's goal.
-pub const WARM_ITERATIONS: u64 = 10;
+
+// Warm starts.
+
+/// Warm duals go to the eta at which the columns are off by the first of these in the mean, in logarithm, as after a prediction.
+/// Up to the second they stay where they are.
+pub const MISFIT: (f64, f64) = (0.5, 1.2);
+/// A column counts for no more than this, since passes may skip deeper cells. The next pass finds what is left.
+pub const LARGEST_MISFIT: f64 = 24.0;
+/// They lag once they have moved exponents by this much, and still have this share of their first residual.
+pub const WARM_DRIFT: f64 = 50.0;
+pub const WARM_GAIN: f64 = 0.3;
+/// Or after this many steps, which is about half a cold solve.
+pub const WARM_STEPS: usize = 8;
+/// But not below this residual, where only a few lines are left to place.
+pub const WARM_GOAL: f64 = 1e-2;
+/// They then go back by at least this factor in eta, which is two stages.
+pub const WARM_RETREAT: f64 = GROWTH * GROWTH;
+/// The next warm start goes back at once if its residual is at least this share of theirs, since its change is then as large.
+pub const ALIKE: f64 = 0.5;
+/// It goes back by this share of their factor, so that a run finds out within a few solves when its steps have become easier.
+pub const FORGETTING: f64 = 0.6;
 
 // Barriers.
 
@@ -144,6 +161,8 @@ pub const LONGEST_LEAP: f64 = 1e7;
 pub const LEAP_DAMPING: f64 = 1e-10;
 /// It may land where no column's sum is off by more than this factor, as after an ordinary prediction.
 pub const LANDING: f64 = 4.0;
+/// And where the error is below this.
+pub const LANDING_ERROR: f64 = 0.3;
 
 // The multiscale start.
 

@@ -102,6 +102,6 @@ impl<'a> Tangent<'a> {
         // In partial transport a column may be all but empty.
         let mut padded = sums.map(|((new, old), share)| [new, old].map(|sum| sum + STAGE_GOAL * share));
         padded.all(|[new, old]| new < LANDING * old && old < LANDING * new)
-            && there.strict_error(problem) < HOPELESS_EARLY
+            && there.strict_error(problem) < LANDING_ERROR
     }
 }

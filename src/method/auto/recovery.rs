@@ -1,14 +1,13 @@
 //! The ways in which a solve can go astray, and how a start shows that it has.
 
 use super::multiscale;
-use super::policy::{FIRST_STEPS, HOPELESS, HOPELESS_EARLY, STAGE_GOAL, WARM_ITERATIONS};
+use super::policy::{FIRST_STEPS, HOPELESS};
 use super::progress::Progress;
 use super::runaway::Barrier;
-use crate::dual::Iterate;
+use crate::dual::{Duals, Iterate};
 use crate::method::{Options, Start};
 use crate::problem::Problem;
 
-#[derive(Clone, Copy)]
 pub enum Setback {
     /// A round has lowered the true dual, and the pass has added the cells that it missed. It is repeated with them.
     MissedCells,
@@ -20,11 +19,12 @@ pub enum Setback {
     Barrier(Barrier),
     /// A stage is stuck, and the costs have a barrier. The solve starts again where all of them are smooth, and overlooks no flow.
     HiddenBarrier,
-    /// The caller's duals are worse than none. The solve starts again cold.
-    MisleadingStart,
+    /// The data have changed too much for these warm duals. They go on at an eta that is lower by this factor, where the change is
+    /// small. If that is no higher than a cold start's, the solve starts again cold.
+    StaleStart(Duals, f64),
 }
 
-/// Where the duals of a stage have come from. Each start is given up at most once.
+/// Where the duals of a stage have come from.
 #[derive(Clone, Copy, PartialEq, Default)]
 pub enum Origin {
     Cold,
@@ -41,12 +41,6 @@ impl Origin {
             Some(_) => Self::Warm,
             None => Self::Cold,
         }
-    }
-
-    /// Judges the `residual` that a pass has found.
-    pub fn is_misleading(self, stage: &Progress, residual: f64, iterations: u64) -> bool {
-        let is_far = stage.rounds == 1 && residual > if stage.is_last { HOPELESS } else { HOPELESS_EARLY };
-        self == Self::Warm && (is_far || iterations >= WARM_ITERATIONS && residual > STAGE_GOAL)
     }
 
     /// Judges the iterate after a step. Clusters have found their own start.

@@ -50,8 +50,7 @@ impl Lookout {
         let (problem, eta) = (cx.problem, to.duals.eta);
         let (anchor, gradient) = self.anchor.take().unwrap_or_else(|| (from.duals.clone(), from.gradient(problem)));
         let drift = to.duals.minus(&anchor);
-        let (least, greatest) = cx.team.simd.range(&drift.cols);
-        let size = greatest - least + problem.longest_move(&drift.global);
+        let size = length_of(cx, &drift);
         if size < RUNAWAY.max(ENDLESS_GROWTH * self.endless) {
             self.anchor = Some((anchor, gradient));
             return Ok(None);
@@ -81,6 +80,12 @@ impl Lookout {
         self.travelled = f64::NEG_INFINITY;
         Ok(Some(Barrier { height: cost_range(cx)?, flow: FLOW_SHARE * at.residual(cx.problem) }))
     }
+}
+
+/// About the most that `drift` moves one exponent against another.
+pub fn length_of(cx: &Context, drift: &Vectors) -> f64 {
+    let (least, greatest) = cx.team.simd.range(&drift.cols);
+    greatest - least + cx.problem.longest_move(&drift.global)
 }
 
 /// Looks at the exponents and multipliers that `drift` has moved by over `noise` on its way to `duals`. Gives the least distance
