@@ -87,7 +87,10 @@ impl Auto {
 
     pub fn new(cx: &mut Context, options: &Options, work: &mut Workspace, start: Start) -> Result<Self> {
         let (path, origin) = (Continuation::new(cx, start.duals.eta)?, Origin::of(&start, options));
-        let mut auto = Self { path, origin, warm: WarmTrial::after(start.lesson), ..Self::default() };
+        let mut auto = Self { path, origin, ..Self::default() };
+        if origin == Origin::Warm {
+            auto.warm = WarmTrial::new(auto.path.smooth_eta.max(multiscale::handover(cx)?), start.lesson);
+        }
         auto.phase = auto.begin(cx, options, work, start)?;
         work.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0), options.memory);
         auto.run(cx, options, work, false).map(|()| auto)
@@ -261,11 +264,9 @@ impl Auto {
                 return self.start_cold(cx, options, work, Origin::Path);
             }
             Setback::StaleStart(duals, factor) => {
-                let (eta, lowest) = (duals.eta / factor, self.path.smooth_eta.max(multiscale::handover(cx)?));
-                self.warm.retreat(factor.min(duals.eta / lowest).max(1.0));
-                if eta < lowest {
+                let Some(eta) = self.warm.retreat(duals.eta, factor) else {
                     return self.start_cold(cx, options, work, Origin::Cold);
-                }
+                };
                 self.stage = Progress::default();
                 return Ok(self.enter(continuation::lowered_to(cx.problem, duals, eta), continuation::unlimited(eta)));
             }

@@ -19,6 +19,8 @@ pub struct Lesson {
 /// Each of its tests gives the factor by which eta is too high, if it is.
 #[derive(Default)]
 pub struct WarmTrial {
+    /// A cold start begins at about this eta.
+    lowest: f64,
     earlier: Option<Lesson>,
     so_far: Option<Lesson>,
     /// Whether it has gone back further than a pass could tell.
@@ -28,8 +30,8 @@ pub struct WarmTrial {
 }
 
 impl WarmTrial {
-    pub fn after(earlier: Option<Lesson>) -> Self {
-        Self { earlier, ..Self::default() }
+    pub fn new(lowest: f64, earlier: Option<Lesson>) -> Self {
+        Self { lowest, earlier, ..Self::default() }
     }
 
     pub fn lesson(&self) -> Option<Lesson> {
@@ -54,16 +56,21 @@ impl WarmTrial {
             self.outset.get_or_insert_with(|| (from.duals.clone(), from.residual(cx.problem), 0));
         *steps += 1;
         let (drift, residual) = (length_of(cx, &to.duals.minus(start)), to.residual(cx.problem));
-        let lags =
-            residual > WARM_GOAL && (drift > WARM_DRIFT && residual > WARM_GAIN * *first || *steps >= WARM_STEPS);
+        let room = to.duals.eta / self.lowest;
+        let has_far_to_go = room > GROWTH && drift > WARM_DRIFT && residual > WARM_GAIN * *first;
+        let lags = residual > WARM_GOAL && (has_far_to_go || *steps >= WARM_STEPS);
         self.has_lagged |= lags;
-        lags.then(|| WARM_RETREAT * (drift / WARM_DRIFT).max(1.0))
+        // Steps that have been taken count for something, also at the lowest eta.
+        let most = if room > GROWTH { room } else { f64::INFINITY };
+        lags.then(|| (WARM_RETREAT * (drift / WARM_DRIFT).max(1.0)).min(most))
     }
 
-    /// Notes that eta has been lowered by this `factor`.
-    pub fn retreat(&mut self, factor: f64) {
+    /// Lowers `eta` by this `factor`. `None` if that is too low to be better than a cold start.
+    pub fn retreat(&mut self, eta: f64, factor: f64) -> Option<f64> {
+        let room = eta / self.lowest;
         self.outset = None;
-        self.so_far.iter_mut().for_each(|lesson| lesson.retreat *= factor);
+        self.so_far.iter_mut().for_each(|lesson| lesson.retreat *= factor.min(room).max(1.0));
+        (factor <= room).then_some(eta / factor)
     }
 }
 
