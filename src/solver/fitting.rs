@@ -26,7 +26,7 @@ const SEARCH_TOLERANCE: f64 = UNPLACED;
 /// do not fit would take far longer, since the duals run off only as fast as the misfit pushes them.
 const DOUBT: (u64, f64) = (24, 4.0);
 
-/// Watches the problem as stated, until it has once raised a doubt.
+/// Watches a solve while there are other masses to try.
 pub struct Doubt {
     precision: f64,
     eta: f64,
@@ -88,12 +88,14 @@ impl Run {
 
     /// Follows every step. Afterwards the run has an ending only if that is final.
     pub fn refit(&mut self, setup: Setup, warm: Option<&WarmStart>) -> Result<()> {
+        let is_doubted =
+            !self.is_searching() && self.doubt.take_if(|doubt| doubt.arises(&self.problem, &self.state)).is_some();
         let has_ended = |fit: &mut Box<Fit>| match &fit.stage {
             Stage::Searching { state, .. } => state.ending.is_some(),
-            Stage::Solving { .. } => self.state.ending.is_some(),
+            Stage::Solving { .. } => self.state.ending.is_some() || is_doubted,
         };
         let Some(fit) = self.fit.take_if(has_ended) else {
-            return if self.fit.is_none() { self.begin_fit(setup, warm) } else { Ok(()) };
+            return if self.fit.is_none() { self.begin_fit(setup, warm, is_doubted) } else { Ok(()) };
         };
         let Fit { ending, stage } = *fit;
         match stage {
@@ -125,7 +127,7 @@ impl Run {
         }
     }
 
-    fn begin_fit(&mut self, setup: Setup, warm: Option<&WarmStart>) -> Result<()> {
+    fn begin_fit(&mut self, setup: Setup, warm: Option<&WarmStart>, is_doubted: bool) -> Result<()> {
         let (Setup { input, settings, team }, tolerance) = (setup, setup.settings.options.tolerance);
         let is_in_doubt = |ending: &mut Ending| match ending {
             Ending::Infeasible(_) => true,
@@ -135,7 +137,7 @@ impl Run {
             Ending::Converged(..) => false,
         };
         let ending = self.state.ending.take_if(|at| is_in_doubt(at) && input.shared_precision(team) > 0.0);
-        if ending.is_none() && self.doubt.take_if(|doubt| doubt.arises(&self.problem, &self.state)).is_none() {
+        if ending.is_none() && !is_doubted {
             return Ok(());
         }
         let precision = input.shared_precision(team);
@@ -180,7 +182,8 @@ impl Run {
         input: Input,
         next: Option<Input>,
     ) -> Result<()> {
-        let Self { problem, state, .. } = Self::new(Setup { input: &input, ..setup }, warm)?;
+        let Self { problem, state, doubt, .. } = Self::new(Setup { input: &input, ..setup }, warm)?;
+        self.doubt = doubt.filter(|_| next.is_some());
         self.state.other_counts = self.state.other_counts.plus(state.counts);
         let (stated, tolerance) = (self.exchange(problem, state), setup.settings.options.tolerance);
         let plain = Certificate::at_a_glance(&mut Context::new(&self.problem, setup.team), &input, tolerance)?;

@@ -78,6 +78,7 @@ impl Continuation {
     pub fn stage_before(&mut self, barrier: Barrier) -> Stage {
         let flow = self.least_flow.map_or(barrier.flow, |known| barrier.flow.min(known / MORE_CARE));
         (self.least_flow, self.returns, self.growth) = (Some(flow), self.returns + 1, GROWTH);
+        self.least_goal = 0.0;
         unlimited(FIRST_SHARPNESS / barrier.height)
     }
 
@@ -92,7 +93,15 @@ impl Continuation {
     pub fn start_over(&mut self, options: &Options, range: f64) {
         let (final_eta, smooth_eta) = (self.final_eta, self.smooth_eta.min(range.recip()));
         let least_flow = Some(options.tolerance);
-        *self = Self { final_eta, smooth_eta, growth: GROWTH, least_flow, has_started_over: true, ..Self::default() };
+        *self = Self {
+            final_eta,
+            smooth_eta,
+            growth: GROWTH,
+            least_flow,
+            returns: MOST_RETURNS - LAST_RETURNS,
+            has_started_over: true,
+            ..Self::default()
+        };
     }
 
     /// Takes the least residual of a stage that has missed its goal. The next would only miss it too.

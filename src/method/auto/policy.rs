@@ -144,6 +144,8 @@ pub const FLOW_SHARE: f64 = 0.1;
 pub const MORE_CARE: f64 = 4.0;
 /// After this many returns the goals are at any tolerance, and a further one would repeat the last.
 pub const MOST_RETURNS: usize = 16;
+/// They are from the first where the path has started over. It may then return this often, for a stage that was too long.
+pub const LAST_RETURNS: usize = 2;
 /// A stage is stuck once it has dwelt for two full rounds.
 pub const STUCK_STEPS: u64 = 2 * MOST_STEPS as u64;
 /// It then suspects no cost that the first stage has turned into a larger exponent. Such a cost stands for infinity.

@@ -9,6 +9,8 @@ use crate::solution::Certificate;
 /// `GOOD_PROGRESS`. Each try costs a pass.
 const INTERVAL: (u64, f64) = (5, 0.125);
 const GOOD_PROGRESS: f64 = 0.5;
+/// From this many iterations on, the duals may have run off long ago and have come to rest at the limits of their steps.
+const LONG_SOLVE: u64 = 50;
 /// A step goes over its support about this many times.
 const SWEEPS_A_STEP: u64 = 20;
 
@@ -24,7 +26,7 @@ struct Checkpoint {
 pub struct RaySearch(Option<Checkpoint>);
 
 impl RaySearch {
-    /// Tries the way that the duals have come since the last checkpoint. As a last resort, also the duals themselves.
+    /// Tries the way that the duals have come since the last checkpoint. As a last resort or in a long solve, also the duals themselves.
     pub fn seek(
         &mut self,
         cx: &mut Context,
@@ -47,7 +49,8 @@ impl RaySearch {
         let (residual, duals) = (at.residual(problem), at.duals.in_cost_units());
         let earlier = self.0.replace(Checkpoint { iteration, residual, eta: at.duals.eta, duals: duals.clone() });
         let stuck = earlier.filter(|earlier| residual > GOOD_PROGRESS * earlier.residual);
-        let directions = [stuck.map(|earlier| duals.clone().minus(&earlier.duals)), last_resort.then_some(duals)];
+        let tries_duals = last_resort || stuck.is_some() && iteration >= LONG_SOLVE;
+        let directions = [stuck.map(|earlier| duals.clone().minus(&earlier.duals)), tries_duals.then_some(duals)];
         let mut tries = directions.into_iter().flatten().map(|ray| Certificate::along(cx, ray, &at.units, tolerance));
         tries.find_map(Result::transpose).transpose()
     }
