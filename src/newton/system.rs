@@ -104,8 +104,11 @@ impl<'a> NewtonSystem<'a> {
             if loss == 0.0 || loss <= CLIPPING_LOSS * dot(&free.direction, &right) {
                 break;
             }
-            for (held, (limits, &step)) in held.iter_mut().zip(self.limits.iter().zip(&step)) {
-                *held = held.or(limits.contains(&step).then_some(step));
+            // One that rests on a limit and wants to leave it stays free, also where the search has not moved.
+            for ((held, &[low, high]), (&step, &top)) in
+                held.iter_mut().zip(&self.limits).zip(step.iter().zip(&free.direction))
+            {
+                *held = held.or((step == low && top <= low || step == high && top >= high).then_some(step));
             }
         }
         let direction = Vectors { global: step.split_off(cx.problem.cols()), cols: step, ..Vectors::default() };
