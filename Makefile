@@ -8,6 +8,7 @@ SYSTEM_LIBS := -lm -lpthread -ldl
 # The acceptance suite is not part of the project. Its finished parts run wherever it is found.
 SUITE ?= ../shared/suite
 ACCEPTED := paper auto trust matrix family ranks
+ACCEPTED_NEXT := change
 
 .PHONY: all library package install uninstall dist header abi demo soak bench figures clean
 .PHONY: test lint test-abi test-rust test-c test-mpi test-python test-install test-packages accept
@@ -92,8 +93,10 @@ test-python: package
 test-install: library julia-tools
 	$(PYTHON) -m pytest -q -p no:cacheprovider tests/install
 
-accept: library
+accept: package
 	if [ -d $(SUITE) ]; then $(PYTHON) $(SUITE)/accept.py $(RELEASE)/libconot.so $(ACCEPTED); fi
+	if [ -d $(SUITE) ]; then $(PYTHON) $(SUITE)/accept_next.py $(RELEASE)/libconot.so $(ACCEPTED_NEXT); fi
+	if [ -d $(SUITE) ]; then $(PYTHON) -m pytest -q -p no:cacheprovider $(SUITE)/brought.py; fi
 
 soak: package
 	@scripts/setup test

@@ -11,9 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+from harness.crossings import CROSSINGS, crossing, far_clouds
 from harness.matrices import ALL, Matrix, Points, Sparse, cells, distances
 from harness.natural import FAMILIES, assignment, cube, even, outliers, uniform
 from harness.problem import Problem
+from harness.restarts import RUNS, Run
 
 DATA = Path(os.environ.get("CONOT_DATA") or Path(__file__).resolve().parents[2] / "shared/data")
 CUBE_SIDES = (100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000)
@@ -158,8 +160,20 @@ AGAINST_PLAIN: Catalogue = {
     for sharpness, eta in (("smooth", 100), ("sharp", 2000))
 }
 WITH_FAMILIES = AGAINST_HIGHS | AGAINST_POT | AGAINST_PLAIN
+# Each takes the height of its barrier.
+WITH_BARRIERS: dict[str, Callable[[float], Problem]] = {
+    **{kind: partial(crossing, kind, 500, 1) for kind in CROSSINGS},
+    "far-clouds": partial(far_clouds, 5000, 1),
+}
+MILD_BARRIER = 10.0
+# Each takes the size of a time step.
+SIMULATIONS: dict[str, Callable[[float], Run]] = {name: partial(run, 900, 5000) for name, run in RUNS.items()}
 
 
 def build(name: str) -> Problem:
     """Raises FileNotFoundError where the problem's data are missing."""
+    if name in WITH_BARRIERS:
+        return WITH_BARRIERS[name](MILD_BARRIER)
+    if name in SIMULATIONS:
+        return next(SIMULATIONS[name](0))
     return dense(DENSE[name]()) if name in DENSE else (LARGE | PASSES | WITH_FAMILIES)[name]()

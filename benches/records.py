@@ -15,6 +15,8 @@ ACCURACY = 1e-9
 # A peer that stops short of ACCURACY, but within this, is still credited with its time.
 NEAR_MISS = 1e-5
 GAP = 1e-6
+HIGH_BARRIERS = (1e3, 1e6, 1e9, 1e12)
+TIME_STEPS = (1e-4, 1e-3, 0.01, 0.05, 0.3)
 # Enough for the cost of a partial plan to settle, which is all that POT's partial solver is asked for.
 PARTIAL_ACCURACY = 1e-4
 MEBIBYTE = 2**20

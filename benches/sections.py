@@ -13,7 +13,17 @@ import peers
 import ranks
 from harness.problem import Problem
 from measuring import conot_variables, in_fresh_process
-from problems import AGAINST_HIGHS, AGAINST_POT, CUBE_SIDES, DENSE, LARGE, PASSES, WITH_FAMILIES
+from problems import (
+    AGAINST_HIGHS,
+    AGAINST_POT,
+    CUBE_SIDES,
+    DENSE,
+    LARGE,
+    PASSES,
+    SIMULATIONS,
+    WITH_BARRIERS,
+    WITH_FAMILIES,
+)
 from records import SOLVED, Record, failure, is_finished
 
 LARGEST = "assignment-5000"
@@ -97,6 +107,14 @@ def warm(run: Run, name: str, problem: Problem) -> Record:
     return {"conot": run.conot("warm_starts", problem=problem)}
 
 
+def drift(run: Run, name: str, problem: Problem) -> Record:
+    return {"conot": run.conot("simulation", name=name)}
+
+
+def barriers(run: Run, name: str, problem: Problem) -> Record:
+    return {"conot": run.conot("barriers", name=name)}
+
+
 def matrices(run: Run, name: str, problem: Problem) -> Record:
     # An entropic slack would push these small sums far from their bounds, so that none would bind.
     exact_slack = name.startswith("sparse-")
@@ -158,6 +176,8 @@ SECTIONS = {
     "ranks": Section(over_ranks, ["assignment-500-tight", LARGEST]),
     "passes": Section(passes, list(PASSES)),
     "warm": Section(warm, ["assignment-500-tight", "mnist-1000", "cities"]),
+    "drift": Section(drift, list(SIMULATIONS)),
+    "barriers": Section(barriers, list(WITH_BARRIERS)),
     "sinkhorn": Section(sinkhorn, ["plain-clouds-sharp"]),
     "plain": Section(plain, [name for name in DENSE if name.startswith("plain-")]),
     "clarabel": Section(clarabel, [SNS_PROBLEM, "ranking-500", "mnist-1000"]),

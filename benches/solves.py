@@ -13,12 +13,15 @@ import numpy as np
 
 from checks import feasibility_error, lower_bound, plan_cost
 from harness import family_verify, program, sampled, verify
-from harness.judging import near, rounded
+from harness.judging import marginal_error, near, rounded
 from harness.matrices import cells
 from harness.natural import uniform
 from harness.problem import SLACKS, Problem, finish
+from harness.restarts import warm_and_cold
+from harness.verdicts import proves_itself
 from measuring import best_of, resident_bytes, timed, wants_another_run
-from records import GAP, SOLVED, Record, failure, judged
+from problems import MILD_BARRIER, SIMULATIONS, WITH_BARRIERS
+from records import GAP, HIGH_BARRIERS, SOLVED, TIME_STEPS, Record, failure, judged
 
 # A fault must not hold up the other measurements for ever.
 TIME_LIMIT, LARGE_TIME_LIMIT = 120.0, 1800.0
@@ -29,6 +32,8 @@ NANOSECONDS = 1e9
 CHANGES = ("bound", "cost", "masses", "eta")
 RELATIVE_CHANGE = 1e-3
 NOISE_SEED = 77
+BARRIER_MODES: dict[str, dict[str, Any]] = {"eta": {}, "gap": {"gap": GAP}}
+RUN_LENGTH = 10
 
 
 def build_info() -> Record:
@@ -188,6 +193,33 @@ def apply_change(problem: Problem, solver: conot.Solver, change: str) -> Problem
     eta = problem.eta * (1 + RELATIVE_CHANGE)
     solver.set_options(eta=eta)
     return replace(problem, eta=eta)
+
+
+def barriers(name: str) -> Record:
+    """For a given eta and for a gap target, the seconds over a mild barrier and over each high one."""
+    seconds: dict[str, list[float]] = {}
+    for mode, options in BARRIER_MODES.items():
+        for problem in map(WITH_BARRIERS[name], (MILD_BARRIER, *HIGH_BARRIERS)):
+            solve = partial(problem.solve, time_limit=TIME_LIMIT, **options)
+            best, result = best_of(solve)
+            if not result.converged:
+                return unconverged(result)
+            near(marginal_error(problem, result.plan), 0, 1.001e-9, "marginals")
+            seconds.setdefault(mode, []).append(best)
+    return {"state": SOLVED, "modes": seconds}
+
+
+def simulation(name: str) -> Record:
+    """For each size of step, the iterations and the seconds of a warm run over those of a cold one."""
+    ratios = []
+    for step in TIME_STEPS:
+        spent = []
+        for problem, *results in warm_and_cold(SIMULATIONS[name](step), RUN_LENGTH + 1, slack="exact"):
+            proves_itself(problem, results[0], True)
+            spent.append([(result.info.iterations, result.info.seconds) for result in results])
+        warm, cold = np.sum(spent[1:], axis=0)
+        ratios.append((warm / cold).tolist())
+    return {"state": SOLVED, "ratios": ratios}
 
 
 def warm_starts(problem: Problem) -> Record:

@@ -13,6 +13,7 @@ from ranks import MODELLED_COUNTS, PARTS, RANK_COUNTS, estimate, repeated_second
 from records import (
     FAILED,
     SOLVED,
+    TIME_STEPS,
     Record,
     Results,
     duration,
@@ -260,6 +261,27 @@ def warm(results: Results) -> str:
     return table(("problem", *CHANGES), (cells(*item) for item in rows_of(results, "warm").items()))
 
 
+def drift(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        ratios = [f"{steps:.2f} ({seconds:.2f})" for steps, seconds in row["conot"].get("ratios", ())]
+        return [f"`{name}`", *(ratios or ["failed"] * len(TIME_STEPS))]
+
+    head = "run", *(f"step {step:g}" for step in TIME_STEPS)
+    return table(head, (cells(*item) for item in rows_of(results, "drift").items()))
+
+
+def barriers(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        modes = row["conot"].get("modes", {}).values()
+        texts = [
+            text for mild, *high in modes for text in (duration(mild), " / ".join(f"{it / mild:.1f}" for it in high))
+        ]
+        return [f"`{name}`", *(texts or ["failed"] * 4)]
+
+    head = "problem", "eta = 200, mild barrier", "high barriers", "gap of 1e-6, mild barrier", "high barriers"
+    return table(head, (cells(*item) for item in rows_of(results, "barriers").items()))
+
+
 def peak_of(record: Record) -> str:
     return mebibytes(record["peak"]) if "peak" in record else "-"
 
@@ -328,7 +350,7 @@ def ranks_estimate(results: Results) -> str:
 
 TABLES = {
     build.__name__: build
-    for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm, matrices, growth)
+    for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm, drift, barriers, matrices, growth)
     + (families_linear, families_partial, families_overhead, ranks, ranks_estimate, environment, losses, skipped)
 }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 import time
 from collections import Counter
@@ -16,7 +17,8 @@ from harness.bare import spoil_buffers
 from harness.builds import package_on
 from harness.verdicts import SETTLED, VERDICTS, Case, awkward_case, brought_case, mix_case, tiny_case, verdict
 
-LEAST_SETTLED = 0.999
+# Of the problems that are neither solved nor refuted, in all parts together.
+MOST_UNSETTLED = 5e-5
 # Each part's title, its cases, and how many it takes by default.
 PARTS: dict[str, tuple[str, Callable[[int], Case], int]] = {
     "awkward": ("awkward kinds", awkward_case, 10_000),
@@ -30,7 +32,7 @@ def judge(part: str, number: int) -> tuple[str, str]:
     return verdict(PARTS[part][1](number))
 
 
-def passes(title: str, judgements: Iterable[tuple[str, str]]) -> bool:
+def tally(title: str, judgements: Iterable[tuple[str, str]]) -> Counter[str]:
     """Prints the problems that are not settled, and the counts."""
     counts = Counter(dict.fromkeys(VERDICTS, 0))
     started = time.perf_counter()
@@ -38,16 +40,21 @@ def passes(title: str, judgements: Iterable[tuple[str, str]]) -> bool:
         counts[ending] += 1
         if ending not in SETTLED:
             print(f"{ending} {line}", flush=True)
-    tally = ", ".join(f"{count} {ending}" for ending, count in counts.items())
-    print(f"{title}: {tally} in {time.perf_counter() - started:.0f} s", flush=True)
-    return counts["wrong"] == 0 and sum(counts[ending] for ending in SETTLED) >= LEAST_SETTLED * counts.total()
+    figures = ", ".join(f"{count} {ending}" for ending, count in counts.items())
+    print(f"{title}: {figures} in {time.perf_counter() - started:.0f} s", flush=True)
+    return counts
+
+
+def passes(counts: Counter[str]) -> bool:
+    unsettled = counts.total() - sum(counts[ending] for ending in SETTLED)
+    return counts["wrong"] == 0 and unsettled <= math.ceil(MOST_UNSETTLED * counts.total())
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
     parser.add_argument("--first", type=int, default=0, help="the number of the first problem")
-    parser.add_argument("--count", type=int, help="of problems in each part; default: 10000, and 30000 tiny mixes")
+    parser.add_argument("--count", type=int, help="of problems in each part; default: 100000 in all")
     parser.add_argument("--library", type=Path, default="target/release/libconot.so")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
@@ -55,7 +62,7 @@ def main() -> int:
     if not options.library.is_file():
         parser.error(f"{options.library} is missing")
 
-    passed = True
+    counts: Counter[str] = Counter()
     with package_on(options.library) as package:
         # A spawned process starts with this path, and imports conot afresh.
         sys.path.insert(0, package)
@@ -63,8 +70,8 @@ def main() -> int:
             for part in options.parts or PARTS:
                 title, _, count = PARTS[part]
                 numbers = range(options.first, options.first + (count if options.count is None else options.count))
-                passed &= passes(title, pool.map(partial(judge, part), numbers, chunksize=20))
-    return int(not passed)
+                counts += tally(title, pool.map(partial(judge, part), numbers, chunksize=20))
+    return int(not passes(counts))
 
 
 if __name__ == "__main__":

@@ -59,6 +59,15 @@ kernels! {
         }
     }
 
+    /// The inner product of `x` and `y` under the `weights`.
+    pub fn weighted_dot(isa, weights: &[f64], x: &[f64], y: &[f64]) -> f64 {
+        let (weights, y, mut sum) = (&weights[..x.len()], &y[..x.len()], isa.splat(0.0));
+        for_lanes!(at in isa, x.len(), {
+            sum = (at.load(weights) * at.load(x)).mul_add(at.load(y), sum);
+        });
+        sum.sum()
+    }
+
     /// `out = weights * (values - mean)`, where a row's mean is its product with the weights over its entry of `totals`.
     pub fn row_deviations(isa, weights: &[f64], values: &[f64], starts: &[usize], totals: &[f64], out: &mut [f64]) {
         for (row, total) in rows(starts).zip(totals) {

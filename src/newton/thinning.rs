@@ -3,6 +3,7 @@
 //! A row whose mean is fixed lets its cells grow only as a convex function grows, so the block resembles a second
 //! derivative squared. Each row is thinned to a few cells, and its duals are eliminated from those exactly.
 
+use crate::dual::PerWeight;
 use crate::error::Result;
 use crate::evaluate::{RowMetric, SparseRows};
 use crate::kernel::Simd;
@@ -114,7 +115,9 @@ impl ThinRow {
             let on_target = whole.on_target(simd, vector);
             basis.extend(kept.iter().map(|&at| vector[at] - on_target));
         }
-        RowMetric::new(weights, pivot, whole.softness).orthonormalise(simd, basis);
+        let units = cells.basis_of(i).chunks(cols.len().max(1));
+        let stiffness: PerWeight = units.map(|unit| whole.stiffness_of(simd, unit)).collect();
+        RowMetric::new(weights, pivot, whole.softness).orthonormalise(simd, basis, &stiffness);
         memory::reserve(entries, kept.len() * kept.len() / 2)?;
         let of_mean = pivot.recip();
         for (first, &at) in kept.iter().enumerate() {

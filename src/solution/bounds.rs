@@ -34,7 +34,9 @@ impl Bounds {
         };
         let sums = Plan { duals, rounding: Some(rounded) }.sums(cx, input)?;
         let misses = input.constraints.iter().zip(sums.values).map(|(constraint, value)| constraint.violation(value));
-        Ok(Self { lower, upper: sums.cost, violation: misses.fold(sums.row_violation, |sum, miss| sum + miss) })
+        let (upper, violation) = (sums.cost, misses.fold(sums.row_violation, |sum, miss| sum + miss));
+        // Masses that miss a plan by their last bits can put the dual value above its cost.
+        Ok(Self { lower: if violation == 0.0 { lower.min(upper) } else { lower }, upper, violation })
     }
 }
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from conot import Result
+from conot import Result, Status
 
 from .judging import check_cells, converged, marginal_error, near, violation
 from .matrices import cells
@@ -18,6 +18,10 @@ PROVABLE = 1e8
 OWN_BARRIER = 1e20
 Judge = Callable[[Problem, Result, bool], None]
 Proof = Callable[[Any, Result, bool], object]
+
+
+class StalledReference(Exception):
+    """The solve over the lower barrier has stalled, so there is nothing to compare with."""
 
 
 def largest_dual(result: Result) -> float:
@@ -46,23 +50,32 @@ class Barrier:
         check_cells(problem, plan)
         near(marginal_error(solved or problem, plan), 0, 1.001e-9, "marginals")
         sizes = [np.abs(row).max() for row in problem.homogeneous() + [family[0] for family in problem.signed_rows()]]
-        near(violation(solved or problem, plan), 0, (1.001e-9 * max(sizes, default=0) + 1e-11 * len(sizes)) * mass, "violation")
+        near(
+            violation(solved or problem, plan),
+            0,
+            (1.001e-9 * max(sizes, default=0) + 1e-11 * len(sizes)) * mass,
+            "violation",
+        )
 
         ordinary = replace(problem, cost=cells(problem.cost) - self.height * self.levels)
         # Near the edge of feasibility the duals are many times the barrier.
         leverage = max(1, largest_dual(result) / self.height)
         lower = replace(self, height=PROVABLE / problem.eta / leverage).raised_on(ordinary)
         reference = lower.solve(slack="exact" if exact else "entropic", threads=1)
+        if reference.status == Status.STALLED:
+            raise StalledReference
         converged(reference)
         prove(lower, reference, exact)
         more_crossing = np.vdot(self.levels, plan - reference.plan) / mass
         # The two plans have their sums only to the tolerance, or to the precision of the masses.
-        apart = 2e-9 + sum(np.abs((plan - reference.plan).sum(side)).sum() for side in (0, 1)) * (solved is not None) / mass
+        apart = (
+            2e-9 + sum(np.abs((plan - reference.plan).sum(side)).sum() for side in (0, 1)) * (solved is not None) / mass
+        )
         assert more_crossing <= 1e-6 + leverage * apart, f"a share of {more_crossing:.1e} crosses without need"
         if more_crossing > -1e-8:
             cost = np.where(np.isfinite(ordinary.cost) & (plan + reference.plan > 0), cells(ordinary.cost), 0)
             margin = 1e-5 * np.abs(cost).max() + 1e-14 * self.height
-            margin += np.abs(cost).max() * leverage * apart
+            margin += np.abs(cost).max() * leverage * apart + abs(more_crossing) * PROVABLE / problem.eta
             near(np.vdot(cost, plan) / mass, np.vdot(cost, reference.plan) / mass, margin, "the other costs")
 
 

@@ -60,7 +60,9 @@ def trickle(n: int, seed: int, height: float) -> tuple[Problem, Barrier]:
     """Two clusters whose masses differ by a ten-thousandth."""
     is_first = np.arange(n) < n // 2
     problem = Problem(uniform(10 * seed, n, n), even(n), even(n) * (1 + 1e-4 * is_first), ETA)
-    return replace(problem, target=problem.target / problem.target.sum()), Barrier(1.0 * (is_first[:, None] ^ is_first), height)
+    return replace(problem, target=problem.target / problem.target.sum()), Barrier(
+        1.0 * (is_first[:, None] ^ is_first), height
+    )
 
 
 def partly(make: Crossing, mass: float, n: int, seed: int, height: float) -> tuple[Problem, Barrier]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from .matrices import LowRank, Points, Sparse, View
 from .problem import Problem
+from .rounded import Rounded
 
 FOLDER = Path(__file__).resolve().parents[1] / "regressions"
 KINDS: dict[str, Any] = {kind.__name__: kind for kind in (View, Sparse, LowRank, Points)}
@@ -54,7 +55,8 @@ def thaw(name: str) -> tuple[Problem, dict[str, Any]]:
     """A stored problem, and the options of its solve."""
     fields = json.loads((FOLDER / f"{name}.json").read_text(), object_hook=decoded)
     options = fields.pop("options")
-    return Problem(**fields | {key: list(map(tuple, fields[key])) for key in ("constraints", "rows")}), options
+    kind = Rounded if "precision" in fields else Problem
+    return kind(**fields | {key: list(map(tuple, fields[key])) for key in ("constraints", "rows")}), options
 
 
 def stored(folder: str) -> list[str]:

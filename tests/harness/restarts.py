@@ -31,7 +31,9 @@ def earlier_version(problem: Problem, rng: np.random.Generator) -> Problem:
     source, target = problem.source, problem.target
     if rng.random() < 0.5:
         source, target = (new * old.sum() / new.sum() for old in (source, target) for new in [moved(old)])
-    constraints = [(changed(data), sense, bound * (1 + size * rng.normal())) for data, sense, bound in problem.constraints]
+    constraints = [
+        (changed(data), sense, bound * (1 + size * rng.normal())) for data, sense, bound in problem.constraints
+    ]
     eta = problem.eta * (1 if rng.random() < 0.7 else 10 ** rng.uniform(-2, 2))
     return replace(problem, cost=changed(problem.cost), source=source, target=target, constraints=constraints, eta=eta)
 
@@ -61,7 +63,9 @@ def relaxing(n: int, eta: float, step: float) -> Run:
     points, mass = uniform(1, side * side, 2), even(side * side)
     points[:, 1] *= uniform(2, side * side)
     while True:
-        plan = yield Problem(distances(points, mesh, 2), mass, mass, eta, [(np.outer(points[:, 0], mesh[:, 1]), ">=", 0.29)])
+        plan = yield Problem(
+            distances(points, mesh, 2), mass, mass, eta, [(np.outer(points[:, 0], mesh[:, 1]), ">=", 0.29)]
+        )
         points = points + step * (plan @ mesh / mass[:, None] - points)
 
 
@@ -86,7 +90,9 @@ def flowing(n: int, eta: float, step: float) -> Run:
     """A hump of mass travels over fixed points."""
     x, y = uniform(8, n, 2), uniform(9, n, 2)
     for time in count():
-        source = 0.05 + np.exp(-20 * ((x - 0.5 - 0.3 * np.array([np.cos(time * step), np.sin(time * step)])) ** 2).sum(1))
+        source = 0.05 + np.exp(
+            -20 * ((x - 0.5 - 0.3 * np.array([np.cos(time * step), np.sin(time * step)])) ** 2).sum(1)
+        )
         yield Problem(distances(x, y, 2), source / source.sum(), even(n), eta)
 
 

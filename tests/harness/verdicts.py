@@ -11,7 +11,7 @@ import numpy as np
 from conot import Result, Status
 
 from . import awkward, family_verify, rounded, verify
-from .barriers import Barrier, Judge, random_barrier
+from .barriers import Barrier, Judge, StalledReference, random_barrier
 from .family_mixes import mix
 from .problem import SLACKS, Problem
 from .restarts import earlier_version, solve_after
@@ -89,7 +89,9 @@ def brought_case(number: int) -> Case:
     barrier = random_barrier(plain, rng) if has_barrier else None
     problem = barrier.raised_on(plain) if barrier else plain
     problem = rounded.with_rounded_masses(problem) if is_rounded else problem
-    features = (f", barrier {barrier.height:.0e}" if barrier else "") + ", single precision" * is_rounded + ", warm" * is_warm
+    features = (
+        (f", barrier {barrier.height:.0e}" if barrier else "") + ", single precision" * is_rounded + ", warm" * is_warm
+    )
     earlier = earlier_version(problem, rng) if is_warm else None
     return Case(f"{number}, from {name}{features}", problem, slack, partial(judge_brought, plain, barrier), earlier)
 
@@ -103,6 +105,8 @@ def verdict(case: Case) -> tuple[str, str]:
         result = solve(slack=slack, max_iterations=ITERATIONS, threads=1)
         if result.status in (Status.CONVERGED, Status.INFEASIBLE):
             check(problem, result, slack == "exact")
+    except StalledReference:
+        return "stalled", f"{name}: over a lower barrier"
     except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
         return "wrong", f"{name}: {error}"
     info = result.info

@@ -6,15 +6,23 @@ import numpy as np
 import pytest
 from conot import Status
 
-from harness import frozen
+from harness import frozen, rounded
 from harness.family_mixes import mix
 from harness.family_verify import judged
 from harness.frozen import freeze, stored, thaw
+from harness.judging import check_cells, marginal_error, violation
 from harness.problem import finish
 
 
 def each_in(*folders):
     return pytest.mark.parametrize("name", [name for folder in folders for name in stored(folder)])
+
+
+def assert_feasible(problem, plan):
+    """For duals that are too large to prove more."""
+    check_cells(problem, plan)
+    assert marginal_error(problem, plan) <= 1e-9
+    assert violation(problem, plan) <= 1e-8 * problem.moved
 
 
 @each_in(
@@ -48,6 +56,22 @@ def test_rows_that_chatter_at_a_kink_converge_whatever_the_rounding(name):
 def test_partial_transport_with_costs_that_differ_mainly_between_rows(name, goal):
     problem, options = thaw(name)
     assert judged(problem, max_iterations=100, **options, **goal) == Status.CONVERGED
+
+
+@each_in("rounded-masses-in-a-sliver")
+def test_masses_are_found_that_fit_where_few_do(name):
+    problem, options = thaw(name)
+    result = problem.solve(max_iterations=1000, **options)
+    assert result.converged
+    assert_feasible(rounded.fitted(problem, result), result.plan)
+
+
+@each_in("barrier-within-a-row", "barrier-under-weighted-sums")
+def test_a_barrier_that_no_ray_shows_is_crossed(name):
+    problem, options = thaw(name)
+    result = problem.solve(max_iterations=1000, **options)
+    assert result.converged
+    assert_feasible(problem, result.plan)
 
 
 @each_in("optimum-of-zero")

@@ -4,17 +4,19 @@
 //! mean for `u`, and the part along its weights for a weighted sum.
 
 use super::Support;
-use crate::dual::{Context, Curvature, EntryMasses, Iterate};
+use crate::dual::{Context, Curvature, EntryMasses, Iterate, PerWeight};
 use crate::error::Result;
 use crate::evaluate::{Border, Extras, RowMetric};
 use crate::kernel::Affine;
 use crate::matrix::Columns;
 use crate::memory::carve;
 use crate::parallel::Reduction;
-use crate::problem::{Family, Vectors};
+use crate::problem::{Family, Interval, Target, Vectors};
 
 /// Beyond this distance from its kink, the smoothing of a held value falls with the square, so that the many far ones add little.
 const NEAR_KINK: f64 = 0.03;
+/// A curvature that holds a multiplier still, and whose products stay finite.
+const STIFFEST: f64 = 1e30;
 
 /// The curvature at which a slope of `pull` carries a value across `gap`.
 fn smoothing(pull: f64, gap: f64) -> f64 {
@@ -25,7 +27,8 @@ impl Support {
     /// Sets the cells' values, the basis and the pivots from the last evaluation, which must have been of `at`.
     ///
     /// Optima like to lie just at a kink, which Newton's method would keep jumping across. So what lies beyond one gets the
-    /// curvature at which the present errors would just carry it back there. That vanishes with the errors.
+    /// curvature at which the present errors would just carry it back there. That vanishes with the errors. A row's
+    /// multiplier that is near its kink is stiffened likewise.
     pub(in crate::evaluate) fn eliminate_rows(&mut self, cx: &Context, at: &Iterate) -> Result<()> {
         let (problem, simd, count) = (cx.problem, cx.team.simd, cx.problem.row_weights.len());
         let error = at.strict_error(problem).min(1.0);
@@ -33,8 +36,16 @@ impl Support {
         let pulls: Vec<f64> = columns.map(|(own, share)| own + error * share).collect();
         let taken = [&mut self.cells.values, &mut self.cells.basis, &mut self.cells.pivots];
         let ([mut values, mut basis, mut pivots], cells) = (taken.map(std::mem::take), &self.cells);
-        let with_basis = at.states(problem, Family::Rows).filter(|_| count > 0);
-        let softness: Vec<f64> = with_basis.map(|(target, b, _)| target.curvature(b)).collect();
+        // Of a multiplier that may move, against the errors' pull on row `i`.
+        let stiffness = |i: usize, [below, above]: Interval| {
+            Some(above.min(-below))
+                .filter(|&gap| gap > 0.0)
+                .map_or(0.0, |gap| smoothing(error * problem.row_side.shares[i], gap).min(STIFFEST))
+        };
+        let of_row =
+            |(i, (target, b, _)): (usize, (Target, f64, f64))| target.curvature(b) + stiffness(i, target.room(b));
+        let softness: Vec<f64> =
+            at.states(problem, Family::Rows).enumerate().filter(|_| count > 0).map(of_row).collect();
         let parts =
             cells.split(&mut values, 1).zip(cells.split(&mut basis, count)).zip(cells.blocks.split(&mut pivots, 1));
         let done = cx.team.for_each(parts, 0, |(((rows, block, mut values), (.., mut basis)), (_, pivots)), _| {
@@ -52,17 +63,22 @@ impl Support {
                 let (free, basis) = (carve(&mut values, row.len()), carve(&mut basis, row.len() * count));
                 let (target, b) = (problem.targets.rows[i], at.duals.multiplier(Family::Rows, i));
                 *pivot = target.pivot(b, if problem.rows_scale() { at.plan.sums.rows[i] } else { free.iter().sum() });
+                *pivot += stiffness(i, target.room(b));
                 if count == 0 {
-                    let [below, above] = target.room(b);
-                    *pivot += smoothing(error * problem.row_side.shares[i], above.min(-below)).max(0.0);
                     continue;
                 }
+                let mut own = PerWeight::new();
                 let vectors = self.terms.weights(problem, &block).zip(basis.chunks_mut(row.len().max(1)));
                 for (f, (weights, vector)) in vectors.enumerate() {
                     let rests = at.duals.rests(problem, Family::WithinRows, i * count + f);
-                    if rests { vector.fill(0.0) } else { vector.copy_from_slice(&weights[row.clone()]) }
+                    if rests {
+                        vector.fill(0.0)
+                    } else {
+                        vector.copy_from_slice(&weights[row.clone()])
+                    }
+                    own.push(stiffness(i, at.duals.room(problem, Family::WithinRows, i * count + f)));
                 }
-                RowMetric::new(free, *pivot, softness[i]).orthonormalise(simd, basis);
+                RowMetric::new(free, *pivot, softness[i]).orthonormalise(simd, basis, &own);
             }
         });
         (self.cells.values, self.cells.basis, self.cells.pivots) = (values, basis, pivots);

@@ -22,6 +22,8 @@ pub struct Continuation {
     has_started_over: bool,
     /// An earlier stage has found no smaller error.
     pub least_goal: f64,
+    /// How many stages have missed even the loosest goal.
+    failures: usize,
     /// How many cells mattered in the last stage.
     last_cells: Option<f64>,
 }
@@ -55,7 +57,7 @@ impl Continuation {
         self.growth = if was_predicted { (self.growth * GROWTH).min(MOST_GROWTH) } else { GROWTH };
         // Equal factors, as few as the growth allows.
         let stages = self.stages_from(eta);
-        unlimited(if stages <= 1.0 {
+        unlimited(if stages <= 1.0 || self.failures >= MOST_FAILURES {
             self.final_eta
         } else {
             eta * ((self.final_eta.portable_ln() - eta.portable_ln()) / stages).portable_exp()
@@ -107,6 +109,7 @@ impl Continuation {
     /// Takes the least residual of a stage that has missed its goal. The next would only miss it too.
     pub fn settle_for(&mut self, residual: f64) {
         self.least_goal = (SETTLING * residual).min(STAGE_GOAL);
+        self.failures += usize::from(residual > STAGE_GOAL);
     }
 
     /// Takes the count of the `cells` that matter in a solved stage. If that has stopped falling while the plan is smooth, the

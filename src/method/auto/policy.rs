@@ -50,6 +50,8 @@ pub const PATIENT_ROUNDS: usize = 3;
 pub const MOST_ROUNDS: usize = 12;
 /// Those after it then aim no lower than this many times its least residual.
 pub const SETTLING: f64 = 2.0;
+/// When this many have ended above `STAGE_GOAL` the path is lost. It goes to the final eta, where a solve can end.
+pub const MOST_FAILURES: usize = 4;
 
 // The corrector.
 

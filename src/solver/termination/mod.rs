@@ -8,14 +8,13 @@ mod stall;
 use gap::Verdict;
 pub use gap::{Proof, first_eta};
 use infeasibility::RaySearch;
-use precision::is_imprecise;
+use precision::{barrier_advice, is_imprecise};
 use stall::StallDetector;
 
 use super::Status;
 use super::settings::Settings;
 use crate::dual::{Context, Iterate};
 use crate::error::Result;
-use crate::matrix::Extremes;
 use crate::method::{Algorithm, Options};
 use crate::problem::Input;
 use crate::solution::Certificate;
@@ -53,7 +52,8 @@ impl Ending {
             Self::Infeasible(certificate) => &certificate.message,
             Self::Stalled(_, message) => message,
             Self::Imprecise(_) => {
-                "the duals are so large that their rounding hides the costs: forbid cells with +inf in place of a huge cost, or lower eta"
+                "the duals are so large that their rounding hides the costs: forbid cells with +inf in place of a huge cost, \
+                 bring a barrier that the plan has to cross within 1e12 times the other costs, or lower eta"
             }
         }
     }
@@ -94,7 +94,7 @@ impl Termination {
             }
             // The tolerance that a gap target has tightened is only a wish.
             match best.take_if(|best| best.residual(cx.problem) > settings.options.tolerance) {
-                Some(best) => return Ok(Some(stalled(cx, best, settings))),
+                Some(best) => return stalled(cx, best, settings).map(Some),
                 None if best.is_none() => return Ok(None),
                 None => (),
             }
@@ -121,17 +121,15 @@ impl Termination {
     }
 }
 
-fn stalled(cx: &Context, best: Iterate, settings: &Settings) -> Ending {
+fn stalled(cx: &Context, best: Iterate, settings: &Settings) -> Result<Ending> {
     let (residual, eta) = (best.residual(cx.problem), best.duals.eta);
     let soften = if settings.gap_target > 0.0 { "raise the gap target" } else { "lower eta" };
     let method = if settings.options.method == crate::Method::Auto { "" } else { "use the auto method, " };
-    let Extremes { least, greatest } = cx.problem.cost.extremes;
-    let is_walled = greatest.is_finite() && f64::EPSILON * eta * (greatest - least) > 1.0;
-    let barrier = if is_walled { ". If the plan has to cross a huge cost, make that cost smaller" } else { "" };
     let message = format!(
         "the solve has stalled at a residual of {residual:.2e} with eta = {eta:.3e}, short of the tolerance {:e}: \
-         {method}raise the tolerance above that residual, {soften}, or loosen a bound that can only just be met{barrier}",
-        settings.options.tolerance
+         {method}raise the tolerance above that residual, {soften}, or loosen a bound that can only just be met{}",
+        settings.options.tolerance,
+        barrier_advice(cx, &best)?
     );
-    Ending::Stalled(best, message)
+    Ok(Ending::Stalled(best, message))
 }

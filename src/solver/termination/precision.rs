@@ -48,6 +48,19 @@ pub fn is_imprecise(cx: &mut Context, at: &Iterate, tolerance: f64, had_help: bo
     Ok(had_help || size > EXPLAINED * cost_range(cx)?.min(RESOLVED_RATIO * scale))
 }
 
+/// The end of the message of a stall, where the rounding of the highest costs is more than eta can overlook.
+pub fn barrier_advice(cx: &Context, at: &Iterate) -> Result<String> {
+    let (eta, range) = (at.duals.eta, cost_range(cx)?);
+    let spread = cost_spread(cx, eta)?;
+    if f64::EPSILON * eta * range <= 1.0 && (spread == 0.0 || range <= RESOLVED_RATIO * spread) {
+        return Ok(String::new());
+    }
+    Ok(format!(
+        ". The likely cause is a barrier: a huge cost, {range:.1e} above the least, whose rounding hides the others. If the plan \
+         has to cross it, make it at most 1e12 times their size. If not, forbid its cells with +inf"
+    ))
+}
+
 fn mass_on_costs_above(cx: &Context, duals: &Duals, least: f64) -> Result<f64> {
     let (plan, candidates) = (Plan { duals, rounding: None }, Candidates::of_plan(cx, duals)?);
     let rows = Rows::new(cx, duals, &candidates);
