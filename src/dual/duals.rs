@@ -100,7 +100,7 @@ impl Duals {
         (JOLT_SHARE * self.uncompensated_size(cx)).clamp(LARGE_CORRECTION, LARGEST_CORRECTION)
     }
 
-    /// Whether even a new stage should keep the base.
+    /// Whether even a new stage or a new support should keep the base.
     pub fn is_frozen(&self, cx: &Context) -> bool {
         let is_beyond = |family| f64::from(self.correction[family].iter().any(|part| part.abs() > LARGEST_CORRECTION));
         self.uncompensated_size(cx) >= FROZEN_BASE && Family::total(cx.team, is_beyond) == 0.0

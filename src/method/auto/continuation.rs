@@ -42,7 +42,7 @@ impl Continuation {
         match warm_eta {
             _ if self.follows_schedule(options) => self.stage_after(options, 0.0, false),
             Some(eta) if eta * WARM_GROWTH >= self.final_eta => unlimited(self.final_eta),
-            Some(eta) if eta >= self.smooth_eta => unlimited(eta),
+            Some(eta) if eta >= self.smooth_eta || self.least_flow.is_some() => unlimited(eta),
             _ => unlimited(
                 (0..self.stages_from(self.smooth_eta) as usize).fold(self.final_eta, |eta, _| eta / self.growth),
             ),
@@ -76,12 +76,15 @@ impl Continuation {
             && self.returns < MOST_RETURNS
     }
 
-    /// Goes back to the stage at which the plan over this barrier is smooth.
-    pub fn stage_before(&mut self, barrier: Barrier) -> Stage {
-        let flow = self.least_flow.map_or(barrier.flow, |known| barrier.flow.min(known / MORE_CARE));
+    /// Goes back to the stage at which the plan over this barrier is smooth, and over the others like it in the `range` of the costs.
+    pub fn stage_before(&mut self, problem: &Problem, barrier: Barrier, range: f64) -> Stage {
+        let flow =
+            barrier.flow.min(self.least_flow.map_or(FEW_LINES / problem.lines() as f64, |known| known / MORE_CARE));
         (self.least_flow, self.returns, self.growth) = (Some(flow), self.returns + 1, GROWTH);
         self.least_goal = 0.0;
-        unlimited(FIRST_SHARPNESS / barrier.height)
+        unlimited(
+            (CROSSING_SHARPNESS / barrier.height).min(FIRST_SHARPNESS / range.min(LIKE_BARRIERS * barrier.height)),
+        )
     }
 
     /// Whether costs with this `range` may hold a barrier that the path has yet to take with all care.
@@ -92,9 +95,9 @@ impl Continuation {
     }
 
     /// Makes a cold start begin where the plan is smooth over the whole `range` of the costs.
-    pub fn start_over(&mut self, options: &Options, range: f64) {
+    pub fn start_over(&mut self, range: f64, least_flow: f64) {
         let (final_eta, smooth_eta) = (self.final_eta, self.smooth_eta.min(range.recip()));
-        let least_flow = Some(options.tolerance);
+        let least_flow = Some(least_flow);
         *self = Self {
             final_eta,
             smooth_eta,

@@ -100,9 +100,14 @@ impl Auto {
     fn begin(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, mut start: Start) -> Result<Phase> {
         if start.warm_eta.is_none() && !options.schedule.is_given() {
             let options = &Options { tolerance: policy::COARSE_TOLERANCE, ..options.clone() };
-            let solve =
-                |cx: &mut Context, cold| multiscale::solve(Self::new(cx, options, work, cold)?, cx, options, work);
-            start = multiscale::start(cx, self.path.final_eta, solve)?.unwrap_or(start);
+            let (final_eta, least_flow) = (self.path.final_eta, &mut self.path.least_flow);
+            let solve = |cx: &mut Context, cold| {
+                let mut coarse = Self::new(cx, options, work, cold)?;
+                let found = multiscale::solve(&mut coarse, cx, options, work);
+                *least_flow = least_flow.or(coarse.path.least_flow);
+                found
+            };
+            start = multiscale::start(cx, final_eta, solve)?.unwrap_or(start);
         }
         let limits = self.path.first_stage(options, start.warm_eta);
         Ok(self.enter(continuation::carried_to(cx.problem, start, limits.eta), limits))
@@ -216,10 +221,9 @@ impl Auto {
         from: &Iterate,
         cells: Cells,
     ) -> Result<Option<Phase>> {
-        if !self.stage.can_afford_ratio_test(cx.problem) {
-            return Ok(None);
-        }
-        let end = self.stage.lookout.watch(cx, from, &self.at)?;
+        let shortest =
+            if self.stage.is_ratio_test_cheap(cx.problem, cells) { policy::RUNAWAY } else { policy::LONG_RUNAWAY };
+        let end = self.stage.lookout.watch(cx, from, &self.at, shortest)?;
         let is_missed = |barrier: &Barrier| self.path.has_missed(options, *barrier, self.at.duals.eta);
         let mut missed = end.as_ref().and_then(|end| end.barrier).filter(is_missed);
         if missed.is_none() && self.origin == Origin::Cold {
@@ -253,14 +257,17 @@ impl Auto {
                 return self.start_cold(cx, options, work, Origin::Path);
             }
             Setback::Barrier(barrier) => {
-                let limits = self.path.stage_before(barrier);
+                let limits = self.path.stage_before(cx.problem, barrier, cost_range(cx)?);
                 (self.origin, self.stage) = (Origin::Path, Progress::default());
                 return Ok(
                     self.enter(continuation::lowered_to(cx.problem, self.checked.duals.clone(), limits.eta), limits)
                 );
             }
             Setback::HiddenBarrier => {
-                self.path.start_over(options, cost_range(cx)?);
+                // Without samples, the smooth stages of a very large problem would take hours.
+                let is_large = cx.problem.whole.cells > cx.problem.most_stored_cells();
+                let flow = if is_large { policy::FLOW_SHARE * self.stage.dwelling.least } else { options.tolerance };
+                self.path.start_over(cost_range(cx)?, flow);
                 return self.start_cold(cx, options, work, Origin::Path);
             }
             Setback::StaleStart(duals, factor) => {

@@ -54,7 +54,7 @@ pub fn groups(problem: &Problem) -> Option<[usize; 2]> {
 
 /// Steps until the cells in hand meet the tolerance. After a request to stop, the duals are those of the stage in hand.
 pub fn solve(
-    mut method: impl Algorithm,
+    method: &mut impl Algorithm,
     cx: &mut Context,
     options: &Options,
     work: &mut Workspace,

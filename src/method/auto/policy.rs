@@ -140,8 +140,14 @@ pub const RISING_SHARE: f64 = 0.25;
 pub const BARRIER_SHARPNESS: f64 = 300.0;
 /// A ray can be this many times as long as the range of the costs, where several barriers lie in a row.
 pub const BARRIER_CHAIN: f64 = 4.0;
+/// It goes back to where that exponent is this, so that a sample has the barrier's cells before they carry their flow.
+pub const CROSSING_SHARPNESS: f64 = 2.0;
+/// Costs up to this many times the barrier are taken to be further ones, as between ten clusters in a row.
+pub const LIKE_BARRIERS: f64 = 100.0;
 /// From then on, every stage has a goal of at most this share of the flow across it.
 pub const FLOW_SHARE: f64 = 0.1;
+/// That flow counts for no more than the mass of so many lines. Which of them cross has to be settled while that is cheap.
+pub const FEW_LINES: f64 = 20.0;
 /// If it has to go back again, the flow is taken to be at least this many times smaller.
 pub const MORE_CARE: f64 = 4.0;
 /// After this many returns the goals are at any tolerance, and a further one would repeat the last.

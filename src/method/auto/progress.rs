@@ -80,8 +80,9 @@ impl Progress {
     }
 
     /// That test reads all cells, which between many points costs as much as many rounds.
-    pub fn can_afford_ratio_test(&self, problem: &Problem) -> bool {
-        problem.geometry.is_none() || problem.whole.cells <= problem.most_stored_cells() || self.rounds > PATIENT_ROUNDS
+    pub fn is_ratio_test_cheap(&self, problem: &Problem, cells: Cells) -> bool {
+        let skips_cells = problem.geometry.is_some() && matches!(cells, Cells::Screened(_));
+        !skips_cells || problem.whole.cells <= problem.most_stored_cells() || self.rounds > PATIENT_ROUNDS
     }
 
     /// Whether it has begun at its answer, as it does once the plan has settled.

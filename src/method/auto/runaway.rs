@@ -45,13 +45,13 @@ impl Lookout {
         self.anchor = None;
     }
 
-    /// Takes the step `from` one iterate `to` the next.
-    pub fn watch(&mut self, cx: &mut Context, from: &Iterate, to: &Iterate) -> Result<Option<RayEnd>> {
+    /// Takes the step `from` one iterate `to` the next. A drift is followed up once it is as long as `shortest`.
+    pub fn watch(&mut self, cx: &mut Context, from: &Iterate, to: &Iterate, shortest: f64) -> Result<Option<RayEnd>> {
         let (problem, eta) = (cx.problem, to.duals.eta);
         let (anchor, gradient) = self.anchor.take().unwrap_or_else(|| (from.duals.clone(), from.gradient(problem)));
         let drift = to.duals.minus(&anchor);
         let size = length_of(cx, &drift);
-        if size < RUNAWAY.max(ENDLESS_GROWTH * self.endless) {
+        if size < shortest.max(ENDLESS_GROWTH * self.endless) {
             self.anchor = Some((anchor, gradient));
             return Ok(None);
         }
