@@ -1,20 +1,12 @@
 //! The dual variables.
 
 use super::Context;
-use crate::kernel::{Simd, two_sum};
+use crate::kernel::{Simd, Wide};
 use crate::problem::{Family, Gauged, Interval, Problem, Vectors};
 
 /// From this size of `eta * base` on, a new base would round the exponents anew by enough to cost a Newton step.
 const LARGE_BASE: f64 = 1e9;
 
-/// A correction beyond this rounds the exponents by more than a few units in the last place.
-const LARGE_CORRECTION: f64 = 32.0;
-/// Where a new base would round the exponents anew, the correction may grow until its own rounding is this share of that.
-const JOLT_SHARE: f64 = 1e-7;
-/// But no further than this, which rounds them by a tenth of the usual tolerance.
-const LARGEST_CORRECTION: f64 = 5e5;
-/// From this size of `eta * base` on, a new base disturbs the plan more than a new stage does.
-const FROZEN_BASE: f64 = 1e15;
 /// A multiplier below this share of its correction has lost three digits.
 const CANCELLED: f64 = 1e-3;
 
@@ -74,36 +66,13 @@ impl Duals {
         lowered.in_cost_units()
     }
 
-    /// Whether `x + y - C` needs a compensated sum, as where the plan crosses a barrier.
+    /// Whether the exponents need compensated sums, as where the plan crosses a barrier.
     pub fn has_large_base(&self, simd: Simd) -> bool {
         let largest = |side: &[f64]| {
             Some(simd.range(side)).filter(|_| !side.is_empty()).map_or(0.0, |(low, high)| high.max(-low))
         };
-        (LARGE_BASE..f64::INFINITY).contains(&(self.eta * (largest(&self.base.rows) + largest(&self.base.cols))))
-    }
-
-    /// `eta * base`, where the terms of weighted sums take part in it. Those are not compensated, so each new base rounds the
-    /// exponents anew.
-    fn uncompensated_size(&self, cx: &Context) -> f64 {
-        let (problem, base) = (cx.problem, &self.base);
-        if problem.constraints.is_empty() && problem.row_weights.is_empty() {
-            return 0.0;
-        }
-        let largest = |of: &[f64]| of.iter().fold(0.0, |most: f64, dual| most.max(dual.abs()));
-        let of_rows = (!problem.row_weights.is_empty()).then(|| cx.team.max_rows(std::iter::once(largest(&base.rows))));
-        let of_total = problem.total_sum.map_or(0.0, |k| base.global[k].abs());
-        self.eta * (largest(&base.cols) + of_rows.unwrap_or(0.0) + of_total)
-    }
-
-    /// The size beyond which a correction belongs in the base.
-    pub fn largest_correction(&self, cx: &Context) -> f64 {
-        (JOLT_SHARE * self.uncompensated_size(cx)).clamp(LARGE_CORRECTION, LARGEST_CORRECTION)
-    }
-
-    /// Whether even a new stage or a new support should keep the base.
-    pub fn is_frozen(&self, cx: &Context) -> bool {
-        let is_beyond = |family| f64::from(self.correction[family].iter().any(|part| part.abs() > LARGEST_CORRECTION));
-        self.uncompensated_size(cx) >= FROZEN_BASE && Family::total(cx.team, is_beyond) == 0.0
+        (LARGE_BASE..f64::INFINITY)
+            .contains(&(self.eta * (largest(&self.base.rows) + largest(&self.base.cols) + largest(&self.base.global))))
     }
 
     /// The same duals in units of cost, at another eta.
@@ -190,8 +159,8 @@ impl Gauged for Duals {
     }
 
     fn add(&mut self, family: Family, index: usize, amount: f64) {
-        let (sum, lost) = two_sum(self.base[family][index], amount);
-        self.base[family][index] = sum;
-        self.correction[family][index] += if lost.is_finite() { self.eta * lost } else { 0.0 };
+        let moved = Wide::new(self.base[family][index]).plus(amount);
+        self.base[family][index] = moved.sum;
+        self.correction[family][index] += self.eta * moved.lost();
     }
 }

@@ -5,6 +5,8 @@ use crate::error::Result;
 use crate::linalg::compensated_sum;
 use crate::problem::{Family, Problem, Target, Vectors};
 
+/// A correction beyond this rounds the exponents by more than a few units in the last place.
+const LARGE_CORRECTION: f64 = 32.0;
 /// The relative error that a sum of exponentials can have.
 const SUM_ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// A constraint's strict unit is at least this share of its unit in the residual, so that one without mass has one too.
@@ -168,12 +170,11 @@ impl Iterate {
     /// Whether the duals should be rebased before their next use.
     pub fn has_large_correction(&self, cx: &Context) -> bool {
         let Duals { eta, base, correction } = &self.duals;
-        let largest = self.duals.largest_correction(cx);
         let count_large = |family: Family| {
             let size = |index: usize| if family == Family::Global { self.plan.mean_sizes[index] } else { 1.0 };
             // What is below the last bit of the base has to stay in the correction.
             let is_large = |(index, (correction, base)): (usize, (&f64, &f64))| {
-                correction.abs() * size(index) > largest && base + correction / eta != *base
+                correction.abs() * size(index) > LARGE_CORRECTION && base + correction / eta != *base
             };
             f64::from(correction[family].iter().zip(&base[family]).enumerate().any(is_large))
         };

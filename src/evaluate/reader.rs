@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::Candidates;
 use crate::dual::{Context, Duals, PerWeight};
-use crate::kernel::{Affine, Conversion, Exponents, Simd, Term};
+use crate::kernel::{Affine, Conversion, Exponents, Simd, Term, Wide};
 use crate::matrix::{Columns, Cursor, Matrix};
 use crate::memory::{carve_padded, padded};
 use crate::problem::{LEAF, Problem};
@@ -93,11 +93,12 @@ impl<'a> Rows<'a> {
         RowReader {
             buffers: [(); ROW_BUFFERS].map(|()| carve_padded(&mut scratch, self.problem.cols())),
             cursors: self.problem.matrices().map(|matrix| matrix.cursor(&mut scratch)).collect(),
-            backgrounds: [base, correction].map(|duals| self.problem.background(&duals.global)),
+            backgrounds: (self.problem.wide_background(&base.global), self.problem.background(&correction.global)),
             of: self,
             leaf: None,
             listed: None,
             entries: Vec::new(),
+            lost: Vec::new(),
         }
     }
 }
@@ -107,11 +108,13 @@ pub struct RowReader<'a> {
     buffers: [&'a mut [f64]; ROW_BUFFERS],
     cursors: Vec<Cursor<'a>>,
     /// Of the base and of the correction.
-    backgrounds: [f64; 2],
+    backgrounds: (Wide, f64),
     /// The rows of a leaf share their columns, and what has been gathered on them.
     leaf: Option<usize>,
     listed: Option<Vec<u32>>,
     entries: Vec<Placed>,
+    /// What adding each one's term has rounded away from its exponent.
+    lost: Vec<f64>,
 }
 
 impl RowReader<'_> {
@@ -145,6 +148,7 @@ impl RowReader<'_> {
             self.entries.push(Placed { position, entry: of_row.start + at })
         });
 
+        let kept = if self.of.is_compensated { *eta } else { 0.0 };
         // The large terms of the entries go in with the cost, before eta magnifies their rounding.
         let (own_cost, is_edited) = (&mut own_cost[..len], costless || !self.entries.is_empty());
         if is_edited || given_cost.scale != 1.0 {
@@ -153,13 +157,19 @@ impl RowReader<'_> {
         if costless {
             own_cost.iter_mut().for_each(|cost| *cost = if *cost < f64::INFINITY { 0.0 } else { *cost });
         }
-        self.entries.iter().for_each(|placed| own_cost[placed.position] -= entries.term(placed.entry, &base.global));
+        self.lost.clear();
+        for placed in &self.entries {
+            let gain = entries.add_term(Wide::new(-own_cost[placed.position]), placed.entry, &base.global);
+            own_cost[placed.position] = -gain.sum;
+            self.lost.push(kept * gain.lost());
+        }
+        let of_row = self.backgrounds.0.plus(base.rows[i]);
         let exponents = Exponents {
             gain: *eta,
             minus: if is_edited || given_cost.scale != 1.0 { own_cost } else { given_cost.data },
-            coarse_scalar: base.rows[i] + self.backgrounds[0],
+            coarse_scalar: of_row.sum,
             coarse: columns.gather_if(is_new, &base.cols, coarse),
-            fine_scalar: correction.rows[i] + self.backgrounds[1],
+            fine_scalar: correction.rows[i] + self.backgrounds.1 + kept * of_row.lost(),
             fine: columns.gather_if(is_new, &correction.cols, fine),
             terms: &terms,
             is_compensated: self.of.is_compensated,
@@ -167,7 +177,9 @@ impl RowReader<'_> {
         let z = &mut z[..len];
         let mut top = simd.exponents(&exponents, z);
         if !self.entries.is_empty() {
-            self.entries.iter().for_each(|placed| z[placed.position] += entries.term(placed.entry, &correction.global));
+            for (placed, lost) in self.entries.iter().zip(&self.lost) {
+                z[placed.position] += entries.term(placed.entry, &correction.global) + lost;
+            }
             self.entries.iter().for_each(|placed| own_cost[placed.position] = given_cost.at(placed.position));
             top = simd.range(z).1;
         }

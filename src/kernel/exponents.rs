@@ -1,8 +1,7 @@
 //! Forming a row of exponents, and taking their exponentials.
 
-use std::ops::{Add, Sub};
-
 use super::lanes::{Isa, Lanes, Vector};
+use super::wide::Wide;
 
 /// `value * scale + offset`, or 0 where that is below `floor` in size.
 #[derive(Clone, Copy)]
@@ -78,16 +77,8 @@ pub struct Exponents<'a> {
     pub fine_scalar: f64,
     pub fine: &'a [f64],
     pub terms: &'a [Term<'a>],
-    /// The first three are so large that their sum has to be rounded once only.
+    /// The parts of the first bracket are so large that it has to be rounded once only.
     pub is_compensated: bool,
-}
-
-/// `a + b`, and what rounding has taken from it: Knuth's TwoSum.
-#[inline(always)]
-pub fn two_sum<T: Copy + Add<Output = T> + Sub<Output = T>>(a: T, b: T) -> (T, T) {
-    let sum = a + b;
-    let b_part = sum - a;
-    (sum, (a - (sum - b_part)) + (b - b_part))
 }
 
 /// Taking `terms` apart from `of` lets a short array of them stay in registers.
@@ -98,18 +89,19 @@ fn write_exponents<S: Isa>(isa: S, of: &Exponents, terms: &[Term], is_compensate
         (isa.splat(of.gain), isa.splat(of.coarse_scalar), isa.splat(of.fine_scalar));
     let mut top = isa.splat(f64::NEG_INFINITY);
     for_lanes!(at in isa, out.len(), {
-        let mut large = if is_compensated {
-            let (sum, lost) = two_sum(coarse_scalar, at.load(coarse));
-            (sum - at.load(minus)) + lost
-        } else {
-            (coarse_scalar - at.load(minus)) + at.load(coarse)
-        };
+        let mut large = (coarse_scalar - at.load(minus)) + at.load(coarse);
+        let mut wide = Wide::new(coarse_scalar).plus(at.load(coarse)).plus(isa.splat(0.0) - at.load(minus));
         let mut small = fine_scalar + at.load(fine);
         for term in terms {
             let values = term.values.load(at);
-            large = values.mul_add(isa.splat(term.coarse), large);
+            if is_compensated {
+                wide = wide.plus_product(values, isa.splat(term.coarse));
+            } else {
+                large = values.mul_add(isa.splat(term.coarse), large);
+            }
             small = values.mul_add(isa.splat(term.fine), small);
         }
+        let large = if is_compensated { wide.value() } else { large };
         let exponent = large.mul_add(gain, small);
         at.store(out, exponent);
         top = top.max(at.filled(exponent, f64::NEG_INFINITY));

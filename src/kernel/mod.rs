@@ -14,15 +14,17 @@ mod sums;
 #[cfg(test)]
 mod tests;
 mod tilted;
+mod wide;
 
 use std::sync::OnceLock;
 
 pub use clamped::{ClampedSums, Limits};
-pub use exponents::{Affine, Conversion, Exponents, Term, two_sum};
+pub use exponents::{Affine, Conversion, Exponents, Term};
 pub use pairs::{COORDINATES, Coordinate, Pairing};
 pub use portable::Portable;
 pub use select::{Floors, SELECT_SLACK};
 pub use tilted::TiltedSums;
+pub use wide::Wide;
 
 /// A level of vector instructions that this processor has. The kernels are its methods.
 #[derive(Clone, Copy, Debug)]

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{Constraint, Side};
 use crate::error::Result;
+use crate::kernel::Wide;
 use crate::memory;
 
 /// Sorted by row, then column, then constraint. A constraint's `g` is its background, plus its value where it has an entry.
@@ -67,6 +68,11 @@ impl Entries {
     /// An entry's value times its constraint's multiplier.
     pub fn term(&self, entry: usize, multipliers: &[f64]) -> f64 {
         multipliers[self.constraints[entry] as usize] * self.values[entry]
+    }
+
+    /// `sum` plus that term, with what its rounding loses.
+    pub fn add_term(&self, sum: Wide, entry: usize, multipliers: &[f64]) -> Wide {
+        sum.plus_product(multipliers[self.constraints[entry] as usize], self.values[entry])
     }
 
     pub fn of_rows(&self, rows: Range<usize>) -> Range<usize> {

@@ -41,6 +41,7 @@ pub use units::Variables;
 
 use crate::error::{Error, Result};
 use crate::kernel::Conversion;
+use crate::kernel::Wide;
 use crate::linalg::compensated_sum;
 use crate::matrix::{Matrix, Sparse};
 use crate::parallel::{Blocks, Team};
@@ -315,6 +316,12 @@ impl Problem {
     /// The sum of `multipliers` times `g` over the sparse constraints, on a cell where none has an entry.
     pub fn background(&self, multipliers: &[f64]) -> f64 {
         self.entries.backgrounds.iter().zip(multipliers).skip(self.dense_constraints).map(|(g, b)| b * g).sum()
+    }
+
+    /// The same with what its rounding loses.
+    pub fn wide_background(&self, multipliers: &[f64]) -> Wide {
+        let terms = self.entries.backgrounds.iter().zip(multipliers).skip(self.dense_constraints);
+        terms.fold(Wide::new(0.0), |sum, (&g, &b)| sum.plus_product(g, b))
     }
 
     /// The most that these steps of the global multipliers can move an exponent.

@@ -148,7 +148,7 @@ impl Screen {
         if self.cells == Cells::Streamed {
             self.streamed.sketch = Some(std::mem::take(&mut self.support));
         }
-        let duals = if exact.duals.is_frozen(cx) { exact.duals } else { exact.duals.rebased(cx) };
+        let duals = exact.duals.rebased(cx);
         let at = self.evaluator().evaluate(cx, duals, request.row_accuracy)?;
         self.region = Some(TrustRegion::new(cx, self.cells, &self.support, &at.duals)?);
         Ok(at)

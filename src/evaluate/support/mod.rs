@@ -103,10 +103,14 @@ impl Support {
             return Ok(());
         }
         let (problem, simd, Self { cells, terms, log_weights, frozen, .. }) = (cx.problem, cx.team.simd, &mut *self);
-        let base = (&duals.base, duals.has_large_base(simd));
+        let is_compensated = duals.has_large_base(simd);
         cx.team.for_each(cells.split(frozen, 1), 0, |(rows, block, frozen), _| {
             frozen.copy_from_slice(terms.cost(&block));
-            terms.turn_into_exponents(problem, simd, cells, rows, base, frozen);
+            if is_compensated {
+                terms.turn_into_compensated_exponents(problem, cells, rows, &duals.base, frozen);
+            } else {
+                terms.turn_into_exponents(problem, simd, cells, rows, &duals.base, frozen);
+            }
             frozen.iter_mut().for_each(|z| *z *= duals.eta);
             log_weights.get(block).into_iter().for_each(|log_weights| simd.add_scaled(frozen, 1.0, log_weights));
         })?;
@@ -238,7 +242,7 @@ impl Support {
             if (of_rows.1 + of_cols.1).max(-of_rows.0 - of_cols.0) + of_global > limit || !change.within_rows.is_empty()
             {
                 moves.fill(0.0);
-                self.terms.turn_into_exponents(problem, simd, cells, rows, (&change, false), moves);
+                self.terms.turn_into_exponents(problem, simd, cells, rows, &change, moves);
                 let (down, up) = simd.range(moves);
                 longest[0] = up.max(-down);
             }

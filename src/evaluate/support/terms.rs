@@ -6,7 +6,7 @@ use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::SparseRows;
 use crate::evaluate::reader::Placed;
-use crate::kernel::{Simd, two_sum};
+use crate::kernel::Simd;
 use crate::matrix::{Columns, Matrix};
 use crate::memory::{self, Buffer, carve};
 use crate::problem::{Problem, Vectors};
@@ -99,7 +99,7 @@ impl Terms {
         simd: Simd,
         cells: &SparseRows,
         rows: Range<usize>,
-        (duals, is_compensated): (&Vectors, bool),
+        duals: &Vectors,
         z: &mut [f64],
     ) {
         let (block, background) = (cells.cells_of(rows.clone()), problem.background(&duals.global));
@@ -107,18 +107,39 @@ impl Terms {
         self.add_entries(problem, &block, -1.0, &duals.global, z);
         for i in rows.clone() {
             let (x, row) = (duals.rows[i] + background, z[of_row(i)].iter_mut().zip(cells.columns_of(i)));
-            if is_compensated {
-                row.map(|(z, &j)| (z, two_sum(x, duals.cols[j as usize])))
-                    .for_each(|(z, (sum, lost))| *z = (sum - *z) + lost);
-            } else {
-                row.for_each(|(z, &j)| *z = (x - *z) + duals.cols[j as usize]);
-            }
+            row.for_each(|(z, &j)| *z = (x - *z) + duals.cols[j as usize]);
         }
         self.add_dense(simd, &block, &duals.global, z);
         for (f, weights) in self.weights(problem, &block).enumerate() {
             for i in rows.clone() {
                 let b = duals.within_rows[i * problem.row_weights.len() + f];
                 simd.add_scaled(&mut z[of_row(i)], b, &weights[of_row(i)]);
+            }
+        }
+    }
+
+    /// The same, with one rounding for each cell.
+    pub fn turn_into_compensated_exponents(
+        &self,
+        problem: &Problem,
+        cells: &SparseRows,
+        rows: Range<usize>,
+        duals: &Vectors,
+        z: &mut [f64],
+    ) {
+        let (block, background) = (cells.cells_of(rows.clone()), problem.wide_background(&duals.global));
+        let arrays: Vec<&[f64]> = self.constraints(&block).chain(self.weights(problem, &block)).collect();
+        let (mut entries, count) = (self.entries(&block).peekable(), problem.row_weights.len());
+        for i in rows {
+            let of_row = background.plus(duals.rows[i]);
+            let multipliers = duals.global[..self.constraints].iter().chain(&duals.within_rows[i * count..][..count]);
+            for (at, &j) in (cells.starts[i] - block.start..).zip(cells.columns_of(i)) {
+                let mut sum = of_row.plus(duals.cols[j as usize]).plus(-z[at]);
+                while let Some(placed) = entries.next_if(|placed| placed.position == at) {
+                    sum = problem.entries.add_term(sum, placed.entry, &duals.global);
+                }
+                z[at] =
+                    arrays.iter().zip(multipliers.clone()).fold(sum, |sum, (g, &b)| sum.plus_product(g[at], b)).value();
             }
         }
     }

@@ -232,7 +232,8 @@ impl Auto {
         if let Some(barrier) = missed {
             return Ok(Some(Phase::Recover(Setback::Barrier(barrier))));
         }
-        let passed_at = end.and_then(|end| end.passed_at).filter(|_| !cells.are_all());
+        let passed_at =
+            end.and_then(|end| end.passed_at).filter(|_| !cells.are_all() && self.stage.rounds <= policy::MOST_ROUNDS);
         Ok(passed_at.map(Phase::Screen).inspect(|_| self.stage.widen()))
     }
 

@@ -52,8 +52,7 @@ impl<'a> Tangent<'a> {
                 add_scaled(&mut ahead.correction[family], eta / (ROW_LEAD * lead.eta), &steps[family]);
             }
         }
-        let ahead = ahead.projected(problem);
-        Ok(if ahead.is_frozen(cx) { ahead } else { problem.centred(ahead.rebased(cx)).projected(problem) })
+        Ok(problem.centred(ahead.projected(problem).rebased(cx)).projected(problem))
     }
 
     /// The duals at about the highest eta, up to `furthest`, at which the plan is still much the same. `None` if that is near.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::precision::cost_scale;
 use crate::dual::{Context, Iterate};
 use crate::error::Result;
+use crate::kernel::Portable;
 use crate::problem::Input;
 use crate::screen::cost_spread;
 use crate::solution::{Bounds, Rounded, lower_bound};
@@ -75,7 +76,9 @@ pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, toleran
         return Ok(Verdict::Met(Proof { bounds, rounded: Arc::new(rounded) }));
     }
     let rounding_shows = upper < lower || (upper - cost).abs() > ROUNDING_SHARE * wanted;
-    if rounding_shows && tolerance > TIGHTEST {
+    // A higher eta only removes entropy, of which a plan has no more than the log of its cells.
+    let is_sharp_enough = mass * ((cx.problem.whole.cells as f64).portable_ln() + 1.0) <= ROUNDING_SHARE * wanted * eta;
+    if (rounding_shows || is_sharp_enough) && tolerance > TIGHTEST {
         return Ok(Verdict::GoOn { eta, tolerance: (tolerance / TIGHTENING).max(TIGHTEST) });
     }
     let share = gap / lower.abs().max(upper.abs());
