@@ -54,9 +54,10 @@ fn exponents_and_their_sums_match_the_formula() {
         let (mut minus, coarse, fine, data) = (wave(len, 0.0), wave(len, 1.0), wave(len, 2.0), wave(len, 3.0));
         minus.iter_mut().skip(1).step_by(3).for_each(|cell| *cell = f64::INFINITY);
         let term = Term { values: Affine::new(&data, -0.5, 0.1), coarse: 0.3, fine: -0.7 };
-        for count in 0..4 {
+        for (count, is_compensated) in (0..4).flat_map(|count| [(count, false), (count, true)]) {
             let terms = &vec![term; count];
             let of = Exponents {
+                is_compensated,
                 gain: 2.0,
                 minus: &minus,
                 coarse_scalar: -9.0,

@@ -9,7 +9,7 @@ use crate::evaluate::{Coupling, Evaluator, Hessian, Pass, Stored, Streamed, Supp
 use crate::kernel::Simd;
 use crate::matrix::{Columns, Matrix};
 use crate::parallel::Team;
-use crate::problem::{Family, Input, Problem, Sense, Slack, Vectors};
+use crate::problem::{Family, Gauged, Input, Problem, Sense, Slack, Vectors};
 use crate::random::uniform;
 
 const ROWS: usize = 7;

@@ -59,7 +59,7 @@ pub struct Fit {
 
 enum Stage {
     /// The run shows the problem as stated, while this one takes the steps.
-    Searching { problem: Problem, state: State, settings: Settings },
+    Searching { problem: Box<Problem>, state: State, settings: Settings },
     /// The run has the masses of `input`. The `next` are tried if those fail.
     Solving { stated: (Arc<Problem>, State), input: Input, next: Option<Input> },
 }
@@ -169,7 +169,8 @@ impl Run {
             Settings { eta: Some(costs.greatest.max(-costs.least).max(1.0).recip()), ..Settings::default() };
         settings.options.tolerance = SEARCH_TOLERANCE;
         let state = State::new(cx, &settings, None)?;
-        self.fit = Some(Box::new(Fit { ending, stage: Stage::Searching { problem: widest, state, settings } }));
+        self.fit =
+            Some(Box::new(Fit { ending, stage: Stage::Searching { problem: Box::new(widest), state, settings } }));
         Ok(())
     }
 

@@ -18,14 +18,12 @@ use corrector::Corrector;
 use predictor::Tangent;
 use progress::Progress;
 use recovery::{Origin, Setback};
-use runaway::Barrier;
 pub use warm::Lesson;
 use warm::WarmTrial;
 
 use super::{Algorithm, Options, Stage, Start, Workspace};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
-use crate::evaluate::starting_duals;
 use crate::screen::{Cells, Request, cost_range};
 
 #[derive(Default)]
@@ -213,85 +211,11 @@ impl Auto {
         })
     }
 
-    /// Where to go on, if the step `from` that iterate has shown that the cells in hand admit no plan.
-    fn catch_runaway(
-        &mut self,
-        cx: &mut Context,
-        options: &Options,
-        from: &Iterate,
-        cells: Cells,
-    ) -> Result<Option<Phase>> {
-        let shortest =
-            if self.stage.is_ratio_test_cheap(cx.problem, cells) { policy::RUNAWAY } else { policy::LONG_RUNAWAY };
-        let end = self.stage.lookout.watch(cx, from, &self.at, shortest)?;
-        let is_missed = |barrier: &Barrier| self.path.has_missed(options, *barrier, self.at.duals.eta);
-        let mut missed = end.as_ref().and_then(|end| end.barrier).filter(is_missed);
-        if missed.is_none() && self.origin == Origin::Cold {
-            missed = self.stage.lookout.suspect(cx, &self.at)?.filter(is_missed);
-        }
-        if let Some(barrier) = missed {
-            return Ok(Some(Phase::Recover(Setback::Barrier(barrier))));
-        }
-        let passed_at =
-            end.and_then(|end| end.passed_at).filter(|_| !cells.are_all() && self.stage.rounds <= policy::MOST_ROUNDS);
-        Ok(passed_at.map(Phase::Screen).inspect(|_| self.stage.widen()))
-    }
-
     fn verify(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<Phase> {
         self.at = work.screen.verify(cx, self.at.duals.clone(), policy::ROW_SHARE * options.tolerance)?;
         self.is_exact = true;
         let has_converged = self.at.residual(cx.problem) <= options.tolerance;
         Ok(if has_converged { Phase::Converged } else { Phase::Screen(self.at.duals.clone()) })
-    }
-
-    fn recover(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, from: Setback) -> Result<Phase> {
-        let at = match from {
-            Setback::MissedCells => work.screen.adopt_at(cx, self.checked.clone(), self.request(cx, options))?,
-            Setback::NarrowSupport => {
-                self.stage.widen();
-                let request = self.request(cx, options);
-                let found = work.screen.pass(cx, self.checked.duals.clone(), request)?;
-                work.screen.adopt(cx, found, request)?
-            }
-            Setback::SharpStart => {
-                self.path.start_below(self.at.duals.eta);
-                return self.start_cold(cx, options, work, Origin::Path);
-            }
-            Setback::Barrier(barrier) => {
-                let limits = self.path.stage_before(cx.problem, barrier, cost_range(cx)?);
-                (self.origin, self.stage) = (Origin::Path, Progress::default());
-                return Ok(
-                    self.enter(continuation::lowered_to(cx.problem, self.checked.duals.clone(), limits.eta), limits)
-                );
-            }
-            Setback::HiddenBarrier => {
-                // Without samples, the smooth stages of a very large problem would take hours.
-                let is_large = cx.problem.whole.cells > cx.problem.most_stored_cells();
-                let flow = if is_large { policy::FLOW_SHARE * self.stage.dwelling.least } else { options.tolerance };
-                self.path.start_over(cost_range(cx)?, flow);
-                return self.start_cold(cx, options, work, Origin::Path);
-            }
-            Setback::StaleStart(duals, factor) => {
-                let Some(eta) = self.warm.retreat(duals.eta, factor) else {
-                    return self.start_cold(cx, options, work, Origin::Cold);
-                };
-                self.stage = Progress::default();
-                return Ok(self.enter(continuation::lowered_to(cx.problem, duals, eta), continuation::unlimited(eta)));
-            }
-        };
-        Ok(self.start_round(cx, work, at))
-    }
-
-    fn start_cold(
-        &mut self,
-        cx: &mut Context,
-        options: &Options,
-        work: &mut Workspace,
-        origin: Origin,
-    ) -> Result<Phase> {
-        (self.origin, self.stage) = (origin, Progress::default());
-        let cold = Start::cold(starting_duals(cx, self.path.final_eta, None)?);
-        self.begin(cx, options, work, cold)
     }
 }
 
