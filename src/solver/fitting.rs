@@ -1,8 +1,8 @@
 //! Finding masses that fit, where those stated do not and are known only to a precision.
 //!
-//! It begins when the problem as stated has ended infeasible or stalled, or dwells at a small residual. Any other pays nothing. The marginals of any plan
-//! of the [elastic problem](Problem::elastic) fit, and its smoothest plan is the quickest to find. Partial transport needs no such
-//! search. The solve then starts again with the new masses. If there are none, the first ending stands.
+//! It begins when the problem as stated has ended infeasible or stalled, or dwells at a small residual. Any other pays
+//! nothing. The marginals of any plan of the [elastic problem](Problem::elastic) fit, and its smoothest plan is the quickest to find.
+//! Partial transport needs no such search. The solve then starts again with the new masses. If there are none, the first ending stands.
 
 use std::mem::replace;
 use std::sync::Arc;
@@ -58,21 +58,34 @@ pub struct Fit {
 }
 
 enum Stage {
-    /// The run shows the problem as stated, while this one takes the steps.
-    Searching { problem: Box<Problem>, state: State, settings: Settings },
-    /// The run has the masses of `input`. The `next` are tried if those fail.
-    Solving { stated: (Arc<Problem>, State), input: Input, next: Option<Input> },
+    Searching(Box<Search>),
+    Solving(Box<Attempt>),
+}
+
+/// The run shows the problem as stated, while this one takes the steps.
+struct Search {
+    problem: Problem,
+    state: State,
+    settings: Settings,
+}
+
+/// The run has the masses of `input`. The `next` are tried if those fail.
+struct Attempt {
+    stated: (Arc<Problem>, State),
+    input: Input,
+    next: Option<Input>,
 }
 
 impl Run {
     pub fn is_searching(&self) -> bool {
-        self.fit.as_ref().is_some_and(|fit| matches!(fit.stage, Stage::Searching { .. }))
+        self.fit.as_ref().is_some_and(|fit| matches!(fit.stage, Stage::Searching(_)))
     }
 
     /// One step of the solve, or of the search.
     pub fn step(&mut self, setup: Setup, work: &mut Workspace, ask: &mut dyn FnMut() -> bool) -> Result<()> {
         let (problem, state, setup) = match self.fit.as_mut().map(|fit| &mut fit.stage) {
-            Some(Stage::Searching { problem, state, settings }) => {
+            Some(Stage::Searching(search)) => {
+                let Search { problem, state, settings } = &mut **search;
                 let (before, given) = (state.counts, &self.state.options);
                 (state.options.memory, state.options.has_least_memory) = (given.memory, given.has_least_memory);
                 let cx = &mut Context::new(problem, setup.team).watched(before, ask);
@@ -80,7 +93,7 @@ impl Run {
                 self.state.other_counts = self.state.other_counts.plus(state.counts.since(before));
                 return Ok(());
             }
-            Some(Stage::Solving { input, .. }) => (&self.problem, &mut self.state, Setup { input, ..setup }),
+            Some(Stage::Solving(attempt)) => (&self.problem, &mut self.state, Setup { input: &attempt.input, ..setup }),
             None => (&self.problem, &mut self.state, setup),
         };
         state.step(&mut Context::new(problem, setup.team).watched(state.counts, ask), setup, work)
@@ -91,15 +104,16 @@ impl Run {
         let is_doubted =
             !self.is_searching() && self.doubt.take_if(|doubt| doubt.arises(&self.problem, &self.state)).is_some();
         let has_ended = |fit: &mut Box<Fit>| match &fit.stage {
-            Stage::Searching { state, .. } => state.ending.is_some(),
-            Stage::Solving { .. } => self.state.ending.is_some() || is_doubted,
+            Stage::Searching(search) => search.state.ending.is_some(),
+            Stage::Solving(_) => self.state.ending.is_some() || is_doubted,
         };
         let Some(fit) = self.fit.take_if(has_ended) else {
             return if self.fit.is_none() { self.begin_fit(setup, warm, is_doubted) } else { Ok(()) };
         };
         let Fit { ending, stage } = *fit;
         match stage {
-            Stage::Searching { problem, state, .. } => {
+            Stage::Searching(search) => {
+                let Search { problem, state, .. } = *search;
                 // Short of its own tolerance, a search still serves if the solve can meet the caller's.
                 let serves = SEARCH_TOLERANCE.max(0.5 * setup.settings.options.tolerance);
                 let Some(at) = state.iterate().filter(|at| state.is_exact() && at.residual(&problem) <= serves) else {
@@ -108,7 +122,8 @@ impl Run {
                 let input = problem.input_with_sums(setup.input, &at.plan.sums, setup.team);
                 self.solve_with(setup, warm, ending, input, None)
             }
-            Stage::Solving { stated: (problem, state), next, .. } => {
+            Stage::Solving(attempt) => {
+                let Attempt { stated: (problem, state), next, .. } = *attempt;
                 let has_failed = match self.state.ending {
                     Some(Ending::Converged(..)) => false,
                     Some(Ending::Infeasible(_)) => true,
@@ -169,8 +184,10 @@ impl Run {
             Settings { eta: Some(costs.greatest.max(-costs.least).max(1.0).recip()), ..Settings::default() };
         settings.options.tolerance = SEARCH_TOLERANCE;
         let state = State::new(cx, &settings, None)?;
-        self.fit =
-            Some(Box::new(Fit { ending, stage: Stage::Searching { problem: Box::new(widest), state, settings } }));
+        self.fit = Some(Box::new(Fit {
+            ending,
+            stage: Stage::Searching(Box::new(Search { problem: widest, state, settings })),
+        }));
         Ok(())
     }
 
@@ -189,7 +206,7 @@ impl Run {
         let (stated, tolerance) = (self.exchange(problem, state), setup.settings.options.tolerance);
         let plain = Certificate::at_a_glance(&mut Context::new(&self.problem, setup.team), &input, tolerance)?;
         self.state.ending = plain.map(Ending::Infeasible);
-        self.fit = Some(Box::new(Fit { ending, stage: Stage::Solving { stated, input, next } }));
+        self.fit = Some(Box::new(Fit { ending, stage: Stage::Solving(Box::new(Attempt { stated, input, next })) }));
         self.refit(setup, warm)
     }
 
