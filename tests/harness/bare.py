@@ -52,7 +52,7 @@ class Bare(_handle.Handle):
         status = self.call("solve")
         message = "" if status is conot.Status.CONVERGED else _library.text("last_error")
         iterate: Any = self
-        return conot.Result(iterate, self.shape, self.info(), message, None)
+        return conot.Result(iterate, self.shape, None, self.info(), message, None)
 
     def read(self, getter: Callable[..., Any], *arguments: object) -> Any:
         return getter(self, *arguments)

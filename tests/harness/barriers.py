@@ -73,7 +73,7 @@ class Barrier:
         )
         assert more_crossing <= 1e-6 + leverage * apart, f"a share of {more_crossing:.1e} crosses without need"
         if more_crossing > -1e-8:
-            cost = np.where(np.isfinite(ordinary.cost) & (plan + reference.plan > 0), cells(ordinary.cost), 0)
+            cost = np.where(np.isfinite(cells(ordinary.cost)) & (plan + reference.plan > 0), cells(ordinary.cost), 0)
             margin = 1e-5 * np.abs(cost).max() + 1e-14 * self.height
             margin += np.abs(cost).max() * leverage * apart + abs(more_crossing) * PROVABLE / problem.eta
             near(np.vdot(cost, plan) / mass, np.vdot(cost, reference.plan) / mass, margin, "the other costs")

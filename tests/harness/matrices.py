@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, get_args, overload
 
 import conot
 import numpy as np
@@ -56,6 +56,10 @@ def distances(a: np.ndarray, b: np.ndarray, power: int) -> np.ndarray:
     return total
 
 
+@overload
+def for_conot(matrix: Matrix) -> np.ndarray | conot.Matrix: ...
+@overload
+def for_conot(matrix: None) -> None: ...
 def for_conot(matrix: Matrix | None) -> np.ndarray | conot.Matrix | None:
     match matrix:
         case View(array):

@@ -34,11 +34,12 @@ class Rounded(Problem):
 
 def with_rounded_masses(problem: Problem, kind: tuple[int, float] = SINGLE) -> Rounded:
     """Bounds and the transported mass stay as they are, so a problem that was tight may have no plan any more."""
-    (bits, precision), masses = kind, {}
+    bits, precision = kind
+    changes: dict[str, Any] = {"precision": precision}
     for name in "source", "target":
         fractions, exponents = np.frexp(getattr(problem, name))
-        masses[name] = np.ldexp(np.ldexp(fractions, bits).round(), exponents - bits)
-    return Rounded(**vars(problem) | masses | {"precision": precision})
+        changes[name] = np.ldexp(np.ldexp(fractions, bits).round(), exponents - bits)
+    return Rounded(**vars(problem) | changes)
 
 
 def with_masses(problem: Rounded, found: list[np.ndarray]) -> Rounded:
