@@ -19,7 +19,8 @@ if platform.machine() == "x86_64":
     PROCESSORS |= {
         "other kernels in OpenBLAS": ((), {"OPENBLAS_CORETYPE": "NEHALEM"}),
         "a libm without FMA": ((), {"GLIBC_TUNABLES": "glibc.cpu.hwcaps=-FMA,-FMA4,-AVX2"}),
-        "an emulated Nehalem": (("qemu-x86_64", "-cpu", "Nehalem"), {}),
+        # The kernels are named, since a choice that is inherited from the real processor would not run there.
+        "an emulated Nehalem": (("qemu-x86_64", "-cpu", "Nehalem"), {"OPENBLAS_CORETYPE": "NEHALEM"}),
     }
 
 

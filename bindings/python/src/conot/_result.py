@@ -99,7 +99,8 @@ class Result:
     @cached_property
     def bounds(self) -> Bounds:
         """Bounds on the least cost of any plan, without entropy."""
-        return self._iterate.read(rounding, Handle.bounds)
+        bounds: Bounds = self._iterate.read(rounding, Handle.bounds)
+        return bounds
 
     @cached_property
     def gradient(self) -> Gradient:
