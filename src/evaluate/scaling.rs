@@ -68,13 +68,11 @@ pub fn starting_duals(cx: &mut Context, eta: f64, given: Option<Vectors>) -> Res
         let [low, high] = target.domain();
         *a = if a.is_finite() { a.clamp(low / eta, high / eta) } else { 0.0 };
     }
-    let mut duals = restarted(cx, duals)?;
     if is_cold && !is_scalable {
-        // An offset that all costs share belongs to the total, also where it is negative.
-        problem.lower_sides(&mut duals.base, f64::NEG_INFINITY, cx.team);
-        duals = duals.projected(problem);
+        restart(cx, &mut duals, Family::Rows)?;
+        problem.price_total(&mut duals.base, cx.team);
     }
-    Ok(duals)
+    restarted(cx, duals)
 }
 
 /// Whether a row has overflowed, or has vanished although it needs mass.

@@ -80,6 +80,28 @@ impl Problem {
         }
     }
 
+    /// Where the total has a multiplier, and `x` holds each row's least cost: gives it the least cost at which the rows can hold the
+    /// mass. The dearer rows are left out, so that a barrier among them does not round the other costs away.
+    pub fn price_total(&self, duals: &mut Vectors, team: &Team) {
+        if self.total_sum.is_none() {
+            return;
+        }
+        let rows = || duals.rows.iter().copied().zip(self.targets.rows.iter().map(|target| target.level));
+        let (mut low, mut price) = (-team.max_rows(rows().map(|(x, _)| -x)), duals.top(Family::Rows, team));
+        // Bisection, with both ends on some row's cost.
+        while low < price {
+            let middle = Some(low.midpoint(price)).filter(|&middle| middle < price).unwrap_or(low);
+            let cheap = || rows().filter(|&(x, _)| x <= middle);
+            if team.sum_rows(cheap().map(|(_, level)| level)) >= 1.0 {
+                price = team.max_rows(cheap().map(|(x, _)| x));
+            } else {
+                low = -team.max_rows(rows().filter(|&(x, _)| x > middle).map(|(x, _)| -x));
+            }
+        }
+        duals.rows.iter_mut().for_each(|x| *x = x.min(price));
+        self.lower(duals, Family::Rows, price);
+    }
+
     /// Gives every multiplier the sign that the dual of the linear program allows it. A full side gets there by the gauge, which
     /// costs nothing.
     pub fn make_linear(&self, duals: &mut Vectors, team: &Team) {

@@ -32,7 +32,7 @@ def add_row_constraints(solver, sense=">=", last=1.0):
 
 
 def set_marginals(solver, source=1.0, target=1.0):
-    solver.set_marginals(ones(solver.shape[0], source) / M, ones(N, target) / N, 0.0)
+    solver.set_marginals(ones(solver.shape[0], source) / M, ones(N, target) / N)
 
 
 def set_duals(solver, x=1.0, y=1.0):

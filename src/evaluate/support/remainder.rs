@@ -3,6 +3,9 @@
 use crate::dual::{Context, Duals, Iterate, Moments};
 use crate::problem::Vectors;
 
+/// Two evaluations of a weighted sum can differ by this share of its terms, through the rounding of their exponents.
+const NOISE: f64 = 1e-12;
+
 pub struct Remainder {
     sums: Vectors,
     mean_sizes: Vec<f64>,
@@ -16,9 +19,17 @@ impl Remainder {
     /// From the sums over all cells and over the listed ones, at the same duals.
     pub fn between(exact: &Iterate, listed: &Iterate) -> Self {
         let (duals, exact, listed) = (exact.duals.clone(), &exact.plan, &listed.plan);
+        // Huge weights may yet lose their mass, and their rounding would then outweigh all that is left.
+        let beyond_noise = |all: &[f64], listed: &[f64]| {
+            let rest = all.iter().zip(listed).map(|(all, listed)| all - listed).zip(&exact.mean_sizes);
+            rest.map(|(rest, size)| if rest.abs() > NOISE * size { rest } else { 0.0 }).collect()
+        };
         Self {
-            sums: exact.sums.clone().minus(&listed.sums),
-            mean_sizes: exact.mean_sizes.iter().zip(&listed.mean_sizes).map(|(all, listed)| all - listed).collect(),
+            sums: Vectors {
+                global: beyond_noise(&exact.sums.global, &listed.sums.global),
+                ..exact.sums.clone().minus(&listed.sums)
+            },
+            mean_sizes: beyond_noise(&exact.mean_sizes, &listed.mean_sizes),
             cost: exact.cost - listed.cost,
             excess: exact.excess.value - listed.excess.value,
             duals,

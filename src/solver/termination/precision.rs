@@ -6,7 +6,7 @@ use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Rows};
 use crate::parallel::Reduction;
-use crate::problem::Family;
+use crate::problem::{Family, Vectors};
 use crate::screen::{cost_range, cost_spread};
 use crate::solution::Plan;
 
@@ -28,14 +28,15 @@ pub fn cost_scale(cx: &Context, at: &Iterate) -> Result<f64> {
 /// Whether the duals are too large for their plan to be believed. A solve that `had_help` can be repeated from cold, so it is
 /// judged more strictly.
 pub fn is_imprecise(cx: &mut Context, at: &Iterate, tolerance: f64, had_help: bool) -> Result<bool> {
-    let (problem, unseen) = (cx.problem, tolerance.max(1e-12) / f64::EPSILON);
+    let unseen = tolerance.max(1e-12) / f64::EPSILON;
+    let weighed = |duals: &Vectors, family: Family| -> f64 {
+        duals[family].iter().zip(&at.plan.sums[family]).map(|(dual, sum)| (dual * sum).abs()).sum()
+    };
     // A row has been scaled by more digits than its correction has kept.
-    if cx.team.sum_rows(at.duals.correction.rows.iter().zip(&at.plan.sums.rows).map(|(u, sum)| (u * sum).abs()))
-        > unseen
-    {
+    if cx.team.total(weighed(&at.duals.correction, Family::Rows)) > unseen {
         return Ok(true);
     }
-    let size = problem.dual_size(&at.duals.base, cx.team);
+    let size = Family::total(cx.team, |family| weighed(&at.duals.base, family));
     if at.duals.eta * size <= unseen {
         return Ok(false);
     }

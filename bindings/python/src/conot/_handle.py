@@ -92,7 +92,7 @@ class Handle:
         self.call("set_mass_precision", of_elements if stated is None else stated)
         self._stated_precision, self._element_precision = stated, of_elements
 
-    def set_marginals(self, source: Floats, target: Floats, precision: float) -> None:
+    def set_marginals(self, source: Floats, target: Floats, precision: float = 0.0) -> None:
         """For a new handle, since a refusal may leave it with this precision."""
         if precision != self._element_precision:
             self._set_precision(self._stated_precision, precision)
