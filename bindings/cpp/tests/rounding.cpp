@@ -49,7 +49,7 @@ TEST(a_rounding_does_not_call_the_callback_of_the_solve) {
     conot::Options options = with_eta(10);
     options.callback = [&](const conot::Info &) { ++calls; };
     conot::Solver solver = chain(is_slow, options);
-    CHECK(solver.try_solve().info.iterations > 0 && calls > 0);
+    CHECK(solver.try_solve().info().iterations > 0 && calls > 0);
     calls = 0, is_slow = true;
     CHECK(solver.rounded_plan() && calls == 0);
 }
