@@ -125,7 +125,8 @@ def main() -> None:
         raise SystemExit("There are no saved results: run `make bench` first.")
     (docs / "figures").mkdir(exist_ok=True)
     (docs / "benchmarks.md").write_text(tables.rewritten((ROOT / "docs/benchmarks.md").read_text(), results))
-    charts.draw_races(tables.races(results), docs / "figures/benchmarks.png")
+    if arguments.problems or results.keys() == SECTIONS.keys():
+        charts.draw_races(tables.races(results), docs / "figures/benchmarks.png")
     charts.draw_growth(results, docs / "figures/growth.png")
     print(f"Wrote {(docs / 'benchmarks.md').relative_to(ROOT)}")
 

@@ -24,6 +24,7 @@ from records import (
     rows_of,
     time_of,
 )
+from sections import SECTIONS
 from solves import CHANGES
 
 MARKED = re.compile(r"^(<!-- measured: (\w+) -->\n).*?^(<!-- end -->)$", re.DOTALL | re.MULTILINE)
@@ -353,15 +354,19 @@ TABLES = {
     for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm, drift, barriers, matrices, growth)
     + (families_linear, families_partial, families_overhead, ranks, ranks_estimate, environment, losses, skipped)
 }
+# These speak of every section.
+SUMMARIES = "environment", "losses", "skipped"
 
 
 def rewritten(page: str, results: Results) -> str:
-    """The page with new text between each pair of markers, and all else as it was."""
+    """The page with new text between each pair of markers that there are results for, and all else as it was."""
     if differing := TABLES.keys() ^ {name for _, name, _ in MARKED.findall(page)}:
         raise SystemExit(f"The page's markers and the tables differ in: {', '.join(sorted(differing))}")
 
     def between(match: re.Match[str]) -> str:
         text = TABLES[match[2]](results)
+        if text == NOT_MEASURED or match[2] in SUMMARIES and results.keys() != SECTIONS.keys():
+            return match[0]
         return match[1] + (text and f"\n{text}\n\n") + match[3]
 
     return MARKED.sub(between, page)
