@@ -60,8 +60,8 @@ def unlimited_environment() -> dict[str, str]:
 
 
 def conot_variables(package: str) -> dict[str, str]:
-    """numpy's BLAS gets no threads: idle ones spin, on the cores that conot needs."""
-    return ONE_THREAD | {"PYTHONPATH": os.pathsep.join([package, *sys.path])}
+    """numpy's BLAS gets no threads: idle ones spin, on the cores that conot needs. OpenMP's variable would limit conot too."""
+    return {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join([package, *sys.path])}
 
 
 def in_fresh_process(job: str, variables: dict[str, str], **arguments: Any) -> Record:
