@@ -19,6 +19,11 @@ fn steepest(problem: &Problem, k: usize) -> Option<f64> {
     Some(of.steepest()).filter(|&steepest| k < problem.dense_constraints || steepest > WALL * of.finest)
 }
 
+/// Whether the sum's weights dwarf those that hold the mass. Its terms in the dual function are then too small for a search to see.
+pub fn has_wall(problem: &Problem, at: &Iterate, k: usize) -> bool {
+    steepest(problem, k).is_some_and(|steepest| steepest > WALL * at.units[k])
+}
+
 /// The sums that are far up their wall: nearly all of their terms and their demand pull one way, far beyond the least that matters.
 pub fn on_walls(problem: &Problem, at: &Iterate) -> Vec<usize> {
     let states = at.states(problem, Family::Global).zip(at.errors(problem, Family::Global)).enumerate();
@@ -32,11 +37,8 @@ pub fn on_walls(problem: &Problem, at: &Iterate) -> Vec<usize> {
 /// The sums whose multipliers `direction` would take from afar into their wall.
 pub fn facing_walls(problem: &Problem, at: &Iterate, direction: &Vectors) -> Vec<usize> {
     let states = at.states(problem, Family::Global).zip(&direction.global).enumerate();
-    let facing = states.filter(|&(k, ((_, b, _), step))| {
-        steepest(problem, k).is_some_and(|steepest| steepest > WALL * at.units[k])
-            && b != 0.0
-            && 1.0 + step / b < NEAR_ZERO
-    });
+    let facing =
+        states.filter(|&(k, ((_, b, _), step))| has_wall(problem, at, k) && b != 0.0 && 1.0 + step / b < NEAR_ZERO);
     facing.map(|(k, _)| k).collect()
 }
 

@@ -5,7 +5,7 @@ use crate::dual::{Context, Curvature, Iterate, total_step};
 use crate::error::Result;
 use crate::evaluate::{scale_columns, scaled};
 use crate::kernel::Portable;
-use crate::newton::{bisect, on_walls};
+use crate::newton::{bisect, has_wall, on_walls};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Problem, Vectors};
 use crate::screen::Screen;
@@ -24,15 +24,20 @@ pub fn rescale_far_sums(
     if let Some(steps) = total_step(cx, from, FAR_TOTAL) {
         scaled = Some(ascended(cx, screen, from, steps, row_accuracy)?);
     }
-    let walled = on_walls(problem, scaled.as_ref().unwrap_or(at));
+    let from = scaled.as_ref().unwrap_or(at);
+    let mut walled = on_walls(problem, from);
+    walled.extend(
+        far_sums(problem, from, earlier_sizes).into_iter().map(|(k, _)| k).filter(|&k| has_wall(problem, from, k)),
+    );
+    walled.sort_unstable();
+    walled.dedup();
     if !walled.is_empty() {
         let from = scaled.unwrap_or_else(|| at.clone());
         scaled = Some(bisect(cx, from, &walled, |cx, duals| screen.evaluator().evaluate(cx, duals, row_accuracy))?);
     }
     let at = scaled.as_ref().unwrap_or(at);
-    let slopes = at.slopes(problem, Family::Global).enumerate();
-    let far: Vec<(usize, f64)> =
-        slopes.filter_map(|(k, slope)| Some((k, imbalance(problem, at, k, slope, earlier_sizes)?))).collect();
+    let mut far = far_sums(problem, at, earlier_sizes);
+    far.retain(|(k, _)| !walled.contains(k));
     if far.is_empty() {
         return Ok(scaled);
     }
@@ -72,6 +77,12 @@ pub fn sinkhorn_step(cx: &mut Context, screen: &mut Screen, at: &Iterate, row_ac
         )
     };
     screen.evaluator().evaluate(cx, duals, row_accuracy)
+}
+
+/// The global sums that are far off, each with its imbalance.
+fn far_sums(problem: &Problem, at: &Iterate, earlier_sizes: &[f64]) -> Vec<(usize, f64)> {
+    let slopes = at.slopes(problem, Family::Global).enumerate();
+    slopes.filter_map(|(k, slope)| Some((k, imbalance(problem, at, k, slope, earlier_sizes)?))).collect()
 }
 
 /// For a global sum that is far off, the log of how far the terms of one sign outweigh the others, with the sign of its slope.
