@@ -9,6 +9,8 @@ use crate::problem::{Family, Problem, Vectors, WALL};
 
 /// A step that leaves less than this share of a multiplier is aimed at the wall or beyond it.
 const NEAR_ZERO: f64 = 0.1;
+/// A prediction is not checked by a line search, so it has to keep clear of weights that are only this many times the others.
+const LOW_WALL: f64 = 100.0;
 /// The search ends at this many doubles between its ends: 12 bits, which place an exponent of 700 to within a fifth.
 const RESOLUTION: u64 = 1 << 40;
 
@@ -40,6 +42,17 @@ pub fn facing_walls(problem: &Problem, at: &Iterate, direction: &Vectors) -> Vec
     let facing =
         states.filter(|&(k, ((_, b, _), step))| has_wall(problem, at, k) && b != 0.0 && 1.0 + step / b < NEAR_ZERO);
     facing.map(|(k, _)| k).collect()
+}
+
+/// Stops each multiplier that a prediction from `at` has taken into its wall short of it.
+pub fn keep_off_walls(problem: &Problem, at: &Iterate, ahead: &mut Duals) {
+    for (k, b) in at.duals.multipliers(Family::Global).enumerate() {
+        let of = &problem.constraints[k];
+        let ordinary = if k < problem.dense_constraints { at.plan.mean_sizes[k] } else { of.finest };
+        if of.steepest() > LOW_WALL * ordinary && b != 0.0 && ahead.multiplier(Family::Global, k) / b < 0.0 {
+            (ahead.base.global[k], ahead.correction.global[k]) = (b / ahead.eta, 0.0);
+        }
+    }
 }
 
 /// Moves the multiplier of each of `sums` in turn towards its best value, and never past it or past 0.

@@ -132,6 +132,17 @@ def test_partial_transport_of_next_to_nothing_or_nearly_everything(mass, eta, of
 
 
 @pytest.mark.parametrize("huge", [1e9, 1e30, 1e300])
+def test_huge_costs_that_partial_transport_avoids_take_about_the_steps_of_forbidden_cells(huge):
+    for seed in range(10):
+        problem = uniform_costs(seed, 10, 0.5)
+        problem.cost[:3] = problem.cost[:, :2] = huge
+        wanted = solved(replace(problem, cost=np.where(problem.cost == huge, np.inf, problem.cost)))
+        result = problem.solve(max_iterations=wanted.info.iterations + 4)
+        assert result.converged
+        assert np.abs(result.plan - wanted.plan).sum() < 1e-7
+
+
+@pytest.mark.parametrize("huge", [1e9, 1e30, 1e300])
 def test_partial_transport_leaves_out_a_row_of_huge_costs(huge):
     for seed in range(10):
         problem = uniform_costs(seed, 10, 0.5)

@@ -101,6 +101,25 @@ def test_the_unit_of_a_constraint_changes_only_its_dual(kind, unit):
         solved(problem, method=method)
 
 
+@pytest.mark.parametrize(
+    ("kind", "huge", "seed", "eta"),
+    [
+        ("binding only at a low eta", 1e30, 3, 100),
+        ("binding only at a low eta", 1e200, 24, 100),
+        ("two", 1e30, 35, 30),
+        ("under cell bounds", 1e300, 40, 300),
+        ("under cell bounds", 1e300, 121, 300),
+        ("a sparse equality", 1e4, 43, 300),
+        ("a sparse equality", 1e3, 298, 300),
+        ("a sparse equality", 1e3, 361, 300),
+    ],
+)
+def test_huge_entries_on_costs_where_the_search_is_hard(kind, huge, seed, eta):
+    other, problem = awkward.plain(seed, M, N, eta), walls(huge)[kind][0]
+    for slack in SLACKS:
+        solved(replace(problem, cost=other.cost, source=other.source, target=other.target, eta=eta), slack=slack)
+
+
 @pytest.mark.parametrize("huge", HUGE)
 @pytest.mark.parametrize("kind", walls(1.0))
 def test_huge_entries_among_ordinary_ones_empty_their_cells(kind, huge):

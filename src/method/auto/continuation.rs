@@ -69,11 +69,12 @@ impl Continuation {
         self.smooth_eta = eta / GROWTH / GROWTH;
     }
 
-    /// Whether a barrier that a stage at `eta` has run into is worth going back for.
+    /// Whether a barrier that a stage at `eta` has run into is worth going back for. After each return it has to be twice as high,
+    /// since a multiplier on its way can look like a low one every time.
     pub fn has_missed(&self, options: &Options, barrier: Barrier, eta: f64) -> bool {
-        barrier.height * eta >= BARRIER_SHARPNESS
+        barrier.height * eta >= BARRIER_SHARPNESS * 2f64.powi(self.returns as i32)
             && barrier.flow >= FLOW_SHARE * options.tolerance
-            && self.returns < MOST_RETURNS
+            && self.returns < if self.has_started_over { LAST_RETURNS } else { MOST_RETURNS }
     }
 
     /// Goes back to the stage at which the plan over this barrier is smooth, and over the others like it in the `range` of the costs.
@@ -98,15 +99,7 @@ impl Continuation {
     pub fn start_over(&mut self, range: f64, least_flow: f64) {
         let (final_eta, smooth_eta) = (self.final_eta, self.smooth_eta.min(range.recip()));
         let least_flow = Some(least_flow);
-        *self = Self {
-            final_eta,
-            smooth_eta,
-            growth: GROWTH,
-            least_flow,
-            returns: MOST_RETURNS - LAST_RETURNS,
-            has_started_over: true,
-            ..Self::default()
-        };
+        *self = Self { final_eta, smooth_eta, growth: GROWTH, least_flow, has_started_over: true, ..Self::default() };
     }
 
     /// Takes the least residual of a stage that has missed its goal. The next would only miss it too.

@@ -6,7 +6,7 @@ use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::linalg::add_scaled;
 use crate::method::Workspace;
-use crate::newton::{Damping, NewtonSystem};
+use crate::newton::{Damping, NewtonSystem, keep_off_walls};
 use crate::problem::{Family, Problem, Vectors};
 use crate::screen::Cells;
 
@@ -41,7 +41,9 @@ impl<'a> Tangent<'a> {
         let along = |eta: f64| {
             let mut duals = self.at.duals.clone().with_eta(eta);
             duals.correction.add_scaled(eta / from_eta - 1.0, &self.direction);
-            duals.projected(problem)
+            let mut duals = duals.projected(problem);
+            keep_off_walls(problem, self.at, &mut duals);
+            duals
         };
         let mut ahead = along(eta);
         if !problem.rows_scale() {

@@ -14,7 +14,7 @@ use crate::screen::{Cells, cost_range};
 pub enum Setback {
     /// A round has lowered the true dual, and the pass has added the cells that it missed. It is repeated with them.
     MissedCells,
-    /// The same where the pass could not keep the old cells. The round is repeated on more.
+    /// The same where the pass could not keep the old cells, or has found no new one. The round is repeated on more.
     NarrowSupport,
     /// The first stage's plan has fallen into pieces. The solve starts again at a lower eta.
     SharpStart,
@@ -86,7 +86,15 @@ impl Auto {
         from: Setback,
     ) -> Result<Phase> {
         let at = match from {
-            Setback::MissedCells => work.screen.adopt_at(cx, self.checked.clone(), self.request(cx, options))?,
+            Setback::MissedCells => {
+                let before = cx.counts.support;
+                let at = work.screen.adopt_at(cx, self.checked.clone(), self.request(cx, options))?;
+                // A cell that has fallen from its upper bound to nothing is listed at neither end of the round.
+                if cx.counts.support == before {
+                    return Ok(Phase::Recover(Setback::NarrowSupport));
+                }
+                at
+            }
             Setback::NarrowSupport => {
                 self.stage.widen();
                 let request = self.request(cx, options);
