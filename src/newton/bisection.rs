@@ -44,15 +44,17 @@ pub fn facing_walls(problem: &Problem, at: &Iterate, direction: &Vectors) -> Vec
     facing.map(|(k, _)| k).collect()
 }
 
-/// Stops each multiplier that a prediction from `at` has taken into its wall short of it.
-pub fn keep_off_walls(problem: &Problem, at: &Iterate, ahead: &mut Duals) {
-    for (k, b) in at.duals.multipliers(Family::Global).enumerate() {
-        let of = &problem.constraints[k];
+/// A prediction from `at`, but with the old values of the multipliers that it has taken past 0 into a wall. `None` if there are none.
+pub fn kept_off_walls(problem: &Problem, at: &Iterate, ahead: &Duals) -> Option<Duals> {
+    let mut held = None;
+    for ((k, b), of) in at.duals.multipliers(Family::Global).enumerate().zip(&problem.constraints) {
         let ordinary = if k < problem.dense_constraints { at.plan.mean_sizes[k] } else { of.finest };
         if of.steepest() > LOW_WALL * ordinary && b != 0.0 && ahead.multiplier(Family::Global, k) / b < 0.0 {
-            (ahead.base.global[k], ahead.correction.global[k]) = (b / ahead.eta, 0.0);
+            let held = held.get_or_insert_with(|| ahead.clone());
+            (held.base.global[k], held.correction.global[k]) = (b / ahead.eta, 0.0);
         }
     }
+    held
 }
 
 /// Moves the multiplier of each of `sums` in turn towards its best value, and never past it or past 0.

@@ -10,7 +10,7 @@ mod system;
 mod tests;
 mod thinning;
 
-pub use bisection::{bisect, facing_walls, has_wall, keep_off_walls, on_walls};
+pub use bisection::{bisect, facing_walls, has_wall, kept_off_walls, on_walls};
 pub use line_search::{Search, line_search};
 pub use preconditioner::Preconditioner;
 pub use system::{Damping, NewtonSystem};

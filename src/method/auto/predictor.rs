@@ -6,7 +6,7 @@ use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::linalg::add_scaled;
 use crate::method::Workspace;
-use crate::newton::{Damping, NewtonSystem, keep_off_walls};
+use crate::newton::{Damping, NewtonSystem, kept_off_walls};
 use crate::problem::{Family, Problem, Vectors};
 use crate::screen::Cells;
 
@@ -41,9 +41,7 @@ impl<'a> Tangent<'a> {
         let along = |eta: f64| {
             let mut duals = self.at.duals.clone().with_eta(eta);
             duals.correction.add_scaled(eta / from_eta - 1.0, &self.direction);
-            let mut duals = duals.projected(problem);
-            keep_off_walls(problem, self.at, &mut duals);
-            duals
+            duals.projected(problem)
         };
         let mut ahead = along(eta);
         if !problem.rows_scale() {
@@ -54,7 +52,11 @@ impl<'a> Tangent<'a> {
                 add_scaled(&mut ahead.correction[family], eta / (ROW_LEAD * lead.eta), &steps[family]);
             }
         }
-        Ok(problem.centred(ahead.projected(problem).rebased(cx)).projected(problem))
+        let ahead = problem.centred(ahead.projected(problem).rebased(cx)).projected(problem);
+        let Some(held) = kept_off_walls(problem, self.at, &ahead) else { return Ok(ahead) };
+        let mut evaluate = |duals: &Duals| work.screen.evaluator().evaluate(cx, duals.clone(), self.row_accuracy);
+        let (at_held, at_ahead) = (evaluate(&held)?, evaluate(&ahead)?);
+        Ok(if at_held.is_below(&at_ahead, cx) { ahead } else { held })
     }
 
     /// The duals at about the highest eta, up to `furthest`, at which the plan is still much the same. `None` if that is near.
