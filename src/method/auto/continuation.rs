@@ -72,7 +72,9 @@ impl Continuation {
     /// Whether a barrier that a stage at `eta` has run into is worth going back for. After each return it has to be twice as high,
     /// since a multiplier on its way can look like a low one every time.
     pub fn has_missed(&self, options: &Options, barrier: Barrier, eta: f64) -> bool {
-        barrier.height * eta >= BARRIER_SHARPNESS * 2f64.powi(self.returns as i32)
+        let stands_out = self.least_flow.is_some() || barrier.height * self.smooth_eta >= BARRIER_SHARPNESS;
+        let sharpness = if stands_out { BARRIER_SHARPNESS } else { ORDINARY_SHARPNESS };
+        barrier.height * eta >= sharpness * 2f64.powi(self.returns as i32)
             && barrier.flow >= FLOW_SHARE * options.tolerance
             && self.returns < if self.has_started_over { LAST_RETURNS } else { MOST_RETURNS }
     }

@@ -138,6 +138,8 @@ pub const WANDERING: f64 = 200.0;
 pub const RISING_SHARE: f64 = 0.25;
 /// The path goes back for a barrier that eta turns into an exponent of this size. Newton's steps cross a lower one sooner.
 pub const BARRIER_SHARPNESS: f64 = 300.0;
+/// The same for one that is not far above the usual costs. That is mostly a multiplier on its way, which needs no return.
+pub const ORDINARY_SHARPNESS: f64 = 1e5;
 /// A ray can be this many times as long as the range of the costs, where several barriers lie in a row.
 pub const BARRIER_CHAIN: f64 = 4.0;
 /// It goes back to where that exponent is this, so that a sample has the barrier's cells before they carry their flow.
