@@ -5,7 +5,7 @@ from pathlib import Path
 
 TOP = Path(__file__).resolve().parents[3]
 # These become std::runtime_error, as does any error that is added later.
-DEFAULT_ERRORS = {"CONOT_ERROR_INTERNAL", "CONOT_ERROR_COMMUNICATION"}
+DEFAULT_ERRORS = {"CONOT_ERROR_COMMUNICATION"}
 
 
 def code(*paths):
