@@ -4,6 +4,7 @@
 //! `r` and column sums `c` that minimises `<C, P>` plus an entropy term of strength `1 / eta`.
 //! A [`Matrix`] stands in for an array that is too large to store. [`Solver::set_cell_bounds`],
 //! [`Solver::add_row_constraints`] and [`Solver::set_transported_mass`] give capacity, martingale and partial transport, and
+//! a [`Target`] on the row sums, the column sums or [block sums](Solver::add_block_sums) gives unbalanced transport and quotas.
 //! [`Solver::set_communicator`] spreads the rows over ranks.
 //!
 //! ```
@@ -47,7 +48,7 @@ pub use matrix::{Matrix, Metric};
 pub use method::{Method, Stage};
 pub use ndarray;
 pub use parallel::Reduction;
-pub use problem::{Sense, Slack, Variables};
+pub use problem::{Labels, Penalty, Sense, Slack, StatedTarget as Target, Variables};
 pub use solution::{Bounds, Cell};
 pub use solver::{Info, Solver, Status};
 

@@ -12,7 +12,7 @@ use crate::problem::Problem;
 pub struct Curvature {
     /// The mean of each dense `g` in each row, row after row.
     pub row_means: Vec<f64>,
-    /// The column sums of `Q (g - mean)`, for one dense constraint after another.
+    /// The column sums and block sums of `Q (g - mean)`, for one dense constraint after another.
     pub border: Vec<f64>,
     /// The sums of `Q (g_k - mean) (g_l - mean)` for `l <= k`, with a row for each constraint and a column for each dense one.
     pub corner: Vec<f64>,

@@ -2,7 +2,7 @@
 
 use super::Context;
 use crate::kernel::{Simd, Wide};
-use crate::problem::{Family, Gauged, Interval, Problem, Vectors};
+use crate::problem::{Blend, Family, Gauged, Interval, Law, Problem, Vectors};
 
 /// From this size of `eta * base` on, a new base would round the exponents anew by enough to cost a Newton step.
 const LARGE_BASE: f64 = 1e9;
@@ -19,16 +19,23 @@ pub struct Duals {
     pub eta: f64,
     pub base: Vectors,
     pub correction: Vectors,
+    /// What the exponents have of the reference measure. It follows from eta, except in a probe.
+    pub blend: Blend,
 }
 
 impl Duals {
     pub fn from_base(problem: &Problem, eta: f64, base: Vectors) -> Self {
-        Self { eta, base, correction: problem.zeros() }
+        Self { eta, base, correction: problem.zeros(), blend: problem.blend_at(eta) }
+    }
+
+    /// Exponents in units of cost, and without entropy: the terms of these duals less the cost.
+    pub fn probe(problem: &Problem, base: Vectors) -> Self {
+        Self { blend: Blend::default(), ..Self::from_base(problem, 1.0, base) }
     }
 
     /// Those at which `z` is minus the cost.
     pub fn zeros(problem: &Problem) -> Self {
-        Self::from_base(problem, 1.0, problem.zeros())
+        Self::probe(problem, problem.zeros())
     }
 
     #[inline]
@@ -40,16 +47,21 @@ impl Duals {
         self.base[family].iter().zip(&self.correction[family]).map(|(base, correction)| self.eta * base + correction)
     }
 
-    /// Whether a multiplier lies at an end of its domain.
+    #[inline(always)]
+    pub fn law(&self, problem: &Problem, family: Family, index: usize) -> Law {
+        problem.targets[family][index].at(self.eta)
+    }
+
+    /// Whether a multiplier lies at a kink, or at an end of its domain.
     #[inline]
     pub fn rests(&self, problem: &Problem, family: Family, index: usize) -> bool {
-        problem.targets[family][index].rests(self.multiplier(family, index))
+        self.law(problem, family, index).rests(self.multiplier(family, index))
     }
 
     /// The steps that keep a multiplier in its domain.
     #[inline]
     pub fn room(&self, problem: &Problem, family: Family, index: usize) -> Interval {
-        problem.targets[family][index].room(self.multiplier(family, index))
+        self.law(problem, family, index).room(self.multiplier(family, index))
     }
 
     pub fn in_cost_units(&self) -> Vectors {
@@ -71,14 +83,15 @@ impl Duals {
         let largest = |side: &[f64]| {
             Some(simd.range(side)).filter(|_| !side.is_empty()).map_or(0.0, |(low, high)| high.max(-low))
         };
+        let Vectors { rows, cols, blocks, global, .. } = &self.base;
         (LARGE_BASE..f64::INFINITY)
-            .contains(&(self.eta * (largest(&self.base.rows) + largest(&self.base.cols) + largest(&self.base.global))))
+            .contains(&(self.eta * (largest(rows) + largest(cols) + largest(blocks) + largest(global))))
     }
 
     /// The same duals in units of cost, at another eta.
-    pub fn with_eta(mut self, eta: f64) -> Self {
+    pub fn with_eta(mut self, problem: &Problem, eta: f64) -> Self {
         self.correction = self.correction.map(|correction| correction * (eta / self.eta));
-        Self { eta, ..self }
+        Self { eta, blend: problem.blend_at(eta), ..self }
     }
 
     /// Whether they are finite in units of cost, with room to be added up.
@@ -94,21 +107,36 @@ impl Duals {
         change
     }
 
-    /// A step along `direction`, projected onto the domains.
-    pub fn moved(mut self, problem: &Problem, length: f64, direction: &Vectors) -> Self {
+    /// A step along `direction`, on which each multiplier stops at a kink or at an end of its domain.
+    pub fn moved(self, problem: &Problem, length: f64, direction: &Vectors) -> Self {
+        self.stepped(problem, length, direction, true)
+    }
+
+    /// After `steps` that have each been solved for, and so may cross a kink.
+    pub fn solved(self, problem: &Problem, steps: &Vectors) -> Self {
+        self.stepped(problem, 1.0, steps, false)
+    }
+
+    fn stepped(mut self, problem: &Problem, length: f64, direction: &Vectors, stops_at_kinks: bool) -> Self {
         self.correction.add_scaled(length, direction);
         for family in Family::ALL {
             let duals = self.base[family].iter().zip(&mut self.correction[family]);
             for (index, (target, (base, correction))) in problem.targets[family].iter().zip(duals).enumerate() {
-                let [low, high] = target.domain();
-                if low.is_finite() || high.is_finite() {
+                let law = target.at(self.eta);
+                let [low, high] = law.domain;
+                if low.is_finite() || high.is_finite() || law.has_kink() {
                     // One that is within rounding of an end lands exactly on it.
                     let (frozen, step) =
                         (self.eta * base, direction[family].get(index).map_or(0.0, |step| length * step));
+                    let (before, after) = (frozen + (*correction - step), frozen + *correction);
                     let rounding = 4.0 * f64::EPSILON * (frozen.abs() + (*correction - step).abs());
-                    if frozen + *correction <= low + rounding {
+                    let has_crossed =
+                        stops_at_kinks && before * after < 0.0 && before.abs() > rounding + f64::EPSILON * step.abs();
+                    if law.has_kink() && (has_crossed || after.abs() <= rounding) {
+                        *correction = -frozen;
+                    } else if after <= low + rounding {
                         *correction = low - frozen;
-                    } else if frozen + *correction >= high - rounding {
+                    } else if after >= high - rounding {
                         *correction = high - frozen;
                     }
                 }

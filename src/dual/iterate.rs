@@ -3,7 +3,7 @@
 use super::{Context, Curvature, Duals};
 use crate::error::Result;
 use crate::linalg::compensated_sum;
-use crate::problem::{Family, Problem, Target, Vectors};
+use crate::problem::{BlockFamily, Family, Law, Problem, Vectors};
 
 /// A correction beyond this rounds the exponents by more than a few units in the last place.
 const LARGE_CORRECTION: f64 = 32.0;
@@ -21,6 +21,8 @@ pub struct Moments {
     pub log_row_sums: Vec<f64>,
     /// `<|g|, Q>` of each global sum.
     pub mean_sizes: Vec<f64>,
+    /// `<|w|, Q>` of each block sum. Empty if all weights are 1.
+    pub block_sizes: Vec<f64>,
     /// `<C, Q>`.
     pub cost: f64,
     pub excess: Excess,
@@ -49,6 +51,10 @@ pub struct Iterate {
     pub plan: Moments,
     /// What the residual divides each global sum's error by.
     pub units: Vec<f64>,
+    /// The same for each family of block sums.
+    pub block_units: Vec<f64>,
+    /// What it divides all errors by: the total mass, where that is free.
+    divisor: f64,
     /// The residual's terms for all sums but the global ones, over all ranks.
     line_error: f64,
 }
@@ -62,11 +68,22 @@ pub struct Gain {
 impl Iterate {
     pub fn new(cx: &Context, duals: Duals, plan: Moments) -> Result<Self> {
         let problem = cx.problem;
-        let units = problem.constraints.iter().zip(&plan.mean_sizes).map(|(k, &mean)| k.error_unit(mean, cx.team));
-        let mut at = Self { units: units.collect::<Result<_>>()?, duals, plan, line_error: 0.0 };
+        let divisor =
+            if problem.measure.is_total_free() { problem.measure.divisor(plan.sums.cols.iter().sum()) } else { 1.0 };
+        let units =
+            problem.constraints.iter().zip(&plan.mean_sizes).map(|(k, mean)| k.error_unit(mean / divisor, cx.team));
+        let block_unit = |family: &BlockFamily| {
+            let mean = || plan.block_sizes[family.sums.clone()].iter().sum::<f64>() / divisor;
+            family.weights.as_ref().map_or(Ok(1.0), |weights| weights.error_unit(mean(), cx.team))
+        };
+        let (units, block_units) =
+            (units.collect::<Result<_>>()?, problem.block_families.iter().map(block_unit).collect::<Result<_>>()?);
+        let mut at = Self { units, block_units, duals, plan, divisor, line_error: 0.0 };
+        let of_blocks =
+            at.errors(problem, Family::Blocks).zip(problem.block_owners()).map(|(error, f)| error / at.block_units[f]);
         let within_rows = at.errors(problem, Family::WithinRows).zip(problem.row_weights.iter().cycle());
         let of_rows = at.errors(problem, Family::Rows).chain(within_rows.map(|(error, weights)| error / weights.size));
-        at.line_error = cx.team.sum_rows(of_rows) + at.errors(problem, Family::Columns).sum::<f64>();
+        at.line_error = cx.team.sum_rows(of_rows) + at.errors(problem, Family::Columns).chain(of_blocks).sum::<f64>();
         Ok(at)
     }
 
@@ -74,20 +91,29 @@ impl Iterate {
         cx.team.sum_rows(self.plan.sums.rows.iter().copied())
     }
 
-    /// The target, the multiplier and the value of each sum of a family.
-    pub fn states<'a>(&'a self, problem: &'a Problem, family: Family) -> impl Iterator<Item = (Target, f64, f64)> {
+    /// The piece of its law on which a sum lies, its multiplier and its value.
+    #[inline(always)]
+    pub fn state(&self, problem: &Problem, family: Family, index: usize) -> (Law, f64, f64) {
+        let (b, sum) = (self.duals.multiplier(family, index), self.plan.sums[family][index]);
+        (self.duals.law(problem, family, index).piece_at(b, sum), b, sum)
+    }
+
+    /// The same for each sum of a family.
+    pub fn states<'a>(&'a self, problem: &'a Problem, family: Family) -> impl Iterator<Item = (Law, f64, f64)> {
         let duals = problem.targets[family].iter().zip(self.duals.multipliers(family));
-        duals.zip(&self.plan.sums[family]).map(|((&target, b), &sum)| (target, b, sum))
+        duals
+            .zip(&self.plan.sums[family])
+            .map(|((target, b), &sum)| (target.at(self.duals.eta).piece_at(b, sum), b, sum))
     }
 
     /// The paper's equation (7).
     pub fn gradient(&self, problem: &Problem) -> Vectors {
-        Vectors::from_fn(|family| self.states(problem, family).map(|(target, b, sum)| target.demand(b) - sum).collect())
+        Vectors::from_fn(|family| self.states(problem, family).map(|(law, b, sum)| law.demand(b) - sum).collect())
     }
 
     /// The projected gradient: a slope does not count where it pushes its multiplier out of the domain.
     pub fn slopes<'a>(&'a self, problem: &'a Problem, family: Family) -> impl Iterator<Item = f64> {
-        self.states(problem, family).map(|(target, b, sum)| target.projected(b, target.demand(b) - sum))
+        self.states(problem, family).map(|(law, b, sum)| law.projected_slope(b, sum))
     }
 
     pub fn errors<'a>(&'a self, problem: &'a Problem, family: Family) -> impl Iterator<Item = f64> {
@@ -98,23 +124,34 @@ impl Iterate {
     pub fn slope(&self, cx: &Context, direction: &Vectors) -> f64 {
         Family::total(cx.team, |family| {
             let terms = direction[family].iter().zip(self.states(cx.problem, family));
-            terms.map(|(step, (target, b, sum))| step * (target.demand(b) - sum)).sum()
+            terms.map(|(step, (law, b, sum))| step * (law.demand(b) - sum)).sum()
         })
     }
 
     /// The measure of convergence. It is infinite, never NaN, where the plan overflows.
     pub fn residual(&self, problem: &Problem) -> f64 {
         let per_mass = problem.constraints.iter().zip(&self.units).fold(2.0, |sum, (k, unit)| sum + k.size / unit);
-        self.error_in(problem, &self.units) + if self.plan.skipped > 0.0 { self.plan.skipped * per_mass } else { 0.0 }
+        let per_mass = problem
+            .block_families
+            .iter()
+            .zip(&self.block_units)
+            .fold(per_mass, |sum, (of, unit)| sum + of.size() / unit);
+        self.error_in(problem, &self.units)
+            + if self.plan.skipped > 0.0 { self.plan.skipped * per_mass / self.divisor } else { 0.0 }
     }
 
     /// The residual with other units for the global sums.
     pub fn error_in(&self, problem: &Problem, units: &[f64]) -> f64 {
-        (self.line_error + self.global_error(problem, units)).min(f64::INFINITY)
+        ((self.line_error + self.global_error(problem, units)) / self.divisor).min(f64::INFINITY)
     }
 
     pub fn global_error(&self, problem: &Problem, units: &[f64]) -> f64 {
         self.errors(problem, Family::Global).zip(units).map(|(error, unit)| error / unit).sum()
+    }
+
+    /// The sum of all errors, as a mass.
+    pub fn misplaced(&self, problem: &Problem) -> f64 {
+        self.error_in(problem, &self.units) * self.divisor
     }
 
     /// Each global sum's mean size under the plan. Its largest weight says little about how far its multiplier has to go.
@@ -128,9 +165,13 @@ impl Iterate {
         self.error_in(problem, &self.strict_units())
     }
 
-    /// The sum of the sizes of the terms of a column's or a global sum.
+    /// The sum of the sizes of the terms of a sum that is not within a row.
     pub fn size_of(&self, family: Family, index: usize) -> f64 {
-        if family == Family::Global { self.plan.mean_sizes[index] } else { self.plan.sums[family][index] }
+        match family {
+            Family::Global => self.plan.mean_sizes[index],
+            Family::Blocks if !self.plan.block_sizes.is_empty() => self.plan.block_sizes[index],
+            _ => self.plan.sums[family][index],
+        }
     }
 
     /// `F(self) - F(earlier)` at one eta, from differences of the duals, so that nothing large cancels.
@@ -138,17 +179,21 @@ impl Iterate {
         let (problem, new, old) = (cx.problem, &self.duals, &earlier.duals);
         let change = new.minus(old);
         let terms = |family: Family| {
-            let states = self.states(problem, family).zip(old.multipliers(family)).zip(&change[family]);
-            compensated_sum(states.map(|(((target, b, _), old), change)| {
-                target.level * change + (target.potential(b) - target.potential(old))
-            }))
+            let moves = old.multipliers(family).zip(new.multipliers(family)).zip(&change[family]);
+            compensated_sum(
+                moves
+                    .zip(&problem.targets[family])
+                    .map(|(((from, to), &change), target)| target.at(new.eta).rise(from, to, change)),
+            )
         };
         let rounding = |family: Family| {
             let bases = new.base[family].iter().zip(&old.base[family]);
             let sizes = bases.map(|(base, old_base)| if base == old_base { 0.0 } else { new.eta * base.abs() });
             let moves = earlier.states(problem, family).zip(sizes.zip(&new.correction[family])).zip(&change[family]);
             let moved = moves.filter(|&(_, &change)| change != 0.0);
-            moved.map(|(((to, b, _), (base, own)), _)| to.level.abs() * (base + own.abs()) - to.potential(b)).sum()
+            moved
+                .map(|(((law, b, _), (base, own)), _)| law.demand(b).abs() * (base + own.abs()) - law.potential(b))
+                .sum()
         };
         let (excess, old_excess) = (self.plan.excess, earlier.plan.excess);
         let offsets = if excess.offset == old_excess.offset { [0.0; 2] } else { [excess.offset, old_excess.offset] };
@@ -169,7 +214,7 @@ impl Iterate {
 
     /// Whether the duals should be rebased before their next use.
     pub fn has_large_correction(&self, cx: &Context) -> bool {
-        let Duals { eta, base, correction } = &self.duals;
+        let Duals { eta, base, correction, .. } = &self.duals;
         let count_large = |family: Family| {
             let size = |index: usize| if family == Family::Global { self.plan.mean_sizes[index] } else { 1.0 };
             // What is below the last bit of the base has to stay in the correction.
@@ -181,18 +226,21 @@ impl Iterate {
         Family::total(cx.team, count_large) > 0.0
     }
 
-    /// The primal and the dual objective, for a total mass of 1.
+    /// The primal and the dual objective, for a unit of mass.
     pub fn objectives(&self, cx: &Context) -> (f64, f64) {
         let (problem, eta, mut duals) = (cx.problem, self.duals.eta, self.duals.in_cost_units());
         // The caller sees the multiplier of the total only as the largest `x` and `y`.
         problem.lower_sides(&mut duals, f64::NEG_INFINITY, cx.team);
         let excess = self.plan.excess.value + self.plan.excess.offset;
-        let total = |term: fn(Target, f64, f64) -> f64| {
+        let total = |term: fn(Law, f64, f64) -> f64| {
             Family::total(cx.team, |family| self.states(problem, family).map(|(of, b, sum)| term(of, b, sum)).sum())
         };
-        let (penalties, potentials) = (total(|of, _, sum| of.penalty(sum)), total(|of, b, _| of.potential(b)));
-        // The first term is <C, Q> + <Q, log Q> / eta but for the excess, with the cost cancelled.
-        let primal = duals.inner(&self.plan.sums, cx.team) + (penalties - excess) / eta;
-        (primal, problem.linear_term(&duals, cx.team) + (1.0 - self.total(cx) - excess + potentials) / eta)
+        let (entropies, potentials) = (total(|of, _, sum| of.entropy(sum)), total(|of, b, _| of.potential(b)));
+        // Without a reference measure, the multipliers hold what its constant would.
+        let constant = problem.reference.as_ref().map_or(1.0, |reference| reference.constant) - self.total(cx);
+        // The first term is <C, Q> + <Q, log(Q / R)> / eta but for the excess, with the cost cancelled.
+        let primal = duals.inner(&self.plan.sums, cx.team) + problem.price(&self.plan.sums, cx.team);
+        let rest = entropies - excess + problem.reference.as_ref().map_or(0.0, |_| constant);
+        (primal + rest / eta, problem.worth(&duals, cx.team) + (constant - excess + potentials) / eta)
     }
 }

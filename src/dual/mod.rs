@@ -4,13 +4,14 @@
 //! `z = u + v - eta C + sum of b g`. The function to maximise is the paper's equation (6), times eta:
 //!
 //! ```text
-//! F = sum over all sums of (level * multiplier + potential(multiplier)) - sum Q
+//! F = sum over all sums of (the integral of its demand up to its multiplier) - sum Q
 //! ```
 //!
-//! Levels and potentials come from the sums' targets. Bounds on the cells clamp `Q`, and take `sum Q (z - log Q)` off `F`.
+//! Demands come from the sums' targets, and a reference measure `R` adds `log R` to `z`.
+//! Bounds on the cells clamp `Q`, and take `sum Q (z - log Q)` off `F`.
 //!
-//! The maximum of `F` over the multipliers that belong to single rows is the *semi-dual*, a concave function of the columns' and
-//! the global multipliers that cannot overflow. Its Hessian is the Schur complement of the rows' block in that of `F`.
+//! The maximum of `F` over the multipliers that belong to single rows is the *semi-dual*, a concave function of the other
+//! multipliers that cannot overflow. Its Hessian is the Schur complement of the rows' block in that of `F`.
 
 mod context;
 mod curvature;
@@ -24,4 +25,4 @@ pub use curvature::{Curvature, EntryMasses};
 pub use duals::Duals;
 pub use iterate::{Excess, Iterate, Moments};
 pub use row::{PerWeight, Root, RowCells, RowScaling, RowSolution, RowSolver};
-pub use total::total_step;
+pub use total::{total_step, translation_step};

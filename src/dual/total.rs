@@ -1,11 +1,13 @@
-//! The multiplier of the total mass, where that has a target.
+//! Steps that set the total mass right, which Newton's method is slow to do.
 
 use super::{Context, Iterate, Root};
 use crate::kernel::Portable;
-use crate::problem::Family;
+use crate::problem::{Family, Vectors};
 
 /// Doubling and then bisection have crossed the range of a double by then.
 const MOST_SHIFTS: usize = 2100;
+/// Newton's method makes a translation that is shorter than this in one step.
+const SHORTEST_TRANSLATION: f64 = 1.0;
 
 /// The steps of the global multipliers that maximise the semi-dual along the total's: the rows, each up to its limit at most,
 /// then hold the mass. Where rows do not scale that is only an estimate.
@@ -16,7 +18,7 @@ pub fn total_step(cx: &Context, at: &Iterate, far: f64) -> Option<Vec<f64>> {
     let unscaled: Vec<f64> =
         at.plan.log_row_sums.iter().zip(at.duals.multipliers(Family::Rows)).map(|(log_sum, u)| log_sum - u).collect();
     let levels = unscaled.iter().zip(&problem.targets.rows).filter(|(log_sum, _)| log_sum.is_finite());
-    if cx.team.sum_rows(levels.map(|(_, target)| target.level)) < 1.0 {
+    if cx.team.sum_rows(levels.map(|(_, target)| target.level())) < 1.0 {
         // Rows without a cell leave it no maximum, and Newton's steps will point at the proof.
         return None;
     }
@@ -25,7 +27,7 @@ pub fn total_step(cx: &Context, at: &Iterate, far: f64) -> Option<Vec<f64>> {
         let mut sums = [0.0; 2];
         for (log_sum, target) in unscaled.iter().zip(&problem.targets.rows) {
             let sum = (log_sum + root.shift).portable_exp();
-            if sum < target.level { sums[0] += sum } else { sums[1] += target.level }
+            if sum < target.level() { sums[0] += sum } else { sums[1] += target.level() }
         }
         let [free, full] = sums.map(|sum| cx.team.total(sum));
         let lack = 1.0 - free - full;
@@ -36,4 +38,31 @@ pub fn total_step(cx: &Context, at: &Iterate, far: f64) -> Option<Vec<f64>> {
     let mut steps = vec![0.0; problem.constraints.len()];
     steps[k] = root.shift;
     Some(steps)
+}
+
+/// Where the sides have targets, the step that raises the rows' multipliers and lowers the columns' until both demand the same
+/// total (Séjourné, Vialard and Peyré, arXiv:2201.00730). It changes no cell, so only the targets' slight curvature resists it. It
+/// is exact for Kullback-Leibler penalties. `None` unless the mismatch is over the share `far` of all errors.
+pub fn translation_step(cx: &Context, at: &Iterate, far: f64) -> Option<Vectors> {
+    let (problem, team) = (cx.problem, cx.team);
+    if !problem.has_side_targets() {
+        return None;
+    }
+    // The demand, its curvature, and minus the room to fall and to rise.
+    let [rows, cols] = Family::SIDES.map(|side| {
+        at.states(problem, side).fold([0.0, 0.0, f64::NEG_INFINITY, f64::NEG_INFINITY], |all, (law, b, _)| {
+            let [low, high] = law.room(b);
+            [all[0] + law.demand(b), all[1] + law.curvature(b), all[2].max(low), all[3].max(-high)]
+        })
+    });
+    let [demand, curvature] = [0, 1].map(|at| team.total(rows[at]));
+    let [low, high] = [2, 3].map(|at| team.max_rows([rows[at], cols[5 - at]].into_iter()));
+    let step = (demand / cols[0]).portable_ln() / (curvature / demand + cols[1] / cols[0]);
+    let step = step.clamp(low, -high);
+    let is_far = (demand - cols[0]).abs() > far * at.misplaced(problem);
+    (is_far && step.is_finite() && step.abs() > SHORTEST_TRANSLATION).then(|| Vectors {
+        rows: vec![step; problem.rows()],
+        cols: vec![-step; problem.cols()],
+        ..Vectors::default()
+    })
 }

@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 
+use super::membership::MembershipReader;
 use super::sparse_rows::with_means;
 use super::{Border, Candidates, Coupling, Evaluator, Extras, Hessian, Pass, Rows, SparseRows, Support};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::kernel::Affine;
-use crate::memory::{Buffer, carve_padded};
+use crate::matrix::Columns;
+use crate::memory::{Buffer, carve_padded, padded};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Problem};
 
@@ -22,7 +24,7 @@ struct RowSums {
 
 impl RowSums {
     fn at(problem: &Problem, at: &Iterate) -> Self {
-        let pivots = at.states(problem, Family::Rows).map(|(target, b, sum)| target.pivot(b, sum)).collect();
+        let pivots = at.states(problem, Family::Rows).map(|(law, b, sum)| law.pivot(b, sum)).collect();
         Self { sums: at.plan.sums.rows.clone(), pivots }
     }
 
@@ -46,11 +48,37 @@ impl Stored {
     pub fn allocate(&mut self, problem: &Problem) -> Result<()> {
         self.kernel.resize(problem.rows() * problem.cols())
     }
+
+    fn multiply_with_blocks(&self, cx: &Context, x: &[f64], out: &mut [f64]) -> Result<()> {
+        let (problem, simd, cols) = (cx.problem, cx.team.simd, cx.problem.cols());
+        let scratch_len = 2 * padded(cols) + MembershipReader::scratch_len(problem);
+        cx.team.reduce_locally(Reduction::Sum, problem.row_blocks.iter(), scratch_len, out, |rows, out, mut scratch| {
+            let [moves, flows] = [(); 2].map(|()| carve_padded(&mut scratch, cols));
+            let (mut reader, (of_cols, of_blocks)) =
+                (MembershipReader::new(problem, simd, &mut &mut *scratch), out.split_at_mut(cols));
+            for i in rows {
+                let blocks = reader.read(i, Columns::All, true);
+                moves.copy_from_slice(&x[..cols]);
+                blocks.iter().for_each(|membership| membership.add_terms(&x[cols..], moves));
+                flows.fill(0.0);
+                simd.add_centred(
+                    flows,
+                    self.rows.sums[i],
+                    &self.kernel[i * cols..][..cols],
+                    moves,
+                    self.rows.centring(i),
+                    0.0,
+                );
+                simd.add_scaled(of_cols, 1.0, flows);
+                blocks.iter().for_each(|membership| membership.add_to_sums(1.0, flows, of_blocks));
+            }
+        })
+    }
 }
 
 impl Evaluator for Stored {
     fn evaluate(&mut self, cx: &mut Context, duals: Duals, _: f64) -> Result<Iterate> {
-        let (cols, simd, blocks) = (cx.problem.cols(), cx.team.simd, &cx.problem.blocks);
+        let (cols, simd, blocks) = (cx.problem.cols(), cx.team.simd, &cx.problem.row_blocks);
         let pass = Pass { deepest: f64::INFINITY, ..PASS };
         pass.evaluate_and_visit(cx, duals, blocks.split(&mut self.kernel, cols), |(rows, kernel), settled| {
             simd.narrow(settled.exps, settled.centring, &mut kernel[(settled.row.index - rows.start) * cols..][..cols]);
@@ -69,7 +97,10 @@ impl Coupling for Stored {
     }
 
     fn multiply(&self, cx: &mut Context, x: &[f64], means: &mut [f64], out: &mut [f64]) -> Result<()> {
-        let (simd, parts) = (cx.team.simd, cx.problem.blocks.split(means, usize::from(!means.is_empty())));
+        if cx.problem.has_blocks() {
+            return self.multiply_with_blocks(cx, x, out);
+        }
+        let (simd, parts) = (cx.team.simd, cx.problem.row_blocks.split(means, usize::from(!means.is_empty())));
         cx.team.reduce_locally(Reduction::Sum, parts, 0, out, |(rows, means), out, _| {
             with_means(rows, means, |i, shift| {
                 let row = &self.kernel[i * x.len()..][..x.len()];
@@ -113,19 +144,28 @@ impl Coupling for Streamed {
     fn multiply(&self, cx: &mut Context, x: &[f64], means: &mut [f64], out: &mut [f64]) -> Result<()> {
         cx.counts.passes += 1;
         let (simd, of) = (cx.team.simd, Rows::new(cx, &self.duals, &self.candidates));
-        let parts = cx.problem.blocks.split(means, usize::from(!means.is_empty()));
+        let parts = cx.problem.row_blocks.split(means, usize::from(!means.is_empty()));
         cx.team.reduce_locally(Reduction::Sum, parts, of.scratch_len(2), out, |(rows, means), out, mut scratch| {
-            let [exps, gathered] = [(); 2].map(|()| carve_padded(&mut scratch, x.len()));
+            let ((v, b), (out, of_blocks)) = (x.split_at(of.problem.cols()), out.split_at_mut(of.problem.cols()));
+            let [exps, moves] = [(); 2].map(|()| carve_padded(&mut scratch, v.len()));
             let mut reader = of.reader(scratch);
             with_means(rows, means, |i, shift| {
                 let row = reader.read(i);
-                let (x, exps) = (row.columns.gather(x, gathered), &mut exps[..row.z.len()]);
+                let (moves, exps) = (&mut moves[..row.z.len()], &mut exps[..row.z.len()]);
+                let x = if row.blocks.is_empty() {
+                    row.columns.gather(v, moves)
+                } else {
+                    moves.iter_mut().enumerate().for_each(|(at, out)| *out = v[row.columns.at(at)]);
+                    row.blocks.iter().for_each(|membership| membership.add_terms(b, moves));
+                    moves
+                };
                 let (sum, product) = simd.exp_and_sums(row.z, row.top.max(f64::MIN), x, &row.terms, exps);
                 // The largest cell is 1, so only an empty row has less.
                 let sum = sum.max(1.0);
                 let mean = self.rows.centring(i) * product / sum + shift;
                 simd.deviations(exps, self.rows.sums[i] / sum, Affine::identity(x), mean, row.z);
                 row.columns.add_scaled(simd, out, 1.0, row.z);
+                row.blocks.iter().for_each(|membership| membership.add_to_sums(1.0, row.z, of_blocks));
                 mean
             });
         })

@@ -20,7 +20,8 @@ pub trait Evaluator {
     /// `at`, that was evaluated for it.
     fn eta_derivative(&mut self, cx: &mut Context, at: &Iterate, row_accuracy: f64) -> Result<(Iterate, Vectors)> {
         // Keeping the base keeps its rounding, which the small difference would magnify.
-        let mut nudged = Duals { eta: (1.0 + NUDGE) * at.duals.eta, ..at.duals.clone() };
+        let eta = (1.0 + NUDGE) * at.duals.eta;
+        let mut nudged = Duals { eta, blend: cx.problem.blend_at(eta), ..at.duals.clone() };
         nudged.correction.add_scaled(NUDGE, &at.duals.correction);
         let nudged = self.evaluate(cx, nudged, row_accuracy)?;
         let change = nudged.gradient(cx.problem).minus(&at.gradient(cx.problem));

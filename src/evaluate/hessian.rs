@@ -7,12 +7,14 @@ use crate::dual::{Context, Curvature};
 use crate::error::Result;
 use crate::linalg::{add_scaled, dot};
 
-/// The columns' block, `diag(Q' 1) - Q' diag(pivots)^-1 Q`. Where every row is held to its mass, it is a graph Laplacian.
+/// The part for the columns, followed by the block sums. For the columns it is `diag(Q' 1) - Q' diag(pivots)^-1 Q`, which is a
+/// graph Laplacian where every row is held to its mass.
 pub trait Coupling {
     /// What eliminating each row divides by: its sum, or infinity where its multiplier cannot move.
     fn pivots(&self) -> &[f64];
 
     /// `out_j = sum over this rank's i of Q_ij (x_j - mean_i)` with `mean_i = (Q x)_i / pivot_i`, a form that does not cancel.
+    /// A block sum adds its term to the `x` of its cells, and gets their weighted sum.
     /// Unless `means` is empty, its entries are added to those means, and it receives the results.
     fn multiply(&self, cx: &mut Context, x: &[f64], means: &mut [f64], out: &mut [f64]) -> Result<()>;
 
@@ -42,7 +44,8 @@ impl Coupling for SparseRows {
     }
 
     fn diagonal(&self, cx: &Context) -> Result<Option<Vec<f64>>> {
-        self.column_sums(cx, |i, q| q * (1.0 - q / self.pivots[i]).max(0.0)).map(Some)
+        let of_cols = self.column_sums(cx, |i, q| q * (1.0 - q / self.pivots[i]).max(0.0))?;
+        Ok(Some([of_cols, self.block_diagonal(cx)?].concat()))
     }
 
     fn cells(&self) -> Option<&SparseRows> {
@@ -76,11 +79,11 @@ impl<'a> Hessian<'a> {
         Self { coupling, curvature, dropped: Vec::new() }
     }
 
-    /// Times `x`, which has the columns and then the global sums, but for the `dropped` diagonal.
+    /// Times `x`, which has the columns, the block sums and then the global sums, but for the `dropped` diagonal.
     /// See `Team::sum_in_loop` for `is_in_loop`, and for the spare entry.
     pub fn multiply(&self, cx: &mut Context, x: &[f64], is_in_loop: bool, out: &mut Vec<f64>) -> Result<()> {
         out.resize(x.len() + 1, 0.0);
-        let (cols, Curvature { border, corner, entries, .. }) = (cx.problem.cols(), &*self.curvature);
+        let (cols, Curvature { border, corner, entries, .. }) = (cx.problem.coupled(), &*self.curvature);
         let ((v, b), (out_v, out_b)) = (x.split_at(cols), out.split_at_mut(cols));
         let mut means = entries.row_means(b, self.coupling.pivots());
         self.coupling.multiply(cx, v, &mut means, out_v)?;

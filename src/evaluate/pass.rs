@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::kernel::{Portable, Simd};
 use crate::memory::{self, carve, carve_padded};
 use crate::parallel::Reduction;
-use crate::problem::{Family, Problem};
+use crate::problem::{Family, Problem, TOTAL_RANGE};
 
 #[derive(Clone, Copy)]
 pub struct Pass {
@@ -40,7 +40,7 @@ impl Pass {
     }
 
     pub fn evaluate(self, cx: &mut Context, duals: Duals) -> Result<Iterate> {
-        self.evaluate_and_visit(cx, duals, 0..cx.problem.blocks.len(), |_, _| ())
+        self.evaluate_and_visit(cx, duals, 0..cx.problem.row_blocks.len(), |_, _| ())
     }
 
     /// Also shows each row to `visit`, along with the item of `per_block` for its block.
@@ -62,7 +62,7 @@ impl Pass {
         let mut row_means = memory::zeros(curved * problem.rows() * problem.dense_constraints)?;
         let mut entry_masses = memory::zeros(curved * problem.entries.len())?;
         let (mut means_left, mut masses_left) = (&mut row_means[..], &mut entry_masses[..]);
-        let blocks = problem.blocks.split(&mut records, width).map(|(rows, records)| Block {
+        let blocks = problem.row_blocks.split(&mut records, width).map(|(rows, records)| Block {
             row_means: carve(&mut means_left, curved * rows.len() * problem.dense_constraints),
             entry_masses: carve(&mut masses_left, curved * problem.entries.of_rows(rows.clone()).len()),
             records,
@@ -78,7 +78,13 @@ impl Pass {
         plan.curvature.entries =
             EntryMasses::new(problem, entry_masses.into_iter().enumerate().filter(|at| at.1 > 0.0))?;
         if let Some(depth) = self.truncation.or(candidates.skips_cells().then_some(depth)) {
-            plan.skipped = problem.fewer_lines() as f64 * (-depth).portable_exp();
+            // A row with a target can hold far more than its share.
+            let lines = if problem.row_side.has_masses() {
+                problem.fewer_lines() as f64
+            } else {
+                problem.lines() as f64 * TOTAL_RANGE
+            };
+            plan.skipped = lines * (-depth).portable_exp();
         }
         cx.counts.passes += 1;
         cx.counts.candidates = candidates.cells().map_or(problem.whole.cells, |own| cx.team.count(own)) as u64;
@@ -127,11 +133,13 @@ impl Pass {
         }
     }
 
-    /// To the columns and the dense constraints.
+    /// To the columns, the block sums and the dense constraints.
     fn add_row(self, simd: Simd, settled: &SettledRow, means: &mut [f64], deviations: &mut [f64], totals: &mut Totals) {
         let (&SettledRow { ref row, exps, free, scaling, centring, .. }, cols) = (settled, totals.cols.len());
         let weight = scaling.weight;
         row.columns.add_scaled(simd, totals.cols, weight, exps);
+        row.blocks.iter().for_each(|&membership| totals.add_to_blocks(membership, weight, exps));
+        let coupled = cols + totals.blocks.len();
         if self.extras.next_columns {
             row.columns.add_scaled(simd, totals.next_columns, settled.next_weight, free);
         }
@@ -152,10 +160,12 @@ impl Pass {
                 (0..=k).for_each(|l| corner[l] += scaling.curvature * means[k] * means[l]);
             }
             if border != Border::Omitted {
-                row.columns.add_scaled(simd, &mut totals.border[k * cols..][..cols], 1.0, deviations);
+                let (of_cols, of_blocks) = totals.border[k * coupled..][..coupled].split_at_mut(cols);
+                row.columns.add_scaled(simd, of_cols, 1.0, deviations);
+                row.blocks.iter().for_each(|membership| membership.add_to_sums(1.0, deviations, of_blocks));
             }
             if border == Border::Uncentred {
-                row.columns.add_scaled(simd, &mut totals.border[k * cols..][..cols], weight * means[k], free);
+                row.columns.add_scaled(simd, &mut totals.border[k * coupled..][..cols], weight * means[k], free);
             }
         }
     }
@@ -166,6 +176,12 @@ fn add_truncated(problem: &Problem, settled: &SettledRow, positions: &[u32], tot
     let SettledRow { row, exps, scaling, .. } = settled;
     let cells = || positions.iter().zip(*exps).map(|(&at, exp)| (at as usize, scaling.weight * exp));
     cells().for_each(|(at, q)| totals.cols[row.columns.at(at)] += q);
+    for membership in &row.blocks {
+        for ((sum, weight), q) in cells().map(|(at, q)| (membership.at(at), q)) {
+            totals.blocks[sum] += q * weight;
+            totals.block_sizes.get_mut(sum).into_iter().for_each(|size| *size += q * weight.abs());
+        }
+    }
     for (k, term) in row.terms.iter().enumerate() {
         let products = cells().map(|(at, q)| q * term.values.at(at));
         let (signed, absolute) = products.fold((0.0, 0.0), |sums, product| (sums.0 + product, sums.1 + product.abs()));

@@ -49,12 +49,19 @@ impl Candidates {
     pub fn of(cx: &Context, duals: &Duals, family: Family, depth: Depth) -> Result<Self> {
         let (Depth::Best(below) | Depth::Scaled(below) | Depth::Unscaled(below) | Depth::Above(below)) = depth;
         let Some(geometry) = cx.problem.geometry.as_ref().filter(|_| below.is_finite()) else { return Ok(Self::ALL) };
-        let (problem, eta, plain) = (cx.problem, duals.eta, duals.in_cost_units());
+        let (problem, eta, mut plain) = (cx.problem, duals.eta, duals.in_cost_units());
+        for (side, family) in Family::SIDES.into_iter().enumerate().filter(|_| problem.reference.is_some()) {
+            let lines = plain[family].iter_mut().enumerate();
+            lines.for_each(|(line, dual)| *dual += problem.reference_term(duals.blend, side, line) / eta);
+        }
+        let of_prior = problem.prior_cells().map_or(0.0, |cells| {
+            duals.blend.prior * cells.extremes.greatest.max(f64::MIN_POSITIVE).portable_ln() / eta
+        });
         let side = if family == Family::Rows { ROWS } else { COLUMNS };
         let (other, trees) = (1 - side, &geometry.trees);
         let majorants = (0..trees[other].levels.len())
             .map(|level| Majorant::of_level(&trees[other], level, problem.points(other), &plain[Family::SIDES[other]]));
-        let background = problem.background(&plain.global);
+        let background = problem.background(&plain.global) + of_prior;
         let search = Search { problem, geometry, side, majorants: majorants.collect(), a: &plain.global, background };
 
         let mut levels = vec![below; trees[side].len];

@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::Candidates;
+use super::membership::{Membership, MembershipReader};
 use crate::dual::{Context, Duals, PerWeight};
 use crate::kernel::{Affine, Conversion, Exponents, Simd, Term, Wide};
 use crate::matrix::{Columns, Cursor, Matrix};
@@ -11,6 +12,8 @@ use crate::problem::{LEAF, Problem};
 
 /// Arrays of a row's length that a reader has beside its cursors.
 const ROW_BUFFERS: usize = 6;
+/// The log of a prior of 0 counts as this. The cost forbids its cell, and -inf times 0 would be NaN.
+const LEAST_LOG: f64 = -1e4;
 
 /// Where an entry of a sparse constraint lies in a row or a support.
 #[derive(Clone, Copy)]
@@ -33,6 +36,7 @@ pub struct Row<'a> {
     pub entries: &'a [Placed],
     /// Of the sums within the row.
     pub weights: PerWeight<Affine<'a>>,
+    pub blocks: SmallVec<[Membership<'a>; 2]>,
     /// The lower and the upper bounds on `Q`.
     pub bounds: [Option<Affine<'a>>; 2],
 }
@@ -84,13 +88,29 @@ impl<'a> Rows<'a> {
 
     /// The doubles that a thread needs for a reader and for `extra` more arrays of a row's length.
     pub fn scratch_len(self, extra: usize) -> usize {
-        (ROW_BUFFERS + extra) * padded(self.problem.cols())
-            + self.problem.matrices().map(Matrix::cursor_len).sum::<usize>()
+        let problem = self.problem;
+        let cursors: usize = problem.matrices().chain(problem.prior_cells()).map(Matrix::cursor_len).sum();
+        (ROW_BUFFERS + further_buffers(problem) + extra) * padded(problem.cols())
+            + cursors
+            + MembershipReader::scratch_len(problem)
     }
 
     pub fn reader(self, mut scratch: &'a mut [f64]) -> RowReader<'a> {
-        let Duals { base, correction, .. } = self.duals;
+        let (problem, Duals { base, correction, blend, .. }) = (self.problem, self.duals);
+        let mut further: Vec<_> =
+            (0..further_buffers(problem)).map(|_| carve_padded(&mut scratch, problem.cols())).collect();
+        let fine_cols = problem.reference.as_ref().and_then(|_| further.pop()).map_or(&correction.cols[..], |out| {
+            out.iter_mut()
+                .enumerate()
+                .for_each(|(j, out)| *out = correction.cols[j] + problem.reference_term(*blend, 1, j));
+            out
+        });
         RowReader {
+            fine_cols,
+            prior: problem.prior_cells().and_then(|cells| Some((cells.cursor(&mut scratch), further.pop()?))),
+            open_cost: problem.has_closed_cells().then(|| further.pop()).flatten(),
+            block_terms: further,
+            memberships: MembershipReader::new(problem, self.simd, &mut scratch),
             buffers: [(); ROW_BUFFERS].map(|()| carve_padded(&mut scratch, self.problem.cols())),
             cursors: self.problem.matrices().map(|matrix| matrix.cursor(&mut scratch)).collect(),
             backgrounds: (self.problem.wide_background(&base.global), self.problem.background(&correction.global)),
@@ -103,10 +123,38 @@ impl<'a> Rows<'a> {
     }
 }
 
+/// For the columns' part of the reference measure, the prior, the cost with closed cells, and the terms of each block family.
+fn further_buffers(problem: &Problem) -> usize {
+    let wanted = [problem.reference.is_some(), problem.prior_cells().is_some(), problem.has_closed_cells()];
+    wanted.map(usize::from).iter().sum::<usize>() + 2 * problem.block_families.len()
+}
+
+/// Forbids the cells that have a prior of 0, or lie in a block sum that must be 0.
+fn close_cells(problem: &Problem, log_prior: Option<&[f64]>, blocks: &[Membership], cost: &mut [f64]) {
+    let logs = log_prior.unwrap_or_default().iter().zip(&mut *cost);
+    logs.for_each(|(&log, cost)| *cost = if log > LEAST_LOG { *cost } else { f64::INFINITY });
+    for (family, membership) in
+        problem.block_families.iter().zip(blocks).filter(|(family, _)| !family.closed.is_empty())
+    {
+        for (position, cost) in cost.iter_mut().enumerate() {
+            let (sum, weight) = membership.at(position);
+            *cost = if weight > 0.0 && family.is_closed(sum) { f64::INFINITY } else { *cost };
+        }
+    }
+}
+
 pub struct RowReader<'a> {
     of: Rows<'a>,
     buffers: [&'a mut [f64]; ROW_BUFFERS],
     cursors: Vec<Cursor<'a>>,
+    /// The columns' corrections, with their part of the reference measure.
+    fine_cols: &'a [f64],
+    /// With room for its logarithms.
+    prior: Option<(Cursor<'a>, &'a mut [f64])>,
+    open_cost: Option<&'a mut [f64]>,
+    memberships: MembershipReader<'a>,
+    /// For each block family, those of the base and of the correction.
+    block_terms: Vec<&'a mut [f64]>,
     /// Of the base and of the correction.
     backgrounds: (Wide, f64),
     /// The rows of a leaf share their columns, and what has been gathered on them.
@@ -119,8 +167,9 @@ pub struct RowReader<'a> {
 
 impl RowReader<'_> {
     pub fn read(&mut self, i: usize) -> Row<'_> {
-        let Rows { problem, duals: Duals { eta, base, correction }, candidates, simd, costless, reflected, .. } =
-            self.of;
+        let Rows {
+            problem, duals: Duals { eta, base, correction, blend }, candidates, simd, costless, reflected, ..
+        } = self.of;
         let is_new = problem.is_listed() || self.leaf.replace(i / LEAF) != Some(i / LEAF);
         if is_new {
             candidates.list_columns(problem, i, &mut self.listed);
@@ -132,7 +181,19 @@ impl RowReader<'_> {
             .zip(&mut self.cursors)
             .zip(problem.conversions().map(|exact| if costless { Conversion { floor: 0.0, ..exact } } else { exact }))
             .map(|((of, cursor), conversion)| of.read(simd, i, columns, is_new, cursor).then(conversion));
-        let (given_cost, count) = (matrices.next().expect("the cost comes first"), problem.row_weights.len());
+        let (mut given_cost, count) = (matrices.next().expect("the cost comes first"), problem.row_weights.len());
+        let blocks = self.memberships.read(i, columns, is_new);
+        let log_prior = problem.prior_cells().zip(self.prior.as_mut()).map(|(cells, (cursor, logs))| {
+            let logs = &mut logs[..len];
+            simd.write_logs(cells.read(simd, i, columns, is_new, cursor), logs);
+            logs.iter_mut().for_each(|log| *log = if *log > LEAST_LOG { *log } else { LEAST_LOG });
+            &*logs
+        });
+        if let Some(open_cost) = &mut self.open_cost {
+            simd.write_affine(given_cost, &mut open_cost[..len]);
+            close_cells(problem, log_prior, &blocks, &mut open_cost[..len]);
+            given_cost = Affine::identity(&open_cost[..len]);
+        }
         let [coarse_duals, fine_duals] = [base, correction]
             .map(|of| of.global[..problem.dense_constraints].iter().chain(&of.within_rows[i * count..][..count]));
         let mut terms: SmallVec<[Term; 4]> = coarse_duals
@@ -142,6 +203,15 @@ impl RowReader<'_> {
             .collect();
         let bounds = problem.cell_bounds.each_ref().map(|bounds| bounds.as_ref().and_then(|_| matrices.next()));
 
+        for (membership, buffers) in blocks.iter().zip(self.block_terms.chunks_mut(2)) {
+            for ((out, multipliers), (coarse, fine)) in
+                buffers.iter_mut().zip([base, correction]).zip([(1.0, 0.0), (0.0, 1.0)])
+            {
+                membership.write_terms(&multipliers.blocks, out);
+                terms.push(Term { values: Affine::identity(&out[..len]), coarse, fine });
+            }
+        }
+        terms.extend(log_prior.map(|logs| Term { values: Affine::identity(logs), coarse: 0.0, fine: blend.prior }));
         let (entries, of_row) = (&problem.entries, problem.entries.of_rows(i..i + 1));
         self.entries.clear();
         columns.locate(&entries.cols[of_row.clone()], |at, position| {
@@ -169,8 +239,11 @@ impl RowReader<'_> {
             minus: if is_edited || given_cost.scale != 1.0 { own_cost } else { given_cost.data },
             coarse_scalar: of_row.sum,
             coarse: columns.gather_if(is_new, &base.cols, coarse),
-            fine_scalar: correction.rows[i] + self.backgrounds.1 + kept * of_row.lost(),
-            fine: columns.gather_if(is_new, &correction.cols, fine),
+            fine_scalar: correction.rows[i]
+                + self.backgrounds.1
+                + kept * of_row.lost()
+                + problem.reference_term(*blend, 0, i),
+            fine: columns.gather_if(is_new, self.fine_cols, fine),
             terms: &terms,
             is_compensated: self.of.is_compensated,
         };
@@ -194,7 +267,8 @@ impl RowReader<'_> {
             top,
             cost: if given_cost.scale == 1.0 { given_cost.data } else { own_cost },
             log_shares: columns.gather_if(is_new, &problem.col_side.log_shares, log_shares),
-            weights: terms.drain(problem.dense_constraints..).map(|term| term.values).collect(),
+            weights: terms.drain(problem.dense_constraints..).take(count).map(|term| term.values).collect(),
+            blocks,
             bounds,
             terms,
             entries: &self.entries,

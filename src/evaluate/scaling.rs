@@ -34,7 +34,8 @@ fn restart(cx: &mut Context, duals: &mut Duals, side: Family) -> Result<()> {
     if cx.team.all(fresh.is_empty()) {
         return Ok(());
     }
-    let mut probe = Duals::from_base(cx.problem, 1.0, duals.in_cost_units());
+    let mut probe =
+        Duals { blend: duals.blend.times(duals.eta.recip()), ..Duals::probe(cx.problem, duals.in_cost_units()) };
     probe.base[side].fill(0.0);
     let (best, log_shares) = (maxima(cx, &probe, side)?, &cx.problem.side(side).log_shares);
     for at in fresh {
@@ -49,7 +50,20 @@ fn restarted(cx: &mut Context, mut duals: Duals) -> Result<Duals> {
     restart(cx, &mut duals, Family::Columns)?;
     restart(cx, &mut duals, Family::Rows)?;
     cx.problem.lower_sides(&mut duals.base, 0.0, cx.team);
+    clamp_to_domains(cx.problem, &mut duals);
     Ok(duals.projected(cx.problem))
+}
+
+/// For stated targets. A base far outside its domain would leave the correction to cancel it, and with it the costs' digits.
+fn clamp_to_domains(problem: &Problem, duals: &mut Duals) {
+    let is_stated = |family: Family| family == Family::Blocks || !problem.side(family).has_masses();
+    for family in [Family::Rows, Family::Columns, Family::Blocks].into_iter().filter(|&family| is_stated(family)) {
+        for (dual, target) in duals.base[family].iter_mut().zip(&problem.targets[family]).filter(|at| at.0.is_finite())
+        {
+            let [low, high] = target.at(1.0).domain;
+            *dual = dual.clamp(low, high);
+        }
+    }
 }
 
 /// The duals to start from: the caller's where there are any, and otherwise `y = 0` and `a = 0`.
@@ -65,9 +79,10 @@ pub fn starting_duals(cx: &mut Context, eta: f64, given: Option<Vectors>) -> Res
     let mut duals = Duals::from_base(problem, eta, given.map_or(cold, |given| problem.centred(given)));
     problem.raise(&mut duals.correction, problem.exponent_offset());
     for (a, target) in duals.base.global.iter_mut().zip(&problem.targets.global) {
-        let [low, high] = target.domain();
+        let [low, high] = target.at(eta).domain;
         *a = if a.is_finite() { a.clamp(low / eta, high / eta) } else { 0.0 };
     }
+    clamp_to_domains(problem, &mut duals);
     if is_cold && !is_scalable {
         restart(cx, &mut duals, Family::Rows)?;
         problem.price_total(&mut duals.base, cx.team);
@@ -84,8 +99,7 @@ fn is_broken(cx: &Context, at: &Iterate) -> bool {
 /// Starts afresh what makes an iterate's exponents or demands overflow, if anything does, and evaluates it again.
 pub fn mended(cx: &mut Context, mut at: Iterate, mut evaluate: impl Evaluate) -> Result<Iterate> {
     let states = at.states(cx.problem, Family::Global).enumerate();
-    let wild: Vec<usize> =
-        states.filter(|(_, (target, b, _))| target.potential(*b) < -WILD_DEMAND).map(|at| at.0).collect();
+    let wild: Vec<usize> = states.filter(|(_, (law, b, _))| law.potential(*b) < -WILD_DEMAND).map(|at| at.0).collect();
     if is_broken(cx, &at) || !wild.is_empty() {
         let mut duals = at.duals;
         wild.into_iter().for_each(|k| (duals.base.global[k], duals.correction.global[k]) = (0.0, 0.0));
@@ -114,11 +128,14 @@ pub fn repaired(cx: &mut Context, at: Iterate, mut evaluate: impl Evaluate) -> R
 /// Moves the multipliers of a side by the steps that scale its lines to their targets, but by no more than `longest`.
 pub fn scaled(problem: &Problem, duals: Duals, side: Family, log_sums: &[f64], longest: f64) -> Duals {
     let lines = problem.targets[side].iter().zip(duals.multipliers(side)).zip(log_sums).enumerate();
-    let steps =
-        lines.map(|(at, ((target, b), &log_sum))| target.scaling_step(b, problem.side(side).log_level(at), log_sum));
+    let steps = lines.map(|(at, ((target, b), &log_sum))| {
+        target.at(duals.eta).scaling_step(b, problem.side(side).log_level(at), log_sum)
+    });
     let mut direction = Vectors::default();
-    direction[side] = steps.map(|step| step.min(longest)).collect();
-    duals.moved(problem, 1.0, &direction)
+    direction[side] = steps
+        .map(|step| if step.is_nan() && !problem.side(side).has_masses() { 0.0 } else { step.min(longest) })
+        .collect();
+    duals.solved(problem, &direction)
 }
 
 /// The `x` update.
@@ -132,7 +149,10 @@ pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result
     let least =
         |j: usize| VANISHED.max(problem.geometry.as_ref().map_or(0.0, |_| OUT_OF_SIGHT) * problem.col_side.shares[j]);
     let is_lost = |duals: &Duals, j: usize, sum: f64| {
-        !(sum.is_finite() && (sum > least(j) || duals.rests(problem, Family::Columns, j)))
+        let b = duals.multiplier(Family::Columns, j);
+        let law = duals.law(problem, Family::Columns, j).piece_at(b, sum);
+        let wants_no_more = || law.projected_slope(b, sum) <= if law.is_soft() { least(j) } else { 0.0 };
+        !(sum.is_finite() && (sum > least(j) || wants_no_more()))
     };
     let lost: Vec<usize> = (0..sums.len()).filter(|&j| is_lost(&duals, j, sums[j])).collect();
     if !lost.is_empty() {
@@ -143,7 +163,11 @@ pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result
         sums = Pass::DUAL.evaluate(cx, duals.clone())?.plan.sums.cols;
     }
     let log_sum = |(j, &sum): (usize, &f64)| {
-        if is_lost(&duals, j, sum) { problem.col_side.log_level(j) } else { sum.portable_ln() }
+        if is_lost(&duals, j, sum) && problem.col_side.has_masses() {
+            problem.col_side.log_level(j)
+        } else {
+            sum.clamp(f64::MIN_POSITIVE, f64::MAX).portable_ln()
+        }
     };
     let log_sums: Vec<f64> = sums.iter().enumerate().map(log_sum).collect();
     Ok(scaled(problem, duals, Family::Columns, &log_sums, f64::INFINITY))

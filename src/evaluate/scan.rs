@@ -30,7 +30,7 @@ impl Rows<'_> {
         work: impl Fn(Row, &mut [f64], &mut [f64], &mut Buffers) + Sync,
     ) -> Result<[Vec<f64>; 2]> {
         let (mut of_rows, mut totals) = (memory::zeros(self.problem.rows() * width)?, memory::zeros(len)?);
-        let (parts, scratch_len) = (self.problem.blocks.split(&mut of_rows, width), self.scratch_len(BUFFERS));
+        let (parts, scratch_len) = (self.problem.row_blocks.split(&mut of_rows, width), self.scratch_len(BUFFERS));
         cx.team.reduce(reduction, parts, scratch_len, &mut totals, |(rows, mut own), totals, scratch| {
             self.read_block(rows, scratch, |row, buffers| work(row, memory::carve(&mut own, width), totals, buffers));
         })?;
@@ -43,8 +43,8 @@ impl Rows<'_> {
         cx: &Context,
         work: impl Fn(Row, &mut Vec<T>, &mut Buffers) -> Result<()> + Sync,
     ) -> Result<Vec<T>> {
-        let mut lists = vec![Ok(Vec::new()); self.problem.blocks.len()];
-        let parts = self.problem.blocks.iter().zip(&mut lists);
+        let mut lists = vec![Ok(Vec::new()); self.problem.row_blocks.len()];
+        let parts = self.problem.row_blocks.iter().zip(&mut lists);
         cx.team.for_each(parts, self.scratch_len(BUFFERS), |(rows, list), scratch| {
             self.read_block(rows, scratch, |row, buffers| {
                 if let Ok(Err(error)) = list.as_mut().map(|items| work(row, items, buffers)) {

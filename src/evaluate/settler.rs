@@ -81,7 +81,8 @@ impl<'a> Settler<'a> {
         let (Rows { problem, duals, simd, .. }, i, top) = (self.of, row.index, row.top.max(f64::MIN));
         let count = truncation.map(|depth| {
             // As if the largest cell held the row's whole mass, which errs towards keeping. That cell is always kept.
-            let rise = (problem.row_side.log_level(i) - top).min(duals.room(problem, Family::Rows, i)[1]);
+            let (law, b) = (duals.law(problem, Family::Rows, i), duals.multiplier(Family::Rows, i));
+            let rise = law.scaling_step(b, problem.row_side.log_level(i), top);
             self.pick(&row, (-rise - depth).min(top.next_down()))
         });
         let (kept, exps) =

@@ -2,13 +2,18 @@
 
 use std::ops::Range;
 
-use super::RowMetric;
+use super::{Membership, RowMetric};
 use crate::dual::Context;
 use crate::error::Result;
 use crate::kernel::Simd;
 use crate::matrix::Columns;
 use crate::memory::{self, carve};
 use crate::parallel::{Blocks, Reduction, Team};
+
+/// A product with block sums takes several sweeps over its cells. So many at a time stay in the fastest cache.
+const CHUNK: usize = 1024;
+/// A sum that covers whole rows has no curvature left, and this share of its terms covers the rounding of that.
+const CANCELLED: f64 = 1e-13;
 
 /// Some cells of each row, with their values.
 #[derive(Default)]
@@ -18,12 +23,16 @@ pub struct SparseRows {
     pub cols: Vec<u32>,
     pub values: Vec<f64>,
     pub blocks: Blocks,
+    /// How many columns the problem has.
+    pub width: usize,
     /// What eliminating each row's `u` divides by.
     pub pivots: Vec<f64>,
     /// Row after row, a vector on its cells for each of its weighted sums: see [`RowMetric::orthonormalise`].
     pub basis: Vec<f64>,
-    /// The part of each pivot that comes from a soft target. Empty unless there is a basis.
+    /// The part of each pivot that comes from a soft target. Empty unless there is a basis, or there are block sums.
     pub softness: Vec<f64>,
+    /// For each block family, the sum of each cell and its weight there. There are no weights if all are 1.
+    pub members: Vec<(Vec<u32>, Vec<f64>)>,
 }
 
 impl SparseRows {
@@ -66,7 +75,15 @@ impl SparseRows {
         &self.basis[self.starts[i] * count..self.starts[i + 1] * count]
     }
 
-    /// Only where there is a basis.
+    pub fn memberships(&self, cells: &Range<usize>) -> impl Iterator<Item = Membership<'_>> + Clone {
+        self.members.iter().map(|(sums, weights)| Membership {
+            first: 0,
+            labels: &sums[cells.clone()],
+            weights: (!weights.is_empty()).then(|| &weights[cells.clone()]),
+        })
+    }
+
+    /// Only where there is a softness.
     pub fn metric(&self, i: usize) -> RowMetric<'_> {
         RowMetric::new(self.row(i).1, self.pivots[i], self.softness[i])
     }
@@ -123,6 +140,34 @@ impl SparseRows {
         Ok(sums)
     }
 
+    /// Each block sum's own curvature, with the rows' `u` eliminated.
+    pub fn block_diagonal(&self, cx: &Context) -> Result<Vec<f64>> {
+        let mut diagonal = vec![0.0; cx.problem.targets.blocks.len()];
+        if diagonal.is_empty() {
+            return Ok(diagonal);
+        }
+        cx.team.reduce(
+            Reduction::Sum,
+            self.blocks.iter(),
+            diagonal.len(),
+            &mut diagonal,
+            |rows, diagonal, of_row| {
+                of_row.fill(0.0);
+                for (i, cells) in rows.map(|i| (i, self.cells_of(i..i + 1))) {
+                    let masses = &self.values[cells.clone()];
+                    for membership in self.memberships(&cells) {
+                        membership.add_to_sums(self.pivots[i].recip(), masses, of_row);
+                        for (q, (sum, weight)) in masses.iter().zip((0..cells.len()).map(|at| membership.at(at))) {
+                            diagonal[sum] += q * weight * ((1.0 + CANCELLED) * weight - of_row[sum]);
+                        }
+                        membership.labels.iter().for_each(|&sum| of_row[sum as usize] = 0.0);
+                    }
+                }
+            },
+        )?;
+        Ok(diagonal)
+    }
+
     /// Projects `x`, which covers the cells of these rows, and multiplies it by their values.
     pub fn write_deviations(&self, simd: Simd, rows: Range<usize>, x: &[f64], mut out: &mut [f64]) {
         if self.basis.is_empty() {
@@ -139,6 +184,9 @@ impl SparseRows {
 
     /// As `Coupling::multiply`. Weighted sums within the rows take out more than the mean.
     pub(super) fn schur_product(&self, team: &Team, x: &[f64], means: &mut [f64], out: &mut [f64]) -> Result<()> {
+        if !self.members.is_empty() {
+            return self.product_with_blocks(team, x, out);
+        }
         let (simd, parts) = (team.simd, self.blocks.split(means, usize::from(!means.is_empty())));
         team.reduce_locally(Reduction::Sum, parts, x.len(), out, |(rows, means), out, scratch| {
             let out = &mut out[..x.len()];
@@ -154,6 +202,28 @@ impl SparseRows {
                 Columns::Listed(cols).gather(x, scratch);
                 self.metric(i).project(simd, self.basis_of(i), &mut scratch[..cols.len()]);
                 cols.iter().zip(values).zip(&*scratch).for_each(|((&j, q), x)| out[j as usize] += q * x);
+            }
+        })
+    }
+
+    fn product_with_blocks(&self, team: &Team, x: &[f64], out: &mut [f64]) -> Result<()> {
+        let (simd, (v, b)) = (team.simd, x.split_at(self.width));
+        team.reduce_locally(Reduction::Sum, self.blocks.iter(), 2 * CHUNK.max(self.width), out, |rows, out, scratch| {
+            let ((of_cols, of_blocks), (moves, flows)) =
+                (out.split_at_mut(v.len()), scratch.split_at_mut(scratch.len() / 2));
+            let mut first = rows.start;
+            while first < rows.end {
+                let fitting =
+                    self.starts[first + 1..=rows.end].partition_point(|&end| end - self.starts[first] <= CHUNK);
+                let chunk = first..first + fitting.max(1);
+                let cells = self.cells_of(chunk.clone());
+                let (columns, flows) = (Columns::Listed(&self.cols[cells.clone()]), &mut flows[..cells.len()]);
+                columns.gather(v, moves);
+                self.memberships(&cells).for_each(|membership| membership.add_terms(b, moves));
+                self.write_deviations(simd, chunk.clone(), &moves[..cells.len()], flows);
+                columns.add_scaled(simd, of_cols, 1.0, flows);
+                self.memberships(&cells).for_each(|membership| membership.add_to_sums(1.0, flows, of_blocks));
+                first = chunk.end;
             }
         })
     }

@@ -1,5 +1,6 @@
 //! What an evaluation accumulates: sums over each block of rows, and a record of each row.
 
+use super::Membership;
 use crate::dual::{Curvature, Duals, Excess, Moments, RowScaling, RowSolution};
 use crate::error::Result;
 use crate::memory::{self, carve_padded, padded};
@@ -13,7 +14,7 @@ pub struct Extras {
     pub curvature: Option<Border>,
 }
 
-/// The curvature's block between the columns and the global sums.
+/// The curvature's block between the global sums and the columns, followed by the block sums.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Border {
     Centred,
@@ -27,6 +28,8 @@ pub enum Border {
 pub(super) struct Totals<'a> {
     pub cols: &'a mut [f64],
     pub next_columns: &'a mut [f64],
+    pub blocks: &'a mut [f64],
+    pub block_sizes: &'a mut [f64],
     pub border: &'a mut [f64],
     pub corner: &'a mut [f64],
     /// For a sparse constraint, these two hold what its entries add to its background.
@@ -40,11 +43,13 @@ pub(super) struct Totals<'a> {
 impl Extras {
     pub const NONE: Self = Self { next_columns: false, curvature: None };
 
-    fn lengths(self, problem: &Problem) -> [usize; 8] {
+    fn lengths(self, problem: &Problem) -> [usize; 10] {
         let (cols, count) = (problem.cols(), problem.constraints.len());
         let curved = self.curvature.map_or(0, |_| problem.dense_constraints);
-        let border = if self.curvature == Some(Border::Omitted) { 0 } else { curved * cols };
-        [cols, if self.next_columns { cols } else { 0 }, border, count * curved, count, count, 1, 2]
+        let border = if self.curvature == Some(Border::Omitted) { 0 } else { curved * problem.coupled() };
+        let blocks = problem.targets.blocks.len();
+        let sizes = if problem.has_block_weights() { blocks } else { 0 };
+        [cols, if self.next_columns { cols } else { 0 }, blocks, sizes, border, count * curved, count, count, 1, 2]
     }
 
     pub(super) fn zeros(self, problem: &Problem) -> Result<Vec<f64>> {
@@ -53,13 +58,20 @@ impl Extras {
     }
 
     pub(super) fn totals<'a>(self, problem: &Problem, mut array: &'a mut [f64]) -> Totals<'a> {
-        let [cols, next_columns, border, corner, global, mean_sizes, cost, excess] =
+        let [cols, next_columns, blocks, block_sizes, border, corner, global, mean_sizes, cost, excess] =
             self.lengths(problem).map(|len| carve_padded(&mut array, len));
-        Totals { cols, next_columns, border, corner, global, mean_sizes, cost, excess }
+        Totals { cols, next_columns, blocks, block_sizes, border, corner, global, mean_sizes, cost, excess }
     }
 }
 
 impl Totals<'_> {
+    pub fn add_to_blocks(&mut self, membership: Membership, factor: f64, masses: &[f64]) {
+        membership.add_to_sums(factor, masses, self.blocks);
+        if !self.block_sizes.is_empty() {
+            membership.add_with(factor, masses, self.block_sizes, f64::abs);
+        }
+    }
+
     pub fn add_entry(&mut self, problem: &Problem, entry: usize, mass: f64) {
         let (k, value) = (problem.entries.constraints[entry] as usize, problem.entries.values[entry]);
         let background = problem.entries.backgrounds[k];
@@ -91,16 +103,23 @@ impl Totals<'_> {
         }
         let (cols, global) = (self.cols.to_vec(), self.global.to_vec());
         let plan = Moments {
-            sums: Vectors { rows: field(0), within_rows: fields(3 + count), cols, global },
+            sums: Vectors {
+                rows: field(0),
+                within_rows: fields(3 + count),
+                cols,
+                blocks: self.blocks.to_vec(),
+                global,
+            },
             log_row_sums: field(1),
             mean_sizes: self.mean_sizes.to_vec(),
+            block_sizes: self.block_sizes.to_vec(),
             cost: self.cost[0],
             excess: Excess { value: self.excess[0], size: self.excess[1], offset: 0.0 },
             skipped: 0.0,
             next_columns: self.next_columns.to_vec(),
             curvature: self.curvature(),
         };
-        Ok((duals.moved(problem, 1.0, &steps), plan))
+        Ok((duals.solved(problem, &steps), plan))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ffi::CStr;
 
-use crate::{Error, Method, Metric, Result, Sense, Slack, Status};
+use crate::{Error, Method, Metric, Penalty, Result, Sense, Slack, Status};
 
 /// Success. From a solve or a step: converged.
 pub const CONOT_OK: i32 = 0;
@@ -56,6 +56,15 @@ pub const CONOT_METHOD_SNS: i32 = 3;
 pub const CONOT_SLACK_ENTROPIC: i32 = 0;
 /// Slack: no entropy, so a bound that does not bind has no effect.
 pub const CONOT_SLACK_EXACT: i32 = 1;
+/// Penalty: a sum must lie in its interval, and the weight is ignored.
+pub const CONOT_HARD: i32 = 0;
+/// Penalty: weight * (v log(v / t) - v + t), where t is the point of the interval that is nearest to the sum v.
+pub const CONOT_KL: i32 = 1;
+/// Penalty: weight * |v - t|.
+pub const CONOT_ABSOLUTE: i32 = 2;
+/// Penalty: weight * (v - t)^2 / 2.
+pub const CONOT_SQUARED: i32 = 3;
+
 /// Element: double.
 pub const CONOT_F64: i32 = 0;
 /// Element: float.
@@ -140,6 +149,16 @@ pub(super) fn slack(code: i32) -> Result<Slack> {
 pub(super) fn sense(code: i32) -> Result<Sense> {
     let known = [(CONOT_AT_LEAST, Sense::AtLeast), (CONOT_AT_MOST, Sense::AtMost), (CONOT_EQUAL, Sense::Equal)];
     decode("sense", code, &known, "CONOT_AT_LEAST, CONOT_AT_MOST or CONOT_EQUAL")
+}
+
+pub(super) fn penalty(code: i32, weight: f64) -> Result<Penalty> {
+    let known = [
+        (CONOT_HARD, Penalty::Hard),
+        (CONOT_KL, Penalty::KullbackLeibler(weight)),
+        (CONOT_ABSOLUTE, Penalty::Absolute(weight)),
+        (CONOT_SQUARED, Penalty::Squared(weight)),
+    ];
+    decode("penalty", code, &known, "CONOT_HARD, CONOT_KL, CONOT_ABSOLUTE or CONOT_SQUARED")
 }
 
 pub(super) fn is_column_major(code: i32) -> Result<bool> {

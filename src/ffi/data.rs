@@ -76,7 +76,8 @@ pub extern "C" fn conot_set_constraint_bound(solver: Option<&Handle>, index: usi
     with_ranks(solver, |solver| Ok(solver.set_constraint_bound(index, bound)?))
 }
 
-/// Removes every constraint and every family of row constraints, with their duals. The duals of the rows and columns stay as a warm start.
+/// Removes every constraint and every family of row constraints or block sums, with their duals.
+/// The duals of the rows and columns stay as a warm start.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_clear_constraints(solver: Option<&Handle>) -> i32 {
     with_solver(solver, |solver| {

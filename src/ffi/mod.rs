@@ -15,4 +15,5 @@ mod ranks;
 mod results;
 mod settings;
 mod solving;
+mod targets;
 mod watcher;

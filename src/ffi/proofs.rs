@@ -9,7 +9,8 @@ use crate::Solver;
 
 /// Writes bounds on the least cost of any plan, without entropy, in units of cost times mass. `lower` is valid at any
 /// iterate. `upper` is the cost of the rounded plan, which misses the constraints, those on rows too, by `violation` in the units of their bounds.
-/// It is a true bound only where `violation` is 0. Both are +inf if there is no rounded plan.
+/// Both include the penalties of soft targets, and `violation` includes hard block sums.
+/// `upper` is a true bound only where `violation` is 0. Both are +inf if there is no rounded plan.
 ///
 /// CONOT_INTERRUPTED, with nothing written, if the callback stops a long rounding. The time limit does not apply.
 #[unsafe(no_mangle)]
@@ -49,6 +50,11 @@ pub extern "C" fn conot_set_gap_target(solver: Option<&Handle>, gap: f64) -> i32
 /// transport adds its multiplier to w and that times the mass to the value, with x <= 0 and y <= 0. Under cell bounds, w may be
 /// positive where the upper bound is finite, and the value loses max(w lower, w upper) for each cell. There a cell in a line without
 /// mass has its lower bound as its upper one, and a forbidden cell has w = -inf.
+///
+/// So do targets. A block sum adds its number times its weights to w. The number of a row, column or block sum with a hard target
+/// adds itself times the lower end to the value if it is positive, and times the upper end if it is negative. That of a soft
+/// target is 0. Where the total is free, G = D and each a adds itself times its bound to the value, both negated for CONOT_AT_MOST.
+/// A prior of 0 forbids a cell, and so does a sum without negative weights that must be 0.
 ///
 /// CONOT_ERROR_NOT_READY after any other status. CONOT_ERROR_SIZE for a wrong length.
 #[unsafe(no_mangle)]

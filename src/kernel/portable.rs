@@ -6,6 +6,7 @@
 pub trait Portable {
     fn portable_exp(self) -> Self;
     fn portable_exp2(self) -> Self;
+    fn portable_exp_m1(self) -> Self;
     fn portable_ln(self) -> Self;
     fn portable_ln_1p(self) -> Self;
     fn portable_log2(self) -> Self;
@@ -18,6 +19,10 @@ impl Portable for f64 {
 
     fn portable_exp2(self) -> Self {
         libm::exp2(self)
+    }
+
+    fn portable_exp_m1(self) -> Self {
+        libm::expm1(self)
     }
 
     fn portable_ln(self) -> Self {

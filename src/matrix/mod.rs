@@ -8,6 +8,7 @@ mod dense;
 mod extremes;
 mod paired;
 mod sparse;
+mod structure;
 mod view;
 
 use std::ops::Range;

@@ -12,6 +12,7 @@ pub use schedule::{Schedule, Stage};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::{Error, Result};
 use crate::newton::Preconditioner;
+use crate::problem::Input;
 use crate::screen::Screen;
 
 /// The algorithm that a solve uses.
@@ -30,17 +31,21 @@ pub enum Method {
 }
 
 impl Method {
-    /// `families` are the names of those that the problem has.
-    pub(crate) fn check_can_solve(self, families: &[&str]) -> Result<()> {
-        let name = match self {
-            _ if families.is_empty() => return Ok(()),
-            Self::Auto | Self::Sinkhorn => return Ok(()),
-            Self::Greedy => "greedy",
-            Self::Sns => "SNS",
+    pub(crate) fn check_can_solve(self, input: &Input) -> Result<()> {
+        let (name, mut missing) = match self {
+            Self::Auto => return Ok(()),
+            Self::Sinkhorn => ("Sinkhorn", Vec::new()),
+            Self::Greedy => ("greedy", input.families()),
+            Self::Sns => ("SNS", input.families()),
         };
+        let others = if input.targeted().is_empty() { "auto or the Sinkhorn" } else { "auto" };
+        missing.extend(input.targeted());
+        if missing.is_empty() {
+            return Ok(());
+        }
         Err(Error::Unsupported(format!(
-            "the {name} method does not support {}: use the auto or the Sinkhorn method",
-            families.join(" or ")
+            "the {name} method does not support {}: use the {others} method",
+            missing.join(" or ")
         )))
     }
 }
@@ -90,6 +95,11 @@ pub trait Algorithm: Send {
     fn step(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<()>;
     /// Carries on after convergence, to this eta or at the same one to a tighter tolerance.
     fn raise_eta(&mut self, eta: f64);
+    /// Carries on from the same multipliers, in the same problem with another unit of mass.
+    fn remeasure(&mut self, _: &mut Context, _: &Options, _: &mut Workspace) -> Result<()> {
+        Ok(())
+    }
+
     fn iterate(&self) -> &Iterate;
     /// Whether the iterate's sums cover all cells.
     fn is_exact(&self) -> bool;

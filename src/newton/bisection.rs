@@ -29,8 +29,8 @@ pub fn has_wall(problem: &Problem, at: &Iterate, k: usize) -> bool {
 /// The sums that are far up their wall: nearly all of their terms and their demand pull one way, far beyond the least that matters.
 pub fn on_walls(problem: &Problem, at: &Iterate) -> Vec<usize> {
     let states = at.states(problem, Family::Global).zip(at.errors(problem, Family::Global)).enumerate();
-    let far = states.filter(|&(k, ((target, b, _), error))| {
-        let opposed = at.plan.mean_sizes[k] + target.demand(b).abs() - error;
+    let far = states.filter(|&(k, ((law, b, _), error))| {
+        let opposed = at.plan.mean_sizes[k] + law.demand(b).abs() - error;
         error > WALL * opposed.max(problem.constraints[k].least) && steepest(problem, k).is_some()
     });
     far.map(|(k, _)| k).collect()

@@ -6,15 +6,17 @@ use crate::error::Result;
 use crate::evaluate::Hessian;
 use crate::linalg::{DenseFactor, LinearSystem, add_scaled, conjugate_gradients, dot};
 
-/// The system's matrix. Its arrays have the columns, and then the global sums.
+/// The system's matrix. Its arrays have the columns, the block sums, and then the global sums.
 pub struct Operator<'a> {
     pub hessian: Hessian<'a>,
     /// What the diagonal has beyond the Hessian's products: the targets' curvature, dropped cells, and damping.
     pub added: Vec<f64>,
-    pub col_sums: &'a [f64],
-    /// The whole diagonal of the global sums, and their units in the norm of the residual.
+    /// About the diagonal of the columns and the block sums before the rows are eliminated.
+    pub sums: Vec<f64>,
+    /// The whole diagonal of the global sums.
     pub global_diagonal: Vec<f64>,
-    pub global_units: Vec<f64>,
+    /// Of the block sums and the global sums, in the norm of the residual.
+    pub units: Vec<f64>,
 }
 
 pub struct Solution<T> {
@@ -44,9 +46,8 @@ impl Operator<'_> {
     }
 
     fn norm(&self, cx: &Context, vector: &[f64]) -> f64 {
-        let (cols, global) = vector.split_at(self.col_sums.len());
-        cx.team.simd.absolute_sum(cols)
-            + global.iter().zip(&self.global_units).map(|(x, unit)| x.abs() / unit).sum::<f64>()
+        let (cols, others) = vector.split_at(cx.problem.cols());
+        cx.team.simd.absolute_sum(cols) + others.iter().zip(&self.units).map(|(x, unit)| x.abs() / unit).sum::<f64>()
     }
 
     /// With the `held` unknowns prescribed. The preconditioner gets stronger while it is slow.
@@ -58,14 +59,18 @@ impl Operator<'_> {
         tolerance: f64,
         preconditioner: &mut Preconditioner,
     ) -> Result<Solution<Vec<f64>>> {
-        let (cols, dense) = (self.col_sums.len(), self.hessian.curvature.dense_order(self.global_units.len()));
+        let (cols, dense) = (self.sums.len(), self.hessian.curvature.dense_order(self.global_diagonal.len()));
         let mut corner = self.hessian.curvature.corner[..dense * dense].to_vec();
         (0..dense).for_each(|k| corner[k * dense + k] = self.global_diagonal[k]);
         let corner = &DenseFactor::of_free(&corner, &held[cols..][..dense], cx.team)?;
         let active: &[usize] = &(0..held.len()).filter(|&at| held[at].is_some()).collect::<Vec<_>>();
         let (coupling, active_cols) = (self.hessian.coupling, &active[..active.partition_point(|&at| at < cols)]);
-        let strongest = if cx.problem.row_weights.is_empty() { Strength::Laplacian } else { Strength::Cholesky };
-        let block = Block { coupling, sums: self.col_sums, added: &self.added[..cols], active: active_cols, strongest };
+        let strongest = if cx.problem.row_weights.is_empty() && !cx.problem.has_blocks() {
+            Strength::Laplacian
+        } else {
+            Strength::Cholesky
+        };
+        let block = Block { coupling, sums: &self.sums, added: &self.added[..cols], active: active_cols, strongest };
 
         let mut x: Vec<f64> = held.iter().map(|step| step.unwrap_or(0.0)).collect();
         let mut residual = right.to_vec();
@@ -111,10 +116,10 @@ impl LinearSystem for FreePart<'_, '_> {
         Ok(())
     }
 
-    /// Block Jacobi: a factor for the columns, a dense one for the dense constraints, and the diagonal for the sparse ones.
+    /// Block Jacobi: a factor for the columns and the block sums, a dense one for the dense constraints, and the diagonal for the sparse ones.
     fn precondition(&mut self, residual: &[f64], out: &mut [f64]) {
         out.copy_from_slice(residual);
-        let (cols, global) = out.split_at_mut(self.operator.col_sums.len());
+        let (cols, global) = out.split_at_mut(self.operator.sums.len());
         let dense = self.operator.hessian.curvature.dense_order(global.len());
         self.columns.solve_in_place(cols);
         self.corner.solve_in_place(&mut global[..dense]);

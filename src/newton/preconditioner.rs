@@ -1,7 +1,7 @@
 //! The preconditioner of the columns' block: the cheapest of three kinds that has not proved too weak.
 
 use super::sparsifier::Sparsifier;
-use super::thinning;
+use super::thinning::{self, PINNED};
 use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::{Coupling, SparseRows};
@@ -16,17 +16,15 @@ const DIAGONAL_PATIENCE: (u64, u64) = (20, 4);
 const MOST_ITERATIONS: u64 = 300;
 /// A factor is kept until the exponents have moved this far, which changes each cell by at most a factor of e.
 const LONGEST_DRIFT: f64 = 1.0;
-/// A diagonal far above any mass, which keeps a column from moving.
-const PINNED: f64 = 1e30;
 
-/// The columns' block of a Newton system.
+/// The part of a Newton system for the columns, followed by the block sums.
 #[derive(Clone, Copy)]
 pub(super) struct Block<'a> {
     pub coupling: &'a dyn Coupling,
     pub sums: &'a [f64],
     /// To the diagonal.
     pub added: &'a [f64],
-    /// The columns whose steps are prescribed.
+    /// The unknowns whose steps are prescribed.
     pub active: &'a [usize],
     pub strongest: Strength,
 }
@@ -45,14 +43,15 @@ pub(super) enum Strength {
     Diagonal,
     /// An approximate Cholesky factor of a graph's Laplacian.
     Laplacian,
-    /// An exact one of the block with its rows thinned, where sums within the rows make it unlike a Laplacian.
+    /// An exact one of the block with its rows thinned, where sums within the rows, or block sums, make it unlike a Laplacian.
     Cholesky,
 }
 
 pub(super) enum Factor<'a> {
     /// Its inverse.
     Diagonal(Vec<f64>),
-    Laplacian(&'a LaplacianFactor),
+    /// With the inverse diagonal of the block sums.
+    Laplacian(&'a LaplacianFactor, &'a [f64]),
     Cholesky(&'a mut SparseFactor),
 }
 
@@ -60,7 +59,11 @@ impl Factor<'_> {
     pub fn solve_in_place(&mut self, x: &mut [f64]) {
         match self {
             Self::Diagonal(inverse) => x.iter_mut().zip(&*inverse).for_each(|(entry, inverse)| *entry *= inverse),
-            Self::Laplacian(factor) => factor.solve_in_place(x),
+            Self::Laplacian(factor, inverse) => {
+                let (cols, blocks) = x.split_at_mut(x.len() - inverse.len());
+                factor.solve_in_place(cols);
+                blocks.iter_mut().zip(*inverse).for_each(|(entry, inverse)| *entry *= inverse);
+            }
             Self::Cholesky(factor) => factor.solve_in_place(x),
         }
     }
@@ -75,6 +78,7 @@ pub struct Preconditioner {
     /// How far the exponents have moved since it was made.
     drift: f64,
     laplacian: LaplacianFactor,
+    block_inverse: Vec<f64>,
     sparsifier: Sparsifier,
     cholesky: Option<SparseFactor>,
     ordering: Ordering,
@@ -127,7 +131,7 @@ impl Preconditioner {
         let limit = if self.can_strengthen(block) { patience } else { MOST_ITERATIONS };
         let factor = match (cells, &mut self.cholesky) {
             (Some(_), Some(cholesky)) => Factor::Cholesky(cholesky),
-            (Some(_), None) => Factor::Laplacian(&self.laplacian),
+            (Some(_), None) => Factor::Laplacian(&self.laplacian, &self.block_inverse),
             (None, _) => {
                 let own = block.coupling.diagonal(cx)?;
                 let diagonal = own.as_deref().unwrap_or(block.sums).iter().zip(block.added);
@@ -138,17 +142,20 @@ impl Preconditioner {
     }
 
     fn make_factor(&mut self, cx: &mut Context, block: Block, cells: &SparseRows) -> Result<()> {
-        let mut diagonal = block.pinned_diagonal();
+        let (mut diagonal, cols) = (block.pinned_diagonal(), cx.problem.cols());
         if self.strength == Strength::Cholesky {
             self.cholesky = thinning::factor(cx.team, cells, &diagonal, &mut self.ordering, self.bytes)?;
         }
         if self.cholesky.is_none() {
             // Rows that have dropped cells, or whose `u` cannot move, add to their columns' diagonal too.
             let mut surplus = vec![0.0; diagonal.len()];
-            cells.multiply(cx, &vec![1.0; diagonal.len()], &mut [], &mut surplus)?;
+            let ones: Vec<f64> = (0..diagonal.len()).map(|at| f64::from(at < cols)).collect();
+            cells.multiply(cx, &ones, &mut [], &mut surplus)?;
+            let of_blocks = cells.block_diagonal(cx)?.into_iter().zip(diagonal.split_off(cols));
+            self.block_inverse = of_blocks.map(|(own, added)| (own + added).recip()).collect();
             cx.team.combine(Reduction::Sum, &mut surplus)?;
             diagonal.iter_mut().zip(surplus).for_each(|(diagonal, surplus)| *diagonal += surplus.max(0.0));
-            let edges = self.sparsifier.edges(cx.team, cells, [block.sums, &diagonal], self.threshold)?;
+            let edges = self.sparsifier.edges(cx.team, cells, [&block.sums[..cols], &diagonal], self.threshold)?;
             self.laplacian.factor(edges, diagonal)?;
             cx.problem.check_headroom()?;
         }

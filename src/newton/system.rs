@@ -1,4 +1,4 @@
-//! The damped Newton system on the columns and the global sums, with an active set for the multipliers' limits.
+//! The damped Newton system on the columns, the block sums and the global sums, with an active set for the multipliers' limits.
 
 use super::krylov::{Operator, Solution};
 use super::preconditioner::Preconditioner;
@@ -6,7 +6,7 @@ use crate::dual::{Context, Iterate};
 use crate::error::Result;
 use crate::evaluate::Hessian;
 use crate::linalg::{add_scaled, dot};
-use crate::problem::{Family, Interval, Target, Vectors};
+use crate::problem::{Family, Interval, Vectors};
 
 /// Clipping a step to its limits may cost this share of what the quadratic model gains. Another solve costs as much as a step.
 const CLIPPING_LOSS: f64 = 0.5;
@@ -17,6 +17,8 @@ const SHORTENING: f64 = 0.25;
 const LEAST_SHARE: f64 = 1e-3;
 /// A sparse constraint is damped as if no entry were above this many times those that hold its mass.
 const ENTRY_SPREAD: f64 = 1e3;
+/// A sum that has no mass and asks for none is damped as if it had this much, which keeps the system definite.
+const LEAST_SCALE: f64 = 1e-200;
 
 /// What is added to the diagonal, after Levenberg and Marquardt.
 #[derive(Clone, Copy)]
@@ -48,9 +50,10 @@ impl<'a> NewtonSystem<'a> {
         let (problem, units) = (cx.problem, at.strict_units());
         let mut own = hessian.curvature.diagonal(cx, hessian.coupling.pivots())?;
         let (mut added, mut limits) = (Vec::new(), Vec::new());
+        let weights: Vec<f64> = problem.block_owners().map(|f| at.block_units[f]).collect();
         for family in Family::SHARED {
-            for (index, (target, b, sum)) in at.states(problem, family).enumerate() {
-                let (size, error) = (at.size_of(family, index), target.projected(b, target.demand(b) - sum).abs());
+            for (index, (law, b, sum)) in at.states(problem, family).enumerate() {
+                let (size, error) = (at.size_of(family, index), law.projected_slope(b, sum).abs());
                 let (scale, local_error) = match family {
                     Family::Global if index < problem.dense_constraints => (own[index].max(units[index].powi(2)), 0.0),
                     Family::Global => {
@@ -59,17 +62,25 @@ impl<'a> NewtonSystem<'a> {
                         let heaviest = of.size.min(ENTRY_SPREAD * of.finest.max(weight));
                         (own[index].max(units[index].powi(2)), error.min(size) * heaviest)
                     }
-                    _ => (target.level.min(1.0).max(sum), error),
+                    Family::Blocks => {
+                        let weight = weights[index];
+                        (weight * law.demand(b).abs().min(weight).max(size).max(LEAST_SCALE * weight), weight * error)
+                    }
+                    _ => (law.demand(b).min(1.0).max(sum).max(LEAST_SCALE), error),
                 };
-                let curvature = if damping.secant { secant(target, b, sum, size) } else { target.curvature(b) };
+                let curvature = if damping.secant { law.secant(b, sum, size) } else { law.curvature(b) };
                 added.push(curvature + damping.relative * scale + damping.local * local_error);
-                limits.push(target.step_limits(b, sum, size));
+                limits.push(law.step_limits(b, sum, size));
             }
         }
         add_scaled(&mut added, 1.0, &hessian.dropped);
-        add_scaled(&mut own, 1.0, &added[problem.cols()..]);
-        let col_sums = &at.plan.sums.cols;
-        Ok(Self { operator: Operator { hessian, added, col_sums, global_diagonal: own, global_units: units }, limits })
+        add_scaled(&mut own, 1.0, &added[problem.coupled()..]);
+        let of_blocks = weights.iter().enumerate().map(|(sum, weight)| weight * at.size_of(Family::Blocks, sum));
+        let sums = at.plan.sums.cols.iter().copied().chain(of_blocks).collect();
+        Ok(Self {
+            operator: Operator { hessian, added, sums, global_diagonal: own, units: [weights, units].concat() },
+            limits,
+        })
     }
 
     /// For a tangent, which has no length: multipliers that rest at an end of their domain stay there, and the others are free.
@@ -90,7 +101,7 @@ impl<'a> NewtonSystem<'a> {
         tolerance: f64,
         preconditioner: &mut Preconditioner,
     ) -> Result<Solution<Vectors>> {
-        let right = [&right.cols[..], &right.global].concat();
+        let right = right.shared();
         let blocked = |(&[low, high], &slope): (&Interval, &f64)| {
             (low == 0.0 && slope <= 0.0 || high == 0.0 && slope >= 0.0).then_some(0.0)
         };
@@ -111,7 +122,7 @@ impl<'a> NewtonSystem<'a> {
                 *held = held.or((step == low && top <= low || step == high && top >= high).then_some(step));
             }
         }
-        let direction = Vectors { global: step.split_off(cx.problem.cols()), cols: step, ..Vectors::default() };
+        let direction = Vectors::from_shared(step, cx.problem.cols(), cx.problem.targets.blocks.len());
         Ok(Solution { direction, residual, iterations })
     }
 
@@ -142,12 +153,4 @@ impl<'a> NewtonSystem<'a> {
             share = if share > LEAST_SHARE { (SHORTENING * share).max(first_limit) } else { first_limit };
         }
     }
-}
-
-/// The slope of the demand's chord from `b` to where it meets the sum, if that is further up. While the target is violated, the
-/// sum's `size` stands in for the surplus that it will have.
-fn secant(target: Target, b: f64, sum: f64, size: f64) -> f64 {
-    let surplus = if sum > target.level { sum - target.level } else { size };
-    let Some(step) = target.step_to_surplus(b, surplus).filter(|&step| step > 0.0) else { return target.curvature(b) };
-    ((target.demand(b) - target.level - surplus) / step).max(0.0).min(target.curvature(b))
 }

@@ -1,4 +1,4 @@
-//! A sparse Cholesky factor of the columns' block, where sums within the rows make it unlike a Laplacian.
+//! A sparse Cholesky factor for the columns and the block sums, where those or sums within the rows make the system unlike a Laplacian.
 //!
 //! A row whose mean is fixed lets its cells grow only as a convex function grows, so the block resembles a second
 //! derivative squared. Each row is thinned to a few cells, and its duals are eliminated from those exactly.
@@ -17,6 +17,8 @@ const SAMPLES_PER_LINE: f64 = 6.0;
 const ANCHOR: f64 = 0.15;
 /// Elimination cancels, and this share of a column's cells covers the rounding.
 const RIDGE: f64 = 1e-13;
+/// A diagonal far above any mass, which keeps an unknown from moving.
+pub const PINNED: f64 = 1e30;
 
 /// `None` if it does not fit into `bytes`.
 pub fn factor(
@@ -29,8 +31,10 @@ pub fn factor(
     let (simd, mut of_cols, mut diagonal) = (team.simd, vec![0.0; added.len()], vec![0.0; added.len()]);
     team.reduce(Reduction::Sum, cells.blocks.iter(), added.len(), &mut of_cols, |rows, of_cols, scratch| {
         for i in rows {
-            let ((cols, free), leverages) = (cells.row(i), leverages(cells, i, scratch));
-            (0..cols.len()).for_each(|at| of_cols[cols[at] as usize] += curvature(free[at], leverages[at]));
+            for (at, (&free, &leverage)) in cells.row(i).1.iter().zip(leverages(cells, i, scratch)).enumerate() {
+                unknowns(cells, i, at)
+                    .for_each(|(k, weight)| of_cols[k] += weight * weight * curvature(free, leverage));
+            }
         }
     })?;
     add_scaled(&mut of_cols, 1.0, added);
@@ -41,7 +45,7 @@ pub fn factor(
         let (mut entries, mut row) = (Vec::new(), ThinRow::default());
         let listed = rows.try_for_each(|i| {
             row.draw(cells, i, leverages(cells, i, scratch), &of_cols);
-            row.eliminate(simd, cells, i, diagonal, &mut entries)
+            row.eliminate(simd, cells, i, added, (diagonal, &mut entries))
         });
         *list = listed.map(|()| entries);
     })?;
@@ -64,6 +68,16 @@ fn leverages<'a>(cells: &SparseRows, i: usize, out: &'a mut [f64]) -> &'a [f64] 
     out
 }
 
+/// The column and the block sums of a cell of row `i`, with its weight in each.
+fn unknowns(cells: &SparseRows, i: usize, position: usize) -> impl Iterator<Item = (usize, f64)> {
+    let cell = cells.starts[i] + position;
+    let blocks = cells
+        .members
+        .iter()
+        .map(move |(sums, weights)| (cells.width + sums[cell] as usize, *weights.get(cell).unwrap_or(&1.0)));
+    std::iter::once((cells.cols[cell] as usize, 1.0)).chain(blocks)
+}
+
 fn curvature(free: f64, leverage: f64) -> f64 {
     free * (1.0 - leverage).max(0.0)
 }
@@ -75,6 +89,8 @@ struct ThinRow {
     kept: Vec<usize>,
     weights: Vec<f64>,
     basis: Vec<f64>,
+    /// Their unknowns that are not pinned: the number of the kept cell, the unknown, and the cell's weight in it.
+    terms: Vec<(usize, u32, f64)>,
 }
 
 impl ThinRow {
@@ -86,7 +102,8 @@ impl ThinRow {
         // Systematic sampling spreads the kept cells evenly along the row.
         let mut drawn = random::uniform(i as u64);
         for at in (0..cols.len()).filter(|&at| free[at] > 0.0) {
-            let lesser = of_row.max(RIDGE * free[at]).min(of_cols[cols[at] as usize]);
+            let of_unknowns = unknowns(cells, i, at).map(|(k, weight)| of_cols[k] / (weight * weight));
+            let lesser = of_unknowns.fold(of_row.max(RIDGE * free[at]), f64::min);
             let share = SAMPLES_PER_LINE * curvature(free[at], leverages[at]) / lesser;
             let chance = if leverages[at] > ANCHOR { 1.0 } else { share.min(1.0) };
             drawn += chance;
@@ -104,10 +121,10 @@ impl ThinRow {
         simd: Simd,
         cells: &SparseRows,
         i: usize,
-        diagonal: &mut [f64],
-        entries: &mut Vec<(u32, u32, f64)>,
+        added: &[f64],
+        (diagonal, entries): (&mut [f64], &mut Vec<(u32, u32, f64)>),
     ) -> Result<()> {
-        let (Self { kept, weights, basis }, cols) = (self, cells.columns_of(i));
+        let (Self { kept, weights, basis, terms }, cols) = (self, cells.columns_of(i));
         let whole = cells.metric(i);
         let pivot = if whole.pivot.is_finite() { weights.iter().sum::<f64>() + whole.softness } else { f64::INFINITY };
         basis.clear();
@@ -118,15 +135,27 @@ impl ThinRow {
         let units = cells.basis_of(i).chunks(cols.len().max(1));
         let stiffness: PerWeight = units.map(|unit| whole.stiffness_of(simd, unit)).collect();
         RowMetric::new(weights, pivot, whole.softness).orthonormalise(simd, basis, &stiffness);
-        memory::reserve(entries, kept.len() * kept.len() / 2)?;
+        terms.clear();
+        for (number, &at) in kept.iter().enumerate() {
+            let free = unknowns(cells, i, at).filter(|&(k, weight)| added[k] < PINNED && weight != 0.0);
+            terms.extend(free.map(|(k, weight)| (number, k as u32, weight)));
+        }
+        memory::reserve(entries, terms.len() * terms.len() / 2)?;
         let of_mean = pivot.recip();
-        for (first, &at) in kept.iter().enumerate() {
-            let followed = |second: usize| {
-                let along = basis.chunks(kept.len()).map(|vector| vector[first] * vector[second]);
-                weights[first] * (weights[second] * along.fold(of_mean, |sum, term| sum + term))
-            };
-            diagonal[cols[at] as usize] += (1.0 + RIDGE) * weights[first] - followed(first);
-            entries.extend((0..first).map(|second| (cols[at], cols[kept[second]], -followed(second))));
+        let coupling = |first: usize, second: usize| {
+            let along = basis.chunks(kept.len()).map(|vector| vector[first] * vector[second]);
+            let own = if first == second { (1.0 + RIDGE) * weights[first] } else { 0.0 };
+            own - weights[first] * (weights[second] * along.fold(of_mean, |sum, term| sum + term))
+        };
+        for (at, &(first, k, weight)) in terms.iter().enumerate() {
+            diagonal[k as usize] += weight * weight * coupling(first, first);
+            for &(second, l, other) in &terms[..at] {
+                match weight * other * coupling(first, second) {
+                    0.0 => (),
+                    value if k == l => diagonal[k as usize] += 2.0 * value,
+                    value => entries.push((k.max(l), k.min(l), value)),
+                }
+            }
         }
         Ok(())
     }

@@ -25,7 +25,13 @@ pub struct Blocks(Vec<Range<usize>>);
 impl Blocks {
     /// For work on every cell.
     pub fn dense(rows: usize, cols: usize) -> Self {
-        Self::equal(rows, Self::count(rows, cols, rows * cols / LEAST_DENSE_CELLS.max(DENSE_CELLS_PER_COLUMN * cols)))
+        Self::dense_with_sums(rows, cols, cols)
+    }
+
+    /// The same where each block adds up so many `sums`.
+    pub fn dense_with_sums(rows: usize, cols: usize, sums: usize) -> Self {
+        let least = LEAST_DENSE_CELLS.max(DENSE_CELLS_PER_COLUMN * cols).max(LISTED_CELLS_PER_COLUMN * sums);
+        Self::equal(rows, Self::count(rows, sums, rows * cols / least))
     }
 
     /// For items that each take about as long as a thousand cells.

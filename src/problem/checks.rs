@@ -19,8 +19,15 @@ pub struct Rule {
 pub const COST: Rule =
     Rule { allows: |cell| cell > f64::NEG_INFINITY, text: "a cost must be a number, or +inf to forbid the cell" };
 pub const CONSTRAINT: Rule = Rule { allows: f64::is_finite, text: "its entries must be finite" };
+pub const KL_WEIGHTS: Rule =
+    Rule { allows: is_mass, text: "a KL penalty needs weights that are finite and not negative" };
+pub const PRIOR: Rule = Rule { allows: is_mass, text: "a prior must be finite and not negative" };
 pub const LOWER: Rule = Rule { allows: f64::is_finite, text: "a lower bound must be finite" };
 pub const UPPER: Rule = Rule { allows: |cell| cell >= 0.0, text: "an upper bound must be 0 or more, or +inf" };
+
+fn is_mass(value: f64) -> bool {
+    value.is_finite() && value >= 0.0
+}
 
 impl Rule {
     pub fn admits(self, extremes: Extremes) -> bool {
@@ -59,7 +66,7 @@ pub fn checked_copy(name: &str, values: ArrayView1<f64>, allowed: fn(f64) -> boo
 }
 
 pub fn masses(name: &str, values: ArrayView1<f64>) -> Result<Vec<f64>> {
-    checked_copy(name, values, |mass| mass.is_finite() && mass >= 0.0, "a mass must be finite and not negative")
+    checked_copy(name, values, is_mass, "a mass must be finite and not negative")
 }
 
 pub fn check_bound(index: usize, bound: f64) -> Result<()> {

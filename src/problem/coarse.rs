@@ -11,11 +11,7 @@ impl Problem {
     /// Sparse constraints are left out.
     pub fn coarsened(&self, groups: [usize; 2], team: &Team) -> Result<Self> {
         let sides = [&self.row_side, &self.col_side];
-        let coarse_sides = [0, 1].map(|side| {
-            let shares: Vec<f64> = sides[side].shares.chunks(groups[side]).map(|run| run.iter().sum()).collect();
-            let all = Selection::new((0..shares.len()).collect(), shares.len());
-            Side::of_shares(all, shares, 1.0).elastic(sides[side].total, sides[side].leeway)
-        });
+        let coarse_sides = [0, 1].map(|side| sides[side].coarsened(groups[side]));
         let members = [0, 1].map(|side| heaviest_members(sides[side], groups[side]));
         let coarsen = |matrix: &Matrix| {
             let Some(paired) = matrix.as_paired() else { return matrix.select(&members[0], &members[1], team) };
@@ -28,8 +24,10 @@ impl Problem {
         let constraints = self.constraints[..self.dense_constraints].iter().map(|k| Ok(k.on(coarsen(&k.matrix)?)));
         let (cost, constraints) = (coarsen(&self.cost)?, constraints.collect::<Result<_>>()?);
         let Self { dense_constraints, total_sum, given_constraints, .. } = *self;
-        let plain = Self::between(coarse_sides, cost, self.total_mass);
-        Self { constraints, dense_constraints, total_sum, given_constraints, ..plain }.indexed(true, team)
+        let cells = self.prior_cells().map(coarsen).transpose()?;
+        let reference = self.reference.as_ref().map(|reference| reference.coarsened(groups, cells));
+        let plain = Self::between(coarse_sides, cost, self.measure);
+        Self { constraints, reference, dense_constraints, total_sum, given_constraints, ..plain }.indexed(true, team)
     }
 
     /// The mean cost from the centre of each run of `group` lines to its members, added over the two sides.

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use ndarray::Array2;
 
 use super::input::{GivenConstraint, Sense};
+use super::stated::FARTHEST;
 use super::stretch::stretch_within;
 use super::target::{Kind, Target};
 use crate::error::{Error, Result};
@@ -102,14 +103,14 @@ impl Constraint {
         let stretch = stretch_within(size, [least, greatest]);
         let scale = if given.sense == Sense::AtMost { -stretch } else { stretch };
         let sigma = size.max(1.0) * stretch;
-        let kind = match (given.sense, slack) {
-            (Sense::Equal, _) => Kind::Fixed,
-            (_, Slack::Exact) => Kind::AtLeast,
-            (_, Slack::Entropic) => Kind::EntropicSlack { sigma },
+        let target = match (given.sense, slack) {
+            (Sense::Equal, _) => Target::hard([0.0; 2]),
+            (_, Slack::Exact) => Target::hard([0.0, f64::INFINITY]),
+            (_, Slack::Entropic) => Target { ends: [0.0, f64::INFINITY], kind: Kind::EntropicSlack { sigma } },
         };
         Ok(Some(Self {
             index: Some(index),
-            target: Target::new(kind, 0.0),
+            target,
             matrix: given.matrix.clone(),
             scale,
             offset: -level * scale,
@@ -123,13 +124,23 @@ impl Constraint {
         }))
     }
 
+    /// Where the total mass is free, the bound cannot be spread over the cells. It is the target's level instead.
+    pub(super) fn on_free_total(index: usize, given: &GivenConstraint, unit: f64, team: &Team) -> Result<Option<Self>> {
+        let found = Self::new(index, &GivenConstraint { bound: 0.0, ..given.clone() }, unit, Slack::Exact, team)?;
+        let moved = |of: Self| {
+            let level = (given.bound / unit * of.scale).clamp(-FARTHEST, FARTHEST);
+            Self { target: Target::hard(of.target.ends.map(|end| end + level)), ..of }
+        };
+        Ok(found.map(moved))
+    }
+
     /// `<1, Q> == 1`.
     pub(super) fn total_mass(rows: usize, cols: usize, team: &Team) -> Result<Self> {
         let mut ones = Matrix::low_rank(Array2::ones((rows, 1)).view(), Array2::ones((cols, 1)).view())?;
         ones.extremes = Extremes { least: 1.0, greatest: 1.0 };
         let given = GivenConstraint { matrix: ones, sense: Sense::Equal, bound: 0.0 };
         let sum = Self::new(0, &given, 1.0, Slack::Exact, team)?.expect("it is not trivial");
-        Ok(Self { index: None, target: Target::new(Kind::Fixed, 1.0), ..sum })
+        Ok(Self { index: None, target: Target::hard([1.0; 2]), ..sum })
     }
 
     /// The same constraint on another problem's cells.
@@ -144,7 +155,7 @@ impl Constraint {
 
     /// The largest weight, counting that of an entropic slack.
     pub fn steepest(&self) -> f64 {
-        if self.target.is_soft() { self.sigma } else { self.size }
+        if self.target.kind != Kind::Hard { self.sigma } else { self.size }
     }
 
     pub(super) fn feels_faint_cells(&self) -> bool {

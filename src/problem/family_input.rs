@@ -59,13 +59,16 @@ impl Input {
                     f64::MIN_POSITIVE
                 )));
             }
-            (None, Some(marginals)) => {
+            (None, Some(marginals)) if !self.has_side_targets() => {
                 check_totals(marginals.source_total, marginals.target_total, self.shared_precision(team))?
             }
             _ => (),
         }
         team.agree_on(&[("the transported mass", mass.unwrap_or(-1.0))])?;
         self.transported_mass = mass;
+        if mass.is_some() {
+            self.side_targets = [None, None];
+        }
         Ok(())
     }
 

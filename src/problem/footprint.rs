@@ -31,7 +31,7 @@ pub fn vector_bytes(rows: usize, cols: usize, constraints: usize) -> usize {
 impl Problem {
     fn vector_bytes(&self) -> usize {
         let sparse = self.constraints.len() * (LINE_ARRAYS + CORNER_ARRAYS * self.dense_constraints) * size_of::<f64>();
-        vector_bytes(self.rows(), self.cols(), self.dense_constraints + 4 * self.row_weights.len())
+        vector_bytes(self.rows(), self.coupled(), self.dense_constraints + 4 * self.row_weights.len())
             .saturating_add(sparse)
     }
 
@@ -56,11 +56,11 @@ impl Problem {
     /// What `limit` allows for a stored kernel or a support. 0 means the team's default.
     pub fn memory_for_cells(&self, limit: usize, team: &Team) -> Result<usize> {
         let count = self.dense_constraints;
-        let block_sums = self.blocks.len() * (self.cols() * (2 + count) + count * count) * size_of::<f64>();
+        let block_sums = self.row_blocks.len() * (self.coupled() * (2 + count) + count * count) * size_of::<f64>();
         let needed = self.vector_bytes().saturating_add(block_sums + SCRATCH_ROWS * self.cols() * size_of::<f64>());
-        let is_small = needed
-            .saturating_add(self.cells().saturating_mul(SHARES * (BYTES_PER_CELL + 16 * self.matrices().count())))
-            <= ALWAYS_AVAILABLE;
+        let is_small = needed.saturating_add(self.cells().saturating_mul(
+            SHARES * (BYTES_PER_CELL + 16 * (self.matrices().count() + 1 + self.block_families.len())),
+        )) <= ALWAYS_AVAILABLE;
         let (limit, origin) = match limit {
             0 if is_small => (ALWAYS_AVAILABLE, ""),
             0 => (team.default_memory_limit(), ", by default half of what is available to this process"),

@@ -2,9 +2,9 @@
 //!
 //! The rows, the columns and the total mass each cover every cell once, so a constant can pass from the multipliers of one to
 //! those of another. Where the total has a target, as in partial transport, the sides' multipliers must stay below 0 and the
-//! total's takes up the constant. Otherwise the rows' do. Soft targets on the sides leave no such freedom.
+//! total's takes up the constant. Otherwise the rows' do. Other targets on the sides leave no such freedom.
 
-use super::{Family, Problem, Vectors};
+use super::{Family, Problem, Target, Vectors};
 use crate::kernel::Portable;
 use crate::linalg::add_scaled;
 use crate::parallel::Team;
@@ -37,7 +37,7 @@ impl Gauged for Vectors {
 impl Problem {
     /// Whether the rows' multipliers can all rise together, and the columns' fall, at no cost to the dual function.
     pub fn has_free_gauge(&self) -> bool {
-        self.total_sum.is_none() && !self.has_soft_sides()
+        self.total_sum.is_none() && !self.is_elastic() && !self.has_side_targets()
     }
 
     /// Adds `amount` to every exponent.
@@ -56,8 +56,10 @@ impl Problem {
 
     /// Adds a `share` of the log of each column's mass to its exponents. Multipliers that must stay below 0 would not make up for
     /// an offset, so there the total's takes the logs of even masses, and the offset of the caller's units.
+    /// A reference measure does all this itself.
     pub fn add_log_masses(&self, correction: &mut Vectors, share: f64) {
         match self.total_sum {
+            _ if self.reference.is_some() => (),
             Some(k) => correction.global[k] += self.exponent_offset() - share * (self.cols() as f64).portable_ln(),
             None => add_scaled(&mut correction.cols, share, &self.col_side.log_shares),
         }
@@ -86,7 +88,7 @@ impl Problem {
         if self.total_sum.is_none() {
             return;
         }
-        let rows = || duals.rows.iter().copied().zip(self.targets.rows.iter().map(|target| target.level));
+        let rows = || duals.rows.iter().copied().zip(self.targets.rows.iter().map(|target| target.level()));
         let (mut low, mut price) = (-team.max_rows(rows().map(|(x, _)| -x)), duals.top(Family::Rows, team));
         // Bisection, with both ends on some row's cost.
         while low < price {
@@ -104,10 +106,10 @@ impl Problem {
 
     /// Gives every multiplier the sign that the dual of the linear program allows it. A full side gets there by the gauge, which
     /// costs nothing.
-    pub fn make_linear(&self, duals: &mut Vectors, team: &Team) {
+    pub fn make_linear(&self, duals: &mut Vectors, costless: bool, team: &Team) {
         for family in Family::ALL.into_iter().filter(|&of| !(Family::SIDES.contains(&of) && self.side(of).is_full())) {
             for (dual, target) in duals[family].iter_mut().zip(&self.targets[family]) {
-                let [low, high] = target.linear_domain();
+                let [low, high] = if costless { target.hardened() } else { *target }.linear_domain();
                 *dual = dual.clamp(low, high);
             }
         }
@@ -133,6 +135,7 @@ impl Problem {
         if !self.has_free_gauge() {
             return self.total_sum.map_or(0.0, |_| duals.top(Family::Columns, team));
         }
-        0.5 * (self.linear_term_of(Family::Columns, duals) - team.total(self.linear_term_of(Family::Rows, duals)))
+        let [rows, cols] = Family::SIDES.map(|side| self.total_of(side, duals, Target::worth));
+        0.5 * (cols - team.total(rows))
     }
 }

@@ -3,6 +3,8 @@
 use ndarray::{ArrayView1, ArrayView2};
 
 use super::checks::{CONSTRAINT, COST, Rule, check_bound, check_length, check_totals, masses};
+use super::stated::GivenTarget;
+use super::target_input::GivenBlocks;
 use crate::error::{Error, Result};
 use crate::matrix::{Extremes, Matrix, check_sides};
 use crate::memory;
@@ -60,7 +62,11 @@ pub struct Input {
     pub rows: usize,
     pub cols: usize,
     pub marginals: Option<Marginals>,
+    /// Of the rows and of the columns. Each replaces that side's masses.
+    pub side_targets: [Option<GivenTarget>; 2],
     pub cost: Option<Matrix>,
+    pub prior: Option<Matrix>,
+    pub block_sums: Vec<GivenBlocks>,
     pub constraints: Vec<GivenConstraint>,
     /// The lower and the upper.
     pub cell_bounds: [Option<Matrix>; 2],
@@ -90,7 +96,11 @@ impl Input {
     }
 
     pub fn has_data(&self) -> bool {
-        self.marginals.is_some() || self.cost.is_some() || !self.constraints.is_empty() || !self.families().is_empty()
+        self.marginals.is_some()
+            || self.cost.is_some()
+            || !self.constraints.is_empty()
+            || !self.families().is_empty()
+            || !self.targeted().is_empty()
     }
 
     pub fn set_marginals(&mut self, source: ArrayView1<f64>, target: ArrayView1<f64>, team: &Team) -> Result<()> {
@@ -110,6 +120,7 @@ impl Input {
         let agreement = check_totals(source_total, target_total, self.shared_precision(team));
         team.conclude(if self.transported_mass.is_none() { agreement } else { Ok(()) })?;
         self.marginals = Some(Marginals { source, target, source_total, target_total });
+        self.side_targets = [None, None];
         Ok(())
     }
 

@@ -1,11 +1,19 @@
 //! The problems that lie within the precision of the masses.
 
-use super::input::{GivenConstraint, Marginals, pairwise_sum};
-use super::{Constraint, Family, Input, Problem, Side, Slack, Vectors};
+use super::input::{Marginals, pairwise_sum};
+use super::stated::{GivenTarget, Penalty};
+use super::{Family, Input, Problem, Side, Slack, Vectors};
 use crate::error::Result;
 use crate::parallel::Team;
 
 impl Input {
+    /// The share by which a solve may change the masses so that they fit. Beside a target, only a side that fixes the total has any.
+    pub fn leeway(&self, problem: &Problem, team: &Team) -> f64 {
+        let has_masses =
+            !self.has_side_targets() || !problem.measure.is_total_free() && self.transported_mass.is_none();
+        if has_masses { self.shared_precision(team) } else { 0.0 }
+    }
+
     /// In partial transport the masses are upper limits, so a plan that fits any within the `precision` fits the largest.
     pub fn with_most_mass(&self, precision: f64) -> Self {
         self.with_totals(|total| (total * (1.0 + precision)).min(f64::MAX))
@@ -36,11 +44,12 @@ impl Problem {
     pub fn elastic(input: &Input, precision: f64, team: &Team) -> Result<Self> {
         // The columns have been rescaled to the rows' total. Their range covers them both before and after, unless the precision
         // cannot explain the difference.
-        let mismatch = input.marginals.as_ref().map_or(0.0, |given| given.target_total / given.source_total - 1.0);
+        let given = input.marginals.as_ref().filter(|_| !input.has_side_targets());
+        let mismatch = given.map_or(0.0, |given| given.target_total / given.source_total - 1.0);
         let half = if mismatch.abs() * (1.0 - precision) <= 2.0 * precision { 0.5 * mismatch } else { 0.0 };
         let of_columns = precision + half.abs() * (1.0 + precision) / (1.0 + half);
         let loosen = |[rows, cols]: [Side; 2]| [rows.elastic(1.0, precision), cols.elastic(1.0 + half, of_columns)];
-        Self::with_sides(input, Slack::Exact, team, loosen)
+        Self::with_sides(input, Slack::Exact, None, team, loosen)
     }
 
     /// The `input` of this elastic problem, with the `sums` of a plan as its masses.
@@ -50,26 +59,21 @@ impl Problem {
             let lines = self.side(family).lines.kept.iter().zip(&self.targets[family]).zip(&sums[family]);
             for ((&line, target), sum) in lines {
                 let [least, most] = target.range();
-                masses[line] = (sum.clamp(least, most) * self.total_mass).max(f64::MIN_POSITIVE);
+                masses[line] = (sum.clamp(least, most) * self.measure.unit).max(f64::MIN_POSITIVE);
             }
             masses
         });
+        if input.has_side_targets() {
+            let mut input = input.clone();
+            for (side, masses) in
+                [source, target].into_iter().enumerate().filter(|at| self.side(Family::SIDES[at.0]).has_masses())
+            {
+                input.side_targets[side] =
+                    Some(GivenTarget { lower: masses.clone(), upper: masses, penalty: Penalty::Hard });
+            }
+            return input;
+        }
         let (source_total, target_total) = (team.total(pairwise_sum(&source)), pairwise_sum(&target));
         Input { marginals: Some(Marginals { source, target, source_total, target_total }), ..input.clone() }
-    }
-}
-
-impl Constraint {
-    /// Where the total mass is free, the bound cannot be spread over the cells. It is the target's level instead.
-    pub(super) fn on_free_total(
-        index: usize,
-        given: &GivenConstraint,
-        unit_mass: f64,
-        team: &Team,
-    ) -> Result<Option<Self>> {
-        let mut found =
-            Self::new(index, &GivenConstraint { bound: 0.0, ..given.clone() }, unit_mass, Slack::Exact, team)?;
-        found.iter_mut().for_each(|constraint| constraint.target.level = given.bound / unit_mass * constraint.scale);
-        Ok(found)
     }
 }

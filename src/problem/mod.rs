@@ -1,8 +1,9 @@
 //! Checks the input, and turns it into a cost, bounds on the cells, and families of sums with targets.
 //!
-//! Only this folder knows the caller's units. The scaled problem moves a mass of 1, has no empty row or column, and weighs
+//! Only this folder knows the caller's units. The scaled problem moves a mass of about 1, has no empty row or column, and weighs
 //! every sum by numbers below 2 in size, unless they span too wide a range for that.
 
+mod block_sums;
 mod checks;
 mod coarse;
 mod constraint;
@@ -13,18 +14,24 @@ mod footprint;
 mod gauge;
 mod geometry;
 mod input;
+mod law;
 mod leeway;
+mod measure;
+mod reference;
 mod row_sums;
 mod side;
+mod stated;
 mod stretch;
 mod sums;
 mod target;
+mod target_input;
 mod units;
 mod views;
 pub mod wording;
 
 use std::sync::OnceLock;
 
+pub use block_sums::BlockFamily;
 pub use checks::{check_length, checked_copy};
 pub use constraint::{Constraint, Slack, WALL};
 pub use contradiction::Refutation;
@@ -32,8 +39,12 @@ pub use entries::Entries;
 pub use gauge::Gauged;
 pub use geometry::{Geometry, LEAF, MOST_DIMENSIONS, Node, Tree};
 pub use input::{Input, Sense};
+pub use law::Law;
+pub use measure::{Measure, TOTAL_RANGE};
+pub use reference::{Blend, Reference};
 use row_sums::RowWeights;
 pub use side::Side;
+pub use stated::{Labels, Penalty, StatedTarget};
 pub use sums::{Family, PerSum, Vectors};
 use target::Kind;
 pub use target::{Interval, Target};
@@ -46,8 +57,6 @@ use crate::linalg::compensated_sum;
 use crate::matrix::{Matrix, Sparse};
 use crate::parallel::{Blocks, Team};
 
-/// In partial transport a side may hold at most this many times the mass that is moved, so that no sum overflows.
-const MOST_SHARE: f64 = 1e100;
 /// A constraint is held as entries if it lists at most one cell in this many. Otherwise whole rows of it are as quick.
 const SPARSE_ONE_IN: usize = 8;
 
@@ -77,6 +86,9 @@ pub struct Problem {
     pub targets: PerSum<Target>,
     /// The weights of the sums within rows.
     pub row_weights: Vec<RowWeights>,
+    pub block_families: Vec<BlockFamily>,
+    /// `None` where masses on both sides absorb it.
+    pub reference: Option<Reference>,
     /// The weights of the global sums. The first `dense_constraints` are read by rows, and the others are a few `entries`.
     pub constraints: Vec<Constraint>,
     pub dense_constraints: usize,
@@ -85,12 +97,11 @@ pub struct Problem {
     pub total_sum: Option<usize>,
     /// With those that hold trivially, which are left out above.
     given_constraints: usize,
-    /// What is moved, in the caller's units.
-    pub total_mass: f64,
+    pub measure: Measure,
     /// Where each row starts in a sparse cost that allows only its listed cells.
     listed_starts: Option<Vec<usize>>,
     pub geometry: Option<Geometry>,
-    pub blocks: Blocks,
+    pub row_blocks: Blocks,
     pub whole: Whole,
     /// The spread of the cost, once it has been estimated.
     pub known_spread: OnceLock<f64>,
@@ -99,66 +110,63 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub fn new(input: &Input, slack: Slack, team: &Team) -> Result<Self> {
-        Self::with_sides(input, slack, team, |sides| sides)
+    /// `unit` replaces the guess at a total that is free.
+    pub fn new(input: &Input, slack: Slack, unit: Option<f64>, team: &Team) -> Result<Self> {
+        Self::with_sides(input, slack, unit, team, |sides| sides)
     }
 
     /// `adjust` may change the targets of the sides.
-    fn with_sides(input: &Input, slack: Slack, team: &Team, adjust: impl Fn([Side; 2]) -> [Side; 2]) -> Result<Self> {
+    fn with_sides(
+        input: &Input,
+        slack: Slack,
+        unit: Option<f64>,
+        team: &Team,
+        adjust: impl Fn([Side; 2]) -> [Side; 2],
+    ) -> Result<Self> {
         input.check_has_rows(team)?;
-        let missing = |what: &str| Error::NotReady(format!("the {what} must be set first"));
-        let marginals = input.marginals.as_ref().ok_or_else(|| missing("marginals"))?;
-        let cost = input.cost.as_ref().ok_or_else(|| missing("cost"))?;
+        let [rows, cols] = input.open_lines()?;
+        let cost = match (&input.cost, &input.prior) {
+            (Some(cost), _) => cost,
+            (None, Some(_)) => &Matrix::zeros(input.rows, input.cols)?,
+            (None, None) => return Err(Error::NotReady("the cost must be set first".into())),
+        };
         input.check_headroom()?;
-        let total_mass = input.transported_mass.unwrap_or(marginals.source_total);
-        let total = marginals.source_total.max(marginals.target_total);
-        if total > MOST_SHARE * total_mass {
-            return Err(Error::Value(format!(
-                "the transported mass {total_mass:?} is lost in the rounding of a total of {total:?}"
-            )));
-        }
-
-        let [rows, cols] =
-            [&marginals.source, &marginals.target].map(|of| of.iter().filter(|&&mass| mass > 0.0).count());
         let rows_scale = input.row_constraints.is_empty() && input.binding_bounds().iter().all(Option::is_none);
-        let points = geometry::points_of(cost, team.count(rows), cols).filter(|_| rows_scale);
+        let points =
+            geometry::points_of(cost, team.count(rows), cols).filter(|_| rows_scale && input.block_sums.is_empty());
         // The columns are sorted by place, so all ranks must have them in the same places.
         let digest = points.map_or(-1.0, |(points, metric)| points[1].digest() + 0.25 * f64::from(metric as u8));
         let points = team.is_shared(digest).then_some(points).flatten().map(|(points, _)| points);
-        let side = |at: usize, masses: &[f64], total: f64| {
-            Side::new(masses, total, input.transported_mass.unwrap_or(total), points.map(|points| &points[at]))
-        };
-        let sides =
-            [side(0, &marginals.source, marginals.source_total), side(1, &marginals.target, marginals.target_total)];
-
+        let (sides, measure) = input.sides([0, 1].map(|side| points.map(|points| &points[side])), unit, team)?;
         let cost = cost.select(&sides[0].lines, &sides[1].lines, team)?;
-        let mut problem = Self::between(adjust(sides), cost, total_mass);
+        let mut problem = Self::between(adjust(sides), cost, measure);
+        problem.add_reference(input, team)?;
+        problem.add_block_families(input, team)?;
         problem.add_row_terms(input, team)?;
         problem.add_constraints(input, slack, team)?;
         problem.indexed(points.is_some(), team)
     }
 
     /// Plain transport, to which more can be added before it is [`Self::indexed`].
-    fn between([row_side, col_side]: [Side; 2], cost: Matrix, total_mass: f64) -> Self {
-        let starts = |sparse: &Sparse| {
-            (0..=row_side.len()).map(|i| sparse.rows.partition_point(|&row| (row as usize) < i)).collect()
-        };
+    fn between([row_side, col_side]: [Side; 2], cost: Matrix, measure: Measure) -> Self {
         Self {
-            listed_starts: cost.as_sparse().filter(|sparse| sparse.fill == f64::INFINITY).map(starts),
+            listed_starts: None,
             targets: PerSum::default(),
             row_side,
             col_side,
             cost,
-            total_mass,
+            measure,
             cell_bounds: [None, None],
             row_weights: Vec::new(),
+            block_families: Vec::new(),
+            reference: None,
             constraints: Vec::new(),
             dense_constraints: 0,
             entries: Entries::default(),
             total_sum: None,
             given_constraints: 0,
             geometry: None,
-            blocks: Blocks::default(),
+            row_blocks: Blocks::default(),
             whole: Whole::default(),
             known_spread: OnceLock::new(),
             known_greatest: OnceLock::new(),
@@ -171,26 +179,26 @@ impl Problem {
             input.binding_bounds().map(|bound| bound.map(|of| of.select(&rows.lines, &cols.lines, team)).transpose());
         self.cell_bounds = [lower?, upper?];
         self.row_weights = given.iter().map(|given| RowWeights::new(given, rows, cols, team)).collect::<Result<_>>()?;
-        self.targets.within_rows = row_sums::targets(given, &self.row_weights, rows, self.total_mass);
+        self.targets.within_rows = row_sums::targets(given, &self.row_weights, rows, self.measure.unit);
         Ok(())
     }
 
     fn add_constraints(&mut self, input: &Input, slack: Slack, team: &Team) -> Result<()> {
         // Entries leave their constraint's background to the rows' multipliers, which must be free to take it.
-        let allows_entries = self.rows_scale() && input.transported_mass.is_none();
+        let allows_entries = self.rows_scale() && input.transported_mass.is_none() && !self.has_blocks();
         let (cells, mut sparse_ones) = (team.count(self.cells()), Vec::new());
         for (index, given) in input.constraints.iter().enumerate() {
-            let constraint = if self.has_soft_sides() {
-                Constraint::on_free_total(index, given, self.total_mass, team)
+            let constraint = if self.measure.is_total_free() || self.is_elastic() {
+                Constraint::on_free_total(index, given, self.measure.unit, team)
             } else {
-                Constraint::new(index, given, self.total_mass, slack, team)
+                Constraint::new(index, given, self.measure.unit, slack, team)
             };
             let Some(mut constraint) = constraint? else { continue };
             let sparse = given.matrix.as_sparse();
             if allows_entries
                 && team.count(sparse.map_or(cells + 1, |sparse| sparse.values.len() * SPARSE_ONE_IN)) <= cells
                 && team.is_shared(sparse.map_or(0.0, |sparse| sparse.fill))
-                && (!self.has_soft_sides() || constraint.background() == 0.0)
+                && (self.row_side.has_masses() && !self.is_elastic() || constraint.background() == 0.0)
             {
                 sparse_ones.push(constraint);
             } else {
@@ -198,7 +206,7 @@ impl Problem {
                 self.constraints.push(constraint);
             }
         }
-        if input.transported_mass.is_some() {
+        if input.transported_mass.is_some() && !input.has_side_targets() {
             self.total_sum = Some(self.constraints.len());
             self.constraints.push(Constraint::total_mass(self.rows(), self.cols(), team)?);
         }
@@ -212,7 +220,14 @@ impl Problem {
         self.targets.rows = self.row_side.targets(self.total_sum.is_some());
         self.targets.cols = self.col_side.targets(self.total_sum.is_some());
         self.targets.global = self.constraints.iter().map(|constraint| constraint.target).collect();
-        let is_dense = self.matrices().any(Matrix::is_dense);
+        let is_dense = self.matrices().chain(self.further_matrices()).any(Matrix::is_dense);
+        let starts = |sparse: &Sparse| {
+            (0..=self.rows()).map(|i| sparse.rows.partition_point(|&row| (row as usize) < i)).collect()
+        };
+        self.listed_starts = self.cost.as_sparse().filter(|sparse| sparse.fill == f64::INFINITY).map(starts);
+        if team.any(self.is_listed() && self.prior_cells().is_some() || self.has_closed_cells()) {
+            self.cost.extremes.greatest = f64::INFINITY;
+        }
         self.whole = Whole {
             rows: team.count(self.rows()),
             cells: team.count(self.cells()),
@@ -221,9 +236,9 @@ impl Problem {
             is_dense: team.any(is_dense),
             feels_faint_cells: self.constraints.iter().any(Constraint::feels_faint_cells),
         };
-        self.blocks = match &self.listed_starts {
-            Some(starts) => Blocks::listed(starts, self.cols()),
-            None => Blocks::dense(self.rows(), self.cols()),
+        self.row_blocks = match &self.listed_starts {
+            Some(starts) => Blocks::listed(starts, self.coupled()),
+            None => Blocks::dense_with_sums(self.rows(), self.cols(), self.coupled()),
         };
         let (dense, sides) = (self.dense_constraints, [&self.row_side, &self.col_side]);
         let points = geometry::points_of(&self.cost, self.whole.rows, self.cols()).filter(|_| is_sorted);
@@ -283,9 +298,14 @@ impl Problem {
         self.cell_bounds.iter().any(Option::is_some)
     }
 
-    /// Whether the rows' and the columns' demands depend on their multipliers, so that nothing fixes the total.
-    pub fn has_soft_sides(&self) -> bool {
-        self.row_side.leeway > 0.0
+    /// Whether the masses may give way within their precision.
+    pub fn is_elastic(&self) -> bool {
+        self.row_side.leeway > 0.0 || self.col_side.leeway > 0.0
+    }
+
+    /// Whether a side has a target in place of masses.
+    pub fn has_side_targets(&self) -> bool {
+        !(self.row_side.has_masses() && self.col_side.has_masses())
     }
 
     /// Whether a row's multipliers only scale it, so that eliminating them has a closed form.
@@ -295,7 +315,18 @@ impl Problem {
 
     /// Whether it is plain transport on all cells, which always has a plan.
     pub fn is_surely_feasible(&self) -> bool {
-        self.constraints.is_empty() && self.rows_scale() && !self.has_forbidden_cells()
+        let has_masses = !self.has_side_targets() && self.has_one_total();
+        let is_soft = |family: Family| self.targets[family].iter().all(|target| target.range() == target::ANY);
+        (has_masses || is_soft(Family::Columns) && self.row_side.has_masses())
+            && is_soft(Family::Blocks)
+            && self.constraints.is_empty()
+            && self.rows_scale()
+            && !self.has_forbidden_cells()
+    }
+
+    /// Only masses that were stated as targets can have two.
+    fn has_one_total(&self) -> bool {
+        self.is_elastic() || self.row_side.total == self.col_side.total
     }
 
     /// The cost, the dense constraints, the weights within rows, and the bounds on the cells.
@@ -305,11 +336,17 @@ impl Problem {
         std::iter::once(&self.cost).chain(constraints).chain(weights).chain(self.cell_bounds.iter().flatten())
     }
 
-    /// What brings each of those into this problem's units.
+    /// The weights of the block families, and the prior.
+    pub fn further_matrices(&self) -> impl Iterator<Item = &Matrix> {
+        let weights = self.block_families.iter().filter_map(|family| Some(&family.weights.as_ref()?.matrix));
+        weights.chain(self.prior_cells())
+    }
+
+    /// What brings each of [`Self::matrices`] into this problem's units.
     pub fn conversions(&self) -> impl Iterator<Item = Conversion> {
         let constraints = self.constraints[..self.dense_constraints].iter().map(Constraint::conversion);
         let scales =
-            self.row_weights.iter().map(|weights| weights.scale).chain(std::iter::repeat(self.total_mass.recip()));
+            self.row_weights.iter().map(|weights| weights.scale).chain(std::iter::repeat(self.measure.unit.recip()));
         std::iter::once(Conversion::scaling(1.0)).chain(constraints).chain(scales.map(Conversion::scaling))
     }
 
@@ -339,24 +376,27 @@ impl Problem {
         self.targets.map(|_| 0.0)
     }
 
-    /// The sum of each multiplier times its target's level, with an error that does not grow with the number of lines.
-    pub fn linear_term(&self, duals: &Vectors, team: &Team) -> f64 {
-        Family::total(team, |family| self.linear_term_of(family, duals))
+    /// The [worth](Target::worth) of all duals, with an error that does not grow with the number of lines.
+    pub fn worth(&self, duals: &Vectors, team: &Team) -> f64 {
+        Family::total(team, |family| self.total_of(family, duals, Target::worth))
     }
 
-    /// The same in the dual of the linear program, where each multiplier meets the end of its target's range that pulls.
-    pub fn linear_value(&self, duals: &Vectors, team: &Team) -> f64 {
-        let term = |(&b, target): (&f64, &Target)| b * target.pulling_end(b);
-        Family::total(team, |family| compensated_sum(duals[family].iter().zip(&self.targets[family]).map(term)))
-    }
-
-    fn linear_term_of(&self, family: Family, duals: &Vectors) -> f64 {
-        compensated_sum(duals[family].iter().zip(&self.targets[family]).map(|(b, target)| b * target.level))
+    /// The same in a lower bound, or in a certificate.
+    pub fn least_worth(&self, duals: &Vectors, team: &Team) -> f64 {
+        Family::total(team, |family| self.total_of(family, duals, Target::least_worth))
     }
 
     /// The sum of the sizes of those terms.
     pub fn dual_size(&self, duals: &Vectors, team: &Team) -> f64 {
-        let size = |(b, target): (&f64, &Target)| (b * target.level).abs();
-        Family::total(team, |family| duals[family].iter().zip(&self.targets[family]).map(size).sum())
+        Family::total(team, |family| self.total_of(family, duals, |target, dual| target.worth(dual).abs()))
+    }
+
+    /// The penalties of a plan with these `sums`.
+    pub fn price(&self, sums: &Vectors, team: &Team) -> f64 {
+        Family::total(team, |family| self.total_of(family, sums, Target::price))
+    }
+
+    fn total_of(&self, family: Family, values: &Vectors, term: impl Fn(Target, f64) -> f64) -> f64 {
+        compensated_sum(self.targets[family].iter().zip(&values[family]).map(|(&target, &value)| term(target, value)))
     }
 }

@@ -1,14 +1,12 @@
 //! Weighted sums within each row, in the scaled problem: the caller's families of row constraints.
 
 use super::input::RowConstraints;
+use super::stated::FARTHEST;
 use super::stretch::stretch;
-use super::{Kind, Sense, Side, Target};
+use super::{Sense, Side, Target};
 use crate::error::Result;
 use crate::matrix::Matrix;
 use crate::parallel::Team;
-
-/// No row's sum comes near this, so a bound beyond it holds or fails just as this one does.
-const FARTHEST: f64 = 1e300;
 
 /// The weights `w` of one sum in each row.
 pub struct RowWeights {
@@ -41,7 +39,8 @@ pub fn targets(given: &[RowConstraints], weights: &[RowWeights], source: &Side, 
         let (bound, scale) = (given[f].bounds[i], weights[f].scale);
         // Where the first quotient leaves the range of a double, the other order does not.
         let level = if (bound / mass).is_normal() { bound / mass * scale } else { bound * scale / mass };
-        Target::new(if weights[f].is_equality { Kind::Fixed } else { Kind::AtLeast }, level.clamp(-FARTHEST, FARTHEST))
+        let level = level.clamp(-FARTHEST, FARTHEST);
+        Target::hard([level, if weights[f].is_equality { level } else { f64::INFINITY }])
     })
     .collect()
 }

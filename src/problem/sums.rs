@@ -12,16 +12,18 @@ pub enum Family {
     /// Weighted sums within a row: row after row, one for each set of weights.
     WithinRows,
     Columns,
+    /// Weighted sums over a group of rows and a group of columns: one family of the caller's after another.
+    Blocks,
     /// Weighted sums over all cells: the constraints.
     Global,
 }
 
 impl Family {
-    pub const ALL: [Self; 4] = [Self::Rows, Self::WithinRows, Self::Columns, Self::Global];
+    pub const ALL: [Self; 5] = [Self::Rows, Self::WithinRows, Self::Columns, Self::Blocks, Self::Global];
     /// Each of these sums lies in one row. Only the row's rank has it, and an evaluation eliminates its multiplier.
     pub const ELIMINATED: [Self; 2] = [Self::Rows, Self::WithinRows];
     /// Every rank has these, and their multipliers are the unknowns of the Newton system.
-    pub const SHARED: [Self; 2] = [Self::Columns, Self::Global];
+    pub const SHARED: [Self; 3] = [Self::Columns, Self::Blocks, Self::Global];
     /// The rows and the columns.
     pub const SIDES: [Self; 2] = [Self::Rows, Self::Columns];
 
@@ -36,6 +38,7 @@ pub struct PerSum<T> {
     pub rows: Vec<T>,
     pub within_rows: Vec<T>,
     pub cols: Vec<T>,
+    pub blocks: Vec<T>,
     pub global: Vec<T>,
 }
 
@@ -57,6 +60,7 @@ impl<T> Index<Family> for PerSum<T> {
             Family::Rows => &self.rows,
             Family::WithinRows => &self.within_rows,
             Family::Columns => &self.cols,
+            Family::Blocks => &self.blocks,
             Family::Global => &self.global,
         }
     }
@@ -69,6 +73,7 @@ impl<T> IndexMut<Family> for PerSum<T> {
             Family::Rows => &mut self.rows,
             Family::WithinRows => &mut self.within_rows,
             Family::Columns => &mut self.cols,
+            Family::Blocks => &mut self.blocks,
             Family::Global => &mut self.global,
         }
     }
@@ -76,8 +81,8 @@ impl<T> IndexMut<Family> for PerSum<T> {
 
 impl<T> PerSum<T> {
     pub fn from_fn(entries: impl FnMut(Family) -> Vec<T>) -> Self {
-        let [rows, within_rows, cols, global] = Family::ALL.map(entries);
-        Self { rows, within_rows, cols, global }
+        let [rows, within_rows, cols, blocks, global] = Family::ALL.map(entries);
+        Self { rows, within_rows, cols, blocks, global }
     }
 
     pub fn map<U>(&self, convert: impl Fn(&T) -> U) -> PerSum<U> {
@@ -86,6 +91,16 @@ impl<T> PerSum<T> {
 }
 
 impl Vectors {
+    /// The shared families, end to end.
+    pub fn shared(&self) -> Vec<f64> {
+        [&self.cols[..], &self.blocks, &self.global].concat()
+    }
+
+    /// The inverse of [`Self::shared`], for so many columns and block sums.
+    pub fn from_shared(mut all: Vec<f64>, cols: usize, blocks: usize) -> Self {
+        Self { global: all.split_off(cols + blocks), blocks: all.split_off(cols), cols: all, ..Self::default() }
+    }
+
     /// `self += factor * other`.
     pub fn add_scaled(&mut self, factor: f64, other: &Self) {
         Family::ALL.into_iter().for_each(|family| add_scaled(&mut self[family], factor, &other[family]));

@@ -1,7 +1,8 @@
 //! Matrices that read the caller's own arrays, which the caller may overwrite between calls.
 
 use super::Input;
-use super::checks::{CONSTRAINT, COST, Rule};
+use super::checks::{CONSTRAINT, COST, PRIOR, Rule};
+use super::target_input::GivenBlocks;
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
 use crate::parallel::Team;
@@ -13,6 +14,8 @@ enum Role {
     Constraint(usize),
     CellBound(usize),
     RowWeights(usize),
+    BlockWeights(usize),
+    Prior,
 }
 
 impl Role {
@@ -22,6 +25,8 @@ impl Role {
             Self::Constraint(index) => format!("constraint[{index}]"),
             Self::CellBound(end) => ["lower", "upper"][end].into(),
             Self::RowWeights(index) => format!("row_constraints[{index}]"),
+            Self::BlockWeights(index) => format!("blocks[{index}]"),
+            Self::Prior => "prior".into(),
         }
     }
 }
@@ -31,7 +36,15 @@ impl Input {
         let constraints = self.constraints.iter().enumerate().map(|(k, given)| (Role::Constraint(k), &given.matrix));
         let bounds = (0..2).filter_map(|end| Some((Role::CellBound(end), self.cell_bounds[end].as_ref()?)));
         let weights = self.row_constraints.iter().enumerate().map(|(f, given)| (Role::RowWeights(f), &given.weights));
-        self.cost.iter().map(|cost| (Role::Cost, cost)).chain(constraints).chain(bounds).chain(weights)
+        let blocks = self
+            .block_sums
+            .iter()
+            .enumerate()
+            .filter_map(|(f, of)| Some((Role::BlockWeights(f), of.weights.as_ref()?)));
+        let whole = [(Role::Cost, &self.cost), (Role::Prior, &self.prior)]
+            .into_iter()
+            .filter_map(|(role, of)| Some((role, of.as_ref()?)));
+        whole.chain(constraints).chain(bounds).chain(weights).chain(blocks)
     }
 
     /// The first matrix of this rank whose array has changed since it was checked.
@@ -70,6 +83,11 @@ impl Input {
         for (f, given) in fresh.row_constraints.iter_mut().enumerate() {
             check(Role::RowWeights(f), &mut given.weights, CONSTRAINT)?;
         }
+        for (f, given) in fresh.block_sums.iter_mut().enumerate() {
+            let rule = GivenBlocks::rule(given.target.penalty);
+            given.weights.iter_mut().try_for_each(|weights| check(Role::BlockWeights(f), weights, rule))?;
+        }
+        fresh.prior.iter_mut().try_for_each(|prior| check(Role::Prior, prior, PRIOR))?;
         fresh.set_cell_bounds(self.cell_bounds[0].as_ref(), self.cell_bounds[1].as_ref(), team)?;
         Ok(Some(fresh))
     }

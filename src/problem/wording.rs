@@ -1,10 +1,12 @@
 //! Saying in words what a certificate proves.
 
-use super::{Problem, Side, Vectors};
+use super::{BlockFamily, Family, Problem, Side, Vectors};
 use crate::parallel::Team;
 
 /// The most indices that a message lists.
 const MOST_NAMED: usize = 6;
+/// A sum is named if its number in the proof is above this share of the largest in its family.
+const LEAST_NAMED: f64 = 1e-3;
 
 /// `constraints` and `families` are the caller's numbers of those that the proof needs, the weightiest first.
 pub fn describe(problem: &Problem, team: &Team, proof: &Vectors, constraints: &[usize], families: &[usize]) -> String {
@@ -16,11 +18,14 @@ pub fn describe(problem: &Problem, team: &Team, proof: &Vectors, constraints: &[
     let names =
         [name_all("constraint", constraints.iter().copied()), name_all("row_constraints", families.iter().copied())];
     let names = names.into_iter().filter(|names| !names.is_empty()).collect::<Vec<_>>().join(" and ");
+    if problem.has_side_targets() || proof.blocks.iter().any(|&b| b != 0.0) {
+        return describe_targets(problem, team, proof, names, cells);
+    }
     let (together, bounds) = match (constraints.len(), families.len()) {
         (0, 0) if problem.total_sum.is_some() => {
             return format!(
                 "no plan{cells} moves a mass of {:?} within these marginals{}",
-                problem.total_mass,
+                problem.measure.unit,
                 if problem.cell_bounds[0].is_some() { "" } else { ": transport less" }
             );
         }
@@ -38,9 +43,56 @@ pub fn describe(problem: &Problem, team: &Team, proof: &Vectors, constraints: &[
     format!("no plan with these marginals{cells} meets {names}{together}: relax {bounds}{hint}")
 }
 
+/// Names the sums with the largest numbers in the proof, and which of their ends pull. `others` are the constraints that take part.
+fn describe_targets(problem: &Problem, team: &Team, proof: &Vectors, others: String, cells: &str) -> String {
+    let mut parts = Vec::new();
+    let mut add = |duals: &[f64], sums: std::ops::Range<usize>, name: &dyn Fn(&[usize]) -> String| {
+        let largest = duals[sums.clone()].iter().fold(0.0, |most, dual| dual.abs().max(most)).max(LEAST_NAMED);
+        for (sign, end) in [(1.0, "lower"), (-1.0, "upper")] {
+            let named: Vec<usize> = sums.clone().filter(|&at| sign * duals[at] > LEAST_NAMED * largest).collect();
+            let plural = if named.len() > 1 { "s" } else { "" };
+            parts.extend((!named.is_empty()).then(|| format!("the {end} limit{plural} of {}", name(&named))));
+        }
+    };
+    for family in &problem.block_families {
+        add(&proof.blocks, family.sums.clone(), &|sums| name_block_sums(family, sums));
+    }
+    // Across ranks the rows cannot be listed.
+    let sides =
+        [(Family::Rows, "source"), (Family::Columns, "target")].into_iter().skip(usize::from(team.is_distributed()));
+    for (side, name) in sides.filter(|&(side, _)| !problem.side(side).has_masses()) {
+        add(&proof[side], 0..proof[side].len(), &|lines| name_lines(name, problem.side(side), lines));
+    }
+    parts.extend((!others.is_empty()).then_some(others));
+    let given = match [&problem.row_side, &problem.col_side].map(Side::has_masses) {
+        [true, true] => " with these marginals",
+        [true, false] => " with these row sums",
+        [false, true] if team.is_distributed() => " with these row and column sums",
+        [false, true] => " with these column sums",
+        [false, false] if team.is_distributed() => " with these row sums",
+        [false, false] => "",
+    };
+    match parts.len() {
+        0 => format!("there is no plan{given}{cells}"),
+        1 => format!("no plan{given}{cells} meets {}: relax that, or give it a penalty", parts[0]),
+        _ => format!(
+            "no plan{given}{cells} meets all of these: {}. Relax some, or give them a penalty",
+            parts.join("; ")
+        ),
+    }
+}
+
+pub fn name_block_sums(family: &BlockFamily, sums: &[usize]) -> String {
+    let Some(index) = family.index else { return "the transported mass".into() };
+    list(sums.iter().map(|&sum| family.groups_of(sum)).map(|[g, h]| format!("blocks[{index}][{g}, {h}]")))
+}
+
 /// By Strassen's theorem a martingale exists just when the marginals are in convex order, if nothing else stands in its way.
 pub fn convex_order_hint(problem: &Problem, families: &[usize]) -> &'static str {
-    let is_unhindered = !(problem.has_cell_bounds() || problem.total_sum.is_some() || problem.has_forbidden_cells());
+    let is_unhindered = !(problem.has_cell_bounds()
+        || problem.total_sum.is_some()
+        || problem.has_forbidden_cells()
+        || problem.has_side_targets());
     if is_unhindered && families.iter().all(|&f| problem.row_weights[f].is_equality) {
         ". For a martingale, this means that the marginals are not in convex order"
     } else {
@@ -79,7 +131,7 @@ fn describe_bottleneck(problem: &Problem, proof: &Vectors) -> String {
     let (confined, free): (Vec<_>, Vec<_>) = (0..proof.rows.len()).partition(|&i| -proof.rows[i] <= level);
     let (reached, remote): (Vec<_>, Vec<_>) = (0..proof.cols.len()).partition(|&j| proof.cols[j] <= level);
     let describe = |name: &str, side: &Side, lines: &[usize]| {
-        let mass = problem.total_mass * lines.iter().map(|&at| side.shares[at]).sum::<f64>();
+        let mass = problem.measure.unit * lines.iter().map(|&at| side.shares[at]).sum::<f64>();
         format!("{}, with a mass of {mass:.9e}", name_lines(name, side, lines))
     };
     if confined.len() + reached.len() <= free.len() + remote.len() {
@@ -104,7 +156,11 @@ pub fn name_lines(name: &str, side: &Side, lines: &[usize]) -> String {
 }
 
 fn name_all(name: &str, indices: impl ExactSizeIterator<Item = usize>) -> String {
-    let more = indices.len().saturating_sub(MOST_NAMED);
-    let names = indices.take(MOST_NAMED).map(|index| format!("{name}[{index}]")).collect::<Vec<_>>().join(", ");
+    list(indices.map(|index| format!("{name}[{index}]")))
+}
+
+fn list(names: impl ExactSizeIterator<Item = String>) -> String {
+    let more = names.len().saturating_sub(MOST_NAMED);
+    let names = names.take(MOST_NAMED).collect::<Vec<_>>().join(", ");
     if more > 0 { format!("{names} and {more} more") } else { names }
 }

@@ -44,6 +44,12 @@ struct Collector<'a> {
     room: usize,
 }
 
+/// How much of its share column `j` asks for.
+pub fn wanted(problem: &Problem, at: &Iterate, j: usize) -> f64 {
+    let (law, b, sum) = at.state(problem, Family::Columns, j);
+    if law.rests(b) && law.projected_slope(b, sum) <= 0.0 { 0.0 } else { law.demand(b).min(problem.col_side.shares[j]) }
+}
+
 impl Listing {
     /// Evaluates the semi-dual over all cells, and lists those of the cut and those in `keep`. `None` if they do not fit.
     pub fn pass(
@@ -57,11 +63,11 @@ impl Listing {
         let most_cells = Support::capacity(cx.problem, request.bytes);
         let (problem, simd) = (cx.problem, cx.team.simd);
         let first_draw = cx.counts.passes as usize * problem.whole.rows + problem.whole.first_row;
-        self.lists.resize_with(problem.blocks.len(), List::default);
+        self.lists.resize_with(problem.row_blocks.len(), List::default);
         memory::refill(&mut self.entry_logs, problem.entries.len(), f64::NEG_INFINITY)?;
-        let share = ((1.25 * cut.expected_cells) as usize / cx.team.size()).min(most_cells) / problem.blocks.len();
+        let share = ((1.25 * cut.expected_cells) as usize / cx.team.size()).min(most_cells) / problem.row_blocks.len();
         let mut entry_logs = &mut self.entry_logs[..];
-        let collectors = self.lists.iter_mut().zip(problem.blocks.iter()).map(|(list, rows)| {
+        let collectors = self.lists.iter_mut().zip(problem.row_blocks.iter()).map(|(list, rows)| {
             list.rows.clear();
             list.cols.clear();
             list.log_weights.clear();
@@ -69,7 +75,7 @@ impl Listing {
             drop(memory::reserve(&mut list.cols, share));
             let entries = problem.entries.of_rows(rows);
             // A listed cell is a small part of what it takes in the support, so a block may list beyond its share.
-            let room = most_cells.min(most_cells.saturating_mul(4) / problem.blocks.len());
+            let room = most_cells.min(most_cells.saturating_mul(4) / problem.row_blocks.len());
             Collector {
                 list,
                 entry_logs: carve(&mut entry_logs, entries.len()),
@@ -98,8 +104,12 @@ impl Listing {
         self.lists.iter().flat_map(|list| &list.cols).for_each(|&j| listed[j as usize] = 1.0);
         cx.team.combine(Reduction::Max, &mut listed)?;
         let least_share = (-LIGHT * cut.depth.min(1000.0)).portable_exp();
-        let is_light = |j: usize| listed[j] == 0.0 || at.plan.sums.cols[j] < least_share * problem.col_side.shares[j];
-        Ok((0..problem.cols()).map(|j| is_light(j) && !at.duals.rests(problem, Family::Columns, j)).collect())
+        let is_light = |j: usize| {
+            let wanted = wanted(problem, at, j);
+            (listed[j] == 0.0 || at.plan.sums.cols[j] < least_share * wanted)
+                && wanted > least_share * least_share * problem.col_side.shares[j]
+        };
+        Ok((0..problem.cols()).map(is_light).collect())
     }
 
     /// Fills `support` from the last pass. The `extra` cells take the place of those listed in the `replaced` columns.

@@ -12,7 +12,7 @@ pub use choice::Request;
 use choice::needs_support;
 use cut::{Cut, Noise};
 use listing::Listing;
-pub use spread::{cost_range, cost_spread, finite_costs};
+pub use spread::{cost_range, cost_spread, finite_costs, prior_spread};
 use survey::Survey;
 pub use trust::Cells;
 use trust::TrustRegion;
@@ -120,7 +120,8 @@ impl Screen {
             let light = self.listing.light_columns(cx, &exact, cut)?;
             let is_last = rescalings == MOST_RESCALINGS || rescalings > 0 && cx.should_stop();
             // Under cell bounds a column can have its mass without a listed cell.
-            let is_lacking = |&j: &usize| light[j] && exact.plan.sums.cols[j] < 0.5 * cx.problem.col_side.shares[j];
+            let is_lacking =
+                |&j: &usize| light[j] && exact.plan.sums.cols[j] < 0.5 * listing::wanted(cx.problem, &exact, j);
             if (is_last || (0..light.len()).filter(is_lacking).count() * COLUMN_COST <= light.len())
                 && let Some(extra) = completion::of_columns(cx, &exact, &light, cut, &self.noise, is_last)?
             {

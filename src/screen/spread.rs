@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::evaluate::{Candidates, Rows};
 use crate::matrix::Extremes;
 use crate::parallel::{Reduction, Team};
+use crate::problem::Blend;
 
 /// Costs that differ by this share are equal but for rounding.
 const TIE: f64 = 1e-13;
@@ -19,9 +20,10 @@ const UNRESOLVED: f64 = 1e17;
 pub fn cost_spread(cx: &Context, eta: f64) -> Result<f64> {
     let (Extremes { least, greatest }, known) = (cx.problem.cost.extremes, &cx.problem.known_spread);
     if eta * (greatest - least) >= UNRESOLVED {
-        return measure(cx, eta);
+        return measure(cx, &Duals::zeros(cx.problem), false, eta);
     }
-    let spread = known.get().map_or_else(|| measure(cx, 0.0), |&spread| Ok(spread))?;
+    let spread =
+        known.get().map_or_else(|| measure(cx, &Duals::zeros(cx.problem), false, 0.0), |&spread| Ok(spread))?;
     Ok(*known.get_or_init(|| spread))
 }
 
@@ -47,13 +49,23 @@ pub fn cost_range(cx: &Context) -> Result<f64> {
     finite_costs(cx).map(|costs| costs.greatest - costs.least)
 }
 
-fn measure(cx: &Context, eta: f64) -> Result<f64> {
+/// The same for the log of the prior, in units of the cost that it stands for.
+pub fn prior_spread(cx: &Context) -> Result<f64> {
+    let Some(reference) = cx.problem.reference.as_ref().filter(|reference| reference.cells.is_some()) else {
+        return Ok(0.0);
+    };
+    let probe = Duals { blend: Blend { prior: 1.0, product: -1.0 }, ..Duals::zeros(cx.problem) };
+    Ok(measure(cx, &probe, true, 0.0)? / reference.reached_at)
+}
+
+fn measure(cx: &Context, probe: &Duals, costless: bool, eta: f64) -> Result<f64> {
     let (team, mut survey, mut tops) = (cx.team, Survey::default(), Vec::new());
     let below = |top: f64, z: f64| if top - z <= TIE * top.abs() { 0.0 } else { z - top };
-    survey.read(cx, &Duals::zeros(cx.problem), |row, heights| {
+    survey.read(Rows { costless, ..Rows::new(cx, probe, &Candidates::ALL) }, |row, heights| {
         heights.iter_mut().zip(&*row.z).for_each(|(height, &z)| *height = below(row.top, z));
-        // Rows whose multipliers are capped compete for the mass, so the spread of their minima counts too.
-        tops.extend((cx.problem.targets.rows[row.index].domain()[1].is_finite()).then_some(row.top));
+        // Rows that need not have a given mass compete for the mass, so the spread of their minima counts too.
+        let law = cx.problem.targets.rows[row.index].at(1.0);
+        tops.extend((law.domain[1].is_finite() || !cx.problem.row_side.has_masses()).then_some(row.top));
     })?;
     let (within_rows, highest) = (lower_quartile(&survey, team, eta), team.max_rows(tops.iter().copied()));
     survey.set_heights(tops.into_iter().map(|top| below(highest, top)))?;

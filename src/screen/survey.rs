@@ -33,8 +33,8 @@ pub struct Survey {
 
 impl Survey {
     /// Keeps the heights that `measure` writes for each row that it reads.
-    pub fn read(&mut self, cx: &Context, duals: &Duals, mut measure: impl FnMut(Row, &mut [f64])) -> Result<()> {
-        let (problem, candidates) = (cx.problem, Candidates::ALL);
+    pub fn read(&mut self, rows: Rows, mut measure: impl FnMut(Row, &mut [f64])) -> Result<()> {
+        let problem = rows.problem;
         let (all, length) = (problem.rows(), problem.cells().div_ceil(problem.rows().max(1)).max(1));
         let least = if problem.is_listed() { ROW_LIMITS.0.max(CELL_LIMITS.0 / length) } else { ROW_LIMITS.0 };
         let count = (all / ONE_ROW_IN).min(ROW_LIMITS.1).min(CELL_LIMITS.1 / length).max(least).min(all);
@@ -42,7 +42,6 @@ impl Survey {
             let (first, end) = (all * stratum / count, all * (stratum + 1) / count);
             first + random::below(stratum as u64, end - first)
         });
-        let rows = Rows::new(cx, duals, &candidates);
         self.heights
             .resize(chosen.clone().map(|i| problem.listed_columns(i).map_or(problem.cols(), <[u32]>::len)).sum())?;
         self.scratch.resize(rows.scratch_len(0))?;
@@ -62,7 +61,7 @@ impl Survey {
         let mut scratch = std::mem::take(&mut self.settling);
         scratch.resize(Settler::buffers(problem) * padded(problem.cols()))?;
         let mut settler = Settler::new(Rows::new(cx, duals, &all), Some(ROW_ACCURACY), &mut scratch);
-        self.read(cx, duals, |row, heights| {
+        self.read(Rows::new(cx, duals, &all), |row, heights| {
             let (own, settled) = (problem.row_side.log_shares[row.index], settler.settle(row, None));
             for ((height, z), &other) in heights.iter_mut().zip(&*settled.row.z).zip(settled.row.log_shares) {
                 *height = z + (settled.scaling.shift - if other < own { other } else { own });

@@ -9,7 +9,7 @@ use crate::problem::Input;
 /// The lower bound gives up this share of the size of its terms, to stay a bound under rounding.
 const SAFETY: f64 = 8.0 * f64::EPSILON;
 
-/// Bounds on the least cost `<C, P>` that any plan can have.
+/// Bounds on the least cost `<C, P>` that any plan can have, with the penalties of soft targets.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Bounds {
@@ -34,7 +34,8 @@ impl Bounds {
         };
         let sums = Plan { duals, rounding: Some(rounded) }.sums(cx, input)?;
         let misses = input.constraints.iter().zip(sums.values).map(|(constraint, value)| constraint.violation(value));
-        let (upper, violation) = (sums.cost, misses.fold(sums.row_violation, |sum, miss| sum + miss));
+        let (upper, violation) =
+            (sums.cost + sums.penalties, misses.fold(sums.family_violation, |sum, miss| sum + miss));
         // Masses that miss a plan by their last bits can put the dual value above its cost.
         Ok(Self { lower: if violation == 0.0 { lower.min(upper) } else { lower }, upper, violation })
     }
@@ -47,8 +48,17 @@ pub fn lower_bound(cx: &mut Context, duals: &Duals, rounded: Option<&Rounded>) -
     let size =
         problem.dual_size(&point.duals, cx.team) + point.bound_terms[1] + problem.bounds_size(&point.duals.global);
     let of_misfit = rounded.map_or(0.0, |rounded| rounded.misfit.inner(&point.duals, cx.team));
-    let lower = problem.total_mass * (point.value(cx) + of_misfit - SAFETY * size);
+    let lower = problem.measure.unit * (point.value(cx) + of_misfit - SAFETY * size);
     // The least cost gives a feasible point too. It is exact where the optimum is 0, which the others only approach.
-    let least = problem.total_mass * problem.cost.extremes.least.min(f64::MAX);
+    let least = match problem.cost.extremes.least {
+        least if !problem.measure.is_total_free() => problem.measure.unit * least.min(f64::MAX),
+        least => {
+            if least >= 0.0 {
+                0.0
+            } else {
+                f64::NEG_INFINITY
+            }
+        }
+    };
     Ok(lower.max(least - SAFETY * least.abs()).max(f64::NEG_INFINITY))
 }

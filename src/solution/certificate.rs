@@ -7,7 +7,7 @@ use super::linear::DualPoint;
 use super::shortfall;
 use crate::dual::Context;
 use crate::error::Result;
-use crate::problem::{Input, Variables, Vectors, wording};
+use crate::problem::{Input, Target, Variables, Vectors, wording};
 
 /// A proof must show that every plan has a residual above this, or above half the tolerance if that is less.
 /// Anything smaller is the edge of feasibility, where the rounding of the data decides.
@@ -18,6 +18,10 @@ const SAFETY: f64 = 16.0 * f64::EPSILON;
 const WILD: f64 = 4.0;
 /// Up to this many constraints are each tried without, so that the message names no innocent one.
 const MOST_TRIED_WITHOUT: usize = 8;
+/// So are the block sums whose numbers are below these shares of the largest.
+const MINOR_SHARES: [f64; 3] = [1e-3, 0.1, 0.5];
+/// Lowering the `x` of a row that may hold more than this would cost the proof more than its margin.
+const AMPLE: f64 = 1e3;
 
 /// A point of the linear program's dual, without the cost, that has a positive value.
 #[derive(Clone)]
@@ -26,12 +30,13 @@ pub struct Certificate {
     pub message: String,
 }
 
-/// A constraint or a family of row constraints that a proof may need.
+/// A constraint, a family of row constraints or a family of block sums that a proof may need.
 #[derive(Clone, Copy)]
 enum Suspect {
     /// Its number here, and for the caller.
     Constraint(usize, usize),
     Family(usize),
+    Blocks(usize),
 }
 
 impl Certificate {
@@ -64,9 +69,11 @@ impl Certificate {
         let weight = |proof: &Vectors, suspect: Suspect| match suspect {
             Suspect::Constraint(k, _) => proof.global[k].abs() * units[k],
             Suspect::Family(f) => team.max_rows(proof.within_rows.iter().skip(f).step_by(count).map(|b| b.abs())),
+            Suspect::Blocks(f) => largest(&proof.blocks[problem.block_families[f].sums.clone()]),
         };
         let constraints = problem.given_constraints().map(|(k, index)| Suspect::Constraint(k, index));
-        let all = constraints.chain((0..count).map(Suspect::Family)).map(|suspect| (weight(&proof, suspect), suspect));
+        let families = (0..count).map(Suspect::Family).chain((0..problem.block_families.len()).map(Suspect::Blocks));
+        let all = constraints.chain(families).map(|suspect| (weight(&proof, suspect), suspect));
         let mut suspects: Vec<(f64, Suspect)> = all.filter(|&(weight, _)| weight > 0.0).collect();
         suspects.sort_by(|first, second| first.0.total_cmp(&second.0));
         let (minor, major) = suspects.split_at(suspects.len().saturating_sub(MOST_TRIED_WITHOUT));
@@ -75,7 +82,13 @@ impl Certificate {
             acquitted.iter().for_each(|&(_, suspect)| match suspect {
                 Suspect::Constraint(k, _) => without.global[k] = 0.0,
                 Suspect::Family(f) => without.within_rows.iter_mut().skip(f).step_by(count).for_each(|b| *b = 0.0),
+                Suspect::Blocks(f) => without.blocks[problem.block_families[f].sums.clone()].fill(0.0),
             });
+            proof = check(cx, without, units, margin)?.unwrap_or(proof);
+        }
+        for share in MINOR_SHARES.into_iter().filter(|_| problem.has_blocks()) {
+            let (mut without, least) = (proof.clone(), share * largest(&proof.blocks));
+            without.blocks.iter_mut().filter(|b| b.abs() < least).for_each(|b| *b = 0.0);
             proof = check(cx, without, units, margin)?.unwrap_or(proof);
         }
         let (mut constraints, mut families) = (Vec::new(), Vec::new());
@@ -83,6 +96,7 @@ impl Certificate {
             match suspect {
                 Suspect::Constraint(_, index) => constraints.push(index),
                 Suspect::Family(f) => families.push(f),
+                Suspect::Blocks(_) => (),
             }
         }
         let reason = wording::describe(problem, team, &proof, &constraints, &families);
@@ -95,6 +109,10 @@ fn sizes(cx: &Context) -> Vec<f64> {
     cx.problem.constraints.iter().map(|constraint| constraint.size).collect()
 }
 
+fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |most, value| value.abs().max(most))
+}
+
 fn margin(tolerance: f64) -> f64 {
     (0.5 * tolerance).clamp(EDGE.0, EDGE.1)
 }
@@ -103,23 +121,29 @@ fn margin(tolerance: f64) -> f64 {
 fn check(cx: &mut Context, direction: Vectors, units: &[f64], margin: f64) -> Result<Option<Vectors>> {
     let problem = cx.problem;
     let direction = problem.centred(direction);
-    let first_size = direction.cols.iter().fold(0.0, |size, y| y.abs().max(size));
+    let first_size = largest(&direction.cols);
     let point = DualPoint::tightened(cx, direction, true)?;
 
-    let Vectors { rows, within_rows, cols, global: constraints } = &point.duals;
+    if !point.is_feasible {
+        return Ok(None);
+    }
+    let Vectors { rows, within_rows, cols, blocks, global: constraints } = &point.duals;
     let of_constraints: f64 = constraints.iter().zip(units).map(|(a, unit)| a.abs() * unit).sum();
     let of_families = within_rows.iter().zip(problem.row_weights.iter().cycle()).map(|(b, family)| b * family.size);
     let of_rows = cx.team.max_rows(rows.iter().copied().chain(of_families).map(f64::abs));
-    let size = cols.iter().fold(of_rows.max(of_constraints), |size, y| size.max(y.abs()));
+    let size = of_rows.max(of_constraints).max(largest(cols)).max(problem.longest_block_move(blocks));
     // Subtracting a bound from its constraint has rounded the entries, however small that has left them.
     let of_bounds: f64 = constraints.iter().zip(&problem.constraints).map(|(a, k)| (a * k.offset).abs() / size).sum();
     // An entry of a sparse constraint that has counted as 0 may not do so for the reader.
     let sparse = constraints.iter().zip(&problem.constraints).skip(problem.dense_constraints);
     let of_floors: f64 = sparse.map(|(a, k)| a.abs() * k.floor / size).sum();
-    let lowering = of_floors + SAFETY * (of_bounds + (1 + problem.row_weights.len()) as f64);
-    let mut proof = Vectors { rows: vec![-lowering; problem.rows()], ..problem.zeros() };
+    let lowering =
+        of_floors + SAFETY * (of_bounds + (1 + problem.row_weights.len() + problem.block_families.len()) as f64);
+    let lowered =
+        |target: &Target| if problem.row_side.has_masses() || target.range()[1] < AMPLE { -lowering } else { 0.0 };
+    let mut proof = Vectors { rows: problem.targets.rows.iter().map(lowered).collect(), ..problem.zeros() };
     proof.add_scaled(size.recip(), &point.duals);
-    let value = problem.linear_value(&proof, cx.team) - (point.bound_terms[0] + SAFETY * point.bound_terms[1]) / size;
+    let value = problem.least_worth(&proof, cx.team) - (point.bound_terms[0] + SAFETY * point.bound_terms[1]) / size;
     if value > margin && first_size > WILD * size {
         return check(cx, point.duals, units, margin);
     }
@@ -144,7 +168,7 @@ mod tests {
         input.set_cost(array![[0.0, 0.0]].view(), &team, || ()).unwrap();
         // The plan [0.5, 0.5] meets it.
         input.add_constraint(array![[0.25, 0.75]].view(), Sense::Equal, 0.5, &team).unwrap();
-        let problem = Problem::new(&input, Slack::Exact, &team).unwrap();
+        let problem = Problem::new(&input, Slack::Exact, None, &team).unwrap();
         for seed in 0..200 {
             let cols = vec![-1e12 * uniform(seed); 2];
             let direction = Vectors { cols, global: vec![uniform(!seed), 2.0 + uniform(seed)], ..problem.zeros() };

@@ -5,6 +5,7 @@
 use crate::dual::Context;
 use crate::error::Result;
 use crate::memory;
+use crate::problem::Family;
 
 /// A share of a row's or column's mass that is rounding, and need not be placed.
 pub const DUST: f64 = 4.0 * f64::EPSILON;
@@ -24,8 +25,8 @@ pub struct Arc {
 }
 
 /// Index 0 of a pair is for the rows, 1 for the columns.
-pub struct Flow<'a> {
-    pub masses: [&'a [f64]; 2],
+pub struct Flow {
+    pub masses: [Vec<f64>; 2],
     lacks: [Vec<f64>; 2],
     /// What is still to be moved, which is at most what the lines of either side lack.
     budget: f64,
@@ -38,10 +39,17 @@ pub struct Flow<'a> {
     levels: [Vec<u32>; 2],
 }
 
-impl<'a> Flow<'a> {
-    pub fn new(masses: [&'a [f64]; 2], lacks: [Vec<f64>; 2], budget: f64) -> Self {
-        let starts = masses.map(|masses| vec![0; masses.len() + 1]);
-        Self {
+impl Flow {
+    /// Places the `budget` within what the lines lack. Every rank works out the same flow, so this gathers the rows of all.
+    pub fn new(cx: &Context, mut lacks: [Vec<f64>; 2], budget: f64) -> Result<Self> {
+        let mut masses = Family::SIDES.map(|family| {
+            let (side, targets) = (cx.problem.side(family), &cx.problem.targets[family]);
+            if side.has_masses() { targets.iter().map(|target| target.level()).collect() } else { side.shares.clone() }
+        });
+        cx.team.gather(&mut lacks[0], |&value| [value], |[value]| value)?;
+        cx.team.gather(&mut masses[0], |&value| [value], |[value]| value)?;
+        let starts = masses.each_ref().map(|masses| vec![0; masses.len() + 1]);
+        Ok(Self {
             masses,
             lacks,
             budget,
@@ -49,7 +57,34 @@ impl<'a> Flow<'a> {
             starts,
             incident: Default::default(),
             levels: Default::default(),
+        })
+    }
+
+    /// Brings lines with these `sums`, none of which is too large, up into their ranges. A spare row and a spare column hold what
+    /// each line is still free to gain and to lose.
+    pub fn into_ranges(cx: &Context, sums: &[Vec<f64>; 2]) -> Result<Self> {
+        let [mut rows, cols] = [0, 1].map(|side| {
+            let lines = cx.problem.targets[Family::SIDES[side]].iter().zip(&sums[side]).map(|(target, &sum)| {
+                let [low, high] = target.range();
+                [low - sum, sum - low.max(0.0), high - sum.max(low)].map(|amount| amount.max(0.0))
+            });
+            lines.collect::<Vec<_>>()
+        });
+        let mut flow = Self::new(cx, [&rows, &cols].map(|lines| lines.iter().map(|line| line[0]).collect()), 0.0)?;
+        cx.team.gather(&mut rows, |&line| line, |line| line)?;
+        let totals = flow.lacks.each_ref().map(|lacks| lacks.iter().sum::<f64>());
+        for side in 0..2 {
+            flow.lacks[side].push(totals[1 - side]);
+            flow.masses[side].push(1.0);
+            flow.starts[side].push(0);
         }
+        flow.budget = totals[0] + totals[1];
+        let (spare_row, spare_col) = (rows.len() as u32, cols.len() as u32);
+        let of_rows = (0..).zip(rows).map(|(i, line)| ([i, spare_col], line));
+        let of_cols = (0..).zip(cols).map(|(j, line)| ([spare_row, j], line));
+        let lines = of_rows.chain(of_cols).chain([([spare_row, spare_col], [f64::INFINITY; 3])]);
+        flow.add(lines.map(|(ends, [_, surplus, room])| Arc { ends, room: [surplus, room], change: 0.0 }).collect())?;
+        Ok(flow)
     }
 
     pub fn add(&mut self, arcs: Vec<Arc>) -> Result<()> {
@@ -83,7 +118,7 @@ impl<'a> Flow<'a> {
     /// That takes one sweep, where shortest paths through a long chain would take thousands.
     fn route_on_forest(&mut self) {
         let total = self.budget;
-        let mut seen = self.masses.map(|masses| vec![false; masses.len()]);
+        let mut seen = self.masses.each_ref().map(|masses| vec![false; masses.len()]);
         // Each node with the place of its parent, the arc to it, and what has to flow out of its subtree.
         let mut tree: Vec<([usize; 2], usize, usize, f64)> = Vec::new();
         for root in 0..self.masses[0].len() {
@@ -152,7 +187,7 @@ impl<'a> Flow<'a> {
 
     /// A breadth-first search. Says whether it reached a column that lacks mass.
     fn find_levels(&mut self) -> bool {
-        self.levels = self.masses.map(|masses| vec![UNREACHED; masses.len()]);
+        self.levels = self.masses.each_ref().map(|masses| vec![UNREACHED; masses.len()]);
         let mut front: Vec<usize> = (0..self.masses[0].len()).filter(|&i| self.is_lacking(0, i)).collect();
         front.iter().for_each(|&i| self.levels[0][i] = 0);
         let mut level = 0;

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod certificate;
+mod floors;
 mod flow;
 mod linear;
 mod plan;

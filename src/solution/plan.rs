@@ -12,7 +12,7 @@ use crate::kernel::{Affine, Portable, SELECT_SLACK};
 use crate::matrix::{Columns, TILE, write_rows};
 use crate::memory::{self, carve_padded, padded};
 use crate::parallel::{Blocks, Reduction};
-use crate::problem::{Family, Input, Problem};
+use crate::problem::{Family, Input, Problem, Vectors};
 
 /// Below this exponent a cell of the plan is 0.
 const VANISHING: f64 = -710.0;
@@ -41,8 +41,9 @@ pub struct Sums {
     pub cost: f64,
     /// `<D, P>` for each of the caller's constraints.
     pub values: Vec<f64>,
-    /// The sum of the amounts by which the rows miss their constraints.
-    pub row_violation: f64,
+    /// The sum of the amounts by which the row constraints and the hard block sums are missed.
+    pub family_violation: f64,
+    pub penalties: f64,
 }
 
 /// Holds a row of the plan times `total` within its bounds. The caller's own numbers are met exactly.
@@ -83,8 +84,7 @@ impl Plan<'_> {
     }
 
     pub fn write(&self, cx: &Context, mut out: ArrayViewMut2<f64>) -> Result<()> {
-        let (Problem { row_side: source, col_side: target, total_mass, .. }, candidates) =
-            (cx.problem, Candidates::ALL);
+        let (Problem { row_side: source, col_side: target, measure, .. }, candidates) = (cx.problem, Candidates::ALL);
         let (blocks, rows) = (Blocks::dense(out.nrows(), out.ncols()), Rows::new(cx, self.duals, &candidates));
         let tile_len = if out.is_standard_layout() { 0 } else { padded(TILE.min(out.nrows()) * out.ncols()) };
         let mut parts = Vec::new();
@@ -100,10 +100,10 @@ impl Plan<'_> {
                 let Some(i) = source.lines.place_of(first + i) else { return out.fill(0.0) };
                 let row = reader.read(i);
                 if matches!(row.columns, Columns::All) && target.lines.is_identity() {
-                    self.masses(rows, &row, *total_mass, out);
+                    self.masses(rows, &row, measure.unit, out);
                 } else {
                     out.fill(0.0);
-                    let masses = self.masses(rows, &row, *total_mass, buffer).iter().enumerate();
+                    let masses = self.masses(rows, &row, measure.unit, buffer).iter().enumerate();
                     masses.for_each(|(at, &mass)| out[target.lines.kept[row.columns.at(at)]] = mass);
                 }
             });
@@ -113,12 +113,12 @@ impl Plan<'_> {
     /// Counts this rank's cells above `threshold`, and lists them in row order unless they are more than `most`.
     pub fn cells_above(&self, cx: &Context, threshold: f64, most: usize) -> Result<(usize, Vec<Cell>)> {
         let (problem, simd) = (cx.problem, cx.team.simd);
-        let level = (threshold.portable_ln() - problem.total_mass.portable_ln()).max(VANISHING) - 1e-9;
+        let level = (threshold.portable_ln() - problem.measure.unit.portable_ln()).max(VANISHING) - 1e-9;
         let candidates = Candidates::of(cx, self.duals, Family::Rows, Depth::Above(level))?;
         let (rows, count) = (Rows::new(cx, self.duals, &candidates), AtomicUsize::new(0));
         let mut cells = rows.collect(cx, |row, cells, [buffer, ..]| {
             let (masses, mut picked) =
-                (self.masses(rows, &row, problem.total_mass, buffer), vec![0; row.z.len() + SELECT_SLACK]);
+                (self.masses(rows, &row, problem.measure.unit, buffer), vec![0; row.z.len() + SELECT_SLACK]);
             let found = simd.select_above(masses, threshold, &mut picked);
             if count.fetch_add(found, Ordering::Relaxed) + found <= most {
                 memory::reserve(cells, found)?;
@@ -145,7 +145,7 @@ impl Plan<'_> {
         let [_, sums] =
             rows.scan(cx, Reduction::Sum, [0, problem.constraints.len() + 3], |row, _, sums, [buffer, ..]| {
                 let [sums @ .., cost, total, row_violation] = sums else { unreachable!("the sums end with these") };
-                let (mass, masses) = (problem.total_mass, self.masses(rows, &row, problem.total_mass, buffer));
+                let (mass, masses) = (problem.measure.unit, self.masses(rows, &row, problem.measure.unit, buffer));
                 *cost += simd.dot_with_infinities(masses, row.cost);
                 *total += simd.absolute_sum(masses);
                 for ((sum, term), constraint) in sums.iter_mut().zip(&row.terms).zip(&problem.constraints) {
@@ -169,7 +169,30 @@ impl Plan<'_> {
             values[index] =
                 sums[k] + sparse.filter(|sparse| sparse.fill != 0.0).map_or(0.0, |sparse| sparse.fill * total);
         }
-        Ok(Sums { cost, values, row_violation })
+        let (mut family_violation, mut penalties) = (row_violation, 0.0);
+        if problem.has_side_targets() || problem.has_blocks() {
+            let sums = self.target_sums(cx, &candidates)?;
+            for family in &problem.block_families {
+                let misses = family.sums.clone().map(|k| problem.targets.blocks[k].violation(sums.blocks[k]));
+                family_violation += misses.sum::<f64>() / family.scale() * problem.measure.unit;
+            }
+            penalties = problem.measure.unit * problem.price(&sums, cx.team);
+        }
+        Ok(Sums { cost, values, family_violation, penalties })
+    }
+
+    /// The sums of the rows, of the columns and of the blocks, in the scaled problem.
+    pub(super) fn target_sums(&self, cx: &Context, candidates: &Candidates) -> Result<Vectors> {
+        let (problem, simd, rows) = (cx.problem, cx.team.simd, Rows::new(cx, self.duals, candidates));
+        let [of_rows, shared] =
+            rows.scan(cx, Reduction::Sum, [1, problem.coupled()], |row, sum, shared, [buffer, ..]| {
+                let (masses, (cols, blocks)) =
+                    (self.masses(rows, &row, 1.0, buffer), shared.split_at_mut(problem.cols()));
+                sum[0] = simd.absolute_sum(masses);
+                row.columns.add_scaled(simd, cols, 1.0, masses);
+                row.blocks.iter().for_each(|membership| membership.add_to_sums(1.0, masses, blocks));
+            })?;
+        Ok(Vectors { rows: of_rows, ..Vectors::from_shared(shared, problem.cols(), problem.targets.blocks.len()) })
     }
 
     /// `P v`, or `P' v`, in the caller's numbering.
@@ -190,7 +213,7 @@ impl Plan<'_> {
             let [of_rows, of_cols] =
                 rows.scan(cx, Reduction::Sum, shape, |row, own, of_cols, [buffer, gathered, ..]| {
                     let (masses, vectors) =
-                        (self.masses(rows, &row, problem.total_mass, buffer), vectors.chunks(from.len()));
+                        (self.masses(rows, &row, problem.measure.unit, buffer), vectors.chunks(from.len()));
                     for (out, vector) in of_cols.chunks_mut(cols).zip(vectors.clone()) {
                         row.columns.add_scaled(simd, out, vector[row.index], masses);
                     }

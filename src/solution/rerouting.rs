@@ -11,7 +11,7 @@ use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::{Candidates, Row, Rows};
 use crate::memory;
-use crate::problem::{Family, Problem};
+use crate::problem::Problem;
 use crate::random;
 
 /// The first pass lists this many cells of each kind in a row: heavy ones, those that lead out, and any.
@@ -45,24 +45,12 @@ impl Barriers {
     }
 }
 
-/// The changes to `plan` that place the `missing` mass within what its rows and columns lack, in order. `None` if there are none, or after a request
+/// The changes to `plan` that complete the `flow`, in order. `None` if there are none, or after a request
 /// to stop. An allowed cell behind the `barriers` is used only if there is no other way.
-pub fn reroute(
-    cx: &mut Context,
-    plan: Plan,
-    [mut row_lacks, col_lacks]: [Vec<f64>; 2],
-    missing: f64,
-    barriers: &Barriers,
-) -> Result<Option<Vec<Change>>> {
+pub fn reroute(cx: &mut Context, plan: Plan, mut flow: Flow, barriers: &Barriers) -> Result<Option<Vec<Change>>> {
     let (problem, near, all) = (cx.problem, plan.candidates(cx)?, Candidates::ALL);
     let forbidden = Barriers { cost: f64::INFINITY, walls: Vec::new() };
-    let levels = |side| problem.targets[side].iter().map(|target| target.level).collect::<Vec<f64>>();
-    let (mut row_masses, col_masses) = (levels(Family::Rows), levels(Family::Columns));
     let own = problem.whole.first_row..problem.whole.first_row + problem.rows();
-    // Every rank works out the same flow, over the listed cells of all.
-    cx.team.gather(&mut row_lacks, |&value| [value], |[value]| value)?;
-    cx.team.gather(&mut row_masses, |&value| [value], |[value]| value)?;
-    let mut flow = Flow::new([&row_masses, &col_masses], [row_lacks, col_lacks], missing);
     let tiers = [(&near, barriers), (&all, barriers), (&all, &forbidden)];
     for (candidates, barriers) in tiers.into_iter().skip(usize::from(!near.skips_cells())) {
         let mut has_all = false;
@@ -75,7 +63,8 @@ pub fn reroute(
             }
             if flow.is_placed() {
                 let changed = flow.arcs.iter().map(|arc| (arc.ends.map(|end| end as usize), arc.change));
-                let of_own = changed.filter(|([row, _], mass)| *mass != 0.0 && own.contains(row));
+                let of_own =
+                    changed.filter(|([row, col], mass)| *mass != 0.0 && own.contains(row) && *col < problem.cols());
                 return Ok(Some(of_own.map(|([row, col], mass)| Change { row: row - own.start, col, mass }).collect()));
             }
             // The first rounds always run, so that a solve in many short calls still meets its gap target.
@@ -108,11 +97,12 @@ fn more_cells(
         let (node, len, mut open) =
             (problem.whole.first_row + row.index, row.z.len(), barriers.open_cells(problem, &row));
         let masses = plan.masses(rows, &row, 1.0, buffer);
-        let known: Vec<u32> = flow.arcs_of_row(node).iter().map(|arc| arc.ends[1]).collect();
+        let known: Vec<u32> =
+            flow.arcs_of_row(node).iter().map(|arc| arc.ends[1]).filter(|&j| (j as usize) < problem.cols()).collect();
         row.columns.locate(&known, |_, at| open[at] = false);
         let [lower, upper] = row.write_bounds([lower, upper]);
         let room = |at: usize| [upper[at] - masses[at], masses[at] - lower[at]];
-        let (of_row, of_cols) = (flow.masses[0][node].min(1.0), row.columns.gather(flow.masses[1], gathered));
+        let (of_row, of_cols) = (flow.masses[0][node].min(1.0), row.columns.gather(&flow.masses[1], gathered));
         let dust = |at: usize| DUST * if of_cols[at] < of_row { of_cols[at] } else { of_row };
         let [has_room, has_mass] = [0, 1].map(|side| move |at: usize| room(at)[side] > dust(at));
         let is_reached = flow.is_reached(0, node);

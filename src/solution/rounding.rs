@@ -1,18 +1,18 @@
 //! Rounding a plan onto the marginals, after Altschuler, Weed and Rigollet: shrink the rows that are too heavy, then the
 //! columns, and share out the mass that is then missing. Under cell bounds only what lies above the lower bound is shrunk.
+//! A side with a target is brought into its ranges in the same way. A soft one takes any sums.
 
 use super::Plan;
-use super::flow::{DUST, UNPLACED};
+use super::flow::{DUST, Flow, UNPLACED};
 use super::plan::clamp;
 use super::rerouting::{Barriers, Change, reroute};
 use super::shortfall::bound_sums;
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
-use crate::evaluate::{Candidates, Row, Rows};
+use crate::evaluate::{Candidates, Row};
 use crate::kernel::{Portable, Simd};
 use crate::linalg::compensated_sum;
 use crate::matrix::Columns;
-use crate::parallel::Reduction;
 use crate::problem::{Constraint, Family, Problem, Vectors};
 
 /// A cost this many times the plan's own is meant as a barrier: even rounding dust on it would show in the total.
@@ -21,6 +21,8 @@ const BARRIER_RATIO: f64 = 1e4;
 const WALL_RATIO: f64 = 10.0;
 /// The mass may exceed a side's total by this share, which covers every excess that is too small to be proved infeasible.
 const BEYOND_TOTALS: f64 = 1e-9;
+/// Where the total is free: far above any plan, and far below overflow.
+const HIGHEST_EXPONENT: f64 = 400.0;
 
 /// The rounded plan: `lower + (Q - lower) * exp(row_shifts) * col_factors`, plus the missing mass.
 pub struct Rounded {
@@ -28,6 +30,8 @@ pub struct Rounded {
     col_factors: Vec<f64>,
     /// Where rows do not scale, the plan is clamped before it is shrunk.
     is_clamped: bool,
+    /// No exponent of a plan is above this, and cutting them off there keeps the sums finite.
+    ceiling: f64,
     missing: Missing,
     /// By how much it misses the marginals and the total. Empty where it has them.
     pub(super) misfit: Vectors,
@@ -49,6 +53,21 @@ impl Rounded {
             // The duals are so large that the iterate's sums are not those of its cells.
             (rounded, sums) = Self::shrunk(cx, at, true)?;
         }
+        let wall = |(k, &unit): (&Constraint, &f64)| {
+            if k.size > WALL_RATIO * unit { WALL_RATIO * unit } else { f64::INFINITY }
+        };
+        let barriers = Barriers {
+            cost: barrier_cost(cx, &at.duals),
+            walls: problem.constraints.iter().zip(&at.units).map(wall).collect(),
+        };
+        if problem.cell_bounds[0].is_some() && excess(cx, &sums) > UNPLACED {
+            return Ok(None);
+        }
+        if problem.has_side_targets() {
+            let flow = Flow::into_ranges(cx, &sums)?;
+            let changes = reroute(cx, Plan { duals: &at.duals, rounding: Some(&rounded) }, flow, &barriers)?;
+            return Ok(changes.map(|changes| Self { missing: Missing::Rerouted(changes), ..rounded }));
+        }
         let lacks = |side: Family, sums: &[f64]| -> Vec<f64> {
             ceilings(problem, side).zip(sums).map(|(most, sum)| (most - sum).max(0.0)).collect()
         };
@@ -58,22 +77,16 @@ impl Rounded {
         let demanded: f64 = problem.targets.cols.iter().zip(&sums[1]).map(|(target, &sum)| target.violation(sum)).sum();
         let wanted = demanded.max(1.0 - compensated_sum(sums[1].iter().copied()));
         let missing = wanted.min(row_lack).min(col_lack);
-        if problem.cell_bounds[0].is_some() && excess(cx, &sums) > UNPLACED || wanted - missing > BEYOND_TOTALS {
+        if wanted - missing > BEYOND_TOTALS {
             return Ok(None);
         }
-        let wall = |(k, &unit): (&Constraint, &f64)| {
-            if k.size > WALL_RATIO * unit { WALL_RATIO * unit } else { f64::INFINITY }
-        };
-        let barriers = Barriers {
-            cost: barrier_cost(cx, &at.duals),
-            walls: problem.constraints.iter().zip(&at.units).map(wall).collect(),
-        };
         rounded.missing = if problem.has_cell_bounds()
             || problem.cost.extremes.greatest >= barriers.cost
             || barriers.walls.iter().any(|wall| wall.is_finite())
         {
             let plan = Plan { duals: &at.duals, rounding: Some(&rounded) };
-            let Some(changes) = reroute(cx, plan, [rows, cols], missing, &barriers)? else { return Ok(None) };
+            let flow = Flow::new(cx, [rows, cols], missing)?;
+            let Some(changes) = reroute(cx, plan, flow, &barriers)? else { return Ok(None) };
             Missing::Rerouted(changes)
         } else if problem.geometry.is_some() {
             Missing::Rerouted({
@@ -100,8 +113,8 @@ impl Rounded {
             .for_each(|k| rounded.misfit.global[k] = compensated_sum(cols.iter().copied()) - 1.0);
         for (side, sums) in [(Family::Rows, rows), (Family::Columns, cols)] {
             for ((misfit, target), sum) in rounded.misfit[side].iter_mut().zip(&problem.targets[side]).zip(sums) {
-                *misfit = target.violation(sum).copysign(sum - target.level);
-                fits &= misfit.abs() <= precision * target.level + DUST;
+                *misfit = target.violation(sum).copysign(sum - target.level());
+                fits &= misfit.abs() <= precision * target.level() + DUST;
             }
         }
         Ok(cx.team.all(fits).then_some(rounded))
@@ -112,6 +125,7 @@ impl Rounded {
             row_shifts: vec![0.0; problem.rows()],
             col_factors: vec![1.0; problem.cols()],
             is_clamped,
+            ceiling: if problem.measure.is_total_free() { HIGHEST_EXPONENT } else { 0.0 },
             missing: Missing::Rerouted(Vec::new()),
             misfit: Vectors::default(),
         }
@@ -140,7 +154,12 @@ impl Rounded {
                 .collect()
         } else {
             let shrink = |(i, log_sum): (usize, &f64)| {
-                if log_sum.is_finite() { (problem.row_side.log_level(i) - log_sum).min(0.0) } else { f64::NEG_INFINITY }
+                let most = if problem.row_side.has_masses() {
+                    problem.row_side.log_level(i)
+                } else {
+                    problem.targets.rows[i].range()[1].max(0.0).portable_ln()
+                };
+                if log_sum.is_finite() { (most - log_sum).min(0.0) } else { f64::NEG_INFINITY }
             };
             at.plan.log_row_sums.iter().enumerate().map(shrink).collect()
         };
@@ -148,7 +167,7 @@ impl Rounded {
         let [_, col_sums] =
             if is_changed { rounded.marginals(cx, &at.duals)? } else { [vec![], at.plan.sums.cols.clone()] };
         let total = compensated_sum(ceilings(problem, Family::Columns).zip(&col_sums).map(|(most, sum)| sum.min(most)));
-        let overall = factor(1.0 + DUST, total, col_floors.iter().sum());
+        let overall = factor(most_total(problem) + DUST, total, col_floors.iter().sum());
         rounded.col_factors =
             factors(Family::Columns, &col_sums, &col_floors).iter().map(|factor| factor * overall).collect();
         rounded.marginals(cx, &at.duals).map(|sums| (rounded, sums))
@@ -163,8 +182,7 @@ impl Rounded {
     pub(super) fn apply(&self, simd: Simd, row: &Row, total: f64, out: &mut [f64]) {
         let (i, shift) = (row.index, self.row_shifts[row.index]);
         if self.is_clamped {
-            // No cell of a plan is above 1, and this keeps the sums finite.
-            out.iter_mut().zip(&*row.z).for_each(|(out, z)| *out = z.min(0.0));
+            out.iter_mut().zip(&*row.z).for_each(|(out, z)| *out = z.min(self.ceiling));
             simd.exp_in_place(out, 1.0);
             clamp(row, 1.0, out);
             let factor = shift.portable_exp();
@@ -204,14 +222,8 @@ impl Rounded {
     }
 
     fn marginals(&self, cx: &Context, duals: &Duals) -> Result<[Vec<f64>; 2]> {
-        let (simd, plan) = (cx.team.simd, Plan { duals, rounding: Some(self) });
-        let (candidates, lengths) = (self.candidates(cx, duals)?, [1, cx.problem.cols()]);
-        let rows = Rows::new(cx, duals, &candidates);
-        rows.scan(cx, Reduction::Sum, lengths, |row, sum, cols, [buffer, ..]| {
-            let masses = plan.masses(rows, &row, 1.0, buffer);
-            sum[0] = simd.absolute_sum(masses);
-            row.columns.add_scaled(simd, cols, 1.0, masses);
-        })
+        let sums = Plan { duals, rounding: Some(self) }.target_sums(cx, &self.candidates(cx, duals)?)?;
+        Ok([sums.rows, sums.cols])
     }
 }
 
@@ -226,7 +238,12 @@ fn excess(cx: &Context, [rows, cols]: &[Vec<f64>; 2]) -> f64 {
         ceilings(cx.problem, side).zip(sums).map(|(most, sum)| (sum - most).max(0.0)).sum()
     };
     let of_lines = cx.team.total(beyond(Family::Rows, rows)) + beyond(Family::Columns, cols);
-    of_lines.max(compensated_sum(cols.iter().copied()) - 1.0)
+    of_lines.max(compensated_sum(cols.iter().copied()) - most_total(cx.problem))
+}
+
+/// Targets on the sides limit the total only through their own ends.
+fn most_total(problem: &Problem) -> f64 {
+    if problem.has_side_targets() { f64::INFINITY } else { 1.0 }
 }
 
 /// The cost from which a cell counts as barred. The duals tell the size of the costs that the plan uses.

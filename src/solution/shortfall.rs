@@ -9,14 +9,15 @@ use crate::parallel::Reduction;
 use crate::problem::wording::{convex_order_hint, name_lines, number};
 use crate::problem::{Family, Input, Interval, Refutation, Vectors};
 
-/// The sums of the lower and of the upper bounds on the allowed cells of each row and column. An upper bound above 2, which
-/// cannot bind, counts as 2.
+/// The sums of the lower and of the upper bounds on the allowed cells of each row and column. An upper bound that
+/// cannot bind counts as twice the largest total.
 pub fn bound_sums(cx: &Context) -> Result<[Vec<Interval>; 2]> {
     let (simd, cols, zeros, all) = (cx.team.simd, cx.problem.cols(), Duals::zeros(cx.problem), Candidates::ALL);
+    let ample = if cx.problem.measure.is_total_free() { 1e280 } else { 2.0 };
     let of = Rows::new(cx, &zeros, &all);
     let [of_rows, of_cols] = of.scan(cx, Reduction::Sum, [2, 2 * cols], |row, own, of_cols, [lower, upper, ..]| {
         for (end, values) in row.write_bounds([lower, upper]).into_iter().enumerate() {
-            let (most, cells) = ([f64::MAX, 2.0][end], values.iter_mut().zip(row.cost));
+            let (most, cells) = ([f64::MAX, ample][end], values.iter_mut().zip(row.cost));
             cells.for_each(|(value, &cost)| *value = if cost < f64::INFINITY { value.min(most) } else { 0.0 });
             own[end] = simd.absolute_sum(values);
             row.columns.add_scaled(simd, &mut of_cols[end * cols..][..cols], 1.0, values);
@@ -32,8 +33,12 @@ pub fn find(cx: &mut Context, input: &Input, margin: f64) -> Result<Refutation> 
     if let Some(found) = cx.problem.refute_mass(input, if is_rounded { UNPLACED } else { margin }) {
         return Ok(Some(found));
     }
+    if let Some(found) = cx.problem.refute_totals(margin, cx.team) {
+        return Ok(Some(found));
+    }
     type Search<'a> = &'a dyn Fn(&mut Context) -> Result<Refutation>;
-    let searches: [Search; 5] = [
+    let searches: [Search; 6] = [
+        &|cx| Ok(cx.problem.refute_ends(margin)),
         &|cx| cx.problem.refute_lower_bound(input, cx.team),
         &|cx| Ok(cx.problem.refute_massless_row(input)),
         &empty_line,
@@ -50,6 +55,7 @@ pub fn find(cx: &mut Context, input: &Input, margin: f64) -> Result<Refutation> 
             own.filter(|_| rank == team.rank()).map_or_else(|| cx.problem.blank_certificate(), |(proof, _)| proof);
         team.broadcast(rank, std::slice::from_mut(&mut proof.mass))?;
         team.broadcast(rank, proof.y.as_slice_mut().expect("it is contiguous"))?;
+        proof.blocks.iter_mut().try_for_each(|b| team.broadcast(rank, b.as_slice_mut().expect("it is contiguous")))?;
         let place = if team.is_distributed() { format!("rank {rank} finds that ") } else { String::new() };
         return Ok(Some((proof, place + &reason)));
     }
@@ -59,7 +65,8 @@ pub fn find(cx: &mut Context, input: &Input, margin: f64) -> Result<Refutation> 
 /// A row or column that needs mass and has no allowed cell.
 fn empty_line(cx: &mut Context) -> Result<Refutation> {
     let problem = cx.problem;
-    let needs_mass = problem.targets.cols.iter().any(|target| target.violation(0.0) > 0.0);
+    let needs_mass =
+        cx.team.any(problem.targets.cols.iter().chain(&problem.targets.rows).any(|target| target.violation(0.0) > 0.0));
     if !needs_mass || !problem.has_forbidden_cells() || problem.has_cell_bounds() {
         return Ok(None);
     }
@@ -97,9 +104,11 @@ fn line_beyond_bounds(cx: &Context, margin: f64) -> Result<Refutation> {
             let mut proof = problem.zeros();
             proof[side][line] = sign;
             let name = name_lines(name, problem.side(side), &[line]);
-            let [sum, mass] = [sum, target.level].map(|share| number(share * problem.total_mass));
+            let [sum, mass] =
+                [sum, target.ends[usize::from(sign < 0.0)]].map(|share| number(share * problem.measure.unit));
+            let what = if problem.side(side).has_masses() { "mass" } else { "limit" };
             let reason =
-                format!("the {fault} for {name}: they sum to {sum} on its allowed cells, and its mass is {mass}");
+                format!("the {fault} for {name}: they sum to {sum} on its allowed cells, and its {what} is {mass}");
             return Ok(Some((problem.certificate_out(&proof), reason)));
         }
     }
@@ -126,17 +135,20 @@ fn row_out_of_range(cx: &Context, input: &Input, margin: f64) -> Result<Refutati
     })?;
     for (at, &[least, greatest]) in ranges.as_chunks().0.iter().enumerate() {
         let (i, f) = (at / count, at % count);
-        let (row, sum, weights) = (problem.targets.rows[i], problem.targets.within_rows[at], &problem.row_weights[f]);
+        let (row, sum, weights) =
+            (problem.targets.rows[i].hardened(), problem.targets.within_rows[at], &problem.row_weights[f]);
         for ((sign, best), end) in [(1.0, greatest), (-1.0, -least)].into_iter().zip(sum.range()) {
             // A row that may stay empty does no worse than 0.
             let best = best.max(-row.linear_domain()[1]);
-            if sign * end - best * row.pulling_end(-best) <= margin * weights.size {
+            let mass = row.range()[usize::from(best > 0.0)];
+            let reach = if best == 0.0 { 0.0 } else { best * mass };
+            if sign * end - reach <= margin * weights.size || reach == f64::INFINITY {
                 continue;
             }
             let mut proof = problem.zeros();
             (proof.rows[i], proof.within_rows[at]) = (-best - 4.0 * f64::EPSILON * best.abs(), sign);
             let given = problem.row_side.lines.kept[i];
-            let nearest = number(sign * best * row.level * problem.total_mass / weights.scale + 0.0);
+            let nearest = number(sign * reach * problem.measure.unit / weights.scale + 0.0);
             let reason = format!(
                 "source[{given}] cannot meet its bound {:?} in row_constraints[{f}], since its mass gets no nearer than {nearest}{}",
                 input.row_constraints[f].bounds[given],

@@ -2,10 +2,10 @@
 
 use ndarray::{Array1, ArrayView1};
 
-use super::{Solver, WarmStart};
+use super::Solver;
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
-use crate::problem::{Sense, Variables, check_length, checked_copy};
+use crate::problem::{Sense, check_length, checked_copy};
 
 impl Solver {
     /// Demands `lower <= P <= upper` in every cell, in place of any earlier bounds. `upper` may hold `+inf`.
@@ -37,12 +37,7 @@ impl Solver {
             let copy = checked_copy("b", b, f64::is_finite, "a row's dual must be finite");
             solver.team.conclude(copy).inspect(|_| solver.team.commit())
         })?;
-        self.changed();
-        let (rows, cols) = self.shape();
-        let fresh =
-            || Variables::new(Array1::from_elem(rows, f64::NEG_INFINITY), Array1::zeros(cols), Array1::zeros(0));
-        let families =
-            &mut self.warm.get_or_insert_with(|| WarmStart { duals: fresh(), eta: None, lesson: None }).duals.b;
+        let (rows, families) = (self.input.rows, &mut self.duals_to_start_from().b);
         families.resize(families.len().max(index + 1), Array1::zeros(rows));
         families[index] = b.into();
         Ok(())

@@ -36,7 +36,7 @@ pub struct Doubt {
 impl Doubt {
     /// `None` where the masses are exact, cannot be at fault, or the method is slow by nature.
     pub fn of(problem: &Problem, Setup { input, settings, team }: Setup) -> Option<Self> {
-        let (precision, dwelling) = (input.shared_precision(team), Dwelling::default());
+        let (precision, dwelling) = (input.leeway(problem, team), Dwelling::default());
         let may_arise = precision > 0.0 && settings.options.method == Method::Auto && !problem.is_surely_feasible();
         may_arise.then_some(Self { precision, eta: 0.0, dwelling })
     }
@@ -151,17 +151,19 @@ impl Run {
             }
             Ending::Converged(..) => false,
         };
-        let ending = self.state.ending.take_if(|at| is_in_doubt(at) && input.shared_precision(team) > 0.0);
+        let ending = self.state.ending.take_if(|at| is_in_doubt(at) && input.leeway(&self.problem, team) > 0.0);
         if ending.is_none() && !is_doubted {
             return Ok(());
         }
         let precision = input.shared_precision(team);
         let most = input.transported_mass.map(|_| input.with_most_mass(precision));
-        let widest = match &most {
-            Some(most) => Problem::new(most, settings.slack, team)?,
+        let mut widest = match &most {
+            Some(most) => Problem::new(most, settings.slack, None, team)?,
             None => Problem::elastic(input, precision, team)?,
         };
 
+        // In the search, the prior only forbids cells.
+        widest.reach_reference_at(f64::INFINITY);
         let cx = &mut Context::new(&widest, team);
         let plain = Certificate::at_a_glance(cx, most.as_ref().unwrap_or(input), tolerance)?;
         if let Some(Ending::Infeasible(proof)) = &ending
@@ -180,10 +182,10 @@ impl Run {
         }
         // At this eta the costs only forbid cells.
         let costs = finite_costs(cx)?;
-        let mut settings =
-            Settings { eta: Some(costs.greatest.max(-costs.least).max(1.0).recip()), ..Settings::default() };
+        let eta = costs.greatest.max(-costs.least).max(1.0).recip();
+        let mut settings = Settings { eta: Some(eta), ..Settings::default() };
         settings.options.tolerance = SEARCH_TOLERANCE;
-        let state = State::new(cx, &settings, None)?;
+        let state = State::new(cx, eta, &settings, None)?;
         self.fit = Some(Box::new(Fit {
             ending,
             stage: Stage::Searching(Box::new(Search { problem: widest, state, settings })),

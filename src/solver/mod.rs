@@ -9,11 +9,12 @@ mod run;
 mod settings;
 mod state;
 mod status;
+mod targets;
 mod termination;
 
 use std::ops::ControlFlow;
 
-use ndarray::{ArrayView1, ArrayView2};
+use ndarray::{Array1, ArrayView1, ArrayView2};
 
 pub use status::{Info, Status};
 
@@ -125,12 +126,13 @@ impl Solver {
         self.edit("set_constraint_matrix", |solver| solver.input.set_constraint_matrix(index, data, &solver.team))
     }
 
-    /// Removes every constraint and every family of row constraints, with their duals.
+    /// Removes every constraint and every family of row constraints or block sums, with their duals.
     pub fn clear_constraints(&mut self) {
         self.changed();
         self.input.constraints.clear();
         self.input.row_constraints.clear();
-        self.warm.iter_mut().for_each(|warm| (warm.duals.a, warm.duals.b) = Default::default());
+        self.input.block_sums.clear();
+        self.warm.iter_mut().for_each(|warm| (warm.duals.a, warm.duals.b, warm.duals.blocks) = Default::default());
     }
 
     /// Sets the duals to start from. `-inf` in `x` or `y` starts that row or column afresh.
@@ -179,7 +181,7 @@ impl Solver {
         self.together(|solver| {
             solver.check_agreement()?;
             solver.team.agree_on(&[("whether to take one step", f64::from(call == Call::Step))])?;
-            solver.settings.options.method.check_can_solve(&solver.input.families())?;
+            solver.settings.options.method.check_can_solve(&solver.input)?;
             if let Some(input) = solver.input.refreshed(&solver.team)? {
                 solver.input = input;
                 solver.changed();
@@ -214,6 +216,15 @@ impl Solver {
             self.run = Some(self.team.conclude(Run::new(setup, self.warm.as_ref()))?);
         }
         self.run.iter().try_for_each(|run| run.problem.check_headroom())
+    }
+
+    /// For a caller who sets some of them.
+    fn duals_to_start_from(&mut self) -> &mut Variables {
+        self.changed();
+        let (rows, cols) = self.shape();
+        let fresh =
+            || Variables::new(Array1::from_elem(rows, f64::NEG_INFINITY), Array1::zeros(cols), Array1::zeros(0));
+        &mut self.warm.get_or_insert_with(|| WarmStart { duals: fresh(), eta: None, lesson: None }).duals
     }
 
     fn changed(&mut self) {

@@ -93,6 +93,7 @@ impl Solver {
             ("the number of columns", self.input.cols as f64),
             ("the number of constraints", self.input.constraints.len() as f64),
             ("the number of families of row constraints", self.input.row_constraints.len() as f64),
+            ("the number of families of block sums", self.input.block_sums.len() as f64),
             ("eta", settings.eta.unwrap_or(0.0)),
             ("the method", f64::from(options.method as u8)),
             ("the slack", f64::from(settings.slack as u8)),

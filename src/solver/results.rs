@@ -95,9 +95,19 @@ impl Solver {
     /// The gradient of the dual objective. Where the duals make the plan overflow, entries are infinite.
     pub fn gradient(&mut self) -> Result<Variables> {
         self.inspect(|cx, state, _| {
-            let gradient = cx.problem.gradient_out(&state.exact(cx)?.gradient(cx.problem));
+            let gradient = cx.problem.sums_out(&state.exact(cx)?.gradient(cx.problem));
             let b = gradient.b.into_iter().map(infinite_where_overflowed).collect();
-            Ok(Variables { a: infinite_where_overflowed(gradient.a), b, ..gradient })
+            let blocks = gradient.blocks.into_iter().map(infinite_where_overflowed).collect();
+            Ok(Variables { a: infinite_where_overflowed(gradient.a), b, blocks, ..gradient })
+        })
+    }
+
+    /// Those of the rows, the columns and the block families.
+    pub(super) fn sums(&mut self) -> Result<Variables> {
+        self.inspect(|cx, state, _| {
+            let sums = cx.problem.sums_out(&state.exact(cx)?.plan.sums);
+            let [x, y] = [sums.x, sums.y].map(infinite_where_overflowed);
+            Ok(Variables { x, y, blocks: sums.blocks.into_iter().map(infinite_where_overflowed).collect(), ..sums })
         })
     }
 

@@ -31,8 +31,10 @@ pub struct Run {
 impl Run {
     pub fn new(setup: Setup, warm: Option<&WarmStart>) -> Result<Self> {
         let Setup { input, settings, team } = setup;
-        let problem = Problem::new(input, settings.slack, team)?;
-        let state = State::new(&mut Context::new(&problem, team), settings, warm)?;
+        let mut problem = Problem::new(input, settings.slack, None, team)?;
+        let eta = State::first_eta(&Context::new(&problem, team), settings, warm)?;
+        problem.reach_reference_at(eta);
+        let state = State::new(&mut Context::new(&problem, team), eta, settings, warm)?;
         Ok(Self { doubt: Doubt::of(&problem, setup), problem: Arc::new(problem), state, fit: None })
     }
 
@@ -118,6 +120,7 @@ impl Run {
         {
             let before = iterations(self);
             self.step(setup, work, &mut || team.relay_stop(listener.wants_to_stop(false)))?;
+            self.remeasure(setup, work)?;
             self.refit(setup, warm)?;
             self.state.status = self.state.ending.as_ref().map_or(Status::Running, Ending::status);
             if wants_info {
@@ -138,6 +141,35 @@ impl Run {
             state.published = Some((info, problem.published_gauge(&state.plain_duals(problem), team)));
         }
         Ok(state.status)
+    }
+
+    /// Where the total is free, follows it with the unit of mass, so that cells are chosen and errors judged against the right one.
+    fn remeasure(&mut self, Setup { input, settings, team }: Setup, work: &mut Workspace) -> Result<()> {
+        let state = &mut self.state;
+        let is_open =
+            self.problem.measure.is_total_free() && matches!(state.ending, None | Some(Ending::Converged(..)));
+        let Some(algorithm) = state.algorithm.as_mut().filter(|_| is_open) else { return Ok(()) };
+        let (total, error) = (
+            algorithm.iterate().total(&Context::new(&self.problem, team)),
+            algorithm.iterate().misplaced(&self.problem),
+        );
+        // The errors say how far the total may yet move.
+        let unit = self.problem.measure.unit_for(if total > 1.0 {
+            (total - error).max(1.0)
+        } else {
+            (total + error).min(1.0)
+        });
+        if unit.is_none() || !(total + error).is_finite() {
+            return Ok(());
+        }
+        let mut problem = Problem::new(input, settings.slack, unit, team)?;
+        problem.reach_reference_at(self.problem.reference.as_ref().map_or(0.0, |reference| reference.reached_at));
+        let cx = &mut Context::new(&problem, team);
+        cx.counts = state.counts;
+        algorithm.remeasure(cx, &state.options, work)?;
+        (state.counts, state.termination, state.ending) = (cx.counts, Termination::default(), None);
+        self.problem = Arc::new(problem);
+        Ok(())
     }
 
     /// For the callback. It reads no cell before the first step.

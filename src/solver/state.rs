@@ -46,14 +46,18 @@ pub struct State {
 }
 
 impl State {
-    pub fn new(cx: &mut Context, settings: &Settings, warm: Option<&WarmStart>) -> Result<Self> {
-        let (problem, team) = (cx.problem, cx.team);
+    /// The eta that a solve aims at first.
+    pub fn first_eta(cx: &Context, settings: &Settings, warm: Option<&WarmStart>) -> Result<f64> {
         let eta = match settings.eta {
             Some(eta) => eta,
             None if settings.gap_target > 0.0 => warm.and_then(|warm| warm.eta).map_or_else(|| first_eta(cx), Ok)?,
             None => return Err(Error::NotReady("eta or a gap target must be set first".into())),
         };
-        let eta = if settings.gap_target > 0.0 { eta.max(LOWEST_HINT * first_eta(cx)?) } else { eta };
+        Ok(if settings.gap_target > 0.0 { eta.max(LOWEST_HINT * first_eta(cx)?) } else { eta })
+    }
+
+    pub fn new(cx: &mut Context, eta: f64, settings: &Settings, warm: Option<&WarmStart>) -> Result<Self> {
+        let (problem, team) = (cx.problem, cx.team);
         let duals = starting_duals(cx, eta, warm.map(|warm| problem.duals_in(&warm.duals, team)))?;
         Ok(Self {
             start: Start {
@@ -159,7 +163,7 @@ impl State {
         let (has_converged, at) = (self.status == Status::Converged, self.exact(cx)?);
         let mut rounded = Rounded::new(cx, at)?;
         if rounded.is_none() && has_converged && !cx.was_stopped() {
-            let precision = input.shared_precision(cx.team);
+            let precision = input.leeway(cx.problem, cx.team);
             rounded = if precision > 0.0 { Rounded::within(cx, &at.duals, precision)? } else { None };
         }
         Ok(rounded.map(Arc::new))
@@ -227,7 +231,7 @@ impl State {
         info.residual = at.residual(cx.problem);
         let figures = [&mut info.cost, &mut info.objective, &mut info.dual_objective];
         for (figure, value) in figures.into_iter().zip([at.plan.cost, objective, dual_objective]) {
-            *figure = if value.is_nan() { *figure } else { cx.problem.total_mass * value };
+            *figure = if value.is_nan() { *figure } else { cx.problem.measure.unit * value };
         }
         Ok(info)
     }

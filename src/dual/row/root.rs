@@ -32,8 +32,13 @@ impl Root {
     /// Moves on, given what the sum lacks at the present shift and its part on cells that are not at a bound.
     /// False where no shift within `range` is left to try.
     pub fn advance(&mut self, lack: f64, free: f64, range: [f64; 2]) -> bool {
+        self.advance_by((lack / free).portable_ln_1p(), lack, range)
+    }
+
+    /// The same with the caller's own `newton` step.
+    pub fn advance_by(&mut self, newton: f64, lack: f64, range: [f64; 2]) -> bool {
         self.bracket[usize::from(lack < 0.0)] = self.shift;
-        let (newton, is_closing_in) = ((lack / free).portable_ln_1p(), lack.abs() < CLOSING_IN * self.last_error);
+        let is_closing_in = lack.abs() < CLOSING_IN * self.last_error;
         let [low, high] = self.bracket;
         let next = if self.is_bracketed() {
             let is_inside = low < self.shift + newton && self.shift + newton < high;

@@ -14,7 +14,7 @@ pub struct RowScaling {
     pub weight: f64,
     pub sum: f64,
     pub log_sum: f64,
-    /// The multiplier has stopped at an end of its domain.
+    /// The multiplier has stopped at a kink, or at an end of its domain.
     pub rests: bool,
     /// That of a soft target.
     pub curvature: f64,
@@ -42,19 +42,19 @@ impl RowScaling {
     /// Row `i` as near to its target as its multiplier can take it. One that has overflowed stays as it is.
     #[inline]
     pub fn optimal(problem: &Problem, duals: &Duals, i: usize, top: f64, sum: f64) -> Self {
-        let (target, log_level, log_sum) = (problem.targets.rows[i], problem.row_side.log_level(i), top + sum.ln());
+        let (law, log_level, log_sum) =
+            (duals.law(problem, Family::Rows, i), problem.row_side.log_level(i), top + sum.ln());
         let b = duals.multiplier(Family::Rows, i);
-        let shift = target.scaling_step(b, log_level, log_sum);
+        let shift = law.scaling_step(b, log_level, log_sum);
         if !shift.is_finite() {
             Self::by(0.0, top, log_sum)
-        } else if target.is_soft() {
-            let (demand, curvature) = (target.demand(b + shift), target.curvature(b + shift));
-            Self { shift, weight: demand / sum, sum: demand, log_sum: demand.ln(), rests: false, curvature }
-        } else if shift == log_level - log_sum {
+        } else if !law.is_soft() && shift == log_level - log_sum {
             // Dividing meets the level to the last bit, which an exponential of a large logarithm would not.
-            Self { shift, weight: target.level / sum, sum: target.level, log_sum: log_level, ..Self::ONE }
-        } else {
+            Self { shift, weight: law.ends[0] / sum, sum: law.ends[0], log_sum: log_level, ..Self::ONE }
+        } else if law.room(b).contains(&shift) || law.has_kink() && shift == -b {
             Self { rests: true, ..Self::by(shift, top, log_sum) }
+        } else {
+            Self { curvature: law.curvature(b + shift), ..Self::by(shift, top, log_sum) }
         }
     }
 }

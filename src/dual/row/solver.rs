@@ -11,7 +11,7 @@ use super::tilt;
 use crate::dual::Duals;
 use crate::kernel::{Affine, ClampedSums, Limits, Simd};
 use crate::memory::carve_padded;
-use crate::problem::{Family, Problem, Target};
+use crate::problem::{Family, Interval, Law, Problem, TOTAL_RANGE};
 
 /// No sum is asked to be more accurate than this share of the row's mass.
 const ROUNDING: f64 = 8e-15;
@@ -19,6 +19,8 @@ const ROUNDING: f64 = 8e-15;
 const REACHED: f64 = 100.0;
 /// Doubling and then bisection have crossed the range of a double by then.
 const MOST_SHIFTS: usize = 300;
+/// No cell of a row without an upper limit counts with more than this exponent, so that sums of them stay finite.
+const HIGHEST_CELL: f64 = 400.0;
 /// A row that needs more has its maximum at infinity.
 const MOST_STEPS: usize = 60;
 /// The first trust radius is this many over the spread of the weights in the row, within these limits.
@@ -54,6 +56,8 @@ pub struct RowSolution {
     pub sums: ClampedSums,
     pub log_sum: f64,
     pub values: PerWeight,
+    /// Whether `u` has stopped at a kink, or at an end of its domain.
+    pub rests: bool,
     /// Whether these cells could meet the row's targets.
     pub is_reached: bool,
 }
@@ -117,18 +121,19 @@ impl<'a> RowSolver<'a> {
 
     /// Moves `z` to the maximum.
     pub fn solve(&mut self, row: RowCells, z: &mut [f64]) -> RowSolution {
-        let highest = self.duals.room(self.problem, Family::Rows, row.index)[1];
-        self.tilt(row, z, highest).unwrap_or_else(|| self.climb(row, z, highest))
+        self.tilt(row, z).unwrap_or_else(|| self.climb(row, z))
     }
 
     /// The quick way for one weighted sum, a hard target and no cell bounds. `None`, with `z` as it was, where that does not apply
     /// or succeed.
-    fn tilt(&mut self, row: RowCells, z: &mut [f64], highest: f64) -> Option<RowSolution> {
+    fn tilt(&mut self, row: RowCells, z: &mut [f64]) -> Option<RowSolution> {
         let (&[weights], None, None) = (row.weights, row.limits.low, row.limits.high) else { return None };
-        if self.own(row).0.is_soft() {
+        let (law, b) = self.own(row);
+        let [low, high] = law.room(b);
+        if law.is_soft() || law.has_kink() || law.ends[0] <= 0.0 {
             return None;
         }
-        let (simd, mass, len) = (self.simd, self.mass(row, 0.0), z.len());
+        let (simd, mass, len) = (self.simd, self.mass(row, law, 0.0), z.len());
         let (mean, tolerance) = (self.target(row, 0) / mass, self.tolerance(row.index, mass) / mass);
         // No plan has a mean beyond its largest weight.
         if mean.abs() > self.problem.row_weights[0].size {
@@ -138,7 +143,7 @@ impl<'a> RowSolver<'a> {
         let lowest = self.lowest_step(row.index, 0);
         let (step, sums) = tilt::centre(simd, z, levers, [lowest, self.longest], tolerance, &mut self.free[..len])?;
         let rise = (mass / sums.all).ln() - sums.top;
-        let shift = Some(rise - step * mean).filter(|&shift| shift < highest)?;
+        let shift = Some(rise - step * mean).filter(|&shift| low < shift && shift < high)?;
         simd.scale_and_copy(&mut self.free[..len], mass / sums.all, self.masses);
         let change = Affine { scale: step * levers.scale, offset: step * levers.offset + rise, ..levers };
         simd.add_affine(None, 1.0, change, z);
@@ -148,15 +153,16 @@ impl<'a> RowSolver<'a> {
             sums: ClampedSums { all: mass, free: mass, excess: [0.0; 2] },
             log_sum: mass.ln(),
             values: smallvec![mass * (mean + (sums.first[0] - sums.first[1]) / sums.all)],
+            rests: false,
             is_reached: true,
         })
     }
 
     /// Newton's method on the weighted sums' multipliers, within a trust radius.
-    fn climb(&mut self, row: RowCells, z: &mut [f64], highest: f64) -> RowSolution {
+    fn climb(&mut self, row: RowCells, z: &mut [f64]) -> RowSolution {
         let (count, i) = (row.weights.len(), row.index);
         let lowest: PerWeight = (0..count).map(|f| self.lowest_step(i, f)).collect();
-        let mut at = self.scale(row, z, smallvec![0.0; count], 0.0, highest);
+        let mut at = self.scale(row, z, smallvec![0.0; count], 0.0);
         let (mut radius, mut is_current) = (0.0, true);
         for _ in 0..MOST_STEPS {
             let slopes = self.slopes(row, &at, &lowest);
@@ -165,9 +171,9 @@ impl<'a> RowSolver<'a> {
                 break;
             }
             if !is_current {
-                at = self.scale(row, z, at.steps, at.shift, highest);
+                at = self.scale(row, z, at.steps, at.shift);
             }
-            let (means, mut covariance) = self.moments(row, z.len(), &at, at.shift < highest);
+            let (means, mut covariance) = self.moments(row, z.len(), &at);
             if radius == 0.0 {
                 let spread = ((0..count).map(|f| covariance[f * count + f]).sum::<f64>() / at.sums.all).sqrt();
                 radius = (FIRST_RADIUS / spread).min(FIRST_RADIUS_LIMITS.1).max(FIRST_RADIUS_LIMITS.0);
@@ -191,7 +197,7 @@ impl<'a> RowSolver<'a> {
                 break;
             }
             let shift = at.shift - along(&means);
-            let trial = self.scale(row, z, steps, shift, highest);
+            let trial = self.scale(row, z, steps, shift);
             let (gain, noise) = self.gain(row, &at, &trial);
             let is_near = error(&slopes) <= REACHED * self.tolerance(i, at.sums.all);
             is_current = if gain.abs() > noise {
@@ -214,13 +220,13 @@ impl<'a> RowSolver<'a> {
             }
         }
         if !is_current {
-            at = self.scale(row, z, at.steps, at.shift, highest);
+            at = self.scale(row, z, at.steps, at.shift);
         }
         for (&weights, &step) in row.weights.iter().zip(&at.steps) {
             self.simd.add_affine(None, step, weights, z);
         }
         self.simd.add_constant(z, at.shift);
-        let lack = if at.shift < highest { (self.mass(row, at.shift) - at.sums.all).abs() } else { 0.0 };
+        let lack = if at.rests { 0.0 } else { (self.mass(row, self.own(row).0, at.shift) - at.sums.all).abs() };
         let error = self.slopes(row, &at, &lowest).iter().fold(lack, |error, slope| error + slope.abs());
         at.is_reached = error <= REACHED * self.tolerance(i, at.sums.all);
         at
@@ -231,28 +237,25 @@ impl<'a> RowSolver<'a> {
     }
 
     fn tolerance(&self, i: usize, sum: f64) -> f64 {
-        (self.accuracy * self.problem.row_side.shares[i]).max(ROUNDING * sum.min(self.problem.targets.rows[i].level))
+        (self.accuracy * self.problem.row_side.shares[i])
+            .max(ROUNDING * sum.min(self.problem.targets.rows[i].range()[1]).min(TOTAL_RANGE))
     }
 
     fn target(&self, row: RowCells, f: usize) -> f64 {
-        self.problem.targets.within_rows[row.index * row.weights.len() + f].level
+        self.problem.targets.within_rows[row.index * row.weights.len() + f].level()
             - row.remainder.1.get(f).unwrap_or(&0.0)
     }
 
-    /// The target of the row's own sum, and its multiplier before any shift.
-    fn own(&self, row: RowCells) -> (Target, f64) {
-        (self.problem.targets.rows[row.index], self.duals.multiplier(Family::Rows, row.index))
+    /// The law of the row's own sum, and its multiplier before any shift.
+    fn own(&self, row: RowCells) -> (Law, f64) {
+        (self.duals.law(self.problem, Family::Rows, row.index), self.duals.multiplier(Family::Rows, row.index))
     }
 
-    /// What these cells should hold after `u` has moved by `shift`.
-    fn mass(&self, row: RowCells, shift: f64) -> f64 {
-        let (target, b) = self.own(row);
-        self.part(row, target.demand(b + shift))
-    }
-
-    /// Their part of what the `whole` row should hold.
-    fn part(&self, row: RowCells, whole: f64) -> f64 {
-        (whole - row.remainder.0).max(0.1 * ROUNDING * self.problem.row_side.shares[row.index])
+    /// What these cells should hold after `u` has moved by `shift`. Where only they could stop it, that is more than nothing.
+    fn mass(&self, row: RowCells, law: Law, shift: f64) -> f64 {
+        let part = law.demand(self.duals.multiplier(Family::Rows, row.index) + shift) - row.remainder.0;
+        let is_stopped = law.is_soft() || law.domain[0].is_finite();
+        if is_stopped { part } else { part.max(0.1 * ROUNDING * self.problem.row_side.shares[row.index]) }
     }
 
     /// 0 where it pushes a dual that rests on its bound.
@@ -264,77 +267,103 @@ impl<'a> RowSolver<'a> {
     /// The rise of `F`, and its rounding.
     fn gain(&self, row: RowCells, from: &RowSolution, to: &RowSolution) -> (f64, f64) {
         let of_steps = (0..to.steps.len()).map(|f| self.target(row, f) * (to.steps[f] - from.steps[f]));
-        let (target, b) = self.own(row);
-        let potentials = [to, from].map(|at| target.potential(b + at.shift));
-        let level = if target.is_soft() { target.level - row.remainder.0 } else { self.mass(row, 0.0) };
-        let of_shift = level * (to.shift - from.shift) + (potentials[0] - potentials[1]);
+        let ((law, b), change) = (self.own(row), to.shift - from.shift);
+        let beside_demand = self.mass(row, law, from.shift) - law.demand(b + from.shift);
+        let of_shift = law.rise(b + from.shift, b + to.shift, change) + beside_demand * change;
         let linear = of_steps.fold(of_shift, |sum, term| sum + term);
         let moves = to.steps.iter().fold(1.0 + to.shift.abs(), |sum, step| sum + step.abs());
         let gain = linear - (to.sums.all - from.sums.all) - (to.sums.excess[0] - from.sums.excess[0]);
-        (gain, 16.0 * f64::EPSILON * (from.sums.all * moves + from.sums.excess[1] - potentials[1]))
+        (gain, 16.0 * f64::EPSILON * (from.sums.all * moves + from.sums.excess[1] - law.potential(b + from.shift)))
     }
 
     /// The best `u` for these `steps` of the other duals, searched from `shift`.
-    fn scale(&mut self, row: RowCells, z: &[f64], steps: PerWeight, shift: f64, highest: f64) -> RowSolution {
-        let (simd, mass, len, (target, b)) = (self.simd, self.mass(row, shift), z.len(), self.own(row));
-        let tolerance = self.tolerance(row.index, mass);
+    fn scale(&mut self, row: RowCells, z: &[f64], steps: PerWeight, shift: f64) -> RowSolution {
+        let (law, b) = self.own(row);
+        if !law.has_kink() {
+            return self.scale_on(row, (law, law.room(b)), z, steps, shift);
+        }
+        let piece = |end: usize| (law.piece(end), law.piece(end).domain.map(|limit| limit - b));
+        let end = usize::from(b + shift < 0.0);
+        let found = self.scale_on(row, piece(end), z, steps, shift);
+        let sum = found.sums.all + row.remainder.0;
+        let is_pushed_across = found.shift == -b && [sum > law.ends[1], sum < law.ends[0]][end];
+        if is_pushed_across { self.scale_on(row, piece(1 - end), z, found.steps, -b) } else { found }
+    }
+
+    /// The same on one piece of the law, on which the shift has this `room`.
+    fn scale_on(
+        &mut self,
+        row: RowCells,
+        (law, room): (Law, Interval),
+        z: &[f64],
+        steps: PerWeight,
+        shift: f64,
+    ) -> RowSolution {
+        let (simd, len, b, [lowest, highest]) = (self.simd, z.len(), self.own(row).1, room);
         let mut moved_top = None;
         for (&weights, &step) in row.weights.iter().zip(&steps).filter(|&(_, &step)| step != 0.0) {
             moved_top = Some(simd.add_affine(moved_top.is_none().then_some(z), step, weights, &mut self.trial[..len]));
         }
         let z = if moved_top.is_some() { &self.trial[..len] } else { z };
-        if row.limits.low.is_none() && row.limits.high.is_none() {
+        let mass = self.mass(row, law, shift);
+        if row.limits.low.is_none() && row.limits.high.is_none() && !law.is_soft() {
             let top = moved_top.unwrap_or_else(|| simd.range(z).1);
             let top = if top == f64::NEG_INFINITY { f64::MIN } else { top };
             let sum = simd.exp_and_sums(z, top, z, &[], &mut self.free[..len]).0;
             let log_sum = top + sum.max(1.0).ln();
-            let soft_step = || target.soft_scaling_step(b, log_sum, |demand| self.part(row, demand));
-            let mass = if target.is_soft() { self.mass(row, soft_step()) } else { mass };
-            let shift = (mass.ln() - log_sum).min(highest);
-            let is_scaled = shift < highest;
-            let factor = if is_scaled { mass / sum } else { (top + shift).exp() };
+            let shift = (mass.max(0.0).ln() - log_sum).clamp(lowest, highest);
+            let rests = room.contains(&shift);
+            let factor = if rests { (top + shift).exp() } else { mass / sum };
             simd.scale_and_copy(&mut self.free[..len], factor, self.masses);
-            let all = if is_scaled { mass } else { (log_sum + shift).exp() };
+            let all = if rests { (log_sum + shift).exp() } else { mass };
             let sums = ClampedSums { all, free: all, excess: [0.0; 2] };
-            let solution = RowSolution { shift, steps, sums, log_sum: log_sum + shift, ..RowSolution::default() };
+            let solution =
+                RowSolution { shift, steps, sums, log_sum: log_sum + shift, rests, ..RowSolution::default() };
             return self.with_values(row, len, solution);
         }
         // No cell holds more than its row in the end, and this keeps the sums finite on the way.
-        let ceiling = mass.ln() + 1.0;
-        let (mut root, mut range, mut sums) =
-            (Root::new(shift.min(highest)), [-self.longest, self.longest.min(highest)], ClampedSums::default());
+        let most = self.problem.targets.rows[row.index].range()[1] - row.remainder.0;
+        let ceiling = (most.max(mass).max(f64::MIN_POSITIVE).ln() + 1.0).min(HIGHEST_CELL);
+        let limits = [lowest.max(-self.longest).min(highest), highest.min(self.longest).max(lowest)];
+        let (mut root, mut range, mut sums) = (Root::new(shift.clamp(lowest, highest)), limits, ClampedSums::default());
         for round in 1..=MOST_SHIFTS {
             sums = simd.clamped_exp(z, root.shift, row.limits, ceiling, self.masses, self.free);
-            if round == 3 && !root.is_bracketed() {
+            let tolerance = self.tolerance(row.index, if law.is_soft() { sums.all } else { mass.max(0.0) });
+            if round == 3 && !root.is_bracketed() && !law.is_soft() {
+                // Beyond these no cell changes, so only an end of the domain is worth going to.
                 let [low, high] = simd.shifts_to_limits(z, row.limits, [tolerance.ln() - (len as f64).ln(), ceiling]);
-                range = [range[0].max(low), range[1].min(high.max(if highest.is_finite() { highest } else { high }))];
+                range[0] = if lowest.is_finite() { range[0] } else { range[0].max(low) };
+                range[1] = if highest.is_finite() { range[1] } else { range[1].min(high) };
             }
-            let (lack, slope) = (self.mass(row, root.shift) - sums.all, sums.free + target.curvature(b + root.shift));
+            let (lack, slope) = (self.mass(row, law, root.shift) - sums.all, sums.free + law.curvature(b + root.shift));
             if lack.abs() <= tolerance || round == MOST_SHIFTS {
                 break;
             }
-            if !root.advance(lack, slope, range) {
-                // With every cell at a bound, a soft target can still come to meet them.
-                let step = target.step_to_surplus(b, sums.all + row.remainder.0 - target.level);
-                if let Some(step) = step.filter(|_| !root.is_bracketed()) {
-                    root.shift = step.clamp(-self.longest, self.longest.min(highest));
-                    sums = simd.clamped_exp(z, root.shift, row.limits, ceiling, self.masses, self.free);
-                }
+            // While every cell is at a bound, only the demand moves.
+            let to_demand = || law.step_to_surplus(b + root.shift, sums.all + row.remainder.0 - law.ends[0]);
+            let step = (sums.free <= f64::EPSILON * slope).then(to_demand).flatten();
+            if !root.advance_by(step.unwrap_or_else(|| (lack / slope).ln_1p()), lack, range) {
                 break;
             }
         }
-        let log_sum = sums.all.max(f64::MIN_POSITIVE).ln();
-        self.with_values(row, len, RowSolution { shift: root.shift, steps, sums, log_sum, ..RowSolution::default() })
+        let (shift, log_sum) = (root.shift, sums.all.max(f64::MIN_POSITIVE).ln());
+        let solution =
+            RowSolution { shift, steps, sums, log_sum, rests: room.contains(&shift), ..RowSolution::default() };
+        self.with_values(row, len, solution)
     }
 
     /// The weights' means and covariance under the free cells. A row whose `u` rests on its bound is not centred.
     /// A soft target counts as one more cell, with weights of 0.
-    fn moments(&mut self, row: RowCells, len: usize, at: &RowSolution, is_tight: bool) -> (PerWeight, PerPair) {
+    fn moments(&mut self, row: RowCells, len: usize, at: &RowSolution) -> (PerWeight, PerPair) {
         let (simd, free, count) = (self.simd, &self.free[..len], row.weights.len());
-        let (target, b) = self.own(row);
-        let curvature = target.curvature(b + at.shift);
+        let (law, b) = self.own(row);
+        let curvature = law.curvature(b + at.shift);
         let mean = |&weights: &Affine| {
-            if is_tight && at.sums.free > 0.0 { simd.dot(free, weights, 0.0) / (at.sums.free + curvature) } else { 0.0 }
+            if !at.rests && at.sums.free > 0.0 {
+                simd.dot(free, weights, 0.0) / (at.sums.free + curvature)
+            } else {
+                0.0
+            }
         };
         let means: PerWeight = row.weights.iter().map(mean).collect();
         let mut covariance: PerPair = smallvec![0.0; count * count];

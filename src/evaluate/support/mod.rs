@@ -38,7 +38,7 @@ pub struct Support {
     /// Under cell bounds, block after block: the last plan, then how far each `z` lies beyond a bound.
     clamped: Buffer<f64>,
     remainder: Option<Remainder>,
-    /// The part of `z` that comes from the base of the duals, plus the log weight, and that base with its eta.
+    /// The part of `z` that comes from the base of the duals, plus the logs of the reference and the weight, and that base with its eta.
     frozen: Buffer<f64>,
     frozen_at: Option<(f64, Vectors)>,
 }
@@ -59,7 +59,11 @@ fn clamped_width(problem: &Problem) -> usize {
 
 impl Support {
     pub fn most_bytes_per_cell(problem: &Problem) -> usize {
-        let arrays = problem.matrices().count() - 1 + problem.row_weights.len() + clamped_width(problem);
+        let arrays = problem.matrices().count() - 1
+            + problem.row_weights.len()
+            + clamped_width(problem)
+            + problem.block_families.len()
+            + problem.further_matrices().count();
         BYTES_PER_CELL + NARROW_BYTES + arrays * size_of::<f64>()
     }
 
@@ -84,7 +88,9 @@ impl Support {
         memory::refill(&mut self.cells.pivots, problem.rows(), 0.0)?;
         self.frozen.resize(len)?;
         self.clamped.resize(len * clamped_width(problem))?;
-        self.cells.blocks = Blocks::listed(&self.cells.starts, problem.cols());
+        self.cells.blocks = Blocks::listed(&self.cells.starts, problem.coupled());
+        self.cells.width = problem.cols();
+        terms::gather_memberships(cx, &mut self.cells)?;
         self.terms.gather(cx, &self.cells, &self.log_weights)
     }
 
@@ -107,11 +113,12 @@ impl Support {
         cx.team.for_each(cells.split(frozen, 1), 0, |(rows, block, frozen), _| {
             frozen.copy_from_slice(terms.cost(&block));
             if is_compensated {
-                terms.turn_into_compensated_exponents(problem, cells, rows, &duals.base, frozen);
+                terms.turn_into_compensated_exponents(problem, cells, rows.clone(), &duals.base, frozen);
             } else {
-                terms.turn_into_exponents(problem, simd, cells, rows, &duals.base, frozen);
+                terms.turn_into_exponents(problem, simd, cells, rows.clone(), &duals.base, frozen);
             }
             frozen.iter_mut().for_each(|z| *z *= duals.eta);
+            terms.add_reference(problem, simd, cells, rows, duals.blend, frozen);
             log_weights.get(block).into_iter().for_each(|log_weights| simd.add_scaled(frozen, 1.0, log_weights));
         })?;
         self.frozen_at = Some((duals.eta, duals.base.clone()));
@@ -158,6 +165,9 @@ impl Support {
         let inputs = self.frozen[block.cells.clone()].iter().zip(&self.cells.cols[block.cells.clone()]);
         block.values.iter_mut().zip(inputs).for_each(|(z, (frozen, &j))| *z = frozen + correction.cols[j as usize]);
         self.terms.add_dense(simd, &block.cells, &correction.global, block.values);
+        self.cells
+            .memberships(&block.cells)
+            .for_each(|membership| membership.add_terms(&correction.blocks, block.values));
         self.terms.add_entries(problem, &block.cells, 1.0, &correction.global, block.values);
     }
 
@@ -202,6 +212,7 @@ impl Support {
 
     fn add_sums(&self, problem: &Problem, simd: Simd, Block { cells, values: q, .. }: &Block, totals: &mut Totals) {
         Columns::Listed(&self.cells.cols[cells.clone()]).add_scaled(simd, totals.cols, 1.0, q);
+        self.cells.memberships(cells).for_each(|membership| totals.add_to_blocks(membership, 1.0, q));
         totals.cost[0] = simd.dot(q, Affine::identity(self.terms.cost(cells)), 0.0);
         for (k, g) in self.terms.constraints(cells).enumerate() {
             (totals.global[k], totals.mean_sizes[k]) = simd.signed_and_absolute(q, Affine::identity(g));
@@ -239,8 +250,8 @@ impl Support {
         let (of_cols, mut longest) = (simd.range(&change.cols), [0.0]);
         cells.reduce(cx.team, Reduction::Max, &mut longest, |rows, _, longest, [moves, _]| {
             let of_rows = simd.range(&change.rows[rows.clone()]);
-            if (of_rows.1 + of_cols.1).max(-of_rows.0 - of_cols.0) + of_global > limit || !change.within_rows.is_empty()
-            {
+            let has_other_terms = !(change.within_rows.is_empty() && change.blocks.is_empty());
+            if (of_rows.1 + of_cols.1).max(-of_rows.0 - of_cols.0) + of_global > limit || has_other_terms {
                 moves.fill(0.0);
                 self.terms.turn_into_exponents(problem, simd, cells, rows, &change, moves);
                 let (down, up) = simd.range(moves);

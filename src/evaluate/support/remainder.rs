@@ -9,6 +9,7 @@ const NOISE: f64 = 1e-12;
 pub struct Remainder {
     sums: Vectors,
     mean_sizes: Vec<f64>,
+    block_sizes: Vec<f64>,
     cost: f64,
     /// The excess at `duals`. From there it is linear in the duals.
     excess: f64,
@@ -30,6 +31,7 @@ impl Remainder {
                 ..exact.sums.clone().minus(&listed.sums)
             },
             mean_sizes: beyond_noise(&exact.mean_sizes, &listed.mean_sizes),
+            block_sizes: exact.block_sizes.iter().zip(&listed.block_sizes).map(|(all, listed)| all - listed).collect(),
             cost: exact.cost - listed.cost,
             excess: exact.excess.value - listed.excess.value,
             duals,
@@ -43,10 +45,18 @@ impl Remainder {
 
     /// Adds the rest, to a plan whose rows have theirs already.
     pub fn add_to(&self, cx: &Context, duals: &Duals, plan: &mut Moments) {
-        for (sums, own) in [(&mut plan.sums.cols, &self.sums.cols), (&mut plan.mean_sizes, &self.mean_sizes)] {
+        for (sums, own) in [
+            (&mut plan.sums.cols, &self.sums.cols),
+            (&mut plan.mean_sizes, &self.mean_sizes),
+            (&mut plan.block_sizes, &self.block_sizes),
+        ] {
             sums.iter_mut().zip(own).for_each(|(sum, own)| *sum = (*sum + own).max(0.0));
         }
         cx.team.simd.add_scaled(&mut plan.sums.global, 1.0, &self.sums.global);
+        cx.team.simd.add_scaled(&mut plan.sums.blocks, 1.0, &self.sums.blocks);
+        for family in cx.problem.block_families.iter().filter(|family| !family.signs()[0]) {
+            plan.sums.blocks[family.sums.clone()].iter_mut().for_each(|sum| *sum = sum.max(0.0));
+        }
         let linear = duals.minus(&self.duals).inner(&self.sums, cx.team);
         plan.cost += self.cost;
         plan.excess.value += linear;

@@ -11,7 +11,7 @@ use crate::kernel::Affine;
 use crate::matrix::Columns;
 use crate::memory::carve;
 use crate::parallel::Reduction;
-use crate::problem::{Family, Interval, Target, Vectors};
+use crate::problem::{Family, Interval, Law, Vectors};
 
 /// Beyond this distance from its kink, the smoothing of a held value falls with the square, so that the many far ones add little.
 const NEAR_KINK: f64 = 0.03;
@@ -42,10 +42,13 @@ impl Support {
                 .filter(|&gap| gap > 0.0)
                 .map_or(0.0, |gap| smoothing(error * problem.row_side.shares[i], gap).min(STIFFEST))
         };
-        let of_row =
-            |(i, (target, b, _)): (usize, (Target, f64, f64))| target.curvature(b) + stiffness(i, target.room(b));
-        let softness: Vec<f64> =
-            at.states(problem, Family::Rows).enumerate().filter(|_| count > 0).map(of_row).collect();
+        let of_row = |(i, (law, b, _)): (usize, (Law, f64, f64))| law.curvature(b) + stiffness(i, law.room(b));
+        let softness: Vec<f64> = at
+            .states(problem, Family::Rows)
+            .enumerate()
+            .filter(|_| count > 0 || problem.has_blocks())
+            .map(of_row)
+            .collect();
         let parts =
             cells.split(&mut values, 1).zip(cells.split(&mut basis, count)).zip(cells.blocks.split(&mut pivots, 1));
         let done = cx.team.for_each(parts, 0, |(((rows, block, mut values), (.., mut basis)), (_, pivots)), _| {
@@ -61,9 +64,9 @@ impl Support {
             for (i, pivot) in rows.zip(pivots) {
                 let row = cells.starts[i] - block.start..cells.starts[i + 1] - block.start;
                 let (free, basis) = (carve(&mut values, row.len()), carve(&mut basis, row.len() * count));
-                let (target, b) = (problem.targets.rows[i], at.duals.multiplier(Family::Rows, i));
-                *pivot = target.pivot(b, if problem.rows_scale() { at.plan.sums.rows[i] } else { free.iter().sum() });
-                *pivot += stiffness(i, target.room(b));
+                let (law, b, sum) = at.state(problem, Family::Rows, i);
+                *pivot = law.pivot(b, if problem.rows_scale() { sum } else { free.iter().sum() });
+                *pivot += stiffness(i, law.room(b));
                 if count == 0 {
                     continue;
                 }
@@ -100,7 +103,9 @@ impl Support {
             let (mut totals, cols) = (extras.totals(problem, totals), Columns::Listed(&cells.cols[block.clone()]));
             for (k, g) in terms.constraints(&block).enumerate() {
                 cells.write_deviations(simd, rows.clone(), g, deviations);
-                cols.add_scaled(simd, &mut totals.border[k * problem.cols()..], 1.0, deviations);
+                let (of_cols, of_blocks) = totals.border[k * problem.coupled()..].split_at_mut(problem.cols());
+                cols.add_scaled(simd, of_cols, 1.0, deviations);
+                cells.memberships(&block).for_each(|membership| membership.add_to_sums(1.0, deviations, of_blocks));
                 // One factor is projected, so the other need not be.
                 for (l, other) in terms.constraints(&block).take(k + 1).enumerate() {
                     totals.corner[k * problem.dense_constraints + l] =
@@ -117,15 +122,25 @@ impl Support {
     pub(super) fn sharpening(&mut self, cx: &Context, at: &Iterate) -> Result<Vectors> {
         self.eliminate_rows(cx, at)?;
         let (problem, simd, cells) = (cx.problem, cx.team.simd, &self.cells);
-        let mut sums = vec![0.0; problem.cols() + problem.constraints.len()];
+        let mut sums = vec![0.0; problem.coupled() + problem.constraints.len()];
         cells.reduce(cx.team, Reduction::Sum, &mut sums, |rows, block, sums, [logs, growth]| {
-            let (cols, global) = sums.split_at_mut(problem.cols());
+            let (coupled, global) = sums.split_at_mut(problem.coupled());
+            let (cols, blocks) = coupled.split_at_mut(problem.cols());
             simd.write_logs(Affine::identity(self.masses(&block)), logs);
             logs.iter_mut().for_each(|log| *log = if log.is_finite() { *log } else { 0.0 });
             if let Some(log_weights) = self.log_weights.get(block.clone()) {
                 simd.add_scaled(logs, -1.0, log_weights);
             }
+            self.terms.add_reference(
+                problem,
+                simd,
+                cells,
+                rows.clone(),
+                problem.fixed_blend(at.duals.eta).times(-1.0),
+                logs,
+            );
             cells.write_deviations(simd, rows, logs, growth);
+            cells.memberships(&block).for_each(|membership| membership.add_to_sums(-1.0, growth, blocks));
             Columns::Listed(&cells.cols[block.clone()]).add_scaled(simd, cols, -1.0, growth);
             for (sum, g) in global.iter_mut().zip(self.terms.constraints(&block)) {
                 *sum = -simd.dot(growth, Affine::identity(g), 0.0);
@@ -135,10 +150,10 @@ impl Support {
                 global[k] -= growth[placed.position] * problem.entries.values[placed.entry];
             }
         })?;
-        let mut change = Vectors { global: sums.split_off(problem.cols()), cols: sums, ..Vectors::default() };
+        let mut change = Vectors::from_shared(sums, problem.cols(), problem.targets.blocks.len());
         for family in Family::SHARED {
             let terms = change[family].iter_mut().zip(at.states(problem, family));
-            terms.for_each(|(change, (target, b, _))| *change -= target.curvature(b) * b);
+            terms.for_each(|(change, (law, b, _))| *change += law.sharpening(b));
         }
         Ok(change)
     }

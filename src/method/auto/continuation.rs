@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::kernel::Portable;
 use crate::method::{Options, Stage, Start};
 use crate::problem::Problem;
-use crate::screen::cost_spread;
+use crate::screen::{cost_spread, prior_spread};
 
 #[derive(Default)]
 pub struct Continuation {
@@ -34,7 +34,7 @@ pub fn unlimited(eta: f64) -> Stage {
 
 impl Continuation {
     pub fn new(cx: &Context, final_eta: f64) -> Result<Self> {
-        let smooth_eta = FIRST_SHARPNESS / cost_spread(cx, final_eta)?;
+        let smooth_eta = FIRST_SHARPNESS / (cost_spread(cx, final_eta)? + prior_spread(cx)?);
         Ok(Self { final_eta, growth: GROWTH, smooth_eta, ..Self::default() })
     }
 
@@ -149,7 +149,7 @@ pub fn carried_to(problem: &Problem, start: Start, eta: f64) -> Duals {
 /// Duals of the path at a much lower eta.
 pub fn lowered_to(problem: &Problem, duals: Duals, eta: f64) -> Duals {
     let missing = 1.0 - eta / duals.eta;
-    let mut duals = duals.with_eta(eta);
+    let mut duals = duals.with_eta(problem, eta);
     problem.raise(&mut duals.correction, -problem.exponent_offset());
     problem.add_log_masses(&mut duals.correction, missing);
     duals.projected(problem)

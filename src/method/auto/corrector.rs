@@ -45,9 +45,10 @@ impl Corrector {
 
         // About the most that a full step changes an exponent.
         let (direction, (least, greatest)) = (&newton.direction, cx.team.simd.range(&newton.direction.cols));
-        let of_global = problem.longest_move(&direction.global);
+        let of_blocks = problem.longest_block_move(&direction.blocks);
+        let of_global = problem.longest_move(&direction.global) + of_blocks;
         let is_flat = at.slope(cx, direction) <= FLAT_SLOPE.min(goal) * (greatest.max(-least) + of_global);
-        let search = Search::Wolfe { longest: if is_flat { 1.0 } else { radius / (greatest - least) } };
+        let search = Search::Wolfe { longest: if is_flat { 1.0 } else { radius / (greatest - least + of_blocks) } };
         let found = line_search(cx, at, direction, search, |cx, duals| evaluator.evaluate(cx, duals, row_accuracy))?;
         let length = found.as_ref().map_or(0.0, |&(_, length)| length);
         preconditioner.age(if found.is_some() { length * (greatest - least + of_global) } else { f64::INFINITY });

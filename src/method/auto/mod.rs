@@ -230,6 +230,11 @@ impl Algorithm for Auto {
         (self.path.final_eta, self.origin) = (eta, Origin::Path);
     }
 
+    fn remeasure(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<()> {
+        (self.phase, self.stage.rounds) = (Phase::Screen(self.at.duals.clone()), 0);
+        self.run(cx, options, work, false)
+    }
+
     fn lesson(&self) -> Option<Lesson> {
         self.warm.lesson()
     }

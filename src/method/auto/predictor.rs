@@ -39,9 +39,7 @@ impl<'a> Tangent<'a> {
     pub fn follow(&self, cx: &mut Context, work: &mut Workspace, eta: f64) -> Result<Duals> {
         let (problem, from_eta) = (cx.problem, self.at.duals.eta);
         let along = |eta: f64| {
-            let mut duals = self.at.duals.clone().with_eta(eta);
-            duals.correction.add_scaled(eta / from_eta - 1.0, &self.direction);
-            duals.projected(problem)
+            self.at.duals.clone().with_eta(problem, eta).moved(problem, eta / from_eta - 1.0, &self.direction)
         };
         let mut ahead = along(eta);
         if !problem.rows_scale() {

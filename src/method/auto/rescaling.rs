@@ -1,13 +1,13 @@
 //! Newton's method is slow to mend a sum that is off by a large factor. These coordinate steps mend one at once.
 
 use super::policy::*;
-use crate::dual::{Context, Curvature, Iterate, total_step};
+use crate::dual::{Context, Curvature, Iterate, total_step, translation_step};
 use crate::error::Result;
 use crate::evaluate::{scale_columns, scaled};
 use crate::kernel::Portable;
 use crate::newton::{bisect, has_wall, on_walls};
 use crate::parallel::Reduction;
-use crate::problem::{Family, Problem, Vectors};
+use crate::problem::{BlockFamily, Family, Problem, Vectors};
 use crate::screen::Screen;
 
 /// `None` if nothing is far off. `earlier_sizes` are the global sums' mean sizes before the last step.
@@ -20,10 +20,16 @@ pub fn rescale_far_sums(
 ) -> Result<Option<Iterate>> {
     let problem = cx.problem;
     let mut scaled = has_far_columns(problem, at).then(|| sinkhorn_step(cx, screen, at, row_accuracy)).transpose()?;
-    let from = scaled.as_ref().unwrap_or(at);
-    if let Some(steps) = total_step(cx, from, FAR_TOTAL) {
-        scaled = Some(ascended(cx, screen, from, steps, row_accuracy)?);
-    }
+    let mut try_steps = |cx: &mut Context, find: &dyn Fn(&Context, &Iterate) -> Option<Vectors>| -> Result<()> {
+        let from = scaled.as_ref().unwrap_or(at);
+        if let Some(steps) = find(cx, from) {
+            scaled = Some(ascended(cx, screen, from, &steps, row_accuracy)?);
+        }
+        Ok(())
+    };
+    try_steps(cx, &|cx, at| Some(Vectors { global: total_step(cx, at, FAR_TOTAL)?, ..Vectors::default() }))?;
+    try_steps(cx, &|cx, at| translation_step(cx, at, FAR_SHARE))?;
+    problem.block_families.iter().try_for_each(|family| try_steps(cx, &|_, at| block_steps(problem, at, family)))?;
     let from = scaled.as_ref().unwrap_or(at);
     let mut walled = on_walls(problem, from);
     walled.extend(
@@ -42,22 +48,22 @@ pub fn rescale_far_sums(
         return Ok(scaled);
     }
     let hessian = screen.evaluator().hessian(cx, at)?;
-    let steps = global_steps(cx, at, &hessian.curvature, &far)?;
-    ascended(cx, screen, at, steps, row_accuracy).map(Some)
+    let steps = Vectors { global: global_steps(cx, at, &hessian.curvature, &far)?, ..Vectors::default() };
+    ascended(cx, screen, at, &steps, row_accuracy).map(Some)
 }
 
-/// After these steps of the global multipliers, if they do not descend. `accuracy` is that of the rows.
-fn ascended(cx: &mut Context, screen: &mut Screen, at: &Iterate, steps: Vec<f64>, accuracy: f64) -> Result<Iterate> {
-    let (evaluator, steps) = (screen.evaluator(), Vectors { global: steps, ..Vectors::default() });
-    let trial = evaluator.evaluate(cx, at.duals.clone().moved(cx.problem, 1.0, &steps), accuracy)?;
+/// After these steps, if they do not descend. `accuracy` is that of the rows.
+fn ascended(cx: &mut Context, screen: &mut Screen, at: &Iterate, steps: &Vectors, accuracy: f64) -> Result<Iterate> {
+    let evaluator = screen.evaluator();
+    let trial = evaluator.evaluate(cx, at.duals.clone().moved(cx.problem, 1.0, steps), accuracy)?;
     if trial.is_below(at, cx) { evaluator.evaluate(cx, at.duals.clone(), accuracy) } else { Ok(trial) }
 }
 
 fn has_far_columns(problem: &Problem, at: &Iterate) -> bool {
     let (mut far, mut all) = (0.0, 0.0);
-    for ((target, b, sum), error) in at.states(problem, Family::Columns).zip(at.errors(problem, Family::Columns)) {
+    for ((law, b, sum), error) in at.states(problem, Family::Columns).zip(at.errors(problem, Family::Columns)) {
         all += error;
-        far += if sum.max(target.demand(b)) > FAR_OFF * sum.min(target.demand(b)) { error } else { 0.0 };
+        far += if sum.max(law.demand(b)) > FAR_OFF * sum.min(law.demand(b)) { error } else { 0.0 };
     }
     far > FAR_SHARE * all
 }
@@ -91,7 +97,8 @@ fn imbalance(problem: &Problem, at: &Iterate, k: usize, slope: f64, earlier_size
     if k >= problem.dense_constraints {
         return (net > (1.0 - FAR_OFF.recip()) * size).then_some(slope.signum());
     }
-    let all = size + problem.targets.global[k].demand(at.duals.multiplier(Family::Global, k)).abs();
+    let (law, b, _) = at.state(problem, Family::Global, k);
+    let all = size + law.demand(b).abs();
     // Without mass under it, or with a demand that outweighs the cells, the sum has other cures.
     let log_ratio =
         if net <= 2.0 * size && net > 0.0 { ((all + net) / (all - net).max(1e-12 * all)).portable_ln() } else { 0.0 };
@@ -102,7 +109,7 @@ fn imbalance(problem: &Problem, at: &Iterate, k: usize, slope: f64, earlier_size
     (log_ratio > ONE_SIDED).then_some(log_ratio.copysign(slope))
 }
 
-/// A sparse constraint's entries of one sign: a step `d` multiplies their `sum` by at most `exp(rate d)`.
+/// A sum's terms of one sign: a step `d` multiplies their `sum` by at most `exp(rate d)`.
 #[derive(Clone, Copy)]
 struct Part {
     sum: f64,
@@ -121,27 +128,46 @@ fn global_steps(cx: &Context, at: &Iterate, curvature: &Curvature, far: &[(usize
     for &(k, imbalance) in far {
         steps[k] = if k < dense {
             // Newton's step on the log of the heavy terms, which have to all but vanish, as behind a barrier.
-            let (size, b) = (at.plan.mean_sizes[k], at.duals.multiplier(Family::Global, k));
-            let [low, high] = problem.targets.global[k].step_limits(b, at.plan.sums.global[k], size);
+            let (size, (law, b, sum)) = (at.plan.mean_sizes[k], at.state(problem, Family::Global, k));
+            let [low, high] = law.step_limits(b, sum, size);
             (imbalance * size / (curvature.corner[k * dense + k] + size * size)).max(low).min(high)
         } else {
             let parts = [2 * k, 2 * k + 1].map(|class| Part { sum: sums[class], rate: rates[class] });
-            balancing_step(problem, at, k, imbalance, parts)
+            let (law, b, _) = at.state(problem, Family::Global, k);
+            let demand = |step| law.demand(b + step) - problem.entries.backgrounds[k];
+            balancing_step(demand, imbalance, parts, problem.constraints[k].size)
         };
     }
     Ok(steps)
 }
 
-/// The step at which a sparse constraint's slope would vanish, by bisection. Its entries are few, so the rest hardly moves.
-fn balancing_step(problem: &Problem, at: &Iterate, k: usize, direction: f64, [positive, negative]: [Part; 2]) -> f64 {
-    let (target, b, size) =
-        (problem.targets.global[k], at.duals.multiplier(Family::Global, k), problem.constraints[k].size);
+/// Sinkhorn's steps for the sums of a family that are far off. Their cells are disjoint, so all can move at once.
+fn block_steps(problem: &Problem, at: &Iterate, family: &BlockFamily) -> Option<Vectors> {
+    let slope_if_far = |k: usize| {
+        let (law, b, sum) = at.state(problem, Family::Blocks, k);
+        let (slope, size) = (law.projected_slope(b, sum), at.size_of(Family::Blocks, k).max(law.demand(b).abs()));
+        if slope.abs() >= (1.0 - FAR_OFF.recip()) * size { slope } else { 0.0 }
+    };
+    let far: f64 = family.sums.clone().map(|k| slope_if_far(k).abs()).sum();
+    if far <= FAR_SHARE * family.size() * at.misplaced(problem) && far.is_finite() {
+        return None;
+    }
+    let (mut blocks, [has_negative, has_positive]) = (vec![0.0; problem.targets.blocks.len()], family.signs());
+    for (k, slope) in family.sums.clone().map(|k| (k, slope_if_far(k))).filter(|&(_, slope)| slope != 0.0) {
+        let ((law, b, sum), size) = (at.state(problem, Family::Blocks, k), at.size_of(Family::Blocks, k));
+        let part = |sum: f64, exists: bool| Part { sum, rate: if exists { family.size() } else { 0.0 } };
+        let parts = [part(0.5 * (size + sum), has_positive), part(0.5 * (size - sum), has_negative)];
+        blocks[k] = balancing_step(|step| law.demand(b + step), slope.signum(), parts, family.size());
+    }
+    Some(Vectors { blocks, ..Vectors::default() })
+}
+
+/// The step at which a sum would meet its `demand` if nothing else moved, by bisection. `size` is its largest weight.
+fn balancing_step(demand: impl Fn(f64) -> f64, direction: f64, [positive, negative]: [Part; 2], size: f64) -> f64 {
     let grown = |part: Part, step: f64| {
         if part.rate > 0.0 { part.sum.max(f64::MIN_POSITIVE) * (part.rate * step).portable_exp() } else { 0.0 }
     };
-    let slope = |step| {
-        target.demand(b + step) - problem.entries.backgrounds[k] - grown(positive, step) + grown(negative, -step)
-    };
+    let slope = |step| demand(step) - grown(positive, step) + grown(negative, -step);
     let growing = if direction > 0.0 { positive } else { negative };
     let (longest, rate) =
         (if growing.rate > 0.0 { LONGEST_SCALING } else { LONGEST_THINNING }, positive.rate.max(negative.rate));

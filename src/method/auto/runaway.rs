@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::evaluate::{Candidates, Row, Rows};
 use crate::kernel::{Portable, Simd};
 use crate::parallel::Reduction;
-use crate::problem::{Family, Problem, Vectors};
+use crate::problem::{Family, Problem, TOTAL_RANGE, Vectors};
 use crate::screen::cost_range;
 
 #[derive(Clone, Copy)]
@@ -85,7 +85,7 @@ impl Lookout {
 /// About the most that `drift` moves one exponent against another.
 pub fn length_of(cx: &Context, drift: &Vectors) -> f64 {
     let (least, greatest) = cx.team.simd.range(&drift.cols);
-    greatest - least + cx.problem.longest_move(&drift.global)
+    greatest - least + cx.problem.longest_move(&drift.global) + cx.problem.longest_block_move(&drift.blocks)
 }
 
 /// Looks at the exponents and multipliers that `drift` has moved by over `noise` on its way to `duals`. Gives the least distance
@@ -98,7 +98,11 @@ fn ratio_test(cx: &mut Context, duals: &Duals, drift: &Vectors, noise: f64, flow
         let (moves, [_, upper]) = (write_moves(problem, simd, &row, drift, moves), row.write_bounds([lower, upper]));
         for ((&z, &change), &upper) in row.z.iter().zip(moves).zip(&*upper).filter(|((_, by), _)| by.abs() > noise) {
             // A rising cell ends the ray, and so does one that falls free of its bound. One that rises above it does not.
-            let ceiling = if upper < 1.0 { upper.portable_ln() } else { f64::INFINITY };
+            let ceiling = if upper < if problem.measure.is_total_free() { TOTAL_RANGE } else { 1.0 } {
+                upper.portable_ln()
+            } else {
+                f64::INFINITY
+            };
             let distance = match (change > 0.0, z - change < ceiling) {
                 (true, true) => carrying - (z - change),
                 (false, false) if z > ceiling => z - change - ceiling,
@@ -128,6 +132,7 @@ fn write_moves<'a>(problem: &Problem, simd: Simd, row: &Row, step: &Vectors, out
     for (weights, &by) in global.chain(within) {
         simd.add_affine(None, by, weights, out);
     }
+    row.blocks.iter().for_each(|membership| membership.add_terms(&step.blocks, out));
     row.entries.iter().for_each(|placed| out[placed.position] += problem.entries.term(placed.entry, &step.global));
     out
 }

@@ -77,8 +77,9 @@ impl WarmTrial {
 /// The mean size of the steps that would scale the columns.
 fn misfit(problem: &Problem, at: &Iterate) -> f64 {
     let columns = at.states(problem, Family::Columns).zip(&problem.col_side.shares).enumerate();
-    let steps = columns.map(|(j, ((target, b, sum), share))| {
-        share * target.scaling_step(b, problem.col_side.log_level(j), sum.portable_ln()).abs().min(LARGEST_MISFIT)
+    let steps = columns.map(|(j, ((_, b, sum), share))| {
+        let law = at.duals.law(problem, Family::Columns, j);
+        share * law.scaling_step(b, problem.col_side.log_level(j), sum.portable_ln()).abs().min(LARGEST_MISFIT)
     });
     steps.sum()
 }

@@ -47,7 +47,7 @@ fn constraints_gain(problem: &Problem, at: &Iterate) -> f64 {
         let d = error / constraint.sigma;
         if unit < LOOSE * constraint.sigma {
             0.5 * (error / unit).powi(2)
-        } else if target.is_soft() {
+        } else if target.at(1.0).is_soft() {
             // The slack's own curvature has no bound, so its step is a short one.
             d * (d / (8.0 * c_d + 4.0 * curvature)).min(1.0 / 8.0)
         } else {

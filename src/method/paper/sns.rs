@@ -64,8 +64,8 @@ impl SparseNewton {
     /// The paper's Sparsify: evaluates the Hessian's dense parts, and lists the cells with `Q >= rho`.
     fn sparsify(&mut self, cx: &mut Context, at: &Iterate, rho: f64, bytes: usize) -> Result<Iterate> {
         let (problem, simd, Self { blocks, cells, .. }) = (cx.problem, cx.team.simd, self);
-        let room = bytes / BYTES_PER_CELL / problem.blocks.len();
-        blocks.resize_with(problem.blocks.len(), SparseRows::default);
+        let room = bytes / BYTES_PER_CELL / problem.row_blocks.len();
+        blocks.resize_with(problem.row_blocks.len(), SparseRows::default);
         let lists = blocks.iter_mut().map(|block| (block.clear(), Vec::new()));
         let pass = Pass { extras: Extras { curvature: Some(Border::Uncentred), ..Extras::NONE }, ..Pass::DUAL };
         let at = pass.evaluate_and_visit(cx, at.duals.clone(), lists, |(block, picked), row| {

@@ -52,8 +52,12 @@ pub fn first_eta(cx: &Context) -> Result<f64> {
 
 /// Judges an iterate that has converged to `tolerance`.
 pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, tolerance: f64) -> Result<Verdict> {
-    let (mass, eta) = (cx.problem.total_mass, at.duals.eta);
-    let (lower, size, cost) = (lower_bound(cx, &at.duals, None)?, mass * cost_scale(cx, at)?, mass * at.plan.cost);
+    let (mass, eta) = (cx.problem.measure.unit, at.duals.eta);
+    let (lower, size, cost) = (
+        lower_bound(cx, &at.duals, None)?,
+        mass * cost_scale(cx, at)?,
+        mass * (at.plan.cost + cx.problem.price(&at.plan.sums, cx.team)),
+    );
     let wanted_below = |upper: f64| (target * lower.abs().max(upper.abs())).max(ROUNDING_LEVEL * size);
     let sharper = |excess: f64| {
         let next = (eta * (OVERSHOOT * excess).clamp(GROWTH_LIMITS.0, GROWTH_LIMITS.1)).min(SHARPEST * mass / size);
@@ -76,8 +80,9 @@ pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, toleran
         return Ok(Verdict::Met(Proof { bounds, rounded: Arc::new(rounded) }));
     }
     let rounding_shows = upper < lower || (upper - cost).abs() > ROUNDING_SHARE * wanted;
-    // A higher eta only removes entropy, of which a plan has no more than the log of its cells.
-    let is_sharp_enough = mass * ((cx.problem.whole.cells as f64).portable_ln() + 1.0) <= ROUNDING_SHARE * wanted * eta;
+    // A higher eta only removes entropy, of which a plan has no more than the log of its cells, unless a reference adds to it.
+    let entropy = cx.problem.reference.as_ref().map_or(cx.problem.whole.cells as f64, |_| f64::MAX).portable_ln() + 1.0;
+    let is_sharp_enough = mass * entropy <= ROUNDING_SHARE * wanted * eta;
     if (rounding_shows || is_sharp_enough) && tolerance > TIGHTEST {
         return Ok(Verdict::GoOn { eta, tolerance: (tolerance / TIGHTENING).max(TIGHTEST) });
     }

@@ -22,7 +22,17 @@ pub fn cost_scale(cx: &Context, at: &Iterate) -> Result<f64> {
     // Only the caller's constraints explain anything: another multiplier can grow together with the lines', which cancel it.
     let term = |(k, _): (usize, usize)| at.plan.mean_sizes[k] * at.duals.multiplier(Family::Global, k).abs();
     let constraints = cx.problem.given_constraints().map(term);
-    Ok(at.plan.cost.abs() + cost_spread(cx, at.duals.eta)? + constraints.sum::<f64>() / at.duals.eta)
+    // So do the multipliers of block sums, and those that a penalty sets.
+    let stated = |family: Family| -> f64 {
+        let is_stated = |&k: &usize| family == Family::Blocks || cx.problem.targets[family][k].weight().is_some();
+        (0..at.plan.sums[family].len())
+            .filter(is_stated)
+            .map(|k| at.size_of(family, k) * at.duals.multiplier(family, k).abs())
+            .sum()
+    };
+    let of_targets =
+        if cx.problem.has_blocks() || cx.problem.has_side_targets() { Family::total(cx.team, stated) } else { 0.0 };
+    Ok(at.plan.cost.abs() + cost_spread(cx, at.duals.eta)? + (constraints.sum::<f64>() + of_targets) / at.duals.eta)
 }
 
 /// Whether the duals are too large for their plan to be believed. A solve that `had_help` can be repeated from cold, so it is
