@@ -13,6 +13,7 @@
 //! The maximum of `F` over the multipliers that belong to single rows is the *semi-dual*, a concave function of the other
 //! multipliers that cannot overflow. Its Hessian is the Schur complement of the rows' block in that of `F`.
 
+mod balancing;
 mod context;
 mod curvature;
 mod duals;
@@ -20,6 +21,7 @@ mod iterate;
 mod row;
 mod total;
 
+pub use balancing::{LONGEST_SCALING, Part, balancing_step, block_steps};
 pub use context::{Context, Counts};
 pub use curvature::{Curvature, EntryMasses};
 pub use duals::Duals;

@@ -70,7 +70,7 @@ impl Coupling for Uncoupled {
 pub struct Hessian<'a> {
     pub coupling: &'a dyn Coupling,
     pub curvature: Cow<'a, Curvature>,
-    /// The mass of each column that the coupling leaves out, which stays on the diagonal. Empty if there is none.
+    /// The curvature of each column and block sum that the coupling leaves out, which stays on the diagonal. Empty if there is none.
     pub dropped: Vec<f64>,
 }
 

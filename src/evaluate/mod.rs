@@ -29,5 +29,5 @@ pub use reader::{Row, Rows};
 pub use scaling::{maxima, mended, repaired, scale_columns, scale_rows, scaled, starting_duals};
 pub use settler::{SettledRow, Settler};
 pub use sparse_rows::SparseRows;
-pub use support::Support;
+pub use support::{StandIn, Support};
 pub use totals::{Border, Extras};

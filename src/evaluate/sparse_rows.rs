@@ -10,8 +10,6 @@ use crate::matrix::Columns;
 use crate::memory::{self, carve};
 use crate::parallel::{Blocks, Reduction, Team};
 
-/// A product with block sums takes several sweeps over its cells. So many at a time stay in the fastest cache.
-const CHUNK: usize = 1024;
 /// A sum that covers whole rows has no curvature left, and this share of its terms covers the rounding of that.
 const CANCELLED: f64 = 1e-13;
 
@@ -71,7 +69,7 @@ impl SparseRows {
     }
 
     pub fn basis_of(&self, i: usize) -> &[f64] {
-        let count = self.basis.len() / self.cols.len().max(1);
+        let count = if self.basis.is_empty() { 0 } else { self.basis.len() / self.cols.len() };
         &self.basis[self.starts[i] * count..self.starts[i + 1] * count]
     }
 
@@ -206,24 +204,28 @@ impl SparseRows {
         })
     }
 
+    /// The first family shares its two sweeps over a row with the columns.
     fn product_with_blocks(&self, team: &Team, x: &[f64], out: &mut [f64]) -> Result<()> {
         let (simd, (v, b)) = (team.simd, x.split_at(self.width));
-        team.reduce_locally(Reduction::Sum, self.blocks.iter(), 2 * CHUNK.max(self.width), out, |rows, out, scratch| {
-            let ((of_cols, of_blocks), (moves, flows)) =
-                (out.split_at_mut(v.len()), scratch.split_at_mut(scratch.len() / 2));
-            let mut first = rows.start;
-            while first < rows.end {
-                let fitting =
-                    self.starts[first + 1..=rows.end].partition_point(|&end| end - self.starts[first] <= CHUNK);
-                let chunk = first..first + fitting.max(1);
-                let cells = self.cells_of(chunk.clone());
-                let (columns, flows) = (Columns::Listed(&self.cols[cells.clone()]), &mut flows[..cells.len()]);
-                columns.gather(v, moves);
-                self.memberships(&cells).for_each(|membership| membership.add_terms(b, moves));
-                self.write_deviations(simd, chunk.clone(), &moves[..cells.len()], flows);
-                columns.add_scaled(simd, of_cols, 1.0, flows);
-                self.memberships(&cells).for_each(|membership| membership.add_to_sums(1.0, flows, of_blocks));
-                first = chunk.end;
+        team.reduce_locally(Reduction::Sum, self.blocks.iter(), self.width, out, |rows, out, scratch| {
+            let (of_cols, of_blocks) = out.split_at_mut(v.len());
+            for (i, cells) in rows.map(|i| (i, self.cells_of(i..i + 1))) {
+                let ((cols, masses), moves) = (self.row(i), &mut scratch[..cells.len()]);
+                let (first, others) = (&self.members[0], self.memberships(&cells).skip(1));
+                let (sums, weights) = (&first.0[cells.clone()], first.1.get(cells.clone()));
+                let weight = |at: usize| weights.map_or(1.0, |weights| weights[at]);
+                for (at, (out, (&j, &sum))) in moves.iter_mut().zip(cols.iter().zip(sums)).enumerate() {
+                    *out = v[j as usize] + b[sum as usize] * weight(at);
+                }
+                others.clone().for_each(|membership| membership.add_terms(b, moves));
+                self.metric(i).project(simd, self.basis_of(i), moves);
+                for (at, ((flow, q), (&j, &sum))) in moves.iter_mut().zip(masses).zip(cols.iter().zip(sums)).enumerate()
+                {
+                    *flow *= q;
+                    of_cols[j as usize] += *flow;
+                    of_blocks[sum as usize] += *flow * weight(at);
+                }
+                others.for_each(|membership| membership.add_to_sums(1.0, moves, of_blocks));
             }
         })
     }

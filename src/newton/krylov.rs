@@ -5,6 +5,10 @@ use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::Hessian;
 use crate::linalg::{DenseFactor, LinearSystem, add_scaled, conjugate_gradients, dot};
+use crate::problem::Interval;
+
+/// Newton's model says little about a step of this length.
+const ASTRAY: f64 = 4.0;
 
 /// The system's matrix. Its arrays have the columns, the block sums, and then the global sums.
 pub struct Operator<'a> {
@@ -50,12 +54,13 @@ impl Operator<'_> {
         cx.team.simd.absolute_sum(cols) + others.iter().zip(&self.units).map(|(x, unit)| x.abs() / unit).sum::<f64>()
     }
 
-    /// With the `held` unknowns prescribed. The preconditioner gets stronger while it is slow.
+    /// With the `held` unknowns prescribed. The preconditioner gets stronger while it is slow, unless block sums have already
+    /// left their `limits` far behind. The system is then all but singular, and the next will hold some of them.
     pub fn solve(
         &self,
         cx: &mut Context,
         right: &[f64],
-        held: &[Option<f64>],
+        (held, limits): (&[Option<f64>], &[Interval]),
         tolerance: f64,
         preconditioner: &mut Preconditioner,
     ) -> Result<Solution<Vec<f64>>> {
@@ -84,7 +89,10 @@ impl Operator<'_> {
             let (columns, limit) = preconditioner.factor(cx, block)?;
             let mut free = FreePart { operator: self, cx, active, columns, corner, goal, is_in_loop: false };
             iterations += conjugate_gradients(&mut free, &mut x, &mut residual, limit)?;
-            is_done = self.norm(cx, &residual) <= goal || cx.was_stopped() || !preconditioner.strengthen(block);
+            let is_astray =
+                (cx.problem.cols()..cols).any(|k| x[k] < limits[k][0] - ASTRAY || x[k] > limits[k][1] + ASTRAY);
+            is_done =
+                self.norm(cx, &residual) <= goal || is_astray || cx.was_stopped() || !preconditioner.strengthen(block);
         }
         Ok(Solution {
             direction: x,

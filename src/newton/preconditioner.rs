@@ -14,6 +14,10 @@ const PATIENCE: u64 = 12;
 const DIAGONAL_PATIENCE: (u64, u64) = (20, 4);
 /// An inexact direction still ascends, so the next Newton step is a better use of more time than this.
 const MOST_ITERATIONS: u64 = 300;
+/// With block sums, an exact factor may cost as much as the iterations that have failed without it: this many at first, and twice as
+/// many each time that it would have cost more. An iteration takes as long for each cell as a factor for the second number of operations.
+const FIRST_ALLOWANCE: u64 = 40;
+const OPERATIONS_A_CELL: f64 = 20.0;
 /// A factor is kept until the exponents have moved this far, which changes each cell by at most a factor of e.
 const LONGEST_DRIFT: f64 = 1.0;
 
@@ -84,6 +88,8 @@ pub struct Preconditioner {
     ordering: Ordering,
     /// For the Cholesky factor. Where it needs more, the Laplacian's stands in.
     bytes: usize,
+    /// With block sums, the Cholesky factor is tried after so many iterations, and may cost as much.
+    allowance: u64,
     /// Cells below this stay out of the Laplacian.
     threshold: f64,
 }
@@ -93,6 +99,7 @@ impl Preconditioner {
         self.age(f64::INFINITY);
         (self.strength, self.ordering, self.threshold, self.bytes) =
             (Strength::Diagonal, Ordering::default(), threshold, bytes);
+        self.allowance = FIRST_ALLOWANCE;
     }
 
     /// Must follow every change of the Hessian, with how far it has moved the exponents: infinity for other cells.
@@ -104,7 +111,10 @@ impl Preconditioner {
     }
 
     fn can_strengthen(&self, block: Block) -> bool {
-        block.coupling.cells().is_some() && (self.drift > 0.0 || self.strength < block.strongest)
+        block.coupling.cells().is_some()
+            && (self.drift > 0.0
+                || self.strength == Strength::Diagonal
+                || self.strength < block.strongest && self.allowance < MOST_ITERATIONS)
     }
 
     /// Follows a solve that has not reached its tolerance. False if there is nothing stronger to try.
@@ -122,12 +132,13 @@ impl Preconditioner {
     /// A factor for this block, and the iterations that it is given.
     pub(super) fn factor(&mut self, cx: &mut Context, block: Block) -> Result<(Factor<'_>, u64)> {
         let cells = block.coupling.cells().filter(|_| self.strength != Strength::Diagonal);
-        if let Some(cells) = cells.filter(|_| self.factored.as_deref() != Some(block.active)) {
+        if let Some(cells) = cells.filter(|_| self.factored.as_deref() != Some(self.pinned(cx, block))) {
             self.age(f64::INFINITY);
             self.make_factor(cx, block, cells)?;
         }
         let of_diagonal = if block.coupling.is_costly() { DIAGONAL_PATIENCE.1 } else { DIAGONAL_PATIENCE.0 };
-        let patience = cells.map_or(of_diagonal, |_| PATIENCE);
+        let is_waiting = cx.problem.has_blocks() && self.strength == Strength::Laplacian && self.drift == 0.0;
+        let patience = cells.map_or(of_diagonal, |_| if is_waiting { self.allowance } else { PATIENCE });
         let limit = if self.can_strengthen(block) { patience } else { MOST_ITERATIONS };
         let factor = match (cells, &mut self.cholesky) {
             (Some(_), Some(cholesky)) => Factor::Cholesky(cholesky),
@@ -141,17 +152,36 @@ impl Preconditioner {
         Ok((factor, limit))
     }
 
+    /// The active unknowns that the present factor depends on. The Laplacian has only the columns.
+    fn pinned<'a>(&self, cx: &Context, block: Block<'a>) -> &'a [usize] {
+        let unknowns = if self.cholesky.is_some() { cx.problem.coupled() } else { cx.problem.cols() };
+        &block.active[..block.active.partition_point(|&at| at < unknowns)]
+    }
+
     fn make_factor(&mut self, cx: &mut Context, block: Block, cells: &SparseRows) -> Result<()> {
         let (mut diagonal, cols) = (block.pinned_diagonal(), cx.problem.cols());
         if self.strength == Strength::Cholesky {
-            self.cholesky = thinning::factor(cx.team, cells, &diagonal, &mut self.ordering, self.bytes)?;
+            let is_optional = cx.problem.row_weights.is_empty();
+            // A factor with so many entries in so many columns takes about their square over those columns in operations.
+            let operations = self.allowance as f64 * OPERATIONS_A_CELL * cx.counts.support as f64;
+            let entries = if is_optional {
+                (operations * (diagonal.len() - block.active.len()) as f64).sqrt()
+            } else {
+                f64::INFINITY
+            };
+            let bytes = self.bytes.min((entries * size_of::<f64>() as f64) as usize);
+            self.cholesky = thinning::factor(cx.team, cells, &diagonal, &mut self.ordering, bytes)?;
+            if self.cholesky.is_none() && is_optional {
+                (self.strength, self.allowance) = (Strength::Laplacian, 2 * self.allowance);
+            }
         }
         if self.cholesky.is_none() {
             // Rows that have dropped cells, or whose `u` cannot move, add to their columns' diagonal too.
             let mut surplus = vec![0.0; diagonal.len()];
             let ones: Vec<f64> = (0..diagonal.len()).map(|at| f64::from(at < cols)).collect();
             cells.multiply(cx, &ones, &mut [], &mut surplus)?;
-            let of_blocks = cells.block_diagonal(cx)?.into_iter().zip(diagonal.split_off(cols));
+            diagonal.truncate(cols);
+            let of_blocks = cells.block_diagonal(cx)?.into_iter().zip(&block.added[cols..]);
             self.block_inverse = of_blocks.map(|(own, added)| (own + added).recip()).collect();
             cx.team.combine(Reduction::Sum, &mut surplus)?;
             diagonal.iter_mut().zip(surplus).for_each(|(diagonal, surplus)| *diagonal += surplus.max(0.0));
@@ -159,7 +189,7 @@ impl Preconditioner {
             self.laplacian.factor(edges, diagonal)?;
             cx.problem.check_headroom()?;
         }
-        self.factored = Some(block.active.to_vec());
+        self.factored = Some(self.pinned(cx, block).to_vec());
         Ok(())
     }
 }

@@ -108,7 +108,7 @@ impl<'a> NewtonSystem<'a> {
         let mut held: Vec<Option<f64>> = self.limits.iter().zip(&right).map(blocked).collect();
         let (mut step, mut residual, mut iterations) = (vec![0.0; right.len()], 0.0, 0);
         for _ in 0..MOST_SOLVES {
-            let free = self.operator.solve(cx, &right, &held, tolerance, preconditioner)?;
+            let free = self.operator.solve(cx, &right, (&held, &self.limits), tolerance, preconditioner)?;
             (residual, iterations) = (free.residual, iterations + free.iterations);
             let loss;
             (step, loss) = self.projected_search(cx, &step, &free.direction)?;

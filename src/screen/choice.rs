@@ -32,6 +32,8 @@ pub struct Request {
     pub depth: f64,
     /// A loose answer is enough for now.
     pub may_sample: bool,
+    /// How many sums need cells of their own: the rows, the columns, and the block sums whose multipliers are not at rest.
+    pub sums: f64,
     /// Multiplies the size of a support.
     pub width: f64,
     /// Conjugate gradients have failed without a sparse factor.
@@ -50,15 +52,16 @@ pub fn needs_support(problem: &Problem) -> bool {
     !problem.rows_scale()
 }
 
-fn sample_size(problem: &Problem) -> f64 {
-    problem.lines() as f64 * if needs_support(problem) { CALIBRATED_CELLS } else { SAMPLED_CELLS }
-}
-
 impl Request {
+    fn sample_size(self, problem: &Problem) -> f64 {
+        let of_lines = problem.lines() as f64 * if needs_support(problem) { CALIBRATED_CELLS } else { SAMPLED_CELLS };
+        of_lines.max(self.sums * SAMPLED_CELLS)
+    }
+
     /// The cheapest cells that serve, from a survey that this uses up. `None` means all cells.
     pub(super) fn cut(self, cx: &Context, survey: &mut Survey, noise: &mut Noise) -> Option<Cut> {
         let (problem, team, all) = (cx.problem, cx.team, cx.problem.whole.cells as f64);
-        let (needed, sample) = (survey.cells_within(team, self.depth), self.width * sample_size(problem));
+        let (needed, sample) = (survey.cells_within(team, self.depth), self.width * self.sample_size(problem));
         let most = problem.most_stored_cells().min(self.capacity(cx)) as f64;
         let affordable = if needs_support(problem) {
             (all / LISTED_COST).max(SMALL).max(sample).min(most)
@@ -68,7 +71,7 @@ impl Request {
             all / LISTED_COST
         };
         // Widening stops short of listing most of a large problem.
-        let narrowest = LEAST_CELLS * problem.lines() as f64;
+        let narrowest = LEAST_CELLS * self.sums;
         let least = (self.width * narrowest).min(affordable.max(SMALL).max(narrowest)).min(most / WORTH_SAMPLING);
         // A list that is too short to be worth sampling also beats short dense rows, since it can be factored.
         let longest = affordable.max(2.0 * least).max(WORTH_SAMPLING * sample).min(most);
@@ -90,7 +93,7 @@ impl Request {
     /// A sample for where the cells that matter are too many to list, unless even that does not fit.
     pub(super) fn last_resort(self, cx: &Context, survey: &mut Survey, noise: &mut Noise) -> Option<Cut> {
         let most = cx.problem.most_stored_cells().min(self.capacity(cx)) as f64 / WORTH_SAMPLING;
-        let sample = sample_size(cx.problem);
+        let sample = self.sample_size(cx.problem);
         let wanted = if needs_support(cx.problem) { self.width * sample } else { sample };
         (sample < most || needs_support(cx.problem)).then(|| self.sample(cx, survey, noise, wanted.min(most)))
     }
@@ -123,12 +126,12 @@ impl Request {
 
     /// A sample that is too thin leads nowhere.
     pub(super) fn check_room(self, cx: &Context) -> Result<()> {
-        let needed = sample_size(cx.problem).min(cx.problem.whole.cells as f64);
+        let needed = self.sample_size(cx.problem).min(cx.problem.whole.cells as f64);
         if needs_support(cx.problem) && (self.capacity(cx) as f64) < needed { Err(self.no_room(cx)) } else { Ok(()) }
     }
 
     pub(super) fn no_room(self, cx: &Context) -> Error {
-        let cells = sample_size(cx.problem).min(cx.problem.whole.cells as f64) as usize;
+        let cells = self.sample_size(cx.problem).min(cx.problem.whole.cells as f64) as usize;
         let bytes = cells / cx.team.size() * Support::most_bytes_per_cell(cx.problem);
         let more = Problem::limit_for(bytes.saturating_sub(self.bytes).max(self.bytes / 2));
         let error = Error::Memory(format!(

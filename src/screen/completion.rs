@@ -1,9 +1,10 @@
-//! Cells that a support needs although they lie below its cut: the best of each light column and sparse constraint.
+//! Cells that a support needs although they lie below its cut: the best of each light column and sparse constraint,
+//! and stand-ins for block sums.
 
 use super::cut::{Cut, Noise};
 use crate::dual::{Context, Iterate};
 use crate::error::Result;
-use crate::evaluate::{Candidates, Depth, Rows};
+use crate::evaluate::{Candidates, Depth, Rows, SparseRows, StandIn};
 use crate::kernel::Portable;
 use crate::memory;
 use crate::parallel::Reduction;
@@ -15,6 +16,10 @@ const SAMPLED_ENTRY_DEPTH: f64 = 6.0;
 const LEAST_SCALABLE: f64 = -1e9;
 /// A light column is searched down to at least this depth, so that it finds cells also under a shallow sample's cut.
 const LEAST_DEPTH: f64 = 20.0;
+/// A pass may skip cells from this far below the cut, so it cannot tell a smaller sum from 0.
+const UNSEEN_DEPTH: f64 = 20.0;
+/// No stand-in lies deeper than this for being unseen.
+const DEEPEST_GUESS: f64 = 600.0;
 
 #[derive(Clone, Copy)]
 pub struct Extra {
@@ -83,4 +88,49 @@ pub fn add_entries(cx: &Context, logs: &[f64], cut: Cut, extra: &mut Vec<Extra>)
         extra.sort_unstable_by_key(|cell| (cell.row, cell.col, cell.log_weight.to_bits()));
     }
     Ok(())
+}
+
+/// One for each sign of each block sum that has a target but no such cell among the `listed` ones. `at` covers all cells.
+pub fn stand_ins(cx: &mut Context, at: &Iterate, listed: &SparseRows, cut: Cut) -> Result<Vec<StandIn>> {
+    let (problem, all) = (cx.problem, 0..listed.cols.len());
+    let class = |(sum, weight): (usize, f64)| (weight != 0.0).then_some(2 * sum + usize::from(weight > 0.0));
+    let mut is_listed = memory::zeros(2 * problem.targets.blocks.len())?;
+    for membership in listed.memberships(&all) {
+        all.clone().filter_map(|cell| class(membership.at(cell))).for_each(|class| is_listed[class] = 1.0);
+    }
+    cx.team.combine(Reduction::Max, &mut is_listed)?;
+    let log_cut = -cut.depth.min(DEEPEST_GUESS) - (problem.lines() as f64).portable_ln();
+    let (mut cells, mut are_lost) = (Vec::new(), Vec::new());
+    for (family, sum) in
+        problem.block_families.iter().flat_map(|family| family.sums.clone().map(move |sum| (family, sum)))
+    {
+        let is_missing = |&sign: &usize| family.signs()[sign] && is_listed[2 * sum + sign] == 0.0;
+        for sign in (0..2).filter(is_missing).filter(|_| problem.targets.blocks[sum].linear_domain() != [0.0; 2]) {
+            let ((law, b, value), weight) =
+                (at.state(problem, Family::Blocks, sum), [-family.size(), family.size()][sign]);
+            let mass = 0.5 * (at.size_of(Family::Blocks, sum) + weight.signum() * value) / family.size();
+            // Cells that bounds hold do not answer to the multiplier.
+            let log_mass = if problem.has_cell_bounds() { f64::NEG_INFINITY } else { mass.max(0.0).portable_ln() };
+            let is_wanted =
+                || (law.projected_slope(b, value) / weight).portable_ln() > log_cut.max(-LEAST_DEPTH - UNSEEN_DEPTH);
+            memory::reserve(&mut cells, 1)?;
+            are_lost.extend((log_mass < log_cut - UNSEEN_DEPTH && is_wanted()).then_some(cells.len()));
+            cells.push(StandIn { sum, weight, log_mass: log_mass.max(log_cut - UNSEEN_DEPTH) });
+        }
+    }
+    if !are_lost.is_empty() {
+        let rows = Rows { reflected: true, ..Rows::new(cx, &at.duals, &Candidates::ALL) };
+        let [_, tops] = rows.scan(cx, Reduction::Max, [0, is_listed.len()], |row, _, tops, _| {
+            for (membership, (position, &z)) in
+                row.blocks.iter().flat_map(|of| std::iter::repeat(of).zip(row.z.iter().enumerate()))
+            {
+                class(membership.at(position)).into_iter().for_each(|class| tops[class] = z.max(tops[class]));
+            }
+        })?;
+        cx.counts.passes += 1;
+        for lost in are_lost {
+            cells[lost].log_mass = class((cells[lost].sum, cells[lost].weight)).map_or(0.0, |class| tops[class]);
+        }
+    }
+    Ok(cells)
 }

@@ -17,14 +17,25 @@ use survey::Survey;
 pub use trust::Cells;
 use trust::TrustRegion;
 
-use crate::dual::{Context, Duals, Iterate};
+use crate::dual::{Context, Duals, Iterate, block_steps};
 use crate::error::Result;
 use crate::evaluate::{Evaluator, Pass, Stored, Streamed, Support, mended, repaired, scale_columns};
+use crate::kernel::Portable;
+use crate::problem::{Problem, Vectors};
 
 /// Reading one column cell by cell costs about as much as this many columns of a pass.
 const COLUMN_COST: usize = 24;
 /// Passes that may be spent on scaling the columns before a support is taken as it comes.
 const MOST_RESCALINGS: usize = 3;
+
+/// A sample cannot serve block sums that are off by this factor, once they have more than this share of the mass.
+const FAR_BLOCKS: (f64, f64) = (4.0, 0.005);
+
+/// The steps that scale the first family whose sums are too far off for the cells of this cut.
+fn far_blocks(problem: &Problem, at: &Iterate, cut: Cut) -> Option<Vectors> {
+    let factor = if cut.sampled { FAR_BLOCKS.0 } else { (0.5 * cut.depth).portable_exp() };
+    problem.block_families.iter().find_map(|family| block_steps(problem, at, family, factor, FAR_BLOCKS.1))
+}
 
 #[derive(Default)]
 pub struct Screen {
@@ -114,11 +125,16 @@ impl Screen {
     /// Sets up the cells of the pass that gave `exact`, and gives the iterate on them.
     ///
     /// Columns that are far too light have lost cells that they need. A few are read again, and many are scaled for a new pass.
+    /// So are block sums.
     pub fn adopt(&mut self, cx: &mut Context, mut exact: Iterate, request: Request) -> Result<Iterate> {
         for rescalings in 0.. {
             let Some(cut) = self.cut else { break };
             let light = self.listing.light_columns(cx, &exact, cut)?;
             let is_last = rescalings == MOST_RESCALINGS || rescalings > 0 && cx.should_stop();
+            if let Some(steps) = far_blocks(cx.problem, &exact, cut).filter(|_| !is_last) {
+                exact = self.pass(cx, exact.duals.moved(cx.problem, 1.0, &steps), request)?;
+                continue;
+            }
             // Under cell bounds a column can have its mass without a listed cell.
             let is_lacking =
                 |&j: &usize| light[j] && exact.plan.sums.cols[j] < 0.5 * listing::wanted(cx.problem, &exact, j);
@@ -143,6 +159,10 @@ impl Screen {
 
     fn enter_support(&mut self, cx: &mut Context, exact: Iterate, request: Request) -> Result<Iterate> {
         cx.counts.support = cx.team.count(self.support.cells().cols.len()) as u64;
+        if let Some(cut) = self.cut.filter(|_| cx.problem.has_blocks()) {
+            let cells = completion::stand_ins(cx, &exact, self.support.cells(), cut)?;
+            self.support.stand_in(cells, &exact.duals);
+        }
         if needs_support(cx.problem) {
             self.support.calibrate(cx, &exact)?;
         }

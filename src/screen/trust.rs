@@ -53,7 +53,7 @@ impl TrustRegion {
         Ok(match cells {
             Cells::Streamed | Cells::Stored => Self::Everywhere,
             Cells::Sampled if !cx.problem.has_cell_bounds() => {
-                Self::Variance { limit: VARIANCE_GROWTH.0 * support.variance(cx)? + VARIANCE_GROWTH.1 }
+                Self::Variance { limit: VARIANCE_GROWTH.0 * support.variance(cx, centre)? + VARIANCE_GROWTH.1 }
             }
             _ => Self::Around { centre: centre.clone(), radius: cells.trust_radius() },
         })
@@ -64,7 +64,7 @@ impl TrustRegion {
         Ok(match self {
             Self::Everywhere => true,
             Self::Around { centre, radius } => !support.has_moved(cx, centre, duals, *radius)?,
-            Self::Variance { limit } => support.variance(cx)? <= *limit,
+            Self::Variance { limit } => support.variance(cx, duals)? <= *limit,
         })
     }
 }

@@ -3,12 +3,15 @@
 mod remainder;
 mod schur;
 mod terms;
+mod unlisted;
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 use remainder::Remainder;
 use terms::Terms;
+pub use unlisted::StandIn;
+use unlisted::Unlisted;
 
 use super::totals::{Extras, Record, Totals};
 use super::{Evaluator, Hessian, SparseRows};
@@ -38,6 +41,7 @@ pub struct Support {
     /// Under cell bounds, block after block: the last plan, then how far each `z` lies beyond a bound.
     clamped: Buffer<f64>,
     remainder: Option<Remainder>,
+    unlisted: Unlisted,
     /// The part of `z` that comes from the base of the duals, plus the logs of the reference and the weight, and that base with its eta.
     frozen: Buffer<f64>,
     frozen_at: Option<(f64, Vectors)>,
@@ -79,7 +83,7 @@ impl Support {
         cx: &Context,
         list: impl FnOnce(&mut SparseRows, &mut Vec<f64>) -> Result<()>,
     ) -> Result<()> {
-        (self.remainder, self.frozen_at) = (None, None);
+        (self.remainder, self.frozen_at, self.unlisted) = (None, None, Unlisted::default());
         self.log_weights.clear();
         list(self.cells.clear(), &mut self.log_weights)?;
         let (problem, len) = (cx.problem, self.cells.cols.len());
@@ -156,6 +160,7 @@ impl Support {
         (self.cells.values, self.clamped) = (values, clamped);
         summed?;
         let (duals, mut plan) = Extras::NONE.totals(problem, &mut totals).finish(problem, duals, &records)?;
+        self.unlisted.add_to(&duals, &mut plan);
         self.remainder.iter().for_each(|remainder| remainder.add_to(cx, &duals, &mut plan));
         Iterate::new(cx, duals, plan)
     }
@@ -220,6 +225,11 @@ impl Support {
         self.terms.entries(cells).for_each(|placed| totals.add_entry(problem, placed.entry, q[placed.position]));
     }
 
+    /// Adds these, with their masses at `duals`.
+    pub fn stand_in(&mut self, cells: Vec<StandIn>, duals: &Duals) {
+        self.unlisted = Unlisted::new(cells, duals);
+    }
+
     /// Makes evaluations agree with `exact` at its duals. Cells that a bound holds have mass but need not be listed, and a
     /// sample that is exact where it starts can reach any tolerance.
     pub fn calibrate(&mut self, cx: &Context, exact: &Iterate) -> Result<()> {
@@ -229,8 +239,8 @@ impl Support {
     }
 
     /// The noise of a sample at the last evaluation: the variance of each line's sum over its share, added over the lines.
-    /// A cell with a weight counts with its square, or with its mass once it outweighs its line.
-    pub fn variance(&self, cx: &Context) -> Result<f64> {
+    /// A cell with a weight counts with its square, or with its mass once it outweighs its line. So does a stand-in.
+    pub fn variance(&self, cx: &Context, duals: &Duals) -> Result<f64> {
         let (simd, cells, Problem { row_side, col_side, .. }, mut variance) =
             (cx.team.simd, &self.cells, cx.problem, [0.0]);
         cells.reduce(cx.team, Reduction::Sum, &mut variance, |rows, block, variance, [shares, _]| {
@@ -240,7 +250,7 @@ impl Support {
             }
             variance[0] = simd.capped_squares(self.masses(&block), shares, &self.log_weights[block.clone()]);
         })?;
-        Ok(variance[0])
+        Ok(variance[0] + self.unlisted.total(duals))
     }
 
     /// Whether some cell's `z` differs by more than `limit` between the two, which must have the same eta.
@@ -258,7 +268,7 @@ impl Support {
                 longest[0] = up.max(-down);
             }
         })?;
-        Ok(longest[0] > limit)
+        Ok(longest[0].max(self.unlisted.highest_rise(to)) > limit)
     }
 }
 
@@ -269,7 +279,9 @@ impl Evaluator for Support {
 
     fn hessian<'a>(&'a mut self, cx: &mut Context, at: &'a Iterate) -> Result<Hessian<'a>> {
         self.eliminate_rows(cx, at)?;
-        Ok(Hessian::new(&self.cells, Cow::Owned(self.curvature(cx)?)))
+        let mut dropped = vec![0.0; if cx.problem.has_blocks() { cx.problem.coupled() } else { 0 }];
+        self.unlisted.add_curvature(&at.duals, dropped.get_mut(cx.problem.cols()..).unwrap_or_default());
+        Ok(Hessian { dropped, ..Hessian::new(&self.cells, Cow::Owned(self.curvature(cx)?)) })
     }
 
     /// In closed form, since a difference quotient would see only one side of a kink.

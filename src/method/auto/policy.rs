@@ -83,10 +83,6 @@ pub const FAR_OFF: f64 = 1.5;
 pub const FAR_SHARE: f64 = 0.05;
 /// A total mass is solved for when it is off by this share. Rows that reach their limits hide its curvature from Newton's method.
 pub const FAR_TOTAL: f64 = 0.05;
-/// One scaling moves an exponent by at most this, which stays clear of overflow.
-pub const LONGEST_SCALING: f64 = 200.0;
-/// Entries whose mass has to vanish are thinned by this power of e at a time, which takes them below any tolerance.
-pub const LONGEST_THINNING: f64 = 30.0;
 /// A dense constraint is far off when the terms of one sign outweigh the others by this power of e, a round's worth of steps.
 pub const ONE_SIDED: f64 = 6.0;
 /// It is also scaled, by this power of e, when it is fading behind a barrier: the last step has cut its mean size by the first of

@@ -5,7 +5,7 @@ use super::runaway::Lookout;
 use crate::dual::Iterate;
 use crate::kernel::Portable;
 use crate::method::{Dwelling, Options, Stage};
-use crate::problem::Problem;
+use crate::problem::{Family, Problem};
 use crate::screen::{Cells, Request};
 
 #[derive(Default)]
@@ -100,6 +100,9 @@ impl Progress {
         let error = if self.rounds > 1 { at.residual(problem) } else { f64::from(!self.is_warm) };
         Request {
             depth: depth + outliers.portable_ln(),
+            sums: (problem.lines()
+                + (0..at.duals.base.blocks.len()).filter(|&k| !at.duals.rests(problem, Family::Blocks, k)).count())
+                as f64,
             may_sample: self.may_sample && self.least_flow.is_none_or(|flow| flow * problem.lines() as f64 >= 1.0),
             width: self.doublings.portable_exp2(),
             needs_factor,

@@ -1,13 +1,15 @@
 //! Newton's method is slow to mend a sum that is off by a large factor. These coordinate steps mend one at once.
 
 use super::policy::*;
-use crate::dual::{Context, Curvature, Iterate, total_step, translation_step};
+use crate::dual::{
+    Context, Curvature, Iterate, LONGEST_SCALING, Part, balancing_step, block_steps, total_step, translation_step,
+};
 use crate::error::Result;
 use crate::evaluate::{scale_columns, scaled};
 use crate::kernel::Portable;
 use crate::newton::{bisect, has_wall, on_walls};
 use crate::parallel::Reduction;
-use crate::problem::{BlockFamily, Family, Problem, Vectors};
+use crate::problem::{Family, Problem, Vectors};
 use crate::screen::Screen;
 
 /// `None` if nothing is far off. `earlier_sizes` are the global sums' mean sizes before the last step.
@@ -29,7 +31,9 @@ pub fn rescale_far_sums(
     };
     try_steps(cx, &|cx, at| Some(Vectors { global: total_step(cx, at, FAR_TOTAL)?, ..Vectors::default() }))?;
     try_steps(cx, &|cx, at| translation_step(cx, at, FAR_SHARE))?;
-    problem.block_families.iter().try_for_each(|family| try_steps(cx, &|_, at| block_steps(problem, at, family)))?;
+    problem.block_families.iter().try_for_each(|family| {
+        try_steps(cx, &|_, at| block_steps(problem, at, family, FAR_OFF, FAR_SHARE * at.misplaced(problem)))
+    })?;
     let from = scaled.as_ref().unwrap_or(at);
     let mut walled = on_walls(problem, from);
     walled.extend(
@@ -109,13 +113,6 @@ fn imbalance(problem: &Problem, at: &Iterate, k: usize, slope: f64, earlier_size
     (log_ratio > ONE_SIDED).then_some(log_ratio.copysign(slope))
 }
 
-/// A sum's terms of one sign: a step `d` multiplies their `sum` by at most `exp(rate d)`.
-#[derive(Clone, Copy)]
-struct Part {
-    sum: f64,
-    rate: f64,
-}
-
 fn global_steps(cx: &Context, at: &Iterate, curvature: &Curvature, far: &[(usize, f64)]) -> Result<Vec<f64>> {
     let (problem, dense, count) = (cx.problem, cx.problem.dense_constraints, cx.problem.constraints.len());
     let (mut sums, mut rates, mut steps) = (vec![0.0; 2 * count], vec![0.0f64; 2 * count], vec![0.0; count]);
@@ -139,43 +136,4 @@ fn global_steps(cx: &Context, at: &Iterate, curvature: &Curvature, far: &[(usize
         };
     }
     Ok(steps)
-}
-
-/// Sinkhorn's steps for the sums of a family that are far off. Their cells are disjoint, so all can move at once.
-fn block_steps(problem: &Problem, at: &Iterate, family: &BlockFamily) -> Option<Vectors> {
-    let slope_if_far = |k: usize| {
-        let (law, b, sum) = at.state(problem, Family::Blocks, k);
-        let (slope, size) = (law.projected_slope(b, sum), at.size_of(Family::Blocks, k).max(law.demand(b).abs()));
-        if slope.abs() >= (1.0 - FAR_OFF.recip()) * size { slope } else { 0.0 }
-    };
-    let far: f64 = family.sums.clone().map(|k| slope_if_far(k).abs()).sum();
-    if far <= FAR_SHARE * family.size() * at.misplaced(problem) && far.is_finite() {
-        return None;
-    }
-    let (mut blocks, [has_negative, has_positive]) = (vec![0.0; problem.targets.blocks.len()], family.signs());
-    for (k, slope) in family.sums.clone().map(|k| (k, slope_if_far(k))).filter(|&(_, slope)| slope != 0.0) {
-        let ((law, b, sum), size) = (at.state(problem, Family::Blocks, k), at.size_of(Family::Blocks, k));
-        let part = |sum: f64, exists: bool| Part { sum, rate: if exists { family.size() } else { 0.0 } };
-        let parts = [part(0.5 * (size + sum), has_positive), part(0.5 * (size - sum), has_negative)];
-        blocks[k] = balancing_step(|step| law.demand(b + step), slope.signum(), parts, family.size());
-    }
-    Some(Vectors { blocks, ..Vectors::default() })
-}
-
-/// The step at which a sum would meet its `demand` if nothing else moved, by bisection. `size` is its largest weight.
-fn balancing_step(demand: impl Fn(f64) -> f64, direction: f64, [positive, negative]: [Part; 2], size: f64) -> f64 {
-    let grown = |part: Part, step: f64| {
-        if part.rate > 0.0 { part.sum.max(f64::MIN_POSITIVE) * (part.rate * step).portable_exp() } else { 0.0 }
-    };
-    let slope = |step| demand(step) - grown(positive, step) + grown(negative, -step);
-    let growing = if direction > 0.0 { positive } else { negative };
-    let (longest, rate) =
-        (if growing.rate > 0.0 { LONGEST_SCALING } else { LONGEST_THINNING }, positive.rate.max(negative.rate));
-    let (mut short, mut long) = (0.0, direction * longest / rate.max(size));
-    // To a hundredth in the exponent.
-    while (long - short).abs() * rate.max(size) > 0.01 {
-        let middle = 0.5 * (short + long);
-        if direction * slope(middle) > 0.0 { short = middle } else { long = middle }
-    }
-    short
 }
