@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::matrix::{Matrix, Sparse};
 use crate::problem::{LEAF, Problem};
 
 /// A row that needs over this share of the columns reads them all, which saves gathering them.
@@ -40,6 +41,41 @@ impl Candidates {
             }
         }
         self
+    }
+
+    /// Also reads the cells that a lower bound fills.
+    pub(super) fn with_lower_bounds(self, problem: &Problem) -> Self {
+        let lower = problem.cell_bounds[0].as_ref().and_then(Matrix::as_sparse);
+        self.including(lower.into_iter().flat_map(Sparse::cells).filter(|cell| cell.2 > 0.0).map(|(i, j, _)| (i, j)))
+    }
+
+    /// Only those, where there are trees.
+    pub fn of_lower_bounds(problem: &Problem) -> Self {
+        let none = problem.geometry.as_ref().map(|_| vec![Vec::new(); problem.rows().div_ceil(LEAF)]);
+        Self { near: none, only: None }.with_lower_bounds(problem)
+    }
+
+    /// Whether this has every cell of `other`.
+    pub(super) fn covers(&self, other: &Self) -> bool {
+        let (Some(near), Some(others)) = (&self.near, &other.near) else { return self.near.is_none() };
+        let has = |runs: &[Range<u32>], run: &Range<u32>| {
+            runs.get(runs.partition_point(|own| own.end <= run.start))
+                .is_some_and(|own| own.start <= run.start && run.end <= own.end)
+        };
+        near.iter().zip(others).all(|(runs, others)| others.iter().all(|run| has(runs, run)))
+    }
+
+    pub(super) fn joined(self, other: Self) -> Self {
+        let join = |(mut runs, others): (Vec<Range<u32>>, Vec<Range<u32>>)| {
+            runs.extend(others);
+            runs.sort_unstable_by_key(|run| run.start);
+            runs.dedup_by(|next, run| (next.start <= run.end).then(|| run.end = run.end.max(next.end)).is_some());
+            runs
+        };
+        Self {
+            near: self.near.zip(other.near).map(|(near, others)| near.into_iter().zip(others).map(join).collect()),
+            only: None,
+        }
     }
 
     /// On this rank. `None` for all.

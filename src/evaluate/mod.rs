@@ -3,6 +3,7 @@
 mod candidates;
 mod dense;
 mod evaluator;
+mod family_bounds;
 mod hessian;
 mod majorant;
 mod membership;

@@ -11,6 +11,11 @@ use crate::memory::{self, carve, carve_padded};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Problem, TOTAL_RANGE};
 
+/// Rows without a closed form are tried on cells down to this much deeper than they need, which allows for their steps.
+const TRIAL_MARGIN: f64 = 10.0;
+/// Rows that still run off after so many trials have their answer far away, and all cells are read.
+const MOST_TRIALS: usize = 6;
+
 #[derive(Clone, Copy)]
 pub struct Pass {
     /// The accuracy to which the rows' multipliers are eliminated, as in `Evaluator::evaluate`. `None` leaves them as they are.
@@ -53,9 +58,43 @@ impl Pass {
     ) -> Result<Iterate> {
         let problem = cx.problem;
         let depth = self.truncation.unwrap_or(Candidates::negligible_depth(problem)).max(self.deepest);
-        let below = self.row_accuracy.map_or(Depth::Unscaled as fn(f64) -> Depth, |_| Depth::Scaled);
-        let candidates = Candidates::of(cx, &duals, Family::Rows, below(depth + problem.row_side.log_overfill()))?;
-        let (of, width) = (Rows::new(cx, &duals, &candidates), Record::width(problem));
+        let below = depth + problem.row_side.log_overfill();
+        let candidates = match self.row_accuracy {
+            None => Candidates::of(cx, &duals, Family::Rows, Depth::Unscaled(below))?,
+            Some(_) if problem.rows_scale() => Candidates::of(cx, &duals, Family::Rows, Depth::Scaled(below))?,
+            Some(_) if problem.needs_trees() => self.candidates_to_solve_on(cx, &duals, below)?,
+            Some(_) => Candidates::ALL,
+        };
+        self.evaluate_on(cx, duals, (&candidates, depth), per_block, visit)
+    }
+
+    /// Solving a row can raise any of its cells. So the rows are solved on trial, until that raises none above `depth` that was left out.
+    fn candidates_to_solve_on(self, cx: &mut Context, duals: &Duals, depth: f64) -> Result<Candidates> {
+        let near = |cx: &Context, duals: &Duals, depth| Candidates::of(cx, duals, Family::Rows, Depth::Unscaled(depth));
+        let (mut candidates, trial) = (near(cx, duals, depth + TRIAL_MARGIN)?, Self { extras: Extras::NONE, ..self });
+        for _ in 0..MOST_TRIALS {
+            let solved = trial
+                .evaluate_on(cx, duals.clone(), (&candidates, depth), 0..cx.problem.row_blocks.len(), |_, _| ())?
+                .duals;
+            if cx.team.all(candidates.covers(&near(cx, &solved, depth)?)) {
+                return Ok(candidates);
+            }
+            candidates = candidates.joined(near(cx, &solved, depth + TRIAL_MARGIN)?);
+        }
+        Ok(Candidates::ALL)
+    }
+
+    /// The `candidates` have all cells above `depth`.
+    fn evaluate_on<T: Send>(
+        self,
+        cx: &mut Context,
+        duals: Duals,
+        (candidates, depth): (&Candidates, f64),
+        per_block: impl ExactSizeIterator<Item = T> + Send,
+        visit: impl Fn(&mut T, &SettledRow) + Sync,
+    ) -> Result<Iterate> {
+        let problem = cx.problem;
+        let (of, width) = (Rows::new(cx, &duals, candidates), Record::width(problem));
 
         let curved = usize::from(self.extras.curvature.is_some());
         let (mut totals, mut records) = (self.extras.zeros(problem)?, vec![0.0; problem.rows() * width]);

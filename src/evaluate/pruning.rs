@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::candidates::{Candidates, Runs};
+use super::family_bounds::FamilyBounds;
 use super::majorant::Majorant;
 use super::reader::Rows;
 use crate::dual::{Context, Duals};
@@ -50,19 +51,24 @@ impl Candidates {
         let (Depth::Best(below) | Depth::Scaled(below) | Depth::Unscaled(below) | Depth::Above(below)) = depth;
         let Some(geometry) = cx.problem.geometry.as_ref().filter(|_| below.is_finite()) else { return Ok(Self::ALL) };
         let (problem, eta, mut plain) = (cx.problem, duals.eta, duals.in_cost_units());
-        for (side, family) in Family::SIDES.into_iter().enumerate().filter(|_| problem.reference.is_some()) {
-            let lines = plain[family].iter_mut().enumerate();
-            lines.for_each(|(line, dual)| *dual += problem.reference_term(duals.blend, side, line) / eta);
+        let mut lines = Family::SIDES.map(|side| std::mem::take(&mut plain[side]));
+        for (side, of_side) in lines.iter_mut().enumerate().filter(|_| problem.reference.is_some()) {
+            of_side
+                .iter_mut()
+                .enumerate()
+                .for_each(|(line, dual)| *dual += problem.reference_term(duals.blend, side, line) / eta);
         }
+        let families = FamilyBounds::new(problem, &plain, &mut lines);
         let of_prior = problem.prior_cells().map_or(0.0, |cells| {
             duals.blend.prior * cells.extremes.greatest.max(f64::MIN_POSITIVE).portable_ln() / eta
         });
         let side = if family == Family::Rows { ROWS } else { COLUMNS };
         let (other, trees) = (1 - side, &geometry.trees);
         let majorants = (0..trees[other].levels.len())
-            .map(|level| Majorant::of_level(&trees[other], level, problem.points(other), &plain[Family::SIDES[other]]));
+            .map(|level| Majorant::of_level(&trees[other], level, problem.points(other), &lines[other]));
         let background = problem.background(&plain.global) + of_prior;
-        let search = Search { problem, geometry, side, majorants: majorants.collect(), a: &plain.global, background };
+        let search =
+            Search { problem, geometry, side, majorants: majorants.collect(), a: &plain.global, background, families };
 
         let mut levels = vec![below; trees[side].len];
         if !matches!(depth, Depth::Above(_)) {
@@ -76,10 +82,11 @@ impl Candidates {
         }
         let raised =
             |(dual, level): (&f64, f64)| dual - level / eta + 8.0 * f64::EPSILON * (dual.abs() + (level / eta).abs());
-        let values: Vec<f64> = plain[family].iter().zip(levels).map(raised).collect();
+        let values: Vec<f64> = lines[side].iter().zip(levels).map(raised).collect();
         let own = Majorant::of_level(&trees[side], 0, problem.points(side), &values);
         let per_log_share = if matches!(depth, Depth::Scaled(_) | Depth::Unscaled(_)) { eta.recip() } else { 0.0 };
-        search.each_leaf(cx, |leaf, runs| search.descend(leaf, &own[leaf], per_log_share, runs))
+        let near = search.each_leaf(cx, |leaf, runs| search.descend(leaf, &own[leaf], per_log_share, runs))?;
+        Ok(near.with_lower_bounds(problem))
     }
 }
 
@@ -92,6 +99,7 @@ struct Search<'a> {
     majorants: Vec<Vec<Majorant>>,
     a: &'a [f64],
     background: f64,
+    families: FamilyBounds<'a>,
 }
 
 impl Search<'_> {
@@ -113,8 +121,12 @@ impl Search<'_> {
 
     /// In units of cost.
     fn bound(&self, leaf: usize, own: &Majorant, other: (usize, usize)) -> f64 {
+        let (mut nodes, of_rows) =
+            ([self.leaf(leaf), self.other(other)], if self.side == ROWS { (0, leaf) } else { other });
+        nodes.swap(0, self.side);
         own.bound(&self.majorants[other.0][other.1], self.geometry.metric)
-            + self.problem.constraint_terms_bound(self.a, self.leaf(leaf), self.other(other))
+            + self.problem.constraint_terms_bound(self.a, nodes)
+            + self.families.between(of_rows, nodes)
             + (self.background + 8.0 * f64::EPSILON * self.background.abs())
     }
 

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::geometry::are_fine;
 use super::input::{GivenConstraint, Input, Sense};
 use super::stated::{GivenTarget, Penalty};
 use super::target_input::GivenBlocks;
@@ -11,6 +12,7 @@ use crate::memory;
 use crate::parallel::Team;
 
 /// Lines that the caller has left out form a spare group, whose sums are free. So every cell lies in just one sum.
+#[derive(Clone)]
 pub struct BlockFamily {
     /// Its number for the caller. `None` for the transported mass beside targets on the sides.
     pub index: Option<usize>,
@@ -60,6 +62,12 @@ impl BlockFamily {
     /// The groups of one of its sums.
     pub fn groups_of(&self, sum: usize) -> [usize; 2] {
         [(sum - self.sums.start) / self.groups[1], (sum - self.sums.start) % self.groups[1]]
+    }
+
+    /// A side whose groups are too small for the trees to tell apart, if it has one.
+    pub fn finely_grouped_side(&self, problem: &Problem) -> Option<usize> {
+        let lines = [problem.whole.rows, problem.cols()];
+        (0..2).filter(|&side| are_fine(self.given_groups[side], lines[side])).max_by_key(|&side| self.groups[side])
     }
 
     pub fn is_closed(&self, sum: usize) -> bool {

@@ -1,6 +1,6 @@
 //! A problem between clusters of points, which has nearly the same duals while eta is too low to tell the points apart.
 
-use super::{Problem, Side};
+use super::{BlockFamily, PerSum, Problem, RowWeights, Side, Target};
 use crate::error::Result;
 use crate::linalg::dot;
 use crate::matrix::{Cloud, Form, Matrix, Paired, Selection};
@@ -8,7 +8,7 @@ use crate::parallel::Team;
 
 impl Problem {
     /// Joins runs of `groups[0]` rows and of `groups[1]` columns, which are nodes of the trees if those are powers of two.
-    /// Sparse constraints are left out.
+    /// Sparse constraints, lower bounds and block families with small groups are left out.
     pub fn coarsened(&self, groups: [usize; 2], team: &Team) -> Result<Self> {
         let sides = [&self.row_side, &self.col_side];
         let coarse_sides = [0, 1].map(|side| sides[side].coarsened(groups[side]));
@@ -26,8 +26,58 @@ impl Problem {
         let Self { dense_constraints, total_sum, given_constraints, .. } = *self;
         let cells = self.prior_cells().map(coarsen).transpose()?;
         let reference = self.reference.as_ref().map(|reference| reference.coarsened(groups, cells));
+        let upper = self.cell_bounds[1].as_ref().map(coarsen).transpose()?;
+        let (row_weights, within_rows) = self.coarse_row_sums(groups, coarsen)?;
+        let (block_families, blocks) = self.coarse_block_sums(&members, coarsen)?;
         let plain = Self::between(coarse_sides, cost, self.measure);
-        Self { constraints, reference, dense_constraints, total_sum, given_constraints, ..plain }.indexed(true, team)
+        let (cell_bounds, bound_scale) = ([None, upper], self.bound_scale * (groups[0] * groups[1]) as f64);
+        let targets = PerSum { within_rows, blocks, ..PerSum::default() };
+        let plain = Self { cell_bounds, bound_scale, row_weights, block_families, targets, reference, ..plain };
+        Self { constraints, dense_constraints, total_sum, given_constraints, ..plain }.indexed(true, team)
+    }
+
+    /// The weights of a martingale are linear in the points, so centroids keep its sums.
+    fn coarse_row_sums(
+        &self,
+        groups: [usize; 2],
+        coarsen: impl Fn(&Matrix) -> Result<Matrix>,
+    ) -> Result<(Vec<RowWeights>, Vec<Target>)> {
+        let (count, shares) = (self.row_weights.len(), [&self.row_side.shares, &self.col_side.shares]);
+        let weights = self.row_weights.iter().map(|weights| {
+            let Some(paired) = weights.matrix.as_paired() else {
+                return Ok(RowWeights { matrix: coarsen(&weights.matrix)?, ..*weights });
+            };
+            let [rows, cols] = [0, 1].map(|side| paired.sides[side].centroids(groups[side], shares[side]));
+            Ok(RowWeights {
+                matrix: weights.matrix.replaced_by(Paired { form: paired.form, sides: [rows?, cols?] }),
+                ..*weights
+            })
+        });
+        let total = |run: &[Target], f: usize| {
+            Target::hard([0, 1].map(|end| run[f..].iter().step_by(count).map(|of| of.ends[end]).sum()))
+        };
+        let runs = self.targets.within_rows.chunks(groups[0] * count.max(1));
+        Ok((weights.collect::<Result<_>>()?, runs.flat_map(|run| (0..count).map(move |f| total(run, f))).collect()))
+    }
+
+    /// Each cluster is in the groups of its heaviest member.
+    fn coarse_block_sums(
+        &self,
+        members: &[Selection; 2],
+        coarsen: impl Fn(&Matrix) -> Result<Matrix>,
+    ) -> Result<(Vec<BlockFamily>, Vec<Target>)> {
+        let (mut families, mut targets) = (self.block_families.clone(), self.targets.blocks.clone());
+        for family in &mut families {
+            family.labels =
+                [0, 1].map(|side| members[side].kept.iter().map(|&line| family.labels[side][line]).collect());
+            family.weights =
+                family.weights.as_ref().map(|of| coarsen(&of.matrix).map(|matrix| of.on(matrix))).transpose()?;
+            if family.finely_grouped_side(self).is_some() {
+                targets[family.sums.clone()].fill(Target::FREE);
+                family.closed.clear();
+            }
+        }
+        Ok((families, targets))
     }
 
     /// The mean cost from the centre of each run of `group` lines to its members, added over the two sides.

@@ -4,8 +4,9 @@
 
 use std::ops::Range;
 
-use super::{Constraint, Problem, Side};
-use crate::matrix::{Cloud, Form, Matrix, Metric, Span};
+use super::{Input, Problem, Side};
+use crate::error::Result;
+use crate::matrix::{Cloud, Form, Matrix, Metric, Paired, Span};
 
 /// Lines in a leaf. Smaller leaves fit the cells that matter more closely, but each pair of them has to be judged.
 pub const LEAF: usize = 16;
@@ -16,11 +17,15 @@ const MOST_CONSTRAINT_WIDTH: usize = 8;
 /// Below this many cells, or lines on a side, reading them all is as quick.
 const LEAST_CELLS: usize = 200_000;
 const LEAST_LINES: usize = 4 * LEAF;
+/// Groups with fewer lines than this, in the mean, would leave few leaves within one group.
+const LEAST_GROUP: usize = 4 * LEAF;
 
 pub struct Geometry {
     pub metric: Metric,
     /// Of the rows and of the columns.
     pub trees: [Tree; 2],
+    /// For each dense constraint and each family of row constraints, its spans in a node. Empty if it has none.
+    boxes: Vec<Range<usize>>,
 }
 
 pub struct Tree {
@@ -31,9 +36,11 @@ pub struct Tree {
 
 #[derive(Clone)]
 pub struct Node {
-    /// The box around its points, followed by those around the vectors of the constraints that have some.
+    /// The box around its points, followed by those around the vectors of the weights that have some.
     pub spans: Vec<Span>,
     pub log_shares: Span,
+    /// In each block family.
+    pub labels: Vec<Span>,
 }
 
 /// The points of a cost that trees can serve.
@@ -43,32 +50,71 @@ pub(super) fn points_of(cost: &Matrix, rows: usize, cols: usize) -> Option<(&[Cl
     (rows * cols >= LEAST_CELLS && rows.min(cols) >= LEAST_LINES).then_some((&paired.sides, metric))
 }
 
-fn boxed_vectors(constraint: &Constraint) -> Option<&crate::matrix::Paired> {
-    constraint.matrix.as_paired().filter(|paired| paired.width() <= MOST_CONSTRAINT_WIDTH)
+/// Whether so many groups among so many lines are too small for the trees to tell apart.
+pub(super) fn are_fine(groups: usize, lines: usize) -> bool {
+    groups > 1 && groups * LEAST_GROUP > lines
+}
+
+impl Input {
+    /// Trees need nearly all cells to be free to vanish.
+    pub(super) fn allows_trees(&self) -> bool {
+        self.binding_bounds()[0].is_none_or(|lower| lower.as_sparse().is_some_and(|sparse| sparse.fill <= 0.0))
+    }
+
+    /// The points of a side, with its groups moved far apart along further axes, so that each fills whole nodes. `None` if it has
+    /// no groups that are large enough. It has `all` lines over all ranks.
+    pub(super) fn points_by_group(&self, side: usize, points: &Cloud, all: usize) -> Result<Option<Cloud>> {
+        let families: Vec<_> = self.block_sums.iter().filter(|family| !are_fine(family.groups[side], all)).collect();
+        if families.is_empty() || points.len == 0 {
+            return Ok(None);
+        }
+        let apart =
+            4.0 * points.boxes(points.len).iter().fold(f64::MIN_POSITIVE, |most, [low, high]| most.max(high - low));
+        let value = |at: usize, axis: usize| match axis.checked_sub(points.width) {
+            Some(f) => f64::from(families[f].labels[side][at]) * apart + points.axis(0)[at],
+            None => points.axis(axis)[at],
+        };
+        Cloud::from_fn(points.len, points.width + families.len(), value).map(Some)
+    }
+}
+
+fn boxed_vectors(matrix: &Matrix) -> Option<&Paired> {
+    matrix.as_paired().filter(|paired| paired.width() <= MOST_CONSTRAINT_WIDTH)
 }
 
 impl Geometry {
-    pub(super) fn new((points, metric): (&[Cloud; 2], Metric), constraints: &[Constraint], sides: [&Side; 2]) -> Self {
-        let trees = [0, 1].map(|side| {
-            let vectors = constraints.iter().filter_map(boxed_vectors).map(|paired| &paired.sides[side]);
-            Tree::new(&[&points[side]].into_iter().chain(vectors).collect::<Vec<_>>(), sides[side])
+    pub(super) fn new((points, metric): (&[Cloud; 2], Metric), problem: &Problem) -> Self {
+        let weights = || problem.matrices().skip(1).take(problem.dense_constraints + problem.row_weights.len());
+        let trees = [(0, &problem.row_side), (1, &problem.col_side)].map(|(side, lines)| {
+            let vectors = weights().filter_map(boxed_vectors).map(|paired| &paired.sides[side]);
+            let labels: Vec<&[u32]> = problem.block_families.iter().map(|family| &family.labels[side][..]).collect();
+            Tree::new(&[&points[side]].into_iter().chain(vectors).collect::<Vec<_>>(), &labels, lines)
         });
-        Self { metric, trees }
+        let boxes = weights().scan(points[0].width, |used, matrix| {
+            let first = std::mem::replace(used, *used + boxed_vectors(matrix).map_or(0, Paired::width));
+            Some(first..*used)
+        });
+        Self { metric, trees, boxes: boxes.collect() }
     }
 }
 
 impl Tree {
-    fn new(clouds: &[&Cloud], side: &Side) -> Self {
+    fn new(clouds: &[&Cloud], labels: &[&[u32]], side: &Side) -> Self {
         let boxes: Vec<_> = clouds.iter().map(|cloud| (cloud.width, cloud.boxes(LEAF))).collect();
+        let span_of = |labels: &[u32]| labels.iter().map(|&label| [f64::from(label); 2]).reduce(joined);
         let leaves = side.log_shares.chunks(LEAF).enumerate().map(|(leaf, logs)| Node {
             spans: boxes.iter().flat_map(|(width, spans)| &spans[leaf * width..][..*width]).copied().collect(),
             log_shares: logs.iter().fold([logs[0]; 2], |span, &log| joined(span, [log; 2])),
+            labels: labels.iter().filter_map(|labels| span_of(&labels[leaf * LEAF..][..logs.len()])).collect(),
         });
+        let all_joined =
+            |first: &[Span], last: &[Span]| first.iter().zip(last).map(|(&first, &last)| joined(first, last)).collect();
         let mut levels: Vec<Vec<Node>> = vec![leaves.collect()];
         while let Some(level) = levels.last().filter(|level| level.len() > 1) {
             let parents = level.chunks(2).map(|pair| (&pair[0], &pair[pair.len() - 1])).map(|(first, last)| Node {
-                spans: first.spans.iter().zip(&last.spans).map(|(&first, &last)| joined(first, last)).collect(),
+                spans: all_joined(&first.spans, &last.spans),
                 log_shares: joined(first.log_shares, last.log_shares),
+                labels: all_joined(&first.labels, &last.labels),
             });
             levels.push(parents.collect());
         }
@@ -80,7 +126,7 @@ impl Tree {
     }
 }
 
-fn joined(first: Span, second: Span) -> Span {
+pub fn joined(first: Span, second: Span) -> Span {
     [first[0].min(second[0]), first[1].max(second[1])]
 }
 
@@ -90,16 +136,21 @@ impl Problem {
         &self.cost.as_paired().expect("a geometry has points").sides[side]
     }
 
-    /// An upper bound on the sum of `a g` between two nodes of opposite sides, without the entries of sparse constraints.
-    pub fn constraint_terms_bound(&self, a: &[f64], first: &Node, second: &Node) -> f64 {
-        let mut used = self.points(0).width;
-        let terms = self.constraints[..self.dense_constraints].iter().zip(a).map(|(constraint, a)| {
-            let whole = constraint.matrix.extremes;
-            let [low, high] = boxed_vectors(constraint).map_or([whole.least, whole.greatest], |paired| {
-                let spans = used..used + paired.width();
-                used = spans.end;
-                paired.form.range(&first.spans[spans.clone()], &second.spans[spans])
-            });
+    /// Bounds on the cells between two nodes of opposite sides, of the matrix with this `number` after the cost.
+    pub fn range_between(&self, number: usize, [first, second]: [&Node; 2]) -> Span {
+        let matrix = self.constraints[..self.dense_constraints]
+            .get(number)
+            .map_or_else(|| &self.row_weights[number - self.dense_constraints].matrix, |k| &k.matrix);
+        let spans = self.geometry.as_ref().map_or(0..0, |geometry| geometry.boxes[number].clone());
+        let whole = [matrix.extremes.least, matrix.extremes.greatest];
+        boxed_vectors(matrix)
+            .map_or(whole, |paired| paired.form.range(&first.spans[spans.clone()], &second.spans[spans]))
+    }
+
+    /// An upper bound on the sum of `a g` between two such nodes, without the entries of sparse constraints.
+    pub fn constraint_terms_bound(&self, a: &[f64], nodes: [&Node; 2]) -> f64 {
+        let terms = self.constraints[..self.dense_constraints].iter().zip(a).enumerate().map(|(k, (constraint, a))| {
+            let [low, high] = self.range_between(k, nodes);
             let extreme = if a * constraint.scale > 0.0 { high } else { low };
             let rounding =
                 8.0 * f64::EPSILON * (extreme * constraint.scale).abs().max(constraint.offset.abs()) + constraint.floor;

@@ -37,7 +37,7 @@ pub use constraint::{Constraint, Slack, WALL};
 pub use contradiction::Refutation;
 pub use entries::Entries;
 pub use gauge::Gauged;
-pub use geometry::{Geometry, LEAF, MOST_DIMENSIONS, Node, Tree};
+pub use geometry::{Geometry, LEAF, MOST_DIMENSIONS, Node, Tree, joined};
 pub use input::{Input, Sense};
 pub use law::Law;
 pub use measure::{Measure, TOTAL_RANGE};
@@ -83,6 +83,8 @@ pub struct Problem {
     pub cost: Matrix,
     /// The lower and the upper, in the caller's units. One that cannot bind is left out.
     pub cell_bounds: [Option<Matrix>; 2],
+    /// What brings those into this problem's units.
+    bound_scale: f64,
     pub targets: PerSum<Target>,
     /// The weights of the sums within rows.
     pub row_weights: Vec<RowWeights>,
@@ -131,13 +133,16 @@ impl Problem {
             (None, None) => return Err(Error::NotReady("the cost must be set first".into())),
         };
         input.check_headroom()?;
-        let rows_scale = input.row_constraints.is_empty() && input.binding_bounds().iter().all(Option::is_none);
-        let points =
-            geometry::points_of(cost, team.count(rows), cols).filter(|_| rows_scale && input.block_sums.is_empty());
+        let lines = [team.count(rows), cols];
+        let points = geometry::points_of(cost, lines[0], cols).filter(|_| input.allows_trees());
         // The columns are sorted by place, so all ranks must have them in the same places.
         let digest = points.map_or(-1.0, |(points, metric)| points[1].digest() + 0.25 * f64::from(metric as u8));
         let points = team.is_shared(digest).then_some(points).flatten().map(|(points, _)| points);
-        let (sides, measure) = input.sides([0, 1].map(|side| points.map(|points| &points[side])), unit, team)?;
+        let by_group =
+            |side: usize| points.map_or(Ok(None), |points| input.points_by_group(side, &points[side], lines[side]));
+        let grouped = [by_group(0)?, by_group(1)?];
+        let order = [0, 1].map(|side| grouped[side].as_ref().or(points.map(|points| &points[side])));
+        let (sides, measure) = input.sides(order, unit, team)?;
         let cost = cost.select(&sides[0].lines, &sides[1].lines, team)?;
         let mut problem = Self::between(adjust(sides), cost, measure);
         problem.add_reference(input, team)?;
@@ -157,6 +162,7 @@ impl Problem {
             cost,
             measure,
             cell_bounds: [None, None],
+            bound_scale: measure.unit.recip(),
             row_weights: Vec::new(),
             block_families: Vec::new(),
             reference: None,
@@ -242,7 +248,8 @@ impl Problem {
         };
         let (dense, sides) = (self.dense_constraints, [&self.row_side, &self.col_side]);
         let points = geometry::points_of(&self.cost, self.whole.rows, self.cols()).filter(|_| is_sorted);
-        self.geometry = points.map(|points| Geometry::new(points, &self.constraints[..dense], sides));
+        let points = points.filter(|_| !self.whole.is_listed);
+        self.geometry = points.map(|points| Geometry::new(points, &self));
         self.entries = Entries::new(&self.constraints, dense, sides)?;
         self.check_headroom().map(|()| self)
     }
@@ -284,6 +291,11 @@ impl Problem {
     /// On the shorter side.
     pub fn fewer_lines(&self) -> usize {
         self.whole.rows.min(self.cols())
+    }
+
+    /// Whether only the trees make it quick: a pass that reads every cell takes far longer than a solve.
+    pub fn needs_trees(&self) -> bool {
+        self.geometry.is_some() && self.whole.cells > self.most_stored_cells()
     }
 
     pub fn has_sparse_constraints(&self) -> bool {
@@ -345,8 +357,7 @@ impl Problem {
     /// What brings each of [`Self::matrices`] into this problem's units.
     pub fn conversions(&self) -> impl Iterator<Item = Conversion> {
         let constraints = self.constraints[..self.dense_constraints].iter().map(Constraint::conversion);
-        let scales =
-            self.row_weights.iter().map(|weights| weights.scale).chain(std::iter::repeat(self.measure.unit.recip()));
+        let scales = self.row_weights.iter().map(|weights| weights.scale).chain(std::iter::repeat(self.bound_scale));
         std::iter::once(Conversion::scaling(1.0)).chain(constraints).chain(scales.map(Conversion::scaling))
     }
 

@@ -41,7 +41,9 @@ pub fn of_columns(
     if !light.contains(&true) {
         return Ok(Some(Vec::new()));
     }
-    let (problem, depth) = (cx.problem, Depth::Scaled(cut.depth.max(LEAST_DEPTH)));
+    let (problem, below) = (cx.problem, cut.depth.max(LEAST_DEPTH));
+    // A cell far above its upper bound says nothing of those that are nearly free.
+    let depth = if problem.has_cell_bounds() { Depth::Unscaled(below) } else { Depth::Scaled(below) };
     let candidates = Candidates::of(cx, &at.duals, Family::Columns, depth)?.restricted_to(light);
     let rows = Rows { reflected: true, ..Rows::new(cx, &at.duals, &candidates) };
     let tops = rows.maxima(cx, Family::Columns)?;

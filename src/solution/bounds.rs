@@ -44,7 +44,7 @@ impl Bounds {
 /// For the masses of the `rounded` plan, where those are not quite the problem's.
 pub fn lower_bound(cx: &mut Context, duals: &Duals, rounded: Option<&Rounded>) -> Result<f64> {
     let problem = cx.problem;
-    let point = DualPoint::tightened(cx, problem.centred(duals.in_cost_units()), false)?;
+    let point = DualPoint::tightened(cx, problem.centred(duals.in_cost_units()), Some(duals.eta))?;
     let size =
         problem.dual_size(&point.duals, cx.team) + point.bound_terms[1] + problem.bounds_size(&point.duals.global);
     let of_misfit = rounded.map_or(0.0, |rounded| rounded.misfit.inner(&point.duals, cx.team));

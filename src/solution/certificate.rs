@@ -122,7 +122,7 @@ fn check(cx: &mut Context, direction: Vectors, units: &[f64], margin: f64) -> Re
     let problem = cx.problem;
     let direction = problem.centred(direction);
     let first_size = largest(&direction.cols);
-    let point = DualPoint::tightened(cx, direction, true)?;
+    let point = DualPoint::tightened(cx, direction, None)?;
 
     if !point.is_feasible {
         return Ok(None);

@@ -10,6 +10,9 @@ use crate::evaluate::{Candidates, Depth, Rows, maxima};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Interval, Problem, Vectors};
 
+/// Under cell bounds the trees skip cells that stay negative while eta times `x` rises by this much. Entropy has lowered it by less.
+const HIGHEST_RISE: f64 = 50.0;
+
 pub struct DualPoint {
     pub duals: Vectors,
     /// What the bounds take off the value, and the sum of the sizes of those terms.
@@ -21,8 +24,9 @@ pub struct DualPoint {
 impl DualPoint {
     /// Keeps the multipliers, but for their signs, and chooses the best `x`, its c-transform. Without bounds on the cells, `y` is then raised
     /// too. A line without an allowed cell gets infinity.
-    pub fn tightened(cx: &mut Context, mut duals: Vectors, costless: bool) -> Result<Self> {
-        let (problem, simd) = (cx.problem, cx.team.simd);
+    /// The `duals` come from a plan at `eta`, or without one are a direction, for which the cost is left out.
+    pub fn tightened(cx: &mut Context, mut duals: Vectors, eta: Option<f64>) -> Result<Self> {
+        let (problem, simd, costless) = (cx.problem, cx.team.simd, eta.is_none());
         problem.make_linear(&mut duals, costless, cx.team);
         let is_feasible = clear_floors(cx, &mut duals, costless)?;
         let limited = |side: Family, line: usize, dual: f64| {
@@ -30,11 +34,15 @@ impl DualPoint {
             dual.min(if costless { ceiling } else { target.best_dual() }).max(floor)
         };
         let given = std::mem::replace(&mut duals.rows, vec![0.0; problem.rows()]);
-        let mut probe = Duals::probe(problem, duals);
-        let candidates = if costless || problem.has_cell_bounds() {
-            Candidates::ALL
-        } else {
-            Candidates::of(cx, &probe, Family::Rows, Depth::Best(0.0))?
+        let (mut probe, mut highest) = (Duals::probe(problem, duals), Vec::new());
+        let candidates = match eta.filter(|_| problem.geometry.is_some()) {
+            Some(eta) if problem.has_cell_bounds() => {
+                highest = given.iter().map(|x| x + HIGHEST_RISE / eta).collect();
+                let raised = Duals::probe(problem, Vectors { rows: highest.clone(), ..probe.base.clone() });
+                Candidates::of(cx, &raised, Family::Rows, Depth::Above(0.0))?
+            }
+            Some(_) => Candidates::of(cx, &probe, Family::Rows, Depth::Best(0.0))?,
+            None => Candidates::ALL,
         };
         let (rows, mut bound_terms) = (Rows { costless, ..Rows::new(cx, &probe, &candidates) }, vec![0.0; 2]);
         if problem.has_cell_bounds() {
@@ -47,6 +55,8 @@ impl DualPoint {
                         held += lower;
                         (z, upper - lower)
                     }));
+                    // Cells that were not read act as one without a bound.
+                    cells.extend(highest.get(row.index).map(|highest| (-highest, f64::INFINITY)));
                     x[0] = best_row_dual(problem, (row.index, given[row.index]), costless, held, &mut cells);
                     for (z, (lower, upper)) in allowed() {
                         // A dual that its floor holds up can leave a cell without a bound positive by rounding.

@@ -135,7 +135,8 @@ impl Rounded {
     fn shrunk(cx: &Context, at: &Iterate, is_clamped: bool) -> Result<(Self, [Vec<f64>; 2])> {
         let problem = cx.problem;
         let [row_floors, col_floors] = if problem.cell_bounds[0].is_some() {
-            bound_sums(cx)?.map(|sums| sums.iter().map(|[lower, _]| *lower).collect())
+            bound_sums(cx, &Candidates::of_lower_bounds(problem))?
+                .map(|sums| sums.iter().map(|[lower, _]| *lower).collect())
         } else {
             [vec![0.0; problem.rows()], vec![0.0; problem.cols()]]
         };

@@ -1,4 +1,5 @@
-//! Infeasibility that one cell, one line or one total shows on its own. It is looked for before the first step.
+//! Infeasibility that one cell, one line or one total shows on its own. It is looked for before the first step, unless that
+//! would take far longer than the solve.
 
 use super::flow::UNPLACED;
 use super::linear::DualPoint;
@@ -11,10 +12,10 @@ use crate::problem::{Family, Input, Interval, Refutation, Vectors};
 
 /// The sums of the lower and of the upper bounds on the allowed cells of each row and column. An upper bound that
 /// cannot bind counts as twice the largest total.
-pub fn bound_sums(cx: &Context) -> Result<[Vec<Interval>; 2]> {
-    let (simd, cols, zeros, all) = (cx.team.simd, cx.problem.cols(), Duals::zeros(cx.problem), Candidates::ALL);
+pub fn bound_sums(cx: &Context, candidates: &Candidates) -> Result<[Vec<Interval>; 2]> {
+    let (simd, cols, zeros) = (cx.team.simd, cx.problem.cols(), Duals::zeros(cx.problem));
     let ample = if cx.problem.measure.is_total_free() { 1e280 } else { 2.0 };
-    let of = Rows::new(cx, &zeros, &all);
+    let of = Rows::new(cx, &zeros, candidates);
     let [of_rows, of_cols] = of.scan(cx, Reduction::Sum, [2, 2 * cols], |row, own, of_cols, [lower, upper, ..]| {
         for (end, values) in row.write_bounds([lower, upper]).into_iter().enumerate() {
             let (most, cells) = ([f64::MAX, ample][end], values.iter_mut().zip(row.cost));
@@ -70,7 +71,7 @@ fn empty_line(cx: &mut Context) -> Result<Refutation> {
     if !needs_mass || !problem.has_forbidden_cells() || problem.has_cell_bounds() {
         return Ok(None);
     }
-    let tight = DualPoint::tightened(cx, problem.zeros(), true)?.duals;
+    let tight = DualPoint::tightened(cx, problem.zeros(), None)?.duals;
     let indicator = |duals: &[f64]| duals.iter().map(|&dual| f64::from(dual == f64::INFINITY)).collect::<Vec<_>>();
     let duals = Vectors { rows: indicator(&tight.rows), cols: indicator(&tight.cols), ..tight };
     let [rows, cols] =
@@ -85,10 +86,10 @@ fn empty_line(cx: &mut Context) -> Result<Refutation> {
 
 fn line_beyond_bounds(cx: &Context, margin: f64) -> Result<Refutation> {
     let problem = cx.problem;
-    if !problem.has_cell_bounds() {
+    if !problem.has_cell_bounds() || problem.needs_trees() {
         return Ok(None);
     }
-    let [of_rows, of_cols] = bound_sums(cx)?;
+    let [of_rows, of_cols] = bound_sums(cx, &Candidates::ALL)?;
     if let Some(found) = problem.refute_least_total(of_cols.iter().map(|[lower, _]| lower).sum(), margin) {
         return Ok(Some(found));
     }
@@ -119,7 +120,7 @@ fn line_beyond_bounds(cx: &Context, margin: f64) -> Result<Refutation> {
 fn row_out_of_range(cx: &Context, input: &Input, margin: f64) -> Result<Refutation> {
     let (problem, simd, candidates) = (cx.problem, cx.team.simd, Candidates::ALL);
     let (zeros, count) = (Duals::zeros(problem), problem.row_weights.len());
-    if count == 0 {
+    if count == 0 || problem.needs_trees() {
         return Ok(None);
     }
     let of = Rows::new(cx, &zeros, &candidates);

@@ -55,6 +55,7 @@ def test_the_constants_have_the_headers_values():
         [{">=": "AT_LEAST", "<=": "AT_MOST", "==": "EQUAL"}[sense] for sense in library.SENSES],
         [f"METHOD_{name.upper()}" for name in library.METHODS],
         [f"SLACK_{name.upper()}" for name in library.SLACKS],
+        [name.upper() for name in library.PENALTIES],
         [name.upper() for name in library.METRICS],
         [name.upper() for name in library.REDUCTIONS],
         [f"F{8 * element.itemsize}" for element in library.ELEMENTS],

@@ -34,6 +34,9 @@ pub fn start(
         duals = scale_columns(cx, at.duals, &at.plan.sums.cols)?.in_cost_units_less(&mixed, mixed.exponent_offset());
     }
     duals.rows = vec![f64::NEG_INFINITY; problem.rows()];
+    let of_clusters = duals.within_rows.chunks(problem.row_weights.len().max(1));
+    let of_rows = of_clusters.flat_map(|duals| std::iter::repeat_n(duals, groups[0])).take(problem.rows());
+    duals.within_rows = of_rows.flatten().copied().collect();
     duals.global.resize(problem.constraints.len(), 0.0);
     Ok(Some(Start { duals: starting_duals(cx, eta, Some(duals))?, warm_eta: Some(eta), lesson: None }))
 }

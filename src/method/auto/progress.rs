@@ -81,8 +81,7 @@ impl Progress {
 
     /// That test reads all cells, which between many points costs as much as many rounds.
     pub fn is_ratio_test_cheap(&self, problem: &Problem, cells: Cells) -> bool {
-        let skips_cells = problem.geometry.is_some() && matches!(cells, Cells::Screened(_));
-        !skips_cells || problem.whole.cells <= problem.most_stored_cells() || self.rounds > PATIENT_ROUNDS
+        !(problem.needs_trees() && matches!(cells, Cells::Screened(_))) || self.rounds > PATIENT_ROUNDS
     }
 
     /// Whether it has begun at its answer, as it does once the plan has settled.

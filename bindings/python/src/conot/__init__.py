@@ -4,7 +4,7 @@
     result.plan, result.cost, result.duals, result.status
 
 `solve` answers one problem, `Solver` a series of related ones, and `pareto_front` sweeps one bound. A `Matrix`
-is a cost or a constraint that is never stored whole.
+is a cost or a constraint that is never stored whole. A `Target` stands in for masses, and `Blocks` are quotas.
 """
 
 from ._convergence import ConvergenceWarning, InfeasibleError
@@ -13,28 +13,33 @@ from ._functions import pareto_front, solve
 from ._library import build_info, version
 from ._matrix import Matrix
 from ._options import Options
-from ._records import Bounds, Certificate, Duals, Gradient, Info, SparsePlan, Status
+from ._records import Bounds, Certificate, Duals, Gradient, Groups, Info, Marginals, SparsePlan, Status
 from ._result import Result
 from ._solver import Solver
+from ._targets import Blocks, Target
 
 __version__ = version()
 del version
 
 __all__ = [
+    "Blocks",
     "Bounds",
     "Certificate",
     "ConvergenceWarning",
     "Duals",
     "Gradient",
+    "Groups",
     "InfeasibleError",
     "Info",
     "LabelledDuals",
+    "Marginals",
     "Matrix",
     "Options",
     "Result",
     "Solver",
     "SparsePlan",
     "Status",
+    "Target",
     "build_info",
     "pareto_front",
     "solve",

@@ -2,7 +2,7 @@
 
 import warnings
 
-from ._records import Certificate, Status
+from ._records import Certificate, Floats, Status
 from ._result import Result
 
 
@@ -11,20 +11,25 @@ class ConvergenceWarning(RuntimeWarning):
 
 
 class InfeasibleError(ValueError):
-    """No plan meets the marginals and the constraints. `certificate` holds the numbers that prove it."""
+    """No plan meets the marginals and the constraints. `certificate` holds the numbers that prove it.
+
+    `block_certificate` has those of the block families.
+    """
 
     certificate: Certificate | None = None
+    block_certificate: list[Floats] | None = None
 
 
 # By default Python would show it only once for each line of a program. The program's own filters come first.
 warnings.filterwarnings("always", category=ConvergenceWarning, append=True)
 
 
-def report(status: Status, message: str, certificate: Certificate | None) -> None:
+def report(result: Result) -> None:
     """Raises or warns. To be called by a public function, whose caller the warning names."""
+    status, message = result.status, result.message
     if status is Status.INFEASIBLE:
         error = InfeasibleError(message)
-        error.certificate = certificate
+        error.certificate, error.block_certificate = result.certificate, result.block_certificate
         try:
             raise error
         finally:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ._axis import Index
 from ._labels import COLS, ROWS, Labels
-from ._records import Duals, Floats, SparsePlan
+from ._records import Duals, Floats, Groups, SparsePlan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +34,12 @@ def plan_frame(plan: Floats, rows: Index, cols: Index) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(plan, rows, cols, copy=True)
+
+
+def block_frame(table: Floats, groups: Groups) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(table, pd.Index(groups.rows), pd.Index(groups.cols), copy=True)
 
 
 def cell_frame(cells: SparsePlan, rows: Index, cols: Index) -> "pd.DataFrame":

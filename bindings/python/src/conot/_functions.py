@@ -13,18 +13,21 @@ from ._ranks import Communicator, CommunicatorLike, together, uninterrupted
 from ._records import Status
 from ._result import Result
 from ._solver import Solver
+from ._targets import Blocks, Target
 
 
 def solve(
-    source: ArrayLike | None,
-    target: ArrayLike | None,
-    cost: MatrixLike,
+    source: ArrayLike | Target | None,
+    target: ArrayLike | Target | None,
+    cost: MatrixLike | None = None,
     *,
     constraints: Iterable[ConstraintLike] = (),
     lower: MatrixLike | None = None,
     upper: MatrixLike | None = None,
     row_constraints: Iterable[RowConstraintsLike] = (),
     mass: SupportsFloat | None = None,
+    blocks: Iterable[Blocks] = (),
+    prior: MatrixLike | None = None,
     communicator: CommunicatorLike | None = None,
     **options: Unpack[Options],
 ) -> Result:
@@ -32,7 +35,7 @@ def solve(
 
     Args:
         source, target: the row sums and the column sums of the plan, with equal totals in any unit. None is
-            uniform, with the other side's total, or 1 if both are None.
+            uniform, with the other side's total, or else 1. A `Target` gives a side's sums a range, or a penalty.
         cost: a matrix of shape `(len(source), len(target))`, dense, scipy.sparse or a `Matrix`. `inf` forbids
             a cell. A sparse cost warns unless its fill is stated, as in `Matrix.sparse(cost, fill=inf)`.
         constraints: each `(matrix, sense, bound)` asks for `(matrix * plan).sum() sense bound`, where the sense is
@@ -41,6 +44,9 @@ def solve(
         row_constraints: each `(weights, sense, bounds)` asks for `(weights * plan).sum(axis=1) sense bounds`, with
             one bound for each row or one number for all.
         mass: moves only this much. `source` and `target` are then upper bounds, and their totals may differ.
+        blocks: each `Blocks` gives a target to the sums over pairs of groups of rows and columns.
+        prior: a matrix that the plan stays near, in Kullback-Leibler divergence. 0 forbids a cell. With a prior,
+            the cost may be None.
         communicator: `(rank, size, allreduce)` solves one problem across ranks, each with its own block of the rows.
             `allreduce(array, "sum" or "max")` combines the array in place over the ranks.
         options: `eta` or `gap`, and any others of `conot.Options`.
@@ -62,17 +68,19 @@ def solve(
             upper=upper,
             row_constraints=row_constraints,
             mass=mass,
+            blocks=blocks,
+            prior=prior,
             communicator=communicator,
             **options,
         )._solve()
-    report(result.status, result.message, result.certificate)
+    report(result)
     return result
 
 
 def pareto_front(
-    source: ArrayLike | None,
-    target: ArrayLike | None,
-    cost: MatrixLike,
+    source: ArrayLike | Target | None,
+    target: ArrayLike | Target | None,
+    cost: MatrixLike | None,
     swept: tuple[MatrixLike, str],
     bounds: ArrayLike,
     *,
@@ -81,6 +89,8 @@ def pareto_front(
     upper: MatrixLike | None = None,
     row_constraints: Iterable[RowConstraintsLike] = (),
     mass: SupportsFloat | None = None,
+    blocks: Iterable[Blocks] = (),
+    prior: MatrixLike | None = None,
     communicator: CommunicatorLike | None = None,
     **options: Unpack[Options],
 ) -> list[Result]:
@@ -105,6 +115,8 @@ def pareto_front(
             upper=upper,
             row_constraints=row_constraints,
             mass=mass,
+            blocks=blocks,
+            prior=prior,
             communicator=communicator,
             **options,
         )

@@ -15,7 +15,8 @@ from ._library import FUNCTIONS, ROW_MAJOR, SENSES, STATUSES, address
 from ._matrix import Matrix, cell_bound, checked, matrix_buffer, owned, warn_of_free_cells
 from ._options import Setting
 from ._ranks import Communicator, state, together
-from ._records import Bounds, Certificate, Duals, Floats, Gradient, SparsePlan, Status
+from ._records import Bounds, Certificate, Duals, Floats, Gradient, Groups, Marginals, SparsePlan, Status
+from ._targets import Blocks, Target, block_ends, block_table, grouping, side_ends, stated_groups
 
 # What the library raises, after which nothing has changed.
 REFUSALS = (ValueError, MemoryError, RuntimeError)
@@ -39,6 +40,9 @@ class Handle:
     communicator: Communicator | None = None
     constraints = 0
     families = 0
+    # Of each block family.
+    groups: tuple[Groups, ...] = ()
+    is_partial = False
     # The library has the stated precision of the masses, or else that of their element type.
     _stated_precision: float | None = None
     _element_precision = 0.0
@@ -47,6 +51,7 @@ class Handle:
     _constraint_arrays: Mapping[int, Viewed] = MappingProxyType({})
     _family_arrays: Viewed = ()
     _bound_arrays: Viewed = ()
+    _prior_arrays: Viewed = ()
 
     def __init__(self, shape: tuple[int, int], original: Self | None = None) -> None:
         self._pointer = c_void_p()
@@ -61,7 +66,8 @@ class Handle:
             self._cost_arrays, self._constraint_arrays = original._cost_arrays, original._constraint_arrays
             self._family_arrays, self._bound_arrays = original._family_arrays, original._bound_arrays
             self._stated_precision, self._element_precision = original._stated_precision, original._element_precision
-            self.communicator = original.communicator
+            self.groups, self.is_partial = original.groups, original.is_partial
+            self._prior_arrays, self.communicator = original._prior_arrays, original.communicator
 
     def __del__(self) -> None:
         self._destroy(self._pointer)
@@ -106,6 +112,61 @@ class Handle:
         trial = self.copy()
         trial.set_marginals(source, target, precision)
         self._pointer, trial._pointer, self._element_precision = trial._pointer, self._pointer, precision
+
+    def set_side(self, side: int, target: Target) -> None:
+        lower, upper = side_ends(("source", "target")[side], target, self.shape[side])
+        self.call(("set_row_sums", "set_column_sums")[side], address(lower), *buffers(upper), *target._price())
+
+    def set_sides(self, targets: list[Target], precision: float) -> None:
+        """A copy takes both first, since the second may be refused."""
+        trial = self.copy()
+        trial._set_precision(self._stated_precision, precision)
+        for side, target in enumerate(targets):
+            trial.set_side(side, target)
+        self._pointer, trial._pointer, self._element_precision = trial._pointer, self._pointer, precision
+
+    def set_prior(self, given: object) -> None:
+        prior, before = cell_bound("prior", given, self.shape), self._prior_arrays
+        viewed = prior._viewed if prior else ()
+        self._prior_arrays += viewed
+        try:
+            self.call("set_prior", prior._pointer if prior else None)
+        except REFUSALS:
+            self._prior_arrays = before
+            raise
+        self._prior_arrays = viewed
+
+    def add_blocks(self, given: Blocks) -> int:
+        before, name = (self.groups, self._family_arrays), f"blocks[{len(self.groups)}]"
+        if (
+            self.communicator
+            and given.row_labels is not None
+            and stated_groups(given.row_labels, given.row_groups) is None
+        ):
+            raise TypeError(f"across ranks, {name} needs its row_groups: no rank sees the labels of all the rows")
+        rows = grouping(f"row_labels of {name}", given.row_labels, given.row_groups, self.shape[0])
+        cols = grouping(f"col_labels of {name}", given.col_labels, given.col_groups, self.shape[1])
+        groups = Groups(rows.groups, cols.groups)
+        lower, upper = block_ends(name, given.target, groups)
+        weights = cell_bound(f"weights of {name}", given.weights, self.shape)
+        labels = [part for codes, own in (rows, cols) for part in (address(codes), len(codes), len(own))]
+        target = address(lower), *buffers(upper), *given.target._price()
+        try:
+            self._family_arrays += weights._viewed if weights else ()
+            self.groups += (groups,)
+            self.call("add_block_sums", weights._pointer if weights else None, *labels, *target)
+        except REFUSALS:
+            self.groups, self._family_arrays = before
+            raise
+        return len(before[0])
+
+    def set_block_bounds(self, index: int, target: Target) -> None:
+        lower, upper = block_ends(f"blocks[{index}]", target, self.groups[index])
+        self.call("set_block_bounds", index, address(lower), *buffers(upper))
+
+    def set_block_duals(self, index: int, given: object) -> None:
+        duals = block_table("b", given, self.groups[index])
+        self.call("set_block_duals", index, *buffers(duals))
 
     def set_cost(self, given: object) -> None:
         cost = checked("cost", given, self.shape)
@@ -185,14 +246,15 @@ class Handle:
 
     def set_mass(self, mass: object) -> None:
         self.call("set_transported_mass", convert.mass(mass))
+        self.is_partial = mass is not None
 
     def clear_constraints(self) -> None:
-        before = self.constraints, self.families
-        self.constraints = self.families = 0
+        before = self.constraints, self.families, self.groups
+        self.constraints, self.families, self.groups = 0, 0, ()
         try:
             self.call("clear_constraints")
         except REFUSALS:
-            self.constraints, self.families = before
+            self.constraints, self.families, self.groups = before
             raise
         self._constraint_arrays, self._family_arrays = {}, ()
 
@@ -226,6 +288,17 @@ class Handle:
         found = np.empty((self.families, self.shape[0]))
         for index, b in enumerate(found):
             self.call(getter, index, *buffers(b))
+        return found
+
+    def block_variables(self, getter: str) -> list[Floats]:
+        found = [np.empty((len(rows), len(cols))) for rows, cols in self.groups]
+        for index, table in enumerate(found):
+            self.call(getter, index, *buffers(table))
+        return found
+
+    def marginals(self) -> Marginals:
+        found = Marginals(np.empty(self.shape[0]), np.empty(self.shape[1]))
+        self.call("get_marginals", *buffers(*found))
         return found
 
     def constraint_values(self) -> Floats:

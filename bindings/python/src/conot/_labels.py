@@ -14,6 +14,7 @@ from ._pandas import is_list_of_series, is_pandas
 from ._ranks import together
 from ._records import Certificate, Duals, Floats, Gradient, SparsePlan
 from ._tables import reordered_table, reordered_vector, vector_labels, with_labels
+from ._targets import Blocks, Target, as_labels
 
 ROWS, COLS = 0, 1
 Variables = TypeVar("Variables", Duals, Certificate, Gradient)
@@ -24,6 +25,8 @@ def has_labels(value: object) -> bool:
         return False
     if type(value) is list:
         return is_list_of_series(value)
+    if type(value) is Target:
+        return is_pandas(value.lower) or is_pandas(value.upper)
     return value._labels is not None if isinstance(value, Matrix) else is_pandas(value) or is_list_of_series(value)
 
 
@@ -49,8 +52,9 @@ class Labels:
     def without(self, *names: str) -> Self:
         return replace(self, axes=(self.axes[ROWS].without(*names), self.axes[COLS].without(*names)))
 
-    def take_cost(self, cost: object) -> Any:
-        cost, self.cost_orders = self._take_matrix("cost", cost, leads=True)
+    def take_cost(self, cost: object, name: str = "cost") -> Any:
+        """A prior stands in where there is no cost."""
+        cost, self.cost_orders = self._take_matrix(name, cost, leads=True)
         return cost
 
     def take_matrix(self, name: str, matrix: object) -> Any:
@@ -62,8 +66,22 @@ class Labels:
         )
 
     def take_vector(self, name: str, vector: object, side: int, *, leads: bool = False) -> Any:
+        if isinstance(vector, Target):
+            self.axes = self.without(name).axes
+            ends = [self.take_vector(f"{end} of {name}", at, side, leads=leads) for end, at in vector._ends().items()]
+            return vector._with_ends(ends)
+        self.axes = self.without(f"lower of {name}", f"upper of {name}").axes
         even = vector is None or len(np.unique(convert.real_array(name, vector))) < 2
         return reordered_vector(vector, self._place(side, name, vector_labels(vector), leads=leads, even=even))
+
+    def take_blocks(self, name: str, blocks: Blocks) -> Blocks:
+        def take(side: int, which: str, groups: Any) -> Any:
+            even = groups is None or len(set(as_labels(which, groups).tolist())) < 2
+            return reordered_vector(groups, self._place(side, which, vector_labels(groups), leads=False, even=even))
+
+        rows = take(ROWS, f"row_labels of {name}", blocks.row_labels)
+        cols = take(COLS, f"col_labels of {name}", blocks.col_labels)
+        return replace(blocks, row_labels=rows, col_labels=cols, weights=self.take_matrix(name, blocks.weights))
 
     def _take_matrix(self, name: str, matrix: Any, *, leads: bool) -> tuple[Any, tuple[Order, Order]]:
         if isinstance(matrix, Matrix):

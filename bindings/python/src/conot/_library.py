@@ -17,6 +17,7 @@ STATUSES = tuple(Status)
 SENSES = (">=", "<=", "==")
 METHODS = ("auto", "sinkhorn", "greedy", "sns")
 SLACKS = ("entropic", "exact")
+PENALTIES = ("hard", "kl", "absolute", "squared")
 METRICS = ("squared_euclidean", "euclidean", "manhattan")
 # scipy's names, which POT takes too, and scikit-learn's.
 METRIC_ALIASES = {
@@ -71,6 +72,12 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "set_cell_bounds": (c_void_p, c_void_p),
     "add_row_constraints": (c_void_p, c_int32, *BUFFER),
     "set_transported_mass": (c_double,),
+    "set_row_sums": (c_void_p, *BUFFER, c_int32, c_double),
+    "set_column_sums": (c_void_p, *BUFFER, c_int32, c_double),
+    "add_block_sums": (c_void_p, *(*BUFFER, c_size_t) * 2, c_void_p, *BUFFER, c_int32, c_double),
+    "set_block_bounds": (c_size_t, c_void_p, *BUFFER),
+    "set_prior": (c_void_p,),
+    "set_block_duals": (c_size_t, *BUFFER),
     "set_duals": BUFFER * 3,
     "set_row_duals": (c_size_t, *BUFFER),
     "set_eta": (c_double,),
@@ -101,6 +108,10 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "get_certificate": BUFFER * 3,
     "get_row_certificate": (c_size_t, *BUFFER),
     "get_mass_certificate": (c_void_p,),
+    "get_marginals": BUFFER * 2,
+    "get_block_values": (c_size_t, *BUFFER),
+    "get_block_duals": (c_size_t, *BUFFER),
+    "get_block_certificate": (c_size_t, *BUFFER),
     "get_constraint_values": BUFFER,
     "get_plan": (*BUFFER, c_int32),
     "get_rounded_plan": (*BUFFER, c_int32),

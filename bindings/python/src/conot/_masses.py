@@ -10,14 +10,17 @@ from . import _convert as convert
 from ._matrix import Matrix
 from ._precision import mass_precision
 from ._records import Floats
+from ._targets import Target, side_ends
+
+NO_TOTAL = "across ranks, source and target must be given: no rank knows the total for uniform masses"
 
 
-def with_shape(cost: Any) -> Any:
-    """The cost, for a problem that has no masses to give its shape."""
+def with_shape(cost: Any, name: str) -> Any:
+    """The cost or the prior, for a problem that has no masses to give its shape."""
     if not (isinstance(cost, Matrix) or convert.is_sparse(cost)):
-        cost = convert.real_array("cost", cost)
+        cost = convert.real_array(name, cost)
     if len(cost.shape) != 2 or 0 in cost.shape:
-        raise ValueError(f"cost has shape {cost.shape}, but needs shape (rows, cols) with both positive")
+        raise ValueError(f"{name} has shape {cost.shape}, but needs shape (rows, cols) with both positive")
     return cost
 
 
@@ -27,12 +30,34 @@ def both_masses(
     """Each side's masses, and the coarser of their precisions. The shape may be None only if both sides are given."""
     if shape is not None and (source is None or target is None):
         if on_ranks:
-            raise TypeError("across ranks, source and target must be given: no rank knows the total for uniform masses")
+            raise TypeError(NO_TOTAL)
         return with_uniform(source, target, shape)
     lengths = shape or (None, None)
     rows, row_precision = given_masses("source", source, lengths[0], may_be_empty=on_ranks)
     cols, col_precision = given_masses("target", target, lengths[1])
     return rows, cols, max(row_precision, col_precision)
+
+
+def both_targets(
+    sides: tuple[Any, Any], shape: tuple[int, int], is_partial: bool, on_ranks: bool
+) -> tuple[list[Target], float]:
+    """The same where one side at least is a `Target`. The other's masses become one."""
+    targets, precision = [], 0.0
+    for name, side, other, lines in zip(("source", "target"), sides, sides[::-1], shape, strict=True):
+        if isinstance(side, Target):
+            targets.append(side._with_ends(side_ends(name, side, lines)))
+            continue
+        if side is None and on_ranks:
+            raise TypeError(NO_TOTAL)
+        if side is None:
+            lower, upper = side_ends("the other side", other, sum(shape) - lines)
+            masses = uniform(lines, lower if other.penalty == "hard" and np.array_equal(lower, upper) else None)
+        else:
+            masses, precision = given_masses(name, side, lines)
+            for line in np.flatnonzero(~(np.isfinite(masses) & (masses >= 0))):
+                raise ValueError(f"{name}[{line}] is {masses[line]}, but a mass must be finite and not negative")
+        targets.append(Target(None if is_partial else masses, masses))
+    return targets, precision
 
 
 def with_uniform(source: object, target: object, shape: tuple[int, int]) -> tuple[Floats, Floats, float]:

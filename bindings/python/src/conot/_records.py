@@ -1,7 +1,7 @@
 """The plain values that a solve gives back."""
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,8 +70,22 @@ class Gradient(NamedTuple):
     a: Floats
 
 
+class Marginals(NamedTuple):
+    """The row sums and the column sums of a plan."""
+
+    source: Floats
+    target: Floats
+
+
+class Groups(NamedTuple):
+    """The labels of one block family's groups, in the order of its sums. A side without labels has the one group None."""
+
+    rows: NDArray[Any]
+    cols: NDArray[Any]
+
+
 class Bounds(NamedTuple):
-    """Bounds on the least cost of any plan, without entropy.
+    """Bounds on the least cost of any plan, with the penalties of soft targets but without entropy.
 
     `upper` is the cost of the rounded plan, which misses the constraints by `violation`. It is a true bound only
     where that is 0.

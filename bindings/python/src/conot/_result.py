@@ -9,9 +9,9 @@ from . import _convert as convert
 from . import _frames as frames
 from ._handle import Handle
 from ._iterate import Iterate
-from ._labels import Labels, applied
+from ._labels import COLS, ROWS, Labels, applied
 from ._library import STATUSES, RawInfo
-from ._records import Bounds, Certificate, Duals, Floats, Gradient, Info, SparsePlan, Status
+from ._records import Bounds, Certificate, Duals, Floats, Gradient, Groups, Info, Marginals, SparsePlan, Status
 from ._watch import rounding
 
 if TYPE_CHECKING:
@@ -36,8 +36,8 @@ class Result:
     """One iterate of one problem. It stays so when its `Solver` is used again.
 
     Whatever takes a pass over the cells, such as `plan`, is computed when it is first asked for. With a
-    communicator, `constraint_values`, `bounds`, `gradient`, `rounded_plan` and `apply` are collective: every rank
-    reads them, in the same order.
+    communicator, `constraint_values`, `marginals`, `block_values`, `bounds`, `gradient`, `rounded_plan` and `apply` are
+    collective: every rank reads them, in the same order.
 
     Attributes:
         message: why the solve did not converge, or "".
@@ -71,7 +71,7 @@ class Result:
 
     @property
     def cost(self) -> float:
-        """The sum of cost times plan, without the entropy."""
+        """The sum of cost times plan, without the entropy and the penalties."""
         return float(self._info.cost)
 
     @cached_property
@@ -95,6 +95,32 @@ class Result:
     def constraint_values(self) -> Floats:
         """The sum of matrix times plan, for each constraint."""
         return self._iterate.read(Handle.constraint_values)
+
+    @cached_property
+    def marginals(self) -> Marginals:
+        """The row sums and the column sums of the plan."""
+        found = self._iterate.read(Handle.marginals)
+        return Marginals(*map(self._labels.shown, found, (ROWS, COLS))) if self._labels else found
+
+    @cached_property
+    def block_values(self) -> list[Floats]:
+        """The plan's sums in each block family, with the shape (row groups, column groups)."""
+        return self._iterate.read(Handle.block_variables, "get_block_values")
+
+    @cached_property
+    def block_duals(self) -> list[Floats]:
+        """Their duals: positive where the lower end pulls, and negative where the upper does."""
+        return self._iterate.read(Handle.block_variables, "get_block_duals")
+
+    @cached_property
+    def block_certificate(self) -> list[Floats] | None:
+        """Their part of the `certificate`, if there is one."""
+        return self.certificate and self._iterate.read(Handle.block_variables, "get_block_certificate")
+
+    @cached_property
+    def block_groups(self) -> list[Groups]:
+        """The labels of their groups."""
+        return self._iterate.read(lambda handle: list(handle.groups))
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -129,6 +155,10 @@ class Result:
     def labelled_sparse_plan(self, threshold: float = 0.0) -> "pd.DataFrame":
         """`sparse_plan` as a pandas frame, with each cell's `source` and `target` labels and its `mass`."""
         return frames.cell_frame(self.sparse_plan(threshold), *frames.both_labels(self._labels, self._shape))
+
+    def labelled_block_values(self) -> list["pd.DataFrame"]:
+        """`block_values` as pandas frames, with the groups' labels."""
+        return list(map(frames.block_frame, self.block_values, self.block_groups))
 
     def labelled_duals(self) -> frames.LabelledDuals:
         """`duals` as pandas objects, which `set_duals` matches by label."""

@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NoReturn, Self, SupportsFloat, Unpack
+from typing import NoReturn, Self, SupportsFloat, Unpack, cast
 
 from numpy.typing import ArrayLike
 
@@ -11,14 +11,15 @@ from . import _convert as convert
 from ._convergence import report
 from ._handle import Handle
 from ._iterate import Iterate
-from ._labels import ROWS, Labels, applied, given_duals, has_labels, is_number
+from ._labels import COLS, ROWS, Labels, applied, given_duals, has_labels, is_number
 from ._library import STATUSES
-from ._masses import both_masses, with_shape
+from ._masses import both_masses, both_targets, with_shape
 from ._matrix import ConstraintLike, MatrixLike, RowConstraintsLike
 from ._options import Callback, Options, settings
 from ._ranks import Communicator, CommunicatorLike, hear_interrupt, together
 from ._records import Certificate, Floats, Info, Status
 from ._result import Result
+from ._targets import Blocks, Same, Target, families
 from ._watch import SILENT_STATUSES, Progress, advance
 
 
@@ -38,36 +39,44 @@ class Solver:
     _lent: weakref.ref[Iterate] | None = None
     # None until an input comes from pandas.
     _labels: Labels | None = None
+    _has_prior_matrix = False
     # Those of "lower" and "upper" that are matrices.
     _bound_matrices: tuple[str, ...] = ()
 
     def __init__(
         self,
-        source: ArrayLike | None,
-        target: ArrayLike | None,
-        cost: MatrixLike,
+        source: ArrayLike | Target | None,
+        target: ArrayLike | Target | None,
+        cost: MatrixLike | None = None,
         *,
         constraints: Iterable[ConstraintLike] = (),
         lower: MatrixLike | None = None,
         upper: MatrixLike | None = None,
         row_constraints: Iterable[RowConstraintsLike] = (),
         mass: SupportsFloat | None = None,
+        blocks: Iterable[Blocks] = (),
+        prior: MatrixLike | None = None,
         communicator: CommunicatorLike | None = None,
         **options: Unpack[Options],
     ) -> None:
         ranks = None if communicator is None else Communicator(communicator)
         with together(ranks):
-            if has_labels(cost) or has_labels(source) or has_labels(target):
-                self._labels = labels = Labels.beside((), ())
-                # First, because its order is the plan's.
-                cost = labels.take_cost(cost)
+            # Its order is the plan's.
+            name, first = ("prior", prior) if cost is None and prior is not None else ("cost", cost)
+            if first is None:
+                raise TypeError("give a cost, or a prior")
+            if has_labels(first) or has_labels(source) or has_labels(target):
+                self._labels = labels = Labels.beside((), ()).without("cost")
+                first = labels.take_cost(first, name)
                 source, target = labels.take_masses(source, target)
-            shape = None
-            if source is None or target is None:
-                cost = shaped = with_shape(cost)
+            has_targets, shape = isinstance(source, Target) or isinstance(target, Target), None
+            if has_targets or source is None or target is None:
+                first = shaped = with_shape(first, name)
                 shape = shaped.shape
-            masses = both_masses(source, target, shape, ranks is not None)
-            self._handle = handle = Handle((len(masses[0]), len(masses[1])))
+            if not has_targets:
+                masses = both_masses(source, target, shape, ranks is not None)
+                shape = len(masses[0]), len(masses[1])
+            self._handle = handle = Handle(cast("tuple[int, int]", shape))
             if ranks is not None:
                 handle.join(ranks)
             handle.configure(settings(options))
@@ -75,9 +84,19 @@ class Solver:
             # First, because it lets the totals differ.
             if mass is not None:
                 handle.set_mass(mass)
-            handle.set_marginals(*masses)
-            handle.set_cost(cost)
-            for matrix, sense, bound in convert.constraints(constraints):
+            if has_targets:
+                handle.set_sides(*both_targets((source, target), handle.shape, handle.is_partial, ranks is not None))
+            else:
+                handle.set_marginals(*masses)
+            if cost is None:
+                handle.set_prior(first)
+            else:
+                handle.set_cost(first)
+                if prior is not None:
+                    self._set_prior(prior)
+            for family in families(blocks):
+                self._add_blocks(family)
+for matrix, sense, bound in convert.constraints(constraints):
                 self._add_constraint(matrix, sense, bound)
             if lower is not None or upper is not None:
                 self._set_cell_bounds(lower, upper)
@@ -97,14 +116,47 @@ class Solver:
         with self._handle.lock:
             return self._handle.info().decode()
 
-    def set_marginals(self, source: ArrayLike | None, target: ArrayLike | None) -> None:
-        """Replaces the mass of each row and each column. None is uniform, with the other side's total or else 1."""
+    def set_marginals(self, source: ArrayLike | Target | None, target: ArrayLike | Target | None) -> None:
+        """Replaces the masses or the `Target` of both sides. None is uniform, with the other side's total or else 1."""
         with self._handle.lock, together(self._handle.communicator):
             if labels := self._draft_labels(source, target):
                 source, target = labels.take_masses(source, target)
-            masses = both_masses(source, target, self.shape, self._handle.communicator is not None)
-            self._changing().replace_marginals(*masses)
+            handle, on_ranks = self._handle, self._handle.communicator is not None
+            if isinstance(source, Target) or isinstance(target, Target):
+                self._changing().set_sides(*both_targets((source, target), self.shape, handle.is_partial, on_ranks))
+            else:
+                self._changing().replace_marginals(*both_masses(source, target, self.shape, on_ranks))
             self._labels = labels
+
+    def set_row_sums(self, target: Target) -> None:
+        """Replaces the rows' masses or target, and keeps the columns'."""
+        self._set_side(ROWS, "source", target)
+
+    def set_column_sums(self, target: Target) -> None:
+        """Replaces the columns' masses or target, and keeps the rows'."""
+        self._set_side(COLS, "target", target)
+
+    def set_prior(self, prior: MatrixLike | None) -> None:
+        """Replaces the matrix that the plan stays near. None removes it."""
+        with self._handle.lock, together(self._handle.communicator):
+            self._set_prior(prior)
+
+    def add_blocks(self, blocks: Blocks) -> int:
+        """Adds a family of block sums. Returns its index."""
+        with self._handle.lock, together(self._handle.communicator):
+            return self._add_blocks(blocks)
+
+    def set_block_bounds(
+        self, index: int, lower: ArrayLike | None, upper: ArrayLike | Same | None = Same.AS_LOWER
+    ) -> None:
+        """Replaces the ends of one block family's `Target`, and keeps its penalty and its duals."""
+        with self._handle.lock, together(self._handle.communicator):
+            self._changing().set_block_bounds(self._block_position(index), Target(lower, upper))
+
+    def set_block_duals(self, index: int, b: ArrayLike) -> None:
+        """Sets the duals of one block family to start from. Call it after `set_duals`, which sets them to 0."""
+        with self._handle.lock, together(self._handle.communicator):
+            self._changing().set_block_duals(self._block_position(index), b)
 
     def set_cost(self, cost: MatrixLike) -> None:
         """Replaces the cost of a unit of mass in each cell. `inf` forbids a cell."""
@@ -154,9 +206,9 @@ class Solver:
         self.set_options(mass_precision=relative)
 
     def clear_constraints(self) -> None:
-        """Removes every constraint and row constraint. Cell bounds, the mass, and the duals `x` and `y` stay."""
+        """Removes every constraint, row constraint and block family. All else stays, also the duals `x` and `y`."""
         with self._handle.lock:
-            labels = self._labels and self._labels.without(*self._constraint_names(), *self._row_bound_names())
+            labels = self._labels and self._labels.without(*self._constraint_names(), *self._vector_names())
             self._changing().clear_constraints()
             self._labels = labels
 
@@ -200,7 +252,7 @@ class Solver:
         Raises `InfeasibleError` if no plan exists, and gives a `ConvergenceWarning` with any other failure.
         """
         result = self._solve()
-        report(result.status, result.message, result.certificate)
+        report(result)
         return result
 
     def step(self) -> Status:
@@ -208,7 +260,7 @@ class Solver:
         with self._handle.lock:
             status = self._advance("step")
             if status is not Status.RUNNING:
-                report(status, self._message, self._certificate(status))
+                report(self.result())
             return status
 
     def result(self) -> Result:
@@ -237,6 +289,37 @@ class Solver:
         self._labels = labels
         return index
 
+    def _set_side(self, side: int, name: str, target: Target) -> None:
+        with self._handle.lock, together(self._handle.communicator):
+            if not isinstance(target, Target):
+                raise TypeError(f"target must be a conot.Target, not {type(target).__name__}")
+            if labels := self._draft_labels(target):
+                target = labels.take_vector(name, target, side, leads=True)
+            self._changing().set_side(side, target)
+            self._labels = labels
+
+    def _set_prior(self, prior: object) -> None:
+        if labels := self._draft_labels(prior):
+            prior = labels.take_matrix("prior", prior)
+        self._changing().set_prior(prior)
+        self._labels, self._has_prior_matrix = labels, not is_number(prior)
+
+    def _add_blocks(self, blocks: Blocks) -> int:
+        name = f"blocks[{len(self._handle.groups)}]"
+        if not isinstance(blocks, Blocks):
+            raise TypeError(f"{name} must be a conot.Blocks, not {type(blocks).__name__}")
+        if labels := self._draft_labels(blocks.row_labels, blocks.col_labels, blocks.weights):
+            blocks = labels.take_blocks(name, blocks)
+        index = self._changing().add_blocks(blocks)
+        self._labels = labels
+        return index
+
+    def _block_position(self, index: object) -> int:
+        position, count = convert.count("index", index), len(self._handle.groups)
+        if position >= count:
+            raise IndexError(f"there is no blocks[{position}]: the problem has {count} block families")
+        return position
+
     def _set_cell_bounds(self, lower: object, upper: object) -> None:
         if labels := self._draft_labels(lower, upper):
             labels = labels.without("lower", "upper")
@@ -259,7 +342,8 @@ class Solver:
             return replace(self._labels)
         for value in inputs:
             if has_labels(value):
-                return Labels.beside([*self._constraint_names(), *self._bound_matrices], self._row_bound_names())
+                matrices = [*self._constraint_names(), *self._bound_matrices] + ["prior"] * self._has_prior_matrix
+                return Labels.beside(matrices, self._row_bound_names())
         return None
 
     def _constraint_position(self, index: object) -> int:
@@ -270,10 +354,15 @@ class Solver:
 
     def _constraint_names(self) -> list[str]:
         counts = {"constraint": self._handle.constraints, "row_constraints": self._handle.families}
+        counts["blocks"] = len(self._handle.groups)
         return [f"{kind}[{index}]" for kind, count in counts.items() for index in range(count)]
 
     def _row_bound_names(self) -> list[str]:
         return [f"bounds of row_constraints[{index}]" for index in range(self._handle.families)]
+
+    def _vector_names(self) -> list[str]:
+        labels = [f"{side}_labels of blocks[{index}]" for index in range(len(self._handle.groups)) for side in ("row", "col")]
+        return self._row_bound_names() + labels
 
     def _set_listeners(self, options: Options) -> None:
         if "callback" in options:
