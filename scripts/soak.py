@@ -15,21 +15,33 @@ from pathlib import Path
 
 from harness.bare import spoil_buffers
 from harness.builds import package_on
-from harness.verdicts import SETTLED, VERDICTS, Case, awkward_case, brought_case, mix_case, tiny_case, verdict
+from harness.verdicts import (
+    SETTLED,
+    VERDICTS,
+    Case,
+    awkward_case,
+    brought_case,
+    mix_case,
+    target_verdict,
+    tiny_case,
+    verdict,
+)
 
 # Of the problems that are neither solved nor refuted, in all parts together.
 MOST_UNSETTLED = 5e-5
-# Each part's title, its cases, and how many it takes by default.
-PARTS: dict[str, tuple[str, Callable[[int], Case], int]] = {
+# Each part's title, its cases unless it has a judge of its own, and how many it takes by default.
+PARTS: dict[str, tuple[str, Callable[[int], Case] | None, int]] = {
     "awkward": ("awkward kinds", awkward_case, 10_000),
     "mixes": ("mixes of families", mix_case, 10_000),
     "tiny": ("tiny mixes", tiny_case, 30_000),
     "brought": ("with barriers, rounded masses and warm starts", brought_case, 50_000),
+    "targets": ("mixes with targets, block sums and priors", None, 20_000),
 }
 
 
 def judge(part: str, number: int) -> tuple[str, str]:
-    return verdict(PARTS[part][1](number))
+    case = PARTS[part][1]
+    return target_verdict(number) if case is None else verdict(case(number))
 
 
 def tally(title: str, judgements: Iterable[tuple[str, str]]) -> Counter[str]:
@@ -54,7 +66,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
     parser.add_argument("--first", type=int, default=0, help="the number of the first problem")
-    parser.add_argument("--count", type=int, help="of problems in each part; default: 100000 in all")
+    parser.add_argument("--count", type=int, help="of problems in each part; default: 120000 in all")
     parser.add_argument("--library", type=Path, default="target/release/libconot.so")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):

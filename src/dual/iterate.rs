@@ -108,7 +108,7 @@ impl Iterate {
 
     /// The paper's equation (7).
     pub fn gradient(&self, problem: &Problem) -> Vectors {
-        Vectors::from_fn(|family| self.states(problem, family).map(|(law, b, sum)| law.demand(b) - sum).collect())
+        Vectors::from_fn(|family| self.states(problem, family).map(|(law, b, sum)| law.slope(b, sum)).collect())
     }
 
     /// The projected gradient: a slope does not count where it pushes its multiplier out of the domain.
@@ -124,7 +124,7 @@ impl Iterate {
     pub fn slope(&self, cx: &Context, direction: &Vectors) -> f64 {
         Family::total(cx.team, |family| {
             let terms = direction[family].iter().zip(self.states(cx.problem, family));
-            terms.map(|(step, (law, b, sum))| step * (law.demand(b) - sum)).sum()
+            terms.map(|(step, (law, b, sum))| step * law.slope(b, sum)).sum()
         })
     }
 
@@ -236,11 +236,16 @@ impl Iterate {
             Family::total(cx.team, |family| self.states(problem, family).map(|(of, b, sum)| term(of, b, sum)).sum())
         };
         let (entropies, potentials) = (total(|of, _, sum| of.entropy(sum)), total(|of, b, _| of.potential(b)));
-        // Without a reference measure, the multipliers hold what its constant would.
-        let constant = problem.reference.as_ref().map_or(1.0, |reference| reference.constant) - self.total(cx);
+        let mass = self.total(cx);
+        // Without a reference measure, the multipliers hold what its constants would.
+        let [of_primal, of_dual] = problem.reference.as_ref().map_or([0.0, 1.0 - mass], |reference| {
+            [mass, 1.0].map(|total| reference.constant + reference.per_mass * total - mass)
+        });
         // The first term is <C, Q> + <Q, log(Q / R)> / eta but for the excess, with the cost cancelled.
         let primal = duals.inner(&self.plan.sums, cx.team) + problem.price(&self.plan.sums, cx.team);
-        let rest = entropies - excess + problem.reference.as_ref().map_or(0.0, |_| constant);
-        (primal + rest / eta, problem.worth(&duals, cx.team) + (constant - excess + potentials) / eta)
+        (
+            primal + (entropies - excess + of_primal) / eta,
+            problem.worth(&duals, cx.team) + (of_dual - excess + potentials) / eta,
+        )
     }
 }

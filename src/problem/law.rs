@@ -16,7 +16,7 @@ const DEEPEST_DEMAND: f64 = 600.0;
 const STIFFNESS: f64 = 20.0;
 /// Newton's method has scaled a line to a soft target after three or four steps.
 const MOST_SCALINGS: usize = 8;
-/// A multiplier this near to an end of its domain, relative to that, has only missed it by rounding.
+/// A number this near to an end, relative to that, has only missed it by rounding.
 const AT_END: f64 = 8.0 * f64::EPSILON;
 /// Weights are kept within these limits, so that their quotients and products stay finite.
 const WEIGHT_LIMITS: (f64, f64) = (1e-280, 1e280);
@@ -291,10 +291,21 @@ impl Law {
         if sum.is_normal() && !self.rests(b) { sum + self.curvature(b) } else { f64::INFINITY }
     }
 
-    /// The slope of the dual function on a piece, or 0 where it pushes the multiplier out of its domain.
+    /// The slope of the dual function on a piece. A squared penalty's demand is a difference, and no finer than its end.
+    #[inline]
+    pub fn slope(self, b: f64, sum: f64) -> f64 {
+        let slope = self.demand(b) - sum;
+        if matches!(self.kind, Kind::Squared { .. }) && slope.abs() <= AT_END * self.ends[0].abs() {
+            0.0
+        } else {
+            slope
+        }
+    }
+
+    /// The same, or 0 where it pushes the multiplier out of its domain.
     #[inline]
     pub fn projected_slope(self, b: f64, sum: f64) -> f64 {
-        let slope = self.demand(b) - sum;
+        let slope = self.slope(b, sum);
         if self.is_at_ends(b)[usize::from(slope >= 0.0)] && !slope.is_nan() { 0.0 } else { slope }
     }
 }

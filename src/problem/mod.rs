@@ -407,6 +407,26 @@ impl Problem {
         Family::total(team, |family| self.total_of(family, sums, Target::price))
     }
 
+    /// What the penalties would add if each of these `sums` were off by this `share`.
+    pub fn price_of_error(&self, sums: &Vectors, share: f64, team: &Team) -> f64 {
+        let price = |target: Target, sum: f64| Target { ends: [sum; 2], ..target }.price(sum + share * sum);
+        Family::total(team, |family| self.total_of(family, sums, price))
+    }
+
+    /// About the most that a penalty charges for a unit of mass. 0 without one.
+    pub fn highest_price(&self, team: &Team) -> f64 {
+        let price = |target: &Target| match target.kind {
+            Kind::Squared { weight } => weight * target.level().abs(),
+            _ => target.weight().unwrap_or(0.0),
+        };
+        let has_prices = self.has_side_targets() || self.has_blocks();
+        if has_prices {
+            team.max_rows(Family::ALL.iter().flat_map(|&family| &self.targets[family]).map(price))
+        } else {
+            0.0
+        }
+    }
+
     fn total_of(&self, family: Family, values: &Vectors, term: impl Fn(Target, f64) -> f64) -> f64 {
         compensated_sum(self.targets[family].iter().zip(&values[family]).map(|(&target, &value)| term(target, value)))
     }

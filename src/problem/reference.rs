@@ -33,8 +33,9 @@ pub struct Reference {
     log_total: f64,
     /// The eta from which the prior is all there is.
     pub reached_at: f64,
-    /// What eta times the objective has beside `sum Q log(Q / R) - Q`.
+    /// What eta times the objective has beside `sum Q log(Q / R) - Q`: a constant, and a multiple of the total.
     pub constant: f64,
+    pub per_mass: f64,
 }
 
 impl Reference {
@@ -62,7 +63,8 @@ impl Problem {
             has_zeros: false,
             log_total: self.measure.guess.map_or(0.0, |guess| guess.portable_ln() - log_unit),
             reached_at: 0.0,
-            constant: if self.measure.is_total_free() { 0.0 } else { -log_unit },
+            constant: 0.0,
+            per_mass: if self.measure.is_total_free() { 0.0 } else { -log_unit },
         };
         let Some(given) = &input.prior else {
             reference.lines[0].iter_mut().for_each(|log| *log -= 1.0);
@@ -77,7 +79,7 @@ impl Problem {
             }
             _ => given.total(team)?,
         };
-        reference.constant = total / unit;
+        (reference.constant, reference.per_mass) = (total / unit, 0.0);
         if let Some(factors) = factors {
             let lines = reference.lines.iter_mut().flatten().zip(factors.iter().flatten());
             lines.for_each(|(log, factor)| *log += factor.portable_ln());

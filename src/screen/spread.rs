@@ -44,9 +44,9 @@ pub fn finite_costs(cx: &Context) -> Result<Extremes> {
     Ok(Extremes { greatest: *known.get_or_init(|| greatest), ..extremes })
 }
 
-/// From the least to the greatest of those.
+/// From the least to the greatest of those, with the highest price that a penalty can add.
 pub fn cost_range(cx: &Context) -> Result<f64> {
-    finite_costs(cx).map(|costs| costs.greatest - costs.least)
+    finite_costs(cx).map(|costs| costs.greatest - costs.least + cx.problem.highest_price(cx.team))
 }
 
 /// The same for the log of the prior, in units of the cost that it stands for.

@@ -13,6 +13,10 @@ use crate::problem::{Family, Interval, Problem, Vectors};
 const BOTTOMLESS: f64 = -1e200;
 /// An exponent that is positive by this share of the largest dual is rounding.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
+/// A dual is the work of the entropy if eta times it is below the first of these, and noise in a certificate if it is below the
+/// second share of the largest.
+const FAINT: (f64, f64) = (100.0, 1e-3);
+const WEIGHTED: [Family; 3] = [Family::WithinRows, Family::Blocks, Family::Global];
 
 /// Where a dual may lie: in the linear program, or if `costless` in a certificate.
 pub fn domain(problem: &Problem, family: Family, index: usize, costless: bool) -> Interval {
@@ -21,8 +25,9 @@ pub fn domain(problem: &Problem, family: Family, index: usize, costless: bool) -
 }
 
 /// Changes all but the rows' duals, so that those can stay at or above their floors. False if it finds no way.
-pub fn clear_floors(cx: &Context, duals: &mut Vectors, costless: bool) -> Result<bool> {
-    let problem = cx.problem;
+/// `eta` is that of their plan, and `None` for a certificate.
+pub fn clear_floors(cx: &Context, duals: &mut Vectors, eta: Option<f64>) -> Result<bool> {
+    let (problem, costless) = (cx.problem, eta.is_none());
     if problem.row_side.has_masses() {
         return Ok(true);
     }
@@ -31,11 +36,15 @@ pub fn clear_floors(cx: &Context, duals: &mut Vectors, costless: bool) -> Result
     if cx.team.all(rows.iter().all(|&floor| floor == BOTTOMLESS)) {
         return Ok(true);
     }
-    let noise = ROUNDING * duals.shared().iter().fold(0.0, |most, dual| dual.abs().max(most));
+    let largest = duals.shared().iter().fold(0.0, |most, dual| dual.abs().max(most));
+    let (noise, faint) = (ROUNDING * largest, eta.map_or(FAINT.1 * largest, |eta| FAINT.0 / eta));
     let mut search = Search { cx, probe: Duals::probe(problem, Vectors { rows, ..duals.clone() }), costless, noise };
-    let mut is_clear = search.lower_columns()?;
-    for lever in 0..problem.block_families.len() + problem.dense_constraints {
-        is_clear = is_clear || search.pull(lever)? && search.lower_columns()?;
+    let mut is_clear = search.clear()?;
+    if !is_clear {
+        for family in WEIGHTED {
+            search.probe.base[family].iter_mut().filter(|dual| dual.abs() < faint).for_each(|dual| *dual = 0.0);
+        }
+        is_clear = search.clear()?;
     }
     is_clear = is_clear || !costless && search.rescale()? && search.lower_columns()?;
     *duals = Vectors { rows: std::mem::take(&mut duals.rows), ..search.probe.base };
@@ -64,6 +73,15 @@ impl Search<'_, '_> {
                 .for_each(|at| visit(&row, at, maxima));
         })?;
         Ok(maxima)
+    }
+
+    /// Lowers the columns, and pulls one lever after another until that is enough.
+    fn clear(&mut self) -> Result<bool> {
+        let mut is_clear = self.lower_columns()?;
+        for lever in 0..self.cx.problem.block_families.len() + self.cx.problem.dense_constraints {
+            is_clear = is_clear || self.pull(lever)? && self.lower_columns()?;
+        }
+        Ok(is_clear)
     }
 
     /// As far as their own floors allow. Says whether that is enough.
@@ -121,7 +139,7 @@ impl Search<'_, '_> {
         self.probe.base.cols = cols;
         let [least, most] = [(1.0 + ROUNDING) * limits[0].max(0.0), -(1.0 - ROUNDING) * limits[1]];
         let factor = least.max(most.min(1.0));
-        for family in [Family::WithinRows, Family::Blocks, Family::Global].into_iter().filter(|_| least <= most) {
+        for family in WEIGHTED.into_iter().filter(|_| least <= most) {
             for (index, dual) in self.probe.base[family].iter_mut().enumerate() {
                 let [low, high] = domain(problem, family, index, false);
                 *dual = (factor * *dual).clamp(low, high);

@@ -28,7 +28,7 @@ impl DualPoint {
     pub fn tightened(cx: &mut Context, mut duals: Vectors, eta: Option<f64>) -> Result<Self> {
         let (problem, simd, costless) = (cx.problem, cx.team.simd, eta.is_none());
         problem.make_linear(&mut duals, costless, cx.team);
-        let is_feasible = clear_floors(cx, &mut duals, costless)?;
+        let is_feasible = clear_floors(cx, &mut duals, eta)?;
         let limited = |side: Family, line: usize, dual: f64| {
             let ([floor, ceiling], target) = (domain(problem, side, line, costless), problem.targets[side][line]);
             dual.min(if costless { ceiling } else { target.best_dual() }).max(floor)

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from conot import Result, Status
 
-from . import awkward, family_verify, rounded, verify
+from . import awkward, family_verify, rounded, target_verify, verify
 from .barriers import Barrier, Judge, StalledReference, random_barrier
 from .family_mixes import mix
 from .problem import SLACKS, Problem
 from .restarts import earlier_version, solve_after
+from .target_mixes import solve_warm, target_mix
 
 # One problem in ten is large enough for sampled and screened supports to leave out most cells.
 SMALL_SIDES, LARGE_SIDES, LARGE_SHARE = (8, 60), (100, 300), 0.1
@@ -107,6 +108,22 @@ def verdict(case: Case) -> tuple[str, str]:
             check(problem, result, slack == "exact")
     except StalledReference:
         return "stalled", f"{name}: over a lower barrier"
+    except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
+        return "wrong", f"{name}: {error}"
+    info = result.info
+    return ENDINGS.get(info.status, "out of iterations"), f"{name}: {info.iterations} iterations, {info.residual:.0e}"
+
+
+def target_verdict(number: int) -> tuple[str, str]:
+    """The same for a mix with targets. One in four has a gap target, one in five starts warm, and one in 25 is larger."""
+    has_gap, is_warm, slack = number % 4 == 3, number % 5 == 4, SLACKS[number % 3 > 0]
+    job = target_mix(number, (30, 120) if number % 25 == 1 else (1, 14), linear=number % 8 == 3)
+    name = f"targets {number}, {job.shape[0]} x {job.shape[1]}, {'a gap' if has_gap else f'eta {job.eta}'}{', warm' * is_warm}"
+    options = {"slack": slack, "max_iterations": ITERATIONS, "threads": 1} | ({"gap": 1e-4} if has_gap else {})
+    try:
+        result = solve_warm(job, number, **options) if is_warm else job.solve(**options)
+        if result.status in (Status.CONVERGED, Status.INFEASIBLE):
+            target_verify.judge(job, result, slack == "exact")
     except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
         return "wrong", f"{name}: {error}"
     info = result.info

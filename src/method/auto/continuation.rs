@@ -19,6 +19,8 @@ pub struct Continuation {
     pub least_flow: Option<f64>,
     /// How often the path has gone back for one.
     returns: usize,
+    /// The last that it has gone back for.
+    last_barrier: Option<Barrier>,
     has_started_over: bool,
     /// An earlier stage has found no smaller error.
     pub least_goal: f64,
@@ -70,11 +72,16 @@ impl Continuation {
     }
 
     /// Whether a barrier that a stage at `eta` has run into is worth going back for. After each return it has to be twice as high,
-    /// since a multiplier on its way can look like a low one every time.
+    /// since a multiplier on its way can look like a low one every time. Nor does it help to go back for the same one again.
     pub fn has_missed(&self, options: &Options, barrier: Barrier, eta: f64) -> bool {
         let stands_out = self.least_flow.is_some() || barrier.height * self.smooth_eta >= BARRIER_SHARPNESS;
         let sharpness = if stands_out { BARRIER_SHARPNESS } else { ORDINARY_SHARPNESS };
-        barrier.height * eta >= sharpness * 2f64.powi(self.returns as i32)
+        let is_same = |new: f64, old: f64| (new - old).abs() <= SAME_BARRIER * old;
+        let has_recurred = self
+            .last_barrier
+            .is_some_and(|last| is_same(barrier.height, last.height) && is_same(barrier.flow, last.flow));
+        !has_recurred
+            && barrier.height * eta >= sharpness * 2f64.powi(self.returns as i32)
             && barrier.flow >= FLOW_SHARE * options.tolerance
             && self.returns < if self.has_started_over { LAST_RETURNS } else { MOST_RETURNS }
     }
@@ -84,7 +91,7 @@ impl Continuation {
         let flow =
             barrier.flow.min(self.least_flow.map_or(FEW_LINES / problem.lines() as f64, |known| known / MORE_CARE));
         (self.least_flow, self.returns, self.growth) = (Some(flow), self.returns + 1, GROWTH);
-        self.least_goal = 0.0;
+        (self.least_goal, self.last_barrier) = (0.0, Some(barrier));
         unlimited(
             (CROSSING_SHARPNESS / barrier.height).min(FIRST_SHARPNESS / range.min(LIKE_BARRIERS * barrier.height)),
         )

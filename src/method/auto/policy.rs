@@ -148,6 +148,8 @@ pub const FLOW_SHARE: f64 = 0.1;
 pub const FEW_LINES: f64 = 20.0;
 /// If it has to go back again, the flow is taken to be at least this many times smaller.
 pub const MORE_CARE: f64 = 4.0;
+/// A barrier that comes back with its height and its flow to this share owes nothing to the goals of the stages.
+pub const SAME_BARRIER: f64 = 1e-2;
 /// After this many returns the goals are at any tolerance, and a further one would repeat the last.
 pub const MOST_RETURNS: usize = 16;
 /// They are from the first where the path has started over. It may then return this often, for a stage that was too long.

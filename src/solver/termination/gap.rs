@@ -58,7 +58,8 @@ pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, toleran
         mass * cost_scale(cx, at)?,
         mass * (at.plan.cost + cx.problem.price(&at.plan.sums, cx.team)),
     );
-    let wanted_below = |upper: f64| (target * lower.abs().max(upper.abs())).max(ROUNDING_LEVEL * size);
+    let rounding = ROUNDING_LEVEL * size + mass * cx.problem.price_of_error(&at.plan.sums, ROUNDING_LEVEL, cx.team);
+    let wanted_below = |upper: f64| (target * lower.abs().max(upper.abs())).max(rounding);
     let sharper = |excess: f64| {
         let next = (eta * (OVERSHOOT * excess).clamp(GROWTH_LIMITS.0, GROWTH_LIMITS.1)).min(SHARPEST * mass / size);
         (next > 1.1 * eta && next.is_finite()).then_some(Verdict::GoOn { eta: next, tolerance })
@@ -79,7 +80,8 @@ pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, toleran
     if gap <= wanted && upper.is_finite() {
         return Ok(Verdict::Met(Proof { bounds, rounded: Arc::new(rounded) }));
     }
-    let rounding_shows = upper < lower || (upper - cost).abs() > ROUNDING_SHARE * wanted;
+    let of_residual = mass * cx.problem.price_of_error(&at.plan.sums, cx.problem.lines() as f64 * tolerance, cx.team);
+    let rounding_shows = upper < lower || gap <= of_residual || (upper - cost).abs() > ROUNDING_SHARE * wanted;
     // A higher eta only removes entropy, of which a plan has no more than the log of its cells, unless a reference adds to it.
     let entropy = cx.problem.reference.as_ref().map_or(cx.problem.whole.cells as f64, |_| f64::MAX).portable_ln() + 1.0;
     let is_sharp_enough = mass * entropy <= ROUNDING_SHARE * wanted * eta;

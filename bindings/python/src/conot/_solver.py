@@ -96,7 +96,7 @@ class Solver:
                     self._set_prior(prior)
             for family in families(blocks):
                 self._add_blocks(family)
-for matrix, sense, bound in convert.constraints(constraints):
+            for matrix, sense, bound in convert.constraints(constraints):
                 self._add_constraint(matrix, sense, bound)
             if lower is not None or upper is not None:
                 self._set_cell_bounds(lower, upper)
@@ -361,7 +361,9 @@ for matrix, sense, bound in convert.constraints(constraints):
         return [f"bounds of row_constraints[{index}]" for index in range(self._handle.families)]
 
     def _vector_names(self) -> list[str]:
-        labels = [f"{side}_labels of blocks[{index}]" for index in range(len(self._handle.groups)) for side in ("row", "col")]
+        labels = [
+            f"{side}_labels of blocks[{index}]" for index in range(len(self._handle.groups)) for side in ("row", "col")
+        ]
         return self._row_bound_names() + labels
 
     def _set_listeners(self, options: Options) -> None:
