@@ -34,7 +34,11 @@ const FAR_BLOCKS: (f64, f64) = (4.0, 0.005);
 /// The steps that scale the first family whose sums are too far off for the cells of this cut.
 fn far_blocks(problem: &Problem, at: &Iterate, cut: Cut) -> Option<Vectors> {
     let factor = if cut.sampled { FAR_BLOCKS.0 } else { (0.5 * cut.depth).portable_exp() };
-    problem.block_families.iter().find_map(|family| block_steps(problem, at, family, factor, FAR_BLOCKS.1))
+    problem.block_families.iter().find_map(|family| {
+        // A sum of the wrong sign is off by any factor, and yet a short step may mend it.
+        let is_long = |step: &f64| step.abs() * family.size() >= 0.5 * factor.portable_ln();
+        block_steps(problem, at, family, factor, FAR_BLOCKS.1).filter(|steps| steps.blocks.iter().any(is_long))
+    })
 }
 
 #[derive(Default)]

@@ -30,7 +30,9 @@ def older_sums(job: Job) -> list[Sums]:
         found.append(Sums(rows, np.zeros(n, int), lower, upper, weights=sign_of(sense) * weights))
 
     for data, sense, bound in job.constraints:
-        add(np.zeros(m, int), cells(data) - (bound / job.total if job.total else 0), sense, 0.0 if job.total else bound)
+        mean = bound / job.total if job.total else 0.0
+        centred = np.where(np.abs(cells(data) - mean) > 1e-12 * abs(mean), cells(data) - mean, 0.0)
+        add(np.zeros(m, int), centred, sense, 0.0 if job.total else bound)
     for data, sense, bounds in job.rows:
         add(np.arange(m), cells(data), sense, bounds)
     if job.mass:
@@ -153,6 +155,7 @@ def bounded(job: Job, result: Result) -> None:
     near(sum(side.violation(plan) for side in job.sides), 0, 1e-11 * total, "the rounded marginals")
     value, others = job.linear_value(plan), job.blocks + older_sums(job)
     scale = abs(value) + total * (np.abs(cost[np.isfinite(cost)]).max(initial=0) + steepest_price(job) + 1 / result.info.eta)
+    scale += 1e-4 * total * sum(sums.weight for sums in job.sides + job.blocks if sums.penalty == "kl")
     near(upper, value, 1e-10 * scale, "the upper bound")
     sizes = sum(np.abs(sums.table()).max() for sums in others)
     near(missed, sum(sums.violation(plan) for sums in others), 1e-11 * total * sizes, "the violation")

@@ -21,6 +21,8 @@ const REACHED: f64 = 100.0;
 const MOST_SHIFTS: usize = 300;
 /// No cell of a row without an upper limit counts with more than this exponent, so that sums of them stay finite.
 const HIGHEST_CELL: f64 = 400.0;
+/// Newton's method shrinks a row by a factor of e a step, which is too slow where the log of its sum is above this.
+const SWOLLEN: f64 = 20.0;
 /// A row that needs more has its maximum at infinity.
 const MOST_STEPS: usize = 60;
 /// The first trust radius is this many over the spread of the weights in the row, within these limits.
@@ -162,7 +164,7 @@ impl<'a> RowSolver<'a> {
     fn climb(&mut self, row: RowCells, z: &mut [f64]) -> RowSolution {
         let (count, i) = (row.weights.len(), row.index);
         let lowest: PerWeight = (0..count).map(|f| self.lowest_step(i, f)).collect();
-        let mut at = self.scale(row, z, smallvec![0.0; count], 0.0);
+        let mut at = self.start(row, z);
         let (mut radius, mut is_current) = (0.0, true);
         for _ in 0..MOST_STEPS {
             let slopes = self.slopes(row, &at, &lowest);
@@ -230,6 +232,26 @@ impl<'a> RowSolver<'a> {
         let error = self.slopes(row, &at, &lowest).iter().fold(lack, |error, slope| error + slope.abs());
         at.is_reached = error <= REACHED * self.tolerance(i, at.sums.all);
         at
+    }
+
+    /// A row whose `u` rests on its bound can be swollen by its other multipliers. They start as far towards 0 as ends that.
+    fn start(&mut self, row: RowCells, z: &[f64]) -> RowSolution {
+        let (count, duals) = (row.weights.len(), self.duals);
+        let mut shrunk_by = |share: f64| {
+            let steps = (0..count).map(|f| -share * duals.multiplier(Family::WithinRows, row.index * count + f));
+            self.scale(row, z, steps.collect(), 0.0)
+        };
+        let unmoved = shrunk_by(0.0);
+        if !unmoved.rests || unmoved.log_sum <= SWOLLEN || count == 0 {
+            return unmoved;
+        }
+        let mut shares = [0.0, 1.0];
+        let goal = shrunk_by(1.0).log_sum.max(0.0);
+        for _ in 0..f64::MANTISSA_DIGITS {
+            let middle = 0.5 * (shares[0] + shares[1]);
+            shares[usize::from(shrunk_by(middle).log_sum <= goal)] = middle;
+        }
+        shrunk_by(shares[1])
     }
 
     fn lowest_step(&self, i: usize, f: usize) -> f64 {
@@ -313,9 +335,9 @@ impl<'a> RowSolver<'a> {
             let log_sum = top + sum.max(1.0).ln();
             let shift = (mass.max(0.0).ln() - log_sum).clamp(lowest, highest);
             let rests = room.contains(&shift);
-            let factor = if rests { (top + shift).exp() } else { mass / sum };
+            let factor = if rests { (top + shift).min(HIGHEST_CELL).exp() } else { mass / sum };
             simd.scale_and_copy(&mut self.free[..len], factor, self.masses);
-            let all = if rests { (log_sum + shift).exp() } else { mass };
+            let all = if rests { factor * sum } else { mass };
             let sums = ClampedSums { all, free: all, excess: [0.0; 2] };
             let solution =
                 RowSolution { shift, steps, sums, log_sum: log_sum + shift, rests, ..RowSolution::default() };

@@ -65,9 +65,9 @@ pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, toleran
         (next > 1.1 * eta && next.is_finite()).then_some(Verdict::GoOn { eta: next, tolerance })
     };
     let excess = (cost - lower) / wanted_below(cost);
-    if let Some(verdict) =
-        sharper(excess).filter(|_| excess > FAR_GAP && cost - lower > CLEAR_GAP * at.residual(cx.problem) * size)
-    {
+    let clear = CLEAR_GAP * at.residual(cx.problem);
+    let clear_gap = clear * size + mass * cx.problem.price_of_error(&at.plan.sums, clear, cx.team);
+    if let Some(verdict) = sharper(excess).filter(|_| excess > FAR_GAP && cost - lower > clear_gap) {
         return Ok(verdict);
     }
     let Some(rounded) = Rounded::new(cx, at)? else {
