@@ -149,6 +149,26 @@
 #define CONOT_SLACK_EXACT 1
 
 /**
+ * Penalty: a sum must lie in its interval, and the weight is ignored.
+ */
+#define CONOT_HARD 0
+
+/**
+ * Penalty: weight * (v log(v / t) - v + t), where t is the point of the interval that is nearest to the sum v.
+ */
+#define CONOT_KL 1
+
+/**
+ * Penalty: weight * |v - t|.
+ */
+#define CONOT_ABSOLUTE 2
+
+/**
+ * Penalty: weight * (v - t)^2 / 2.
+ */
+#define CONOT_SQUARED 3
+
+/**
  * Element: double.
  */
 #define CONOT_F64 0
@@ -323,7 +343,8 @@ int32_t conot_add_constraint(struct conot_solver *solver,
 int32_t conot_set_constraint_bound(struct conot_solver *solver, size_t index, double bound);
 
 /**
- * Removes every constraint and every family of row constraints, with their duals. The duals of the rows and columns stay as a warm start.
+ * Removes every constraint and every family of row constraints or block sums, with their duals.
+ * The duals of the rows and columns stay as a warm start.
  */
 int32_t conot_clear_constraints(struct conot_solver *solver);
 
@@ -573,7 +594,8 @@ int32_t conot_set_constraint_matrix(struct conot_solver *solver,
 /**
  * Writes bounds on the least cost of any plan, without entropy, in units of cost times mass. `lower` is valid at any
  * iterate. `upper` is the cost of the rounded plan, which misses the constraints, those on rows too, by `violation` in the units of their bounds.
- * It is a true bound only where `violation` is 0. Both are +inf if there is no rounded plan.
+ * Both include the penalties of soft targets, and `violation` includes hard block sums.
+ * `upper` is a true bound only where `violation` is 0. Both are +inf if there is no rounded plan.
  *
  * CONOT_INTERRUPTED, with nothing written, if the callback stops a long rounding. The time limit does not apply.
  */
@@ -602,6 +624,11 @@ int32_t conot_set_gap_target(struct conot_solver *solver,
  * transport adds its multiplier to w and that times the mass to the value, with x <= 0 and y <= 0. Under cell bounds, w may be
  * positive where the upper bound is finite, and the value loses max(w lower, w upper) for each cell. There a cell in a line without
  * mass has its lower bound as its upper one, and a forbidden cell has w = -inf.
+ *
+ * So do targets. A block sum adds its number times its weights to w. The number of a row, column or block sum with a hard target
+ * adds itself times the lower end to the value if it is positive, and times the upper end if it is negative. That of a soft
+ * target is 0. Where the total is free, G = D and each a adds itself times its bound to the value, both negated for CONOT_AT_MOST.
+ * A prior of 0 forbids a cell, and so does a sum without negative weights that must be 0.
  *
  * CONOT_ERROR_NOT_READY after any other status. CONOT_ERROR_SIZE for a wrong length.
  */
@@ -870,6 +897,125 @@ int32_t conot_reset(struct conot_solver *solver);
  * This and every other getter works at any iterate, and gives the errors of conot_solve.
  */
 int32_t conot_get_info(struct conot_solver *solver, struct conot_info *out, size_t size);
+
+/**
+ * Replaces the rows' masses by a target: each row's sum v should lie between its entries of `lower` and `upper`. Either may be
+ * NULL or hold infinities, for no limit. `penalty` is CONOT_HARD, CONOT_KL, CONOT_ABSOLUTE or CONOT_SQUARED, and says what leaving
+ * that interval adds to the objective. `weight` is positive, in units of cost, and for CONOT_SQUARED of cost over mass.
+ *
+ * The columns keep their masses or their target. Hard totals that cannot agree make a solve give CONOT_INFEASIBLE. A later
+ * conot_set_marginals or conot_set_transported_mass removes the targets of both sides. The duals x are minus the penalty's slope,
+ * and are shifted only where both sides are fixed. Only CONOT_METHOD_AUTO solves for targets, block sums and priors.
+ *
+ * CONOT_ERROR_SIZE for a wrong length. CONOT_ERROR_VALUE for NaN, a lower end above its upper one, a negative upper end under
+ * CONOT_KL, a bad penalty or weight, or if every sum must be 0.
+ */
+int32_t conot_set_row_sums(struct conot_solver *solver,
+                           const double *lower,
+                           const double *upper,
+                           size_t rows,
+                           int32_t penalty,
+                           double weight);
+
+/**
+ * The same as conot_set_row_sums, for the columns.
+ */
+int32_t conot_set_column_sums(struct conot_solver *solver,
+                              const double *lower,
+                              const double *upper,
+                              size_t cols,
+                              int32_t penalty,
+                              double weight);
+
+/**
+ * Adds a family of row_groups * col_groups sums, with a target as in conot_set_row_sums. The one at g * col_groups + h is the sum
+ * of weights[i, j] P[i, j] over the cells with row_labels[i] == g and col_labels[j] == h. NULL weights are all 1, and a label of -1
+ * leaves its row or column out. Families are numbered from 0 in the order of these calls, and conot_clear_constraints removes
+ * them. Across ranks, each gives the labels of its own rows, and all give the same groups and target.
+ *
+ * CONOT_ERROR_SIZE for a wrong shape or length, or a side without a group. CONOT_ERROR_VALUE for a bad target, a label out of
+ * range, a weight that is not finite, or a negative one under CONOT_KL. CONOT_ERROR_MEMORY.
+ */
+int32_t conot_add_block_sums(struct conot_solver *solver,
+                             const struct conot_matrix *weights,
+                             const int64_t *row_labels,
+                             size_t rows,
+                             size_t row_groups,
+                             const int64_t *col_labels,
+                             size_t cols,
+                             size_t col_groups,
+                             const double *lower,
+                             const double *upper,
+                             size_t len,
+                             int32_t penalty,
+                             double weight);
+
+/**
+ * Replaces the intervals of one block family, and keeps its penalty and its duals. Either end may be NULL, for no limit.
+ *
+ * CONOT_ERROR_SIZE for a wrong length, or if there is no such family. CONOT_ERROR_VALUE as in conot_set_row_sums.
+ */
+int32_t conot_set_block_bounds(struct conot_solver *solver,
+                               size_t index,
+                               const double *lower,
+                               const double *upper,
+                               size_t len);
+
+/**
+ * Measures the entropy against the prior R: it becomes the sum of P log(P / R) - P + R, over eta, and the formula for P has R in
+ * place of 1 / e. A cell where R is 0 is forbidden. With a prior the cost may be left unset, and is then 0. NULL removes it.
+ *
+ * CONOT_ERROR_SIZE for another shape than the solver's. CONOT_ERROR_VALUE for a cell that is negative or not finite.
+ */
+int32_t conot_set_prior(struct conot_solver *solver,
+                        const struct conot_matrix *prior);
+
+/**
+ * Writes the row sums and the column sums of the plan.
+ *
+ * CONOT_ERROR_SIZE for a wrong length.
+ */
+int32_t conot_get_marginals(struct conot_solver *solver,
+                            double *row_sums,
+                            size_t rows,
+                            double *column_sums,
+                            size_t cols);
+
+/**
+ * Writes the plan's sums in one block family, in the order of its target.
+ *
+ * CONOT_ERROR_SIZE for a wrong length, or if there is no such family.
+ */
+int32_t conot_get_block_values(struct conot_solver *solver, size_t index, double *out, size_t len);
+
+/**
+ * Writes the duals of one block family. Each adds itself times weights[i, j] to the bracket in the formula for P, on its own
+ * cells. It is positive where the lower end pulls, negative where the upper does, and -inf where a sum is forced to 0.
+ *
+ * CONOT_ERROR_SIZE for a wrong length, or if there is no such family.
+ */
+int32_t conot_get_block_duals(struct conot_solver *solver,
+                              size_t index,
+                              double *out,
+                              size_t len);
+
+/**
+ * Copies the duals of one block family to start from, and keeps all other duals. Call it after conot_set_duals, which sets them
+ * to 0.
+ *
+ * CONOT_ERROR_SIZE for a wrong length, or if there is no such family. CONOT_ERROR_VALUE for NaN or +inf.
+ */
+int32_t conot_set_block_duals(struct conot_solver *solver,
+                              size_t index,
+                              const double *b,
+                              size_t len);
+
+/**
+ * After CONOT_INFEASIBLE, writes the certificate's numbers for one block family. See conot_get_certificate.
+ *
+ * CONOT_ERROR_NOT_READY after any other status. CONOT_ERROR_SIZE for a wrong length, or if there is no such family.
+ */
+int32_t conot_get_block_certificate(struct conot_solver *solver, size_t index, double *out, size_t len);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -9,7 +9,7 @@ use crate::evaluate::{Coupling, Evaluator, Hessian, Pass, Stored, Streamed, Supp
 use crate::kernel::Simd;
 use crate::matrix::{Columns, Matrix};
 use crate::parallel::Team;
-use crate::problem::{Family, Gauged, Input, Problem, Sense, Slack, Vectors};
+use crate::problem::{Family, Gauged, Input, Labels, Penalty, Problem, Sense, Slack, StatedTarget, Vectors};
 use crate::random::uniform;
 
 const ROWS: usize = 7;
@@ -18,7 +18,7 @@ const ETA: f64 = 3.0;
 const SPACING: f64 = 1e-5;
 
 fn problem(team: &Team, mass: Option<f64>) -> Problem {
-    Problem::new(&input(team, mass), Slack::Entropic, team).unwrap()
+    Problem::new(&input(team, mass), Slack::Entropic, None, team).unwrap()
 }
 
 /// A `mass` makes it partial transport.
@@ -48,7 +48,10 @@ fn random_vectors(problem: &Problem, seed: u64) -> Vectors {
 }
 
 fn random_duals(problem: &Problem) -> Duals {
-    Duals { eta: ETA, base: random_vectors(problem, 10_000), correction: random_vectors(problem, 20_000) }
+    Duals {
+        correction: random_vectors(problem, 20_000),
+        ..Duals::from_base(problem, ETA, random_vectors(problem, 10_000))
+    }
 }
 
 fn cell(matrix: &Matrix, i: usize, j: usize) -> f64 {
@@ -165,6 +168,32 @@ fn soft_sides_leave_the_hessian_no_null_direction() {
             let found = step_for_change(cx, evaluator, random_duals(&problem), &direction).minus(&direction);
             assert!(found.cols.iter().chain(&found.global).all(|entry| entry.abs() < 1e-4), "{:?}", found.cols);
         }
+    }
+}
+
+#[test]
+fn block_sums_are_in_every_hessian() {
+    let team = Team::new(Simd::chosen().unwrap()).unwrap();
+    let mut input = input(&team, None);
+    input.constraints[0].sense = Sense::Equal;
+    let weights = Array2::from_shape_fn((ROWS, COLS), |(i, j)| uniform((i * COLS + j) as u64));
+    let weights = Matrix::copy_of(weights.view(), &team).unwrap();
+    // With -1, which leaves a line out.
+    let labels = |lines: usize, groups: usize| Array1::from_shape_fn(lines, |at| (at % (groups + 1)) as i64 - 1);
+    for (weights, g, h, penalty) in [(None, 2, 3, Penalty::Squared(2.0)), (Some(&weights), 6, 2, Penalty::KullbackLeibler(0.7))] {
+        let (rows, cols, ends) = (labels(ROWS, g), labels(COLS, h), Array1::from_elem(g * h, 0.05));
+        let (labels, target) =
+            ([Labels::new(rows.view(), g), Labels::new(cols.view(), h)], StatedTarget::equal_to(ends.view()));
+        input.add_block_sums(weights, labels, target.with_penalty(penalty), &team).unwrap();
+    }
+    let problem = Problem::new(&input, Slack::Exact, None, &team).unwrap();
+    let (cx, mut stored) = (&mut Context::new(&problem, &team), Stored::default());
+    stored.allocate(&problem).unwrap();
+    let direction = Vectors { rows: Vec::new(), ..random_vectors(&problem, 77) };
+    let evaluators: [&mut dyn Evaluator; 3] = [&mut whole_support(cx), &mut stored, &mut Streamed::default()];
+    for evaluator in evaluators.into_iter().take(if problem.rows_scale() { 3 } else { 1 }) {
+        let found = step_for_change(cx, evaluator, random_duals(&problem), &direction).minus(&direction);
+        assert!(found.blocks.len() == 18 && found.blocks.iter().all(|entry| entry.abs() < 1e-4), "{:?}", found.blocks);
     }
 }
 

@@ -52,7 +52,10 @@ function set_mass!(solver::Solver, @nospecialize(mass))
     together(solver) do
         mass isa Real && mass < 0 && refuse("mass", mass, "positive, or nothing to move all")
         value = mass === nothing ? -1.0 : real_number("mass", mass)
-        changing(handle -> @call(conot_set_transported_mass(handle, value::Float64)), solver)
+        changing(solver) do handle
+            @call conot_set_transported_mass(handle, value::Float64)
+            handle.is_partial = mass !== nothing
+        end
     end
     return solver
 end

@@ -1,5 +1,12 @@
 # Owning a conot_solver, and calling the library on it.
 
+const Groups = NamedTuple{(:rows, :cols),Tuple{Vector,Vector}}
+
+struct BlockFamily
+    groups::Groups
+    weights::Union{Storage,Nothing}
+end
+
 mutable struct Handle
     pointer::Ptr{Cvoid}
     # This handle's share of HELD_BYTES.
@@ -14,6 +21,9 @@ mutable struct Handle
     # The library has the stated precision of the masses, or else that of their element type.
     stated_precision::Union{Float64,Nothing}
     element_precision::Float64
+    blocks::Vector{BlockFamily}
+    prior::Union{Storage,Nothing}
+    is_partial::Bool
 end
 
 # `create(out)` calls the library.
@@ -21,7 +31,7 @@ function new_handle(create::Function, bytes::Int, cost::Union{Storage,Nothing}, 
     out = Ref(C_NULL)
     return disable_sigint() do
         create(out)
-        handle = finalizer(destroy!, Handle(out[], 0, cost, lists..., nothing, nothing, 0.0))
+        handle = finalizer(destroy!, Handle(out[], 0, cost, lists..., nothing, nothing, 0.0, [], nothing, false))
         record_bytes!(handle, bytes)
         handle
     end
@@ -40,6 +50,7 @@ function Handle(original::Handle, bytes::Int)
     end
     handle.communicator = original.communicator
     handle.stated_precision, handle.element_precision = original.stated_precision, original.element_precision
+    handle.blocks, handle.prior, handle.is_partial = copy(original.blocks), original.prior, original.is_partial
     return handle
 end
 

@@ -1,30 +1,34 @@
 # The masses of both sides, where `nothing` stands for uniform ones.
 
+const NO_TOTAL_ON_RANKS = "across ranks, source and target must be given: no rank knows the total for uniform masses"
+
 """
     set_marginals!(solver, source, target)
 
 Set the mass of each row and each column, each as a vector, a column or a row. The totals must agree to 1e-5 of their
 size, unless [`set_mass!`](@ref) came first. `nothing` is uniform, with the other side's total, or 1 if both are.
-`Float32` and `Float16` masses are taken to be rounded: see [`set_mass_precision!`](@ref).
+`Float32` and `Float16` masses are taken to be rounded: see [`set_mass_precision!`](@ref). Either side may be a
+[`Target`](@ref).
 """
 function set_marginals!(solver::Solver, @nospecialize(source), @nospecialize(target))
     together(solver) do
+        (source isa Target || target isa Target) && return set_sides!(solver, source, target)
         r, c = both_masses(solver, source, target)
         precision = max(element_precision(source, r), element_precision(target, c))
         changing(solver) do handle
             precision == handle.element_precision ? send_marginals(handle, r, c) :
-            send_with_precision(solver, r, c, precision)
+            on_trial(trial -> send_marginals(trial, r, c), solver, precision)
         end
     end
     return solver
 end
 
-# A new precision ends the present solve even if the masses are then refused, so a copy takes both first.
-function send_with_precision(solver::Solver, r::Floats, c::Floats, precision::Float64)
+# A new precision ends the present solve even if the change is then refused, so a copy takes both first.
+function on_trial(change::Function, solver::Solver, precision::Float64)
     handle, trial = solver.handle, Handle(solver.handle, 0)
     try
         send_precision(trial, handle.stated_precision, precision)
-        send_marginals(trial, r, c)
+        change(trial)
         watch!(trial, solver.watcher)
         handle.pointer, trial.pointer, handle.element_precision = trial.pointer, handle.pointer, precision
     finally
@@ -39,8 +43,7 @@ function both_masses(solver::Solver, @nospecialize(source), @nospecialize(target
     rows, cols = solver.shape
     r = source === nothing ? nothing : dense_vector("source", source, rows)
     c = target === nothing ? nothing : dense_vector("target", target, cols)
-    (r === nothing || c === nothing) && communicator(solver) !== nothing && throw(ArgumentError(
-        "across ranks, source and target must be given: no rank knows the total for uniform masses"))
+    (r === nothing || c === nothing) && communicator(solver) !== nothing && throw(ArgumentError(NO_TOTAL_ON_RANKS))
     return r === nothing ? uniform(rows, c) : r, c === nothing ? uniform(cols, r) : c
 end
 

@@ -14,21 +14,26 @@ does.
 | `cost` | `sum(cost .* plan)` |
 | `duals` | `(x, y, a, b)`: see [`duals`](@ref) |
 | `constraint_values` | `sum(matrix .* plan)` for each constraint |
+| `marginals` | `(source, target)`: the plan's row sums and column sums |
+| `block_values`, `block_duals` | a table for each block family, in the order of `block_groups` |
 | `bounds` | `(lower, upper, violation)`: see [`bounds`](@ref) |
 | `info` | an [`Info`](@ref) |
-| `certificate` | `nothing`, unless infeasible: see [`certificate`](@ref) |
+| `certificate`, `block_certificate` | `nothing`, unless infeasible: see [`certificate`](@ref) |
 
-`plan`, `constraint_values` and `bounds` are computed when first read. [`apply`](@ref) multiplies by the plan without
-forming it.
+`plan`, `constraint_values`, `marginals`, `block_values` and `bounds` are computed when first read. [`apply`](@ref)
+multiplies by the plan without forming it.
 
-With a communicator, `constraint_values`, `bounds`, `gradient`, `rounded_plan` and `apply` are collective: every rank
-reads them, in the same order.
+With a communicator, `constraint_values`, `marginals`, `block_values`, `bounds`, `gradient`, `rounded_plan` and `apply`
+are collective: every rank reads them, in the same order.
 """
 struct Result
     info::Info
     message::String
     duals::Duals
     certificate::Union{Certificate,Nothing}
+    block_groups::Vector{Groups}
+    block_duals::Vector{Dense}
+    block_certificate::Union{Vector{Dense},Nothing}
     computed::Dict{Symbol,Any}
     lock::ReentrantLock
     iterate::Iterate
@@ -39,7 +44,9 @@ function Result(solver::Solver)
         figures = info(solver)
         message = figures.status in (:converged, :running) ? "" : solver.message
         proof = figures.status === :infeasible ? certificate(solver) : nothing
-        Result(figures, message, duals(solver), proof, Dict{Symbol,Any}(), ReentrantLock(), present_iterate(solver))
+        Result(figures, message, duals(solver), proof, block_groups(solver), block_duals(solver),
+               proof === nothing ? nothing : block_certificate(solver), Dict{Symbol,Any}(), ReentrantLock(),
+               present_iterate(solver))
     end
 end
 
@@ -49,13 +56,16 @@ once(read::Function, result::Result, name::Symbol) =
     lock(() -> get!(() -> at_iterate(read, result), result.computed, name), result.lock)
 
 Base.propertynames(::Result, ::Bool=false) =
-    (:status, :message, :plan, :cost, :duals, :constraint_values, :bounds, :info, :certificate)
+    (:status, :message, :plan, :cost, :duals, :constraint_values, :bounds, :info, :certificate, :marginals,
+     :block_values, :block_duals, :block_groups, :block_certificate)
 
 function Base.getproperty(result::Result, name::Symbol)
     name === :status && return getfield(result, :info).status::Symbol
     name === :cost && return getfield(result, :info).cost::Float64
     name === :plan && return once(plan, result, name)::Dense
     name === :constraint_values && return once(constraint_values, result, name)::Vector{Float64}
+    name === :marginals && return once(marginals, result, name)::Marginals
+    name === :block_values && return once(block_values, result, name)::Vector{Dense}
     name === :bounds && return once(bounds, result, name)::Bounds
     return getfield(result, name)
 end
@@ -64,8 +74,8 @@ Base.broadcastable(result::Result) = Ref(result)
 
 # A copy shares the iterate, which never changes.
 Base.deepcopy_internal(result::Result, seen::IdDict) = get!(seen, result) do
-    Result(result.info, result.message, deepcopy(result.duals), deepcopy(result.certificate), Dict{Symbol,Any}(),
-           ReentrantLock(), result.iterate)
+    arrays = (result.duals, result.certificate, result.block_groups, result.block_duals, result.block_certificate)
+    Result(result.info, result.message, deepcopy(arrays)..., Dict{Symbol,Any}(), ReentrantLock(), result.iterate)
 end
 
 plan!(out::AbstractArray, result::Result) = at_iterate(solver -> plan!(out, solver), result)

@@ -1,7 +1,8 @@
 # The Solver, and changing its data.
 
 """
-    Solver(source, target, cost; constraints=[], lower, upper, row_constraints=[], mass, communicator, options...)
+    Solver(source, target, cost; constraints=[], lower, upper, row_constraints=[], mass, blocks=[], prior,
+           communicator, options...)
     Solver(rows, cols; communicator, options...)
 
 A problem, its options and the state of its solve. The arguments are those of [`solve`](@ref), and are copied,
@@ -58,15 +59,19 @@ end
 function loaded_solver(source, target, cost, ranks::Union{Communicator,Nothing}, options::Dict{Symbol,Any})
     @nospecialize source target cost
     constraints, row_constraints = pop!(options, :constraints, ()), pop!(options, :row_constraints, ())
-    lower, upper, mass = (pop!(options, name, nothing) for name in (:lower, :upper, :mass))
-    rows, cols = side_length("source", source, cost, 1), side_length("target", target, cost, 2)
+    lower, upper, mass, prior = (pop!(options, name, nothing) for name in (:lower, :upper, :mass, :prior))
+    blocks, shaped = pop!(options, :blocks, ()), cost === nothing ? prior : cost
+    rows = side_length("source", sized_like(source), shaped, 1)
+    cols = side_length("target", sized_like(target), shaped, 2)
     cols > 0 && (rows > 0 || ranks !== nothing) ||
         throw(ArgumentError("source has $rows masses and target $cols, but neither may be empty"))
     solver = empty_solver(rows, cols, ranks, options)
     # First, because it lets the totals differ.
     mass === nothing || set_mass!(solver, mass)
     set_marginals!(solver, source, target)
-    set_cost!(solver, cost)
+    cost === nothing && prior !== nothing || set_cost!(solver, cost)
+    prior === nothing || set_prior!(solver, prior)
+    blocks === () || foreach(family -> add_blocks!(solver, family), list("blocks", blocks, "ConOT.Blocks"))
     add_each!(add_constraint!, solver, "constraints", constraints, "constraint", ("matrix", "sense", "bound"))
     lower === upper === nothing || set_cell_bounds!(solver; lower=lower, upper=upper)
     add_each!(add_row_constraints!, solver, "row_constraints", row_constraints, "row_constraints",
@@ -110,8 +115,8 @@ twin(solver::Solver, watcher::Watcher, bytes::Int) =
 function Base.close(solver::Solver)
     changing(solver) do handle
         destroy!(handle)
-        handle.cost = nothing
-        foreach(empty!, (handle.constraints, handle.families, handle.cell_bounds))
+        handle.cost = handle.prior = nothing
+        foreach(empty!, (handle.constraints, handle.families, handle.cell_bounds, handle.blocks))
     end
     return nothing
 end
@@ -218,13 +223,13 @@ end
 """
     clear_constraints!(solver)
 
-Remove every constraint and row constraint. The cell bounds and the mass stay, and so do the duals of the rows and
-columns, as a warm start.
+Remove every constraint, row constraint and block family. All else stays, also the duals of the rows and columns, as a
+warm start.
 """
 function clear_constraints!(solver::Solver)
     changing(solver) do handle
         @call conot_clear_constraints(handle)
-        foreach(empty!, (handle.constraints, handle.families))
+        foreach(empty!, (handle.constraints, handle.families, handle.blocks))
     end
     return solver
 end

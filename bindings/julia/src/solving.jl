@@ -8,13 +8,15 @@ Find the plan with row sums `source` and column sums `target` that meets the con
 `sum(cost .* plan)`, plus an entropy term of strength `1 / eta`. Each constraint is `(matrix, sense, bound)`, and says
 that `sum(matrix .* plan)` is `<=`, `>=` or `==` the bound. Arrays may be dense or sparse, of any real or Bool element
 type, and a matrix may be a [`ConOT.Matrix`](@ref). A cost of `Inf` forbids a cell. Masses of `nothing` are uniform:
-see [`set_marginals!`](@ref).
+see [`set_marginals!`](@ref). A [`Target`](@ref) in place of the masses gives those sums a range, or a price for missing.
 
 | Constraint family | Meaning |
 |:--|:--|
 | `lower`, `upper` | bounds on every cell of the plan, each a number or a matrix |
 | `row_constraints` | each `(weights, sense, bounds)` compares `sum(weights .* plan; dims=2)` with a vector or a number |
 | `mass` | moves only this much; `source` and `target` are then upper bounds, and their totals may differ |
+| `blocks` | a vector of [`Blocks`](@ref): targets for the sums over groups of rows and columns |
+| `prior` | the matrix that the plan stays near; the cost may then be `nothing` |
 
 `communicator=(rank, size, allreduce)` solves one problem across ranks, counted from 0, each with its own block of the
 rows. `allreduce(array, op)` combines the array in place over the ranks, where `op` is `+` or `max`.
@@ -112,7 +114,7 @@ function set_busy!(solver::Solver, busy::Bool)
 end
 
 function report(solver::Solver, status::Symbol)
-    status === :infeasible && throw(InfeasibleError(solver.message, certificate(solver)))
+    status === :infeasible && throw(InfeasibleError(solver.message, certificate(solver), block_certificate(solver)))
     status === :converged || @warn "conot did not converge: $(solver.message)" status
     return nothing
 end

@@ -4,6 +4,7 @@
 const STATUSES = (:converged, :running, :iteration_limit, :time_limit, :interrupted, :infeasible, :stalled)
 const METHODS = (:auto, :sinkhorn, :greedy, :sns)
 const SLACKS = (:entropic, :exact)
+const PENALTIES = (:hard, :kl, :absolute, :squared)
 const METRICS = (:squared_euclidean, :euclidean, :manhattan)
 # scipy's names, which POT takes too, and scikit-learn's.
 const METRIC_ALIASES = Dict(
@@ -26,11 +27,15 @@ const Certificate = NamedTuple{(:x, :y, :a, :b, :mass),Tuple{Floats,Floats,Float
     InfeasibleError
 
 No plan exists. `message` names the cause, and `certificate` is the proof: see [`certificate`](@ref).
+`block_certificate` is the part of the proof that belongs to block sums.
 """
 struct InfeasibleError <: Exception
     message::String
     certificate::Union{Certificate,Nothing}
+    block_certificate::Vector{Dense}
 end
+
+InfeasibleError(message, certificate) = InfeasibleError(message, certificate, Dense[])
 
 """
     LibraryError

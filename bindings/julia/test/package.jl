@@ -7,7 +7,9 @@
     :reset!, :set_marginals!, :set_cost!, :add_constraint!, :set_constraint_bound!, :clear_constraints!, :set_duals!,
     :info, :duals, :gradient, :constraint_values, :bounds, :certificate, :plan, :plan!, :sparse_plan, :rounded_plan,
     :Matrix, :view, :sparse, :low_rank, :points, :apply, :version, :build_info, :set_cell_bounds!,
-    :add_row_constraints!, :set_mass!, :set_mass_precision!, :set_constraint_matrix!,
+    :add_row_constraints!, :set_mass!, :set_mass_precision!, :set_constraint_matrix!, :Target, :Blocks, :set_row_sums!,
+    :set_column_sums!, :set_prior!, :add_blocks!, :set_block_bounds!, :set_block_duals!, :marginals, :block_values,
+    :block_duals, :block_certificate, :block_groups,
 )
     @test haskey(Docs.meta(ConOT), Docs.Binding(ConOT, name))
 end

@@ -335,9 +335,9 @@ impl<'a> RowSolver<'a> {
             let log_sum = top + sum.max(1.0).ln();
             let shift = (mass.max(0.0).ln() - log_sum).clamp(lowest, highest);
             let rests = room.contains(&shift);
-            let factor = if rests { (top + shift).min(HIGHEST_CELL).exp() } else { mass / sum };
+            let factor = if rests { (top + shift).exp() } else { mass / sum };
             simd.scale_and_copy(&mut self.free[..len], factor, self.masses);
-            let all = if rests { factor * sum } else { mass };
+            let all = if rests { (log_sum + shift).exp() } else { mass };
             let sums = ClampedSums { all, free: all, excess: [0.0; 2] };
             let solution =
                 RowSolution { shift, steps, sums, log_sum: log_sum + shift, rests, ..RowSolution::default() };

@@ -11,7 +11,7 @@ namespace conot {
 
 class Solver;
 
-/// A bound on every cell: one number, whatever a MatrixRef takes, or {} for none.
+/// A bound, a weight or a prior for every cell: one number, whatever a MatrixRef takes, or {} for none.
 class CellBound {
 public:
     CellBound() = default;

@@ -25,6 +25,18 @@ inline Result solve(const VectorRef &source, const VectorRef &target, const Matr
     return solve(source, target, cost, {}, options);
 }
 
+/// The same, where a Target stands for the masses of one side or of both.
+template <class Source = VectorRef, class Sink = VectorRef, class = detail::EitherIsTarget<Source, Sink>>
+Result solve(const Source &source, const Sink &target, const MatrixRef &cost,
+             const std::vector<Constraint> &constraints, const Options &options) {
+    return Solver(source, target, cost, constraints, options).solve();
+}
+
+template <class Source = VectorRef, class Sink = VectorRef, class = detail::EitherIsTarget<Source, Sink>>
+Result solve(const Source &source, const Sink &target, const MatrixRef &cost, const Options &options) {
+    return solve(source, target, cost, {}, options);
+}
+
 /// Solves for each bound of the solver's constraint `index`, each from the one before, and calls `visit(bound,
 /// result)`.
 ///

@@ -4,9 +4,9 @@
 #define CONOT_HANDLE_HPP
 
 #include "communicator.hpp"
-#include "masses.hpp"
 #include "matrix_handle.hpp"
 #include "plan.hpp"
+#include "sides.hpp"
 
 #include <mutex>
 
@@ -20,7 +20,13 @@ public:
     std::vector<Owner> constraint_owners;
     /// The same for each family of row constraints.
     std::vector<Owner> family_owners;
-    Owner lower_owner, upper_owner;
+    Owner lower_owner, upper_owner, prior_owner;
+    struct BlockFamily {
+        Shape groups;
+        Owner owner;
+    };
+    std::vector<BlockFamily> block_families;
+    bool is_partial = false;
     std::shared_ptr<Link> link;
 
     Handle(std::size_t row_count, std::size_t col_count) : rows(row_count), cols(col_count) {
@@ -29,7 +35,8 @@ public:
     explicit Handle(Handle &original)
         : rows(original.rows), cols(original.cols), cost_owner(original.cost_owner),
           constraint_owners(original.constraint_owners), family_owners(original.family_owners),
-          lower_owner(original.lower_owner), upper_owner(original.upper_owner), link(original.link),
+          lower_owner(original.lower_owner), upper_owner(original.upper_owner), prior_owner(original.prior_owner),
+          block_families(original.block_families), is_partial(original.is_partial), link(original.link),
           stated_precision_(original.stated_precision_), element_precision_(original.element_precision_) {
         original.call(conot_copy, &solver_);
     }
@@ -64,13 +71,40 @@ public:
             call(conot_set_marginals, r.data, r.size, c.data, c.size);
             return;
         }
-        // A new precision ends the present solve even if the masses are then refused, so a copy takes both first.
-        const std::lock_guard lock(mutex_);
-        Handle trial(*this);
-        trial.call(conot_set_mass_precision, stated_precision_.value_or(masses.precision));
-        trial.call(conot_set_marginals, r.data, r.size, c.data, c.size);
-        std::swap(solver_, trial.solver_);
-        element_precision_ = masses.precision;
+        on_trial(masses.precision,
+                 [&](Handle &trial) { trial.call(conot_set_marginals, r.data, r.size, c.data, c.size); });
+    }
+
+    template <class Setter> void set_side(Setter setter, const Sums &sums) {
+        call(setter, sums.lower.data(), sums.upper.data(), sums.upper.size(), sums.penalty, sums.weight);
+    }
+
+    void set_sides(const BothTargets &sides) {
+        on_trial(sides.precision, [&](Handle &trial) {
+            trial.set_side(conot_set_row_sums, *sides.source);
+            trial.set_side(conot_set_column_sums, *sides.target);
+        });
+    }
+
+    Shape groups(std::size_t index) const {
+        if (index < block_families.size()) return block_families[index].groups;
+        throw std::invalid_argument("there is no blocks[" + std::to_string(index) + "]: the problem has " +
+                                    std::to_string(block_families.size()) + " block families");
+    }
+
+    template <class Getter> PerFamily of_blocks(Getter getter) {
+        PerFamily out;
+        for (const BlockFamily &family : block_families) {
+            auto &sums = out.emplace_back(family.groups.first * family.groups.second);
+            call(getter, out.size() - 1, sums.data(), sums.size());
+        }
+        return out;
+    }
+
+    Marginals marginals() {
+        Marginals out{std::vector<double>(rows), std::vector<double>(cols)};
+        call(conot_get_marginals, out.source.data(), rows, out.target.data(), cols);
+        return out;
     }
 
     Info info() {
@@ -155,6 +189,16 @@ private:
     double element_precision_ = 0;
     // Recursive, so that a call from a callback reaches the library and is refused there.
     std::recursive_mutex mutex_;
+
+    /// A new precision ends the present solve even if the change is then refused, so a copy takes both first.
+    template <class Change> void on_trial(double precision, Change change) {
+        const std::lock_guard lock(mutex_);
+        Handle trial(*this);
+        trial.call(conot_set_mass_precision, stated_precision_.value_or(precision));
+        change(trial);
+        std::swap(solver_, trial.solver_);
+        element_precision_ = precision;
+    }
 
     template <class Getter, class... Arguments> Status call_to_end(Getter getter, Arguments... arguments) {
         const Status status = call(getter, arguments...);

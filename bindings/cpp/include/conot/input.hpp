@@ -99,6 +99,7 @@ private:
 };
 
 struct Access;
+struct Sums;
 
 } // namespace detail
 
@@ -153,11 +154,17 @@ public:
     MatrixRef(const double *data, std::size_t rows, std::size_t cols, Layout layout = Layout::row_major)
         : input_(detail::shaped(data, rows, cols, layout)) {}
 
+    /// No cost, beside a prior.
+    MatrixRef(std::nullopt_t) : is_given_(false) {
+        input_.fault = " is std::nullopt, which only a cost beside a prior may be";
+    }
+
 private:
     friend detail::Access;
     detail::Input input_;
     // In place of the input, for a matrix that is never stored whole.
     std::optional<detail::MatrixHandle> handle_;
+    bool is_given_ = true;
 };
 
 /// `<matrix, plan> sense bound`.
@@ -172,6 +179,7 @@ namespace detail {
 /// The checked contents of an argument.
 struct Access {
     static bool is_given(const VectorRef &argument) { return argument.is_given_; }
+    static bool is_given(const MatrixRef &argument) { return argument.is_given_; }
     static Rounding rounding(const VectorRef &argument) { return argument.input_.rounding; }
 
     static const Block<const double> &vector(const std::string &name, const VectorRef &argument) {

@@ -14,11 +14,14 @@ public:
     const Info info;
     const Variables duals;
     const std::optional<Certificate> certificate;
+    const PerFamily block_duals, block_certificate;
     const std::shared_ptr<Link> link;
 
     Iterate(const std::shared_ptr<Handle> &handle, std::string why)
         : rows(handle->rows), cols(handle->cols), message(std::move(why)), info(handle->info()), duals(handle->duals()),
           certificate(info.status == Status::infeasible ? std::optional(handle->certificate()) : std::nullopt),
+          block_duals(handle->of_blocks(conot_get_block_duals)),
+          block_certificate(certificate ? handle->of_blocks(conot_get_block_certificate) : PerFamily()),
           link(handle->link), handle_(handle) {}
 
     template <class Getter> auto read(Getter getter) {

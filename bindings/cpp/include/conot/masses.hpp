@@ -11,6 +11,9 @@
 
 namespace conot::detail {
 
+inline constexpr const char *no_total_on_ranks =
+    "across ranks, source and target must be given: no rank knows the total for uniform masses";
+
 /// From the masses, and for a uniform side from the cost.
 inline Shape problem_shape(const VectorRef &source, const VectorRef &target, const MatrixRef &cost) {
     const bool has_rows = Access::is_given(source), has_cols = Access::is_given(target);
@@ -53,9 +56,7 @@ public:
     Masses(const VectorRef &given_source, const VectorRef &given_target, std::size_t rows, std::size_t cols,
            bool on_ranks) {
         const bool has_rows = Access::is_given(given_source), has_cols = Access::is_given(given_target);
-        if (on_ranks && !(has_rows && has_cols))
-            throw std::invalid_argument(
-                "across ranks, source and target must be given: no rank knows the total for uniform masses");
+        if (on_ranks && !(has_rows && has_cols)) throw std::invalid_argument(no_total_on_ranks);
         if (has_rows) source = Access::vector("source", given_source);
         if (has_cols) target = Access::vector("target", given_target);
         precision = std::max(precision_of(Access::rounding(given_source), source),

@@ -4,7 +4,7 @@
 #define CONOT_OPTIONS_HPP
 
 #include "communicator.hpp"
-#include "families.hpp"
+#include "targets.hpp"
 
 #include <functional>
 #include <memory>
@@ -73,6 +73,9 @@ struct Options {
     std::optional<double> mass_precision{};
     /// By default the available cores, or a rank's share of those of its node.
     std::optional<std::size_t> default_threads{};
+    /// Families of block sums, and the matrix that the plan stays near. They may refer to named arrays, as `lower` may.
+    std::vector<Blocks> blocks{};
+    CellBound prior{};
 };
 
 } // namespace conot

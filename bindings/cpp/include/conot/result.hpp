@@ -13,7 +13,8 @@ class Solver;
 /// One iterate. It never changes, is cheap to copy, and may be read from several threads.
 ///
 /// The plan, the constraint values and the bounds are computed when first asked for, also after the solver has changed.
-/// With a communicator, constraint_values, bounds and apply are collective: every rank calls them, in the same order.
+/// With a communicator, constraint_values, marginals, block_values, bounds and apply are collective: every rank calls
+/// them, in the same order.
 class Result {
 public:
     // Declared so that a move copies, and no Result is ever empty.
@@ -33,6 +34,20 @@ public:
     std::optional<Certificate> certificate() const { return iterate_->certificate; }
     /// <matrix, plan> for each constraint.
     std::vector<double> constraint_values() const { return iterate_->constraint_values(); }
+    Marginals marginals() const {
+        return iterate_->read([](detail::Handle &handle) { return handle.marginals(); });
+    }
+
+    PerFamily block_values() const {
+        return iterate_->read([](detail::Handle &handle) { return handle.of_blocks(conot_get_block_values); });
+    }
+
+    /// Positive where the lower end pulls, and negative where the upper does.
+    PerFamily block_duals() const { return iterate_->block_duals; }
+
+    /// The rest of the proof. Empty unless the status is infeasible.
+    PerFamily block_certificate() const { return iterate_->block_certificate; }
+
     /// `stop` is asked now and then once the rounding has taken a quarter of a second. True throws Interrupted.
     Bounds bounds(const Callback &stop = {}) const { return iterate_->bounds(stop); }
 

@@ -3,7 +3,6 @@
 #ifndef CONOT_SOLVER_HPP
 #define CONOT_SOLVER_HPP
 
-#include "masses.hpp"
 #include "matrix.hpp"
 #include "result.hpp"
 #include "watch.hpp"
@@ -26,19 +25,31 @@ public:
         if (options.lower.given() || options.upper.given()) set_cell_bounds(options.lower, options.upper);
         for (const RowConstraints &family : options.row_constraints)
             add_row_constraints(family.weights, family.sense, family.bounds);
+        for (const Blocks &family : options.blocks) add_blocks(family);
+        if (options.prior.given()) set_prior(options.prior);
     }
 
+    /// Beside a prior, the cost may be std::nullopt.
     Solver(const VectorRef &source, const VectorRef &target, const MatrixRef &cost, const Options &options = {})
-        : Solver(before_joining(options, [&] { return detail::problem_shape(source, target, cost); }), options) {
-        set_marginals(source, target);
-        set_cost(cost);
-    }
+        : Solver(source, target, cost, {}, options) {}
 
     Solver(const VectorRef &source, const VectorRef &target, const MatrixRef &cost,
            const std::vector<Constraint> &constraints, const Options &options)
-        : Solver(source, target, cost, options) {
-        for (const Constraint &constraint : constraints)
-            add_constraint(constraint.matrix, constraint.sense, constraint.bound);
+        : Solver(shape_of(source, target, cost, options), options) {
+        load(source, target, cost, constraints, options);
+    }
+
+    /// The same, where a Target stands for the masses of one side or of both.
+    template <class Source = VectorRef, class Sink = VectorRef, class = detail::EitherIsTarget<Source, Sink>>
+    Solver(const Source &source_side, const Sink &target_side, const MatrixRef &cost_matrix,
+           const Options &options = {})
+        : Solver(source_side, target_side, cost_matrix, {}, options) {}
+
+    template <class Source = VectorRef, class Sink = VectorRef, class = detail::EitherIsTarget<Source, Sink>>
+    Solver(const Source &source_side, const Sink &target_side, const MatrixRef &cost_matrix,
+           const std::vector<Constraint> &constraints, const Options &options)
+        : Solver(shape_of(source_side, target_side, cost_matrix, options), options) {
+        load(source_side, target_side, cost_matrix, constraints, options);
     }
 
     Solver(Solver &&) noexcept = default;
@@ -64,6 +75,65 @@ public:
         together([&] {
             const detail::Masses masses(source, target, rows(), cols(), handle().link != nullptr);
             changing([&] { handle().set_marginals(masses); });
+        });
+    }
+
+    template <class Source = VectorRef, class Sink = VectorRef, class = detail::EitherIsTarget<Source, Sink>>
+    void set_marginals(const Source &source, const Sink &target) {
+        together([&] {
+            const bool on_ranks = handle().link != nullptr;
+            const detail::BothTargets sides(source, target, {rows(), cols()}, handle().is_partial, on_ranks);
+            changing([&] { handle().set_sides(sides); });
+        });
+    }
+
+    /// Each replaces the masses or the target of one side, and keeps the other's.
+    void set_row_sums(const Target &target) { set_side(conot_set_row_sums, "source", target, rows()); }
+    void set_column_sums(const Target &target) { set_side(conot_set_column_sums, "target", target, cols()); }
+
+    /// The matrix that the plan stays near, or {} for none. A cell where it is 0 is forbidden.
+    void set_prior(const CellBound &prior) {
+        together([&] {
+            const auto given = prior.handle("prior", rows(), cols());
+            change(conot_set_prior, given.matrix.get());
+            handle().prior_owner = given.owner;
+        });
+    }
+
+    /// Gives the family's index.
+    std::size_t add_blocks(const Blocks &blocks) {
+        return together([&] {
+            auto &families = with_room(handle().block_families);
+            const std::string name = "blocks[" + std::to_string(families.size()) + "]";
+            if (handle().link && !blocks.row_labels.are_stated_)
+                throw std::invalid_argument("across ranks, " + name +
+                                            " needs Labels::among for its rows: no rank sees them all");
+            const detail::Shape groups(blocks.row_labels.groups(), blocks.col_labels.groups());
+            const auto of_rows = blocks.row_labels.codes(rows()), of_cols = blocks.col_labels.codes(cols());
+            const auto weights = blocks.weights.handle("weights of " + name, rows(), cols());
+            const detail::Sums sums(name, blocks.target, groups);
+            change(conot_add_block_sums, weights.matrix.get(), of_rows.data(), of_rows.size(), groups.first,
+                   of_cols.data(), of_cols.size(), groups.second, sums.lower.data(), sums.upper.data(),
+                   sums.upper.size(), sums.penalty, sums.weight);
+            families.push_back({groups, weights.owner});
+            return families.size() - 1;
+        });
+    }
+
+    /// Keeps the family's penalty and its duals.
+    void set_block_bounds(std::size_t index, const PerSum &lower, const PerSum &upper) {
+        together([&] {
+            const detail::Sums sums("blocks[" + std::to_string(index) + "]", Target(lower, upper),
+                                    handle().groups(index));
+            change(conot_set_block_bounds, index, sums.lower.data(), sums.upper.data(), sums.upper.size());
+        });
+    }
+
+    /// To start from. Call it after set_duals, which sets them to 0.
+    void set_block_duals(std::size_t index, const PerSum &b) {
+        together([&] {
+            const auto duals = detail::Sums::numbers("b", b, handle().groups(index), 0);
+            change(conot_set_block_duals, index, duals.data(), duals.size());
         });
     }
 
@@ -135,14 +205,16 @@ public:
             if (mass && *mass < 0)
                 throw std::invalid_argument("mass is negative, but must be positive, or std::nullopt to move all");
             change(conot_set_transported_mass, mass.value_or(-1));
+            handle().is_partial = mass.has_value();
         });
     }
 
-    /// Removes the row constraints too. The cell bounds and the mass stay.
+    /// Removes the row constraints and the block families too. The cell bounds and the mass stay.
     void clear_constraints() {
         change(conot_clear_constraints);
         handle().constraint_owners.clear();
         handle().family_owners.clear();
+        handle().block_families.clear();
     }
 
     /// The next solve starts from these. Without `b`, the duals of the row constraints start at 0.
@@ -287,6 +359,32 @@ private:
         return detail::Link::together(given ? std::make_shared<detail::Link>(*given) : nullptr, body);
     }
 
+    template <class Source, class Sink>
+    static detail::Shape shape_of(const Source &source, const Sink &target, const MatrixRef &cost,
+                                  const Options &options) {
+        return before_joining(options, [&] {
+            const bool is_prior = !detail::Access::is_given(cost) && options.prior.matrix_;
+            return detail::problem_shape(detail::Sums::sized_like(source), detail::Sums::sized_like(target),
+                                         is_prior ? *options.prior.matrix_ : cost);
+        });
+    }
+
+    template <class Source, class Sink>
+    void load(const Source &source, const Sink &target, const MatrixRef &cost,
+              const std::vector<Constraint> &constraints, const Options &options) {
+        set_marginals(source, target);
+        if (detail::Access::is_given(cost) || !options.prior.given()) set_cost(cost);
+        for (const Constraint &constraint : constraints)
+            add_constraint(constraint.matrix, constraint.sense, constraint.bound);
+    }
+
+    template <class Setter> void set_side(Setter setter, const char *name, const Target &target, std::size_t lines) {
+        together([&] {
+            const detail::Sums sums(name, target, {lines, 1});
+            changing([&] { handle().set_side(setter, sums); });
+        });
+    }
+
     void warn_of_free_cells() {
         if (std::exchange(warned_of_free_cells_, true)) return;
         std::fputs("conot: warning: the cells that this sparse cost does not store cost 0. State their fill: write "
@@ -314,7 +412,7 @@ private:
     }
 
     /// Nothing may fail once the library has a new constraint.
-    static std::vector<detail::Owner> &with_room(std::vector<detail::Owner> &owners) {
+    template <class Owner> static std::vector<Owner> &with_room(std::vector<Owner> &owners) {
         if (owners.size() == owners.capacity()) owners.reserve(2 * owners.size() + 1);
         return owners;
     }

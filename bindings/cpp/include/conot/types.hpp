@@ -67,6 +67,9 @@ struct Variables {
     std::vector<std::vector<double>> b{};
 };
 
+/// For each block family, one number for each sum: that of the groups g and h is at g * column groups + h.
+using PerFamily = std::vector<std::vector<double>>;
+
 /// Numbers beside which no plan can exist.
 struct Certificate : Variables {
     /// The multiplier of the transported mass, or 0 if all mass is moved.
