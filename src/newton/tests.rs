@@ -180,7 +180,9 @@ fn block_sums_are_in_every_hessian() {
     let weights = Matrix::copy_of(weights.view(), &team).unwrap();
     // With -1, which leaves a line out.
     let labels = |lines: usize, groups: usize| Array1::from_shape_fn(lines, |at| (at % (groups + 1)) as i64 - 1);
-    for (weights, g, h, penalty) in [(None, 2, 3, Penalty::Squared(2.0)), (Some(&weights), 6, 2, Penalty::KullbackLeibler(0.7))] {
+    for (weights, g, h, penalty) in
+        [(None, 2, 3, Penalty::Squared(2.0)), (Some(&weights), 6, 2, Penalty::KullbackLeibler(0.7))]
+    {
         let (rows, cols, ends) = (labels(ROWS, g), labels(COLS, h), Array1::from_elem(g * h, 0.05));
         let (labels, target) =
             ([Labels::new(rows.view(), g), Labels::new(cols.view(), h)], StatedTarget::equal_to(ends.view()));

@@ -120,11 +120,11 @@ class Split:
     """Rank k has the rows from cuts[k] to cuts[k + 1], in a solver that `start` makes as `Problem.solver` does."""
 
     def __init__(
-        self, problem: Problem, cuts: Sequence[int], start: Callable[..., Any] = Problem.solver, **options: Any
+        self, problem: Any, cuts: Sequence[int], start: Callable[..., Any] = Problem.solver, **options: Any
     ) -> None:
         self.blocks = [slice(*pair) for pair in pairwise(cuts)]
         self.network = network = Network(len(self.blocks))
-        parts = [block_of(problem, rows) for rows in self.blocks]
+        parts = [block_of(problem, rows) if isinstance(problem, Problem) else problem.on_rows(rows) for rows in self.blocks]
         self.ranks = network.run(
             lambda rank: start(parts[rank], communicator=network.communicator(rank), threads=1, **options)
         )
@@ -161,10 +161,12 @@ class Stacked:
         parts = self._read(lambda result, _: getattr(result, name))
         if name == "plan":
             return np.vstack(parts)
-        if name not in ("duals", "gradient", "certificate"):
+        if name.startswith("block_"):
+            return [shared(each) for each in zip(*parts)]
+        if name not in ("duals", "gradient", "certificate", "marginals"):
             return shared(parts)
         fields = zip(parts[0]._fields, zip(*parts))
-        return type(parts[0])(*(np.hstack(each) if field in ("x", "b") else shared(each) for field, each in fields))
+        return type(parts[0])(*(np.hstack(each) if field in ("x", "b", "source") else shared(each) for field, each in fields))
 
     def rounded_plan(self) -> np.ndarray:
         return np.vstack(self._read(lambda result, _: result.rounded_plan()))

@@ -135,7 +135,7 @@ impl Auto {
             None => None,
         };
         let duals = leap.map_or_else(|| tangent.follow(cx, work, limits.eta), Ok)?;
-        (self.origin, limits.eta) = (Origin::Path, duals.eta);
+        (self.origin, limits.eta) = (Origin::Prediction, duals.eta);
         Ok(self.enter(duals, limits))
     }
 
@@ -153,6 +153,9 @@ impl Auto {
             && let Some(factor) = self.warm.judge_pass(cx.problem, &found)
         {
             return Ok(Phase::Recover(Setback::StaleStart(found.duals, factor)));
+        }
+        if self.origin.has_overshot(cx, &self.stage, &self.at, &found) {
+            return Ok(Phase::Recover(Setback::WildPrediction(found.duals.eta)));
         }
         if self.stage.is_stuck_at(residual, cx.counts.iterations()) && self.path.may_start_over(cost_range(cx)?) {
             return Ok(Phase::Recover(Setback::HiddenBarrier));

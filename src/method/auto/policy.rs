@@ -96,6 +96,8 @@ pub const FADING: (f64, f64) = (0.5, 0.01);
 pub const FIRST_STEPS: usize = 3;
 /// A residual at which next to no mass is in its place.
 pub const HOPELESS: f64 = 0.8;
+/// A predicted plan with this much error or mass would take Newton's method a step for each factor of e.
+pub const WILD: f64 = 1e8;
 
 // Warm starts.
 

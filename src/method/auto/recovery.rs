@@ -1,6 +1,6 @@
 //! The ways in which a solve can go astray, how a start shows that it has, and where it goes on from.
 
-use super::policy::{self, FIRST_STEPS, HOPELESS};
+use super::policy::{self, FIRST_STEPS, HOPELESS, WILD};
 use super::progress::Progress;
 use super::runaway::Barrier;
 use super::{Auto, Phase, continuation, multiscale};
@@ -18,6 +18,8 @@ pub enum Setback {
     NarrowSupport,
     /// The first stage's plan has fallen into pieces. The solve starts again at a lower eta.
     SharpStart,
+    /// The tangent has led to a plan that overflows. The stage at this eta starts from the duals of the one before instead.
+    WildPrediction(f64),
     /// The plan has to cross a barrier. The solve starts again at an eta to which that is no obstacle.
     Barrier(Barrier),
     /// A stage is stuck, and the costs have a barrier. The solve starts again where all of them are smooth, and overlooks no flow.
@@ -32,6 +34,8 @@ pub enum Setback {
 pub enum Origin {
     Cold,
     Warm,
+    /// The tangent at the stage before.
+    Prediction,
     /// An earlier stage, the caller's schedule, or a second start.
     #[default]
     Path,
@@ -44,6 +48,12 @@ impl Origin {
             Some(_) => Self::Warm,
             None => Self::Cold,
         }
+    }
+
+    /// Judges the first pass of a stage beside the iterate `before` it.
+    pub fn has_overshot(self, cx: &Context, stage: &Progress, before: &Iterate, found: &Iterate) -> bool {
+        let is_tame = || found.residual(cx.problem) < WILD && found.total(cx).abs() < WILD * before.total(cx).max(1.0);
+        self == Self::Prediction && stage.rounds == 1 && !is_tame()
     }
 
     /// Judges the iterate after a step. Clusters have found their own start.
@@ -104,6 +114,10 @@ impl Auto {
             Setback::SharpStart => {
                 self.path.start_below(self.at.duals.eta);
                 return self.start_cold(cx, options, work, Origin::Path);
+            }
+            Setback::WildPrediction(eta) => {
+                (self.origin, self.stage.rounds) = (Origin::Path, 0);
+                return Ok(Phase::Screen(Duals::from_base(cx.problem, eta, self.at.duals.in_cost_units())));
             }
             Setback::Barrier(barrier) => {
                 let limits = self.path.stage_before(cx.problem, barrier, cost_range(cx)?);
