@@ -43,7 +43,7 @@ impl Cells {
 
 pub enum TrustRegion {
     Everywhere,
-    Around { centre: Duals, radius: f64 },
+    Around { centre: Box<Duals>, radius: f64 },
     Variance { limit: f64 },
 }
 
@@ -55,7 +55,7 @@ impl TrustRegion {
             Cells::Sampled if !cx.problem.has_cell_bounds() => {
                 Self::Variance { limit: VARIANCE_GROWTH.0 * support.variance(cx, centre)? + VARIANCE_GROWTH.1 }
             }
-            _ => Self::Around { centre: centre.clone(), radius: cells.trust_radius() },
+            _ => Self::Around { centre: centre.clone().into(), radius: cells.trust_radius() },
         })
     }
 

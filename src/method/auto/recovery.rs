@@ -26,7 +26,7 @@ pub enum Setback {
     HiddenBarrier,
     /// The data have changed too much for these warm duals. They go on at an eta that is lower by this factor, where the change is
     /// small. If that is no higher than a cold start's, the solve starts again cold.
-    StaleStart(Duals, f64),
+    StaleStart(Box<Duals>, f64),
 }
 
 /// Where the duals of a stage have come from.
@@ -138,7 +138,7 @@ impl Auto {
                     return self.start_cold(cx, options, work, Origin::Cold);
                 };
                 self.stage = Progress::default();
-                return Ok(self.enter(continuation::lowered_to(cx.problem, duals, eta), continuation::unlimited(eta)));
+                return Ok(self.enter(continuation::lowered_to(cx.problem, *duals, eta), continuation::unlimited(eta)));
             }
         };
         Ok(self.start_round(cx, work, at))

@@ -15,11 +15,11 @@ from ._targets import Target, side_ends
 NO_TOTAL = "across ranks, source and target must be given: no rank knows the total for uniform masses"
 
 
-def with_shape(cost: Any, name: str) -> Any:
+def with_shape(cost: Any, name: str, may_have_no_rows: bool = False) -> Any:
     """The cost or the prior, for a problem that has no masses to give its shape."""
     if not (isinstance(cost, Matrix) or convert.is_sparse(cost)):
         cost = convert.real_array(name, cost)
-    if len(cost.shape) != 2 or 0 in cost.shape:
+    if len(cost.shape) != 2 or 0 in cost.shape[may_have_no_rows:]:
         raise ValueError(f"{name} has shape {cost.shape}, but needs shape (rows, cols) with both positive")
     return cost
 

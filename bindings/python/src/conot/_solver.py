@@ -71,7 +71,7 @@ class Solver:
                 source, target = labels.take_masses(source, target)
             has_targets, shape = isinstance(source, Target) or isinstance(target, Target), None
             if has_targets or source is None or target is None:
-                first = shaped = with_shape(first, name)
+                first = shaped = with_shape(first, name, may_have_no_rows=ranks is not None)
                 shape = shaped.shape
             if not has_targets:
                 masses = both_masses(source, target, shape, ranks is not None)

@@ -1,0 +1,115 @@
+"""Targets, block sums and priors: answers, judged by the optimality conditions, by HiGHS and by plain iterations."""
+
+from dataclasses import replace
+
+import conot
+import numpy as np
+import pytest
+from conot import Blocks, Target
+from numpy.random import default_rng
+
+from harness import target_verify
+from harness.matrices import LowRank, Points, Sparse, cells
+from harness.natural import uniform
+from harness.ranks import Split, random_cuts
+from harness.target_mixes import target_mix
+from harness.targeted import Job, Sums
+from harness.verdicts import target_verdict
+
+FAULTS = {
+    "a penalty's rounding is the whole gap": (3111, 5475, 8015, 15199),
+    "the prediction overflows": (780, 9953, 17011, 18275),
+    "a signed sum has the wrong sign": (19619,),
+}
+
+
+@pytest.mark.parametrize("first", range(0, 400, 100))
+def test_random_mixes(first):
+    verdicts = [target_verdict(number) for number in range(first, first + 100)]
+    assert {ending for ending, _ in verdicts} == {"converged", "proved infeasible"}, sorted(verdicts)[-3:]
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_mixes_that_once_failed(fault):
+    assert {target_verdict(number)[0] for number in FAULTS[fault]} == {"converged"}
+
+
+@pytest.mark.parametrize("number", range(60))
+def test_random_mixes_across_ranks(number):
+    job, options = target_mix(number, (2, 12), linear=number % 4 == 3), {"gap": 1e-4} if number % 4 == 3 else {}
+    found = Split(job, random_cuts(default_rng(number), job.shape[0]), Job.solver, slack="exact", **options).solve()
+    assert found.status == job.solve(slack="exact", **options).status
+    target_verify.judge(job, found, exact_slack=True)
+
+
+@pytest.mark.parametrize("number", range(30))
+def test_the_lower_bound_holds_at_any_iterate(number):
+    job = target_mix(number, linear=True)
+    result = job.solve(max_iterations=1 + number % 3)
+    if result.status != conot.Status.INFEASIBLE and (optimum := target_verify.linear_optimum(job)) is not None:
+        assert result.bounds.lower <= optimum + 1e-7 * (abs(optimum) + result.plan.sum())
+
+
+def clouds(n, penalty, ends=(1, 1)):
+    sides = [Sums.of_side(side, (n, n), ends[0] / n, ends[1] / n, penalty, 0.5) for side in (0, 1)]
+    return Job(Points(uniform(1, n, 2), uniform(2, n, 2) ** 1.2), 3000, sides)
+
+
+def regions(job):
+    rows, cols = ((3 * points[:, 0]).astype(int) for points in (job.cost.source, job.cost.target))
+    return replace(job, blocks=[Sums(rows, cols, np.eye(3, k=1) * 0.03, np.full((3, 3), 0.28))])
+
+
+N = 1500
+ON_TREES = {
+    "kl": lambda: clouds(N, "kl"),
+    "ranges": lambda: clouds(N, "hard", (0.8, 1.3)),
+    "absolute": lambda: clouds(N, "absolute"),
+    "prior": lambda: replace(clouds(N, "kl"), prior=LowRank(0.1 + uniform(3, N, 1), 0.1 + uniform(4, N, 1))),
+    "blocks": lambda: regions(clouds(N, "hard")),
+    "soft sides and blocks": lambda: regions(clouds(N, "kl")),
+    "cap": lambda: replace(clouds(N, "hard"), upper=LowRank(np.full((N, 1), 0.1 / N), np.ones((N, 1)))),
+    "far floors": lambda: replace(
+        clouds(N, "kl"), lower=Sparse((N, N), np.arange(N), np.arange(N)[::-1], np.full(N, 0.1 / N), 0.0)
+    ),
+    "rows": lambda: replace(
+        clouds(N, "hard"), rows=[(LowRank(np.ones((N, 1)), uniform(5, N, 1)), "<=", np.full(N, 0.6 / N))]
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ON_TREES)
+def test_passes_by_trees_miss_no_cell(name):
+    job = ON_TREES[name]()
+    target_verify.optimal(job, job.solve())
+
+
+def test_kl_marginals_agree_with_the_scaling_iteration():
+    a, b, cost, eta, weight = 0.1 + uniform(1, 9), 0.1 + 2 * uniform(2, 7), uniform(3, 9, 7), 20, 0.4
+    kernel, power, v = np.outer(a, b) * np.exp(-eta * cost), weight / (weight + 1 / eta), np.ones(7)
+    for _ in range(1000):
+        u = (a / (kernel @ v)) ** power
+        v = (b / (u @ kernel)) ** power
+    sides = [Target(masses, penalty="kl", weight=weight) for masses in (a, b)]
+    plan = conot.solve(*sides, cost, eta=eta, prior=np.outer(a, b)).plan
+    np.testing.assert_allclose(plan, u[:, None] * kernel * v, atol=1e-8)
+
+
+def test_three_marginals_agree_with_proportional_fitting():
+    prior, margins = uniform(1, 4, 5, 3), [masses / masses.sum() for masses in (uniform(2, n) for n in (4, 5, 3))]
+    table = prior.copy()
+    for axis in [0, 1, 2] * 300:
+        others = tuple({0, 1, 2} - {axis})
+        table *= np.expand_dims(margins[axis] / table.sum(others), others)
+    blocks = [Blocks(None, labels.ravel(), Target(ends)) for labels, ends in zip(np.indices((5, 3)), margins[1:])]
+    result = conot.solve(margins[0], Target(None), prior=prior.reshape(4, 15), blocks=blocks, eta=1)
+    np.testing.assert_allclose(result.plan.reshape(4, 5, 3), table, atol=1e-9)
+
+
+def test_a_family_agrees_with_one_constraint_for_each_sum():
+    cost, rows, cols = cells(uniform(1, 12, 10)), np.arange(12) % 3, np.arange(10) % 2
+    masks = [(np.outer(rows == g, cols == h), "<=", 0.17) for g in range(3) for h in range(2)]
+    one_by_one = conot.solve(None, None, cost, constraints=masks, eta=30, slack="exact")
+    together = conot.solve(None, None, cost, blocks=[Blocks(rows, cols, Target(None, 0.17))], eta=30)
+    np.testing.assert_allclose(together.plan, one_by_one.plan, atol=1e-8)
+    assert (together.block_duals[0] < 0).any()
