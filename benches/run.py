@@ -20,6 +20,7 @@ from harness.builds import ROOT, package_on
 from problems import build
 from records import Record, time_of
 from sections import SECTIONS, Run
+from targets import WITH_TARGETS
 
 RESULTS = ROOT / "target/bench"
 TRIAL = RESULTS / "trial"
@@ -94,7 +95,7 @@ def measure(section: str, names: list[str], run: Run) -> Record:
     for name in names:
         print(f"{section}, {name}: ", end="", flush=True)
         try:
-            problem = build(name)
+            problem = WITH_TARGETS[name]() if name in WITH_TARGETS else build(name)
         except FileNotFoundError:
             skipped.append(name)
             print("skipped, since its data are missing (see CONOT_DATA)", flush=True)

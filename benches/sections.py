@@ -11,7 +11,9 @@ from typing import Any
 
 import peers
 import ranks
+import targets
 from harness.problem import Problem
+from harness.targeted import Job
 from measuring import conot_variables, in_fresh_process
 from problems import (
     AGAINST_HIGHS,
@@ -24,7 +26,7 @@ from problems import (
     WITH_BARRIERS,
     WITH_FAMILIES,
 )
-from records import SOLVED, Record, failure, is_finished
+from records import SOLVED, Record, failure, fastest, is_finished
 
 LARGEST = "assignment-5000"
 SNS_PROBLEM = "assignment-500"
@@ -136,6 +138,21 @@ def families(run: Run, name: str, problem: Problem) -> Record:
     return {"conot": conot, "without": without}
 
 
+def with_targets(run: Run, name: str, job: Job) -> Record:
+    def conot(function: str, problem: Job) -> Record:
+        return in_fresh_process(f"targets.{function}", conot_variables(run.package), problem=problem)
+
+    if name in targets.BESIDE_PLAIN:
+        return {"conot": conot("to_duals", job), "without": conot("to_duals", targets.plain(job))}
+    own, rivals = conot("to_plan", job), list[Record]()
+    for rival in peers.UNBALANCED:
+        found = rival.run(job, max(fastest(rivals).get("seconds", peers.CAP_SECONDS), peers.LEAST_CAP_SECONDS))
+        if "cost" in found and "cost" in own and abs(found["cost"] / own["cost"] - 1) > peers.COST_AGREEMENT:
+            found |= failure("another cost")
+        rivals.append(found)
+    return {"conot": own, "peers": rivals}
+
+
 def over_ranks(run: Run, name: str, problem: Problem) -> Record:
     return ranks.measure(run.library, problem)
 
@@ -166,7 +183,7 @@ def growth(run: Run, name: str, problem: Problem) -> Record:
 
 @dataclass(frozen=True)
 class Section:
-    measure: Callable[[Run, str, Problem], Record]
+    measure: Callable[[Run, str, Any], Record]
     problems: list[str]
 
 
@@ -188,5 +205,6 @@ SECTIONS = {
         matrices, ["cube-10000", "cube-100000", *(name for name in LARGE if not name.startswith("cube-"))]
     ),
     "families": Section(families, list(WITH_FAMILIES)),
+    "targets": Section(with_targets, list(targets.WITH_TARGETS)),
     "growth": Section(growth, [f"cube-{side}" for side in CUBE_SIDES]),
 }

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from statistics import geometric_mean
 
 from peers import ENTROPIC, ENTROPIC_VARIANTS, LINEAR, PARTIAL
+from peers import UNBALANCED as UNBALANCED_RIVALS
 from problems import AGAINST_HIGHS, AGAINST_PLAIN, AGAINST_POT
 from ranks import MODELLED_COUNTS, PARTS, RANK_COUNTS, estimate, repeated_seconds
 from records import (
@@ -26,6 +27,7 @@ from records import (
 )
 from sections import SECTIONS
 from solves import CHANGES
+from targets import BESIDE_PLAIN, UNBALANCED
 
 MARKED = re.compile(r"^(<!-- measured: (\w+) -->\n).*?^(<!-- end -->)$", re.DOTALL | re.MULTILINE)
 NOT_MEASURED = "Not measured."
@@ -68,6 +70,7 @@ def races(results: Results) -> dict[str, list[Comparison]]:
         "a proved gap of 1e-6 against HiGHS": against_fastest("linear"),
         "constraint families to a proved gap of 1e-6 against HiGHS": against_fastest("families", AGAINST_HIGHS),
         "partial transport against POT's entropic solver": against_fastest("families", AGAINST_POT),
+        "unbalanced transport against POT": against_fastest("targets", UNBALANCED),
         "20 iterations of Algorithm 1 against POT's sinkhorn_log": against_fastest("sinkhorn"),
         "Algorithm 2 against Clarabel": against_fastest("clarabel", key="sns"),
     }
@@ -219,6 +222,27 @@ def families_overhead(results: Results) -> str:
     return table(head, (cells(*item) for item in rows_of(results, "families", AGAINST_PLAIN).items()))
 
 
+def unbalanced(results: Results) -> str:
+    names, rows = [rival.name for rival in UNBALANCED_RIVALS], rows_of(results, "targets", UNBALANCED)
+
+    def cells(name: str, row: Record) -> list[str]:
+        times = time_of(row["conot"]), *times_in_order(row, names), speed_up(name, row["conot"], row["peers"])
+        return [f"`{name}`", row["description"][2], *times]
+
+    head = "problem", "eta", "conot", *names, "ratio"
+    return table(head, (cells(*item) for item in rows.items())) + mean_ratio(rows)
+
+
+def targets_overhead(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        both = row["conot"], row["without"]
+        steps = (number_of(record, "iterations", "") for record in both)
+        return [f"`{name}`", row["description"][2], *map(time_of, both), *steps, mebibytes(row["conot"].get("peak", 0))]
+
+    head = "problem", "eta", "time", "plain", "iterations", "plain", "peak memory"
+    return table(head, (cells(*item) for item in rows_of(results, "targets", BESIDE_PLAIN).items()))
+
+
 def sinkhorn(results: Results) -> str:
     def cells(name: str, row: Record) -> list[str]:
         both = row["conot"], *row["peers"]
@@ -353,6 +377,7 @@ TABLES = {
     build.__name__: build
     for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm, drift, barriers, matrices, growth)
     + (families_linear, families_partial, families_overhead, ranks, ranks_estimate, environment, losses, skipped)
+    + (unbalanced, targets_overhead)
 }
 # These speak of every section.
 SUMMARIES = "environment", "losses", "skipped"

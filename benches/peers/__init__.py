@@ -7,6 +7,7 @@ from typing import Any
 
 from harness.matrices import cells
 from harness.problem import Problem
+from harness.targeted import Job
 from measuring import ONE_THREAD, in_fresh_process
 from records import FAILED, GAP, Record, failure, fastest
 
@@ -26,7 +27,7 @@ class Rival:
     options: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, str] = field(default_factory=dict)
 
-    def run(self, problem: Problem, cap: float = CAP_SECONDS) -> Record:
+    def run(self, problem: Problem | Job, cap: float = CAP_SECONDS) -> Record:
         return in_fresh_process(self.job, self.variables, problem=problem, cap=cap, **self.options) | {
             "name": self.name
         }
@@ -59,6 +60,10 @@ LINEAR_WITH_FAMILIES = [replace(rival, job="peers.highs.solve_with_families") fo
 PARTIAL = [
     Rival(f"POT `{method}`", "peers.pot.entropic_partial", {"method": method})
     for method in ("sinkhorn", "sinkhorn_log")
+]
+UNBALANCED = [
+    Rival(f"POT `{method}`", "peers.pot.unbalanced", {"method": method})
+    for method in ("sinkhorn_translation_invariant", "sinkhorn")
 ]
 
 # The likely winner starts, so that the others are capped early. The order changes no result.

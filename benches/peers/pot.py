@@ -11,6 +11,7 @@ from checks import feasibility_error, lower_bound, plan_cost
 from harness import sampled
 from harness.matrices import Points, cells
 from harness.problem import Problem
+from harness.targeted import Job
 from measuring import best_of, resident_bytes
 from records import ACCURACY, PARTIAL_ACCURACY, SOLVED, Record, failure, judged
 
@@ -75,3 +76,12 @@ def partial_optimum(problem: Problem) -> Record:
     """The linear program's cost, by the network simplex."""
     arrays = problem.source, problem.target, cells(problem.cost)
     return {"cost": float(ot.partial.partial_wasserstein2(*arrays, problem.mass, numItermax=UNLIMITED))}
+
+
+def unbalanced(problem: Job, cap: float, method: str) -> Record:
+    """The threshold is on the relative change of the scalings. The race checks the cost."""
+    (source, target), cost = (side.lower.ravel() for side in problem.sides), problem.costs()
+    arguments = source, target, cost, 1 / problem.eta, problem.sides[0].weight
+    solve = partial(ot.sinkhorn_unbalanced, *arguments, method=method, stopThr=1e-7, numItermax=UNLIMITED)
+    seconds, plan = best_of(solve, cap)
+    return {"state": SOLVED, "seconds": seconds, "cost": float(np.vdot(plan, cost))}

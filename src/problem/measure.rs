@@ -34,10 +34,18 @@ impl Measure {
         self.guess.map_or(1.0, |guess| total.max(guess / self.unit / FURTHEST_UNIT).min(TOTAL_RANGE))
     }
 
+    /// Whether a plan with this total has more mass than any unit can measure.
+    pub fn overflows(self, total: f64) -> bool {
+        self.guess.is_some_and(|guess| total.is_nan() || total * self.unit > TOTAL_RANGE * Self::units(guess)[1])
+    }
+
+    fn units(guess: f64) -> Interval {
+        [(guess / FURTHEST_UNIT).max(1e-300), (guess * FURTHEST_UNIT).min(1e300)]
+    }
+
     /// The unit for a plan with this `total`. `None` if the present one will do, or has to.
     pub fn unit_for(self, total: f64) -> Option<f64> {
-        let guess = self.guess?;
-        let (least, most) = ((guess / FURTHEST_UNIT).max(1e-300), (guess * FURTHEST_UNIT).min(1e300));
+        let [least, most] = Self::units(self.guess?);
         let unit = (total * self.unit).max(least).min(most);
         (unit > TOTAL_RANGE * self.unit || TOTAL_RANGE * unit < self.unit).then_some(unit)
     }

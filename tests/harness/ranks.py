@@ -124,7 +124,9 @@ class Split:
     ) -> None:
         self.blocks = [slice(*pair) for pair in pairwise(cuts)]
         self.network = network = Network(len(self.blocks))
-        parts = [block_of(problem, rows) if isinstance(problem, Problem) else problem.on_rows(rows) for rows in self.blocks]
+        parts = [
+            block_of(problem, rows) if isinstance(problem, Problem) else problem.on_rows(rows) for rows in self.blocks
+        ]
         self.ranks = network.run(
             lambda rank: start(parts[rank], communicator=network.communicator(rank), threads=1, **options)
         )
@@ -166,7 +168,9 @@ class Stacked:
         if name not in ("duals", "gradient", "certificate", "marginals"):
             return shared(parts)
         fields = zip(parts[0]._fields, zip(*parts))
-        return type(parts[0])(*(np.hstack(each) if field in ("x", "b", "source") else shared(each) for field, each in fields))
+        return type(parts[0])(
+            *(np.hstack(each) if field in ("x", "b", "source") else shared(each) for field, each in fields)
+        )
 
     def rounded_plan(self) -> np.ndarray:
         return np.vstack(self._read(lambda result, _: result.rounded_plan()))

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sparse
 from conot import Result
+from scipy import sparse
 from scipy.optimize import linprog
 from scipy.special import kl_div, xlogy
 
@@ -154,13 +154,24 @@ def bounded(job: Job, result: Result) -> None:
     near(np.abs(plan - plan.clip(*limits)).sum(), 0, 1e-14 * total, "the rounded plan against its cell bounds")
     near(sum(side.violation(plan) for side in job.sides), 0, 1e-11 * total, "the rounded marginals")
     value, others = job.linear_value(plan), job.blocks + older_sums(job)
-    scale = abs(value) + total * (np.abs(cost[np.isfinite(cost)]).max(initial=0) + steepest_price(job) + 1 / result.info.eta)
+    scale = abs(value) + total * (
+        np.abs(cost[np.isfinite(cost)]).max(initial=0) + steepest_price(job) + 1 / result.info.eta
+    )
     scale += 1e-4 * total * sum(sums.weight for sums in job.sides + job.blocks if sums.penalty == "kl")
     near(upper, value, 1e-10 * scale, "the upper bound")
     sizes = sum(np.abs(sums.table()).max() for sums in others)
     near(missed, sum(sums.violation(plan) for sums in others), 1e-11 * total * sizes, "the violation")
     optimum = linear_optimum(job)
     assert lower <= (value if optimum is None else optimum) + 1e-6 * scale, f"the lower bound {lower!r} is too high"
+
+
+def gap_closed(job: Job, result: Result, gap: float) -> None:
+    lower, upper, _ = result.bounds
+    weights = sum(sums.weight * (sums.penalty != "hard") for sums in job.sides + job.blocks) + steepest_price(job)
+    costs = np.abs(job.costs()[np.isfinite(job.costs())]).max(initial=0)
+    rounding = 1e-10 * max(result.plan.sum(), EMPTY) * (costs + weights)
+    assert np.isfinite(lower), "the lower bound is not finite"
+    near(upper, lower, gap * max(abs(lower), abs(upper)) + rounding, "the gap")
 
 
 def judge(job: Job, result: Result, exact_slack: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import conot
 import numpy as np
-import scipy.sparse as sparse
+from scipy import sparse
 from scipy.special import kl_div
 
 from .matrices import Matrix, cells, for_conot

@@ -124,6 +124,8 @@ def target_verdict(number: int) -> tuple[str, str]:
         result = solve_warm(job, number, **options) if is_warm else job.solve(**options)
         if result.status in (Status.CONVERGED, Status.INFEASIBLE):
             target_verify.judge(job, result, slack == "exact")
+        if result.converged and has_gap:
+            target_verify.gap_closed(job, result, options["gap"])
     except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
         return "wrong", f"{name}: {error}"
     info = result.info

@@ -113,3 +113,10 @@ def test_a_family_agrees_with_one_constraint_for_each_sum():
     together = conot.solve(None, None, cost, blocks=[Blocks(rows, cols, Target(None, 0.17))], eta=30)
     np.testing.assert_allclose(together.plan, one_by_one.plan, atol=1e-8)
     assert (together.block_duals[0] < 0).any()
+
+
+@pytest.mark.parametrize("options", [{"eta": 1000}, {"eta": 1e6}, {"gap": 1e-6}], ids=str)
+@pytest.mark.parametrize("side", [Target(None), Target(1, None), Target(1, penalty="absolute", weight=0.01)])
+def test_a_plan_without_limit_is_no_answer(side, options):
+    with pytest.warns(conot.ConvergenceWarning, match="mass has overflowed"):
+        assert conot.solve(side, side, uniform(1, 8, 9) - 1, **options).status == "stalled"

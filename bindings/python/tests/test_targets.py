@@ -2,12 +2,13 @@
 
 import gc
 
-import conot
 import numpy as np
 import pandas as pd
 import pytest
-from conot import Blocks, Target
 from numpy.testing import assert_allclose
+
+import conot
+from conot import Blocks, Target
 
 SOURCE, TARGET = np.array([1.0, 2, 3]), np.array([2.0, 1, 1, 2])
 COST = np.array([[1.0, 4, 0, 2], [3, 0, 5, 1], [2, 2, 1, 0]])

@@ -59,7 +59,9 @@ pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, toleran
         mass * (at.plan.cost + cx.problem.price(&at.plan.sums, cx.team)),
     );
     let rounding = ROUNDING_LEVEL * size + mass * cx.problem.price_of_error(&at.plan.sums, ROUNDING_LEVEL, cx.team);
-    let wanted_below = |upper: f64| (target * lower.abs().max(upper.abs())).max(rounding);
+    // The lower bound is -inf while the duals do not rule out an unbounded plan.
+    let size_of_bounds = |upper: f64| upper.abs().max(if lower.is_finite() { lower.abs() } else { 0.0 });
+    let wanted_below = |upper: f64| (target * size_of_bounds(upper)).max(rounding);
     let sharper = |excess: f64| {
         let next = (eta * (OVERSHOOT * excess).clamp(GROWTH_LIMITS.0, GROWTH_LIMITS.1)).min(SHARPEST * mass / size);
         (next > 1.1 * eta && next.is_finite()).then_some(Verdict::GoOn { eta: next, tolerance })
@@ -88,7 +90,7 @@ pub fn judge(cx: &mut Context, at: &Iterate, input: &Input, target: f64, toleran
     if (rounding_shows || is_sharp_enough) && tolerance > TIGHTEST {
         return Ok(Verdict::GoOn { eta, tolerance: (tolerance / TIGHTENING).max(TIGHTEST) });
     }
-    let share = gap / lower.abs().max(upper.abs());
+    let share = gap / size_of_bounds(upper);
     Ok(sharper(gap / wanted).unwrap_or_else(|| {
         Verdict::OutOfReach(format!(
             "the gap stays at {share:.1e} with eta = {eta:.3e}: raise the gap target above that"

@@ -100,6 +100,9 @@ impl Termination {
             }
         }
         let at = best.as_ref().unwrap_or(algorithm.iterate());
+        if let Some(ending) = overflowed(cx, at) {
+            return Ok(Some(ending));
+        }
         if is_imprecise(cx, at, settings.options.tolerance, had_help)? {
             return Ok(Some(Ending::Imprecise(at.clone())));
         }
@@ -121,7 +124,19 @@ impl Termination {
     }
 }
 
+fn overflowed(cx: &Context, at: &Iterate) -> Option<Ending> {
+    let measure = cx.problem.measure;
+    (measure.is_total_free() && measure.overflows(at.total(cx))).then(|| {
+        let message = "the plan's mass has overflowed, since too little limits it on cells of negative cost: give the rows or \
+                       the columns a hard upper end or a heavier penalty, or lower eta. Without entropy there may be no least cost";
+        Ending::Stalled(at.clone(), message.into())
+    })
+}
+
 fn stalled(cx: &Context, best: Iterate, settings: &Settings) -> Result<Ending> {
+    if let Some(ending) = overflowed(cx, &best) {
+        return Ok(ending);
+    }
     let (residual, eta) = (best.residual(cx.problem), best.duals.eta);
     let soften = if settings.gap_target > 0.0 { "raise the gap target" } else { "lower eta" };
     let method = if settings.options.method == crate::Method::Auto { "" } else { "use the auto method, " };
