@@ -75,7 +75,7 @@ def optimal(job: Job, result: Result, exact_slack: bool = True) -> None:
     used, allowed = plan > 0, np.isfinite(cost)
     assert np.isfinite(plan).all() and not plan[~allowed].any(), "the plan is not finite, or uses a forbidden cell"
     exponents = np.where(allowed, eta * (sum(terms) - cost) + np.log(np.where(allowed, prior, 1)), -np.inf)
-    sizes = sum(map(np.abs, terms))[used] + np.abs(cost[used])
+    sizes = np.abs(terms).sum(axis=0)[used] + np.abs(cost[used])
     rounding = 1e-15 * eta * float(sizes @ plan[used])
     formula = np.exp(exponents).clip(*job.cell_bounds())
     near(np.abs(formula - plan).sum(), 0, 1e-11 * total + 4 * rounding, "the plan against its duals")

@@ -140,7 +140,8 @@ class Job:
         }
 
     def solver(self, **options: Any) -> conot.Solver:
-        return conot.Solver(**self.arguments() | {"eta": None if "gap" in options else self.eta} | options)
+        options.setdefault("eta", None if "gap" in options else self.eta)
+        return conot.Solver(**self.arguments(), **options)
 
     def solve(self, **options: Any) -> conot.Result:
         return finish(self.solver(**options))

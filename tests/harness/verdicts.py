@@ -24,6 +24,7 @@ ETA_DECADES = 2
 # Beyond this the duals, as doubles, no longer prove their plan, so the check cannot judge.
 LARGEST_ETA = 1e8
 ITERATIONS = 3000
+TARGET_GAP = 1e-4
 # Numbers from here on give problems that no part has by default.
 FRESH = 1_000_000
 ENDINGS = {Status.CONVERGED: "converged", Status.INFEASIBLE: "proved infeasible", Status.STALLED: "stalled"}
@@ -119,13 +120,13 @@ def target_verdict(number: int) -> tuple[str, str]:
     has_gap, is_warm, slack = number % 4 == 3, number % 5 == 4, SLACKS[number % 3 > 0]
     job = target_mix(number, (30, 120) if number % 25 == 1 else (1, 14), linear=number % 8 == 3)
     name = f"targets {number}, {job.shape[0]} x {job.shape[1]}, {'a gap' if has_gap else f'eta {job.eta}'}{', warm' * is_warm}"
-    options = {"slack": slack, "max_iterations": ITERATIONS, "threads": 1} | ({"gap": 1e-4} if has_gap else {})
+    options = {"slack": slack, "max_iterations": ITERATIONS, "threads": 1} | ({"gap": TARGET_GAP} if has_gap else {})
     try:
         result = solve_warm(job, number, **options) if is_warm else job.solve(**options)
         if result.status in (Status.CONVERGED, Status.INFEASIBLE):
             target_verify.judge(job, result, slack == "exact")
         if result.converged and has_gap:
-            target_verify.gap_closed(job, result, options["gap"])
+            target_verify.gap_closed(job, result, TARGET_GAP)
     except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
         return "wrong", f"{name}: {error}"
     info = result.info

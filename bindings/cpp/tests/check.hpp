@@ -40,6 +40,12 @@ constexpr double eta = 2, toll_bound = 1.5;
 
 conot::Options with_eta(double value = eta);
 
+inline conot::Options exact() {
+    conot::Options options;
+    options.gap = 1e-9;
+    return options;
+}
+
 /// The problem above, with <toll, plan> == toll_bound.
 conot::Solver tolled(const conot::Options &options = with_eta());
 

@@ -5,12 +5,6 @@
 using conot::Matrix;
 using conot::Sense;
 
-static conot::Options exact() {
-    conot::Options options;
-    options.gap = 1e-9;
-    return options;
-}
-
 // The plan is {{1, 2 - t, t}, {0, 1 + t, 4 - t}} at the cost 6 + t, for t up to 2.
 static const Numbers pushed{0, 0, 1.5, 0, 0, 0}, held{9, 0.5, 9, 9, 9, 9};
 static bool moves(double t, const conot::Result &result) {

@@ -8,12 +8,6 @@ using conot::Labels;
 using conot::Penalty;
 using conot::Target;
 
-static conot::Options exact() {
-    conot::Options options;
-    options.gap = 1e-9;
-    return options;
-}
-
 static bool all_near(const Numbers &found, const Numbers &expected) {
     return std::equal(found.begin(), found.end(), expected.begin(), expected.end(),
                       [](double a, double b) { return near(a, b, 1e-6); });

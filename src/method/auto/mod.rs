@@ -152,7 +152,7 @@ impl Auto {
             && self.stage.rounds == 1
             && let Some(factor) = self.warm.judge_pass(cx.problem, &found)
         {
-            return Ok(Phase::Recover(Setback::StaleStart(found.duals.into(), factor)));
+            return Ok(Phase::Recover(Setback::StaleStart(found.duals, factor)));
         }
         if self.origin.has_overshot(cx, &self.stage, &self.at, &found) {
             return Ok(Phase::Recover(Setback::WildPrediction(found.duals.eta)));
@@ -192,7 +192,7 @@ impl Auto {
         if self.origin == Origin::Warm
             && let Some(factor) = self.warm.judge_step(cx, &from, &self.at)
         {
-            return Ok(Phase::Recover(Setback::StaleStart(self.at.duals.clone().into(), factor)));
+            return Ok(Phase::Recover(Setback::StaleStart(self.at.duals.clone(), factor)));
         }
         if let Some(phase) = self.catch_runaway(cx, options, &from, cells)? {
             return Ok(phase);

@@ -11,6 +11,7 @@ use crate::method::{Options, Start, Workspace};
 use crate::problem::Problem;
 use crate::screen::{Cells, cost_range};
 
+#[expect(clippy::large_enum_variant, reason = "a solve holds one at a time")]
 pub enum Setback {
     /// A round has lowered the true dual, and the pass has added the cells that it missed. It is repeated with them.
     MissedCells,
@@ -26,7 +27,7 @@ pub enum Setback {
     HiddenBarrier,
     /// The data have changed too much for these warm duals. They go on at an eta that is lower by this factor, where the change is
     /// small. If that is no higher than a cold start's, the solve starts again cold.
-    StaleStart(Box<Duals>, f64),
+    StaleStart(Duals, f64),
 }
 
 /// Where the duals of a stage have come from.
@@ -138,7 +139,7 @@ impl Auto {
                     return self.start_cold(cx, options, work, Origin::Cold);
                 };
                 self.stage = Progress::default();
-                return Ok(self.enter(continuation::lowered_to(cx.problem, *duals, eta), continuation::unlimited(eta)));
+                return Ok(self.enter(continuation::lowered_to(cx.problem, duals, eta), continuation::unlimited(eta)));
             }
         };
         Ok(self.start_round(cx, work, at))
