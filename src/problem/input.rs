@@ -4,6 +4,7 @@ use ndarray::{ArrayView1, ArrayView2};
 
 use super::checks::{CONSTRAINT, COST, Rule, check_bound, check_length, check_totals, masses};
 use super::stated::GivenTarget;
+use super::sums::pairwise_sum;
 use super::target_input::GivenBlocks;
 use crate::error::{Error, Result};
 use crate::matrix::{Extremes, Matrix, check_sides};
@@ -215,13 +216,4 @@ impl Input {
         }
         Err(Error::Size(format!("{name} is {rows} x {cols}, but the problem is {} x {}", self.rows, self.cols)))
     }
-}
-
-/// An error in a total would stay in the residual for ever, and a running sum's grows with the length.
-pub(super) fn pairwise_sum(values: &[f64]) -> f64 {
-    if values.len() <= 8 {
-        return values.iter().sum();
-    }
-    let (left, right) = values.split_at(values.len() / 2);
-    pairwise_sum(left) + pairwise_sum(right)
 }

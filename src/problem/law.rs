@@ -40,6 +40,13 @@ struct Response {
     potential: f64,
 }
 
+impl Target {
+    #[inline(always)]
+    pub fn at(self, eta: f64) -> Law {
+        Law::new(self, eta)
+    }
+}
+
 impl Law {
     #[inline(always)]
     pub(super) fn new(target: Target, eta: f64) -> Self {

@@ -1,7 +1,8 @@
 //! The problems that lie within the precision of the masses.
 
-use super::input::{Marginals, pairwise_sum};
+use super::input::Marginals;
 use super::stated::{GivenTarget, Penalty};
+use super::sums::pairwise_sum;
 use super::{Family, Input, Problem, Side, Slack, Vectors};
 use crate::error::Result;
 use crate::parallel::Team;

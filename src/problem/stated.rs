@@ -3,7 +3,7 @@
 use ndarray::ArrayView1;
 
 use super::checks::{check_length, checked_copy};
-use super::input::pairwise_sum;
+use super::sums::pairwise_sum;
 use super::target::{Interval, Kind, Target};
 use crate::error::{Error, Result};
 use crate::memory;

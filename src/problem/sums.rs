@@ -122,3 +122,12 @@ impl Vectors {
         if Family::ELIMINATED.contains(&family) { team.max_rows(std::iter::once(own)) } else { own }
     }
 }
+
+/// An error in a total would stay in the residual for ever, and a running sum's grows with the length.
+pub(super) fn pairwise_sum(values: &[f64]) -> f64 {
+    if values.len() <= 8 {
+        return values.iter().sum();
+    }
+    let (left, right) = values.split_at(values.len() / 2);
+    pairwise_sum(left) + pairwise_sum(right)
+}

@@ -1,6 +1,5 @@
-//! The target of a sum: an interval, and the price of leaving it. [`Law`] is what that becomes at one eta.
+//! The target of a sum: an interval, and the price of leaving it. `Law` is what that becomes at one eta.
 
-use super::law::Law;
 use crate::kernel::Portable;
 
 /// A closed interval, whose ends may be infinite.
@@ -9,7 +8,7 @@ pub type Interval = [f64; 2];
 pub const ANY: Interval = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// Below, `v` is the sum and `t` the nearest point of the interval. A weight is in units of cost in a [`Target`], and eta times
-/// that in a [`Law`].
+/// that in a `Law`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Hard,
@@ -51,11 +50,6 @@ impl Target {
 
     pub const fn hard(ends: Interval) -> Self {
         Self { ends, kind: Kind::Hard }
-    }
-
-    #[inline(always)]
-    pub fn at(self, eta: f64) -> Law {
-        Law::new(self, eta)
     }
 
     /// The lower end, or else the upper, or 0 if neither is finite.
