@@ -191,11 +191,19 @@ fn block_sums_are_in_every_hessian() {
     let problem = Problem::new(&input, Slack::Exact, None, &team).unwrap();
     let (cx, mut stored) = (&mut Context::new(&problem, &team), Stored::default());
     stored.allocate(&problem).unwrap();
-    let direction = Vectors { rows: Vec::new(), ..random_vectors(&problem, 77) };
+    let mut direction = Vectors { rows: Vec::new(), ..random_vectors(&problem, 77) };
+    // The lines that are left out have sums without a target, whose multipliers stay at 0.
+    direction
+        .blocks
+        .iter_mut()
+        .zip(&problem.targets.blocks)
+        .for_each(|(step, of)| *step *= f64::from(of.ends[0] > 0.0));
+    assert_eq!(direction.blocks.iter().filter(|&&step| step != 0.0).count(), 18);
     let evaluators: [&mut dyn Evaluator; 3] = [&mut whole_support(cx), &mut stored, &mut Streamed::default()];
-    for evaluator in evaluators.into_iter().take(if problem.rows_scale() { 3 } else { 1 }) {
-        let found = step_for_change(cx, evaluator, random_duals(&problem), &direction).minus(&direction);
-        assert!(found.blocks.len() == 18 && found.blocks.iter().all(|entry| entry.abs() < 1e-4), "{:?}", found.blocks);
+    for evaluator in evaluators {
+        let found =
+            step_for_change(cx, evaluator, random_duals(&problem).projected(&problem), &direction).minus(&direction);
+        assert!(found.blocks.iter().all(|entry| entry.abs() < 1e-4), "{:?}", found.blocks);
     }
 }
 
