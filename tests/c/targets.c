@@ -101,9 +101,9 @@ static void refused_input_changes_nothing(void) {
   EXPECT_MESSAGE(CONOT_ERROR_VALUE,
                  conot_add_block_sums(s, negative, each, SIDE, SIDE, each, SIDE,
                                       SIDE, high, NULL, CELLS, CONOT_KL, 1),
-                 "weights[0, 0]");
+                 "the fill of weights|KL");
   EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_set_prior(s, negative),
-                 "prior[0, 0]");
+                 "the fill of prior|negative");
   EXPECT(CONOT_ERROR_SIZE, conot_set_block_bounds(s, 0, high, NULL, CELLS));
   OK(conot_solve(s));
   OK(conot_get_plan(s, plan, CELLS, CONOT_ROW_MAJOR));
