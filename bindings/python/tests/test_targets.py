@@ -42,7 +42,7 @@ def test_a_prior_needs_no_cost_and_keeps_its_view():
     solver = conot.Solver(SOURCE, TARGET, prior=conot.Matrix.view(np.outer([1.0, 5, 2], [3, 1, 2, 7])), eta=1)
     gc.collect()
     assert_allclose(solver.copy().solve().plan, np.outer(SOURCE, TARGET) / 6)
-    with pytest.raises(TypeError, match="a cost, or a prior"):
+    with pytest.raises(TypeError, match="unless there is a prior"):
         conot.solve(SOURCE, TARGET, eta=1)
 
 

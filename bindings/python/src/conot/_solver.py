@@ -64,7 +64,7 @@ class Solver:
             # Its order is the plan's.
             name, first = ("prior", prior) if cost is None and prior is not None else ("cost", cost)
             if first is None:
-                raise TypeError("give a cost, or a prior")
+                raise TypeError("cost must hold real numbers, not NoneType, unless there is a prior")
             if has_labels(first) or has_labels(source) or has_labels(target):
                 self._labels = labels = Labels.beside((), ()).without("cost")
                 first = labels.take_cost(first, name)
