@@ -27,4 +27,4 @@ pub use curvature::{Curvature, EntryMasses};
 pub use duals::Duals;
 pub use iterate::{Excess, Iterate, Moments};
 pub use row::{PerWeight, Root, RowCells, RowScaling, RowSolution, RowSolver};
-pub use total::{total_step, translation_step};
+pub use total::{Pull, total_step, translation_step};

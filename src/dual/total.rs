@@ -2,7 +2,8 @@
 
 use super::{Context, Iterate, Root};
 use crate::kernel::Portable;
-use crate::problem::{Family, Vectors};
+use crate::parallel::Team;
+use crate::problem::{Family, Law, Vectors};
 
 /// Doubling and then bisection have crossed the range of a double by then.
 const MOST_SHIFTS: usize = 2100;
@@ -40,9 +41,38 @@ pub fn total_step(cx: &Context, at: &Iterate, far: f64) -> Option<Vec<f64>> {
     Some(steps)
 }
 
-/// Where the sides have targets, the step that raises the rows' multipliers and lowers the columns' until both demand the same
-/// total (Séjourné, Vialard and Peyré, arXiv:2201.00730). It changes no cell, so only the targets' slight curvature resists it. It
-/// is exact for Kullback-Leibler penalties. `None` unless the mismatch is over the share `far` of all errors.
+/// What the multipliers of a side demand in all, and how fast that falls as they rise together.
+#[derive(Clone, Copy)]
+pub struct Pull {
+    pub demand: f64,
+    pub curvature: f64,
+}
+
+impl Pull {
+    /// The curvature of a line whose multiplier rests. It would not follow a translation, so there is none.
+    pub const AT_REST: f64 = f64::INFINITY;
+
+    pub fn of(lines: impl Iterator<Item = (Law, f64)>) -> Self {
+        lines.fold(Self { demand: 0.0, curvature: 0.0 }, |all, (law, b)| Self {
+            demand: all.demand + law.demand(b),
+            curvature: all.curvature + if law.rests(b) { Self::AT_REST } else { law.curvature(b) },
+        })
+    }
+
+    pub fn across_ranks(self, team: &Team) -> Self {
+        Self { demand: team.total(self.demand), curvature: team.total(self.curvature) }
+    }
+
+    /// How far these rows' multipliers must rise, and the columns' fall, until both demand the same total (Séjourné, Vialard and
+    /// Peyré, arXiv:2201.00730). That changes no cell, so only the targets' slight curvature resists it. It is exact for
+    /// Kullback-Leibler penalties.
+    pub fn translation(self, cols: Self) -> f64 {
+        (self.demand / cols.demand).portable_ln() / (self.curvature / self.demand + cols.curvature / cols.demand)
+    }
+}
+
+/// The [translation](Pull::translation) where the sides have targets. `None` unless their mismatch is over the share `far` of all
+/// errors.
 pub fn translation_step(cx: &Context, at: &Iterate, far: f64) -> Option<Vectors> {
     let (problem, team) = (cx.problem, cx.team);
     if !problem.has_side_targets() {
@@ -55,11 +85,11 @@ pub fn translation_step(cx: &Context, at: &Iterate, far: f64) -> Option<Vectors>
             [all[0] + law.demand(b), all[1] + law.curvature(b), all[2].max(low), all[3].max(-high)]
         })
     });
-    let [demand, curvature] = [0, 1].map(|at| team.total(rows[at]));
     let [low, high] = [2, 3].map(|at| team.max_rows([rows[at], cols[5 - at]].into_iter()));
-    let step = (demand / cols[0]).portable_ln() / (curvature / demand + cols[1] / cols[0]);
-    let step = step.clamp(low, -high);
-    let is_far = (demand - cols[0]).abs() > far * at.misplaced(problem);
+    let [rows, cols] = [rows, cols].map(|[demand, curvature, ..]| Pull { demand, curvature });
+    let rows = rows.across_ranks(team);
+    let step = rows.translation(cols).clamp(low, -high);
+    let is_far = (rows.demand - cols.demand).abs() > far * at.misplaced(problem);
     (is_far && step.is_finite() && step.abs() > SHORTEST_TRANSLATION).then(|| Vectors {
         rows: vec![step; problem.rows()],
         cols: vec![-step; problem.cols()],

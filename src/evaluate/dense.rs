@@ -34,7 +34,7 @@ impl RowSums {
     }
 }
 
-/// Keeps the plan in single precision for the Hessian's products.
+/// Keeps the plan in single precision for the Hessian's products, and for Sinkhorn's sweeps.
 #[derive(Default)]
 pub struct Stored {
     /// Every cell, divided by the sum of its row.
@@ -49,6 +49,10 @@ impl Stored {
         self.kernel.resize(problem.rows() * problem.cols())
     }
 
+    pub(super) fn row(&self, i: usize, cols: usize) -> &[f32] {
+        &self.kernel[i * cols..][..cols]
+    }
+
     fn multiply_with_blocks(&self, cx: &Context, x: &[f64], out: &mut [f64]) -> Result<()> {
         let (problem, simd, cols) = (cx.problem, cx.team.simd, cx.problem.cols());
         let scratch_len = 2 * padded(cols) + MembershipReader::scratch_len(problem);
@@ -61,14 +65,7 @@ impl Stored {
                 moves.copy_from_slice(&x[..cols]);
                 blocks.iter().for_each(|membership| membership.add_terms(&x[cols..], moves));
                 flows.fill(0.0);
-                simd.add_centred(
-                    flows,
-                    self.rows.sums[i],
-                    &self.kernel[i * cols..][..cols],
-                    moves,
-                    self.rows.centring(i),
-                    0.0,
-                );
+                simd.add_centred(flows, self.rows.sums[i], self.row(i, cols), moves, self.rows.centring(i), 0.0);
                 simd.add_scaled(of_cols, 1.0, flows);
                 blocks.iter().for_each(|membership| membership.add_to_sums(1.0, flows, of_blocks));
             }
@@ -103,8 +100,7 @@ impl Coupling for Stored {
         let (simd, parts) = (cx.team.simd, cx.problem.row_blocks.split(means, usize::from(!means.is_empty())));
         cx.team.reduce_locally(Reduction::Sum, parts, 0, out, |(rows, means), out, _| {
             with_means(rows, means, |i, shift| {
-                let row = &self.kernel[i * x.len()..][..x.len()];
-                simd.add_centred(out, self.rows.sums[i], row, x, self.rows.centring(i), shift)
+                simd.add_centred(out, self.rows.sums[i], self.row(i, x.len()), x, self.rows.centring(i), shift)
             });
         })
     }

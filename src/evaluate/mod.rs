@@ -16,6 +16,7 @@ mod scan;
 mod settler;
 mod sparse_rows;
 mod support;
+mod sweep;
 mod totals;
 
 pub use candidates::Candidates;
@@ -31,4 +32,5 @@ pub use scaling::{maxima, mended, repaired, scale_columns, scale_rows, scaled, s
 pub use settler::{SettledRow, Settler};
 pub use sparse_rows::SparseRows;
 pub use support::{StandIn, Support};
+pub use sweep::Sweep;
 pub use totals::{Border, Extras};

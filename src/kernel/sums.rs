@@ -6,16 +6,64 @@ use super::lanes::{Isa, Lanes};
 /// Independent sums that a short loop needs, to hide the latency of a multiply-add.
 const CHAINS: usize = 4;
 
+/// The sums of `weights * x` and of `weights`.
+#[inline(always)]
+fn narrow_sums<S: Isa>(isa: S, weights: &[f32], x: &[f64]) -> (f64, f64) {
+    let (mut products, mut totals) = ([isa.splat(0.0); CHAINS], [isa.splat(0.0); CHAINS]);
+    let stride = CHAINS * isa.width();
+    let (weight_groups, x_groups) = (weights.chunks_exact(stride), x[..weights.len()].chunks_exact(stride));
+    let (last_weights, last_x) = (weight_groups.remainder(), x_groups.remainder());
+    for (weights, x) in weight_groups.zip(x_groups) {
+        for chain in 0..CHAINS {
+            let at = Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
+            products[chain] = at.load_f32(weights).mul_add(at.load(x), products[chain]);
+            totals[chain] = totals[chain] + at.load_f32(weights);
+        }
+    }
+    let (mut product, mut total) = (isa.splat(0.0), isa.splat(0.0));
+    for_lanes!(at in isa, last_x.len(), {
+        product = at.load_f32(last_weights).mul_add(at.load(last_x), product);
+        total = total + at.load_f32(last_weights);
+    });
+    for chain in 0..CHAINS {
+        (product, total) = (product + products[chain], total + totals[chain]);
+    }
+    (product.sum(), total.sum())
+}
+
+/// `y += factor * weights`, each times `x - mean` if there is an `x`. It asks for the next row of weights meanwhile.
+#[inline(always)]
+fn add_narrow<S: Isa>(isa: S, y: &mut [f64], factor: f64, weights: &[f32], x: Option<&[f64]>, mean: f64) {
+    let (len, stride) = (y.len(), CHAINS * isa.width());
+    let groups = weights[..len].chunks_exact(stride).zip(y.chunks_exact_mut(stride));
+    for (number, (group, y)) in groups.enumerate() {
+        let x = x.map(|x| &x[number * stride..][..stride]);
+        for chain in 0..CHAINS {
+            let at = Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
+            if at.starts_line::<f32>() {
+                isa.prefetch(group.as_ptr().wrapping_add(len + at.start).cast());
+            }
+            add_deviation(at, y, factor, group, x, mean);
+        }
+    }
+    for_lanes!(at in isa, from len - len % stride, len, {
+        add_deviation(at, y, factor, weights, x, mean);
+    });
+}
+
 #[inline(always)]
 fn add_deviation<S: Isa, const WHOLE: bool>(
     at: Lanes<S, WHOLE>,
     y: &mut [f64],
     factor: f64,
     weights: &[f32],
-    x: &[f64],
+    x: Option<&[f64]>,
     mean: f64,
 ) {
-    let weighted = at.load_f32(weights) * (at.load(x) - at.isa.splat(mean));
+    let mut weighted = at.load_f32(weights);
+    if let Some(x) = x {
+        weighted = weighted * (at.load(x) - at.isa.splat(mean));
+    }
     at.store(y, weighted.mul_add(at.isa.splat(factor), at.load(y)));
 }
 
@@ -110,41 +158,20 @@ kernels! {
     /// `y += factor * weights * (x - mean)`, where `mean` is `share` of that of `x` under the weights, plus `shift`.
     /// Returns it.
     pub fn add_centred(isa, y: &mut [f64], factor: f64, weights: &[f32], x: &[f64], share: f64, shift: f64) -> f64 {
-        let (weights, x) = (&weights[..y.len()], &x[..y.len()]);
-        let (mut products, mut totals) = ([isa.splat(0.0); CHAINS], [isa.splat(0.0); CHAINS]);
-        let stride = CHAINS * isa.width();
-        let (weight_groups, x_groups) = (weights.chunks_exact(stride), x.chunks_exact(stride));
-        let (last_weights, last_x) = (weight_groups.remainder(), x_groups.remainder());
-        for (weights, x) in weight_groups.zip(x_groups) {
-            for chain in 0..CHAINS {
-                let at = Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
-                products[chain] = at.load_f32(weights).mul_add(at.load(x), products[chain]);
-                totals[chain] = totals[chain] + at.load_f32(weights);
-            }
-        }
-        let (mut product, mut total) = (isa.splat(0.0), isa.splat(0.0));
-        for_lanes!(at in isa, last_x.len(), {
-            product = at.load_f32(last_weights).mul_add(at.load(last_x), product);
-            total = total + at.load_f32(last_weights);
-        });
-        for chain in 0..CHAINS {
-            (product, total) = (product + products[chain], total + totals[chain]);
-        }
-        let mean = if share > 0.0 { share * (product.sum() / total.sum()) + shift } else { shift };
-        let groups = weights.chunks_exact(stride).zip(x.chunks_exact(stride)).zip(y.chunks_exact_mut(stride));
-        for ((group, x), y) in groups {
-            for chain in 0..CHAINS {
-                let at = Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
-                if at.starts_line::<f32>() {
-                    isa.prefetch(group.as_ptr().wrapping_add(weights.len() + at.start).cast());
-                }
-                add_deviation(at, y, factor, group, x, mean);
-            }
-        }
-        for_lanes!(at in isa, from y.len() - last_x.len(), y.len(), {
-            add_deviation(at, y, factor, weights, x, mean);
-        });
+        let (product, total) = narrow_sums(isa, &weights[..y.len()], x);
+        let mean = if share > 0.0 { share * (product / total) + shift } else { shift };
+        add_narrow(isa, y, factor, weights, Some(x), mean);
         mean
+    }
+
+    /// The sums of `weights * x` and of `weights`.
+    pub fn narrow_sums(isa, weights: &[f32], x: &[f64]) -> (f64, f64) {
+        narrow_sums(isa, weights, x)
+    }
+
+    /// `y += factor * weights`.
+    pub fn add_narrow(isa, y: &mut [f64], factor: f64, weights: &[f32]) {
+        add_narrow(isa, y, factor, weights, None, 0.0);
     }
 
     /// The least and the greatest value, both NaN if any value is.

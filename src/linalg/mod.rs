@@ -2,12 +2,14 @@
 //!
 //! OpenBLAS and `faer` choose their kernels by the processor, so ranks use the factors of rank 0.
 
+mod anderson;
 mod cg;
 mod dense;
 mod laplacian;
 mod sparse;
 mod supernodal;
 
+pub use anderson::Anderson;
 pub use cg::{LinearSystem, conjugate_gradients};
 pub use dense::{DENSE_BACKEND, DenseFactor};
 pub use laplacian::{Edge, LaplacianFactor};
@@ -38,4 +40,20 @@ pub fn compensated_sum(terms: impl Iterator<Item = f64>) -> f64 {
         sum = next;
     }
     if sum.is_finite() { sum + lost } else { sum }
+}
+
+/// Solves a positive definite system of a few unknowns in place, from its lower triangle, by elimination.
+pub fn solve_small(matrix: &mut [f64], x: &mut [f64]) {
+    let order = x.len();
+    for pivot in 0..order {
+        for row in pivot + 1..order {
+            let factor = matrix[row * order + pivot] / matrix[pivot * order + pivot];
+            (pivot + 1..=row).for_each(|col| matrix[row * order + col] -= factor * matrix[col * order + pivot]);
+            x[row] -= factor * x[pivot];
+        }
+    }
+    for row in (0..order).rev() {
+        let known: f64 = (row + 1..order).map(|later| matrix[later * order + row] * x[later]).sum();
+        x[row] = (x[row] - known) / matrix[row * order + row];
+    }
 }

@@ -38,6 +38,8 @@ pub struct Request {
     pub width: f64,
     /// Conjugate gradients have failed without a sparse factor.
     pub needs_factor: bool,
+    /// All cells are wanted, however few matter.
+    pub prefers_all: bool,
     /// The present support may only grow. A truncated problem can be infeasible, so replacing its cells can cycle.
     pub grow: bool,
     /// As in `Evaluator::evaluate`.
@@ -117,7 +119,7 @@ impl Request {
         cx.team.count(Support::capacity(cx.problem, self.bytes))
     }
 
-    pub(super) fn can_store(self, cx: &Context) -> bool {
+    pub fn can_store(self, cx: &Context) -> bool {
         let (problem, room) = (cx.problem, (self.bytes / Stored::BYTES_PER_CELL).saturating_mul(cx.team.size()));
         !problem.whole.is_listed
             && !needs_support(problem)

@@ -72,6 +72,10 @@ impl Screen {
         }
     }
 
+    pub fn stored(&self) -> Option<&Stored> {
+        (self.cells == Cells::Stored).then_some(&self.stored)
+    }
+
     /// Whether the cells that were left out are likely to matter as little at `duals` as they did.
     pub fn trusts(&self, cx: &Context, duals: &Duals) -> Result<bool> {
         self.region.as_ref().map_or(Ok(false), |region| region.contains(cx, &self.support, duals))
@@ -97,7 +101,7 @@ impl Screen {
     fn choose(&mut self, cx: &mut Context, duals: Duals, request: Request) -> Result<Iterate> {
         self.survey.read_depths(cx, &duals)?;
         self.mattering = self.survey.cells_within(cx.team, request.depth);
-        let first_choice = request.cut(cx, &mut self.survey, &mut self.noise);
+        let first_choice = if request.prefers_all { None } else { request.cut(cx, &mut self.survey, &mut self.noise) };
         if let Some(exact) = self.list(cx, &duals, first_choice, request)? {
             return Ok(exact);
         }

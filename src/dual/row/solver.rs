@@ -10,6 +10,7 @@ use super::root::Root;
 use super::tilt;
 use crate::dual::Duals;
 use crate::kernel::{Affine, ClampedSums, Limits, Simd};
+use crate::linalg::solve_small;
 use crate::memory::carve_padded;
 use crate::problem::{Family, Interval, Law, Problem, TOTAL_RANGE};
 
@@ -185,7 +186,8 @@ impl<'a> RowSolver<'a> {
                 covariance[f * count + f] +=
                     if is_held(f) { 1e100 } else { error(&slopes) / radius + RIDGE * covariance[f * count + f] }
             });
-            let direction = solve_small(&mut covariance, slopes.clone());
+            let mut direction = slopes.clone();
+            solve_small(&mut covariance, &mut direction);
             if direction.iter().any(|step| !step.is_finite()) {
                 break;
             }
@@ -399,21 +401,4 @@ impl<'a> RowSolver<'a> {
         }
         (means, covariance)
     }
-}
-
-/// Solves a positive definite system from its lower triangle, by elimination.
-fn solve_small(matrix: &mut [f64], mut x: PerWeight) -> PerWeight {
-    let order = x.len();
-    for pivot in 0..order {
-        for row in pivot + 1..order {
-            let factor = matrix[row * order + pivot] / matrix[pivot * order + pivot];
-            (pivot + 1..=row).for_each(|col| matrix[row * order + col] -= factor * matrix[col * order + pivot]);
-            x[row] -= factor * x[pivot];
-        }
-    }
-    for row in (0..order).rev() {
-        let known: f64 = (row + 1..order).map(|later| matrix[later * order + row] * x[later]).sum();
-        x[row] = (x[row] - known) / matrix[row * order + row];
-    }
-    x
 }

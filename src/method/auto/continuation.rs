@@ -66,6 +66,11 @@ impl Continuation {
         })
     }
 
+    /// Whether the plan at the final eta needs no path.
+    pub fn is_smooth_throughout(&self, options: &Options) -> bool {
+        !options.schedule.is_given() && self.final_eta * FIRST_SHARPNESS <= SWEPT_SHARPNESS * self.smooth_eta
+    }
+
     /// Makes a cold start begin two stages below `eta`.
     pub fn start_below(&mut self, eta: f64) {
         self.smooth_eta = eta / GROWTH / GROWTH;

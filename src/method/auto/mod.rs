@@ -11,6 +11,7 @@ mod progress;
 mod recovery;
 mod rescaling;
 mod runaway;
+mod sweeps;
 mod warm;
 
 use continuation::Continuation;
@@ -24,6 +25,7 @@ use warm::WarmTrial;
 use super::{Algorithm, Options, Stage, Start, Workspace};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
+use crate::evaluate::repaired;
 use crate::screen::{Cells, Request, cost_range};
 
 #[derive(Default)]
@@ -50,6 +52,8 @@ pub struct Auto {
     corrector: Corrector,
     origin: Origin,
     warm: WarmTrial,
+    /// Whether Sinkhorn's sweeps are the corrector.
+    is_sweeping: bool,
 }
 
 impl Auto {
@@ -89,6 +93,9 @@ impl Auto {
         if origin == Origin::Warm {
             auto.warm = WarmTrial::new(auto.path.smooth_eta.max(multiscale::handover(cx)?), start.lesson);
         }
+        auto.is_sweeping = sweeps::apply_to(cx.problem)
+            && auto.path.is_smooth_throughout(options)
+            && auto.request(cx, options).can_store(cx);
         auto.phase = auto.begin(cx, options, work, start)?;
         work.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0), options.memory);
         auto.run(cx, options, work, false).map(|()| auto)
@@ -107,7 +114,11 @@ impl Auto {
             };
             start = multiscale::start(cx, final_eta, solve)?.unwrap_or(start);
         }
-        let limits = self.path.first_stage(options, start.warm_eta);
+        let limits = if self.is_sweeping {
+            continuation::unlimited(self.path.final_eta)
+        } else {
+            self.path.first_stage(options, start.warm_eta)
+        };
         Ok(self.enter(continuation::carried_to(cx.problem, start, limits.eta), limits))
     }
 
@@ -149,6 +160,7 @@ impl Auto {
             return Ok(Phase::Converged);
         }
         if self.origin == Origin::Warm
+            && !self.is_sweeping
             && self.stage.rounds == 1
             && let Some(factor) = self.warm.judge_pass(cx.problem, &found)
         {
@@ -170,7 +182,8 @@ impl Auto {
     }
 
     fn request(&self, cx: &Context, options: &Options) -> Request {
-        self.stage.request(cx.problem, options, &self.at, self.corrector.fell_short)
+        let request = self.stage.request(cx.problem, options, &self.at, self.corrector.fell_short);
+        Request { prefers_all: self.is_sweeping, ..request }
     }
 
     fn start_round(&mut self, cx: &Context, work: &mut Workspace, at: Iterate) -> Phase {
@@ -182,6 +195,9 @@ impl Auto {
 
     fn correct(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<Phase> {
         let (cells, goal) = (work.screen.cells, self.stage.goal(options, work.screen.cells));
+        if self.is_sweeping {
+            return self.sweep(cx, options, work, goal);
+        }
         let next = if self.stage.take_step() {
             self.corrector.step(cx, work, &self.at, goal).inspect(|_| cx.counts.newton += 1)?
         } else {
@@ -214,6 +230,31 @@ impl Auto {
         })
     }
 
+    /// Where sweeps are slow, Newton's method takes over: from their duals if those are near, and otherwise along the path.
+    fn sweep(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, goal: f64) -> Result<Phase> {
+        let mut is_slow = true;
+        if let Some(stored) = work.screen.stored() {
+            let swept = sweeps::run(cx, stored, &self.at, goal)?;
+            let mut evaluate = |cx: &mut Context, duals| work.screen.evaluator().evaluate(cx, duals, 0.0);
+            let duals = swept.duals.rebased(cx);
+            let next = evaluate(cx, duals)?;
+            let next = repaired(cx, next, evaluate)?;
+            (cx.counts.sinkhorn, self.stage.steps) = (cx.counts.sinkhorn + 1, self.stage.steps + 1);
+            is_slow = swept.is_slow || self.stage.steps >= policy::MOST_RUNS;
+            self.at = next;
+        }
+        let residual = self.at.residual(cx.problem);
+        if !is_slow && residual > goal {
+            return Ok(Phase::Correct);
+        }
+        self.is_sweeping = false;
+        if residual > policy::SAMPLED_GOAL.max(goal) {
+            return self.start_cold(cx, options, work, Origin::Cold);
+        }
+        (self.stage.may_sample, self.stage.rounds, self.origin) = (false, 0, Origin::Path);
+        Ok(Phase::Screen(self.at.duals.clone()))
+    }
+
     fn verify(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<Phase> {
         self.at = work.screen.verify(cx, self.at.duals.clone(), policy::ROW_SHARE * options.tolerance)?;
         self.is_exact = true;
@@ -230,7 +271,7 @@ impl Algorithm for Auto {
     fn raise_eta(&mut self, eta: f64) {
         (self.stage.is_last, self.stage.rounds) = (eta == self.path.final_eta, 0);
         self.phase = if self.stage.is_last { Phase::Screen(self.at.duals.clone()) } else { Phase::Predict };
-        (self.path.final_eta, self.origin) = (eta, Origin::Path);
+        (self.path.final_eta, self.origin, self.is_sweeping) = (eta, Origin::Path, false);
     }
 
     fn remeasure(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<()> {

@@ -75,6 +75,23 @@ pub const GOAL_SHARE: f64 = 0.3;
 /// direction, where rounding or an excess of mass that is too small to refute keeps the slope from ever falling.
 pub const FLAT_SLOPE: f64 = 1e-9;
 
+// Sinkhorn's sweeps on a smooth plan.
+
+/// Up to this eta times the spread of the cost, sweeps at the final eta are quicker than Newton's method along the path.
+pub const SWEPT_SHARPNESS: f64 = 32.0;
+/// They give way to Newton's method once their rate, over the first number of sweeps, promises more than the second.
+pub const RATE_SWEEPS: usize = 16;
+pub const MOST_SWEEPS: f64 = 100.0;
+/// Or after so many runs of them, each of which ends in a pass.
+pub const MOST_RUNS: usize = 4;
+/// A mix of earlier sweeps whose error is this many times the least is dropped. A smaller rise is usual, and passes.
+pub const ASTRAY: f64 = 4.0;
+/// Single precision loses the cells below `exp(-87)` of their row. After moves this far apart they still change no sum.
+pub const STORED_DRIFT: f64 = 60.0;
+/// About the least error that its rounding leaves, unless the sweeps begin below the second error and are calibrated there.
+pub const SINGLE_NOISE: f64 = 3e-10;
+pub const CALIBRATED_ERROR: f64 = 1e-6;
+
 // Sums that are far off, which Newton's method would mend by only a factor of e a step.
 
 /// A column or a sparse constraint is far off by this factor, at which Newton's linear model of it is wrong by a fifth.

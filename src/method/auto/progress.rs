@@ -105,6 +105,7 @@ impl Progress {
             may_sample: self.may_sample && self.least_flow.is_none_or(|flow| flow * problem.lines() as f64 >= 1.0),
             width: self.doublings.portable_exp2(),
             needs_factor,
+            prefers_all: false,
             grow: self.rounds > 1,
             row_accuracy: (ROUGH_ROW_SHARE * error).min(STAGE_GOAL).max(ROW_SHARE * options.tolerance),
             bytes: options.memory,

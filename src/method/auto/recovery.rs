@@ -145,7 +145,7 @@ impl Auto {
         Ok(self.start_round(cx, work, at))
     }
 
-    fn start_cold(
+    pub(super) fn start_cold(
         &mut self,
         cx: &mut Context,
         options: &Options,
