@@ -101,9 +101,10 @@ impl Iterate {
     /// The same for each sum of a family.
     pub fn states<'a>(&'a self, problem: &'a Problem, family: Family) -> impl Iterator<Item = (Law, f64, f64)> {
         let duals = problem.targets[family].iter().zip(self.duals.multipliers(family));
-        duals
-            .zip(&self.plan.sums[family])
-            .map(|((target, b), &sum)| (target.at(self.duals.eta).piece_at(b, sum), b, sum))
+        duals.zip(&self.plan.sums[family]).map(
+            #[inline(always)]
+            |((target, b), &sum)| (target.at(self.duals.eta).piece_at(b, sum), b, sum),
+        )
     }
 
     /// The paper's equation (7).

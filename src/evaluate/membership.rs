@@ -94,7 +94,11 @@ impl<'a> MembershipReader<'a> {
     }
 
     /// As [`Matrix::read`].
+    #[inline]
     pub fn read(&mut self, i: usize, columns: Columns, is_new: bool) -> SmallVec<[Membership<'_>; 2]> {
+        if self.families.is_empty() {
+            return SmallVec::new();
+        }
         let simd = self.simd;
         let memberships = self.families.iter_mut().map(move |FamilyReader { of, first, labels, weights }| {
             *first = of.first_of_row(i);

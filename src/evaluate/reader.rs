@@ -196,11 +196,10 @@ impl RowReader<'_> {
         }
         let [coarse_duals, fine_duals] = [base, correction]
             .map(|of| of.global[..problem.dense_constraints].iter().chain(&of.within_rows[i * count..][..count]));
-        let mut terms: SmallVec<[Term; 4]> = coarse_duals
-            .zip(fine_duals)
-            .zip(&mut matrices)
-            .map(|((&coarse, &fine), values)| Term { values, coarse, fine })
-            .collect();
+        let mut terms = SmallVec::<[Term; 4]>::new();
+        for ((&coarse, &fine), values) in coarse_duals.zip(fine_duals).zip(&mut matrices) {
+            terms.push(Term { values, coarse, fine });
+        }
         let bounds = problem.cell_bounds.each_ref().map(|bounds| bounds.as_ref().and_then(|_| matrices.next()));
 
         for (membership, buffers) in blocks.iter().zip(self.block_terms.chunks_mut(2)) {
@@ -211,7 +210,9 @@ impl RowReader<'_> {
                 terms.push(Term { values: Affine::identity(&out[..len]), coarse, fine });
             }
         }
-        terms.extend(log_prior.map(|logs| Term { values: Affine::identity(logs), coarse: 0.0, fine: blend.prior }));
+        if let Some(logs) = log_prior {
+            terms.push(Term { values: Affine::identity(logs), coarse: 0.0, fine: blend.prior });
+        }
         let (entries, of_row) = (&problem.entries, problem.entries.of_rows(i..i + 1));
         self.entries.clear();
         columns.locate(&entries.cols[of_row.clone()], |at, position| {
@@ -260,6 +261,9 @@ impl RowReader<'_> {
             simd.write_logs(upper, &mut logs[..len]);
             top = simd.reflect(z, logs);
         }
+        let mut weights = PerWeight::new();
+        terms[problem.dense_constraints..][..count].iter().for_each(|term| weights.push(term.values));
+        terms.truncate(problem.dense_constraints);
         Row {
             index: i,
             columns,
@@ -267,7 +271,7 @@ impl RowReader<'_> {
             top,
             cost: if given_cost.scale == 1.0 { given_cost.data } else { own_cost },
             log_shares: columns.gather_if(is_new, &problem.col_side.log_shares, log_shares),
-            weights: terms.drain(problem.dense_constraints..).take(count).map(|term| term.values).collect(),
+            weights,
             blocks,
             bounds,
             terms,

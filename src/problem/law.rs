@@ -50,6 +50,10 @@ impl Target {
 impl Law {
     #[inline(always)]
     pub(super) fn new(target: Target, eta: f64) -> Self {
+        // Most sums are masses. In a loop over them the compiler then knows every later branch.
+        if matches!(target.kind, Kind::Hard) && target.ends[0] == target.ends[1] {
+            return Self { ends: [target.ends[0]; 2], domain: ANY, kind: Kind::Hard };
+        }
         let sharpened = |weight: f64| (eta * weight).clamp(WEIGHT_LIMITS.0, WEIGHT_LIMITS.1);
         let kind = match target.kind {
             Kind::Absolute { weight } => Kind::Absolute { weight: sharpened(weight) },
@@ -98,8 +102,16 @@ impl Law {
     #[inline(always)]
     fn response(self, b: f64) -> Response {
         let end = self.end(b);
+        if self.is_soft() {
+            Self::soft_response(self.kind, end, b)
+        } else {
+            Response { demand: end, curvature: 0.0, potential: 0.0 }
+        }
+    }
+
+    fn soft_response(kind: Kind, end: f64, b: f64) -> Response {
         let hard = Response { demand: end, curvature: 0.0, potential: 0.0 };
-        match self.kind {
+        match kind {
             Kind::Hard | Kind::Saturated | Kind::Absolute { .. } => hard,
             Kind::Squared { weight } => Response { demand: end - b / weight, curvature: weight.recip(), ..hard },
             Kind::KullbackLeibler { weight } => {
@@ -124,19 +136,19 @@ impl Law {
     }
 
     /// `v(b)`.
-    #[inline]
+    #[inline(always)]
     pub fn demand(self, b: f64) -> f64 {
         self.response(b).demand
     }
 
     /// `-v'(b)`.
-    #[inline]
+    #[inline(always)]
     pub fn curvature(self, b: f64) -> f64 {
         self.response(b).curvature
     }
 
     /// What a slack or an elastic target adds to the [worth](Target::worth) of its multiplier in the dual function.
-    #[inline]
+    #[inline(always)]
     pub fn potential(self, b: f64) -> f64 {
         if self.is_entropic() { self.response(b).potential } else { 0.0 }
     }
@@ -148,7 +160,7 @@ impl Law {
     }
 
     /// Whether the demand depends smoothly on the multiplier.
-    #[inline]
+    #[inline(always)]
     pub fn is_soft(self) -> bool {
         !matches!(self.kind, Kind::Hard | Kind::Saturated | Kind::Absolute { .. })
     }
@@ -159,7 +171,7 @@ impl Law {
     }
 
     /// The integral of the demand, which is the rise of this term of the dual function. `change` is `to - from` with more digits.
-    #[inline]
+    #[inline(always)]
     pub fn rise(self, from: f64, to: f64, change: f64) -> f64 {
         let (end, as_target) = (self.end(from + to), Target { ends: self.ends, kind: self.kind });
         match self.kind {
@@ -202,7 +214,7 @@ impl Law {
     }
 
     /// The steps that the multiplier of a piece may take at once, where `size` is the sum of the sizes of the sum's terms.
-    #[inline]
+    #[inline(always)]
     pub fn step_limits(self, b: f64, sum: f64, size: f64) -> Interval {
         let [low, high] = self.room(b);
         let growth = match self.kind {
@@ -220,7 +232,7 @@ impl Law {
 
     /// For a sum of cells with unit weights, the step that scales it to the demand, as far as the domain allows. `log_end` is the
     /// log of the first end.
-    #[inline]
+    #[inline(always)]
     pub fn scaling_step(self, b: f64, log_end: f64, log_sum: f64) -> f64 {
         let [low, high] = self.room(b);
         let mut step = self.unlimited_scaling_step(b, log_end, log_sum);
@@ -276,7 +288,7 @@ impl Law {
     }
 
     /// The steps that keep the multiplier in its domain.
-    #[inline]
+    #[inline(always)]
     pub fn room(self, b: f64) -> Interval {
         let is_at = self.is_at_ends(b);
         [0, 1].map(|end| match self.domain[end] {
@@ -287,19 +299,19 @@ impl Law {
     }
 
     /// Whether the multiplier lies at the kink, or at an end of its domain.
-    #[inline]
+    #[inline(always)]
     pub fn rests(self, b: f64) -> bool {
         self.is_at_ends(b).contains(&true) || b == 0.0 && self.has_kink()
     }
 
     /// What eliminating the multiplier of a sum with unit weights divides by. It is infinite where the multiplier cannot move.
-    #[inline]
+    #[inline(always)]
     pub fn pivot(self, b: f64, sum: f64) -> f64 {
         if sum.is_normal() && !self.rests(b) { sum + self.curvature(b) } else { f64::INFINITY }
     }
 
     /// The slope of the dual function on a piece. A squared penalty's demand is a difference, and no finer than its end.
-    #[inline]
+    #[inline(always)]
     pub fn slope(self, b: f64, sum: f64) -> f64 {
         let slope = self.demand(b) - sum;
         if matches!(self.kind, Kind::Squared { .. }) && slope.abs() <= AT_END * self.ends[0].abs() {
@@ -310,7 +322,7 @@ impl Law {
     }
 
     /// The same, or 0 where it pushes the multiplier out of its domain.
-    #[inline]
+    #[inline(always)]
     pub fn projected_slope(self, b: f64, sum: f64) -> f64 {
         let slope = self.slope(b, sum);
         if self.is_at_ends(b)[usize::from(slope >= 0.0)] && !slope.is_nan() { 0.0 } else { slope }

@@ -40,7 +40,7 @@ impl RowScaling {
     }
 
     /// Row `i` as near to its target as its multiplier can take it. One that has overflowed stays as it is.
-    #[inline]
+    #[inline(always)]
     pub fn optimal(problem: &Problem, duals: &Duals, i: usize, top: f64, sum: f64) -> Self {
         let (law, log_level, log_sum) =
             (duals.law(problem, Family::Rows, i), problem.row_side.log_level(i), top + sum.ln());
