@@ -115,6 +115,9 @@ fn single_precision_rows_are_centred_in_double_precision() {
         let mut y = vec![1.0; len];
         simd.add_centred(&mut y, 3.0, &narrow, &x, 1.0, 0.0);
         (0..len).for_each(|j| assert_close(y[j], 1.0 + 3.0 * weight(j) * (x[j] - mean)));
+        y.fill(1.0);
+        simd.add_narrow(&mut y, 3.0, &narrow);
+        (0..len).for_each(|j| assert_close(y[j], 1.0 + 3.0 * weight(j)));
     });
 }
 

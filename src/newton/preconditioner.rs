@@ -14,6 +14,8 @@ const PATIENCE: u64 = 12;
 const DIAGONAL_PATIENCE: (u64, u64) = (20, 4);
 /// An inexact direction still ascends, so the next Newton step is a better use of more time than this.
 const MOST_ITERATIONS: u64 = 300;
+/// But inexact directions can cycle. Whenever so many solves have fallen short the limit doubles, up to the second number of times.
+const SHORTFALLS: (u32, u32) = (24, 4);
 /// With block sums, an exact factor may cost as much as the iterations that have failed without it: this many at first, and twice as
 /// many each time that it would have cost more. An iteration takes as long for each cell as a factor for the second number of operations.
 const FIRST_ALLOWANCE: u64 = 40;
@@ -90,6 +92,8 @@ pub struct Preconditioner {
     bytes: usize,
     /// With block sums, the Cholesky factor is tried after so many iterations, and may cost as much.
     allowance: u64,
+    /// How many solves have fallen short with nothing stronger to try.
+    shortfalls: u32,
     /// Cells below this stay out of the Laplacian.
     threshold: f64,
 }
@@ -99,7 +103,7 @@ impl Preconditioner {
         self.age(f64::INFINITY);
         (self.strength, self.ordering, self.threshold, self.bytes) =
             (Strength::Diagonal, Ordering::default(), threshold, bytes);
-        self.allowance = FIRST_ALLOWANCE;
+        (self.allowance, self.shortfalls) = (FIRST_ALLOWANCE, 0);
     }
 
     /// Must follow every change of the Hessian, with how far it has moved the exponents: infinity for other cells.
@@ -120,6 +124,7 @@ impl Preconditioner {
     /// Follows a solve that has not reached its tolerance. False if there is nothing stronger to try.
     pub(super) fn strengthen(&mut self, block: Block) -> bool {
         if !self.can_strengthen(block) {
+            self.shortfalls = self.shortfalls.saturating_add(1);
             return false;
         }
         if self.drift == 0.0 {
@@ -139,7 +144,11 @@ impl Preconditioner {
         let of_diagonal = if block.coupling.is_costly() { DIAGONAL_PATIENCE.1 } else { DIAGONAL_PATIENCE.0 };
         let is_waiting = cx.problem.has_blocks() && self.strength == Strength::Laplacian && self.drift == 0.0;
         let patience = cells.map_or(of_diagonal, |_| if is_waiting { self.allowance } else { PATIENCE });
-        let limit = if self.can_strengthen(block) { patience } else { MOST_ITERATIONS };
+        let limit = if self.can_strengthen(block) {
+            patience
+        } else {
+            MOST_ITERATIONS << (self.shortfalls / SHORTFALLS.0).min(SHORTFALLS.1)
+        };
         let factor = match (cells, &mut self.cholesky) {
             (Some(_), Some(cholesky)) => Factor::Cholesky(cholesky),
             (Some(_), None) => Factor::Laplacian(&self.laplacian, &self.block_inverse),

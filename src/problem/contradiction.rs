@@ -1,5 +1,6 @@
 //! Infeasibility that the caller's own numbers show, with no pass over the cells.
 
+use super::measure::across;
 use super::target_input::SIDE_SUMS;
 use super::wording::{name_block_sums, name_lines, number};
 use super::{Family, Input, Problem, Sense, Variables};
@@ -34,7 +35,7 @@ impl Problem {
         self.reference.as_ref().filter(|_| self.total_sum.is_none() && !self.is_elastic())?;
         let total = |side: usize, end: usize| {
             let own = self.targets[Family::SIDES[side]].iter().map(|target| target.range()[end].max(0.0)).sum();
-            if side == 0 { team.total(own) } else { own }
+            across(side, own, team)
         };
         let totals = [0, 1].map(|side| [total(side, 0), total(1 - side, 1)]);
         let side = (0..2).find(|&side| totals[side][0] > totals[side][1] + margin * totals[side][0].max(1.0))?;

@@ -2,7 +2,7 @@
 
 use super::input::{Input, Marginals};
 use super::stated::{GivenTarget, Penalty};
-use super::target_input::{SIDE_SUMS, fixed_total};
+use super::target_input::SIDE_SUMS;
 use super::{Interval, Side};
 use crate::error::{Error, Result};
 use crate::matrix::Cloud;
@@ -15,6 +15,8 @@ const MOST_SHARE: f64 = 1e100;
 const FURTHEST_UNIT: f64 = 1e150;
 /// A total within this factor of the unit leaves the choice of cells as it is, but for their margins.
 pub const TOTAL_RANGE: f64 = 16.0;
+/// Where nothing else limits a cell, it counts with at most this exponent: far above any plan, and far below overflow.
+pub const HIGHEST_EXPONENT: f64 = 400.0;
 
 #[derive(Clone, Copy)]
 pub struct Measure {
@@ -132,8 +134,13 @@ impl Input {
 }
 
 /// The total over all ranks, from this rank's for the rows.
-fn across(side: usize, own: f64, team: &Team) -> f64 {
+pub(super) fn across(side: usize, own: f64, team: &Team) -> f64 {
     if side == 0 { team.total(own) } else { own }
+}
+
+/// Over all ranks, the total of a side whose target is just masses.
+pub(super) fn fixed_total(target: &GivenTarget, side: usize, team: &Team) -> Option<f64> {
+    Some(across(side, target.fixed_total().unwrap_or(f64::INFINITY), team)).filter(|total| total.is_normal())
 }
 
 /// Each line gets what its interval allows of an even share of the `total`.

@@ -6,6 +6,7 @@ use ndarray::ArrayView1;
 
 use super::checks::{CONSTRAINT, KL_WEIGHTS, PRIOR, Rule, check_totals};
 use super::input::{Input, Marginals};
+use super::measure::fixed_total;
 use super::stated::{GivenTarget, Labels, Penalty, StatedTarget};
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
@@ -143,10 +144,4 @@ impl Input {
         self.prior = team.conclude(Ok(prior))?;
         Ok(())
     }
-}
-
-/// Over all ranks, the total of a side whose target is just masses.
-pub(super) fn fixed_total(target: &GivenTarget, side: usize, team: &Team) -> Option<f64> {
-    let own = target.fixed_total().unwrap_or(f64::INFINITY);
-    Some(if side == 0 { team.total(own) } else { own }).filter(|total| total.is_normal())
 }

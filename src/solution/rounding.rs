@@ -13,7 +13,7 @@ use crate::evaluate::{Candidates, Row};
 use crate::kernel::{Portable, Simd};
 use crate::linalg::compensated_sum;
 use crate::matrix::Columns;
-use crate::problem::{Constraint, Family, Problem, Vectors};
+use crate::problem::{Constraint, Family, HIGHEST_EXPONENT, Problem, Vectors};
 
 /// A cost this many times the plan's own is meant as a barrier: even rounding dust on it would show in the total.
 const BARRIER_RATIO: f64 = 1e4;
@@ -21,8 +21,6 @@ const BARRIER_RATIO: f64 = 1e4;
 const WALL_RATIO: f64 = 10.0;
 /// The mass may exceed a side's total by this share, which covers every excess that is too small to be proved infeasible.
 const BEYOND_TOTALS: f64 = 1e-9;
-/// Where the total is free: far above any plan, and far below overflow.
-const HIGHEST_EXPONENT: f64 = 400.0;
 
 /// The rounded plan: `lower + (Q - lower) * exp(row_shifts) * col_factors`, plus the missing mass.
 pub struct Rounded {

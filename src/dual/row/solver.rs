@@ -12,7 +12,7 @@ use crate::dual::Duals;
 use crate::kernel::{Affine, ClampedSums, Limits, Simd};
 use crate::linalg::solve_small;
 use crate::memory::carve_padded;
-use crate::problem::{Family, Interval, Law, Problem, TOTAL_RANGE};
+use crate::problem::{Family, HIGHEST_EXPONENT, Interval, Law, Problem, TOTAL_RANGE};
 
 /// No sum is asked to be more accurate than this share of the row's mass.
 const ROUNDING: f64 = 8e-15;
@@ -20,8 +20,6 @@ const ROUNDING: f64 = 8e-15;
 const REACHED: f64 = 100.0;
 /// Doubling and then bisection have crossed the range of a double by then.
 const MOST_SHIFTS: usize = 300;
-/// No cell of a row without an upper limit counts with more than this exponent, so that sums of them stay finite.
-const HIGHEST_CELL: f64 = 400.0;
 /// Newton's method shrinks a row by a factor of e a step, which is too slow where the log of its sum is above this.
 const SWOLLEN: f64 = 20.0;
 /// A row that needs more has its maximum at infinity.
@@ -347,7 +345,7 @@ impl<'a> RowSolver<'a> {
         }
         // No cell holds more than its row in the end, and this keeps the sums finite on the way.
         let most = self.problem.targets.rows[row.index].range()[1] - row.remainder.0;
-        let ceiling = (most.max(mass).max(f64::MIN_POSITIVE).ln() + 1.0).min(HIGHEST_CELL);
+        let ceiling = (most.max(mass).max(f64::MIN_POSITIVE).ln() + 1.0).min(HIGHEST_EXPONENT);
         let limits = [lowest.max(-self.longest).min(highest), highest.min(self.longest).max(lowest)];
         let (mut root, mut range, mut sums) = (Root::new(shift.clamp(lowest, highest)), limits, ClampedSums::default());
         for round in 1..=MOST_SHIFTS {

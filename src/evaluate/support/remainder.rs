@@ -1,10 +1,12 @@
 //! What the cells outside a support add to each sum, taken as constant: a control variate.
 
 use crate::dual::{Context, Duals, Iterate, Moments};
-use crate::problem::Vectors;
+use crate::problem::{TOTAL_RANGE, Vectors};
 
 /// Two evaluations of a weighted sum can differ by this share of its terms, through the rounding of their exponents.
 const NOISE: f64 = 1e-12;
+/// No answer has this much mass, in the unit of its solve.
+const SWOLLEN: f64 = 4.0 * TOTAL_RANGE;
 
 pub struct Remainder {
     sums: Vectors,
@@ -25,11 +27,14 @@ impl Remainder {
             let rest = all.iter().zip(listed).map(|(all, listed)| all - listed).zip(&exact.mean_sizes);
             rest.map(|(rest, size)| if rest.abs() > NOISE * size { rest } else { 0.0 }).collect()
         };
+        // So would that of a plan that is swollen far beyond its mass.
+        let mut sums = exact.sums.clone().minus(&listed.sums);
+        let swelling = exact.sums.cols.iter().sum::<f64>();
+        if swelling > SWOLLEN {
+            sums = sums.map(|&rest| if rest.abs() > NOISE * swelling { rest } else { 0.0 });
+        }
         Self {
-            sums: Vectors {
-                global: beyond_noise(&exact.sums.global, &listed.sums.global),
-                ..exact.sums.clone().minus(&listed.sums)
-            },
+            sums: Vectors { global: beyond_noise(&exact.sums.global, &listed.sums.global), ..sums },
             mean_sizes: beyond_noise(&exact.mean_sizes, &listed.mean_sizes),
             block_sizes: exact.block_sizes.iter().zip(&listed.block_sizes).map(|(all, listed)| all - listed).collect(),
             cost: exact.cost - listed.cost,

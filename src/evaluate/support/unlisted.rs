@@ -5,10 +5,7 @@
 
 use crate::dual::{Duals, Moments};
 use crate::kernel::Portable;
-use crate::problem::Family;
-
-/// No stand-in counts with more than this exponent, so that sums of them stay finite.
-const HIGHEST: f64 = 400.0;
+use crate::problem::{Family, HIGHEST_EXPONENT};
 
 #[derive(Clone, Copy)]
 pub struct StandIn {
@@ -39,7 +36,7 @@ impl Unlisted {
     }
 
     fn masses(&self, duals: &Duals) -> impl Iterator<Item = (StandIn, f64)> {
-        self.rises(duals).map(|(cell, rise)| (cell, (cell.log_mass + rise).min(HIGHEST).portable_exp()))
+        self.rises(duals).map(|(cell, rise)| (cell, (cell.log_mass + rise).min(HIGHEST_EXPONENT).portable_exp()))
     }
 
     pub fn add_to(&self, duals: &Duals, plan: &mut Moments) {

@@ -239,7 +239,8 @@ impl Auto {
             let duals = swept.duals.rebased(cx);
             let next = evaluate(cx, duals)?;
             let next = repaired(cx, next, evaluate)?;
-            (cx.counts.sinkhorn, self.stage.steps) = (cx.counts.sinkhorn + 1, self.stage.steps + 1);
+            // Like a Newton step, a run is one Krylov solve and one evaluation.
+            (cx.counts.newton, self.stage.steps) = (cx.counts.newton + 1, self.stage.steps + 1);
             is_slow = swept.is_slow || self.stage.steps >= policy::MOST_RUNS;
             self.at = next;
         }
