@@ -8,6 +8,9 @@ pub struct Counts {
     pub sinkhorn: u64,
     pub newton: u64,
     pub cg: u64,
+    /// Of the exact method.
+    pub rounds: u64,
+    pub pivots: u64,
     pub passes: u64,
     pub support: u64,
     /// The cells that the last pass has read.
@@ -16,7 +19,7 @@ pub struct Counts {
 
 impl Counts {
     pub fn iterations(&self) -> u64 {
-        self.sinkhorn + self.newton
+        self.sinkhorn + self.newton + self.rounds
     }
 
     /// With the work of `other` added.
@@ -34,6 +37,7 @@ impl Counts {
             sinkhorn: combine(self.sinkhorn, other.sinkhorn),
             newton: combine(self.newton, other.newton),
             cg: combine(self.cg, other.cg),
+            rounds: combine(self.rounds, other.rounds),
             passes: combine(self.passes, other.passes),
             ..self
         }

@@ -52,6 +52,8 @@ pub const CONOT_METHOD_SINKHORN: i32 = 1;
 pub const CONOT_METHOD_GREEDY: i32 = 2;
 /// Method: the paper's Algorithm 2; with a schedule, Algorithm 3.
 pub const CONOT_METHOD_SNS: i32 = 3;
+/// Method: the linear program itself, without entropy. The plan is a vertex, and neither eta nor a gap target is needed.
+pub const CONOT_METHOD_EXACT: i32 = 4;
 /// Slack: an inequality's slack has its own entropy, as in the paper. The default.
 pub const CONOT_SLACK_ENTROPIC: i32 = 0;
 /// Slack: no entropy, so a bound that does not bind has no effect.
@@ -126,11 +128,12 @@ pub(super) fn error_code(error: &Error) -> i32 {
     }
 }
 
-const METHODS: [(i32, Method); 4] = [
+const METHODS: [(i32, Method); 5] = [
     (CONOT_METHOD_AUTO, Method::Auto),
     (CONOT_METHOD_SINKHORN, Method::Sinkhorn),
     (CONOT_METHOD_GREEDY, Method::Greedy),
     (CONOT_METHOD_SNS, Method::Sns),
+    (CONOT_METHOD_EXACT, Method::Exact),
 ];
 
 pub(super) fn method_code(method: Method) -> i32 {

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 use super::constants::CONOT_INFEASIBLE;
 use super::guard::{Handle, Outcome, Report, null, with_own_results, with_ranks, with_ranks_watched};
 use super::pointers::{check, input_rows, output, output_matrix, product};
-use crate::{Error, Result, Solver, Variables};
+use crate::{Cell, Error, Result, Solver, Variables};
 
 /// # Safety
 /// Each pointer is NULL or valid for its length.
@@ -22,6 +22,41 @@ pub(super) unsafe fn get_variables(
         unsafe { output("", pointer, len, len) }?.iter_mut().zip(values).for_each(|(out, value)| *out = value);
     }
     Ok(())
+}
+
+/// `find` gives the number of the cells, which `are` so, and lists them if they fit.
+///
+/// # Safety
+/// The pointers are NULL or valid for the capacity, and separate.
+unsafe fn get_cells(
+    (i, j, value): (*mut i64, *mut i64, *mut f64),
+    capacity: usize,
+    count: Option<&mut MaybeUninit<usize>>,
+    are: &str,
+    find: impl FnOnce() -> std::result::Result<(usize, Vec<Cell>), Report>,
+) -> Outcome {
+    let count = count.ok_or_else(|| null("count"))?;
+    // SAFETY: passed on to the caller.
+    let (i, j, value) = unsafe {
+        (
+            output("i", i, capacity, capacity)?,
+            output("j", j, capacity, capacity)?,
+            output("value", value, capacity, capacity)?,
+        )
+    };
+    let (found, cells) = find()?;
+    count.write(found);
+    if (1..found).contains(&capacity) {
+        return Err(Error::Size(format!("the capacity is {capacity}, but {found} cells {are}")).into());
+    }
+    for (at, cell) in cells.iter().take(capacity).enumerate() {
+        (i[at], j[at], value[at]) = (cell.row as i64, cell.col as i64, cell.mass);
+    }
+    Ok(())
+}
+
+fn no_rounded_plan() -> Report {
+    Report::Status(CONOT_INFEASIBLE, "no plan on the allowed cells has these marginals".into())
 }
 
 /// Writes the duals of the rows and columns in units of cost, and one for each constraint in cost per unit of its D.
@@ -102,8 +137,8 @@ pub unsafe extern "C" fn conot_get_rounded_plan(
     with_ranks_watched(solver, |solver, callback| {
         // SAFETY: the caller passes a buffer of this length.
         let out = unsafe { output_matrix("out", out, len, layout, solver) }?;
-        let none = || Report::Status(CONOT_INFEASIBLE, "no plan on the allowed cells has these marginals".into());
-        solver.rounded_plan_into_with(out, callback)?.then_some(()).ok_or_else(none)
+
+        solver.rounded_plan_into_with(out, callback)?.then_some(()).ok_or_else(no_rounded_plan)
     })
 }
 
@@ -123,26 +158,47 @@ pub unsafe extern "C" fn conot_get_sparse_plan(
     count: Option<&mut MaybeUninit<usize>>,
 ) -> i32 {
     with_own_results(solver, |solver| {
-        let count = count.ok_or_else(|| null("count"))?;
         // SAFETY: the caller passes three separate buffers of this length.
-        let (i, j, value) = unsafe {
-            (
-                output("i", i, capacity, capacity)?,
-                output("j", j, capacity, capacity)?,
-                output("value", value, capacity, capacity)?,
-            )
-        };
-        let (found, cells) = solver.cells_above(threshold, capacity)?;
-        count.write(found);
-        if (1..found).contains(&capacity) {
-            return Err(
-                Error::Size(format!("the capacity is {capacity}, but {found} cells are above the threshold")).into()
-            );
+        unsafe {
+            get_cells((i, j, value), capacity, count, "are above the threshold", || {
+                Ok(solver.cells_above(threshold, capacity)?)
+            })
         }
-        cells
-            .iter()
-            .enumerate()
-            .for_each(|(at, cell)| (i[at], j[at], value[at]) = (cell.row as i64, cell.col as i64, cell.mass));
+    })
+}
+
+/// Writes the cells of a random plan of whole numbers, whose expectation is the rounded plan. Every cell, row sum and column sum is
+/// that plan's, rounded down or up, where a figure within 1e-6 of a whole number counts as that number. Other constraints hold in
+/// expectation. The same seed gives the same plan. The cells and the capacity are as in conot_get_sparse_plan.
+///
+/// The statuses are those of conot_get_rounded_plan. CONOT_ERROR_UNSUPPORTED across ranks. CONOT_ERROR_VALUE for a mass beyond 2e15.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_draw_plan(
+    solver: Option<&Handle>,
+    seed: u64,
+    i: *mut i64,
+    j: *mut i64,
+    value: *mut f64,
+    capacity: usize,
+    count: Option<&mut MaybeUninit<usize>>,
+) -> i32 {
+    with_ranks_watched(solver, |solver, callback| {
+        let draw = || solver.draw_with(seed, callback)?.map(|cells| (cells.len(), cells)).ok_or_else(no_rounded_plan);
+        // SAFETY: the caller passes three separate buffers of this length.
+        unsafe { get_cells((i, j, value), capacity, count, "have been drawn", draw) }
+    })
+}
+
+/// After CONOT_METHOD_EXACT has converged, writes the column of each row, or -1 for a row without mass in the plan.
+///
+/// CONOT_ERROR_NOT_READY after any other solve. CONOT_ERROR_VALUE if a row is split between columns. CONOT_ERROR_SIZE for a wrong
+/// length.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_get_assignment(solver: Option<&Handle>, cols: *mut i64, rows: usize) -> i32 {
+    with_own_results(solver, |solver| {
+        // SAFETY: the caller passes a buffer of this length.
+        let out = unsafe { output("cols", cols, rows, solver.shape().0) }?;
+        out.iter_mut().zip(solver.assignment()?).for_each(|(out, col)| *out = col.map_or(-1, |col| col as i64));
         Ok(())
     })
 }

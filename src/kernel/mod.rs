@@ -9,6 +9,7 @@ mod lanes;
 mod pairs;
 mod portable;
 mod ragged;
+mod search;
 mod select;
 mod sums;
 #[cfg(test)]
@@ -22,6 +23,7 @@ pub use clamped::{ClampedSums, Limits};
 pub use exponents::{Affine, Conversion, Exponents, Term};
 pub use pairs::{COORDINATES, Coordinate, Pairing};
 pub use portable::Portable;
+pub use search::{CLASSES, Frontier};
 pub use select::{Floors, SELECT_SLACK};
 pub use tilted::TiltedSums;
 pub use wide::Wide;

@@ -1,19 +1,24 @@
-//! Conjugate gradients, and the factors that precondition them.
+//! Conjugate gradients, the factors that precondition them, and those of a simplex basis.
 //!
 //! OpenBLAS and `faer` choose their kernels by the processor, so ranks use the factors of rank 0.
 
 mod anderson;
+mod basis;
 mod cg;
 mod dense;
 mod laplacian;
+mod markowitz;
 mod sparse;
 mod supernodal;
+mod triangular;
 
 pub use anderson::Anderson;
+pub use basis::Basis;
 pub use cg::{LinearSystem, conjugate_gradients};
 pub use dense::{DENSE_BACKEND, DenseFactor};
 pub use laplacian::{Edge, LaplacianFactor};
 pub use sparse::{Ordering, SparseFactor};
+pub use triangular::Packed;
 
 /// Sums in four interleaved parts, which the compiler can keep in vectors.
 pub fn dot(x: &[f64], y: &[f64]) -> f64 {

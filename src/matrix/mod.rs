@@ -155,6 +155,21 @@ impl Matrix {
         })
     }
 
+    /// A single cell. It is found fastest after others of the same or the previous row.
+    pub(crate) fn cell(&self, simd: Simd, i: usize, j: u32, cursor: &mut Cursor) -> f64 {
+        let values = self.read(simd, i, Columns::Listed(&[j]), true, cursor);
+        values.data[0] * values.scale
+    }
+
+    /// All cells, row after row, if they are stored so.
+    pub(crate) fn as_rows(&self) -> Option<&[f64]> {
+        match &*self.kind {
+            Kind::Dense(cells) => Some(cells),
+            Kind::View(view) => view.as_rows(),
+            _ => None,
+        }
+    }
+
     pub(crate) fn select(&self, rows: &Selection, cols: &Selection, team: &Team) -> Result<Self> {
         if rows.is_identity() && cols.is_identity() {
             return Ok(self.clone());

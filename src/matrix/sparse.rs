@@ -49,6 +49,9 @@ impl Sparse {
     /// Where row `i` lies among the cells. It is found fastest just after `previous`, the range of an earlier row.
     pub fn cells_of(&self, i: usize, previous: &Range<usize>) -> Range<usize> {
         let (i, guess) = (i as u32, previous.end);
+        if !previous.is_empty() && self.rows[previous.start] == i {
+            return previous.clone();
+        }
         let is_next =
             self.rows[..guess].last().is_none_or(|&row| row < i) && self.rows.get(guess).is_none_or(|&row| row >= i);
         let start = if is_next { guess } else { self.rows.partition_point(|&row| row < i) };

@@ -59,6 +59,10 @@ impl View {
         }
     }
 
+    pub fn as_rows(&self) -> Option<&[f64]> {
+        if let (Elements::Double(array), None) = (self.elements(), &self.selected) { array.to_slice() } else { None }
+    }
+
     pub fn select(&self, rows: &Selection, cols: &Selection) -> Self {
         let compose = |side: usize, of: &Selection| of.kept.iter().map(|&at| self.index(side, at)).collect();
         Self { source: self.source.clone(), selected: Some([compose(0, rows), compose(1, cols)]) }

@@ -2,16 +2,19 @@
 
 mod auto;
 mod dwelling;
+mod exact;
 mod paper;
 mod schedule;
 
 pub use auto::Lesson;
 pub use dwelling::Dwelling;
+pub use exact::{Exact, Verdict, Vertex};
 pub use schedule::{Schedule, Stage};
 
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::{Error, Result};
 use crate::newton::Preconditioner;
+use crate::parallel::Team;
 use crate::problem::Input;
 use crate::screen::Screen;
 
@@ -28,12 +31,15 @@ pub enum Method {
     Greedy,
     /// Algorithm 2, Sinkhorn-Newton-Sparse. With a schedule, Algorithm 3.
     Sns,
+    /// The linear program itself, without entropy. The plan is a vertex, and neither eta nor a gap target is needed.
+    Exact,
 }
 
 impl Method {
-    pub(crate) fn check_can_solve(self, input: &Input) -> Result<()> {
+    pub(crate) fn check_can_solve(self, input: &Input, team: &Team) -> Result<()> {
         let (name, mut missing) = match self {
             Self::Auto => return Ok(()),
+            Self::Exact => return Self::check_is_linear(input, team),
             Self::Sinkhorn => ("Sinkhorn", Vec::new()),
             Self::Greedy => ("greedy", input.families()),
             Self::Sns => ("SNS", input.families()),
@@ -47,6 +53,15 @@ impl Method {
             "the {name} method does not support {}: use the {others} method",
             missing.join(" or ")
         )))
+    }
+
+    fn check_is_linear(input: &Input, team: &Team) -> Result<()> {
+        let missing = match input.curved_penalty() {
+            _ if team.is_distributed() => "ranks: solve on one rank, or use the auto method with a gap target".into(),
+            Some(place) => format!("the KL or squared penalty on {place}: use an absolute one, or the auto method"),
+            None => return Ok(()),
+        };
+        Err(Error::Unsupported(format!("the exact method does not support {missing}")))
     }
 }
 
@@ -113,9 +128,10 @@ pub trait Algorithm: Send {
     }
 }
 
+/// An entropic solve. The exact method has steps of its own.
 pub fn begin(cx: &mut Context, options: &Options, work: &mut Workspace, start: Start) -> Result<Box<dyn Algorithm>> {
     Ok(match options.method {
-        Method::Auto => Box::new(auto::Auto::new(cx, options, work, start)?),
+        Method::Auto | Method::Exact => Box::new(auto::Auto::new(cx, options, work, start)?),
         Method::Sinkhorn | Method::Greedy | Method::Sns => Box::new(paper::Paper::new(cx, options, work, start.duals)?),
     })
 }

@@ -70,6 +70,18 @@ impl BlockFamily {
         (0..2).filter(|&side| are_fine(self.given_groups[side], lines[side])).max_by_key(|&side| self.groups[side])
     }
 
+    /// Whether a line with this label has been left out.
+    pub fn is_spare(&self, side: usize, label: u32) -> bool {
+        label as usize == self.given_groups[side]
+    }
+
+    /// Whether no group of this side has two lines, but the spare one.
+    pub fn lies_within_lines(&self, side: usize) -> bool {
+        let mut is_seen = vec![false; self.groups[side]];
+        let mut labels = self.labels[side].iter().filter(|&&label| !self.is_spare(side, label));
+        labels.all(|&label| !std::mem::replace(&mut is_seen[label as usize], true))
+    }
+
     pub fn is_closed(&self, sum: usize) -> bool {
         self.closed.get(sum - self.sums.start).is_some_and(|&is_closed| is_closed)
     }

@@ -16,6 +16,7 @@ mod geometry;
 mod input;
 mod law;
 mod leeway;
+mod linear;
 mod measure;
 mod reference;
 mod row_sums;

@@ -73,6 +73,15 @@ impl Input {
         [sides, blocks, self.prior.as_ref().map(|_| "a prior")].into_iter().flatten().collect()
     }
 
+    /// The name of some sums whose penalty is not linear.
+    pub fn curved_penalty(&self) -> Option<String> {
+        let is_curved =
+            |target: &GivenTarget| matches!(target.penalty, Penalty::KullbackLeibler(_) | Penalty::Squared(_));
+        let side = (0..2).find(|&side| self.side_targets[side].as_ref().is_some_and(is_curved));
+        let family = self.block_sums.iter().position(|family| is_curved(&family.target));
+        side.map(|side| SIDE_SUMS[side].into()).or(family.map(|index| format!("blocks[{index}]")))
+    }
+
     pub fn has_side_targets(&self) -> bool {
         self.side_targets.iter().any(Option::is_some)
     }

@@ -106,6 +106,11 @@ impl Problem {
         self.expand(sums, [0.0; 2], 0.0, |sum, stretch| sum / stretch * self.measure.unit)
     }
 
+    /// The same for sums that have the caller's unit of mass already.
+    pub fn masses_out(&self, sums: &Vectors) -> Variables {
+        self.expand(sums, [0.0; 2], 0.0, |sum, stretch| sum / stretch)
+    }
+
     /// `convert` takes a value and the factor by which its weights have been stretched. A sum that is forced to 0 gets the `filler`.
     fn expand(&self, inner: &Vectors, shifts: [f64; 2], filler: f64, convert: impl Fn(f64, f64) -> f64) -> Variables {
         let mut a = Array1::zeros(self.given_constraints);

@@ -57,7 +57,12 @@ impl Certificate {
 
     /// That proof.
     pub fn carried_to(&self, cx: &mut Context, tolerance: f64) -> Result<Option<Self>> {
-        let (direction, units) = (cx.problem.certificate_in(&self.duals), sizes(cx));
+        Self::of_ray(cx, cx.problem.certificate_in(&self.duals), tolerance)
+    }
+
+    /// [`Self::along`] without a plan to give the units.
+    pub fn of_ray(cx: &mut Context, direction: Vectors, tolerance: f64) -> Result<Option<Self>> {
+        let units = sizes(cx);
         Self::along(cx, direction, &units, tolerance)
     }
 

@@ -2,9 +2,11 @@
 
 mod bounds;
 mod certificate;
+mod draw;
 mod floors;
 mod flow;
 mod linear;
+mod listed;
 mod plan;
 mod rerouting;
 mod rounding;
@@ -12,6 +14,7 @@ mod shortfall;
 
 pub use bounds::{Bounds, lower_bound};
 pub use certificate::Certificate;
+pub use draw::draw;
 pub use flow::UNPLACED;
 pub use plan::{Cell, Plan};
 pub use rounding::Rounded;

@@ -114,7 +114,8 @@ impl Plan<'_> {
     pub fn cells_above(&self, cx: &Context, threshold: f64, most: usize) -> Result<(usize, Vec<Cell>)> {
         let (problem, simd) = (cx.problem, cx.team.simd);
         let level = (threshold.portable_ln() - problem.measure.unit.portable_ln()).max(VANISHING) - 1e-9;
-        let candidates = Candidates::of(cx, self.duals, Family::Rows, Depth::Above(level))?;
+        let above = || Candidates::of(cx, self.duals, Family::Rows, Depth::Above(level));
+        let candidates = if self.rounding.is_some() { self.candidates(cx) } else { above() }?;
         let (rows, count) = (Rows::new(cx, self.duals, &candidates), AtomicUsize::new(0));
         let mut cells = rows.collect(cx, |row, cells, [buffer, ..]| {
             let (masses, mut picked) =

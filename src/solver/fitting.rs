@@ -145,7 +145,7 @@ impl Run {
     fn begin_fit(&mut self, setup: Setup, warm: Option<&WarmStart>, is_doubted: bool) -> Result<()> {
         let (Setup { input, settings, team }, tolerance) = (setup, setup.settings.options.tolerance);
         let is_in_doubt = |ending: &mut Ending| match ending {
-            Ending::Infeasible(_) => true,
+            Ending::Infeasible(_) | Ending::Unsettled(_) => true,
             Ending::Stalled(at, _) | Ending::Imprecise(at) => {
                 !self.problem.is_surely_feasible() && at.residual(&self.problem) > UNPLACED
             }

@@ -1,5 +1,6 @@
 //! The safe interface: data and settings in, steps, results out.
 
+mod exact;
 mod families;
 mod fitting;
 mod listener;
@@ -11,8 +12,10 @@ mod state;
 mod status;
 mod targets;
 mod termination;
+mod whole;
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use ndarray::{Array1, ArrayView1, ArrayView2};
 
@@ -21,7 +24,7 @@ pub use status::{Info, Status};
 use crate::error::{Error, Result};
 use crate::kernel::Simd;
 use crate::matrix::Matrix;
-use crate::method::{Lesson, Workspace};
+use crate::method::{Lesson, Vertex, Workspace};
 use crate::parallel::Team;
 use crate::problem::{Input, Sense, Variables, check_length, checked_copy};
 use listener::{Callback, Listener};
@@ -50,6 +53,8 @@ struct WarmStart {
     /// `None` if they came from the caller.
     eta: Option<f64>,
     lesson: Option<Lesson>,
+    /// The plan that they belong to, if that is the exact method's.
+    vertex: Option<Arc<Vertex>>,
 }
 
 impl Solver {
@@ -147,7 +152,7 @@ impl Solver {
             solver.team.commit();
             Ok(Variables::new(x.into(), y.into(), a.into()))
         })?;
-        (self.warm, self.run) = (Some(WarmStart { duals, eta: None, lesson: None }), None);
+        (self.warm, self.run) = (Some(WarmStart { duals, eta: None, lesson: None, vertex: None }), None);
         Ok(())
     }
 
@@ -181,7 +186,7 @@ impl Solver {
         self.together(|solver| {
             solver.check_agreement()?;
             solver.team.agree_on(&[("whether to take one step", f64::from(call == Call::Step))])?;
-            solver.settings.options.method.check_can_solve(&solver.input)?;
+            solver.settings.options.method.check_can_solve(&solver.input, &solver.team)?;
             if let Some(input) = solver.input.refreshed(&solver.team)? {
                 solver.input = input;
                 solver.changed();
@@ -224,7 +229,7 @@ impl Solver {
         let (rows, cols) = self.shape();
         let fresh =
             || Variables::new(Array1::from_elem(rows, f64::NEG_INFINITY), Array1::zeros(cols), Array1::zeros(0));
-        &mut self.warm.get_or_insert_with(|| WarmStart { duals: fresh(), eta: None, lesson: None }).duals
+        &mut self.warm.get_or_insert_with(|| WarmStart { duals: fresh(), eta: None, lesson: None, vertex: None }).duals
     }
 
     fn changed(&mut self) {

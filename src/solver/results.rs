@@ -32,7 +32,12 @@ fn infinite_where_overflowed<D: Dimension>(sums: Array<f64, D>) -> Array<f64, D>
 }
 
 /// `None` if there is no rounded plan. It fails on every rank if the callback of any has asked to stop.
-fn round(cx: &mut Context, state: &mut State, input: &Input, mut listener: Listener) -> Result<Option<Arc<Rounded>>> {
+pub(super) fn round(
+    cx: &mut Context,
+    state: &mut State,
+    input: &Input,
+    listener: &mut Listener,
+) -> Result<Option<Arc<Rounded>>> {
     let team = cx.team;
     listener.info = Some(state.info(cx)?);
     let mut ask = || team.relay_stop(listener.wants_to_stop(false));
@@ -43,7 +48,7 @@ fn round(cx: &mut Context, state: &mut State, input: &Input, mut listener: Liste
 
 impl Solver {
     /// For what all ranks work out together from the cells.
-    fn inspect<T>(&mut self, read: impl FnOnce(&mut Context, &mut State, &Input) -> Result<T>) -> Result<T> {
+    pub(super) fn inspect<T>(&mut self, read: impl FnOnce(&mut Context, &mut State, &Input) -> Result<T>) -> Result<T> {
         self.together(|solver| solver.check_agreement().and_then(|()| solver.read(Source::Cells, read)))
     }
 
@@ -95,7 +100,10 @@ impl Solver {
     /// The gradient of the dual objective. Where the duals make the plan overflow, entries are infinite.
     pub fn gradient(&mut self) -> Result<Variables> {
         self.inspect(|cx, state, _| {
-            let gradient = cx.problem.sums_out(&state.exact(cx)?.gradient(cx.problem));
+            let gradient = match state.vertex() {
+                Some(vertex) => cx.problem.masses_out(&vertex.lacks),
+                None => cx.problem.sums_out(&state.exact(cx)?.gradient(cx.problem)),
+            };
             let b = gradient.b.into_iter().map(infinite_where_overflowed).collect();
             let blocks = gradient.blocks.into_iter().map(infinite_where_overflowed).collect();
             Ok(Variables { a: infinite_where_overflowed(gradient.a), b, blocks, ..gradient })
@@ -105,7 +113,10 @@ impl Solver {
     /// Those of the rows, the columns and the block families.
     pub(super) fn sums(&mut self) -> Result<Variables> {
         self.inspect(|cx, state, _| {
-            let sums = cx.problem.sums_out(&state.exact(cx)?.plan.sums);
+            let sums = match state.vertex() {
+                Some(vertex) => cx.problem.masses_out(&vertex.sums),
+                None => cx.problem.sums_out(&state.exact(cx)?.plan.sums),
+            };
             let [x, y] = [sums.x, sums.y].map(infinite_where_overflowed);
             Ok(Variables { x, y, blocks: sums.blocks.into_iter().map(infinite_where_overflowed).collect(), ..sums })
         })
@@ -113,7 +124,13 @@ impl Solver {
 
     /// `<D, P>` for each constraint.
     pub fn constraint_values(&mut self) -> Result<Array1<f64>> {
-        self.inspect(|cx, state, input| Ok(infinite_where_overflowed(state.plan().sums(cx, input)?.values.into())))
+        self.inspect(|cx, state, input| {
+            let values = match state.vertex() {
+                Some(vertex) => vertex.constraint_values(cx, input)?,
+                None => state.plan().sums(cx, input)?.values,
+            };
+            Ok(infinite_where_overflowed(values.into()))
+        })
     }
 
     /// The transport plan, in the units of the marginals.
@@ -126,7 +143,12 @@ impl Solver {
     /// Writes the plan into an array of any layout.
     pub fn plan_into(&mut self, out: ArrayViewMut2<f64>) -> Result<()> {
         self.inspect_own(Source::Cells, |cx, state, input| {
-            input.check_shape("the plan", out.dim()).and_then(|()| state.plan().write(cx, out))
+            input.check_shape("the plan", out.dim())?;
+            match state.vertex() {
+                Some(vertex) => vertex.write(out),
+                None => state.plan().write(cx, out)?,
+            }
+            Ok(())
         })
     }
 
@@ -170,7 +192,11 @@ impl Solver {
     fn write_rounded_plan(&mut self, out: ArrayViewMut2<f64>, callback: Option<Callback>) -> Result<bool> {
         self.inspect(|cx, state, input| {
             input.check_shape("the plan", out.dim())?;
-            let Some(rounded) = round(cx, state, input, Listener::of_getter(callback))? else { return Ok(false) };
+            if let Some(vertex) = state.optimum() {
+                vertex.write(out);
+                return Ok(true);
+            }
+            let Some(rounded) = round(cx, state, input, &mut Listener::of_getter(callback))? else { return Ok(false) };
             Plan { duals: state.duals(), rounding: Some(&rounded) }.write(cx, out).map(|()| true)
         })
     }
@@ -187,10 +213,13 @@ impl Solver {
 
     fn find_bounds(&mut self, callback: Option<Callback>) -> Result<Bounds> {
         self.inspect(|cx, state, input| {
+            if let Some(vertex) = state.optimum() {
+                return vertex.bounds(cx, input);
+            }
             if let Some(proof) = state.proof() {
                 return Ok(proof.bounds);
             }
-            let rounded = round(cx, state, input, Listener::of_getter(callback))?;
+            let rounded = round(cx, state, input, &mut Listener::of_getter(callback))?;
             let lower = lower_bound(cx, state.duals(), rounded.as_deref())?;
             Bounds::new(cx, lower, state.duals(), rounded.as_deref(), input)
         })
@@ -217,7 +246,10 @@ impl Solver {
     pub(crate) fn cells_above(&mut self, threshold: f64, most: usize) -> Result<(usize, Vec<Cell>)> {
         self.alone_if_published(|solver| {
             not_negative("the threshold", threshold)?;
-            solver.inspect_own(Source::Cells, |cx, state, _| state.plan().cells_above(cx, threshold, most))
+            solver.inspect_own(Source::Cells, |cx, state, _| match state.vertex() {
+                Some(vertex) => vertex.cells_above(threshold, most),
+                None => state.plan().cells_above(cx, threshold, most),
+            })
         })
     }
 
@@ -239,6 +271,10 @@ impl Solver {
         if let Some(((i, j), value)) = v.indexed_iter().find(|(_, value)| !value.is_finite()) {
             return Err(Error::Value(format!("v[{i}, {j}] is {value:?}, but must be finite")));
         }
-        self.inspect(|cx, state, _| state.plan().times(cx, transposed, v).map(infinite_where_overflowed))
+        let product = self.inspect(|cx, state, input| match state.vertex() {
+            Some(vertex) => vertex.times(input, transposed, v),
+            None => state.plan().times(cx, transposed, v),
+        });
+        product.map(infinite_where_overflowed)
     }
 }

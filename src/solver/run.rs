@@ -9,9 +9,9 @@ use super::termination::{Ending, Termination};
 use super::{Info, Status, WarmStart};
 use crate::dual::Context;
 use crate::error::Result;
-use crate::method::{Start, Workspace};
+use crate::method::{Method, Start, Workspace};
 use crate::parallel::Team;
-use crate::problem::Problem;
+use crate::problem::{Problem, Slack};
 use crate::solution::Certificate;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -31,9 +31,11 @@ pub struct Run {
 impl Run {
     pub fn new(setup: Setup, warm: Option<&WarmStart>) -> Result<Self> {
         let Setup { input, settings, team } = setup;
-        let mut problem = Problem::new(input, settings.slack, None, team)?;
+        let is_exact = settings.options.method == Method::Exact;
+        let mut problem = Problem::new(input, if is_exact { Slack::Exact } else { settings.slack }, None, team)?;
         let eta = State::first_eta(&Context::new(&problem, team), settings, warm)?;
-        problem.reach_reference_at(eta);
+        // For the exact method, the prior only forbids cells.
+        problem.reach_reference_at(if is_exact { f64::INFINITY } else { eta });
         let state = State::new(&mut Context::new(&problem, team), eta, settings, warm)?;
         Ok(Self { doubt: Doubt::of(&problem, setup), problem: Arc::new(problem), state, fit: None })
     }
@@ -45,6 +47,7 @@ impl Run {
             start: Start::cold(state.duals().clone()),
             options: state.options.clone(),
             algorithm: None,
+            exact: state.exact.snapshot(),
             termination: Termination::default(),
             ending: state.ending.clone(),
             evaluated: state.evaluated.as_ref().or(state.iterate().filter(|_| state.is_exact())).cloned(),
@@ -74,15 +77,18 @@ impl Run {
     }
 
     pub fn has_results(&self) -> bool {
-        self.state.algorithm.is_some() || self.state.ending.is_some()
+        self.state.has_begun() || self.state.ending.is_some()
     }
 
     /// `None` if this run has found nothing better than what it started from.
     pub fn warm_start(&self) -> Option<WarmStart> {
-        let useful = self.state.algorithm.is_some() && self.state.status != Status::Infeasible && !self.is_searching();
+        let has_duals =
+            self.state.algorithm.is_some() || self.state.vertex().is_some_and(|vertex| !vertex.cells.is_empty());
+        let useful = has_duals && self.state.status != Status::Infeasible && !self.is_searching();
         useful.then(|| WarmStart {
             duals: self.problem.duals_out(&self.state.plain_duals(&self.problem), 0.0),
-            eta: Some(self.state.duals().eta),
+            eta: self.state.algorithm.as_ref().map(|_| self.state.duals().eta),
+            vertex: self.state.exact.vertex().cloned(),
             lesson: self.state.algorithm.as_ref().and_then(|algorithm| algorithm.lesson()),
         })
     }
@@ -100,7 +106,7 @@ impl Run {
             return Ok(self.state.status);
         }
         (self.state.status, self.state.evaluated, self.state.published) = (Status::Running, None, None);
-        if self.state.algorithm.is_none() && self.fit.is_none() {
+        if !self.state.has_begun() && self.fit.is_none() {
             let cx = &mut Context::new(&self.problem, team);
             self.state.ending =
                 Certificate::at_a_glance(cx, input, settings.options.tolerance)?.map(Ending::Infeasible);
@@ -116,7 +122,7 @@ impl Run {
         let (first, allowed) = (iterations(self), if call == Call::Solve { settings.max_iterations } else { 1 });
         while self.state.ending.is_none()
             && listener.verdict.is_none()
-            && (self.state.algorithm.is_none() && self.fit.is_none() || iterations(self) - first < allowed)
+            && (!self.state.has_begun() && self.fit.is_none() || iterations(self) - first < allowed)
         {
             let before = iterations(self);
             self.step(setup, work, &mut || team.relay_stop(listener.wants_to_stop(false)))?;
@@ -132,6 +138,7 @@ impl Run {
         }
         let (problem, state) = (&*self.problem, &mut self.state);
         let mut cx = Context::new(problem, team);
+        state.exact.publish(problem)?;
         let limit = if call == Call::Solve { Status::IterationLimit } else { Status::Running };
         state.status = state.ending.as_ref().map(Ending::status).or(listener.verdict).unwrap_or(limit);
         state.pause_message = state.explain_pause(&mut cx, settings, stopping_rank)?;
@@ -175,10 +182,7 @@ impl Run {
     /// For the callback. It reads no cell before the first step.
     fn running_info(&mut self, team: &Team) -> Result<Info> {
         let state = &mut self.state;
-        if state.algorithm.is_some() {
-            state.info(&mut Context::new(&self.problem, team))
-        } else {
-            Ok(state.progress())
-        }
+        state.exact.publish(&self.problem)?;
+        if state.has_begun() { state.info(&mut Context::new(&self.problem, team)) } else { Ok(state.progress()) }
     }
 }

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use super::exact::ExactRun;
 use super::settings::Settings;
 use super::termination::{Ending, Proof, Termination, first_eta};
 use super::{Info, Status, WarmStart};
 use crate::dual::{Context, Counts, Duals, Iterate};
 use crate::error::{Error, Result};
 use crate::evaluate::{Pass, starting_duals};
-use crate::method::{self, Algorithm, Method, Options, Schedule, Start, Workspace};
+use crate::method::{self, Algorithm, Method, Options, Schedule, Start, Vertex, Workspace};
 use crate::parallel::Team;
 use crate::problem::{Input, Problem, Variables, Vectors};
 use crate::solution::{Plan, Rounded};
@@ -31,6 +32,7 @@ pub struct State {
     pub options: Options,
     pub algorithm: Option<Box<dyn Algorithm>>,
     pub termination: Termination,
+    pub exact: ExactRun,
     pub ending: Option<Ending>,
     /// The sums over all cells, where the algorithm does not have them.
     pub evaluated: Option<Iterate>,
@@ -48,6 +50,9 @@ pub struct State {
 impl State {
     /// The eta that a solve aims at first.
     pub fn first_eta(cx: &Context, settings: &Settings, warm: Option<&WarmStart>) -> Result<f64> {
+        if settings.options.method == Method::Exact {
+            return first_eta(cx);
+        }
         let eta = match settings.eta {
             Some(eta) => eta,
             None if settings.gap_target > 0.0 => warm.and_then(|warm| warm.eta).map_or_else(|| first_eta(cx), Ok)?,
@@ -67,6 +72,7 @@ impl State {
             },
             options: settings.options.clone(),
             algorithm: None,
+            exact: ExactRun::after(warm.and_then(|warm| warm.vertex.clone())),
             termination: Termination::default(),
             ending: None,
             evaluated: None,
@@ -82,6 +88,9 @@ impl State {
 
     /// Begins the algorithm or takes its next step, and judges the result.
     pub fn step(&mut self, cx: &mut Context, setup: Setup, workspace: &mut Workspace) -> Result<()> {
+        if self.options.method == Method::Exact {
+            return self.step_exactly(cx, setup, workspace);
+        }
         let before = self.duals().clone();
         let had_help = self.start.warm_eta.is_some() || self.options.schedule.is_given();
         let algorithm = match &mut self.algorithm {
@@ -112,6 +121,20 @@ impl State {
         Ok(())
     }
 
+    pub fn has_begun(&self) -> bool {
+        self.algorithm.is_some() || self.exact.has_begun()
+    }
+
+    /// The plan of the exact method, which then stands in for that of the duals.
+    pub fn vertex(&self) -> Option<&Vertex> {
+        self.exact.vertex().map(|vertex| &**vertex)
+    }
+
+    /// The same once it has been proved optimal. It is then its own rounded plan.
+    pub fn optimum(&self) -> Option<&Vertex> {
+        self.vertex().filter(|vertex| vertex.is_optimal)
+    }
+
     pub fn all_counts(&self) -> Counts {
         self.counts.plus(self.other_counts)
     }
@@ -129,7 +152,8 @@ impl State {
     }
 
     pub fn plain_duals(&self, problem: &Problem) -> Vectors {
-        self.duals().in_cost_units_less(problem, problem.exponent_offset())
+        let entropic = || self.duals().in_cost_units_less(problem, problem.exponent_offset());
+        self.vertex().map_or_else(entropic, |vertex| vertex.duals.clone())
     }
 
     pub fn given_duals(&self, cx: &Context) -> Variables {
@@ -187,6 +211,9 @@ impl State {
             // Cells outside the support may have grown without limit, and scaling the rows bounds them.
             self.evaluated = Some(Pass::semi_dual(0.0).evaluate(cx, self.duals().clone())?);
         }
+        if self.options.method == Method::Exact {
+            return Ok(format!("{reason}, before the plan was proved optimal: call again to carry on"));
+        }
         let Info { residual, eta, .. } = self.info(cx)?;
         Ok(format!("{reason}, with a residual of {residual:.1e} at eta = {eta:.3e}: call again to carry on"))
     }
@@ -203,7 +230,7 @@ impl State {
             cg_iterations: counts.cg,
             full_passes: counts.passes,
             support_size: counts.support,
-            eta: self.duals().eta,
+            eta: if self.options.method == Method::Exact { f64::INFINITY } else { self.duals().eta },
             residual: f64::INFINITY,
             cost: f64::INFINITY,
             objective: f64::INFINITY,
@@ -215,7 +242,11 @@ impl State {
     /// Whether [`Self::info`] reads no cell.
     pub fn knows_info(&self) -> bool {
         let is_running = self.algorithm.is_some() && self.status == Status::Running;
-        self.published.is_some() || is_running || self.is_exact() || self.evaluated.is_some()
+        self.published.is_some()
+            || self.optimum().is_some()
+            || is_running
+            || self.is_exact()
+            || self.evaluated.is_some()
     }
 
     pub fn info(&mut self, cx: &mut Context) -> Result<Info> {
@@ -223,6 +254,17 @@ impl State {
             return Ok(info);
         }
         let mut info = self.progress();
+        if let Some(vertex) = self.vertex() {
+            let dual_objective =
+                if info.status == Status::Running { info.dual_objective } else { vertex.lower_bound(cx)? };
+            return Ok(Info {
+                residual: vertex.residual,
+                cost: vertex.cost,
+                objective: vertex.objective(),
+                dual_objective,
+                ..info
+            });
+        }
         let at = match &self.algorithm {
             Some(algorithm) if info.status == Status::Running => algorithm.iterate(),
             _ => self.exact(cx)?,

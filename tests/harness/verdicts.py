@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from conot import Result, Status
 
-from . import awkward, family_verify, rounded, target_verify, verify
+from . import awkward, exact_verify, family_verify, rounded, target_verify, verify
 from .barriers import Barrier, Judge, StalledReference, random_barrier
 from .family_mixes import mix
-from .problem import SLACKS, Problem
+from .matrices import for_conot
+from .networks import network
+from .problem import SLACKS, Problem, finish
 from .restarts import earlier_version, solve_after
 from .target_mixes import solve_warm, target_mix
+from .targeted import Job
 
 # One problem in ten is large enough for sampled and screened supports to leave out most cells.
 SMALL_SIDES, LARGE_SIDES, LARGE_SHARE = (8, 60), (100, 300), 0.1
@@ -98,6 +101,11 @@ def brought_case(number: int) -> Case:
     return Case(f"{number}, from {name}{features}", problem, slack, partial(judge_brought, plain, barrier), earlier)
 
 
+def ending_of(name: str, result: Result) -> tuple[str, str]:
+    info = result.info
+    return ENDINGS.get(info.status, "out of iterations"), f"{name}: {info.iterations} iterations, {info.residual:.0e}"
+
+
 def verdict(case: Case) -> tuple[str, str]:
     """One of VERDICTS, and a line that describes the case."""
     name, problem, slack, check, earlier = case
@@ -111,8 +119,7 @@ def verdict(case: Case) -> tuple[str, str]:
         return "stalled", f"{name}: over a lower barrier"
     except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
         return "wrong", f"{name}: {error}"
-    info = result.info
-    return ENDINGS.get(info.status, "out of iterations"), f"{name}: {info.iterations} iterations, {info.residual:.0e}"
+    return ending_of(name, result)
 
 
 def target_verdict(number: int) -> tuple[str, str]:
@@ -129,5 +136,35 @@ def target_verdict(number: int) -> tuple[str, str]:
             target_verify.gap_closed(job, result, TARGET_GAP)
     except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
         return "wrong", f"{name}: {error}"
-    info = result.info
-    return ENDINGS.get(info.status, "out of iterations"), f"{name}: {info.iterations} iterations, {info.residual:.0e}"
+    return ending_of(name, result)
+
+
+def exact_job(number: int) -> tuple[str, Job]:
+    """The problems of the other parts in turn, and networks. One in seven is large enough to start from `auto`."""
+    sides, seed = (150, 260) if number % 7 == 1 and number % 5 == 0 else (30, 70) if number % 7 == 1 else (1, 14), number // 4
+    if number % 4 == 0:
+        return "targets", target_mix(seed, sides, linear=True)
+    if number % 4 == 1:
+        return "network", network(seed, sides)
+    case = awkward_case(seed) if number % 4 == 2 else mix_case(seed, (sides[0], min(sides[1], 160)))
+    return case.name, exact_verify.as_job(case.problem)
+
+
+def exact_verdict(number: int) -> tuple[str, str]:
+    """The same for the exact method. One in three starts warm, from other costs."""
+    (name, job), is_warm = exact_job(number), number % 3 == 2
+    name = f"exact {number}, from {name}, {job.shape[0]} x {job.shape[1]}{', warm' * is_warm}"
+    try:
+        solver = job.solver(method="exact", max_iterations=ITERATIONS, threads=1)
+        if is_warm and job.cost is not None:
+            solver.set_cost(job.costs() * np.random.default_rng(number).uniform(0.8, 1, job.shape))
+            finish(solver)
+            solver.set_cost(for_conot(job.cost))
+        result = finish(solver)
+        if result.converged:
+            exact_verify.agrees_with_highs(job, result)
+        elif result.status == Status.INFEASIBLE:
+            target_verify.refuted(job, result)
+    except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
+        return "wrong", f"{name}: {error}"
+    return ending_of(name, result)

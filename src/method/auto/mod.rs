@@ -101,6 +101,16 @@ impl Auto {
         auto.run(cx, options, work, false).map(|()| auto)
     }
 
+    /// Whether the last step has ended a stage before the last.
+    pub fn has_solved_stage(&self) -> bool {
+        matches!(self.phase, Phase::Predict)
+    }
+
+    /// Whether the path has left the smooth stages well behind.
+    pub fn is_sharp(&self) -> bool {
+        self.at.duals.eta > policy::GROWTH * self.path.smooth_eta
+    }
+
     /// Enters the first stage. Between many points, a cold start solves between clusters of them first.
     fn begin(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, mut start: Start) -> Result<Phase> {
         if start.warm_eta.is_none() && !options.schedule.is_given() {

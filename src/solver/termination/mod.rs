@@ -26,6 +26,8 @@ pub enum Ending {
     Stalled(Iterate, String),
     /// The residual is met, but by duals that are too large to be believed.
     Imprecise(Iterate),
+    /// The exact method's stall.
+    Unsettled(String),
 }
 
 impl Ending {
@@ -33,7 +35,7 @@ impl Ending {
         match self {
             Self::Converged(..) => Status::Converged,
             Self::Infeasible(_) => Status::Infeasible,
-            Self::Stalled(..) | Self::Imprecise(_) => Status::Stalled,
+            Self::Stalled(..) | Self::Imprecise(_) | Self::Unsettled(_) => Status::Stalled,
         }
     }
 
@@ -41,7 +43,7 @@ impl Ending {
     pub fn iterate(&self) -> Option<&Iterate> {
         match self {
             Self::Converged(best, _) => best.as_ref(),
-            Self::Infeasible(_) => None,
+            Self::Infeasible(_) | Self::Unsettled(_) => None,
             Self::Stalled(best, _) | Self::Imprecise(best) => Some(best),
         }
     }
@@ -50,7 +52,7 @@ impl Ending {
         match self {
             Self::Converged(..) => "",
             Self::Infeasible(certificate) => &certificate.message,
-            Self::Stalled(_, message) => message,
+            Self::Stalled(_, message) | Self::Unsettled(message) => message,
             Self::Imprecise(_) => {
                 "the duals are so large that their rounding hides the costs: forbid cells with +inf in place of a huge cost, \
                  bring a barrier that the plan has to cross within 1e12 times the other costs, or lower eta"

@@ -34,8 +34,8 @@ impl StallDetector {
         }
         let (factor, patience) = match method {
             Method::Sinkhorn | Method::Greedy => (1.0, SCALING_PATIENCE.max(cx.counts.sinkhorn / 4)),
-            Method::Auto | Method::Sns if cx.counts.newton == 0 => (1.0, SCALING_PATIENCE),
-            Method::Auto | Method::Sns => (NEWTON_PROGRESS, NEWTON_PATIENCE),
+            _ if cx.counts.newton == 0 => (1.0, SCALING_PATIENCE),
+            _ => (NEWTON_PROGRESS, NEWTON_PATIENCE),
         };
         let progressed = self.milestone.as_ref().is_none_or(|(old, old_residual)| {
             residual < factor * old_residual || {

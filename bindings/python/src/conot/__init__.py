@@ -13,7 +13,7 @@ from ._functions import pareto_front, solve
 from ._library import build_info, version
 from ._matrix import Matrix
 from ._options import Options
-from ._records import Bounds, Certificate, Duals, Gradient, Groups, Info, Marginals, SparsePlan, Status
+from ._records import Assignment, Bounds, Certificate, Duals, Gradient, Groups, Info, Marginals, SparsePlan, Status
 from ._result import Result
 from ._solver import Solver
 from ._targets import Blocks, Target
@@ -22,6 +22,7 @@ __version__ = version()
 del version
 
 __all__ = [
+    "Assignment",
     "Blocks",
     "Bounds",
     "Certificate",

@@ -49,7 +49,7 @@ def solve(
             the cost may be None.
         communicator: `(rank, size, allreduce)` solves one problem across ranks, each with its own block of the rows.
             `allreduce(array, "sum" or "max")` combines the array in place over the ranks.
-        options: `eta` or `gap`, and any others of `conot.Options`.
+        options: `eta`, `gap` or `method="exact"`, and any others of `conot.Options`.
 
     pandas objects are matched by their labels, and the results are in the order of the cost.
 
@@ -135,5 +135,5 @@ def pareto_front(
 
 
 def require_eta_or_gap(options: Options) -> None:
-    if options.get("eta") is None and options.get("gap") is None:
+    if options.get("eta") is None and options.get("gap") is None and options.get("method") != "exact":
         raise TypeError("give eta, which is 1 / reg, or a gap such as 1e-6 for the optimum without entropy")

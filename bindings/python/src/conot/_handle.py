@@ -15,7 +15,7 @@ from ._library import FUNCTIONS, ROW_MAJOR, SENSES, STATUSES, address
 from ._matrix import Matrix, cell_bound, checked, matrix_buffer, owned, warn_of_free_cells
 from ._options import Setting
 from ._ranks import Communicator, state, together
-from ._records import Bounds, Certificate, Duals, Floats, Gradient, Groups, Marginals, SparsePlan, Status
+from ._records import Assignment, Bounds, Certificate, Duals, Floats, Gradient, Groups, Marginals, SparsePlan, Status
 from ._targets import Blocks, Target, block_ends, block_table, grouping, side_ends, stated_groups
 
 # What the library raises, after which nothing has changed.
@@ -322,11 +322,23 @@ class Handle:
             raise RuntimeError(library.text("last_error"))
 
     def sparse_plan(self, threshold: float) -> SparsePlan:
+        return self._cells("get_sparse_plan", threshold)
+
+    def draw(self, seed: int) -> SparsePlan:
+        return self._cells("draw_plan", seed)
+
+    def _cells(self, getter: str, argument: float) -> SparsePlan:
         count = c_size_t()
-        self.call("get_sparse_plan", threshold, None, None, None, 0, byref(count))
+        self._call_to_end(getter, argument, None, None, None, 0, byref(count))
         cells = SparsePlan(np.empty(count.value, np.int64), np.empty(count.value, np.int64), np.empty(count.value))
-        self.call("get_sparse_plan", threshold, *map(address, cells), count.value, byref(count))
+        self._call_to_end(getter, argument, *map(address, cells), count.value, byref(count))
         return cells
+
+    def assignment(self) -> Assignment:
+        cols = np.empty(self.shape[0], np.int64)
+        self.call("get_assignment", address(cols), cols.size)
+        rows = np.flatnonzero(cols >= 0)
+        return Assignment(rows, cols[rows])
 
     def apply(self, v: object, transpose: bool) -> Floats:
         with together(self.communicator):

@@ -15,7 +15,7 @@ from ._records import Info, Status
 # A constant's value is its position.
 STATUSES = tuple(Status)
 SENSES = (">=", "<=", "==")
-METHODS = ("auto", "sinkhorn", "greedy", "sns")
+METHODS = ("auto", "sinkhorn", "greedy", "sns", "exact")
 SLACKS = ("entropic", "exact")
 PENALTIES = ("hard", "kl", "absolute", "squared")
 METRICS = ("squared_euclidean", "euclidean", "manhattan")
@@ -116,6 +116,8 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "get_plan": (*BUFFER, c_int32),
     "get_rounded_plan": (*BUFFER, c_int32),
     "get_sparse_plan": (c_double, c_void_p, c_void_p, c_void_p, c_size_t, c_void_p),
+    "draw_plan": (c_uint64, c_void_p, c_void_p, c_void_p, c_size_t, c_void_p),
+    "get_assignment": BUFFER,
     "get_bounds": (c_void_p, c_void_p, c_void_p),
 }
 # What stands between the shape and the output, in each function that makes a matrix.

@@ -15,11 +15,11 @@ Setting = tuple[str, tuple[Any, ...]]
 
 
 class Options(TypedDict, total=False):
-    """The keyword options of `solve`, `pareto_front` and `Solver`. One of `eta` and `gap` is needed.
+    """The keyword options of `solve`, `pareto_front` and `Solver`. They need `eta`, `gap` or `method="exact"`.
 
     eta: the inverse strength of the entropy, in units of one over cost. Other libraries' `reg` is 1 / eta.
     gap: raise eta until the bounds on the optimum without entropy are this close, relative to their size.
-    method: "auto" by default; the others are the paper's.
+    method: "auto" by default; "exact" solves the linear program itself; the others are the paper's.
     slack: "entropic" by default; with "exact", a bound that does not bind has no effect.
     tolerance: the residual at which a solve has converged; 1e-9 by default.
     mass_precision: the relative error that a mass may have; by default it follows the masses' element type.
@@ -38,7 +38,7 @@ class Options(TypedDict, total=False):
 
     eta: float | None
     gap: float | None
-    method: Literal["auto", "sinkhorn", "greedy", "sns"]
+    method: Literal["auto", "sinkhorn", "greedy", "sns", "exact"]
     slack: Literal["entropic", "exact"]
     tolerance: float
     mass_precision: float | None

@@ -102,3 +102,10 @@ class SparsePlan(NamedTuple):
     i: NDArray[np.int64]
     j: NDArray[np.int64]
     value: Floats
+
+
+class Assignment(NamedTuple):
+    """Row `rows[k]` goes to column `cols[k]`, as from scipy's `linear_sum_assignment`. The rows rise."""
+
+    rows: NDArray[np.int64]
+    cols: NDArray[np.int64]

@@ -1,6 +1,7 @@
 """What a solve found."""
 
 from collections.abc import Callable
+from ctypes import c_uint64
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from ._handle import Handle
 from ._iterate import Iterate
 from ._labels import COLS, ROWS, Labels, applied
 from ._library import STATUSES, RawInfo
-from ._records import Bounds, Certificate, Duals, Floats, Gradient, Groups, Info, Marginals, SparsePlan, Status
+from ._records import Assignment, Bounds, Certificate, Duals, Floats, Gradient, Groups, Info, Marginals, SparsePlan, Status
 from ._watch import rounding
 
 if TYPE_CHECKING:
@@ -142,6 +143,21 @@ class Result:
     def sparse_plan(self, threshold: float = 0.0) -> SparsePlan:
         """The cells with more mass than `threshold`. The dense plan is not formed."""
         cells = self._iterate.read(Handle.sparse_plan, convert.number("threshold", threshold))
+        return self._labels.shown_cells(cells) if self._labels else cells
+
+    def assignment(self) -> Assignment:
+        """The rows that have mass, and the column of each, after `method="exact"`. ValueError if a row is split."""
+        found = self._iterate.read(Handle.assignment)
+        if not self._labels:
+            return found
+        return Assignment(*self._labels.shown_cells(SparsePlan(*found, np.ones(len(found.rows))))[:2])
+
+    def draw(self, seed: int) -> SparsePlan:
+        """A random plan of whole numbers, whose expectation is `rounded_plan()`. The same seed gives the same plan.
+
+        Every cell, row sum and column sum is rounded down or up. Other constraints hold in expectation.
+        """
+        cells = self._iterate.read(rounding, Handle.draw, convert.count("seed", seed, c_uint64))
         return self._labels.shown_cells(cells) if self._labels else cells
 
     def apply(self, v: ArrayLike, *, transpose: bool = False) -> Floats:
