@@ -16,6 +16,7 @@ from typing import Any
 import beside
 import charts
 import tables
+from exact import EXACT
 from harness.builds import ROOT, package_on
 from problems import build
 from records import Record, time_of
@@ -25,8 +26,9 @@ from targets import WITH_TARGETS
 RESULTS = ROOT / "target/bench"
 TRIAL = RESULTS / "trial"
 PEER_CAP_SECONDS = 600.0
-PACKAGES = ("numpy", "scipy", "POT", "regot", "clarabel", "highspy")
+PACKAGES = ("numpy", "scipy", "POT", "regot", "clarabel", "highspy", "lap", "ortools")
 GIBIBYTE = 2**30
+JOBS = WITH_TARGETS | EXACT
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -95,7 +97,7 @@ def measure(section: str, names: list[str], run: Run) -> Record:
     for name in names:
         print(f"{section}, {name}: ", end="", flush=True)
         try:
-            problem = WITH_TARGETS[name]() if name in WITH_TARGETS else build(name)
+            problem = JOBS[name]() if name in JOBS else build(name)
         except FileNotFoundError:
             skipped.append(name)
             print("skipped, since its data are missing (see CONOT_DATA)", flush=True)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import exact
 import peers
 import ranks
 import targets
@@ -153,6 +154,18 @@ def with_targets(run: Run, name: str, job: Job) -> Record:
     return {"conot": own, "peers": rivals}
 
 
+def exactly(run: Run, name: str, job: Job) -> Record:
+    own = in_fresh_process("exact.to_cells", conot_variables(run.package), problem=job)
+    rivals = []
+    for peer in exact.RACES[name][1]:
+        found = in_fresh_process(
+            "exact.by_peer", {"PYTHONPATH": conot_variables(run.package)["PYTHONPATH"]}, problem=job, name=peer
+        )
+        agrees = math.isclose(found.get("cost", math.nan), own.get("cost", math.nan), rel_tol=BOUND_ROUNDING)
+        rivals.append((found if agrees else failure("another cost")) | {"name": peer})
+    return {"conot": own, "peers": rivals}
+
+
 def over_ranks(run: Run, name: str, problem: Problem) -> Record:
     return ranks.measure(run.library, problem)
 
@@ -206,5 +219,6 @@ SECTIONS = {
     ),
     "families": Section(families, list(WITH_FAMILIES)),
     "targets": Section(with_targets, list(targets.WITH_TARGETS)),
+    "exact": Section(exactly, list(exact.RACES)),
     "growth": Section(growth, [f"cube-{side}" for side in CUBE_SIDES]),
 }

@@ -26,6 +26,7 @@ from records import (
     time_of,
 )
 from sections import SECTIONS
+from exact import RACES
 from solves import CHANGES
 from targets import BESIDE_PLAIN, UNBALANCED
 
@@ -71,6 +72,9 @@ def races(results: Results) -> dict[str, list[Comparison]]:
         "constraint families to a proved gap of 1e-6 against HiGHS": against_fastest("families", AGAINST_HIGHS),
         "partial transport against POT's entropic solver": against_fastest("families", AGAINST_POT),
         "unbalanced transport against POT": against_fastest("targets", UNBALANCED),
+        "the exact method against the fastest other": against_fastest(
+            "exact", [name for name in RACES if RACES[name][1]]
+        ),
         "20 iterations of Algorithm 1 against POT's sinkhorn_log": against_fastest("sinkhorn"),
         "Algorithm 2 against Clarabel": against_fastest("clarabel", key="sns"),
     }
@@ -243,6 +247,18 @@ def targets_overhead(results: Results) -> str:
     return table(head, (cells(*item) for item in rows_of(results, "targets", BESIDE_PLAIN).items()))
 
 
+def exact(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        best = fastest(row["peers"])
+        race = (
+            [best["name"], time_of(best), speed_up(name, row["conot"], row["peers"])] if "name" in best else ["-"] * 3
+        )
+        return [f"`{name}`", time_of(row["conot"]), *race, mebibytes(row["conot"].get("peak", 0))]
+
+    head = "problem", "conot", "fastest peer", "its time", "ratio", "conot's peak memory"
+    return table(head, (cells(*item) for item in rows_of(results, "exact").items()))
+
+
 def sinkhorn(results: Results) -> str:
     def cells(name: str, row: Record) -> list[str]:
         both = row["conot"], *row["peers"]
@@ -377,7 +393,7 @@ TABLES = {
     build.__name__: build
     for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm, drift, barriers, matrices, growth)
     + (families_linear, families_partial, families_overhead, ranks, ranks_estimate, environment, losses, skipped)
-    + (unbalanced, targets_overhead)
+    + (unbalanced, targets_overhead, exact)
 }
 # These speak of every section.
 SUMMARIES = "environment", "losses", "skipped"

@@ -139,6 +139,11 @@
 #define CONOT_METHOD_SNS 3
 
 /**
+ * Method: the linear program itself, without entropy. The plan is a vertex, and neither eta nor a gap target is needed.
+ */
+#define CONOT_METHOD_EXACT 4
+
+/**
  * Slack: an inequality's slack has its own entropy, as in the paper. The default.
  */
 #define CONOT_SLACK_ENTROPIC 0
@@ -234,7 +239,7 @@ typedef struct conot_info {
    */
   int32_t method;
   /**
-   * Sinkhorn iterations plus Newton steps.
+   * Sinkhorn iterations plus Newton steps, plus the rounds of CONOT_METHOD_EXACT.
    */
   uint64_t iterations;
   /**
@@ -741,6 +746,31 @@ int32_t conot_get_sparse_plan(struct conot_solver *solver,
                               size_t *count);
 
 /**
+ * Writes the cells of a random plan of whole numbers, whose expectation is the rounded plan. Every cell, row sum and column sum is
+ * that plan's, rounded down or up, where a figure within 1e-6 of a whole number counts as that number. Other constraints hold in
+ * expectation. The same seed gives the same plan. The cells and the capacity are as in conot_get_sparse_plan.
+ *
+ * The statuses are those of conot_get_rounded_plan. CONOT_ERROR_UNSUPPORTED across ranks. CONOT_ERROR_VALUE for a mass beyond 2e15.
+ */
+int32_t conot_draw_plan(struct conot_solver *solver,
+                        uint64_t seed,
+                        int64_t *i,
+                        int64_t *j,
+                        double *value,
+                        size_t capacity,
+                        size_t *count);
+
+/**
+ * After CONOT_METHOD_EXACT has converged, writes the column of each row, or -1 for a row without mass in the plan.
+ *
+ * CONOT_ERROR_NOT_READY after any other solve. CONOT_ERROR_VALUE if a row is split between columns. CONOT_ERROR_SIZE for a wrong
+ * length.
+ */
+int32_t conot_get_assignment(struct conot_solver *solver,
+                             int64_t *cols,
+                             size_t rows);
+
+/**
  * Writes the plan times `v`, or the plan's transpose times `v` if `transpose` is not 0, without forming the plan. Both `v` and
  * `out` are row-major with `width` columns: `v` has a row for each column of the plan and `out` one for each row, or the other
  * way round for the transpose. They may overlap.
@@ -874,15 +904,16 @@ int32_t conot_set_callback(struct conot_solver *solver,
  * the plan is not the answer, and conot_last_error says why.
  *
  * After CONOT_ITERATION_LIMIT, CONOT_TIME_LIMIT or CONOT_INTERRUPTED a second call carries on. CONOT_INFEASIBLE and
- * CONOT_STALLED stand until something changes. CONOT_ERROR_NOT_READY without marginals, a cost, and eta or a gap target.
- * CONOT_ERROR_VALUE if a bound divided by the total mass overflows. CONOT_ERROR_UNSUPPORTED if the method cannot solve a
- * constraint family. CONOT_ERROR_MEMORY.
+ * CONOT_STALLED stand until something changes. CONOT_ERROR_NOT_READY without marginals, a cost, and eta or a gap target, which
+ * CONOT_METHOD_EXACT does without. CONOT_ERROR_VALUE if a bound divided by the total mass overflows, or if that method finds no
+ * least cost. CONOT_ERROR_UNSUPPORTED if the method cannot solve a constraint family, a penalty, or across ranks.
+ * CONOT_ERROR_MEMORY.
  */
 int32_t conot_solve(struct conot_solver *solver);
 
 /**
- * One iteration: a Sinkhorn sweep, a greedy update or a Newton step. Gives CONOT_RUNNING until conot_solve would have ended,
- * and then its status. The limits on iterations and time do not apply.
+ * One iteration: a Sinkhorn sweep, a greedy update, a Newton step or a round of the exact method. Gives CONOT_RUNNING until
+ * conot_solve would have ended, and then its status. The limits on iterations and time do not apply.
  */
 int32_t conot_step(struct conot_solver *solver);
 

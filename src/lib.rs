@@ -5,6 +5,7 @@
 //! A [`Matrix`] stands in for an array that is too large to store. [`Solver::set_cell_bounds`],
 //! [`Solver::add_row_constraints`] and [`Solver::set_transported_mass`] give capacity, martingale and partial transport, and
 //! a [`Target`] on the row sums, the column sums or [block sums](Solver::add_block_sums) gives unbalanced transport and quotas.
+//! [`Method::Exact`] solves the linear program without entropy, and [`Solver::draw`] gives a plan of whole numbers.
 //! [`Solver::set_communicator`] spreads the rows over ranks.
 //!
 //! ```

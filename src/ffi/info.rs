@@ -14,7 +14,7 @@ pub struct CInfo {
     pub status: i32,
     /// The method that is set.
     pub method: i32,
-    /// Sinkhorn iterations plus Newton steps.
+    /// Sinkhorn iterations plus Newton steps, plus the rounds of CONOT_METHOD_EXACT.
     pub iterations: u64,
     /// Sinkhorn sweeps or greedy updates.
     pub sinkhorn_iterations: u64,

@@ -43,16 +43,17 @@ fn advance(Contents { solver, watcher }: &mut Contents, host_mode: &FloatMode, o
 /// the plan is not the answer, and conot_last_error says why.
 ///
 /// After CONOT_ITERATION_LIMIT, CONOT_TIME_LIMIT or CONOT_INTERRUPTED a second call carries on. CONOT_INFEASIBLE and
-/// CONOT_STALLED stand until something changes. CONOT_ERROR_NOT_READY without marginals, a cost, and eta or a gap target.
-/// CONOT_ERROR_VALUE if a bound divided by the total mass overflows. CONOT_ERROR_UNSUPPORTED if the method cannot solve a
-/// constraint family. CONOT_ERROR_MEMORY.
+/// CONOT_STALLED stand until something changes. CONOT_ERROR_NOT_READY without marginals, a cost, and eta or a gap target, which
+/// CONOT_METHOD_EXACT does without. CONOT_ERROR_VALUE if a bound divided by the total mass overflows, or if that method finds no
+/// least cost. CONOT_ERROR_UNSUPPORTED if the method cannot solve a constraint family, a penalty, or across ranks.
+/// CONOT_ERROR_MEMORY.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_solve(solver: Option<&Handle>) -> i32 {
     with_contents(solver, |contents, host_mode| advance(contents, host_mode, false))
 }
 
-/// One iteration: a Sinkhorn sweep, a greedy update or a Newton step. Gives CONOT_RUNNING until conot_solve would have ended,
-/// and then its status. The limits on iterations and time do not apply.
+/// One iteration: a Sinkhorn sweep, a greedy update, a Newton step or a round of the exact method. Gives CONOT_RUNNING until
+/// conot_solve would have ended, and then its status. The limits on iterations and time do not apply.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_step(solver: Option<&Handle>) -> i32 {
     with_contents(solver, |contents, host_mode| advance(contents, host_mode, true))

@@ -1,4 +1,4 @@
-//! Setting the constraint families. They have no slack entropy, and only two methods solve them.
+//! Setting the constraint families. They have no slack entropy, and not every method solves them.
 
 use ndarray::{Array1, ArrayView1};
 
@@ -10,7 +10,7 @@ use crate::problem::{Sense, check_length, checked_copy};
 impl Solver {
     /// Demands `lower <= P <= upper` in every cell, in place of any earlier bounds. `upper` may hold `+inf`.
     ///
-    /// Constraint families need [`Method::Auto`](crate::Method::Auto) or [`Method::Sinkhorn`](crate::Method::Sinkhorn).
+    /// [`Method::Greedy`](crate::Method::Greedy) and [`Method::Sns`](crate::Method::Sns) do not solve constraint families.
     pub fn set_cell_bounds(&mut self, lower: Option<&Matrix>, upper: Option<&Matrix>) -> Result<()> {
         self.edit("set_cell_bounds", |solver| solver.input.set_cell_bounds(lower, upper, &solver.team))
     }

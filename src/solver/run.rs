@@ -52,6 +52,7 @@ impl Run {
             ending: state.ending.clone(),
             evaluated: state.evaluated.as_ref().or(state.iterate().filter(|_| state.is_exact())).cloned(),
             pause_message: state.pause_message.clone(),
+            drawn: None,
             is_snapshot: true,
             ..*state
         };
@@ -106,6 +107,7 @@ impl Run {
             return Ok(self.state.status);
         }
         (self.state.status, self.state.evaluated, self.state.published) = (Status::Running, None, None);
+        self.state.drawn = None;
         if !self.state.has_begun() && self.fit.is_none() {
             let cx = &mut Context::new(&self.problem, team);
             self.state.ending =

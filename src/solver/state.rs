@@ -12,7 +12,7 @@ use crate::evaluate::{Pass, starting_duals};
 use crate::method::{self, Algorithm, Method, Options, Schedule, Start, Vertex, Workspace};
 use crate::parallel::Team;
 use crate::problem::{Input, Problem, Variables, Vectors};
-use crate::solution::{Plan, Rounded};
+use crate::solution::{Cell, Plan, Rounded};
 
 /// A gap target starts no lower than this share of its own first eta. A lower hint would only inflate the duals.
 const LOWEST_HINT: f64 = 1e-3;
@@ -36,6 +36,8 @@ pub struct State {
     pub ending: Option<Ending>,
     /// The sums over all cells, where the algorithm does not have them.
     pub evaluated: Option<Iterate>,
+    /// The last draw from the present plan, with its seed. A caller asks twice: to count its cells, and to read them.
+    pub drawn: Option<(u64, Vec<Cell>)>,
     pub counts: Counts,
     /// The work that the same solve has spent on other masses.
     pub other_counts: Counts,
@@ -76,6 +78,7 @@ impl State {
             termination: Termination::default(),
             ending: None,
             evaluated: None,
+            drawn: None,
             counts: cx.counts,
             other_counts: Counts::default(),
             seconds: 0.0,

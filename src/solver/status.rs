@@ -33,7 +33,7 @@ pub struct Info {
     pub status: Status,
     /// The method that is set.
     pub method: Method,
-    /// Sinkhorn iterations plus Newton steps.
+    /// Sinkhorn iterations plus Newton steps, plus the rounds of [`Method::Exact`].
     pub iterations: u64,
     /// Sinkhorn sweeps or greedy updates.
     pub sinkhorn_iterations: u64,

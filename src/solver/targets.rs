@@ -1,4 +1,4 @@
-//! Setting targets on sums, and the prior, and reading those sums. Only [`Method::Auto`](crate::Method::Auto) solves for them.
+//! Setting targets on sums, and the prior, and reading those sums. The paper's methods do not solve for them.
 
 use ndarray::{Array1, ArrayView1};
 

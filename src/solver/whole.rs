@@ -6,6 +6,7 @@ use super::listener::{Callback, Listener};
 use super::{Info, Solver};
 use crate::dual::Context;
 use crate::error::{Error, Result};
+use crate::memory;
 use crate::solution::{self, Cell, Plan};
 
 /// A lighter cell is left out of a draw. However many there are, they add up to less than counts in a sum.
@@ -51,6 +52,9 @@ impl Solver {
             return Err(Error::Unsupported("a draw does not support ranks, since it needs the whole plan".into()));
         }
         self.inspect(|cx, state, input| {
+            if let Some((_, cells)) = state.drawn.take().filter(|drawn| drawn.0 == seed) {
+                return Ok(Some(cells));
+            }
             let mut listener = Listener::of_getter(callback);
             let (_, cells) = if let Some(vertex) = state.optimum() {
                 vertex.cells_above(0.0, usize::MAX)?
@@ -61,7 +65,9 @@ impl Solver {
             listener.info = Some(state.info(cx)?);
             let mut ask = || listener.wants_to_stop(false);
             let cx = &mut Context::new(cx.problem, cx.team).watched(cx.counts, &mut ask);
-            solution::draw(cx, (input.rows, input.cols), &cells, seed).map(Some)
+            let cells = solution::draw(cx, (input.rows, input.cols), &cells, seed)?;
+            state.drawn = Some((seed, memory::collect(cells.iter().copied())?));
+            Ok(Some(cells))
         })
     }
 }

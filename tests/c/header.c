@@ -12,6 +12,7 @@ FIXED(errors, CONOT_ERROR_NULL == -1 && CONOT_ERROR_VALUE == -2 && CONOT_ERROR_S
 FIXED(layouts, CONOT_ROW_MAJOR == 0 && CONOT_COLUMN_MAJOR == 1);
 FIXED(senses, CONOT_AT_LEAST == 0 && CONOT_AT_MOST == 1 && CONOT_EQUAL == 2);
 FIXED(methods, CONOT_METHOD_AUTO == 0 && CONOT_METHOD_SINKHORN == 1 && CONOT_METHOD_GREEDY == 2 && CONOT_METHOD_SNS == 3);
+FIXED(exact_method, CONOT_METHOD_EXACT == 4);
 FIXED(slacks, CONOT_SLACK_ENTROPIC == 0 && CONOT_SLACK_EXACT == 1);
 FIXED(info_fields, offsetof(conot_info, method) == 4 && offsetof(conot_info, iterations) == 8 &&
                        offsetof(conot_info, full_passes) == 40 && offsetof(conot_info, eta) == 56 &&

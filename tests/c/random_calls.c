@@ -8,7 +8,7 @@ enum {
     MARGINALS, COST, ADD_CONSTRAINT, BOUND, CLEAR, DUALS, ETA, METHOD, SLACK, TOLERANCE, ITERATIONS, THREADS, WARMUP,
     THRESHOLD, SCHEDULE, GAP, MEMORY, RESET, STEP, SOLVE, GET_INFO, GET_DUALS, GET_GRADIENT, GET_VALUES, GET_PLAN,
     GET_ROUNDED, GET_SPARSE, GET_BOUNDS, GET_CERTIFICATE, COST_MATRIX, ADD_MATRIX, APPLY, COPY, CONSTRAINT_MATRIX,
-    PRECISION, DEFAULT_THREADS,
+    PRECISION, DEFAULT_THREADS, DRAW, GET_ASSIGNMENT,
     /* Every other sequence stops short of these, since two of the methods refuse the constraint families. */
     CELL_BOUNDS, ADD_ROWS, MASS, ROW_DUALS, GET_ROW_DUALS, GET_ROW_CERTIFICATE, GET_MASS_CERTIFICATE, KINDS
 };
@@ -155,7 +155,7 @@ static int32_t make_call(conot_solver **handle, int kind, uint64_t arguments, sh
     case CLEAR: return conot_clear_constraints(s);
     case DUALS: return conot_set_duals(s, u, rows, v, cols, w, count);
     case ETA: return conot_set_eta(s, number(1, 200));
-    case METHOD: return conot_set_method(s, choice(4));
+    case METHOD: return conot_set_method(s, choice(5));
     case SLACK: return conot_set_slack(s, choice(2));
     case TOLERANCE: return conot_set_tolerance(s, number(1e-10, 1e-8));
     case ITERATIONS: return conot_set_max_iterations(s, below(&seed, 60));
@@ -175,6 +175,8 @@ static int32_t make_call(conot_solver **handle, int kind, uint64_t arguments, sh
     case GET_PLAN: return conot_get_plan(s, out->x, cells, layout);
     case GET_ROUNDED: return conot_get_rounded_plan(s, out->x, cells, layout);
     case GET_SPARSE: return conot_get_sparse_plan(s, number(0, 0.1), out->i, out->j, out->x, cells / 2, &out->found);
+    case DRAW: return conot_draw_plan(s, below(&seed, 3), out->i, out->j, out->x, cells, &out->found);
+    case GET_ASSIGNMENT: return conot_get_assignment(s, out->i, rows);
     case GET_BOUNDS: return conot_get_bounds(s, out->x, out->y, out->a);
     case COST_MATRIX: return give_matrix(s, kind, rows, cols, sense, level);
     case ADD_MATRIX: return give_matrix(s, kind, rows, cols, size.count < MOST_CONSTRAINTS ? sense : -1, level);

@@ -20,7 +20,7 @@ static void bad_values_are_refused(conot_solver *s) {
     const double level[] = {2, 2};
     EXPECT_MESSAGE(value, conot_set_eta(s, 0), "eta");
     EXPECT_MESSAGE(value, conot_set_tolerance(s, 0), "tolerance");
-    EXPECT_MESSAGE(value, conot_set_method(s, 4), "method|4");
+    EXPECT_MESSAGE(value, conot_set_method(s, 5), "method|5");
     EXPECT_MESSAGE(value, conot_set_slack(s, -1), "slack|-1");
     EXPECT_MESSAGE(value, conot_set_threads(s, 4097), "4097|4096");
     EXPECT_MESSAGE(value, conot_set_default_threads(s, 4097), "4097|4096");

@@ -65,7 +65,9 @@ def vertex(job: Job, result: Result, slack: float = 1e-11) -> None:
 def suits_highs(job: Job) -> bool:
     tables = [job.costs(), *(cells(data) for data, _, _ in job.constraints), *(side.upper for side in job.sides)]
     sizes = (np.abs(table[np.isfinite(table) & (table != 0)]) for table in tables)
-    return job.costs().size <= HIGHS_CELLS and all(not own.size or 1 / HIGHS_RANGE < own.min() and own.max() < HIGHS_RANGE * min(own.min(), 1) for own in sizes)
+    return job.costs().size <= HIGHS_CELLS and all(
+        not own.size or 1 / HIGHS_RANGE < own.min() and own.max() < HIGHS_RANGE * min(own.min(), 1) for own in sizes
+    )
 
 
 def agrees_with_highs(job: Job, result: Result) -> None:

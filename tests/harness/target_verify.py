@@ -122,7 +122,7 @@ def refuted(job: Job, result: Any) -> None:
     assert value > 0, f"the certificate has the value {value}"
 
 
-def linear_optimum(job: Job) -> float | None:
+def linear_optimum(job: Job, method: str = "highs") -> float | None:
     """By HiGHS. None unless every penalty is hard or absolute, and there is an optimum."""
     families = job.sides + job.blocks + older_sums(job)
     if any(sums.penalty in ("kl", "squared") for sums in families):
@@ -141,6 +141,7 @@ def linear_optimum(job: Job) -> float | None:
         A_eq=sparse.hstack([sums, -eye, -eye, eye]),
         b_eq=0 * prices,
         bounds=np.transpose(limits) / unit,
+        method=method,
         options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
     )
     return float(unit * found.fun) if found.status == 0 else None

@@ -141,7 +141,10 @@ def target_verdict(number: int) -> tuple[str, str]:
 
 def exact_job(number: int) -> tuple[str, Job]:
     """The problems of the other parts in turn, and networks. One in seven is large enough to start from `auto`."""
-    sides, seed = (150, 260) if number % 7 == 1 and number % 5 == 0 else (30, 70) if number % 7 == 1 else (1, 14), number // 4
+    sides, seed = (
+        (150, 260) if number % 7 == 1 and number % 5 == 0 else (30, 70) if number % 7 == 1 else (1, 14),
+        number // 4,
+    )
     if number % 4 == 0:
         return "targets", target_mix(seed, sides, linear=True)
     if number % 4 == 1:

@@ -150,17 +150,51 @@ end
 The cells with more mass than `threshold`, without forming the dense plan.
 """
 function sparse_plan(solver::Solver; threshold=0)
-    least, count = real_number("threshold", threshold), Ref{Csize_t}(0)
-    i, j, mass = Int64[], Int64[], Float64[]
-    reading(solver) do handle
-        get_cells() = @call conot_get_sparse_plan(handle, least::Float64, i::Ptr{Int64}, j::Ptr{Int64},
-                                                  mass::Ptr{Float64}, length(mass)::Csize_t, count::Ref{Csize_t})
+    least = real_number("threshold", threshold)
+    return listed_plan(solver) do i, j, mass, count
+        reading(solver) do handle
+            @call conot_get_sparse_plan(handle, least::Float64, i::Ptr{Int64}, j::Ptr{Int64}, mass::Ptr{Float64},
+                                        length(mass)::Csize_t, count::Ref{Csize_t})
+        end
+    end
+end
+
+function listed_plan(get_cells::Function, solver::Solver)
+    i, j, mass, count = Int64[], Int64[], Float64[], Ref{Csize_t}(0)
+    reading(solver) do _
         # With no room, the first call only counts.
-        get_cells()
+        get_cells(i, j, mass, count)
         foreach(vector -> resize!(vector, count[]), (i, j, mass))
-        get_cells()
+        get_cells(i, j, mass, count)
     end
     return SparseArrays.sparse(i .+= 1, j .+= 1, mass, solver.shape...)
+end
+
+"""
+    assignment(solver_or_result) -> Vector{Int}
+
+After `method=:exact`, the column of each row, or 0 for a row without mass in the plan. No row may be split.
+"""
+function assignment(solver::Solver)
+    cols = Vector{Int64}(undef, solver.shape[1])
+    reading(handle -> @call(conot_get_assignment(handle, cols::Ptr{Int64}, length(cols)::Csize_t)), solver)
+    return cols .+= 1
+end
+
+"""
+    draw(solver_or_result, seed) -> SparseMatrixCSC{Float64,Int}
+
+A random plan of whole numbers, whose expectation is the [`rounded_plan`](@ref). Every cell, row sum and column sum is
+rounded down or up, and other constraints hold in expectation. The same seed gives the same plan.
+"""
+function draw(solver::Solver, seed)
+    start = whole_number("seed", seed, UInt64)
+    return listed_plan(solver) do i, j, mass, count
+        rounding(solver) do handle
+            @call conot_draw_plan(handle, start::UInt64, i::Ptr{Int64}, j::Ptr{Int64}, mass::Ptr{Float64},
+                                  length(mass)::Csize_t, count::Ref{Csize_t})
+        end
+    end
 end
 
 """

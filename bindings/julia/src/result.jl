@@ -83,4 +83,6 @@ sparse_plan(result::Result; threshold=0) = at_iterate(solver -> sparse_plan(solv
 apply(result::Result, @nospecialize(v); transpose=false) =
     at_iterate(solver -> apply(solver, v; transpose=transpose), result)
 rounded_plan(result::Result) = at_iterate(rounded_plan, result)
+assignment(result::Result) = at_iterate(assignment, result)
+draw(result::Result, seed) = at_iterate(solver -> draw(solver, seed), result)
 gradient(result::Result) = at_iterate(gradient, result)

@@ -28,7 +28,7 @@ An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to con
 |:--|:--|:--|
 | `eta` | | one over the strength of the entropy |
 | `gap` | `0`, off | raise eta until the cost is this near, relatively, to the optimum without entropy |
-| `method` | `:auto` | or `:sinkhorn`, `:greedy`, `:sns` |
+| `method` | `:auto` | `:exact` for the linear program itself, or the paper's `:sinkhorn`, `:greedy`, `:sns` |
 | `slack` | `:entropic` | or `:exact`, where a bound that does not bind has no effect |
 | `tolerance` | `1e-9` | the residual at which a solve has converged |
 | `mass_precision` | `nothing`, by element type | the relative error that a mass may have |

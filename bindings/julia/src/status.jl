@@ -2,7 +2,7 @@
 
 # Each is in the order of its C constants, which start at 0.
 const STATUSES = (:converged, :running, :iteration_limit, :time_limit, :interrupted, :infeasible, :stalled)
-const METHODS = (:auto, :sinkhorn, :greedy, :sns)
+const METHODS = (:auto, :sinkhorn, :greedy, :sns, :exact)
 const SLACKS = (:entropic, :exact)
 const PENALTIES = (:hard, :kl, :absolute, :squared)
 const METRICS = (:squared_euclidean, :euclidean, :manhattan)

@@ -7,8 +7,8 @@ using Test
 include("support.jl")
 
 @testset "ConOT" begin
-    for topic in ("answers", "arguments", "masses", "matrices", "families", "targets", "solver", "results", "watching",
-                  "ranks", "package")
+    for topic in ("answers", "arguments", "masses", "matrices", "families", "targets", "exact", "solver", "results",
+                  "watching", "ranks", "package")
         @testset "$topic" begin
             include("$topic.jl")
         end

@@ -4,6 +4,7 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import conot
@@ -148,3 +149,16 @@ def test_a_callback_ends_the_whole_front():
     with warnings.catch_warnings(action="ignore"):
         front = conot.pareto_front(*DATA, (D, "<="), [0.45, 0.4], eta=10, callback=lambda info: True)
     assert [point.status for point in front] == ["interrupted"]
+
+
+def test_an_assignment_and_a_draw_are_in_the_order_of_the_cost():
+    cost = pd.DataFrame([[5.0, 1.0], [9.0, 9.0], [2.0, 3.0]], index=list("abc"), columns=list("xy"))
+    solver = conot.Solver(pd.Series(1.0, list("cab")), pd.Series(1.0, list("yx")), cost, mass=2, method="exact")
+    solver.solve()
+    solver.set_cost(cost.iloc[::-1])
+    result = solver.solve()
+    rows, cols = result.assignment()
+    assert (result.plan[rows, cols] == 1).all() and result.cost == 3
+    assert np.array_equal(result.draw(1)[:2], (rows, cols))
+    with pytest.raises(ValueError, match="seed"):
+        result.draw(-1)

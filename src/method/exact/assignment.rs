@@ -72,16 +72,14 @@ pub struct Assignment {
     /// The columns to pass next: those at the present distance in the order of their arrival, and the others by distance.
     level: VecDeque<u32>,
     queue: BinaryHeap<Reverse<(u64, u32)>>,
-    /// It stops when the count of pivots has reached this.
-    limit: u64,
     /// 1 for the rows of failed searches, and -1 for their columns. Empty if none has failed.
     shortage: Vec<f64>,
 }
 
 impl Assignment {
-    pub fn new(mass: f64, rows: usize, limit: u64) -> Self {
+    pub fn new(mass: f64, rows: usize) -> Self {
         let (starts, edges, cols, reached, passed, level, queue, shortage) = Default::default();
-        Self { mass, matches: vec![None; rows], starts, edges, cols, reached, passed, level, queue, limit, shortage }
+        Self { mass, matches: vec![None; rows], starts, edges, cols, reached, passed, level, queue, shortage }
     }
 
     fn edges_of(&self, row: usize) -> &[Edge] {
@@ -233,7 +231,7 @@ impl Assignment {
     }
 
     /// False after a request to stop.
-    fn match_all(&mut self, cx: &mut Context, program: &Program, mut free: Vec<u32>, price: f64) -> bool {
+    fn match_all(&mut self, cx: &mut Context, program: &Program, mut free: Vec<u32>, price: f64, limit: u64) -> bool {
         let patience = PATIENCE * self.matches.len() as u64;
         let (mut last_poll, mut last_global) = (cx.counts.pivots, cx.counts.pivots);
         while let Some(last) = free.len().checked_sub(1) {
@@ -247,7 +245,7 @@ impl Assignment {
             last_global = if is_global { cx.counts.pivots } else { last_global };
             if cx.counts.pivots >= last_poll + SCANS_A_POLL {
                 last_poll = cx.counts.pivots;
-                if cx.should_stop() || last_poll >= self.limit {
+                if cx.should_stop() || last_poll > limit {
                     return false;
                 }
             }
@@ -267,10 +265,10 @@ impl Restricted for Assignment {
         Ok(())
     }
 
-    fn optimise(&mut self, cx: &mut Context, program: &Program, costs: &Costs) -> Result<Outcome> {
+    fn optimise(&mut self, cx: &mut Context, program: &Program, costs: &Costs, limit: u64) -> Result<Outcome> {
         let (free, price) = (self.load(program, costs)?, 2.0 * costs.price);
         let free = self.bid(free, price);
-        let is_done = self.match_all(cx, program, free, price);
+        let is_done = self.match_all(cx, program, free, price, limit);
         let of_row = |row: usize| {
             let of_free = || Some(self.least_reduced(row as u32)).filter(|&least| least < price).unwrap_or(0.0);
             self.matches[row].map_or_else(of_free, |edge| self.reduced(edge))

@@ -128,7 +128,7 @@ impl Exact {
                     }
                     return Ok(Verdict::GoOn);
                 }
-                Phase::Round if self.route.has_failed(cx, &self.program, self.rounds) => {
+                Phase::Round if self.route.has_failed(cx, &self.program, self.shape, self.rounds) => {
                     self.route = Route::after(Some(self.route), cx, &self.program, self.shape, self.warm.is_some())?;
                     self.program.clear_list();
                     self.phase = Phase::Seed;
@@ -192,9 +192,10 @@ impl Exact {
 
     /// Solves the restricted program, and refines its duals until they are right to their tolerance. `None` once they are.
     fn optimise(&mut self, cx: &mut Context) -> Result<Option<Verdict>> {
+        let limit = self.route.most_pivots(cx.problem, &self.program, self.shape);
         for _ in 0..MOST_REFINEMENTS {
             self.duals.write_costs(&self.program, self.price, &mut self.costs)?;
-            match self.solver.optimise(cx, &self.program, &self.costs)? {
+            match self.solver.optimise(cx, &self.program, &self.costs, limit)? {
                 Outcome::Optimal(changes) => {
                     self.duals.add(&changes, 1.0);
                     if changes.iter().all(|&change| change == 0.0) || self.solver.shortage().is_some() {
@@ -258,6 +259,12 @@ impl Exact {
         let mut masses =
             if matches!(self.phase, Phase::Round) { self.solver.masses(&self.program) } else { Vec::new() };
         self.program.drop_dust(&mut masses, self.allowed.min(DUST * self.program.sums() as f64));
-        Vertex::new(problem, &self.program, &masses, &self.duals.within_domains(&self.program), self.is_optimal)
+        // A common offset has to go before the tiers are rounded to one.
+        let (mut duals, plain) = (self.duals.clone(), self.program.layout.split(&self.duals.leading));
+        let (centred, mut offset) = (problem.centred(plain.clone()), problem.zeros());
+        offset.cols.fill(centred.cols[0] - plain.cols[0]);
+        offset.rows.fill(-offset.cols[0]);
+        duals.add(&program::joined(&offset), 1.0);
+        Vertex::new(problem, &self.program, &masses, &duals.within_domains(&self.program), self.is_optimal)
     }
 }

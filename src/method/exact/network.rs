@@ -203,7 +203,13 @@ impl NetworkSimplex {
         self.pivot(program, costs, variable, costs.cells[cell] + head - tail < -costs.least_gain).map(drop)
     }
 
-    fn run(&mut self, cx: &mut Context, program: &Program, costs: &Costs) -> std::result::Result<(), Outcome> {
+    fn run(
+        &mut self,
+        cx: &mut Context,
+        program: &Program,
+        costs: &Costs,
+        limit: u64,
+    ) -> std::result::Result<(), Outcome> {
         while let Some(&cell) = self.interior.last() {
             self.push(program, costs, cell as usize)?;
             self.interior.pop();
@@ -228,7 +234,7 @@ impl NetworkSimplex {
             if pivots % FRESH_PIVOTS.max(self.links.len()) == 0 {
                 largest = self.set_potentials(costs);
             }
-            if pivots % PIVOTS_A_POLL == 0 && cx.should_stop() {
+            if pivots % PIVOTS_A_POLL == 0 && cx.should_stop() || cx.counts.pivots > limit {
                 return Err(Outcome::Stopped(Vec::new()));
             }
         }
@@ -251,9 +257,9 @@ impl Restricted for NetworkSimplex {
         Ok(())
     }
 
-    fn optimise(&mut self, cx: &mut Context, program: &Program, costs: &Costs) -> Result<Outcome> {
+    fn optimise(&mut self, cx: &mut Context, program: &Program, costs: &Costs, limit: u64) -> Result<Outcome> {
         self.load(program, costs)?;
-        if let Err(outcome) = self.run(cx, program, costs) {
+        if let Err(outcome) = self.run(cx, program, costs, limit) {
             return Ok(outcome);
         }
         self.set_potentials(costs);

@@ -217,8 +217,9 @@ impl Program {
         let sums = self.sums_of(masses);
         let dust = share * self.total(&sums);
         for (at, mass) in masses.iter_mut().enumerate().filter(|(_, mass)| **mass > 0.0) {
+            let is_full = *mass >= self.ends_of(self.sums() + at)[1];
             let is_minor = || self.lines_of(&self.cells[at]).iter().all(|&line| *mass < MINOR * sums[line]);
-            if self.terms(at).all(|(_, weight)| *mass * weight.abs() < dust) && is_minor() {
+            if !is_full && self.terms(at).all(|(_, weight)| *mass * weight.abs() < dust) && is_minor() {
                 *mass = 0.0;
             }
         }

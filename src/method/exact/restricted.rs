@@ -89,7 +89,7 @@ pub enum Outcome {
     Optimal(Vec<f64>),
     /// The cost falls without limit on a ray.
     Unbounded { breaks_hard_sum: bool },
-    /// The caller has asked to stop. Another call carries on, after these changes of the duals.
+    /// The caller has asked to stop, or the pivots are used up. Another call carries on, after these changes of the duals.
     Stopped(Vec<f64>),
 }
 
@@ -108,7 +108,8 @@ pub trait Restricted: Send {
     /// Makes a vertex of these `masses` on the first cells.
     fn begin(&mut self, program: &Program, masses: Vec<f64>) -> Result<()>;
 
-    fn optimise(&mut self, cx: &mut Context, program: &Program, costs: &Costs) -> Result<Outcome>;
+    /// It stops once the count of pivots has passed the `limit`.
+    fn optimise(&mut self, cx: &mut Context, program: &Program, costs: &Costs, limit: u64) -> Result<Outcome>;
 
     /// On the cells that it has seen.
     fn masses(&self, program: &Program) -> Vec<f64>;

@@ -13,11 +13,10 @@ use crate::problem::Problem;
 
 /// An assignment with at most this many rows is solved on whole rows.
 const DENSE_ASSIGNMENT: usize = 700;
-/// A larger one is first tried on the cheapest cells of each row, unless over this share of the columns then have none. Costs
-/// without a geometry take about ten scans a row there, and one or two rounds. The trial ends at these limits.
+/// A larger one is first tried on the cheapest cells of each row, unless over this share of the columns then have none.
 const UNCOVERED: f64 = 0.002;
-const TRIAL_SCANS: u64 = 20;
-const TRIAL_ROUNDS: u64 = 4;
+/// Costs without a geometry take one or two rounds there, and so does a warm start after a small change. A trial ends after this many.
+const TRIAL_ROUNDS: u64 = 5;
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Route {
@@ -61,12 +60,19 @@ impl Shape {
         }
     }
 
+    /// So many pivots for each sum take about half as long as that path. For an assignment they are scans of a row.
+    fn trial_pivots(self) -> f64 {
+        match self {
+            Self::Assignment(_) => 10.0,
+            Self::Network => 1.5,
+            Self::General => 0.3,
+        }
+    }
+
     pub fn solver(self, cx: &Context, program: &Program, route: Route) -> Box<dyn Restricted> {
         match (self, route) {
             (_, Route::Staircase) => Box::new(Staircase::default()),
-            (Self::Assignment(mass), _) => {
-                Box::new(Assignment::new(mass, cx.problem.rows(), route.most_pivots(cx.problem)))
-            }
+            (Self::Assignment(mass), _) => Box::new(Assignment::new(mass, cx.problem.rows())),
             _ => Graph::of(cx.problem, program)
                 .map_or_else(|| Box::new(Simplex::default()) as _, |graph| Box::new(NetworkSimplex::new(graph)) as _),
         }
@@ -93,26 +99,37 @@ impl Route {
         })
     }
 
-    fn most_pivots(self, problem: &Problem) -> u64 {
-        if self == Self::Nearest { TRIAL_SCANS * problem.rows() as u64 } else { u64::MAX }
+    /// A trial is a route that is given up if it proves slow.
+    fn is_trial(self, problem: &Problem, shape: Shape) -> bool {
+        matches!(self, Self::Warm | Self::Nearest) && problem.cells() > shape.most_cold_cells()
     }
 
-    /// Whether a trial should be given up before its next round, after this many `rounds`, of which the last has `added` cells.
-    pub fn has_failed(self, cx: &Context, program: &Program, (rounds, added): (u64, usize)) -> bool {
-        match self {
-            Self::Staircase => added > 0,
-            Self::Nearest if rounds == 0 => {
-                let mut is_covered = vec![false; cx.problem.cols()];
-                program.cells.iter().for_each(|cell| is_covered[cell.col as usize] = true);
-                is_covered.iter().filter(|&&is_covered| !is_covered).count() as f64
-                    > UNCOVERED * is_covered.len() as f64
-            }
-            Self::Nearest => {
-                rounds >= TRIAL_ROUNDS
-                    || added > cx.problem.rows() / 2
-                    || cx.counts.pivots >= self.most_pivots(cx.problem)
-            }
-            _ => false,
+    pub fn most_pivots(self, problem: &Problem, program: &Program, shape: Shape) -> u64 {
+        if self.is_trial(problem, shape) {
+            (shape.trial_pivots() * program.limited_sums() as f64) as u64
+        } else {
+            u64::MAX
         }
     }
+
+    /// Whether it should be given up after this many `rounds`, of which the last has `added` cells.
+    pub fn has_failed(self, cx: &Context, program: &Program, shape: Shape, (rounds, added): (u64, usize)) -> bool {
+        let problem = cx.problem;
+        match self {
+            Self::Staircase => added > 0,
+            Self::Nearest if rounds == 0 && uncovered_share(problem, program) > UNCOVERED => true,
+            _ if !self.is_trial(problem, shape) => false,
+            _ => {
+                let is_far = rounds >= TRIAL_ROUNDS && added > 0 || added > problem.rows() / 2;
+                is_far || cx.counts.pivots > self.most_pivots(problem, program, shape)
+            }
+        }
+    }
+}
+
+/// Of the columns, those without a listed cell.
+fn uncovered_share(problem: &Problem, program: &Program) -> f64 {
+    let mut is_covered = vec![false; problem.cols()];
+    program.cells.iter().for_each(|cell| is_covered[cell.col as usize] = true);
+    is_covered.iter().filter(|&&is_covered| !is_covered).count() as f64 / problem.cols() as f64
 }

@@ -257,7 +257,7 @@ impl Restricted for Simplex {
         self.refactor(program).map(drop)
     }
 
-    fn optimise(&mut self, cx: &mut Context, program: &Program, costs: &Costs) -> Result<Outcome> {
+    fn optimise(&mut self, cx: &mut Context, program: &Program, costs: &Costs, limit: u64) -> Result<Outcome> {
         self.load(program, costs)?;
         // The largest dual, while the duals are those of the basis. And whether its values have been checked since the last pivot.
         let (mut largest, mut is_checked) = (None, true);
@@ -297,7 +297,8 @@ impl Restricted for Simplex {
                 self.refresh(program, costs)?;
                 (largest, is_checked) = (None, true);
             }
-            if (cx.counts.pivots + self.interior.len() as u64).is_multiple_of(PIVOTS_A_POLL) && cx.should_stop() {
+            let is_due = (cx.counts.pivots + self.interior.len() as u64).is_multiple_of(PIVOTS_A_POLL);
+            if is_due && cx.should_stop() || cx.counts.pivots > limit {
                 return Ok(Outcome::Stopped(Vec::new()));
             }
         }
@@ -307,13 +308,11 @@ impl Restricted for Simplex {
         let mut masses = self.values[program.sums()..].to_vec();
         for (&name, &Basic { span: [low, high], value, size, .. }) in self.names.iter().zip(&self.basics) {
             if let Some(cell) = (name as usize).checked_sub(program.sums()) {
-                let is_near = |distance: f64| distance * size <= ON_BOUND * self.mean_mass;
-                masses[cell] = if is_near(value - low) {
-                    low
-                } else if is_near(high - value) {
-                    high
+                let nearer = if value - low <= high - value { low } else { high };
+                masses[cell] = if (value - nearer).abs() * size <= ON_BOUND * self.mean_mass {
+                    nearer
                 } else {
-                    value
+                    value.clamp(low, high)
                 };
             }
         }

@@ -59,7 +59,7 @@ impl Restricted for Staircase {
         Ok(())
     }
 
-    fn optimise(&mut self, _: &mut Context, program: &Program, costs: &Costs) -> Result<Outcome> {
+    fn optimise(&mut self, _: &mut Context, program: &Program, costs: &Costs, _: u64) -> Result<Outcome> {
         let (mut changes, mut last_row) = (vec![0.0; program.sums()], 0);
         for (cell, cost) in program.cells.iter().zip(&costs.cells) {
             let [row, col] = program.lines_of(cell);

@@ -75,7 +75,8 @@ impl Tiers {
         self.largest =
             moved.map(|(dual, change)| dual + factor * change).fold(0.0, |largest, dual| dual.abs().max(largest));
         let count = if self.largest > SPAN * self.scale { self.leading.len() } else { 0 };
-        self.trailing.resize(count, [0.0; TIERS - 1]);
+        // Tiers that are no longer needed still have digits for this sum.
+        self.trailing.resize(count.max(self.trailing.len()), [0.0; TIERS - 1]);
         for (sum, change) in changes.iter().enumerate().filter(|(_, change)| **change != 0.0) {
             let Some(trailing) = self.trailing.get_mut(sum) else {
                 self.leading[sum] += factor * change;
@@ -87,6 +88,7 @@ impl Tiers {
                 terms.pop();
             }
         }
+        self.trailing.truncate(count);
     }
 
     /// How far a reduced cost that is computed from the leading tier may be off, but for weights above 1.

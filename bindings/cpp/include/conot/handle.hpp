@@ -158,16 +158,29 @@ public:
         call(conot_get_plan, out.data, out.size, static_cast<std::int32_t>(out.layout));
     }
 
-    std::vector<Cell> sparse_plan(double threshold) {
+    std::vector<Cell> sparse_plan(double threshold) { return cells(conot_get_sparse_plan, threshold).value(); }
+
+    /// Empty where the getter finds that there is no such plan.
+    template <class Getter, class Argument> std::optional<std::vector<Cell>> cells(Getter getter, Argument argument) {
         std::size_t count = 0;
-        call(conot_get_sparse_plan, threshold, nullptr, nullptr, nullptr, std::size_t{0}, &count);
+        if (call_to_end(getter, argument, nullptr, nullptr, nullptr, std::size_t{0}, &count) == Status::infeasible)
+            return std::nullopt;
         std::vector<std::int64_t> i(count), j(count);
         std::vector<double> mass(count);
-        call(conot_get_sparse_plan, threshold, i.data(), j.data(), mass.data(), count, &count);
-        std::vector<Cell> cells(count);
+        call_to_end(getter, argument, i.data(), j.data(), mass.data(), count, &count);
+        std::vector<Cell> out(count);
         for (std::size_t at = 0; at < count; ++at)
-            cells[at] = {static_cast<std::size_t>(i[at]), static_cast<std::size_t>(j[at]), mass[at]};
-        return cells;
+            out[at] = {static_cast<std::size_t>(i[at]), static_cast<std::size_t>(j[at]), mass[at]};
+        return out;
+    }
+
+    std::vector<std::optional<std::size_t>> assignment() {
+        std::vector<std::int64_t> found(rows);
+        call(conot_get_assignment, found.data(), rows);
+        std::vector<std::optional<std::size_t>> out(rows);
+        for (std::size_t row = 0; row < rows; ++row)
+            if (found[row] >= 0) out[row] = static_cast<std::size_t>(found[row]);
+        return out;
     }
 
     Table apply(const Table &v, Transpose transpose) {

@@ -41,7 +41,7 @@ private:
     std::function<bool(const Info &)> function_;
 };
 
-/// Give eta or gap. What is left empty has the library's default. Fields are only ever appended.
+/// Give eta, gap or Method::exact. What is left empty has the library's default. Fields are only ever appended.
 struct Options {
     /// The inverse strength of the entropy, in units of one over cost: 1 / reg.
     std::optional<double> eta{};

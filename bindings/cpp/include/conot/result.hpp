@@ -77,6 +77,17 @@ public:
         return iterate_->read([&](detail::Handle &handle) { return handle.sparse_plan(threshold); });
     }
 
+    /// After Method::exact, the column of each row that has mass in the plan. A split row throws std::invalid_argument.
+    std::vector<std::optional<std::size_t>> assignment() const {
+        return iterate_->read([](detail::Handle &handle) { return handle.assignment(); });
+    }
+
+    /// A random plan of whole numbers whose expectation is the rounded plan, unless there is none. Every cell, row sum
+    /// and column sum is rounded down or up. `stop` is as in bounds.
+    std::optional<std::vector<Cell>> draw(std::uint64_t seed, const Callback &stop = {}) const {
+        return iterate_->read([&](detail::Handle &handle) { return detail::Watch::draw(handle, seed, stop); });
+    }
+
     /// The plan or its transpose times `v`, without forming the plan. A flat range is one column. The product comes
     /// row by row in a vector, or as a matrix such as Eigen::MatrixXd.
     template <class Out = std::vector<double>>

@@ -23,6 +23,7 @@ enum class Method : std::int32_t {
     sinkhorn = CONOT_METHOD_SINKHORN,
     greedy = CONOT_METHOD_GREEDY,
     sns = CONOT_METHOD_SNS,
+    exact = CONOT_METHOD_EXACT,
 };
 
 enum class Metric : std::int32_t {

@@ -58,6 +58,10 @@ public:
         return rounding(stop, [&](Watch &watch) { return handle.plan(watch.around(conot_get_rounded_plan)); });
     }
 
+    static std::optional<std::vector<Cell>> draw(Handle &handle, std::uint64_t seed, const Callback &stop) {
+        return rounding(stop, [&](Watch &watch) { return handle.cells(watch.around(conot_draw_plan), seed); });
+    }
+
     void throw_what_was_caught() const {
         if (caught_) std::rethrow_exception(caught_);
     }

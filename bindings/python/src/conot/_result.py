@@ -12,7 +12,19 @@ from ._handle import Handle
 from ._iterate import Iterate
 from ._labels import COLS, ROWS, Labels, applied
 from ._library import STATUSES, RawInfo
-from ._records import Assignment, Bounds, Certificate, Duals, Floats, Gradient, Groups, Info, Marginals, SparsePlan, Status
+from ._records import (
+    Assignment,
+    Bounds,
+    Certificate,
+    Duals,
+    Floats,
+    Gradient,
+    Groups,
+    Info,
+    Marginals,
+    SparsePlan,
+    Status,
+)
 from ._watch import rounding
 
 if TYPE_CHECKING:
