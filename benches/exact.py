@@ -21,7 +21,7 @@ WHOLE_COSTS = 1e4
 
 
 def assignment(cost: Matrix) -> Job:
-    ones = np.ones(cost.shape[0])
+    ones = np.ones(len(cost.source) if isinstance(cost, Points) else np.shape(cost)[0])
     return Job(cost, np.inf, targets.sides(ones, ones))
 
 

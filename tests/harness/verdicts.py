@@ -27,6 +27,8 @@ ETA_DECADES = 2
 # Beyond this the duals, as doubles, no longer prove their plan, so the check cannot judge.
 LARGEST_ETA = 1e8
 ITERATIONS = 3000
+# A round of the exact method has no limit of its own.
+SECONDS = 120
 TARGET_GAP = 1e-4
 # Numbers from here on give problems that no part has by default.
 FRESH = 1_000_000
@@ -158,7 +160,7 @@ def exact_verdict(number: int) -> tuple[str, str]:
     (name, job), is_warm = exact_job(number), number % 3 == 2
     name = f"exact {number}, from {name}, {job.shape[0]} x {job.shape[1]}{', warm' * is_warm}"
     try:
-        solver = job.solver(method="exact", max_iterations=ITERATIONS, threads=1)
+        solver = job.solver(method="exact", max_iterations=ITERATIONS, time_limit=SECONDS, threads=1)
         if is_warm and job.cost is not None:
             solver.set_cost(job.costs() * np.random.default_rng(number).uniform(0.8, 1, job.shape))
             finish(solver)

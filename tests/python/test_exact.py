@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from harness import awkward, exact_verify
 from harness.exact_verify import as_job
-from harness.matrices import Points, Sparse
+from harness.matrices import Points, cells, Sparse
 from harness.problem import Problem, finish
 from harness.ranks import Split
 from harness.rounded import with_rounded_masses
@@ -19,6 +19,7 @@ from harness.targeted import Job, Sums
 from harness.verdicts import exact_verdict
 
 FAULTS = {
+    "duals that tend to 0 are refined without end": (5496,),
     "a dual just beside 0 is taken for a penalty's": (764,),
     "a raised price leaves a large offset in the duals": (4230, 5280),
     "a tiny capacity is taken for rounding": (4915, 5363),
@@ -33,7 +34,7 @@ def proved(problem, **options):
 
 
 def assignment(cost):
-    ones = np.ones(cost.shape[0])
+    ones = np.ones(len(cells(cost)))
     return Problem(cost, ones, ones, 1)
 
 

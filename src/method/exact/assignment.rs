@@ -55,8 +55,8 @@ struct Search {
     wanted: usize,
     /// It goes no further.
     horizon: f64,
-    /// A shorter edge counts as 0, so that ties stay ties.
-    rounding: f64,
+    /// An edge that is shorter, but for its rounding, counts as 0. So ties stay ties.
+    least_gain: f64,
 }
 
 pub struct Assignment {
@@ -152,7 +152,8 @@ impl Assignment {
             let edge = self.edges[at];
             let col = &mut self.cols[edge.col as usize];
             let length = edge.cost - col.dual - dual;
-            let further = if length > search.rounding { distance + length } else { distance };
+            let rounding = search.least_gain + 2.0 * f64::EPSILON * (col.dual.abs() + dual.abs());
+            let further = if length > rounding { distance + length } else { distance };
             if further < col.distance && further < search.horizon {
                 self.reached.extend((col.distance == f64::INFINITY).then_some(edge.col));
                 (col.distance, col.via, col.origin) = (further, at as u32, origin);
@@ -172,9 +173,10 @@ impl Assignment {
         self.edges_of(row as usize).iter().map(|&edge| self.reduced(edge)).fold(f64::INFINITY, f64::min)
     }
 
-    /// Matches some of these free rows by paths below this `price`. If it can match none, it closes what it has passed to later searches.
-    fn augment(&mut self, program: &Program, starts: &[u32], price: f64) {
-        let mut search = Search { wanted: starts.len(), horizon: price, rounding: f64::EPSILON * price };
+    /// Matches some of these free rows by paths that cost less than to leave a row and a column unmatched. If it can match none, it closes what it has passed to later searches.
+    fn augment(&mut self, program: &Program, starts: &[u32], costs: &Costs) {
+        let price = 2.0 * costs.price;
+        let mut search = Search { wanted: starts.len(), horizon: price, least_gain: costs.least_gain };
         for &start in starts {
             let dual = self.least_reduced(start);
             if dual < price {
@@ -231,13 +233,20 @@ impl Assignment {
     }
 
     /// False after a request to stop.
-    fn match_all(&mut self, cx: &mut Context, program: &Program, mut free: Vec<u32>, price: f64, limit: u64) -> bool {
+    fn match_all(
+        &mut self,
+        cx: &mut Context,
+        program: &Program,
+        mut free: Vec<u32>,
+        costs: &Costs,
+        limit: u64,
+    ) -> bool {
         let patience = PATIENCE * self.matches.len() as u64;
         let (mut last_poll, mut last_global) = (cx.counts.pivots, cx.counts.pivots);
         while let Some(last) = free.len().checked_sub(1) {
             let is_global = cx.counts.pivots - last_global > patience;
             let starts = free.split_off(if is_global { 0 } else { last });
-            self.augment(program, &starts, price);
+            self.augment(program, &starts, costs);
             let is_open =
                 |&row: &u32| self.matches[row as usize].is_none() && self.shortage.get(row as usize) != Some(&1.0);
             free.extend(starts.into_iter().filter(is_open));
@@ -268,7 +277,7 @@ impl Restricted for Assignment {
     fn optimise(&mut self, cx: &mut Context, program: &Program, costs: &Costs, limit: u64) -> Result<Outcome> {
         let (free, price) = (self.load(program, costs)?, 2.0 * costs.price);
         let free = self.bid(free, price);
-        let is_done = self.match_all(cx, program, free, price, limit);
+        let is_done = self.match_all(cx, program, free, costs, limit);
         let of_row = |row: usize| {
             let of_free = || Some(self.least_reduced(row as u32)).filter(|&least| least < price).unwrap_or(0.0);
             self.matches[row].map_or_else(of_free, |edge| self.reduced(edge))

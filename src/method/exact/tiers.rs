@@ -16,8 +16,8 @@ use crate::problem::Interval;
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 /// Duals above this many times the ordinary costs need tiers.
 const SPAN: f64 = 1e4;
-/// Enough for a multiple of any barrier, and the ordinary costs beside it.
-const TIERS: usize = 4;
+/// Enough for whole multiples of a few barriers of any height, or for a third of one of 1e60, and the ordinary costs beside them.
+const TIERS: usize = 6;
 /// Each sweep of a distillation gains the digits of a double, whose range is forty times as long.
 const MOST_SWEEPS: usize = 40;
 
@@ -44,14 +44,17 @@ pub struct Tiers {
     pub leading: Vec<f64>,
     /// Empty while those are enough.
     trailing: Vec<[f64; TIERS - 1]>,
+    /// The sizes of the first tier and of the last.
     largest: f64,
+    largest_last: f64,
     /// The size of the ordinary differences between costs.
     scale: f64,
 }
 
 impl Tiers {
     pub fn new(duals: &[f64], scale: f64) -> Self {
-        let mut tiers = Self { leading: vec![0.0; duals.len()], trailing: Vec::new(), largest: 0.0, scale };
+        let mut tiers =
+            Self { leading: vec![0.0; duals.len()], trailing: Vec::new(), largest: 0.0, largest_last: 0.0, scale };
         tiers.add(duals, 1.0);
         tiers
     }
@@ -89,20 +92,18 @@ impl Tiers {
             }
         }
         self.trailing.truncate(count);
+        self.largest_last = self.trailing.iter().fold(0.0, |largest, tiers| tiers[TIERS - 2].abs().max(largest));
     }
 
     /// How far a reduced cost that is computed from the leading tier may be off, but for weights above 1.
     pub fn noise(&self) -> f64 {
-        ROUNDING * self.largest
+        // Duals that tend to 0 would otherwise be refined without end.
+        ROUNDING * self.largest.max(self.scale)
     }
 
     /// The least reduced cost that counts.
     pub fn tolerance(&self) -> f64 {
-        if self.are_fine() {
-            ROUNDING * self.scale.max(f64::EPSILON.powi(TIERS as i32 - 1) * self.largest)
-        } else {
-            self.noise()
-        }
+        if self.are_fine() { ROUNDING * self.scale.max(self.largest_last) } else { self.noise() }
     }
 
     /// `cost` less the duals of these sums times their weights, or 0 if that is within this `share` of its tolerance.
@@ -113,7 +114,7 @@ impl Tiers {
         } else {
             let terms = sums.map(|(sum, weight)| weight * self.leading[sum as usize]);
             let (worth, size) = terms.fold((0.0, 0.0), |(worth, size), term| (worth + term, size + term.abs()));
-            (cost - worth, ROUNDING * self.largest.max(0.25 * size))
+            (cost - worth, self.noise().max(0.25 * ROUNDING * size))
         };
         if reduced.abs() > share * tolerance { reduced } else { 0.0 }
     }

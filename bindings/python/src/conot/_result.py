@@ -4,6 +4,7 @@ from collections.abc import Callable
 from ctypes import c_uint64
 from typing import TYPE_CHECKING, Any, NoReturn
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _convert as convert
