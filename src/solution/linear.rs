@@ -117,9 +117,9 @@ fn best_row_dual(
         let unbounded = cells.iter().filter(|cell| cell.1 == f64::INFINITY);
         return unbounded.fold(given, |dual, cell| dual.min(-cell.0)).max(floor);
     }
-    let mut at_end = |end: usize| best_level(target.ends[end] - held, cells, limits);
-    let pulled_up = if ceiling > 0.0 { at_end(0) } else { 0.0 };
-    if pulled_up > 0.0 || floor == 0.0 { pulled_up.max(0.0) } else { at_end(1).min(0.0) }
+    let mut at_end = |end: usize, limits: Interval| best_level(target.ends[end] - held, cells, limits);
+    let pulled_up = if ceiling > 0.0 { at_end(0, limits) } else { 0.0 };
+    if pulled_up > 0.0 || floor == 0.0 { pulled_up.max(0.0) } else { at_end(1, [floor, 0.0]) }
 }
 
 /// The `x` at which the cells with `w > 0`, at their upper bounds, and the others, at their lower ones, hold the row's mass.

@@ -19,7 +19,12 @@ from harness.targeted import Job, Sums
 from harness.verdicts import exact_verdict
 
 FAULTS = {
-    "duals that tend to 0 are refined without end": (5496,),
+    "duals that tend to 0 are refined without end": (5496, 4740, 18180),
+    "the rounding of the duals is all that is left of them": (12868, 13547),
+    "a dual at the price of the hard sums hides small reduced costs": (13231,),
+    "a row that cannot reach its upper end spoils the proof": (7905,),
+    "no cell is allowed": (18109,),
+    "the flows drift from the masses": (13840,),
     "a dual just beside 0 is taken for a penalty's": (764,),
     "a raised price leaves a large offset in the duals": (4230, 5280),
     "a tiny capacity is taken for rounding": (4915, 5363),

@@ -82,6 +82,7 @@ pub struct Exact {
     scale: f64,
     /// The duals of a warm start, and the plan that they belong to.
     warm: Option<(Vectors, Option<Arc<Vertex>>)>,
+    has_restarted: bool,
     is_optimal: bool,
 }
 
@@ -113,6 +114,7 @@ impl Exact {
             rise: FIRST_RISE,
             scale,
             warm,
+            has_restarted: false,
             is_optimal: false,
         })
     }
@@ -197,13 +199,13 @@ impl Exact {
             self.duals.write_costs(&self.program, self.price, &mut self.costs)?;
             match self.solver.optimise(cx, &self.program, &self.costs, limit)? {
                 Outcome::Optimal(changes) => {
-                    self.duals.add(&changes, 1.0);
+                    self.duals.refine(&changes);
                     if changes.iter().all(|&change| change == 0.0) || self.solver.shortage().is_some() {
                         return Ok(None);
                     }
                 }
                 Outcome::Stopped(changes) => {
-                    self.duals.add(&changes, 1.0);
+                    self.duals.refine(&changes);
                     return Ok(Some(Verdict::GoOn));
                 }
                 Outcome::Unbounded { breaks_hard_sum: true } if self.price < HIGHEST_PRICE => self.raise_price(),
@@ -238,8 +240,15 @@ impl Exact {
             return Ok(if self.is_optimal { Verdict::Optimal } else { Verdict::GoOn });
         }
         let direction = pricing::for_reader(cx.problem, program, self.solver.shortage().unwrap_or(&self.duals.leading));
-        if self.price < HIGHEST_PRICE.min(PROHIBITIVE * (cost_range(cx)? + self.first_price)) {
+        if self.price < HIGHEST_PRICE.min(PROHIBITIVE * (cost_range(cx)?.max(0.0) + self.first_price)) {
             self.raise_price();
+            return Ok(Verdict::Short(direction));
+        }
+        if residual > options.tolerance && !self.has_restarted {
+            // The rounding of many pivots can leave misses that the solver does not know of. A new one sees them.
+            (self.has_restarted, self.price, self.rise) = (true, self.first_price, FIRST_RISE);
+            self.solver = self.shape.solver(cx, program, self.route);
+            self.solver.begin(program, masses)?;
             return Ok(Verdict::Short(direction));
         }
         if residual > options.tolerance {
@@ -260,11 +269,11 @@ impl Exact {
             if matches!(self.phase, Phase::Round) { self.solver.masses(&self.program) } else { Vec::new() };
         self.program.drop_dust(&mut masses, self.allowed.min(DUST * self.program.sums() as f64));
         // A common offset has to go before the tiers are rounded to one.
-        let (mut duals, plain) = (self.duals.clone(), self.program.layout.split(&self.duals.leading));
+        let plain = self.program.layout.split(&self.duals.leading);
         let (centred, mut offset) = (problem.centred(plain.clone()), problem.zeros());
         offset.cols.fill(centred.cols[0] - plain.cols[0]);
         offset.rows.fill(-offset.cols[0]);
-        duals.add(&program::joined(&offset), 1.0);
-        Vertex::new(problem, &self.program, &masses, &duals.within_domains(&self.program), self.is_optimal)
+        let duals = self.duals.rounded(&self.program, &program::joined(&offset));
+        Vertex::new(problem, &self.program, &masses, &duals, self.is_optimal)
     }
 }

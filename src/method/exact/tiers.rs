@@ -14,10 +14,12 @@ use crate::problem::Interval;
 
 /// A reduced cost below this share of its terms counts as 0. It covers the rounding of the duals, and that of the sum.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
-/// Duals above this many times the ordinary costs need tiers.
-const SPAN: f64 = 1e4;
+/// Duals above this many times the ordinary costs need tiers, or costs that differ by 1e-12 would pass for equal.
+const SPAN: f64 = 200.0;
 /// Enough for whole multiples of a few barriers of any height, or for a third of one of 1e60, and the ordinary costs beside them.
 const TIERS: usize = 6;
+/// Duals that all shrink to this share are mostly rounding, and begin again from 0. Else those that are 0 would never get there.
+const CANCELLED: f64 = 1e-9;
 /// Each sweep of a distillation gains the digits of a double, whose range is forty times as long.
 const MOST_SWEEPS: usize = 40;
 
@@ -73,10 +75,20 @@ impl Tiers {
         self.add(&[], 0.0);
     }
 
+    /// Adds the duals that a solver has found for the reduced costs.
+    pub fn refine(&mut self, changes: &[f64]) {
+        let before = self.largest;
+        self.add(changes, 1.0);
+        if self.largest < CANCELLED * before {
+            *self = Self::new(&vec![0.0; self.leading.len()], self.scale);
+        }
+    }
+
     pub fn add(&mut self, changes: &[f64], factor: f64) {
         let moved = self.leading.iter().zip(changes.iter().chain(std::iter::repeat(&0.0)));
         self.largest =
             moved.map(|(dual, change)| dual + factor * change).fold(0.0, |largest, dual| dual.abs().max(largest));
+
         let count = if self.largest > SPAN * self.scale { self.leading.len() } else { 0 };
         // Tiers that are no longer needed still have digits for this sum.
         self.trailing.resize(count.max(self.trailing.len()), [0.0; TIERS - 1]);
@@ -97,8 +109,7 @@ impl Tiers {
 
     /// How far a reduced cost that is computed from the leading tier may be off, but for weights above 1.
     pub fn noise(&self) -> f64 {
-        // Duals that tend to 0 would otherwise be refined without end.
-        ROUNDING * self.largest.max(self.scale)
+        ROUNDING * self.largest
     }
 
     /// The least reduced cost that counts.
@@ -114,7 +125,7 @@ impl Tiers {
         } else {
             let terms = sums.map(|(sum, weight)| weight * self.leading[sum as usize]);
             let (worth, size) = terms.fold((0.0, 0.0), |(worth, size), term| (worth + term, size + term.abs()));
-            (cost - worth, self.noise().max(0.25 * ROUNDING * size))
+            (cost - worth, ROUNDING * self.largest.max(0.25 * size))
         };
         if reduced.abs() > share * tolerance { reduced } else { 0.0 }
     }
@@ -132,13 +143,16 @@ impl Tiers {
         distil(&mut terms)
     }
 
-    /// The leading tier, without the rounding that has left a dual just beside 0 or beyond what its sum allows.
-    pub fn within_domains(&self, program: &Program) -> Vec<f64> {
+    /// The nearest doubles to the duals plus `offset`, without the rounding that has left one just beside 0 or beyond what its
+    /// sum allows.
+    pub fn rounded(&self, program: &Program, offset: &[f64]) -> Vec<f64> {
+        let mut moved = self.clone();
+        moved.add(offset, 1.0);
         let clean = |((&dual, [low, high]), &penalty): ((&f64, &Interval), &f64)| {
             let limit = |end: &f64| if end.is_finite() { penalty } else { 0.0 };
-            if low < high && dual.abs() <= self.tolerance() { 0.0 } else { dual.clamp(-limit(high), limit(low)) + 0.0 }
+            if dual.abs() <= self.tolerance() { 0.0 } else { dual.clamp(-limit(high), limit(low)) + 0.0 }
         };
-        self.leading.iter().zip(&program.ends).zip(&program.penalties).map(clean).collect()
+        moved.leading.iter().zip(&program.ends).zip(&program.penalties).map(clean).collect()
     }
 
     /// With this `price` for hard sums. A solver goes somewhat further than the tolerance, so that rounding its duals keeps to that.
