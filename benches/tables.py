@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from statistics import geometric_mean
 
+from exact import RACES
 from peers import ENTROPIC, ENTROPIC_VARIANTS, LINEAR, PARTIAL
 from peers import UNBALANCED as UNBALANCED_RIVALS
 from problems import AGAINST_HIGHS, AGAINST_PLAIN, AGAINST_POT
@@ -26,7 +27,6 @@ from records import (
     time_of,
 )
 from sections import SECTIONS
-from exact import RACES
 from solves import CHANGES
 from targets import BESIDE_PLAIN, UNBALANCED
 

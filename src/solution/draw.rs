@@ -60,15 +60,15 @@ impl Forest {
         let mut nodes = self.arcs[arc].ends.map(Some);
         self.paths.iter_mut().for_each(Vec::clear);
         while nodes != [None; 2] {
-            for side in 0..2 {
-                let Some(node) = nodes[side] else { continue };
+            for (side, next) in nodes.iter_mut().enumerate() {
+                let Some(node) = *next else { continue };
                 if std::mem::replace(&mut self.visits[node], arc) == arc {
                     let other = &mut self.paths[1 - side];
                     other.truncate(other.iter().rposition(|&passed| passed == node).expect("it has been passed"));
                     return true;
                 }
                 self.paths[side].push(node);
-                nodes[side] = self.parent(node);
+                *next = self.parent(node);
             }
         }
         false

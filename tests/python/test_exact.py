@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from harness import awkward, exact_verify
 from harness.exact_verify import as_job
-from harness.matrices import Points, cells, Sparse
+from harness.matrices import Points, Sparse, cells
 from harness.problem import Problem, finish
 from harness.ranks import Split
 from harness.rounded import with_rounded_masses

@@ -124,11 +124,12 @@ impl Seed {
         // Each sum may need a cell of its own.
         let widths = [least, most + 2 * program.limited_sums() / problem.rows()];
         let chosen = pricing::heaviest(cx, program, duals, DEPTH, widths)?;
-
+        // Taking away masses far above the plan's would leave their rounding behind.
+        let highest = if problem.measure.is_total_free() { crate::problem::TOTAL_RANGE } else { 0.0 };
         list(cx, program, chosen, &mut masses, |[i, j], z| {
             let is_heavy =
                 z + DEPTH > problem.row_side.log_shares[i as usize].min(problem.col_side.log_shares[j as usize]);
-            if is_heavy { problem.measure.unit * z.min(crate::problem::TOTAL_RANGE).portable_exp() } else { 0.0 }
+            if is_heavy { problem.measure.unit * z.min(highest).portable_exp() } else { 0.0 }
         })?;
         // Without the entropy's share, which is about the same on every cell that has mass.
         let offset = if problem.reference.is_some() { 0.0 } else { -(problem.lines() as f64).portable_ln() };
