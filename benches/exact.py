@@ -10,7 +10,7 @@ import numpy as np
 
 import targets
 from harness import target_verify
-from harness.matrices import Matrix, Points, Sparse, cells
+from harness.matrices import Points, Sparse, cells
 from harness.natural import uniform
 from harness.targeted import Job, Sums
 from measuring import best_of, resident_bytes
@@ -20,8 +20,8 @@ from records import SOLVED, Record, failure
 WHOLE_COSTS = 1e4
 
 
-def assignment(cost: Matrix) -> Job:
-    ones = np.ones(len(cost.source) if isinstance(cost, Points) else np.shape(cost)[0])
+def assignment(cost: np.ndarray | Sparse | Points) -> Job:
+    ones = np.ones(len(cost.source) if isinstance(cost, Points) else cost.shape[0])
     return Job(cost, np.inf, targets.sides(ones, ones))
 
 
@@ -41,9 +41,8 @@ def graph(n: int, degree: int) -> Job:
 def reviewers(m: int, n: int, load: int) -> Job:
     fit = uniform(1, m, 30) ** 8 @ uniform(2, 30, n) ** 8
     sides = [Sums.of_side(0, (m, n), 3, 3), Sums.of_side(1, (m, n), 0, load)]
-    return Job(
-        -np.round(WHOLE_COSTS * fit), np.inf, sides, upper=Sparse((m, n), *np.zeros((2, 0), int), np.zeros(0), 1.0)
-    )
+    none = np.zeros(0, int)
+    return Job(-np.round(WHOLE_COSTS * fit), np.inf, sides, upper=Sparse((m, n), none, none, np.zeros(0), 1.0))
 
 
 def budgets(n: int) -> Job:
@@ -73,7 +72,7 @@ def emd(problem: Job) -> Callable[[], float]:
 def scipy(problem: Job) -> Callable[[], float]:
     from scipy.optimize import linear_sum_assignment
 
-    cost = cells(problem.cost)
+    cost = problem.costs()
     return lambda: cost[linear_sum_assignment(cost)].sum()
 
 
@@ -91,7 +90,7 @@ def min_cost_flow(problem: Job) -> Callable[[], float]:
     i, j, cost = (
         (given.i, given.j, given.values)
         if isinstance(given, Sparse)
-        else (*np.divmod(np.arange(m * n), n), cells(given).ravel())
+        else (*np.divmod(np.arange(m * n), n), problem.costs().ravel())
     )
     supply, room = (side.upper.ravel().astype(int) for side in problem.sides)
 

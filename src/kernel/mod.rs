@@ -21,7 +21,7 @@ use std::sync::OnceLock;
 
 pub use clamped::{ClampedSums, Limits};
 pub use exponents::{Affine, Conversion, Exponents, Term};
-pub use pairs::{COORDINATES, Coordinate, Pairing};
+pub use pairs::{COORDINATES, Coordinate, PANEL, Pairing, Tile};
 pub use portable::Portable;
 pub use search::{CLASSES, Frontier};
 pub use select::{Floors, SELECT_SLACK};

@@ -117,7 +117,9 @@ impl Matrix {
                 second.ncols()
             )));
         }
-        for (name, array) in sides {
+        for (name, array) in
+            sides.into_iter().filter(|(_, array)| array.fold(false, |any, value| any | !value.is_finite()))
+        {
             if let Some(((at, axis), value)) = array.indexed_iter().find(|(_, value)| !value.is_finite()) {
                 return Err(Error::Value(format!("{name}[{at}, {axis}] is {value:?}, but must be finite")));
             }

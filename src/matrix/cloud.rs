@@ -1,7 +1,8 @@
 //! Points, and an order in which neighbours follow each other.
 
-use ndarray::ArrayView2;
+use ndarray::{ArrayView2, Axis};
 
+use super::TILE;
 use crate::error::Result;
 use crate::{memory, random};
 
@@ -25,11 +26,23 @@ impl Cloud {
     }
 
     pub fn copy_of(points: ArrayView2<f64>) -> Result<Self> {
-        Self::from_fn(points.nrows(), points.ncols(), |at, axis| points[(at, axis)])
+        let ((len, width), mut values) = (points.dim(), memory::zeros(points.len())?);
+        // A few points at a time, so that those in many dimensions are read in order.
+        for (first, points) in (0..len).step_by(TILE).zip(points.axis_chunks_iter(Axis(0), TILE)) {
+            for (axis, values) in points.columns().into_iter().zip(values.chunks_mut(len)) {
+                values[first..].iter_mut().zip(axis).for_each(|(value, &given)| *value = given);
+            }
+        }
+        Ok(Self { len, width, values })
     }
 
     pub fn axis(&self, axis: usize) -> &[f64] {
         &self.values[axis * self.len..][..self.len]
+    }
+
+    /// That axis and all later ones.
+    pub fn axes_from(&self, axis: usize) -> &[f64] {
+        &self.values[axis * self.len..]
     }
 
     pub fn digest(&self) -> f64 {

@@ -67,14 +67,17 @@ pub(super) fn include(simd: Simd, maxima: &mut [f64], cells: &[f64]) {
 }
 
 impl Matrix {
-    /// A clone that knows the extremes of its own rows.
+    /// The same matrix, which knows the extremes of its own rows. Cells that are dear to compute may now be stored.
     pub(crate) fn measured(&self, team: &Team) -> Result<Self> {
+        if let Some((cells, extremes)) = self.as_paired().map_or(Ok(None), |paired| paired.table(team))? {
+            return Ok(Self { extremes, ..Self::new(self.rows, self.cols, Kind::Dense(cells)) });
+        }
         let extremes = match &*self.kind {
             Kind::Dense(_) => self.extremes,
             Kind::Sparse(sparse) => sparse.extremes(self.rows * self.cols),
             Kind::Paired(_) if self.rows == 0 => Extremes::of_values(std::iter::empty()),
-            Kind::Paired(paired) => paired.extremes(team)?,
-            Kind::View(_) => {
+            Kind::Paired(paired) if !paired.is_wide() => paired.extremes(team)?,
+            Kind::View(_) | Kind::Paired(_) => {
                 let (mut maxima, simd, blocks) = ([0.0; 3], team.simd, Blocks::dense(self.rows, self.cols));
                 team.reduce_locally(
                     Reduction::Max,

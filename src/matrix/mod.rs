@@ -51,7 +51,7 @@ enum Kind {
 /// The memory in which one thread reads one matrix, and what it still has from the last row.
 pub struct Cursor<'a> {
     buffer: &'a mut [f64],
-    /// The rows of a view that are in the buffer, or the cells of a sparse matrix's last row.
+    /// The rows that are in the buffer, or the cells of a sparse matrix's last row.
     held: Range<usize>,
 }
 

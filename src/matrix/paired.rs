@@ -1,16 +1,26 @@
 //! Matrices whose cell is a function of a vector of its row and a vector of its column: low rank, and distances.
 
+use std::ops::Range;
+
 use super::cloud::{Cloud, Span};
+use super::extremes::include;
 use super::{Columns, Cursor, Extremes};
 use crate::error::Result;
-use crate::kernel::{Affine, COORDINATES, Coordinate, Pairing, Simd};
-use crate::memory::{carve_padded, padded};
+use crate::kernel::{Affine, COORDINATES, Coordinate, PANEL, Pairing, Simd, Tile};
+use crate::memory::{Buffer, carve_padded, padded};
 use crate::parallel::{Reduction, Team};
 
 /// The search for the extremes compares groups of at least this many vectors, or of this share of the root of their number.
 /// That balances the pairs of groups against the cells of those that have to be read.
 const LEAST_GROUP: usize = 32;
 const GROUP_SHARE: f64 = 0.2;
+
+/// From this many coordinates on, a cell takes longer to compute than to read, and no box around points rules one out.
+const WIDE: usize = 16;
+/// The cells of such vectors are stored if they take at most this many times the vectors' own memory.
+const MOST_GROWTH: usize = 8;
+/// The rows, columns and coordinates of a block whose vectors and sums stay in the cache.
+const BLOCK: (usize, usize, usize) = (4 * PANEL, 256, 32);
 
 /// The distance between two points.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +47,14 @@ pub struct Paired {
 }
 
 impl Form {
+    fn pairing(self) -> Pairing {
+        match self {
+            Self::Product => Pairing::Product,
+            Self::Distance(Metric::Manhattan) => Pairing::AbsoluteGap,
+            Self::Distance(_) => Pairing::SquaredGap,
+        }
+    }
+
     /// Bounds on the cells between two boxes.
     pub fn range(self, first: &[Span], second: &[Span]) -> Span {
         let of_axis = |(&[a, b], &[c, d]): (&Span, &Span)| {
@@ -58,13 +76,17 @@ impl Paired {
         self.sides[0].width
     }
 
+    pub fn is_wide(&self) -> bool {
+        self.width() >= WIDE
+    }
+
     pub fn select(&self, rows: &[usize], cols: &[usize]) -> Result<Self> {
         Ok(Self { form: self.form, sides: [self.sides[0].select(rows)?, self.sides[1].select(cols)?] })
     }
 
-    /// How many rows a cursor holds: the values, and the gathered coordinates.
+    /// How many rows a cursor holds: a panel, or the values and the gathered coordinates.
     pub fn buffer_rows(&self) -> usize {
-        1 + self.width().min(COORDINATES)
+        if self.is_wide() { PANEL } else { 1 + self.width().min(COORDINATES) }
     }
 
     pub fn read<'a>(
@@ -75,7 +97,17 @@ impl Paired {
         is_new: bool,
         cursor: &'a mut Cursor,
     ) -> Affine<'a> {
-        let ([own, others], mut buffer) = (&self.sides, &mut *cursor.buffer);
+        let [own, others] = &self.sides;
+        let is_in_sequence = (cursor.held.start..=cursor.held.end).contains(&i);
+        if self.is_wide() && is_in_sequence && matches!(columns, Columns::All) {
+            if i == cursor.held.end {
+                cursor.held = i..own.len.min(i + PANEL);
+                self.write_rows(simd, cursor.held.clone(), cursor.buffer);
+            }
+            return Affine::identity(&cursor.buffer[(i - cursor.held.start) * others.len..][..others.len]);
+        }
+        cursor.held = i + 1..i + 1;
+        let mut buffer = &mut *cursor.buffer;
         let out = &mut carve_padded(&mut buffer, others.len)[..columns.count(others.len)];
         if self.form == Form::Product && self.width() == 1 {
             return Affine::new(columns.gather_if(is_new, others.axis(0), buffer), own.axis(0)[i], 0.0);
@@ -95,15 +127,46 @@ impl Paired {
 
     /// Adds the coordinates from number `first` on.
     fn add(&self, simd: Simd, first: usize, coordinates: &[Coordinate], out: &mut [f64]) {
-        let pairing = match self.form {
-            Form::Product => Pairing::Product,
-            Form::Distance(Metric::Manhattan) => Pairing::AbsoluteGap,
-            Form::Distance(_) => Pairing::SquaredGap,
-        };
-        simd.add_pairs(pairing, coordinates, first == 0, out);
+        simd.add_pairs(self.form.pairing(), coordinates, first == 0, out);
         if self.form == Form::Distance(Metric::Euclidean) && first + coordinates.len() == self.width() {
             simd.take_roots(out);
         }
+    }
+
+    /// Whole rows, one after the other, by a blocked product.
+    fn write_rows(&self, simd: Simd, rows: Range<usize>, out: &mut [f64]) {
+        let ([own, others], mut packed) = (&self.sides, [[0.0; PANEL]; BLOCK.2]);
+        let (stride, pairing) = (others.len, self.form.pairing());
+        for cols in runs(0..stride, BLOCK.1) {
+            for axes in runs(0..self.width(), BLOCK.2) {
+                for panel in runs(rows.clone(), PANEL) {
+                    for (packed, axis) in packed.iter_mut().zip(axes.clone()) {
+                        packed.iter_mut().zip(&own.axis(axis)[panel.clone()]).for_each(|(packed, &x)| *packed = x);
+                    }
+                    let (own, others) = (&packed[..axes.len()], &others.axes_from(axes.start)[cols.start..]);
+                    let tile = Tile { own, others, stride, shape: [panel.len(), cols.len()] };
+                    let first = (panel.start - rows.start) * stride + cols.start;
+                    simd.add_tile(pairing, tile, axes.start == 0, &mut out[first..]);
+                }
+            }
+        }
+        if self.form == Form::Distance(Metric::Euclidean) {
+            simd.take_roots(&mut out[..rows.len() * stride]);
+        }
+    }
+
+    /// All cells and their extremes, where storing them pays and there is room.
+    pub fn table(&self, team: &Team) -> Result<Option<(Buffer<f64>, Extremes)>> {
+        let [rows, cols] = self.sides.each_ref().map(|cloud| cloud.len);
+        let pays = self.is_wide() && (1..=MOST_GROWTH * self.width() * (rows + cols)).contains(&(rows * cols));
+        let Some(Ok(mut cells)) = pays.then(|| Buffer::new(rows * cols)) else { return Ok(None) };
+        let (simd, mut maxima) = (team.simd, [0.0; 3]);
+        let blocks = runs(0..rows, BLOCK.0).zip(cells.chunks_mut(BLOCK.0 * cols));
+        team.reduce_locally(Reduction::Max, blocks, 0, &mut maxima, |(rows, out), maxima, _| {
+            self.write_rows(simd, rows, out);
+            include(simd, maxima, out);
+        })?;
+        Ok(Some((cells, Extremes::from_maxima(maxima))))
     }
 
     /// Bounds on all cells.
@@ -177,5 +240,48 @@ impl Paired {
             let (low, high) = simd.range(out);
             [least.min(low), greatest.max(high)]
         })
+    }
+}
+
+/// `range`, cut into pieces of this `length`.
+fn runs(range: Range<usize>, length: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
+    range.clone().step_by(length).map(move |first| first..range.end.min(first + length))
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Array2;
+
+    use super::*;
+    use crate::matrix::Matrix;
+    use crate::random::uniform;
+
+    #[test]
+    fn wide_vectors_give_the_same_cells_stored_in_panels_and_singly() {
+        let points =
+            |len, seed| Array2::from_shape_fn((len, 37), |(at, axis)| 1e6 + uniform((seed + 37 * at + axis) as u64));
+        let (source, target) = (points(43, 0), points(261, 5000));
+        let (x, y) = (source.view(), target.view());
+        let term =
+            |which: usize, (x, y): (&f64, &f64)| [(x - y) * (x - y), (x - y) * (x - y), (x - y).abs(), x * y][which];
+        let metrics = [Metric::SquaredEuclidean, Metric::Euclidean, Metric::Manhattan];
+        let matrices = metrics.map(|metric| Matrix::points(x, y, metric)).into_iter().chain([Matrix::low_rank(x, y)]);
+        for (which, matrix) in matrices.map(Result::unwrap).enumerate() {
+            for simd in Simd::available() {
+                let stored = matrix.measured(&Team::new(simd).unwrap()).unwrap();
+                let mut scratch = vec![0.0; 2 * matrix.cursor_len()];
+                let mut scratch = &mut scratch[..];
+                let [mut panels, mut single] = [(); 2].map(|()| matrix.cursor(&mut scratch));
+                for i in (0..43).chain([7, 8, 9, 3]) {
+                    let row = matrix.read(simd, i, Columns::All, true, &mut panels).data;
+                    assert_eq!(row, &stored.as_rows().unwrap()[261 * i..][..261]);
+                    for (j, &cell) in row.iter().enumerate() {
+                        let sum: f64 = x.row(i).iter().zip(y.row(j)).map(|pair| term(which, pair)).sum();
+                        assert!((cell / if which == 1 { sum.sqrt() } else { sum } - 1.0).abs() < 1e-14);
+                        assert_eq!(cell, matrix.cell(simd, i, j as u32, &mut single));
+                    }
+                }
+            }
+        }
     }
 }

@@ -140,3 +140,14 @@ def test_warm_starts_leave_a_copy_as_it_was():
     solver = problem.solver()
     solver.set_duals(*copy.result().duals)
     assert solver.solve().converged and solver.info.iterations <= 2
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("shape, dim", [((70, 45), 100), ((301, 290), 17)], ids=["stored", "streamed"])
+def test_many_dimensions_far_from_the_origin(shape, dim, metric):
+    dice = default_rng(dim)
+    cost = Points(*(1e6 + dice.random((count, dim)) for count in shape), metric)
+    factors = LowRank(*(dice.random((count, dim)) for count in shape))
+    masses = (np.full(count, 1 / count) for count in shape)
+    problem = Problem(cost, *masses, 30 / cells(cost).std(), [(factors, "<=", 0.99 * cells(factors).mean())])
+    verify.solved(problem)
