@@ -538,6 +538,7 @@ int32_t conot_matrix_sparse(size_t rows,
 
 /**
  * Copies the factors of `left` (rows x rank) times the transpose of `right` (cols x rank), both row-major.
+ * From rank 16 on, a solver stores the cells if they take at most 8 times the memory of these copies.
  *
  * CONOT_ERROR_SIZE for a bad side or a rank of 0. CONOT_ERROR_VALUE for a number that is not finite, or if a cell could
  * overflow. CONOT_ERROR_MEMORY.
@@ -551,6 +552,7 @@ int32_t conot_matrix_low_rank(size_t rows,
 
 /**
  * Copies `source` (rows x dim) and `target` (cols x dim), both row-major, for the matrix of the distances between them.
+ * In 16 dimensions or more, a solver stores the cells if they take at most 8 times the memory of these copies.
  *
  * CONOT_ERROR_SIZE for a bad side or a dim of 0. CONOT_ERROR_VALUE for a bad metric, a coordinate that is not finite, or if a
  * distance could overflow. CONOT_ERROR_MEMORY.

@@ -130,6 +130,7 @@ pub unsafe extern "C" fn conot_matrix_sparse(
 }
 
 /// Copies the factors of `left` (rows x rank) times the transpose of `right` (cols x rank), both row-major.
+/// From rank 16 on, a solver stores the cells if they take at most 8 times the memory of these copies.
 ///
 /// CONOT_ERROR_SIZE for a bad side or a rank of 0. CONOT_ERROR_VALUE for a number that is not finite, or if a cell could
 /// overflow. CONOT_ERROR_MEMORY.
@@ -151,6 +152,7 @@ pub unsafe extern "C" fn conot_matrix_low_rank(
 }
 
 /// Copies `source` (rows x dim) and `target` (cols x dim), both row-major, for the matrix of the distances between them.
+/// In 16 dimensions or more, a solver stores the cells if they take at most 8 times the memory of these copies.
 ///
 /// CONOT_ERROR_SIZE for a bad side or a dim of 0. CONOT_ERROR_VALUE for a bad metric, a coordinate that is not finite, or if a
 /// distance could overflow. CONOT_ERROR_MEMORY.

@@ -19,8 +19,6 @@ const SHARES: usize = 2;
 const IMPLICIT_CELLS: (usize, usize) = (256, 8 << 20);
 /// Problems that cannot use this much even with every cell listed need not ask the system what is available.
 const ALWAYS_AVAILABLE: usize = 64 << 20;
-/// For a listed cell without constraints.
-const BYTES_PER_CELL: usize = 128;
 
 /// The bytes of the arrays that are allocated without a check.
 pub fn vector_bytes(rows: usize, cols: usize, constraints: usize) -> usize {
@@ -29,6 +27,9 @@ pub fn vector_bytes(rows: usize, cols: usize, constraints: usize) -> usize {
 }
 
 impl Problem {
+    /// The most that any method needs for a listed cell, and for each of its terms in a sum other than its lines.
+    pub const LISTED_BYTES: (usize, usize) = (160, 48);
+
     fn vector_bytes(&self) -> usize {
         let sparse = self.constraints.len() * (LINE_ARRAYS + CORNER_ARRAYS * self.dense_constraints) * size_of::<f64>();
         vector_bytes(self.rows(), self.coupled(), self.dense_constraints + 4 * self.row_weights.len())
@@ -58,9 +59,13 @@ impl Problem {
         let count = self.dense_constraints;
         let block_sums = self.row_blocks.len() * (self.coupled() * (2 + count) + count * count) * size_of::<f64>();
         let needed = self.vector_bytes().saturating_add(block_sums + SCRATCH_ROWS * self.cols() * size_of::<f64>());
-        let is_small = needed.saturating_add(self.cells().saturating_mul(
-            SHARES * (BYTES_PER_CELL + 16 * (self.matrices().count() + 1 + self.block_families.len())),
-        )) <= ALWAYS_AVAILABLE;
+        // A cell with a lower bound is listed twice.
+        let (copies, terms) = (
+            1 + usize::from(self.cell_bounds[0].is_some()),
+            self.constraints.len() + self.row_weights.len() + self.block_families.len() + 2,
+        );
+        let per_cell = SHARES * (copies * Self::LISTED_BYTES.0 + terms * Self::LISTED_BYTES.1);
+        let is_small = needed.saturating_add(self.cells().saturating_mul(per_cell)) <= ALWAYS_AVAILABLE;
         let (limit, origin) = match limit {
             0 if is_small => (ALWAYS_AVAILABLE, ""),
             0 => (team.default_memory_limit(), ", by default half of what is available to this process"),

@@ -25,6 +25,7 @@ FAULTS = {
     "a row that cannot reach its upper end spoils the proof": (7905,),
     "no cell is allowed": (18109,),
     "the flows drift from the masses": (13840,),
+    "the list outgrows the memory that a small problem takes for granted": (21680,),
     "a dual just beside 0 is taken for a penalty's": (764,),
     "a raised price leaves a large offset in the duals": (4230, 5280),
     "a tiny capacity is taken for rounding": (4915, 5363),

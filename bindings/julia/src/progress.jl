@@ -8,7 +8,7 @@ Progress, and the figures of one iterate. The counts start at the last change or
 | Field | Meaning |
 |:--|:--|
 | `status`, `method` | symbols |
-| `iterations` | `sinkhorn_iterations` plus `newton_iterations` |
+| `iterations` | `sinkhorn_iterations` plus `newton_iterations`, plus the rounds of the exact method |
 | `cg_iterations` | within the Newton steps |
 | `full_passes` | sweeps over all cells |
 | `support_size` | cells kept in the sparse plan or Hessian |

@@ -74,9 +74,6 @@ pub struct Program {
 }
 
 impl Program {
-    /// About what a listed cell takes here, in a solver and while it is being listed, and what each further term adds.
-    const BYTES: (usize, usize) = (160, 48);
-
     pub fn new(problem: &Problem, input: &Input) -> Self {
         let (targets, stretches) = (joined(&problem.linear_targets(input)), joined(&problem.stretches()));
         let stretched = || targets.iter().zip(&stretches);
@@ -112,7 +109,8 @@ impl Program {
     }
 
     pub fn bytes(&self) -> usize {
-        (self.cells.len() + self.floors.len()) * Self::BYTES.0 + self.further.entry_count() * Self::BYTES.1
+        (self.cells.len() + self.floors.len()) * Problem::LISTED_BYTES.0
+            + self.further.entry_count() * Problem::LISTED_BYTES.1
     }
 
     pub fn has_only_lines(&self) -> bool {
