@@ -82,7 +82,8 @@ impl<'a> Labels<'a> {
                 "{name}[{at}] is {label}, but there are {groups} groups, numbered from 0, and -1 is none of them"
             )));
         }
-        memory::collect(self.labels.iter().map(|&label| if label < 0 { groups } else { label } as u32))
+        // By index, since memcheck takes the padding of ndarray's iterator for uninitialised data.
+        memory::collect((0..lines).map(|at| self.labels[at]).map(|label| if label < 0 { groups } else { label } as u32))
     }
 }
 

@@ -22,8 +22,6 @@ FAULTS = {
     "duals that tend to 0 are refined without end": (5496, 4740, 18180),
     "the rounding of the duals is all that is left of them": (12868, 13547),
     "a dual at the price of the hard sums hides small reduced costs": (13231,),
-    "a row that cannot reach its upper end spoils the proof": (7905,),
-    "no cell is allowed": (18109,),
     "the flows drift from the masses": (13840,),
     "the list outgrows the memory that a small problem takes for granted": (21680,),
     "a dual just beside 0 is taken for a penalty's": (764,),
@@ -53,6 +51,11 @@ def test_random_problems(first):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_problems_that_once_failed(fault):
     assert {exact_verdict(number)[0] for number in FAULTS[fault]} == {"converged"}
+
+
+@pytest.mark.parametrize("number", [7905, 18109], ids=["a row cannot reach its upper end", "no cell is allowed"])
+def test_proofs_that_once_failed(number):
+    assert exact_verdict(number)[0] == "proved infeasible"
 
 
 COSTS = {

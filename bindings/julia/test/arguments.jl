@@ -62,7 +62,7 @@ end
         (:tolerance => -1) => "tolerance",
         (:gap => "small") => "gap is \"small\"",
         (:reg => 1) => "there is no option reg",
-        (:method => :simplex) => ":auto, :sinkhorn, :greedy or :sns",
+        (:method => :simplex) => ":auto, :sinkhorn, :greedy, :sns or :exact",
         (:threads => -1) => "threads is -1",
         (:max_iterations => 1.5) => "whole number",
         (:verbose => 1) => "true or false",
