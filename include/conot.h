@@ -199,6 +199,16 @@
 #define CONOT_MANHATTAN 2
 
 /**
+ * Metric: one minus the cosine of the angle between two vectors, neither of which may be 0.
+ */
+#define CONOT_COSINE 3
+
+/**
+ * Metric: the way along a sphere of radius 1, between points that are a latitude and a longitude in degrees.
+ */
+#define CONOT_GREAT_CIRCLE 4
+
+/**
  * Reduction: the sum over the ranks.
  */
 #define CONOT_SUM 0
@@ -218,12 +228,6 @@ typedef struct conot_solver conot_solver;
  * in any threads may share it. Made by a conot_matrix_ function, and freed by conot_matrix_destroy.
  */
 typedef struct conot_matrix conot_matrix;
-
-/**
- * Replaces `data` on every rank by its sum (CONOT_SUM) or maximum (CONOT_MAX) over the ranks, with the same bits on each.
- * Returns 0, or anything else if it has failed.
- */
-typedef int32_t (*conot_allreduce)(double *data, size_t len, int32_t reduction, void *user);
 
 /**
  * Progress, and the figures of the present iterate. Fields are only ever appended. The counts start at the last change or
@@ -289,6 +293,17 @@ typedef struct conot_info {
 } conot_info;
 
 /**
+ * Writes the `count` cells of row `row` from column `first` on, and returns 0.
+ */
+typedef int32_t (*conot_fill)(size_t row, size_t first, size_t count, double *out, void *user);
+
+/**
+ * Replaces `data` on every rank by its sum (CONOT_SUM) or maximum (CONOT_MAX) over the ranks, with the same bits on each.
+ * Returns 0, or anything else if it has failed.
+ */
+typedef int32_t (*conot_allreduce)(double *data, size_t len, int32_t reduction, void *user);
+
+/**
  * Returns 0 to go on. `info` is valid during the call only.
  */
 typedef int32_t (*conot_callback)(const struct conot_info *info, void *user);
@@ -296,6 +311,63 @@ typedef int32_t (*conot_callback)(const struct conot_info *info, void *user);
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
+
+/**
+ * Makes `count` copies of `model`, as conot_copy would, and gives each its own masses and cost. The caller owns them, and frees them
+ * with conot_destroy_batch or one by one. `sources`, `targets` and `costs` each hold one array for every problem in turn, or a single
+ * one for all. With a length of 0 the copies keep the model's, which for the masses must hold on both sides or on neither.
+ * `layout` is that within one cost. `threads` is as in conot_solve_batch.
+ *
+ * The errors are those of conot_set_marginals and conot_set_cost, and name the problem. Nothing is made after an error.
+ */
+int32_t conot_create_batch(struct conot_solver *model,
+                           size_t count,
+                           const double *sources,
+                           size_t sources_len,
+                           const double *targets,
+                           size_t targets_len,
+                           const double *costs,
+                           size_t costs_len,
+                           int32_t layout,
+                           size_t threads,
+                           struct conot_solver **out);
+
+/**
+ * Solves distinct solvers, several at a time, each as conot_solve would, and writes their statuses. They share `threads` threads,
+ * where 0 means the default, and the default memory limit. conot_get_status then has the message of a positive status. A solver with
+ * a negative one is as it was, and conot_solve gives its error again.
+ *
+ * Gives CONOT_OK unless the call itself is wrong. CONOT_ERROR_VALUE if a solver comes twice. CONOT_ERROR_UNSUPPORTED if one has a
+ * callback or a communicator.
+ */
+int32_t conot_solve_batch(struct conot_solver *const *solvers,
+                          size_t count,
+                          size_t threads,
+                          int32_t *statuses);
+
+/**
+ * Like conot_get_info for each of some distinct solvers. `out` has `count` records of `size` bytes.
+ */
+int32_t conot_get_batch_info(struct conot_solver *const *solvers,
+                             size_t count,
+                             size_t threads,
+                             struct conot_info *out,
+                             size_t size);
+
+/**
+ * Like conot_get_plan for each of some distinct solvers. `out` gets one plan after the other, and `layout` is that within one.
+ */
+int32_t conot_get_batch_plans(struct conot_solver *const *solvers,
+                              size_t count,
+                              size_t threads,
+                              double *out,
+                              size_t len,
+                              int32_t layout);
+
+/**
+ * Like conot_destroy for each of some distinct solvers.
+ */
+void conot_destroy_batch(struct conot_solver *const *solvers, size_t count);
 
 /**
  * Copies the mass of each row and each column, in any unit. Masses may be 0. The totals must agree to 1e-5 relative, or
@@ -538,7 +610,7 @@ int32_t conot_matrix_sparse(size_t rows,
 
 /**
  * Copies the factors of `left` (rows x rank) times the transpose of `right` (cols x rank), both row-major.
- * From rank 16 on, a solver stores the cells if they take at most 8 times the memory of these copies.
+ * From rank 16 on, a solver stores the cells if they take at most half of its memory limit.
  *
  * CONOT_ERROR_SIZE for a bad side or a rank of 0. CONOT_ERROR_VALUE for a number that is not finite, or if a cell could
  * overflow. CONOT_ERROR_MEMORY.
@@ -552,10 +624,11 @@ int32_t conot_matrix_low_rank(size_t rows,
 
 /**
  * Copies `source` (rows x dim) and `target` (cols x dim), both row-major, for the matrix of the distances between them.
- * In 16 dimensions or more, a solver stores the cells if they take at most 8 times the memory of these copies.
+ * In 16 dimensions or more, a solver stores the cells if they take at most half of its memory limit.
  *
- * CONOT_ERROR_SIZE for a bad side or a dim of 0. CONOT_ERROR_VALUE for a bad metric, a coordinate that is not finite, or if a
- * distance could overflow. CONOT_ERROR_MEMORY.
+ * CONOT_ERROR_SIZE for a bad side, a dim of 0, or one other than 2 under CONOT_GREAT_CIRCLE. CONOT_ERROR_VALUE for a bad metric, a
+ * coordinate that is not finite, a latitude beyond 90, a vector of zeros under CONOT_COSINE, or if a distance could overflow.
+ * CONOT_ERROR_MEMORY.
  */
 int32_t conot_matrix_points(size_t rows,
                             size_t cols,
@@ -564,6 +637,35 @@ int32_t conot_matrix_points(size_t rows,
                             const double *target,
                             int32_t metric,
                             struct conot_matrix **out);
+
+/**
+ * Copies the axes of two grids, for the matrix of the distances between their nodes. Each grid is the product of `dim` axes, and is
+ * numbered with the last axis fastest. A shape has the length of each axis, and `source_axes` and `target_axes` have the
+ * coordinates of each axis in turn.
+ *
+ * Under CONOT_SQUARED_EUCLIDEAN and CONOT_MANHATTAN a smooth plan is computed axis by axis, also under constraints that are such
+ * matrices between grids of the same shapes. The errors are those of conot_matrix_points.
+ */
+int32_t conot_matrix_grid(size_t dim,
+                          const size_t *source_shape,
+                          const double *source_axes,
+                          const size_t *target_shape,
+                          const double *target_axes,
+                          int32_t metric,
+                          struct conot_matrix **out);
+
+/**
+ * Makes a matrix whose cells come from `fill`, which must give the same values every time. Any of a solver's threads may call it,
+ * several at once, in the default floating-point mode. It must not throw or longjmp. The caller keeps owning `user`, which must stay
+ * valid while a solver holds the matrix. All cells are read and checked when it is set.
+ *
+ * A non-zero return fails the call that needed the cells, with CONOT_ERROR_VALUE. CONOT_ERROR_SIZE for a bad side.
+ */
+int32_t conot_matrix_function(size_t rows,
+                              size_t cols,
+                              conot_fill fill,
+                              void *user,
+                              struct conot_matrix **out);
 
 /**
  * Frees the handle. Solvers that were given the matrix keep it. NULL is fine.
@@ -918,6 +1020,12 @@ int32_t conot_solve(struct conot_solver *solver);
  * conot_solve would have ended, and then its status. The limits on iterations and time do not apply.
  */
 int32_t conot_step(struct conot_solver *solver);
+
+/**
+ * Gives the status of the last solve or step again, with its message in conot_last_error, as is needed after conot_solve_batch.
+ * CONOT_RUNNING after a change.
+ */
+int32_t conot_get_status(struct conot_solver *solver);
 
 /**
  * Forgets the duals, so that the next solve starts cold. Data and settings stay.

@@ -13,6 +13,9 @@ const FITTED_POINTS: usize = 64;
 /// The share of its terms that a bound adds to allow for rounding, in itself and in the exponents.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
 
+/// The tangent to an arc is taken no nearer to the antipode, where it is vertical.
+const LONGEST_HALF_CHORD: f64 = 0.99;
+
 type Point = [f64; MOST_DIMENSIONS];
 
 /// Over a box of `centre` plus or minus `radii`, some values are at most `peak + slope . (point - centre)`.
@@ -82,16 +85,24 @@ impl Majorant {
             })
         };
         match metric {
-            Metric::SquaredEuclidean => {
+            Metric::SquaredEuclidean | Metric::Cosine => {
                 let e = best_tangent(|gap| 2.0 * gap);
                 with_tangent(e, 0.25 * inner(e, e))
             }
             Metric::Manhattan => with_tangent(best_tangent(f64::signum), 0.0),
-            Metric::Euclidean => {
+            Metric::Euclidean | Metric::GreatCircle => {
                 let shortened = |e: Point, length: f64| e.map(|part| part / inner(e, e).sqrt().max(length));
                 let mean_slope = std::array::from_fn(|axis| 0.5 * (self.slope[axis] - other.slope[axis]));
-                with_tangent(shortened(gap, f64::MIN_POSITIVE.sqrt()), 0.0)
-                    .min(with_tangent(shortened(mean_slope, 1.0), 0.0))
+                let direction = shortened(gap, f64::MIN_POSITIVE.sqrt());
+                let of_chord = with_tangent(direction, 0.0).min(with_tangent(shortened(mean_slope, 1.0), 0.0));
+                if metric == Metric::Euclidean {
+                    return of_chord;
+                }
+                // An arc is a convex function of its chord, and no shorter.
+                let half = (0.5 * inner(gap, gap).sqrt()).min(LONGEST_HALF_CHORD);
+                let steepness = (1.0 - half * half).sqrt().recip();
+                let conjugate = 2.0 * (steepness * half - libm::asin(half));
+                of_chord.min(with_tangent(direction.map(|part| steepness * part), conjugate))
             }
         }
     }

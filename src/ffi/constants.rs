@@ -77,6 +77,10 @@ pub const CONOT_SQUARED_EUCLIDEAN: i32 = 0;
 pub const CONOT_EUCLIDEAN: i32 = 1;
 /// Metric: the sum of the absolute differences.
 pub const CONOT_MANHATTAN: i32 = 2;
+/// Metric: one minus the cosine of the angle between two vectors, neither of which may be 0.
+pub const CONOT_COSINE: i32 = 3;
+/// Metric: the way along a sphere of radius 1, between points that are a latitude and a longitude in degrees.
+pub const CONOT_GREAT_CIRCLE: i32 = 4;
 /// Reduction: the sum over the ranks.
 pub const CONOT_SUM: i32 = 0;
 /// Reduction: the maximum over the ranks.
@@ -182,8 +186,15 @@ pub(super) fn metric(code: i32) -> Result<Metric> {
         (CONOT_SQUARED_EUCLIDEAN, Metric::SquaredEuclidean),
         (CONOT_EUCLIDEAN, Metric::Euclidean),
         (CONOT_MANHATTAN, Metric::Manhattan),
+        (CONOT_COSINE, Metric::Cosine),
+        (CONOT_GREAT_CIRCLE, Metric::GreatCircle),
     ];
-    decode("the metric", code, &known, "CONOT_SQUARED_EUCLIDEAN, CONOT_EUCLIDEAN or CONOT_MANHATTAN")
+    decode(
+        "the metric",
+        code,
+        &known,
+        "CONOT_SQUARED_EUCLIDEAN, CONOT_EUCLIDEAN, CONOT_MANHATTAN, CONOT_COSINE or CONOT_GREAT_CIRCLE",
+    )
 }
 
 fn decode<T: Copy>(name: &str, code: i32, known: &[(i32, T)], choices: &str) -> Result<T> {

@@ -119,6 +119,23 @@ impl Handle {
         Self { state: Cell::new(HandleState::Idle), contents: UnsafeCell::new(contents) }
     }
 
+    /// # Safety
+    /// No other thread uses the handle, and the contents are not lent twice.
+    #[expect(clippy::mut_from_ref, reason = "the state guards the cell")]
+    unsafe fn lend(&self) -> &mut Contents {
+        self.state.set(HandleState::Busy);
+        // SAFETY: passed on to the caller.
+        unsafe { &mut *self.contents.get() }
+    }
+
+    fn check_usable(&self) -> Outcome {
+        self.check_not_busy()?;
+        if self.state.get() == HandleState::Broken {
+            return Err(Report::Status(CONOT_ERROR_INTERNAL, "an earlier fault broke this solver: destroy it".into()));
+        }
+        Ok(())
+    }
+
     pub(super) fn check_not_busy(&self) -> Outcome {
         if self.state.get() == HandleState::Busy {
             return Err(Report::Status(CONOT_ERROR_NOT_READY, "a solver cannot be used from its own callback".into()));
@@ -131,16 +148,35 @@ impl Handle {
 pub(super) fn with_contents(handle: Option<&Handle>, body: impl FnOnce(&mut Contents, &FloatMode) -> Outcome) -> i32 {
     guard(|host_mode| {
         let handle = handle.ok_or_else(|| null("the solver"))?;
-        handle.check_not_busy()?;
-        if handle.state.get() == HandleState::Broken {
-            return Err(Report::Status(CONOT_ERROR_INTERNAL, "an earlier fault broke this solver: destroy it".into()));
-        }
-        handle.state.set(HandleState::Busy);
+        handle.check_usable()?;
         // SAFETY: one thread at a time uses a handle, and the `Busy` state turns away a second call from that thread.
-        let outcome = catch_unwind(AssertUnwindSafe(|| body(unsafe { &mut *handle.contents.get() }, host_mode)));
-        handle.state.set(if outcome.is_ok() { HandleState::Idle } else { HandleState::Broken });
-        outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        lent(&[handle], || body(unsafe { handle.lend() }, host_mode))
     })
+}
+
+/// Runs one call on several solvers, which must be distinct.
+pub(super) fn with_all(handles: &[Option<&Handle>], body: impl FnOnce(Vec<&mut Contents>) -> Outcome) -> Outcome {
+    let given = |(at, handle): (usize, &Option<_>)| handle.ok_or_else(|| null(&format!("solvers[{at}]")));
+    let handles: Vec<&Handle> = handles.iter().enumerate().map(given).collect::<Outcome<_>>()?;
+    handles.iter().try_for_each(|handle| handle.check_usable())?;
+    let mut places: Vec<_> = handles.iter().map(|&handle| std::ptr::from_ref(handle)).zip(0usize..).collect();
+    places.sort_unstable();
+    if let Some([(_, first), (_, second)]) = places.windows(2).find(|pair| pair[0].0 == pair[1].0) {
+        return Err(
+            Error::Value(format!("solvers[{first}] and solvers[{second}] are the same, but must be distinct")).into()
+        );
+    }
+    // SAFETY: as for one handle, and none comes twice.
+    lent(&handles, || body(handles.iter().map(|handle| unsafe { handle.lend() }).collect()))
+}
+
+/// Gives the handles back afterwards. A panic leaves them broken.
+fn lent(handles: &[&Handle], body: impl FnOnce() -> Outcome) -> Outcome {
+    let outcome = catch_unwind(AssertUnwindSafe(body));
+    handles
+        .iter()
+        .for_each(|handle| handle.state.set(if outcome.is_ok() { HandleState::Idle } else { HandleState::Broken }));
+    outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 pub(super) fn with_solver(handle: Option<&Handle>, body: impl FnOnce(&mut Solver) -> Outcome) -> i32 {

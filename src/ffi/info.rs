@@ -40,6 +40,20 @@ pub struct CInfo {
     pub seconds: f64,
 }
 
+impl CInfo {
+    /// Zeroes the bytes that this version does not know.
+    ///
+    /// # Safety
+    /// `out` is valid for `size` bytes.
+    pub(super) unsafe fn write(&self, out: *mut u8, size: usize) {
+        // SAFETY: passed on to the caller, and the struct has no padding.
+        unsafe {
+            out.write_bytes(0, size);
+            out.copy_from(std::ptr::from_ref(self).cast(), size.min(size_of::<Self>()));
+        }
+    }
+}
+
 impl From<&Info> for CInfo {
     fn from(info: &Info) -> Self {
         Self {

@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 use std::mem::MaybeUninit;
 
-use ndarray::{ArrayView2, Axis, ShapeBuilder};
+use ndarray::{ArrayView1, ArrayView2, Axis, ShapeBuilder};
 
 use super::constants;
 use super::guard::{Handle, Outcome, guard, null, with_ranks};
@@ -130,7 +130,7 @@ pub unsafe extern "C" fn conot_matrix_sparse(
 }
 
 /// Copies the factors of `left` (rows x rank) times the transpose of `right` (cols x rank), both row-major.
-/// From rank 16 on, a solver stores the cells if they take at most 8 times the memory of these copies.
+/// From rank 16 on, a solver stores the cells if they take at most half of its memory limit.
 ///
 /// CONOT_ERROR_SIZE for a bad side or a rank of 0. CONOT_ERROR_VALUE for a number that is not finite, or if a cell could
 /// overflow. CONOT_ERROR_MEMORY.
@@ -152,10 +152,11 @@ pub unsafe extern "C" fn conot_matrix_low_rank(
 }
 
 /// Copies `source` (rows x dim) and `target` (cols x dim), both row-major, for the matrix of the distances between them.
-/// In 16 dimensions or more, a solver stores the cells if they take at most 8 times the memory of these copies.
+/// In 16 dimensions or more, a solver stores the cells if they take at most half of its memory limit.
 ///
-/// CONOT_ERROR_SIZE for a bad side or a dim of 0. CONOT_ERROR_VALUE for a bad metric, a coordinate that is not finite, or if a
-/// distance could overflow. CONOT_ERROR_MEMORY.
+/// CONOT_ERROR_SIZE for a bad side, a dim of 0, or one other than 2 under CONOT_GREAT_CIRCLE. CONOT_ERROR_VALUE for a bad metric, a
+/// coordinate that is not finite, a latitude beyond 90, a vector of zeros under CONOT_COSINE, or if a distance could overflow.
+/// CONOT_ERROR_MEMORY.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_matrix_points(
     rows: usize,
@@ -172,6 +173,78 @@ pub unsafe extern "C" fn conot_matrix_points(
         let (source, target) =
             unsafe { (input_rows("source", source, rows, dim)?, input_rows("target", target, cols, dim)?) };
         Ok(Matrix::points(source, target, constants::metric(metric)?)?)
+    })
+}
+
+/// # Safety
+/// `shape` is NULL or has `dim` entries, and `coordinates` is NULL or has as many as those add up to.
+unsafe fn axes<'a>(
+    side: &str,
+    dim: usize,
+    shape: *const usize,
+    coordinates: *const f64,
+) -> Outcome<Vec<ArrayView1<'a, f64>>> {
+    // SAFETY: passed on to the caller.
+    let shape = unsafe { input(&format!("{side}_shape"), shape, dim, dim) }?;
+    shape.iter().try_for_each(|&length| check_sides(length, 1))?;
+    let len = shape.iter().sum();
+    // SAFETY: passed on to the caller.
+    let mut rest = unsafe { input(&format!("{side}_axes"), coordinates, len, len) }?;
+    Ok(shape.iter().filter_map(|&length| rest.split_off(..length)).map(ArrayView1::from).collect())
+}
+
+/// Copies the axes of two grids, for the matrix of the distances between their nodes. Each grid is the product of `dim` axes, and is
+/// numbered with the last axis fastest. A shape has the length of each axis, and `source_axes` and `target_axes` have the
+/// coordinates of each axis in turn.
+///
+/// Under CONOT_SQUARED_EUCLIDEAN and CONOT_MANHATTAN a smooth plan is computed axis by axis, also under constraints that are such
+/// matrices between grids of the same shapes. The errors are those of conot_matrix_points.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_matrix_grid(
+    dim: usize,
+    source_shape: *const usize,
+    source_axes: *const f64,
+    target_shape: *const usize,
+    target_axes: *const f64,
+    metric: i32,
+    out: Option<&mut MaybeUninit<Box<MatrixHandle>>>,
+) -> i32 {
+    create(out, || {
+        // SAFETY: the caller passes buffers of these lengths.
+        let (source, target) = unsafe {
+            (axes("source", dim, source_shape, source_axes)?, axes("target", dim, target_shape, target_axes)?)
+        };
+        Ok(Matrix::grid(&source, &target, constants::metric(metric)?)?)
+    })
+}
+
+/// Writes the `count` cells of row `row` from column `first` on, and returns 0.
+pub type Fill =
+    Option<unsafe extern "C" fn(row: usize, first: usize, count: usize, out: *mut f64, user: *mut c_void) -> i32>;
+
+/// Makes a matrix whose cells come from `fill`, which must give the same values every time. Any of a solver's threads may call it,
+/// several at once, in the default floating-point mode. It must not throw or longjmp. The caller keeps owning `user`, which must stay
+/// valid while a solver holds the matrix. All cells are read and checked when it is set.
+///
+/// A non-zero return fails the call that needed the cells, with CONOT_ERROR_VALUE. CONOT_ERROR_SIZE for a bad side.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conot_matrix_function(
+    rows: usize,
+    cols: usize,
+    fill: Fill,
+    user: *mut c_void,
+    out: Option<&mut MaybeUninit<Box<MatrixHandle>>>,
+) -> i32 {
+    create(out, || {
+        let (fill, user) = (fill.ok_or_else(|| null("fill"))?, user.expose_provenance());
+        Ok(Matrix::function((rows, cols), move |row, first, out| {
+            let user = std::ptr::with_exposed_provenance_mut(user);
+            // SAFETY: the caller vouches for the function and for `user`, on any thread.
+            match unsafe { fill(row, first, out.len(), out.as_mut_ptr(), user) } {
+                0 => Ok(()),
+                code => Err(format!("it returned {code}")),
+            }
+        })?)
     })
 }
 

@@ -2,6 +2,7 @@
 //! call sound: pointers that are NULL or valid for their stated length, and a solver that no other thread is using.
 #![allow(clippy::missing_safety_doc)]
 
+mod batch;
 mod constants;
 mod data;
 mod families;

@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 
 use super::constants::status_code;
-use super::guard::{Contents, Handle, Outcome, Report, with_contents, with_own_results};
+use super::guard::{Contents, Handle, Outcome, Report, with_contents, with_own_results, with_solver};
 use super::info::{CInfo, Callback};
 use super::pointers::check;
 use super::settings::set;
@@ -36,6 +36,10 @@ fn advance(Contents { solver, watcher }: &mut Contents, host_mode: &FloatMode, o
         solver.solve()
     }?;
     watcher.note_ending(status);
+    report(solver, status)
+}
+
+fn report(solver: &Solver, status: Status) -> Outcome {
     if status == Status::Converged { Ok(()) } else { Err(Report::Status(status_code(status), solver.message().into())) }
 }
 
@@ -59,6 +63,13 @@ pub extern "C" fn conot_step(solver: Option<&Handle>) -> i32 {
     with_contents(solver, |contents, host_mode| advance(contents, host_mode, true))
 }
 
+/// Gives the status of the last solve or step again, with its message in conot_last_error, as is needed after conot_solve_batch.
+/// CONOT_RUNNING after a change.
+#[unsafe(no_mangle)]
+pub extern "C" fn conot_get_status(solver: Option<&Handle>) -> i32 {
+    with_solver(solver, |solver| report(solver, solver.status()))
+}
+
 /// Forgets the duals, so that the next solve starts cold. Data and settings stay.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_reset(solver: Option<&Handle>) -> i32 {
@@ -73,11 +84,8 @@ pub unsafe extern "C" fn conot_get_info(solver: Option<&Handle>, out: *mut CInfo
     with_own_results(solver, |solver| {
         check("out", out.cast::<u8>(), size, size)?;
         let info = CInfo::from(&solver.info()?);
-        // SAFETY: the caller passes `size` writable bytes, and the struct has no padding.
-        unsafe {
-            out.cast::<u8>().write_bytes(0, size);
-            out.cast::<u8>().copy_from((&raw const info).cast(), size.min(size_of::<CInfo>()));
-        }
+        // SAFETY: the caller passes `size` writable bytes.
+        unsafe { info.write(out.cast(), size) };
         Ok(())
     })
 }

@@ -8,6 +8,7 @@ mod exponents;
 mod lanes;
 mod pairs;
 mod portable;
+mod product;
 mod ragged;
 mod search;
 mod select;
@@ -21,8 +22,9 @@ use std::sync::OnceLock;
 
 pub use clamped::{ClampedSums, Limits};
 pub use exponents::{Affine, Conversion, Exponents, Term};
-pub use pairs::{COORDINATES, Coordinate, PANEL, Pairing, Tile};
+pub use pairs::{COORDINATES, Coordinate, Pairing};
 pub use portable::Portable;
+pub use product::{Block, DEPTH, PANEL, Panel, Strided};
 pub use search::{CLASSES, Frontier};
 pub use select::{Floors, SELECT_SLACK};
 pub use tilted::TiltedSums;

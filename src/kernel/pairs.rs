@@ -6,9 +6,6 @@ use super::lanes::{Isa, Vector};
 /// Coordinates that one loop takes together.
 pub const COORDINATES: usize = 4;
 
-/// Rows that one loop takes together: enough sums to keep the multipliers busy.
-pub const PANEL: usize = 8;
-
 /// One coordinate: the row's value, and every column's.
 pub type Coordinate<'a> = (f64, &'a [f64]);
 
@@ -18,16 +15,6 @@ pub enum Pairing {
     Product,
     SquaredGap,
     AbsoluteGap,
-}
-
-/// Some coordinates of [`PANEL`] rows, and those of the columns, which are `stride` apart. So are the rows of the cells.
-#[derive(Clone, Copy)]
-pub struct Tile<'a> {
-    pub own: &'a [[f64; PANEL]],
-    pub others: &'a [f64],
-    pub stride: usize,
-    /// The rows and the columns that are written.
-    pub shape: [usize; 2],
 }
 
 /// Compiles the body once for each pairing, so that its loops do not branch.
@@ -50,8 +37,10 @@ macro_rules! for_pairing {
     };
 }
 
+pub(super) use for_pairing;
+
 #[inline(always)]
-fn add_term<S: Isa>(pairing: Pairing, sum: Vector<S>, x: Vector<S>, y: Vector<S>) -> Vector<S> {
+pub(super) fn add_term<S: Isa>(pairing: Pairing, sum: Vector<S>, x: Vector<S>, y: Vector<S>) -> Vector<S> {
     match pairing {
         Pairing::Product => x.mul_add(y, sum),
         // Differences, not inner products, keep the digits of points far from the origin.
@@ -72,28 +61,36 @@ fn add_to_row<S: Isa, const COUNT: usize>(isa: S, pairing: Pairing, of: &[Coordi
     });
 }
 
+/// `(asin(h) / h - 1) / h^2` as a polynomial in `h^2` up to 1/4, highest degree first: the Taylor series, economised with
+/// Chebyshev's polynomials.
+const ARCSINE: [f64; 13] = [
+    0.028878362746451593,
+    -0.0150321625992492,
+    0.017518833979537993,
+    0.005413184483715744,
+    0.010333372152967209,
+    0.011477517005507174,
+    0.013971387083102128,
+    0.017352380709839098,
+    0.022372173467043486,
+    0.03038194412500875,
+    0.04464285714653523,
+    0.0749999999999834,
+    0.16666666666666669,
+];
+
+/// `2 asin(chord / 2)`. A long chord is brought into the series' range by `asin(h) = pi / 2 - 2 asin(sqrt((1 - h) / 2))`.
 #[inline(always)]
-fn add_to_tile<S: Isa>(isa: S, pairing: Pairing, tile: Tile, afresh: bool, out: &mut [f64]) {
-    let Tile { own, others, stride, shape: [rows, cols] } = tile;
-    for_lanes!(at in isa, cols, {
-        let mut sums = [isa.splat(0.0); PANEL];
-        for (row, sum) in sums.iter_mut().enumerate() {
-            if row < rows && !afresh {
-                *sum = at.load(&out[row * stride..]);
-            }
-        }
-        for (own, others) in own.iter().zip(others.chunks(stride)) {
-            let others = at.load(others);
-            for (sum, &own) in sums.iter_mut().zip(own) {
-                *sum = add_term(pairing, *sum, isa.splat(own), others);
-            }
-        }
-        for (row, sum) in sums.into_iter().enumerate() {
-            if row < rows {
-                at.store(&mut out[row * stride..], sum);
-            }
-        }
-    });
+fn arc<S: Isa>(isa: S, squared_chord: Vector<S>) -> Vector<S> {
+    let half = (squared_chord.sqrt() * isa.splat(0.5)).min(isa.splat(1.0));
+    let is_short = half.below(isa.splat(0.5));
+    let sine = half.where_(is_short, ((isa.splat(1.0) - half) * isa.splat(0.5)).sqrt());
+    let (square, mut series) = (sine * sine, isa.splat(0.0));
+    for coefficient in ARCSINE {
+        series = series.mul_add(square, isa.splat(coefficient));
+    }
+    let angle = (series * square).mul_add(sine, sine);
+    (angle + angle).where_(is_short, angle.mul_add(isa.splat(-4.0), isa.splat(std::f64::consts::PI)))
 }
 
 kernels! {
@@ -107,9 +104,11 @@ kernels! {
         })
     }
 
-    /// The same for a tile, with the same bits. Its sums stay in registers, as in a matrix product.
-    pub fn add_tile(isa, pairing: Pairing, tile: Tile, afresh: bool, out: &mut [f64]) {
-        for_pairing!(pairing, add_to_tile(isa, pairing, tile, afresh, out))
+    /// From the squares of chords of the unit sphere to their arcs.
+    pub fn take_arcs(isa, x: &mut [f64]) {
+        for_lanes!(at in isa, x.len(), {
+            at.store(x, arc(isa, at.load(x)));
+        });
     }
 
     pub fn take_roots(isa, x: &mut [f64]) {

@@ -1,9 +1,11 @@
 //! Making matrices from the caller's arrays, with the checks that do not depend on their use.
 
+use std::sync::Arc;
+
 use ndarray::{ArrayView1, ArrayView2};
 
 use super::view::{Elements, View};
-use super::{Cloud, Form, Kind, Matrix, Metric, Paired, Sparse};
+use super::{Cloud, Form, Function, Grid, Kind, Matrix, Metric, Paired, Sparse, grid};
 use crate::error::{Error, Result};
 
 /// The most rows or columns. Cells are listed by 32-bit indices.
@@ -105,6 +107,27 @@ impl Matrix {
         Self::of_pairs(Form::Distance(metric), [("source", source.view()), ("target", target.view())], "dimension")
     }
 
+    /// The distances between the nodes of two grids. Each is the product of its axes, and is numbered with the last axis fastest.
+    pub fn grid(source: &[ArrayView1<f64>], target: &[ArrayView1<f64>], metric: Metric) -> Result<Self> {
+        if source.len() != target.len() || source.is_empty() {
+            let counts = format!("the source has {} axes and the target {}", source.len(), target.len());
+            return Err(Error::Size(format!("{counts}, but they need equally many, and 1 or more")));
+        }
+        let nodes = [grid::nodes("source_axes", source, metric)?, grid::nodes("target_axes", target, metric)?];
+        let points = Self::points(nodes[0].view(), nodes[1].view(), metric)?;
+        Ok(Self { grid: Grid::new(source, target, metric).map(Arc::new), ..points })
+    }
+
+    /// `fill(i, first, out)` writes the cells of row `i` from column `first` on, the same values every time. Any of a solver's
+    /// threads may call it. An error fails the call that needed the cells. They are checked when the matrix is given to a solver.
+    pub fn function(
+        (rows, cols): (usize, usize),
+        fill: impl Fn(usize, usize, &mut [f64]) -> std::result::Result<(), String> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        check_sides(rows, cols)?;
+        Ok(Self::new(rows, cols, Kind::Function(Function::new(cols, Arc::new(fill)))))
+    }
+
     fn of_pairs(form: Form, sides: [(&str, ArrayView2<f64>); 2], width: &str) -> Result<Self> {
         let [(first_name, first), (second_name, second)] = sides;
         check_sides(first.nrows(), second.nrows())?;
@@ -117,14 +140,7 @@ impl Matrix {
                 second.ncols()
             )));
         }
-        for (name, array) in
-            sides.into_iter().filter(|(_, array)| array.fold(false, |any, value| any | !value.is_finite()))
-        {
-            if let Some(((at, axis), value)) = array.indexed_iter().find(|(_, value)| !value.is_finite()) {
-                return Err(Error::Value(format!("{name}[{at}, {axis}] is {value:?}, but must be finite")));
-            }
-        }
-        let paired = Paired { form, sides: [Cloud::copy_of(first)?, Cloud::copy_of(second)?] };
+        let paired = Paired { form, sides: [cloud(form, first_name, first)?, cloud(form, second_name, second)?] };
         if first.nrows() > 0 && !paired.range().iter().all(|end| end.is_finite()) {
             return Err(Error::Value(format!(
                 "{first_name} and {second_name} are so large that a cell could overflow"
@@ -132,4 +148,15 @@ impl Matrix {
         }
         Ok(Self::new(first.nrows(), second.nrows(), Kind::Paired(paired)))
     }
+}
+
+fn cloud(form: Form, name: &str, vectors: ArrayView2<f64>) -> Result<Cloud> {
+    let embedded = if let Form::Distance(metric) = form { metric.embedded(name, vectors) } else { Ok(None) };
+    let cloud = embedded.and_then(|embedded| Cloud::copy_of(embedded.as_ref().map_or(vectors.view(), |of| of.view())));
+    if !cloud.as_ref().is_ok_and(Cloud::is_finite)
+        && let Some(((at, axis), value)) = vectors.indexed_iter().find(|(_, value)| !value.is_finite())
+    {
+        return Err(Error::Value(format!("{name}[{at}, {axis}] is {value:?}, but must be finite")));
+    }
+    cloud
 }

@@ -1,39 +1,49 @@
 //! Points, and an order in which neighbours follow each other.
 
-use ndarray::{ArrayView2, Axis};
+use ndarray::ArrayView2;
 
-use super::TILE;
+use super::dense;
 use crate::error::Result;
-use crate::{memory, random};
+use crate::kernel::Simd;
+use crate::memory::Buffer;
+use crate::random;
 
 /// A vector for each row, or for each column: a point, or a row of a factor.
 pub struct Cloud {
     pub len: usize,
     pub width: usize,
     /// Coordinate after coordinate.
-    values: Vec<f64>,
+    values: Buffer<f64>,
+    /// The box around all. A coordinate that is NaN makes its span so.
+    pub spans: Vec<Span>,
 }
 
 /// The least and the greatest of one coordinate over some points.
 pub type Span = [f64; 2];
 
 impl Cloud {
+    fn of_values(len: usize, width: usize, values: Buffer<f64>) -> Self {
+        let simd = Simd::chosen().unwrap_or(Simd::Scalar);
+        let spans = (0..width).map(|axis| simd.range(&values[axis * len..][..len]).into()).collect();
+        Self { len, width, values, spans }
+    }
+
     pub fn from_fn(len: usize, width: usize, value: impl Fn(usize, usize) -> f64) -> Result<Self> {
-        let mut values = Vec::new();
-        memory::reserve(&mut values, len * width)?;
-        (0..width).for_each(|axis| values.extend((0..len).map(|at| value(at, axis))));
-        Ok(Self { len, width, values })
+        let mut values = Buffer::new(len * width)?;
+        for (axis, values) in values.chunks_mut(len.max(1)).enumerate() {
+            values.iter_mut().enumerate().for_each(|(at, out)| *out = value(at, axis));
+        }
+        Ok(Self::of_values(len, width, values))
     }
 
     pub fn copy_of(points: ArrayView2<f64>) -> Result<Self> {
-        let ((len, width), mut values) = (points.dim(), memory::zeros(points.len())?);
-        // A few points at a time, so that those in many dimensions are read in order.
-        for (first, points) in (0..len).step_by(TILE).zip(points.axis_chunks_iter(Axis(0), TILE)) {
-            for (axis, values) in points.columns().into_iter().zip(values.chunks_mut(len)) {
-                values[first..].iter_mut().zip(axis).for_each(|(value, &given)| *value = given);
-            }
-        }
-        Ok(Self { len, width, values })
+        let ((len, width), mut values) = (points.dim(), Buffer::new(points.len())?);
+        dense::transpose(points, &mut values);
+        Ok(Self::of_values(len, width, values))
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.len == 0 || self.spans.iter().flatten().all(|end| end.is_finite())
     }
 
     pub fn axis(&self, axis: usize) -> &[f64] {

@@ -21,6 +21,10 @@ pub(super) type Maxima = [f64; 3];
 impl Extremes {
     pub(super) const UNKNOWN: Self = Self { least: f64::NEG_INFINITY, greatest: f64::INFINITY };
 
+    pub(super) fn is_unknown(self) -> bool {
+        self.least == f64::NEG_INFINITY
+    }
+
     pub fn is_of_no_cells(self) -> bool {
         self.least > self.greatest
     }
@@ -76,8 +80,10 @@ impl Matrix {
             Kind::Dense(_) => self.extremes,
             Kind::Sparse(sparse) => sparse.extremes(self.rows * self.cols),
             Kind::Paired(_) if self.rows == 0 => Extremes::of_values(std::iter::empty()),
-            Kind::Paired(paired) if !paired.is_wide() => paired.extremes(team)?,
-            Kind::View(_) | Kind::Paired(_) => {
+            Kind::Paired(paired) if !paired.is_wide() => {
+                self.grid.as_ref().map_or_else(|| paired.extremes(team), |grid| Ok(grid.extremes(team.simd)))?
+            }
+            Kind::View(_) | Kind::Paired(_) | Kind::Function(_) => {
                 let (mut maxima, simd, blocks) = ([0.0; 3], team.simd, Blocks::dense(self.rows, self.cols));
                 team.reduce_locally(
                     Reduction::Max,

@@ -6,6 +6,9 @@ mod cloud;
 mod columns;
 mod dense;
 mod extremes;
+mod function;
+mod grid;
+mod metric;
 mod paired;
 mod sparse;
 mod structure;
@@ -20,12 +23,16 @@ use crate::error::Result;
 use crate::kernel::{Affine, Simd};
 use crate::memory::{Buffer, carve, padded};
 use crate::parallel::{Blocks, Team};
+use build::MAX_SIDE;
 pub use build::check_sides;
 pub use cloud::{Cloud, Span};
 pub use columns::{Columns, Selection};
 pub use dense::{TILE, write_rows};
 pub use extremes::Extremes;
-pub use paired::{Form, Metric, Paired};
+use function::Function;
+pub use grid::Grid;
+pub use metric::Metric;
+pub use paired::{Form, Paired};
 pub use sparse::Sparse;
 use view::View;
 
@@ -39,6 +46,8 @@ pub struct Matrix {
     pub(crate) extremes: Extremes,
     /// That of a view's array when it was measured.
     checksum: u64,
+    /// Of points that are all the nodes of two grids, in their order, under a metric that is a sum over the axes.
+    pub(crate) grid: Option<Arc<Grid>>,
 }
 
 enum Kind {
@@ -46,6 +55,7 @@ enum Kind {
     View(View),
     Sparse(Sparse),
     Paired(Paired),
+    Function(Function),
 }
 
 /// The memory in which one thread reads one matrix, and what it still has from the last row.
@@ -63,7 +73,7 @@ impl std::fmt::Debug for Matrix {
 
 impl Matrix {
     fn new(rows: usize, cols: usize, kind: Kind) -> Self {
-        Self { rows, cols, kind: Arc::new(kind), extremes: Extremes::UNKNOWN, checksum: 0 }
+        Self { rows, cols, kind: Arc::new(kind), extremes: Extremes::UNKNOWN, checksum: 0, grid: None }
     }
 
     /// The rows and the columns.
@@ -119,12 +129,12 @@ impl Matrix {
 
     /// The doubles that a cursor needs.
     pub(crate) fn cursor_len(&self) -> usize {
-        let rows = match &*self.kind {
-            Kind::Dense(_) | Kind::Sparse(_) => 1,
-            Kind::View(view) => view.panel_rows(),
-            Kind::Paired(paired) => paired.buffer_rows(),
-        };
-        rows * padded(self.cols)
+        match &*self.kind {
+            Kind::Dense(_) | Kind::Sparse(_) => padded(self.cols),
+            Kind::View(view) => view.panel_rows() * padded(self.cols),
+            Kind::Paired(paired) => paired.cursor_len(),
+            Kind::Function(function) => function.cursor_len(),
+        }
     }
 
     /// Takes its memory off `scratch`.
@@ -152,6 +162,9 @@ impl Matrix {
                 out
             }
             Kind::Paired(paired) => return paired.read(simd, i, columns, is_new, cursor),
+            Kind::Function(function) => {
+                function.read(simd, self.extremes, (i, columns.count(self.cols)), columns, cursor)
+            }
         })
     }
 
@@ -189,6 +202,7 @@ impl Matrix {
             Kind::View(view) => Kind::View(view.select(rows, cols)),
             Kind::Sparse(sparse) => Kind::Sparse(sparse.select(rows, cols)?),
             Kind::Paired(paired) => Kind::Paired(paired.select(&rows.kept, &cols.kept)?),
+            Kind::Function(function) => Kind::Function(function.select(rows, cols)),
         };
         Ok(Self { extremes: self.extremes, ..Self::new(height, width, kind) })
     }

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::cloud::{Cloud, Span};
 use super::extremes::include;
-use super::{Columns, Cursor, Extremes};
+use super::{Columns, Cursor, Extremes, Metric};
 use crate::error::Result;
-use crate::kernel::{Affine, COORDINATES, Coordinate, PANEL, Pairing, Simd, Tile};
+use crate::kernel::{Affine, Block, COORDINATES, Coordinate, DEPTH, PANEL, Pairing, Simd, Strided};
 use crate::memory::{Buffer, carve_padded, padded};
 use crate::parallel::{Reduction, Team};
 
@@ -17,22 +17,12 @@ const GROUP_SHARE: f64 = 0.2;
 
 /// From this many coordinates on, a cell takes longer to compute than to read, and no box around points rules one out.
 const WIDE: usize = 16;
-/// The cells of such vectors are stored if they take at most this many times the vectors' own memory.
-const MOST_GROWTH: usize = 8;
-/// The rows, columns and coordinates of a block whose vectors and sums stay in the cache.
-const BLOCK: (usize, usize, usize) = (4 * PANEL, 256, 32);
-
-/// The distance between two points.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Metric {
-    /// The sum of the squared differences.
-    SquaredEuclidean,
-    /// The root of that sum.
-    Euclidean,
-    /// The sum of the absolute differences.
-    Manhattan,
-}
+/// Their cells are stored if they take at most this share of the memory that a solve may use, or so few bytes that no system
+/// needs to be asked.
+const STORED_SHARE: usize = 2;
+const FEW_BYTES: usize = 16 << 20;
+/// The rows of a block of the product, which stay in the second-level cache. A cursor holds the second number.
+const BLOCK_ROWS: (usize, usize) = (16 * PANEL, 4 * PANEL);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Form {
@@ -50,8 +40,13 @@ impl Form {
     fn pairing(self) -> Pairing {
         match self {
             Self::Product => Pairing::Product,
-            Self::Distance(Metric::Manhattan) => Pairing::AbsoluteGap,
-            Self::Distance(_) => Pairing::SquaredGap,
+            Self::Distance(metric) => metric.pairing(),
+        }
+    }
+
+    fn finish(self, simd: Simd, sums: &mut [f64]) {
+        if let Self::Distance(metric) = self {
+            metric.finish(simd, sums);
         }
     }
 
@@ -67,7 +62,11 @@ impl Form {
         };
         let sums =
             first.iter().zip(second).map(of_axis).fold([0.0; 2], |sums, [low, high]| [sums[0] + low, sums[1] + high]);
-        if self == Self::Distance(Metric::Euclidean) { sums.map(f64::sqrt) } else { sums }
+        match self {
+            Self::Distance(Metric::Euclidean) => sums.map(f64::sqrt),
+            Self::Distance(Metric::GreatCircle) => sums.map(|sum| 2.0 * libm::asin((0.5 * sum.sqrt()).min(1.0))),
+            _ => sums,
+        }
     }
 }
 
@@ -84,9 +83,10 @@ impl Paired {
         Ok(Self { form: self.form, sides: [self.sides[0].select(rows)?, self.sides[1].select(cols)?] })
     }
 
-    /// How many rows a cursor holds: a panel, or the values and the gathered coordinates.
-    pub fn buffer_rows(&self) -> usize {
-        if self.is_wide() { PANEL } else { 1 + self.width().min(COORDINATES) }
+    /// A cursor holds a block with its packed coordinates, or a row with its gathered ones.
+    pub fn cursor_len(&self) -> usize {
+        let row = padded(self.sides[1].len);
+        if self.is_wide() { BLOCK_ROWS.1 * (row + DEPTH) } else { (1 + self.width().min(COORDINATES)) * row }
     }
 
     pub fn read<'a>(
@@ -101,8 +101,9 @@ impl Paired {
         let is_in_sequence = (cursor.held.start..=cursor.held.end).contains(&i);
         if self.is_wide() && is_in_sequence && matches!(columns, Columns::All) {
             if i == cursor.held.end {
-                cursor.held = i..own.len.min(i + PANEL);
-                self.write_rows(simd, cursor.held.clone(), cursor.buffer);
+                cursor.held = i..own.len.min(i + BLOCK_ROWS.1);
+                let (out, scratch) = cursor.buffer.split_at_mut(BLOCK_ROWS.1 * padded(others.len));
+                self.write_rows(simd, cursor.held.clone(), scratch, out);
             }
             return Affine::identity(&cursor.buffer[(i - cursor.held.start) * others.len..][..others.len]);
         }
@@ -128,42 +129,38 @@ impl Paired {
     /// Adds the coordinates from number `first` on.
     fn add(&self, simd: Simd, first: usize, coordinates: &[Coordinate], out: &mut [f64]) {
         simd.add_pairs(self.form.pairing(), coordinates, first == 0, out);
-        if self.form == Form::Distance(Metric::Euclidean) && first + coordinates.len() == self.width() {
-            simd.take_roots(out);
+        if first + coordinates.len() == self.width() {
+            self.form.finish(simd, out);
         }
     }
 
     /// Whole rows, one after the other, by a blocked product.
-    fn write_rows(&self, simd: Simd, rows: Range<usize>, out: &mut [f64]) {
-        let ([own, others], mut packed) = (&self.sides, [[0.0; PANEL]; BLOCK.2]);
-        let (stride, pairing) = (others.len, self.form.pairing());
-        for cols in runs(0..stride, BLOCK.1) {
-            for axes in runs(0..self.width(), BLOCK.2) {
-                for panel in runs(rows.clone(), PANEL) {
-                    for (packed, axis) in packed.iter_mut().zip(axes.clone()) {
-                        packed.iter_mut().zip(&own.axis(axis)[panel.clone()]).for_each(|(packed, &x)| *packed = x);
-                    }
-                    let (own, others) = (&packed[..axes.len()], &others.axes_from(axes.start)[cols.start..]);
-                    let tile = Tile { own, others, stride, shape: [panel.len(), cols.len()] };
-                    let first = (panel.start - rows.start) * stride + cols.start;
-                    simd.add_tile(pairing, tile, axes.start == 0, &mut out[first..]);
-                }
-            }
+    fn write_rows(&self, simd: Simd, rows: Range<usize>, scratch: &mut [f64], out: &mut [f64]) {
+        let ([own, others], packed) = (&self.sides, scratch.as_chunks_mut().0);
+        for axes in runs(0..self.width(), DEPTH) {
+            let packed = &mut packed[..rows.len().div_ceil(PANEL) * axes.len()];
+            let values = &own.axes_from(axes.start)[rows.start..];
+            simd.pack(Strided { values, stride: own.len, len: rows.len() }, None, packed);
+            let (stride, afresh) = (others.len, axes.start == 0);
+            let others = Strided { values: others.axes_from(axes.start), stride, len: stride };
+            let pairing = self.form.pairing();
+            simd.add_block(Block { pairing, own: packed, rows: rows.len(), others, stride, afresh }, out);
         }
-        if self.form == Form::Distance(Metric::Euclidean) {
-            simd.take_roots(&mut out[..rows.len() * stride]);
-        }
+        self.form.finish(simd, &mut out[..rows.len() * others.len]);
     }
 
     /// All cells and their extremes, where storing them pays and there is room.
     pub fn table(&self, team: &Team) -> Result<Option<(Buffer<f64>, Extremes)>> {
         let [rows, cols] = self.sides.each_ref().map(|cloud| cloud.len);
-        let pays = self.is_wide() && (1..=MOST_GROWTH * self.width() * (rows + cols)).contains(&(rows * cols));
+        let fits = |bytes: usize| team.allows(bytes.saturating_mul(STORED_SHARE), bytes <= FEW_BYTES);
+        let pays = self.is_wide() && rows > 0 && fits((rows * cols).saturating_mul(size_of::<f64>()));
         let Some(Ok(mut cells)) = pays.then(|| Buffer::new(rows * cols)) else { return Ok(None) };
+        // Few rows are still shared among several threads.
+        let height = rows.div_ceil(rows.div_ceil(BLOCK_ROWS.0).next_power_of_two()).next_multiple_of(PANEL);
         let (simd, mut maxima) = (team.simd, [0.0; 3]);
-        let blocks = runs(0..rows, BLOCK.0).zip(cells.chunks_mut(BLOCK.0 * cols));
-        team.reduce_locally(Reduction::Max, blocks, 0, &mut maxima, |(rows, out), maxima, _| {
-            self.write_rows(simd, rows, out);
+        let blocks = runs(0..rows, height).zip(cells.chunks_mut(height * cols));
+        team.reduce_locally(Reduction::Max, blocks, height * DEPTH, &mut maxima, |(rows, out), maxima, scratch| {
+            self.write_rows(simd, rows, scratch, out);
             include(simd, maxima, out);
         })?;
         Ok(Some((cells, Extremes::from_maxima(maxima))))
@@ -171,8 +168,7 @@ impl Paired {
 
     /// Bounds on all cells.
     pub fn range(&self) -> Span {
-        let [rows, cols] = self.sides.each_ref().map(|cloud| cloud.boxes(cloud.len));
-        self.form.range(&rows, &cols)
+        self.form.range(&self.sides[0].spans, &self.sides[1].spans)
     }
 
     /// Reads only the pairs of groups whose boxes could hold a cell beyond those found in the most promising pairs.

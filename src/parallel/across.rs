@@ -38,6 +38,7 @@ impl Team {
 
     /// Succeeds on all ranks or fails on all. It goes before a change that must be made everywhere or nowhere.
     pub fn conclude<T>(&self, outcome: Result<T>) -> Result<T> {
+        let outcome = super::fault::outweighs(outcome);
         let Some(ranks) = &self.ranks else { return outcome };
         ranks.conclude(outcome)
     }

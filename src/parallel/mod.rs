@@ -6,6 +6,7 @@ mod across;
 mod blocks;
 mod budget;
 mod census;
+pub mod fault;
 mod pool;
 mod ranks;
 mod share;
@@ -13,7 +14,7 @@ mod share;
 pub mod threaded;
 
 use std::cell::RefCell;
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 
 pub use blocks::Blocks;
 use budget::Budget;
@@ -40,6 +41,9 @@ pub struct Team {
     partials: RefCell<Buffer<f64>>,
     scratch: RefCell<Buffer<f64>>,
     budget: Budget,
+    memory_limit: usize,
+    /// How many solvers of a batch are at work, with this one.
+    neighbours: usize,
     ranks: Option<ranks::Ranks>,
     has_taken_census: bool,
 }
@@ -50,6 +54,8 @@ impl Team {
             simd,
             pool: RefCell::new(Pool::new()?),
             budget: Budget::default(),
+            memory_limit: 0,
+            neighbours: 1,
             ranks: None,
             has_taken_census: false,
             partials: RefCell::default(),
@@ -64,6 +70,8 @@ impl Team {
             simd: self.simd,
             pool,
             budget: Budget::with(self.budget.claims.clone()),
+            memory_limit: self.memory_limit,
+            neighbours: 1,
             ranks: self.ranks.as_ref().map(ranks::Ranks::sibling),
             has_taken_census: self.has_taken_census,
             partials: RefCell::default(),
@@ -81,9 +89,50 @@ impl Team {
         self.pool.get_mut().set_default_threads(count);
     }
 
+    /// In bytes. 0 means the default.
+    pub fn set_memory_limit(&mut self, bytes: usize) {
+        self.memory_limit = bytes;
+    }
+
+    /// The caller's, or 0.
+    pub fn memory_limit(&self) -> usize {
+        self.memory_limit
+    }
+
     /// Half of this rank's share of the available memory.
     pub fn default_memory_limit(&self) -> usize {
-        self.budget.limit()
+        self.budget.limit() / self.neighbours
+    }
+
+    /// Whether the memory limit allows these `bytes`. The default allows those that `are_few`.
+    pub fn allows(&self, bytes: usize, are_few: bool) -> bool {
+        match self.memory_limit {
+            0 => are_few || bytes <= self.default_memory_limit(),
+            limit => bytes <= limit,
+        }
+    }
+
+    /// All that it may use.
+    pub fn thread_count(&self) -> usize {
+        self.pool.borrow_mut().count()
+    }
+
+    /// How many threads will share `parts` pieces of work.
+    pub fn threads_for(&self, parts: usize) -> usize {
+        self.pool.borrow_mut().threads_for(parts)
+    }
+
+    /// Makes it one of `neighbours` that work at the same time, and share the memory and `threads`. `None` ends that.
+    pub fn work_beside(&mut self, neighbours_and_threads: Option<(usize, usize)>) {
+        let (neighbours, threads) = neighbours_and_threads.unwrap_or((1, MAX_THREADS));
+        self.neighbours = neighbours;
+        self.pool.get_mut().set_ceiling((threads / neighbours).max(1));
+    }
+
+    /// Frees what only a solve needs.
+    pub fn release(&mut self) {
+        let pool = self.pool.get_mut().sibling();
+        (self.pool, self.partials, self.scratch) = (RefCell::new(pool), RefCell::default(), RefCell::default());
     }
 
     /// Calls `work` on every part, with `scratch_len` doubles of unspecified content that belong to its thread.
@@ -100,10 +149,10 @@ impl Team {
         scratch.resize(threads * stride)?;
         if threads == 1 {
             parts.for_each(|part| work(part, &mut scratch));
-            return Ok(());
+            return fault::take();
         }
         let parts: Vec<Mutex<Option<T>>> = parts.map(|part| Mutex::new(Some(part))).collect();
-        let seats = Mutex::new(scratch.chunks_mut(stride).enumerate());
+        let (seats, failure) = (Mutex::new(scratch.chunks_mut(stride).enumerate()), OnceLock::new());
         pool.run(threads, &|| {
             let (seat, scratch) = seats.lock().ok().and_then(|mut seats| seats.next()).expect("each thread has a seat");
             // Each thread has a stretch of its own, so that it keeps its rows in its cache and its pages to itself.
@@ -113,8 +162,9 @@ impl Team {
             for part in parts[first..end].iter().chain(others).filter_map(|slot| slot.lock().ok()?.take()) {
                 work(part, scratch);
             }
+            drop(fault::take().map_err(|error| failure.set(error)));
         });
-        Ok(())
+        failure.into_inner().map_or(Ok(()), Err)
     }
 
     /// Like [`Self::for_each`], but `work` also accumulates into an array like `out`, which receives the total over all ranks.

@@ -34,6 +34,8 @@ pub struct Pool {
     share: usize,
     /// Counts the calling thread. 0 until the cores have been counted, which takes long next to a small solve.
     threads: usize,
+    /// While other solvers are at work beside this one.
+    ceiling: usize,
     workers: Option<Workers>,
 }
 
@@ -54,7 +56,15 @@ fn threads_from_environment() -> Result<usize> {
 impl Pool {
     pub fn new() -> Result<Self> {
         let from_environment = threads_from_environment()?;
-        Ok(Self { requested: 0, from_environment, fallback: 0, share: 0, threads: from_environment, workers: None })
+        Ok(Self {
+            requested: 0,
+            from_environment,
+            fallback: 0,
+            share: 0,
+            threads: from_environment,
+            ceiling: MAX_THREADS,
+            workers: None,
+        })
     }
 
     pub fn sibling(&self) -> Self {
@@ -76,6 +86,10 @@ impl Pool {
         self.recount();
     }
 
+    pub fn set_ceiling(&mut self, count: usize) {
+        self.ceiling = count;
+    }
+
     fn recount(&mut self) {
         let count = [self.requested, self.from_environment, self.fallback, self.share]
             .into_iter()
@@ -86,15 +100,20 @@ impl Pool {
         }
     }
 
-    /// How many threads will share `parts` pieces of work. Starts the workers if they are needed.
-    pub fn threads_for(&mut self, parts: usize) -> usize {
-        if parts <= 1 {
-            return 1;
-        }
+    pub fn count(&mut self) -> usize {
         if self.threads == 0 {
             self.threads = std::thread::available_parallelism().map_or(1, usize::from);
         }
-        let wanted = self.threads.min(parts);
+        self.threads
+    }
+
+    /// How many threads will share `parts` pieces of work. Starts the workers if they are needed.
+    pub fn threads_for(&mut self, parts: usize) -> usize {
+        let parts = parts.min(self.ceiling);
+        if parts <= 1 {
+            return 1;
+        }
+        let wanted = self.count().min(parts);
         if wanted > 1 && !self.workers.as_ref().is_some_and(|workers| workers.can_serve(wanted - 1)) {
             self.workers = None;
             self.workers = Workers::start(wanted - 1);

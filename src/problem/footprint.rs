@@ -54,8 +54,8 @@ impl Problem {
         bytes.saturating_mul(SHARES)
     }
 
-    /// What `limit` allows for a stored kernel or a support. 0 means the team's default.
-    pub fn memory_for_cells(&self, limit: usize, team: &Team) -> Result<usize> {
+    /// What the memory limit allows for a stored kernel or a support.
+    pub fn memory_for_cells(&self, team: &Team) -> Result<usize> {
         let count = self.dense_constraints;
         let block_sums = self.row_blocks.len() * (self.coupled() * (2 + count) + count * count) * size_of::<f64>();
         let needed = self.vector_bytes().saturating_add(block_sums + SCRATCH_ROWS * self.cols() * size_of::<f64>());
@@ -66,7 +66,7 @@ impl Problem {
         );
         let per_cell = SHARES * (copies * Self::LISTED_BYTES.0 + terms * Self::LISTED_BYTES.1);
         let is_small = needed.saturating_add(self.cells().saturating_mul(per_cell)) <= ALWAYS_AVAILABLE;
-        let (limit, origin) = match limit {
+        let (limit, origin) = match team.memory_limit() {
             0 if is_small => (ALWAYS_AVAILABLE, ""),
             0 => (team.default_memory_limit(), ", by default half of what is available to this process"),
             limit => (limit, ""),

@@ -68,8 +68,7 @@ impl Input {
         if families.is_empty() || points.len == 0 {
             return Ok(None);
         }
-        let apart =
-            4.0 * points.boxes(points.len).iter().fold(f64::MIN_POSITIVE, |most, [low, high]| most.max(high - low));
+        let apart = 4.0 * points.spans.iter().fold(f64::MIN_POSITIVE, |most, [low, high]| most.max(high - low));
         let value = |at: usize, axis: usize| match axis.checked_sub(points.width) {
             Some(f) => f64::from(families[f].labels[side][at]) * apart + points.axis(0)[at],
             None => points.axis(axis)[at],

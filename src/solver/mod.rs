@@ -1,5 +1,6 @@
 //! The safe interface: data and settings in, steps, results out.
 
+mod batch;
 mod exact;
 mod families;
 mod fitting;
@@ -201,7 +202,7 @@ impl Solver {
             Listener::new(callback, if call == Call::Solve { self.settings.time_limit } else { f64::INFINITY });
         self.prepare()?;
         let run = self.run.as_mut().expect("it was just prepared");
-        self.team.conclude(run.budget_memory(self.settings.memory_limit, &self.team))?;
+        self.team.conclude(run.budget_memory(&self.team))?;
         let before = run.has_results().then(|| (run.snapshot(), run.warm_start()));
         let setup = Setup { input: &self.input, settings: &self.settings, team: &self.team };
         let status =

@@ -7,7 +7,7 @@ use super::Solver;
 use super::run::Run;
 use crate::error::{Error, Result};
 use crate::method::Schedule;
-use crate::parallel::Reduction;
+use crate::parallel::{Reduction, fault};
 use crate::random;
 
 fn digest_of(text: &str) -> f64 {
@@ -42,6 +42,7 @@ impl Solver {
 
     /// A call that all ranks make, and that ends in the same way on all.
     pub(crate) fn together<T>(&mut self, call: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let call = |solver: &mut Self| fault::outweighs(call(solver));
         if !self.team.is_distributed() {
             return call(self);
         }
@@ -57,7 +58,11 @@ impl Solver {
 
     /// A call that one rank may make alone after a solve or a step.
     pub(crate) fn alone_if_published<T>(&mut self, call: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if self.run.as_ref().is_some_and(Run::is_published) { call(self) } else { self.together(call) }
+        if self.run.as_ref().is_some_and(Run::is_published) {
+            fault::outweighs(call(self))
+        } else {
+            self.together(call)
+        }
     }
 
     /// Changes the data on all ranks or on none. `edit` must conclude before it changes anything.

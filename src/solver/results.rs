@@ -10,7 +10,7 @@ use super::run::Run;
 use super::settings::not_negative;
 use super::state::State;
 use super::termination::Ending;
-use super::{Info, Solver};
+use super::{Info, Solver, Status};
 use crate::dual::Context;
 use crate::error::{Error, Result};
 use crate::memory;
@@ -85,6 +85,11 @@ impl Solver {
     /// Progress, and the figures of the present iterate.
     pub fn info(&mut self) -> Result<Info> {
         self.inspect_own(Source::Sums, |cx, state, _| state.info(cx))
+    }
+
+    /// What the last solve or step gave, or [`Status::Running`] after a change.
+    pub fn status(&self) -> Status {
+        self.run.as_ref().map_or(Status::Running, |run| run.state.status)
     }
 
     /// Why the last solve or step did not converge, and what to do. Empty if it did, and after a change.

@@ -64,9 +64,9 @@ impl Run {
     }
 
     /// All ranks plan with the least that any of them has.
-    pub fn budget_memory(&mut self, limit: usize, team: &Team) -> Result<()> {
+    pub fn budget_memory(&mut self, team: &Team) -> Result<()> {
         if self.state.ending.is_none() {
-            let own = self.problem.memory_for_cells(limit, team)?;
+            let own = self.problem.memory_for_cells(team)?;
             let least = -team.max_rows(std::iter::once(-(own as f64)));
             (self.state.options.memory, self.state.options.has_least_memory) = (least as usize, least == own as f64);
         }

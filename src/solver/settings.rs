@@ -14,7 +14,6 @@ pub struct Settings {
     pub max_iterations: u64,
     pub time_limit: f64,
     pub gap_target: f64,
-    pub memory_limit: usize,
 }
 
 impl Default for Settings {
@@ -35,7 +34,6 @@ impl Default for Settings {
             max_iterations: 100_000,
             time_limit: f64::INFINITY,
             gap_target: 0.0,
-            memory_limit: 0,
         }
     }
 }
@@ -140,7 +138,7 @@ impl Solver {
 
     /// Limits the working memory of a solve, not counting the copies of the inputs. The default, 0, means half of what is available.
     pub fn set_memory_limit(&mut self, bytes: usize) {
-        self.settings.memory_limit = bytes;
+        self.team.set_memory_limit(bytes);
     }
 
     /// Limits the iterations of each call of [`Self::solve`]. The default is 100,000.
@@ -167,7 +165,7 @@ impl Solver {
     }
 }
 
-fn check_threads(count: usize) -> Result<()> {
+pub(super) fn check_threads(count: usize) -> Result<()> {
     if count > MAX_THREADS {
         return Err(Error::Value(format!("the thread count is {count}, but must be at most {MAX_THREADS}")));
     }

@@ -18,12 +18,13 @@ SENSES = (">=", "<=", "==")
 METHODS = ("auto", "sinkhorn", "greedy", "sns", "exact")
 SLACKS = ("entropic", "exact")
 PENALTIES = ("hard", "kl", "absolute", "squared")
-METRICS = ("squared_euclidean", "euclidean", "manhattan")
+METRICS = ("squared_euclidean", "euclidean", "manhattan", "cosine", "great_circle")
 # scipy's names, which POT takes too, and scikit-learn's.
 METRIC_ALIASES = {
     **dict.fromkeys(("sqeuclidean", "sqeuclid", "sqe"), "squared_euclidean"),
     **dict.fromkeys(("euclid", "eu", "e", "l2"), "euclidean"),
     **dict.fromkeys(("cityblock", "cblock", "cb", "c", "l1"), "manhattan"),
+    "cos": "cosine",
 }
 REDUCTIONS = ("sum", "max")
 ELEMENTS: tuple[np.dtype[Any], ...] = (np.dtype(np.float64), np.dtype(np.float32))
@@ -99,6 +100,8 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "solve": (),
     "step": (),
     "reset": (),
+    "get_status": (),
+    "create_batch": (c_size_t, *BUFFER * 3, c_int32, c_size_t, c_void_p),
     "copy": (c_void_p,),
     "apply_plan": (c_int32, c_size_t, *BUFFER * 2),
     "get_info": BUFFER,
@@ -127,6 +130,7 @@ MATRIX_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "matrix_sparse": (c_void_p, c_void_p, *BUFFER, c_double),
     "matrix_low_rank": (c_size_t, c_void_p, c_void_p),
     "matrix_points": (c_size_t, c_void_p, c_void_p, c_int32),
+    "matrix_function": (c_void_p, c_void_p),
 }
 SIGNATURES: dict[str, tuple[Any, tuple[Any, ...]]] = {
     "version": (c_char_p, ()),
@@ -136,6 +140,11 @@ SIGNATURES: dict[str, tuple[Any, tuple[Any, ...]]] = {
     "create": (c_int32, (c_size_t, c_size_t, c_void_p)),
     "destroy": (None, (c_void_p,)),
     "matrix_destroy": (None, (c_void_p,)),
+    "matrix_grid": (c_int32, (c_size_t, *(c_void_p,) * 4, c_int32, c_void_p)),
+    "solve_batch": (c_int32, (*BUFFER, c_size_t, c_void_p)),
+    "get_batch_info": (c_int32, (*BUFFER, c_size_t, *BUFFER)),
+    "get_batch_plans": (c_int32, (*BUFFER, c_size_t, *BUFFER, c_int32)),
+    "destroy_batch": (None, BUFFER),
     **{name: (c_int32, (c_size_t, c_size_t, *arguments, c_void_p)) for name, arguments in MATRIX_FUNCTIONS.items()},
     **{name: (c_int32, (c_void_p, *arguments)) for name, arguments in SOLVER_FUNCTIONS.items()},
 }

@@ -1,0 +1,51 @@
+//! Many solvers at once, several at a time.
+
+use super::settings::check_threads;
+use super::{Solver, Status};
+use crate::error::{Error, Result};
+use crate::kernel::Simd;
+use crate::method::Workspace;
+use crate::parallel::Team;
+
+impl Solver {
+    /// Solves each as [`Self::solve`] would, several at a time, and gives what each has given. They share `threads` threads, where
+    /// 0 means the default, and the default memory limit. A solver with a communicator is refused.
+    pub fn solve_batch<'a>(
+        solvers: impl IntoIterator<Item = &'a mut Self>,
+        threads: usize,
+    ) -> Result<Vec<Result<Status>>> {
+        Self::each(solvers, threads, |_, solver| {
+            let status = solver.solve();
+            // Thousands of small solves would otherwise hold more memory for their work than for their results.
+            if solver.run.as_ref().is_some_and(|run| run.state.ending.is_some()) {
+                solver.workspace = Workspace::default();
+            }
+            status
+        })
+    }
+
+    /// What `work` gives for each solver, with its number.
+    pub(crate) fn each<'a, T: Send>(
+        solvers: impl IntoIterator<Item = &'a mut Self>,
+        threads: usize,
+        work: impl Fn(usize, &mut Self) -> T + Sync,
+    ) -> Result<Vec<T>> {
+        check_threads(threads)?;
+        let mut jobs: Vec<_> = solvers.into_iter().map(|solver| (solver, None)).collect();
+        if let Some(at) = jobs.iter().position(|(solver, _)| solver.team.is_distributed()) {
+            return Err(Error::Unsupported(format!(
+                "solvers[{at}] has a communicator, so it cannot be part of a batch"
+            )));
+        }
+        let mut team = Team::new(Simd::Scalar)?;
+        team.set_threads(threads);
+        let sharing = (team.threads_for(jobs.len()), team.thread_count());
+        team.for_each(jobs.iter_mut().enumerate(), 0, |(at, (solver, outcome)), _| {
+            solver.team.work_beside(Some(sharing));
+            *outcome = Some(work(at, solver));
+            solver.team.work_beside(None);
+            solver.team.release();
+        })?;
+        Ok(jobs.into_iter().filter_map(|(_, outcome)| outcome).collect())
+    }
+}
