@@ -21,12 +21,14 @@ pub struct Moments {
     pub log_row_sums: Vec<f64>,
     /// `<|g|, Q>` of each global sum.
     pub mean_sizes: Vec<f64>,
+    /// Those are only lower bounds.
+    pub has_least_sizes: bool,
     /// `<|w|, Q>` of each block sum. Empty if all weights are 1.
     pub block_sizes: Vec<f64>,
     /// `<C, Q>`.
     pub cost: f64,
     pub excess: Excess,
-    /// An upper bound on the mass of the cells that have been left out of these sums.
+    /// An upper bound on the mass of the cells that have been left out of these sums, or that their rounding hides.
     pub skipped: f64,
     /// For Sinkhorn's next update: the columns' sums after scaling the rows, or where rows do not scale, their part on the
     /// cells that no bound holds. Empty unless it was asked for.
@@ -70,8 +72,9 @@ impl Iterate {
         let problem = cx.problem;
         let divisor =
             if problem.measure.is_total_free() { problem.measure.divisor(plan.sums.cols.iter().sum()) } else { 1.0 };
-        let units =
-            problem.constraints.iter().zip(&plan.mean_sizes).map(|(k, mean)| k.error_unit(mean / divisor, cx.team));
+        let units = problem.constraints.iter().zip(&plan.mean_sizes).map(|(k, mean)| {
+            if plan.has_least_sizes { Ok(k.least_unit(mean / divisor)) } else { k.error_unit(mean / divisor, cx.team) }
+        });
         let block_unit = |family: &BlockFamily| {
             let mean = || plan.block_sizes[family.sums.clone()].iter().sum::<f64>() / divisor;
             family.weights.as_ref().map_or(Ok(1.0), |weights| weights.error_unit(mean(), cx.team))

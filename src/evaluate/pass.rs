@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::totals::{Border, Extras, Record, Totals};
-use super::{Candidates, Depth, Rows, SettledRow, Settler};
+use super::{Candidates, Depth, Factored, Rows, SettledRow, Settler};
 use crate::dual::{Context, Duals, EntryMasses, Iterate};
 use crate::error::Result;
 use crate::kernel::{Portable, Simd};
@@ -46,6 +46,14 @@ impl Pass {
 
     pub fn evaluate(self, cx: &mut Context, duals: Duals) -> Result<Iterate> {
         self.evaluate_and_visit(cx, duals, 0..cx.problem.row_blocks.len(), |_, _| ())
+    }
+
+    /// Axis by axis where the grids allow it, which may cost the last digits.
+    pub fn estimate(self, cx: &mut Context, duals: Duals) -> Result<Iterate> {
+        if Factored::serves_results(cx, &duals)? {
+            return Factored::default().iterate(cx, duals, self.row_accuracy.is_some());
+        }
+        self.evaluate(cx, duals)
     }
 
     /// Also shows each row to `visit`, along with the item of `per_block` for its block.

@@ -160,7 +160,7 @@ pub fn scale_columns(cx: &mut Context, mut duals: Duals, sums: &[f64]) -> Result
         restart(cx, &mut duals, Family::Columns)?;
         // The rows may have been pushed far off by one wild column, and the other columns have just followed them.
         duals = problem.centred(duals).projected(problem);
-        sums = Pass::DUAL.evaluate(cx, duals.clone())?.plan.sums.cols;
+        sums = Pass::DUAL.estimate(cx, duals.clone())?.plan.sums.cols;
     }
     let log_sum = |(j, &sum): (usize, &f64)| {
         if is_lost(&duals, j, sum) && problem.col_side.has_masses() {

@@ -112,6 +112,7 @@ impl Totals<'_> {
             },
             log_row_sums: field(1),
             mean_sizes: self.mean_sizes.to_vec(),
+            has_least_sizes: false,
             block_sizes: self.block_sizes.to_vec(),
             cost: self.cost[0],
             excess: Excess { value: self.excess[0], size: self.excess[1], offset: 0.0 },

@@ -11,7 +11,7 @@ use crate::memory;
 pub struct Grid {
     metric: Metric,
     /// For each axis, the coordinates of the rows' grid and of the columns'.
-    pub axes: Vec<[Vec<f64>; 2]>,
+    axes: Vec<[Vec<f64>; 2]>,
 }
 
 /// One row for each node, with the last axis fastest.
@@ -55,11 +55,18 @@ impl Grid {
         let (own, others) = (&self.axes[axis][side], &self.axes[axis][1 - side]);
         for (row, own) in table.chunks_mut(others.len().max(1)).zip(own) {
             let gaps = row.iter_mut().zip(others).map(|(out, other)| (out, own - other));
-            match self.metric {
-                Metric::Manhattan => gaps.for_each(|(out, gap)| *out += factor * gap.abs()),
-                _ => gaps.for_each(|(out, gap)| *out += factor * (gap * gap)),
-            }
+            gaps.for_each(|(out, gap)| *out += factor * self.along(gap));
         }
+    }
+
+    fn along(&self, gap: f64) -> f64 {
+        if self.metric == Metric::Manhattan { gap.abs() } else { gap * gap }
+    }
+
+    /// How many nodes of a side lie within this `distance` of its middle one, along every axis.
+    pub fn neighbours(&self, side: usize, distance: f64) -> f64 {
+        let near = |axis: &[f64]| axis.iter().filter(|&at| self.along(at - axis[axis.len() / 2]) <= distance).count();
+        self.axes.iter().map(|axis| near(&axis[side]) as f64).product()
     }
 
     /// The nearest nodes are the nearest along each axis, and so are the farthest.

@@ -56,7 +56,7 @@ pub struct Constraint {
     pub finest: f64,
     /// `g` over this has the paper's scale, with no entry above 1.
     pub sigma: f64,
-    given: Matrix,
+    pub(super) given: Matrix,
     /// The least `|g|` that is not 0: in a few rows, and in all.
     least_nonzero: [OnceLock<f64>; 2],
 }
@@ -170,6 +170,11 @@ impl Constraint {
     /// `g` of a sparse constraint where it has no entry.
     pub(super) fn background(&self) -> f64 {
         self.conversion().of(self.matrix.as_sparse().map_or(0.0, |sparse| sparse.fill))
+    }
+
+    /// No more than [`Self::error_unit`] for any mean size from this one on. It reads no cell.
+    pub fn least_unit(&self, mean_size: f64) -> f64 {
+        self.size.min(UNIT_IN_MEANS * mean_size).max(f64::MIN_POSITIVE)
     }
 
     /// What the residual divides the error by, where `mean_size` is `<|g|, Q>`.

@@ -20,6 +20,7 @@ mod linear;
 mod measure;
 mod reference;
 mod row_sums;
+mod separable;
 mod side;
 mod stated;
 mod stretch;
@@ -44,6 +45,7 @@ pub use law::Law;
 pub use measure::{HIGHEST_EXPONENT, Measure, TOTAL_RANGE};
 pub use reference::{Blend, Reference};
 use row_sums::RowWeights;
+pub use separable::{AxisSum, Separable};
 pub use side::Side;
 pub use stated::{Labels, Penalty, StatedTarget};
 pub use sums::{Family, PerSum, Vectors};
@@ -104,6 +106,7 @@ pub struct Problem {
     /// Where each row starts in a sparse cost that allows only its listed cells.
     listed_starts: Option<Vec<usize>>,
     pub geometry: Option<Geometry>,
+    pub separable: Option<Separable>,
     pub row_blocks: Blocks,
     pub whole: Whole,
     /// The spread of the cost, once it has been estimated.
@@ -144,12 +147,16 @@ impl Problem {
         let grouped = [by_group(0)?, by_group(1)?];
         let order = [0, 1].map(|side| grouped[side].as_ref().or(points.map(|points| &points[side])));
         let (sides, measure) = input.sides(order, unit, team)?;
-        let cost = cost.select(&sides[0].lines, &sides[1].lines, team)?;
-        let mut problem = Self::between(adjust(sides), cost, measure);
+        let selected = cost.select(&sides[0].lines, &sides[1].lines, team)?;
+        let mut problem = Self::between(adjust(sides), selected, measure);
         problem.add_reference(input, team)?;
         problem.add_block_families(input, team)?;
         problem.add_row_terms(input, team)?;
         problem.add_constraints(input, slack, team)?;
+        problem.separable = Separable::of(&problem, cost);
+        if !team.all(problem.separable.is_some()) {
+            problem.separable = None;
+        }
         problem.indexed(points.is_some(), team)
     }
 
@@ -173,6 +180,7 @@ impl Problem {
             total_sum: None,
             given_constraints: 0,
             geometry: None,
+            separable: None,
             row_blocks: Blocks::default(),
             whole: Whole::default(),
             known_spread: OnceLock::new(),

@@ -44,6 +44,8 @@ pub struct Request {
     pub grow: bool,
     /// As in `Evaluator::evaluate`.
     pub row_accuracy: f64,
+    /// The share of the mass that the rounding of the sums may hide.
+    pub rounding: f64,
     pub bytes: usize,
     /// This rank's limit is what sets those.
     pub has_least_memory: bool,

@@ -19,7 +19,7 @@ use trust::TrustRegion;
 
 use crate::dual::{Context, Duals, Iterate, block_steps};
 use crate::error::Result;
-use crate::evaluate::{Evaluator, Pass, Stored, Streamed, Support, mended, repaired, scale_columns};
+use crate::evaluate::{Evaluator, Factored, Pass, Stored, Streamed, Support, mended, repaired, scale_columns};
 use crate::kernel::Portable;
 use crate::problem::{Problem, Vectors};
 
@@ -28,6 +28,8 @@ const COLUMN_COST: usize = 24;
 /// Passes that may be spent on scaling the columns before a support is taken as it comes.
 const MOST_RESCALINGS: usize = 3;
 
+/// Ties keep a plan between grids wide at any eta. It is factored if more than this many cells matter for each row and column.
+const TIED_CELLS: f64 = 200.0;
 /// A sample cannot serve block sums that are off by this factor, once they have more than this share of the mass.
 const FAR_BLOCKS: (f64, f64) = (4.0, 0.005);
 
@@ -44,7 +46,7 @@ fn far_blocks(problem: &Problem, at: &Iterate, cut: Cut) -> Option<Vectors> {
 #[derive(Default)]
 pub struct Screen {
     pub cells: Cells,
-    /// About how many cells mattered in the last pass.
+    /// About how many cells mattered in the last pass. NaN if they were not counted.
     pub mattering: f64,
     /// That of the last pass, if it has listed cells.
     cut: Option<Cut>,
@@ -56,6 +58,7 @@ pub struct Screen {
     support: Support,
     stored: Stored,
     streamed: Streamed,
+    factored: Factored,
 }
 
 impl Screen {
@@ -68,6 +71,7 @@ impl Screen {
         match self.cells {
             Cells::Streamed => &mut self.streamed,
             Cells::Stored => &mut self.stored,
+            Cells::Factored => &mut self.factored,
             Cells::Screened(_) | Cells::Sampled => &mut self.support,
         }
     }
@@ -99,8 +103,16 @@ impl Screen {
 
     /// Tries the ways of holding cells from the cheapest on, until one fits in memory.
     fn choose(&mut self, cx: &mut Context, duals: Duals, request: Request) -> Result<Iterate> {
-        self.survey.read_depths(cx, &duals)?;
-        self.mattering = self.survey.cells_within(cx.team, request.depth);
+        let is_smooth_grid = cx.problem.is_smooth_grid(duals.eta, cx.team);
+        let factors = |cx: &Context| Factored::serves(cx, &duals, request.rounding, request.bytes);
+        let mut is_factored = is_smooth_grid && factors(cx)?;
+        // Then nothing has to be counted, and no two stages look alike.
+        self.mattering = if is_factored { f64::NAN } else { self.survey(cx, &duals, request)? };
+        is_factored |= !is_smooth_grid && self.mattering > TIED_CELLS * cx.problem.lines() as f64 && factors(cx)?;
+        if is_factored {
+            (self.cut, self.cells) = (None, Cells::Factored);
+            return self.evaluator().evaluate(cx, duals, request.row_accuracy);
+        }
         let first_choice = if request.prefers_all { None } else { request.cut(cx, &mut self.survey, &mut self.noise) };
         if let Some(exact) = self.list(cx, &duals, first_choice, request)? {
             return Ok(exact);
@@ -120,6 +132,12 @@ impl Screen {
         }
         (self.cut, self.cells) = (None, if is_stored { Cells::Stored } else { Cells::Streamed });
         self.evaluator().evaluate(cx, duals, request.row_accuracy)
+    }
+
+    /// About how many cells matter.
+    fn survey(&mut self, cx: &Context, duals: &Duals, request: Request) -> Result<f64> {
+        self.survey.read_depths(cx, duals)?;
+        Ok(self.survey.cells_within(cx.team, request.depth))
     }
 
     /// `None` without a cut, or if its cells do not fit.

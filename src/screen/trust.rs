@@ -20,6 +20,8 @@ pub enum Cells {
     Streamed,
     /// All, with the plan stored for the Hessian.
     Stored,
+    /// All, between grids, with the plan factored by axis.
+    Factored,
     /// Those above this depth.
     Screened(f64),
     /// The heavy ones, and a weighted sample of the others.
@@ -28,13 +30,13 @@ pub enum Cells {
 
 impl Cells {
     pub fn are_all(self) -> bool {
-        matches!(self, Self::Streamed | Self::Stored)
+        matches!(self, Self::Streamed | Self::Stored | Self::Factored)
     }
 
     /// How far an exponent may move before the cells have to be chosen again.
     pub fn trust_radius(self) -> f64 {
         match self {
-            Self::Streamed | Self::Stored => f64::INFINITY,
+            Self::Streamed | Self::Stored | Self::Factored => f64::INFINITY,
             Self::Screened(depth) => DRIFT_SHARE * depth,
             Self::Sampled => SAMPLE_DRIFT,
         }
@@ -51,7 +53,7 @@ impl TrustRegion {
     /// `centre` must be where the support was last evaluated.
     pub fn new(cx: &Context, cells: Cells, support: &Support, centre: &Duals) -> Result<Self> {
         Ok(match cells {
-            Cells::Streamed | Cells::Stored => Self::Everywhere,
+            Cells::Streamed | Cells::Stored | Cells::Factored => Self::Everywhere,
             Cells::Sampled if !cx.problem.has_cell_bounds() => {
                 Self::Variance { limit: VARIANCE_GROWTH.0 * support.variance(cx, centre)? + VARIANCE_GROWTH.1 }
             }

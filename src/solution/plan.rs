@@ -7,9 +7,9 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
 use super::Rounded;
 use crate::dual::{Context, Duals};
 use crate::error::Result;
-use crate::evaluate::{Candidates, Depth, Row, Rows};
+use crate::evaluate::{Candidates, Depth, Factored, Row, Rows};
 use crate::kernel::{Affine, Portable, SELECT_SLACK};
-use crate::matrix::{Columns, TILE, write_rows};
+use crate::matrix::{Columns, Extremes, Matrix, TILE, write_rows};
 use crate::memory::{self, carve_padded, padded};
 use crate::parallel::{Blocks, Reduction};
 use crate::problem::{Family, Input, Problem, Vectors};
@@ -139,6 +139,21 @@ impl Plan<'_> {
         Ok((count, cells))
     }
 
+    fn factored(&self, cx: &Context) -> Result<Option<Factored>> {
+        let serves = self.rounding.is_none() && Factored::serves_results(cx, self.duals)?;
+        serves.then(|| Factored::of_plan(cx, self.duals)).transpose()
+    }
+
+    /// `<D, P>` for each of the caller's constraints.
+    pub fn constraint_values(&self, cx: &Context, input: &Input) -> Result<Vec<f64>> {
+        let Some(factored) = self.factored(cx)? else { return Ok(self.sums(cx, input)?.values) };
+        let value = |matrix: &Matrix| {
+            let (sum, Extremes { least, greatest }) = (cx.problem.axis_sum(matrix), matrix.extremes);
+            Ok(cx.problem.measure.unit * cx.team.total(factored.total(cx, &sum, greatest.max(-least))?))
+        };
+        input.constraints.iter().map(|given| value(&given.matrix)).collect()
+    }
+
     /// Reading `D` itself keeps a far-off bound from costing digits.
     pub fn sums(&self, cx: &Context, input: &Input) -> Result<Sums> {
         let (problem, simd, candidates) = (cx.problem, cx.team.simd, self.candidates(cx)?);
@@ -198,12 +213,25 @@ impl Plan<'_> {
 
     /// `P v`, or `P' v`, in the caller's numbering.
     pub fn times(&self, cx: &Context, transposed: bool, v: ArrayView2<f64>) -> Result<Array2<f64>> {
-        let (problem, simd, candidates, width) = (cx.problem, cx.team.simd, self.candidates(cx)?, v.ncols());
-        let (rows, cols) = (Rows::new(cx, self.duals, &candidates), problem.cols());
+        let (problem, simd, width) = (cx.problem, cx.team.simd, v.ncols());
         let (from, to) =
             if transposed { (&problem.row_side, &problem.col_side) } else { (&problem.col_side, &problem.row_side) };
         cx.team.agree_on(&[("whether to transpose", f64::from(transposed)), ("the width", width as f64)])?;
         let mut product = memory::array((to.lines.given(), width))?;
+        if let Some(factored) = self.factored(cx)? {
+            for (v, mut product) in v.columns().into_iter().zip(product.columns_mut()) {
+                let size = v.fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs()));
+                let mut sums = factored.times(cx, transposed.into(), from.lines.kept.iter().map(|&at| v[at] / size))?;
+                sums.iter_mut().for_each(|sum| *sum = *sum * problem.measure.unit * size);
+                if transposed {
+                    cx.team.combine(Reduction::Sum, &mut sums)?;
+                }
+                to.lines.kept.iter().zip(sums).for_each(|(&given, sum)| product[given] = sum);
+            }
+            return Ok(product);
+        }
+        let candidates = self.candidates(cx)?;
+        let (rows, cols) = (Rows::new(cx, self.duals, &candidates), problem.cols());
         // A few vectors at a time bound the memory for the blocks' sums.
         for (v, mut product) in v.axis_chunks_iter(Axis(1), TILE).zip(product.axis_chunks_iter_mut(Axis(1), TILE)) {
             let width = v.ncols();

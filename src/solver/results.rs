@@ -132,7 +132,7 @@ impl Solver {
         self.inspect(|cx, state, input| {
             let values = match state.vertex() {
                 Some(vertex) => vertex.constraint_values(cx, input)?,
-                None => state.plan().sums(cx, input)?.values,
+                None => state.plan().constraint_values(cx, input)?,
             };
             Ok(infinite_where_overflowed(values.into()))
         })

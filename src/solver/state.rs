@@ -173,7 +173,7 @@ impl State {
     /// The iterate with its sums over all cells.
     pub fn exact(&mut self, cx: &mut Context) -> Result<&Iterate> {
         if !self.is_exact() && self.evaluated.is_none() {
-            self.evaluated = Some(Pass::DUAL.evaluate(cx, self.duals().clone())?);
+            self.evaluated = Some(Pass::DUAL.estimate(cx, self.duals().clone())?);
         }
         Ok(self.evaluated.as_ref().or(self.iterate()).expect("one of them exists"))
     }
@@ -212,7 +212,7 @@ impl State {
         };
         if self.status != Status::Running && self.algorithm.is_some() && !self.is_exact() {
             // Cells outside the support may have grown without limit, and scaling the rows bounds them.
-            self.evaluated = Some(Pass::semi_dual(0.0).evaluate(cx, self.duals().clone())?);
+            self.evaluated = Some(Pass::semi_dual(0.0).estimate(cx, self.duals().clone())?);
         }
         if self.options.method == Method::Exact {
             return Ok(format!("{reason}, before the plan was proved optimal: call again to carry on"));

@@ -94,6 +94,7 @@ impl Auto {
             auto.warm = WarmTrial::new(auto.path.smooth_eta.max(multiscale::handover(cx)?), start.lesson);
         }
         auto.is_sweeping = sweeps::apply_to(cx.problem)
+            && cx.problem.separable.is_none()
             && auto.path.is_smooth_throughout(options)
             && auto.request(cx, options).can_store(cx);
         auto.phase = auto.begin(cx, options, work, start)?;

@@ -16,7 +16,7 @@ pub fn start(
     solve: impl FnOnce(&mut Context, Start) -> Result<Option<Duals>>,
 ) -> Result<Option<Start>> {
     let (problem, team) = (cx.problem, cx.team);
-    let Some(groups) = groups(problem) else { return Ok(None) };
+    let Some(groups) = groups(problem).filter(|_| !problem.is_smooth_grid(final_eta, team)) else { return Ok(None) };
     let (eta, coarse) = (final_eta.min(handover(cx)?), problem.coarsened(groups, team)?);
     let mut wants_to_stop = || cx.should_stop();
     let coarse_cx = &mut Context::new(&coarse, team).watched(Counts::default(), &mut wants_to_stop);

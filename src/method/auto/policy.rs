@@ -36,6 +36,9 @@ pub const ROW_SHARE: f64 = 1e-3;
 /// A pass that only has to choose cells solves them to this share of the error, and to `STAGE_GOAL` at worst.
 pub const ROUGH_ROW_SHARE: f64 = 0.1;
 
+/// The rounding of a factored plan may take up this share of the goal.
+pub const ROUNDING_SHARE: f64 = 0.05;
+
 // Screening.
 
 /// Before the last stage, cells below this depth do not matter: each holds under a hundredth of the goal.

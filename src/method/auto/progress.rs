@@ -108,6 +108,7 @@ impl Progress {
             prefers_all: false,
             grow: self.rounds > 1,
             row_accuracy: (ROUGH_ROW_SHARE * error).min(STAGE_GOAL).max(ROW_SHARE * options.tolerance),
+            rounding: ROUNDING_SHARE * smallest.min(if self.is_last { 1.0 } else { STAGE_GOAL }),
             bytes: options.memory,
             has_least_memory: options.has_least_memory,
         }
@@ -128,7 +129,7 @@ impl Progress {
             _ if !self.is_final(cells) => self.early_goal(options, cells),
             Cells::Sampled => (ROUND_GOAL * self.first_residual).max(0.5 * SUPPORT_SHARE * options.tolerance),
             Cells::Screened(_) => SUPPORT_SHARE * options.tolerance,
-            Cells::Stored | Cells::Streamed => options.tolerance,
+            Cells::Stored | Cells::Streamed | Cells::Factored => options.tolerance,
         }
     }
 
@@ -145,6 +146,7 @@ impl Progress {
                 (STAGE_GOAL / sharpness.powi(3)).max(options.tolerance.min(STAGE_GOAL))
             }
             Cells::Stored | Cells::Streamed => STAGE_GOAL,
+            Cells::Factored => SAMPLED_GOAL,
         };
         goal.min(self.loosest_goal(options)).max(self.least_goal)
     }

@@ -73,6 +73,10 @@ impl Auto {
         from: &Iterate,
         cells: Cells,
     ) -> Result<Option<Phase>> {
+        // The ratio test would take far longer than the solve.
+        if cells == Cells::Factored {
+            return Ok(None);
+        }
         let shortest =
             if self.stage.is_ratio_test_cheap(cx.problem, cells) { policy::RUNAWAY } else { policy::LONG_RUNAWAY };
         let end = self.stage.lookout.watch(cx, from, &self.at, shortest)?;

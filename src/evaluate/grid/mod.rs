@@ -1,0 +1,243 @@
+//! The semi-dual over all cells between two grids, computed axis by axis (Solomon et al., Convolutional Wasserstein Distances, 2015).
+
+mod chain;
+mod step;
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+
+use chain::{Chain, Means};
+
+use super::{Coupling, Evaluator, Hessian};
+use crate::dual::{Context, Curvature, Duals, Iterate, Moments, RowScaling};
+use crate::error::Result;
+use crate::linalg::dot;
+use crate::memory::{self, Buffer};
+use crate::parallel::Reduction;
+use crate::problem::{AxisSum, Family, Problem, Separable, Vectors};
+
+/// Beside the chains, about this many arrays of a grid's size are alive for each constraint, and for the lines.
+const ARRAYS: usize = 8;
+
+/// What the sums of a result may be off by: a tenth of the default tolerance.
+const RESULT_ACCURACY: f64 = 1e-10;
+
+#[derive(Default)]
+pub struct Factored {
+    /// To the rows, and to the columns.
+    chains: [Chain; 2],
+    /// Those of the lines, over this rank's rows.
+    sums: [Vec<f64>; 2],
+    pivots: Vec<f64>,
+    /// On the rows' nodes, the share of its mean that eliminating a row takes out.
+    centring: Vec<f64>,
+    nodes: RefCell<Buffer<f64>>,
+}
+
+fn grids(problem: &Problem) -> &Separable {
+    problem.separable.as_ref().expect("only such a problem is factored")
+}
+
+fn nodes_of(problem: &Problem, side: usize) -> &[usize] {
+    &problem.side(Family::SIDES[side]).lines.kept
+}
+
+/// Puts a value for each line on its node, and the `filler` on those without mass.
+fn scatter(
+    problem: &Problem,
+    side: usize,
+    values: impl Iterator<Item = f64>,
+    filler: f64,
+    out: &mut Buffer<f64>,
+) -> Result<()> {
+    let (lines, len) = (nodes_of(problem, side), grids(problem).nodes(side));
+    out.resize(len)?;
+    let out = &mut out[..];
+    if lines.len() < len {
+        out.fill(filler);
+    }
+    lines.iter().zip(values).for_each(|(&node, value)| out[node] = value);
+    Ok(())
+}
+
+fn gather(problem: &Problem, side: usize, nodes: &[f64]) -> Vec<f64> {
+    nodes_of(problem, side).iter().map(|&node| nodes[node]).collect()
+}
+
+/// What the exponents have beside their lines' terms.
+fn exponents(problem: &Problem, duals: &Duals) -> Vec<AxisSum> {
+    let weighed = grids(problem).weights.iter().zip(duals.multipliers(Family::Global)).map(|(of, b)| of.times(b));
+    weighed.chain([grids(problem).cost.times(-duals.eta)]).collect()
+}
+
+fn line_terms(problem: &Problem, duals: &Duals, side: usize) -> Vec<f64> {
+    let multipliers = duals.multipliers(Family::SIDES[side]).enumerate();
+    multipliers.map(|(line, b)| b + problem.reference_term(duals.blend, side, line)).collect()
+}
+
+impl Factored {
+    /// About the share of the mass by which the sums may be off. The exponents are plain doubles here, and rounded as a whole.
+    fn rounding(cx: &Context, duals: &Duals) -> f64 {
+        let (problem, simd) = (cx.problem, cx.team.simd);
+        let of_side = |side: usize| {
+            let sizes: Vec<f64> = duals.multipliers(Family::SIDES[side]).map(f64::abs).collect();
+            simd.dot_with_infinities(&problem.side(Family::SIDES[side]).shares, &sizes)
+        };
+        let global: Vec<f64> = duals.multipliers(Family::Global).collect();
+        let of_cells = duals.eta * problem.cost.extremes.greatest + problem.longest_move(&global);
+        f64::EPSILON * (cx.team.total(of_side(0)) + of_side(1) + of_cells)
+    }
+
+    /// Whether the plan at `duals` factors, with sums that are right to this share of the mass, and in so many `bytes`.
+    pub fn serves(cx: &Context, duals: &Duals, accuracy: f64, bytes: usize) -> Result<bool> {
+        let Some(grids) = cx.problem.separable.as_ref().filter(|_| Self::rounding(cx, duals) <= accuracy) else {
+            return Ok(false);
+        };
+        let exponents = exponents(cx.problem, duals);
+        let [rows, cols] = [0, 1].map(|side| Chain::size(cx.team.simd, grids, side, &exponents));
+        let longest = (0..2).flat_map(|side| grids.steps(side)).map(|[lanes, from, to]| lanes * from.max(to)).max();
+        let arrays = (ARRAYS + grids.weights.len()) * (1 + grids.weights.len()) * longest.unwrap_or(0);
+        Ok(cx.team.all(rows?.saturating_add(cols?).saturating_add(arrays) <= bytes / size_of::<f64>()))
+    }
+
+    /// The same for a getter, which has no tolerance. Only where the cells are too many to read.
+    pub fn serves_results(cx: &Context, duals: &Duals) -> Result<bool> {
+        let problem = cx.problem;
+        if problem.separable.is_none() || problem.whole.cells <= problem.most_stored_cells() {
+            return Ok(false);
+        }
+        let bytes = problem.memory_for_cells(cx.team).unwrap_or(0);
+        Ok(problem.is_smooth_grid(duals.eta, cx.team) && Self::serves(cx, duals, RESULT_ACCURACY, bytes)?)
+    }
+
+    /// Factors the plan, and gives how the rows were scaled: to their optimum if it `eliminates` them, or else not at all.
+    fn factor(&mut self, cx: &Context, duals: &Duals, eliminates: bool) -> Result<Vec<RowScaling>> {
+        let (problem, team, nodes) = (cx.problem, cx.team, self.nodes.get_mut());
+        let (exponents, [of_rows, of_cols]) =
+            (exponents(problem, duals), [0, 1].map(|side| line_terms(problem, duals, side)));
+        scatter(problem, 1, of_cols.iter().copied(), f64::NEG_INFINITY, nodes)?;
+        self.chains[0].prepare(team, (grids(problem), 0), &exponents, nodes)?;
+        let log_sums = gather(problem, 0, nodes).into_iter().zip(&of_rows).map(|(log_sum, own)| log_sum + own);
+        let scalings = memory::collect(log_sums.enumerate().map(|(i, log_sum)| {
+            if eliminates {
+                RowScaling::optimal(problem, duals, i, log_sum, 1.0)
+            } else {
+                RowScaling::none(log_sum, 1.0)
+            }
+        }))?;
+
+        let scaled = of_rows.iter().zip(&scalings).map(|(own, scaling)| own + scaling.shift);
+        scatter(problem, 0, scaled, f64::NEG_INFINITY, nodes)?;
+        self.chains[1].prepare(team, (grids(problem), 1), &exponents, nodes)?;
+        self.sums = [scalings.iter().map(|scaling| scaling.sum).collect(), gather(problem, 1, nodes)];
+        team.simd.add_scaled(&mut self.sums[1], 1.0, &of_cols);
+        team.simd.exp_in_place(&mut self.sums[1], 1.0);
+        Ok(scalings)
+    }
+
+    /// The plan of these duals as they are, for [`Self::times`] and [`Self::total`].
+    pub fn of_plan(cx: &Context, duals: &Duals) -> Result<Self> {
+        let mut factored = Self::default();
+        factored.factor(cx, duals, false).map(|_| factored)
+    }
+
+    /// For each line of a side, the sum over this rank's cells of the plan times `values` of the other side.
+    pub fn times(&self, cx: &Context, side: usize, values: impl Iterator<Item = f64>) -> Result<Vec<f64>> {
+        let nodes = &mut *self.nodes.borrow_mut();
+        scatter(cx.problem, 1 - side, values, 0.0, nodes)?;
+        self.chains[side].average(cx.team, nodes)?;
+        Ok(gather(cx.problem, side, nodes).into_iter().zip(&self.sums[side]).map(|(mean, sum)| mean * sum).collect())
+    }
+
+    /// The sum over this rank's cells of the plan times `sum`, whose cells are at most about `size`.
+    pub fn total(&self, cx: &Context, sum: &AxisSum, size: f64) -> Result<f64> {
+        let size = size.max(f64::MIN_POSITIVE);
+        let means = self.chains[0].means(cx.team, &[sum.times(size.recip())], &[])?;
+        Ok(size * dot(&self.sums[0], &gather(cx.problem, 0, &means.first[0])))
+    }
+
+    /// The dual function, or the semi-dual if it `eliminates` the rows.
+    pub fn iterate(&mut self, cx: &mut Context, duals: Duals, eliminates: bool) -> Result<Iterate> {
+        let (problem, team) = (cx.problem, cx.team);
+        problem.check_headroom()?;
+        let scalings = self.factor(cx, &duals, eliminates)?;
+        let mut plan = self.of_constraints(cx, &scalings)?;
+        let mut cost = vec![self.total(cx, &grids(problem).cost, problem.cost.extremes.greatest)?];
+        [plan.sums.rows, plan.sums.cols] = self.sums.clone();
+        let Moments { sums, mean_sizes, curvature, .. } = &mut plan;
+        for shared in
+            [&mut sums.cols, &mut sums.global, mean_sizes, &mut curvature.border, &mut curvature.corner, &mut cost]
+        {
+            team.combine(Reduction::Sum, shared)?;
+        }
+        let steps = Vectors { rows: scalings.iter().map(|scaling| scaling.shift).collect(), ..Vectors::default() };
+        let duals = duals.solved(problem, &steps);
+        plan.log_row_sums = scalings.iter().map(|scaling| scaling.log_sum).collect();
+        (plan.cost, plan.skipped, plan.has_least_sizes) = (cost[0], Self::rounding(cx, &duals), true);
+        cx.counts.passes += 1;
+        Iterate::new(cx, duals, plan)
+    }
+
+    /// The global sums and their curvature, over this rank's rows.
+    fn of_constraints(&self, cx: &Context, scalings: &[RowScaling]) -> Result<Moments> {
+        let (problem, weights, [rows, cols]) = (cx.problem, &grids(cx.problem).weights, &self.sums);
+        let (count, mut plan) = (weights.len(), Moments::default());
+        let pairs: Vec<_> = (0..count).flat_map(|k| (0..=k).map(move |l| [k, l])).collect();
+        let Means { first, second } = self.chains[0].means(cx.team, weights, &pairs)?;
+        let means: Vec<_> = first.iter().map(|means| gather(problem, 0, means)).collect();
+        let taken = |i: usize| if scalings[i].rests { 0.0 } else { scalings[i].centring() };
+
+        let Curvature { border, corner, .. } = &mut plan.curvature;
+        *corner = memory::zeros(count * count)?;
+        for (&[k, l], products) in pairs.iter().zip(&second) {
+            let products = gather(problem, 0, products);
+            let of_row = |i: usize| rows[i] * (products[i] - taken(i) * means[k][i] * means[l][i]);
+            corner[k * count + l] = (0..rows.len()).map(of_row).sum();
+            if k == l {
+                // The mean of `|g|` does not factor. It is at least that of `g`, and that of `g^2` over the largest.
+                let least = |i: usize| rows[i] * means[k][i].abs().max(products[i] / problem.constraints[k].size);
+                plan.mean_sizes.push((0..rows.len()).map(least).sum());
+                plan.sums.global.push(dot(rows, &means[k]));
+            }
+        }
+        for (of_rows, of_cols) in means.iter().zip(self.chains[1].means(cx.team, weights, &[])?.first) {
+            let centres = self.times(cx, 1, of_rows.iter().enumerate().map(|(i, mean)| taken(i) * mean))?;
+            let terms = gather(problem, 1, &of_cols).into_iter().zip(cols).zip(centres);
+            border.extend(terms.map(|((mean, sum), centre)| sum * mean - centre));
+        }
+        Ok(plan)
+    }
+}
+
+impl Evaluator for Factored {
+    fn evaluate(&mut self, cx: &mut Context, duals: Duals, _: f64) -> Result<Iterate> {
+        self.iterate(cx, duals, true)
+    }
+
+    fn hessian<'a>(&'a mut self, cx: &mut Context, at: &'a Iterate) -> Result<Hessian<'a>> {
+        let problem = cx.problem;
+        self.pivots = at.states(problem, Family::Rows).map(|(law, b, sum)| law.pivot(b, sum)).collect();
+        memory::refill(&mut self.centring, grids(problem).nodes(0), 0.0)?;
+        for ((&node, sum), pivot) in nodes_of(problem, 0).iter().zip(&self.sums[0]).zip(&self.pivots) {
+            self.centring[node] = sum / pivot;
+        }
+        Ok(Hessian::new(self, Cow::Borrowed(&at.plan.curvature)))
+    }
+}
+
+impl Coupling for Factored {
+    fn pivots(&self) -> &[f64] {
+        &self.pivots
+    }
+
+    fn multiply(&self, cx: &mut Context, x: &[f64], _: &mut [f64], out: &mut [f64]) -> Result<()> {
+        let nodes = &mut *self.nodes.borrow_mut();
+        scatter(cx.problem, 1, x.iter().copied(), 0.0, nodes)?;
+        self.chains[0].average(cx.team, nodes)?;
+        nodes.iter_mut().zip(&self.centring).for_each(|(mean, share)| *mean *= share);
+        self.chains[1].average(cx.team, nodes)?;
+        let (means, terms) = (&nodes[..], x.iter().zip(&self.sums[1]).zip(nodes_of(cx.problem, 1)));
+        out.iter_mut().zip(terms).for_each(|(out, ((x, sum), &node))| *out = sum * (x - means[node]));
+        Ok(())
+    }
+}
