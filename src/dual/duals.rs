@@ -96,8 +96,12 @@ impl Duals {
 
     /// Whether they are finite in units of cost, with room to be added up.
     pub fn fit_in_doubles(&self, cx: &Context) -> bool {
-        let plain = self.in_cost_units();
-        Family::total(cx.team, |family| f64::from(plain[family].iter().any(|dual| !(4.0 * dual).is_finite()))) == 0.0
+        let size = |of: &Vectors, family: Family| {
+            let (least, greatest) = cx.team.simd.range(&of[family]);
+            if of[family].is_empty() { 0.0 } else { greatest.abs() + least.abs() }
+        };
+        let fits = |family| (4.0 * (size(&self.base, family) + size(&self.correction, family) / self.eta)).is_finite();
+        Family::total(cx.team, |family| f64::from(!fits(family))) == 0.0
     }
 
     /// The change in the multipliers since `earlier`, which has the same eta.
@@ -119,7 +123,7 @@ impl Duals {
 
     fn stepped(mut self, problem: &Problem, length: f64, direction: &Vectors, stops_at_kinks: bool) -> Self {
         self.correction.add_scaled(length, direction);
-        for family in Family::ALL {
+        for family in Family::ALL.into_iter().filter(|&family| problem.masses(family).is_none()) {
             let duals = self.base[family].iter().zip(&mut self.correction[family]);
             for (index, (target, (base, correction))) in problem.targets[family].iter().zip(duals).enumerate() {
                 let law = target.at(self.eta);

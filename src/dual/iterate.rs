@@ -85,8 +85,12 @@ impl Iterate {
         let of_blocks =
             at.errors(problem, Family::Blocks).zip(problem.block_owners()).map(|(error, f)| error / at.block_units[f]);
         let within_rows = at.errors(problem, Family::WithinRows).zip(problem.row_weights.iter().cycle());
-        let of_rows = at.errors(problem, Family::Rows).chain(within_rows.map(|(error, weights)| error / weights.size));
-        at.line_error = cx.team.sum_rows(of_rows) + at.errors(problem, Family::Columns).chain(of_blocks).sum::<f64>();
+        let of_side = |side: Family| match problem.masses(side) {
+            Some(masses) => cx.team.simd.distance(masses, &at.plan.sums[side]),
+            None => at.errors(problem, side).sum(),
+        };
+        let of_rows = within_rows.map(|(error, weights)| error / weights.size).chain([of_side(Family::Rows)]);
+        at.line_error = cx.team.sum_rows(of_rows) + of_side(Family::Columns) + of_blocks.sum::<f64>();
         Ok(at)
     }
 
@@ -112,7 +116,10 @@ impl Iterate {
 
     /// The paper's equation (7).
     pub fn gradient(&self, problem: &Problem) -> Vectors {
-        Vectors::from_fn(|family| self.states(problem, family).map(|(law, b, sum)| law.slope(b, sum)).collect())
+        Vectors::from_fn(|family| match problem.masses(family) {
+            Some(masses) => masses.iter().zip(&self.plan.sums[family]).map(|(mass, sum)| mass - sum).collect(),
+            None => self.states(problem, family).map(|(law, b, sum)| law.slope(b, sum)).collect(),
+        })
     }
 
     /// The projected gradient: a slope does not count where it pushes its multiplier out of the domain.
@@ -126,10 +133,7 @@ impl Iterate {
 
     /// The derivative of `F` along `direction`.
     pub fn slope(&self, cx: &Context, direction: &Vectors) -> f64 {
-        Family::total(cx.team, |family| {
-            let terms = direction[family].iter().zip(self.states(cx.problem, family));
-            terms.map(|(step, (law, b, sum))| step * law.slope(b, sum)).sum()
-        })
+        direction.inner(&self.gradient(cx.problem), cx.team)
     }
 
     /// The measure of convergence. It is infinite, never NaN, where the plan overflows.
@@ -183,6 +187,9 @@ impl Iterate {
         let (problem, new, old) = (cx.problem, &self.duals, &earlier.duals);
         let change = new.minus(old);
         let terms = |family: Family| {
+            if let Some(masses) = problem.masses(family) {
+                return cx.team.simd.compensated_dot(masses, &change[family]);
+            }
             let moves = old.multipliers(family).zip(new.multipliers(family)).zip(&change[family]);
             compensated_sum(
                 moves
@@ -193,11 +200,13 @@ impl Iterate {
         let rounding = |family: Family| {
             let bases = new.base[family].iter().zip(&old.base[family]);
             let sizes = bases.map(|(base, old_base)| if base == old_base { 0.0 } else { new.eta * base.abs() });
-            let moves = earlier.states(problem, family).zip(sizes.zip(&new.correction[family])).zip(&change[family]);
-            let moved = moves.filter(|&(_, &change)| change != 0.0);
-            moved
-                .map(|(((law, b, _), (base, own)), _)| law.demand(b).abs() * (base + own.abs()) - law.potential(b))
-                .sum()
+            let sizes = sizes.zip(&new.correction[family]).zip(&change[family]);
+            let sizes = sizes.map(|((base, own), &change)| (change != 0.0).then(|| base + own.abs()));
+            if let Some(masses) = problem.masses(family) {
+                return masses.iter().zip(sizes).map(|(mass, size)| mass * size.unwrap_or(0.0)).sum();
+            }
+            let moves = earlier.states(problem, family).zip(sizes);
+            moves.filter_map(|((law, b, _), size)| Some(law.demand(b).abs() * size? - law.potential(b))).sum()
         };
         let (excess, old_excess) = (self.plan.excess, earlier.plan.excess);
         let offsets = if excess.offset == old_excess.offset { [0.0; 2] } else { [excess.offset, old_excess.offset] };
@@ -237,7 +246,8 @@ impl Iterate {
         problem.lower_sides(&mut duals, f64::NEG_INFINITY, cx.team);
         let excess = self.plan.excess.value + self.plan.excess.offset;
         let total = |term: fn(Law, f64, f64) -> f64| {
-            Family::total(cx.team, |family| self.states(problem, family).map(|(of, b, sum)| term(of, b, sum)).sum())
+            let terms = |family| self.states(problem, family).map(|(of, b, sum)| term(of, b, sum)).sum();
+            Family::total(cx.team, |family| if problem.masses(family).is_some() { 0.0 } else { terms(family) })
         };
         let (entropies, potentials) = (total(|of, _, sum| of.entropy(sum)), total(|of, b, _| of.potential(b)));
         let mass = self.total(cx);

@@ -52,11 +52,16 @@ impl Pull {
     /// The curvature of a line whose multiplier rests. It would not follow a translation, so there is none.
     pub const AT_REST: f64 = f64::INFINITY;
 
+    pub const NONE: Self = Self { demand: 0.0, curvature: 0.0 };
+
     pub fn of(lines: impl Iterator<Item = (Law, f64)>) -> Self {
-        lines.fold(Self { demand: 0.0, curvature: 0.0 }, |all, (law, b)| Self {
-            demand: all.demand + law.demand(b),
-            curvature: all.curvature + if law.rests(b) { Self::AT_REST } else { law.curvature(b) },
+        lines.fold(Self::NONE, |all, (law, b)| {
+            all.plus(law.demand(b), if law.rests(b) { Self::AT_REST } else { law.curvature(b) })
         })
+    }
+
+    pub fn plus(self, demand: f64, curvature: f64) -> Self {
+        Self { demand: self.demand + demand, curvature: self.curvature + curvature }
     }
 
     pub fn across_ranks(self, team: &Team) -> Self {

@@ -49,7 +49,11 @@ impl Stored {
         self.kernel.resize(problem.rows() * problem.cols())
     }
 
-    pub(super) fn row(&self, i: usize, cols: usize) -> &[f32] {
+    pub(super) fn cells(&self) -> &[f32] {
+        &self.kernel
+    }
+
+    fn row(&self, i: usize, cols: usize) -> &[f32] {
         &self.kernel[i * cols..][..cols]
     }
 

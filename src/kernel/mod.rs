@@ -6,6 +6,7 @@ mod clamped;
 mod exp;
 mod exponents;
 mod lanes;
+mod narrow;
 mod pairs;
 mod portable;
 mod product;
@@ -22,6 +23,7 @@ use std::sync::OnceLock;
 
 pub use clamped::{ClampedSums, Limits};
 pub use exponents::{Affine, Conversion, Exponents, Term};
+pub use narrow::NarrowRows;
 pub use pairs::{COORDINATES, Coordinate, Pairing};
 pub use portable::Portable;
 pub use product::{Block, DEPTH, PANEL, Panel, Strided};

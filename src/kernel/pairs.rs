@@ -10,7 +10,7 @@ pub const COORDINATES: usize = 4;
 pub type Coordinate<'a> = (f64, &'a [f64]);
 
 /// What each coordinate adds to a cell.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Pairing {
     Product,
     SquaredGap,
@@ -102,6 +102,17 @@ kernels! {
             3 => add_to_row::<_, 3>(isa, pairing, coordinates, afresh, out),
             _ => add_to_row::<_, COORDINATES>(isa, pairing, coordinates, afresh, out),
         })
+    }
+
+    /// From the products of a vector with others to their squared distances, given the squared lengths. A margin is positive where the
+    /// result is below this `share` of those.
+    pub fn complete_squares(isa, own: f64, others: &[f64], share: f64, x: &mut [f64], margins: &mut [f64]) {
+        for_lanes!(at in isa, x.len(), {
+            let lengths = isa.splat(own) + at.load(others);
+            let square = at.load(x).mul_add(isa.splat(-2.0), lengths);
+            at.store(x, square);
+            at.store(margins, isa.splat(share) * lengths - square);
+        });
     }
 
     /// From the squares of chords of the unit sphere to their arcs.

@@ -21,6 +21,19 @@ pub struct Strided<'a> {
     /// From one coordinate to the next.
     pub stride: usize,
     pub len: usize,
+    /// What is subtracted from each coordinate.
+    pub centre: Option<&'a [f64]>,
+}
+
+impl<'a> Strided<'a> {
+    pub fn new(values: &'a [f64], stride: usize, len: usize) -> Self {
+        Self { values, stride, len, centre: None }
+    }
+
+    #[inline(always)]
+    fn centre(self, coordinate: usize) -> f64 {
+        self.centre.map_or(0.0, |centre| centre[coordinate])
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -76,11 +89,16 @@ fn add_strips<S: Isa>(isa: S, pairing: Pairing, block: Block, out: &mut [f64]) {
             let cols = width.min(others.len - col);
             for (coordinate, packed) in (first..first + count).zip(strip.chunks_exact_mut(width)) {
                 let given = &others.values[coordinate * others.stride + col..];
-                isa.prefetch(given.as_ptr().wrapping_add(2 * width).cast());
+                isa.prefetch(given.as_ptr().wrapping_add(width).cast());
+                let centre = others.centre(coordinate);
                 if cols == width {
-                    packed.copy_from_slice(&given[..width]);
+                    for at in [lanes(isa, 0), lanes(isa, 1)] {
+                        at.store(packed, at.load(given) - isa.splat(centre));
+                    }
                 } else {
-                    packed[..cols].copy_from_slice(&given[..cols]);
+                    for (packed, value) in packed.iter_mut().zip(&given[..cols]) {
+                        *packed = value - centre;
+                    }
                 }
             }
             for (row, own) in (0..rows).step_by(PANEL).zip(own.chunks_exact(depth)) {
@@ -109,18 +127,19 @@ kernels! {
         let depth = out.len() / given.len.div_ceil(PANEL);
         for coordinate in 0..depth {
             let (whole, rest) = given.values[coordinate * given.stride..][..given.len].as_chunks::<PANEL>();
-            let mut last = [0.0; PANEL];
-            for (last, &value) in last.iter_mut().zip(rest) {
-                *last = value;
-            }
-            for (number, &panel) in whole.iter().chain((!rest.is_empty()).then_some(&last)).enumerate() {
-                let (at, mut panel) = (number * depth + coordinate, panel);
-                if let Some(factors) = factors {
-                    for (value, factor) in panel.iter_mut().zip(factors[at]) {
-                        *value *= factor;
-                    }
+            let centre = given.centre(coordinate);
+            for (number, panel) in whole.iter().enumerate() {
+                let at = number * depth + coordinate;
+                let (out, factors) = (&mut out[at], factors.map_or(&[1.0; PANEL], |factors| &factors[at]));
+                for row in 0..PANEL {
+                    out[row] = (panel[row] - centre) * factors[row];
                 }
-                out[at] = panel;
+            }
+            if let Some(out) = out.get_mut(whole.len() * depth + coordinate) {
+                let factors = factors.map_or(&[1.0; PANEL], |factors| &factors[whole.len() * depth + coordinate]);
+                for row in 0..PANEL {
+                    out[row] = rest.get(row).map_or(0.0, |value| (value - centre) * factors[row]);
+                }
             }
         }
     }

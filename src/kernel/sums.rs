@@ -1,7 +1,7 @@
 //! Weighted sums and updates.
 
-use super::Affine;
 use super::lanes::{Isa, Lanes};
+use super::{Affine, Wide};
 
 /// Independent sums that a short loop needs, to hide the latency of a multiply-add.
 const CHAINS: usize = 4;
@@ -31,13 +31,13 @@ fn narrow_sums<S: Isa>(isa: S, weights: &[f32], x: &[f64]) -> (f64, f64) {
     (product.sum(), total.sum())
 }
 
-/// `y += factor * weights`, each times `x - mean` if there is an `x`. It asks for the next row of weights meanwhile.
+/// `y += factor * weights * (x - mean)`. It asks for the next row of weights meanwhile.
 #[inline(always)]
-fn add_narrow<S: Isa>(isa: S, y: &mut [f64], factor: f64, weights: &[f32], x: Option<&[f64]>, mean: f64) {
+fn add_narrow<S: Isa>(isa: S, y: &mut [f64], factor: f64, weights: &[f32], x: &[f64], mean: f64) {
     let (len, stride) = (y.len(), CHAINS * isa.width());
     let groups = weights[..len].chunks_exact(stride).zip(y.chunks_exact_mut(stride));
     for (number, (group, y)) in groups.enumerate() {
-        let x = x.map(|x| &x[number * stride..][..stride]);
+        let x = &x[number * stride..][..stride];
         for chain in 0..CHAINS {
             let at = Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
             if at.starts_line::<f32>() {
@@ -57,13 +57,10 @@ fn add_deviation<S: Isa, const WHOLE: bool>(
     y: &mut [f64],
     factor: f64,
     weights: &[f32],
-    x: Option<&[f64]>,
+    x: &[f64],
     mean: f64,
 ) {
-    let mut weighted = at.load_f32(weights);
-    if let Some(x) = x {
-        weighted = weighted * (at.load(x) - at.isa.splat(mean));
-    }
+    let weighted = at.load_f32(weights) * (at.load(x) - at.isa.splat(mean));
     at.store(y, weighted.mul_add(at.isa.splat(factor), at.load(y)));
 }
 
@@ -74,6 +71,28 @@ kernels! {
             sum = sum + at.load(x).abs();
         });
         sum.sum()
+    }
+
+    /// The sum of `|x - y|`.
+    pub fn distance(isa, x: &[f64], y: &[f64]) -> f64 {
+        let (y, mut sum) = (&y[..x.len()], isa.splat(0.0));
+        for_lanes!(at in isa, x.len(), {
+            sum = sum + (at.load(x) - at.load(y)).abs();
+        });
+        sum.sum()
+    }
+
+    /// The sum of `x * y`, with an error that does not grow with their length.
+    pub fn compensated_dot(isa, x: &[f64], y: &[f64]) -> f64 {
+        let (y, mut sums) = (&y[..x.len()], Wide::new(isa.splat(0.0)));
+        for_lanes!(at in isa, x.len(), {
+            sums = sums.plus(at.load(x) * at.load(y));
+        });
+        let mut total = Wide::new(sums.lost().sum());
+        for &sum in sums.sum.lanes() {
+            total = total.plus(sum);
+        }
+        total.value()
     }
 
     /// The sum of `weights * (values - centre)`.
@@ -160,18 +179,17 @@ kernels! {
     pub fn add_centred(isa, y: &mut [f64], factor: f64, weights: &[f32], x: &[f64], share: f64, shift: f64) -> f64 {
         let (product, total) = narrow_sums(isa, &weights[..y.len()], x);
         let mean = if share > 0.0 { share * (product / total) + shift } else { shift };
-        add_narrow(isa, y, factor, weights, Some(x), mean);
+        add_narrow(isa, y, factor, weights, x, mean);
         mean
     }
 
-    /// The sums of `weights * x` and of `weights`.
-    pub fn narrow_sums(isa, weights: &[f32], x: &[f64]) -> (f64, f64) {
-        narrow_sums(isa, weights, x)
-    }
-
-    /// `y += factor * weights`.
-    pub fn add_narrow(isa, y: &mut [f64], factor: f64, weights: &[f32]) {
-        add_narrow(isa, y, factor, weights, None, 0.0);
+    /// The sum of `x - least`, which keeps the digits of values far from 0.
+    pub fn sum_above(isa, x: &[f64], least: f64) -> f64 {
+        let mut sum = isa.splat(0.0);
+        for_lanes!(at in isa, x.len(), {
+            sum = sum + at.filled(at.load(x) - isa.splat(least), 0.0);
+        });
+        sum.sum()
     }
 
     /// The least and the greatest value, both NaN if any value is.

@@ -12,6 +12,7 @@ mod metric;
 mod paired;
 mod sparse;
 mod structure;
+mod table;
 mod view;
 
 use std::ops::Range;

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use super::cloud::{Cloud, Span};
-use super::extremes::include;
+
 use super::{Columns, Cursor, Extremes, Metric};
 use crate::error::Result;
 use crate::kernel::{Affine, Block, COORDINATES, Coordinate, DEPTH, PANEL, Pairing, Simd, Strided};
-use crate::memory::{Buffer, carve_padded, padded};
+use crate::memory::{carve_padded, padded};
 use crate::parallel::{Reduction, Team};
 
 /// The search for the extremes compares groups of at least this many vectors, or of this share of the root of their number.
@@ -17,12 +17,8 @@ const GROUP_SHARE: f64 = 0.2;
 
 /// From this many coordinates on, a cell takes longer to compute than to read, and no box around points rules one out.
 const WIDE: usize = 16;
-/// Their cells are stored if they take at most this share of the memory that a solve may use, or so few bytes that no system
-/// needs to be asked.
-const STORED_SHARE: usize = 2;
-const FEW_BYTES: usize = 16 << 20;
-/// The rows of a block of the product, which stay in the second-level cache. A cursor holds the second number.
-const BLOCK_ROWS: (usize, usize) = (16 * PANEL, 4 * PANEL);
+/// A cursor holds a block of so many of their rows.
+const HELD_ROWS: usize = 4 * PANEL;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Form {
@@ -37,14 +33,14 @@ pub struct Paired {
 }
 
 impl Form {
-    fn pairing(self) -> Pairing {
+    pub(super) fn pairing(self) -> Pairing {
         match self {
             Self::Product => Pairing::Product,
             Self::Distance(metric) => metric.pairing(),
         }
     }
 
-    fn finish(self, simd: Simd, sums: &mut [f64]) {
+    pub(super) fn finish(self, simd: Simd, sums: &mut [f64]) {
         if let Self::Distance(metric) = self {
             metric.finish(simd, sums);
         }
@@ -85,8 +81,11 @@ impl Paired {
 
     /// A cursor holds a block with its packed coordinates, or a row with its gathered ones.
     pub fn cursor_len(&self) -> usize {
-        let row = padded(self.sides[1].len);
-        if self.is_wide() { BLOCK_ROWS.1 * (row + DEPTH) } else { (1 + self.width().min(COORDINATES)) * row }
+        if self.is_wide() { HELD_ROWS * (padded(self.sides[1].len) + DEPTH) } else { self.listing_len() }
+    }
+
+    pub(super) fn listing_len(&self) -> usize {
+        (1 + self.width().min(COORDINATES)) * padded(self.sides[1].len)
     }
 
     pub fn read<'a>(
@@ -101,8 +100,8 @@ impl Paired {
         let is_in_sequence = (cursor.held.start..=cursor.held.end).contains(&i);
         if self.is_wide() && is_in_sequence && matches!(columns, Columns::All) {
             if i == cursor.held.end {
-                cursor.held = i..own.len.min(i + BLOCK_ROWS.1);
-                let (out, scratch) = cursor.buffer.split_at_mut(BLOCK_ROWS.1 * padded(others.len));
+                cursor.held = i..own.len.min(i + HELD_ROWS);
+                let (out, scratch) = cursor.buffer.split_at_mut(HELD_ROWS * padded(others.len));
                 self.write_rows(simd, cursor.held.clone(), scratch, out);
             }
             return Affine::identity(&cursor.buffer[(i - cursor.held.start) * others.len..][..others.len]);
@@ -135,35 +134,30 @@ impl Paired {
     }
 
     /// Whole rows, one after the other, by a blocked product.
-    fn write_rows(&self, simd: Simd, rows: Range<usize>, scratch: &mut [f64], out: &mut [f64]) {
-        let ([own, others], packed) = (&self.sides, scratch.as_chunks_mut().0);
-        for axes in runs(0..self.width(), DEPTH) {
-            let packed = &mut packed[..rows.len().div_ceil(PANEL) * axes.len()];
-            let values = &own.axes_from(axes.start)[rows.start..];
-            simd.pack(Strided { values, stride: own.len, len: rows.len() }, None, packed);
-            let (stride, afresh) = (others.len, axes.start == 0);
-            let others = Strided { values: others.axes_from(axes.start), stride, len: stride };
-            let pairing = self.form.pairing();
-            simd.add_block(Block { pairing, own: packed, rows: rows.len(), others, stride, afresh }, out);
-        }
-        self.form.finish(simd, &mut out[..rows.len() * others.len]);
+    pub(super) fn write_rows(&self, simd: Simd, rows: Range<usize>, scratch: &mut [f64], out: &mut [f64]) {
+        self.add_up(simd, (self.form.pairing(), None), rows.clone(), scratch, out);
+        self.form.finish(simd, &mut out[..rows.len() * self.sides[1].len]);
     }
 
-    /// All cells and their extremes, where storing them pays and there is room.
-    pub fn table(&self, team: &Team) -> Result<Option<(Buffer<f64>, Extremes)>> {
-        let [rows, cols] = self.sides.each_ref().map(|cloud| cloud.len);
-        let fits = |bytes: usize| team.allows(bytes.saturating_mul(STORED_SHARE), bytes <= FEW_BYTES);
-        let pays = self.is_wide() && rows > 0 && fits((rows * cols).saturating_mul(size_of::<f64>()));
-        let Some(Ok(mut cells)) = pays.then(|| Buffer::new(rows * cols)) else { return Ok(None) };
-        // Few rows are still shared among several threads.
-        let height = rows.div_ceil(rows.div_ceil(BLOCK_ROWS.0).next_power_of_two()).next_multiple_of(PANEL);
-        let (simd, mut maxima) = (team.simd, [0.0; 3]);
-        let blocks = runs(0..rows, height).zip(cells.chunks_mut(height * cols));
-        team.reduce_locally(Reduction::Max, blocks, height * DEPTH, &mut maxima, |(rows, out), maxima, scratch| {
-            self.write_rows(simd, rows, scratch, out);
-            include(simd, maxima, out);
-        })?;
-        Ok(Some((cells, Extremes::from_maxima(maxima))))
+    /// Their sums over the coordinates, as seen from a `centre`.
+    pub(super) fn add_up(
+        &self,
+        simd: Simd,
+        (pairing, centre): (Pairing, Option<&[f64]>),
+        rows: Range<usize>,
+        scratch: &mut [f64],
+        out: &mut [f64],
+    ) {
+        let ([own, others], packed) = (&self.sides, scratch.as_chunks_mut().0);
+        for axes in runs(0..self.width(), DEPTH) {
+            let (packed, centre) =
+                (&mut packed[..rows.len().div_ceil(PANEL) * axes.len()], centre.map(|of| &of[axes.clone()]));
+            let values = &own.axes_from(axes.start)[rows.start..];
+            simd.pack(Strided { values, stride: own.len, len: rows.len(), centre }, None, packed);
+            let (stride, afresh) = (others.len, axes.start == 0);
+            let others = Strided { values: others.axes_from(axes.start), stride, len: stride, centre };
+            simd.add_block(Block { pairing, own: packed, rows: rows.len(), others, stride, afresh }, out);
+        }
     }
 
     /// Bounds on all cells.
@@ -240,7 +234,7 @@ impl Paired {
 }
 
 /// `range`, cut into pieces of this `length`.
-fn runs(range: Range<usize>, length: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
+pub(super) fn runs(range: Range<usize>, length: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
     range.clone().step_by(length).map(move |first| first..range.end.min(first + length))
 }
 

@@ -52,6 +52,14 @@ impl<'a> NewtonSystem<'a> {
         let (mut added, mut limits) = (Vec::new(), Vec::new());
         let weights: Vec<f64> = problem.block_owners().map(|f| at.block_units[f]).collect();
         for family in Family::SHARED {
+            if let Some(masses) = problem.masses(family) {
+                let of_line = |(mass, &sum): (&f64, &f64)| {
+                    damping.relative * mass.min(1.0).max(sum).max(LEAST_SCALE) + damping.local * (mass - sum).abs()
+                };
+                added.extend(masses.iter().zip(&at.plan.sums[family]).map(of_line));
+                limits.resize(added.len(), [f64::NEG_INFINITY, f64::INFINITY]);
+                continue;
+            }
             for (index, (law, b, sum)) in at.states(problem, family).enumerate() {
                 let (size, error) = (at.size_of(family, index), law.projected_slope(b, sum).abs());
                 let (scale, local_error) = match family {

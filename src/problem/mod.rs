@@ -89,6 +89,8 @@ pub struct Problem {
     /// What brings those into this problem's units.
     bound_scale: f64,
     pub targets: PerSum<Target>,
+    /// For each side whose targets are all exact masses, those. Loops over them are then plain arithmetic.
+    masses: [Option<Vec<f64>>; 2],
     /// The weights of the sums within rows.
     pub row_weights: Vec<RowWeights>,
     pub block_families: Vec<BlockFamily>,
@@ -165,6 +167,7 @@ impl Problem {
         Self {
             listed_starts: None,
             targets: PerSum::default(),
+            masses: [None, None],
             row_side,
             col_side,
             cost,
@@ -235,6 +238,11 @@ impl Problem {
         self.targets.rows = self.row_side.targets(self.total_sum.is_some());
         self.targets.cols = self.col_side.targets(self.total_sum.is_some());
         self.targets.global = self.constraints.iter().map(|constraint| constraint.target).collect();
+        self.masses = Family::SIDES.map(|side| {
+            let (lines, is_partial) = (self.side(side), self.total_sum.is_some());
+            let are_exact = lines.has_masses() && lines.leeway == 0.0 && !is_partial;
+            are_exact.then(|| self.targets[side].iter().map(|target| target.ends[0]).collect())
+        });
         let is_dense = self.matrices().chain(self.further_matrices()).any(Matrix::is_dense);
         let starts = |sparse: &Sparse| {
             (0..=self.rows()).map(|i| sparse.rows.partition_point(|&row| (row as usize) < i)).collect()
@@ -274,6 +282,11 @@ impl Problem {
     /// One of [`Family::SIDES`].
     pub fn side(&self, family: Family) -> &Side {
         if family == Family::Rows { &self.row_side } else { &self.col_side }
+    }
+
+    /// The targets of a family, if they are exact masses.
+    pub fn masses(&self, family: Family) -> Option<&[f64]> {
+        self.masses[Family::SIDES.iter().position(|&side| side == family)?].as_deref()
     }
 
     /// Those of this rank that a pass may have to read.
@@ -398,7 +411,11 @@ impl Problem {
 
     /// The [worth](Target::worth) of all duals, with an error that does not grow with the number of lines.
     pub fn worth(&self, duals: &Vectors, team: &Team) -> f64 {
-        Family::total(team, |family| self.total_of(family, duals, Target::worth))
+        let of_family = |family: Family| match self.masses(family) {
+            Some(masses) => team.simd.compensated_dot(&duals[family], masses),
+            None => self.total_of(family, duals, Target::worth),
+        };
+        Family::total(team, of_family)
     }
 
     /// The same in a lower bound, or in a certificate.
@@ -413,7 +430,9 @@ impl Problem {
 
     /// The penalties of a plan with these `sums`.
     pub fn price(&self, sums: &Vectors, team: &Team) -> f64 {
-        Family::total(team, |family| self.total_of(family, sums, Target::price))
+        Family::total(team, |family| {
+            self.masses(family).map_or_else(|| self.total_of(family, sums, Target::price), |_| 0.0)
+        })
     }
 
     /// What the penalties would add if each of these `sums` were off by this `share`.

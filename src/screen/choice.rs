@@ -22,6 +22,8 @@ const SMALL: f64 = 1e5;
 /// What it skips is then under 1e-20 of each row and column in the last stage, and far under a stage's goal before.
 const TRUNCATION_MARGIN: f64 = 20.0;
 const SHALLOW_SHARE: f64 = 0.15;
+/// So many cells may be stored in single precision even where no matrix is. Streaming them would take ten times as long.
+const MOST_SINGLES: usize = 64 << 20;
 /// The cut of a support that holds every allowed cell.
 const BOTTOMLESS: f64 = 1e300;
 
@@ -125,7 +127,7 @@ impl Request {
         let (problem, room) = (cx.problem, (self.bytes / Stored::BYTES_PER_CELL).saturating_mul(cx.team.size()));
         !problem.whole.is_listed
             && !needs_support(problem)
-            && problem.whole.cells <= problem.most_stored_cells().min(room)
+            && problem.whole.cells <= problem.most_stored_cells().max(MOST_SINGLES).min(room)
     }
 
     /// A sample that is too thin leads nowhere.

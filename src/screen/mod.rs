@@ -30,6 +30,8 @@ const MOST_RESCALINGS: usize = 3;
 
 /// Ties keep a plan between grids wide at any eta. It is factored if more than this many cells matter for each row and column.
 const TIED_CELLS: f64 = 200.0;
+/// The rounding of a large correction is far below this residual.
+const FAR_RESIDUAL: f64 = 1e-3;
 /// A sample cannot serve block sums that are off by this factor, once they have more than this share of the mass.
 const FAR_BLOCKS: (f64, f64) = (4.0, 0.005);
 
@@ -107,7 +109,7 @@ impl Screen {
         let factors = |cx: &Context| Factored::serves(cx, &duals, request.rounding, request.bytes);
         let mut is_factored = is_smooth_grid && factors(cx)?;
         // Then nothing has to be counted, and no two stages look alike.
-        self.mattering = if is_factored { f64::NAN } else { self.survey(cx, &duals, request)? };
+        self.mattering = if is_factored || request.prefers_all { f64::NAN } else { self.survey(cx, &duals, request)? };
         is_factored |= !is_smooth_grid && self.mattering > TIED_CELLS * cx.problem.lines() as f64 && factors(cx)?;
         if is_factored {
             (self.cut, self.cells) = (None, Cells::Factored);
@@ -120,6 +122,9 @@ impl Screen {
         let fits = || cx.problem.cells() <= request.bytes / Stored::BYTES_PER_CELL;
         let is_stored = request.can_store(cx) && cx.team.all(fits() && self.stored.allocate(cx.problem).is_ok());
         if !is_stored && first_choice.is_none_or(|cut| !cut.sampled) {
+            if request.prefers_all {
+                self.survey(cx, &duals, request)?;
+            }
             let sample = request.last_resort(cx, &mut self.survey, &mut self.noise);
             if let Some(exact) = self.list(cx, &duals, sample, request)? {
                 // Where it can, the sample serves only the preconditioner.
@@ -174,6 +179,10 @@ impl Screen {
             exact = self.pass(cx, duals, request)?;
         }
         (cx.counts.support, self.region) = (cx.problem.whole.cells as u64, Some(TrustRegion::Everywhere));
+        // Sweeps that have far to go need no more digits yet.
+        if request.prefers_all && exact.residual(cx.problem) > FAR_RESIDUAL {
+            return Ok(exact);
+        }
         repaired(cx, exact, |cx, duals| self.evaluator().evaluate(cx, duals, request.row_accuracy))
     }
 

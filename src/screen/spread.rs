@@ -15,6 +15,9 @@ const BARRIER_GAP: (f64, f64) = (10.0, 1e3);
 /// So is one that eta turns into an exponent of this size, where doubles have no fractions left.
 const UNRESOLVED: f64 = 1e17;
 
+/// Enough for a quartile.
+const SURVEYED_CELLS: usize = 1 << 17;
+
 /// The lower quartile of the cost above its row's minimum, over the cells that are neither such a minimum nor barred.
 /// 0 if there are no such cells. `eta` may be 0, where it is not known.
 pub fn cost_spread(cx: &Context, eta: f64) -> Result<f64> {
@@ -61,12 +64,13 @@ pub fn prior_spread(cx: &Context) -> Result<f64> {
 fn measure(cx: &Context, probe: &Duals, costless: bool, eta: f64) -> Result<f64> {
     let (team, mut survey, mut tops) = (cx.team, Survey::default(), Vec::new());
     let below = |top: f64, z: f64| if top - z <= TIE * top.abs() { 0.0 } else { z - top };
-    survey.read(Rows { costless, ..Rows::new(cx, probe, &Candidates::ALL) }, |row, heights| {
+    survey.read(Rows { costless, ..Rows::new(cx, probe, &Candidates::ALL) }, SURVEYED_CELLS, |row, heights| {
         heights.iter_mut().zip(&*row.z).for_each(|(height, &z)| *height = below(row.top, z));
         // Rows that need not have a given mass compete for the mass, so the spread of their minima counts too.
         let law = cx.problem.targets.rows[row.index].at(1.0);
         tops.extend((law.domain[1].is_finite() || !cx.problem.row_side.has_masses()).then_some(row.top));
     })?;
+    survey.thin(SURVEYED_CELLS)?;
     let (within_rows, highest) = (lower_quartile(&survey, team, eta), team.max_rows(tops.iter().copied()));
     survey.set_heights(tops.into_iter().map(|top| below(highest, top)))?;
     Ok(within_rows.max(lower_quartile(&survey, team, eta)))

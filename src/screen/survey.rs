@@ -32,12 +32,12 @@ pub struct Survey {
 }
 
 impl Survey {
-    /// Keeps the heights that `measure` writes for each row that it reads.
-    pub fn read(&mut self, rows: Rows, mut measure: impl FnMut(Row, &mut [f64])) -> Result<()> {
+    /// Keeps the heights that `measure` writes for each row that it reads. A few rows may have more than the `most_cells`.
+    pub fn read(&mut self, rows: Rows, most_cells: usize, mut measure: impl FnMut(Row, &mut [f64])) -> Result<()> {
         let problem = rows.problem;
         let (all, length) = (problem.rows(), problem.cells().div_ceil(problem.rows().max(1)).max(1));
         let least = if problem.is_listed() { ROW_LIMITS.0.max(CELL_LIMITS.0 / length) } else { ROW_LIMITS.0 };
-        let count = (all / ONE_ROW_IN).min(ROW_LIMITS.1).min(CELL_LIMITS.1 / length).max(least).min(all);
+        let count = (all / ONE_ROW_IN).min(ROW_LIMITS.1).min(most_cells / length).max(least).min(all);
         let chosen = (0..count).map(|stratum| {
             let (first, end) = (all * stratum / count, all * (stratum + 1) / count);
             first + random::below(stratum as u64, end - first)
@@ -61,7 +61,7 @@ impl Survey {
         let mut scratch = std::mem::take(&mut self.settling);
         scratch.resize(Settler::buffers(problem) * padded(problem.cols()))?;
         let mut settler = Settler::new(Rows::new(cx, duals, &all), Some(ROW_ACCURACY), &mut scratch);
-        self.read(Rows::new(cx, duals, &all), |row, heights| {
+        self.read(Rows::new(cx, duals, &all), CELL_LIMITS.1, |row, heights| {
             let (own, settled) = (problem.row_side.log_shares[row.index], settler.settle(row, None));
             for ((height, z), &other) in heights.iter_mut().zip(&*settled.row.z).zip(settled.row.log_shares) {
                 *height = z + (settled.scaling.shift - if other < own { other } else { own });
@@ -69,6 +69,15 @@ impl Survey {
         })?;
         self.settling = scratch;
         Ok(())
+    }
+
+    /// Keeps only about the `most` heights, evenly spread.
+    pub fn thin(&mut self, most: usize) -> Result<()> {
+        let stride = (self.heights.len() / most) | 1;
+        let (len, heights) = (self.heights.len().div_ceil(stride), &mut self.heights[..]);
+        (0..len).skip(if stride > 1 { 1 } else { len }).for_each(|at| heights[at] = heights[at * stride]);
+        self.scale *= stride as f64;
+        self.heights.resize(len)
     }
 
     /// Makes these the only heights.

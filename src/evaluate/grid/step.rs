@@ -115,7 +115,7 @@ impl Step {
             let (block, ((out, sums), weights)) = part;
             let rows = out.len() / outputs;
             let packed = carve_padded(&mut scratch, rows.next_multiple_of(PANEL) * inputs).as_chunks_mut().0;
-            simd.pack(Strided { values: &logs[block * height..], stride: lanes, len: rows }, None, packed);
+            simd.pack(Strided::new(&logs[block * height..], lanes, rows), None, packed);
             for (tile, weights) in self.tiles.iter().zip(weights.chunks_mut(height * inputs)) {
                 let weights = &mut weights.as_chunks_mut().0[..packed.len()];
                 let panels = packed.chunks(inputs).zip(weights.chunks_mut(inputs));
@@ -165,7 +165,7 @@ impl Step {
         out: &mut [f64],
     ) {
         let (first, stride) = (tile.outputs.start, self.outputs);
-        let others = Strided { values: &kernel[first..], stride, len: tile.outputs.len() };
+        let others = Strided::new(&kernel[first..], stride, tile.outputs.len());
         simd.add_block(Block { pairing: Pairing::Product, own, rows, others, stride, afresh }, &mut out[first..]);
     }
 
@@ -186,15 +186,14 @@ impl Step {
         let (simd, &Self { lanes, inputs, outputs, height, .. }) = (team.simd, self);
         let parts = out.chunks_mut(height * outputs).zip(self.inverse_sums.chunks(height * outputs));
         let parts = parts.zip(self.weights.chunks(self.tiles.len() * height * inputs)).enumerate();
-        let work = |(block, ((out, inverse_sums), weights)): (usize, ((&mut [f64], &[f64]), &[f64])),
-                    scratch: &mut [f64]| {
+        team.for_each(parts, height * inputs, |(block, ((out, inverse_sums), weights)), scratch| {
             let rows = out.len() / outputs;
             let packed = scratch[..rows.next_multiple_of(PANEL) * inputs].as_chunks_mut().0;
             for (tile, weights) in self.tiles.iter().zip(weights.chunks(height * inputs)) {
                 let weights = &weights.as_chunks().0[..packed.len()];
                 for (number, &(values, kernel)) in terms.iter().enumerate() {
                     let own = values.map_or(weights, |values| {
-                        let given = Strided { values: &values[block * height..], stride: lanes, len: rows };
+                        let given = Strided::new(&values[block * height..], lanes, rows);
                         simd.pack(given, Some(weights), packed);
                         packed
                     });
@@ -202,7 +201,6 @@ impl Step {
                 }
             }
             out.iter_mut().zip(inverse_sums).for_each(|(out, inverse)| *out *= inverse);
-        };
-        team.for_each(parts, height * inputs, work)
+        })
     }
 }

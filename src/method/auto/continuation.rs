@@ -5,6 +5,7 @@ use super::runaway::Barrier;
 use crate::dual::{Context, Duals};
 use crate::error::Result;
 use crate::kernel::Portable;
+use crate::linalg::add_scaled;
 use crate::method::{Options, Stage, Start};
 use crate::problem::Problem;
 use crate::screen::{cost_spread, prior_spread};
@@ -68,7 +69,8 @@ impl Continuation {
 
     /// Whether the plan at the final eta needs no path.
     pub fn is_smooth_throughout(&self, options: &Options) -> bool {
-        !options.schedule.is_given() && self.final_eta * FIRST_SHARPNESS <= SWEPT_SHARPNESS * self.smooth_eta
+        !options.schedule.is_given()
+            && self.final_eta * FIRST_SHARPNESS <= crate::tune::t("SS", SWEPT_SHARPNESS) * self.smooth_eta
     }
 
     /// Makes a cold start begin two stages below `eta`.
@@ -156,6 +158,17 @@ pub fn carried_to(problem: &Problem, start: Start, eta: f64) -> Duals {
     let missing = 1.0 - start.warm_eta.map_or(0.0, |warm_eta| eta / warm_eta);
     problem.add_log_masses(&mut duals.correction, missing);
     duals.projected(problem)
+}
+
+/// Duals of the path at a higher eta, without a tangent: they stay as they are, but for the logs of the masses.
+pub fn sharpened(problem: &Problem, duals: Duals, eta: f64) -> Duals {
+    let mut plain = Duals::from_base(problem, eta, problem.centred(duals.in_cost_units()));
+    let surplus = 1.0 - eta / duals.eta;
+    problem.add_log_masses(&mut plain.correction, surplus);
+    if problem.reference.is_none() {
+        add_scaled(&mut plain.correction.rows, surplus, &problem.row_side.log_shares);
+    }
+    plain.projected(problem)
 }
 
 /// Duals of the path at a much lower eta.

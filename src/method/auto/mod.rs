@@ -19,18 +19,20 @@ use corrector::Corrector;
 use predictor::Tangent;
 use progress::Progress;
 use recovery::{Origin, Setback};
+use sweeps::{Outcome, Swept};
 pub use warm::Lesson;
 use warm::WarmTrial;
 
 use super::{Algorithm, Options, Stage, Start, Workspace};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
-use crate::evaluate::repaired;
+use crate::evaluate::{mended, repaired};
 use crate::screen::{Cells, Request, cost_range};
 
 #[derive(Default)]
 enum Phase {
     Predict,
+    Sharpen(Duals),
     Screen(Duals),
     Correct,
     Verify,
@@ -64,6 +66,8 @@ impl Auto {
             self.phase = match std::mem::take(&mut self.phase) {
                 // Extrapolate the duals to the next eta.
                 Phase::Predict => self.predict(cx, options, work)?,
+                // Sweeps need no tangent: they carry the duals there as they are.
+                Phase::Sharpen(duals) => self.sharpen(cx, options, duals),
                 // Pass over all cells: check the duals, and choose a support.
                 Phase::Screen(duals) => self.screen(cx, options, work, duals)?,
                 // One damped Newton step on the support.
@@ -94,7 +98,6 @@ impl Auto {
             auto.warm = WarmTrial::new(auto.path.smooth_eta.max(multiscale::handover(cx)?), start.lesson);
         }
         auto.is_sweeping = sweeps::apply_to(cx.problem)
-            && cx.problem.separable.is_none()
             && auto.path.is_smooth_throughout(options)
             && auto.request(cx, options).can_store(cx);
         auto.phase = auto.begin(cx, options, work, start)?;
@@ -114,7 +117,7 @@ impl Auto {
 
     /// Enters the first stage. Between many points, a cold start solves between clusters of them first.
     fn begin(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, mut start: Start) -> Result<Phase> {
-        if start.warm_eta.is_none() && !options.schedule.is_given() {
+        if start.warm_eta.is_none() && !options.schedule.is_given() && !self.is_sweeping {
             let options = &Options { tolerance: policy::COARSE_TOLERANCE, ..options.clone() };
             let (final_eta, least_flow) = (self.path.final_eta, &mut self.path.least_flow);
             let solve = |cx: &mut Context, cold| {
@@ -125,7 +128,10 @@ impl Auto {
             };
             start = multiscale::start(cx, final_eta, solve)?.unwrap_or(start);
         }
-        let limits = if self.is_sweeping {
+        let limits = if self.is_sweeping
+            && self.origin != Origin::Path
+            && self.path.final_eta * policy::FIRST_SHARPNESS <= crate::tune::t("DS", 32.0) * self.path.smooth_eta
+        {
             continuation::unlimited(self.path.final_eta)
         } else {
             self.path.first_stage(options, start.warm_eta)
@@ -159,6 +165,12 @@ impl Auto {
         let duals = leap.map_or_else(|| tangent.follow(cx, work, limits.eta), Ok)?;
         (self.origin, limits.eta) = (Origin::Prediction, duals.eta);
         Ok(self.enter(duals, limits))
+    }
+
+    fn sharpen(&mut self, cx: &Context, options: &Options, duals: Duals) -> Phase {
+        let limits = self.path.stage_after(options, duals.eta, false);
+        self.origin = Origin::Path;
+        self.enter(continuation::sharpened(cx.problem, duals, limits.eta), limits)
     }
 
     fn screen(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, duals: Duals) -> Result<Phase> {
@@ -245,22 +257,29 @@ impl Auto {
     fn sweep(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, goal: f64) -> Result<Phase> {
         let mut is_slow = true;
         if let Some(stored) = work.screen.stored() {
-            let swept = sweeps::run(cx, stored, &self.at, goal)?;
-            let mut evaluate = |cx: &mut Context, duals| work.screen.evaluator().evaluate(cx, duals, 0.0);
-            let duals = swept.duals.rebased(cx);
-            let next = evaluate(cx, duals)?;
-            let next = repaired(cx, next, evaluate)?;
+            let goal = if self.stage.is_last { goal } else { policy::SAMPLED_GOAL };
+            let Swept { duals, outcome, error } = sweeps::run(cx, stored, &self.at, goal)?;
             // Like a Newton step, a run is one Krylov solve and one evaluation.
             (cx.counts.newton, self.stage.steps) = (cx.counts.newton + 1, self.stage.steps + 1);
-            is_slow = swept.is_slow || self.stage.steps >= policy::MOST_RUNS;
-            self.at = next;
+            if self.origin == Origin::Cold && self.stage.steps >= policy::FIRST_RUNS && error > policy::HOPELESS {
+                return Ok(Phase::Recover(Setback::SharpStart));
+            }
+            if !self.stage.is_last && error <= goal {
+                return Ok(Phase::Sharpen(duals));
+            }
+            let mut evaluate = |cx: &mut Context, duals| work.screen.evaluator().evaluate(cx, duals, 0.0);
+            let duals = duals.rebased(cx);
+            let next = evaluate(cx, duals)?;
+            let is_near = next.residual(cx.problem) <= policy::STAGE_GOAL;
+            self.at = if is_near { repaired(cx, next, evaluate) } else { mended(cx, next, evaluate) }?;
+            is_slow = outcome == Outcome::Slow || self.stage.steps >= policy::MOST_RUNS;
         }
         let residual = self.at.residual(cx.problem);
-        if !is_slow && residual > goal {
+        if !is_slow && (residual > goal || !self.stage.is_last) {
             return Ok(Phase::Correct);
         }
         self.is_sweeping = false;
-        if residual > policy::SAMPLED_GOAL.max(goal) {
+        if residual > policy::SAMPLED_GOAL.max(goal) && self.origin != Origin::Path {
             return self.start_cold(cx, options, work, Origin::Cold);
         }
         (self.stage.may_sample, self.stage.rounds, self.origin) = (false, 0, Origin::Path);

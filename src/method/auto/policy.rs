@@ -85,12 +85,16 @@ pub const SWEPT_SHARPNESS: f64 = 32.0;
 /// They give way to Newton's method once their rate, over the first number of sweeps, promises more than the second.
 pub const RATE_SWEEPS: usize = 16;
 pub const MOST_SWEEPS: f64 = 100.0;
-/// Or after so many runs of them, each of which ends in a pass.
-pub const MOST_RUNS: usize = 4;
+/// Or after so many runs of them in a stage, each of which ends in a pass.
+pub const MOST_RUNS: usize = 8;
+/// A cold plan that is still `HOPELESS` after so many runs has far to move. It starts again two stages lower.
+pub const FIRST_RUNS: usize = 2;
 /// A mix of earlier sweeps whose error is this many times the least is dropped. A smaller rise is usual, and passes.
 pub const ASTRAY: f64 = 4.0;
-/// Single precision loses the cells below `exp(-87)` of their row. After moves this far apart they still change no sum.
-pub const STORED_DRIFT: f64 = 60.0;
+/// Single precision loses the cells below `exp(-87)` of their row. After moves this far either way they still change no sum.
+pub const STORED_DRIFT: f64 = 30.0;
+/// The plan is stored anew once lines that want to go further have this share of the error. Those in a thin tail can wait.
+pub const DRIFTING_SHARE: f64 = 0.3;
 /// About the least error that its rounding leaves, unless the sweeps begin below the second error and are calibrated there.
 pub const SINGLE_NOISE: f64 = 3e-10;
 pub const CALIBRATED_ERROR: f64 = 1e-6;

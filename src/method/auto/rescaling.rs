@@ -65,9 +65,17 @@ fn ascended(cx: &mut Context, screen: &mut Screen, at: &Iterate, steps: &Vectors
 
 fn has_far_columns(problem: &Problem, at: &Iterate) -> bool {
     let (mut far, mut all) = (0.0, 0.0);
-    for ((law, b, sum), error) in at.states(problem, Family::Columns).zip(at.errors(problem, Family::Columns)) {
+    let mut count = |demand: f64, sum: f64, error: f64| {
         all += error;
-        far += if sum.max(law.demand(b)) > FAR_OFF * sum.min(law.demand(b)) { error } else { 0.0 };
+        far += if sum > FAR_OFF * demand || demand > FAR_OFF * sum { error } else { 0.0 };
+    };
+    match problem.masses(Family::Columns) {
+        Some(masses) => {
+            masses.iter().zip(&at.plan.sums.cols).for_each(|(&mass, &sum)| count(mass, sum, (mass - sum).abs()))
+        }
+        None => at
+            .states(problem, Family::Columns)
+            .for_each(|(law, b, sum)| count(law.demand(b), sum, law.projected_slope(b, sum).abs())),
     }
     far > FAR_SHARE * all
 }

@@ -4,67 +4,86 @@
 use super::policy::*;
 use crate::dual::{Context, Duals, Iterate, Pull};
 use crate::error::Result;
-use crate::evaluate::{Stored, Sweep};
-use crate::kernel::Portable;
-use crate::linalg::{Anderson, dot};
+use crate::evaluate::{Stored, Sweep, Sweeper};
+use crate::kernel::{Affine, Portable, Simd};
+use crate::linalg::Anderson;
 use crate::problem::{Family, Law, Problem, Vectors};
+
+/// Why a run of sweeps has ended.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Outcome {
+    Solved,
+    /// The duals have to go further than the stored cells can follow.
+    Drifted,
+    /// Newton's method is likely to be quicker from here.
+    Slow,
+}
 
 pub struct Swept {
     pub duals: Duals,
-    /// Newton's method is likely to be quicker from here.
-    pub is_slow: bool,
+    pub outcome: Outcome,
+    pub error: f64,
 }
 
 pub fn apply_to(problem: &Problem) -> bool {
-    problem.rows_scale() && problem.constraints.is_empty() && !problem.has_blocks()
+    problem.rows_scale() && problem.constraints.is_empty() && !problem.has_blocks() && problem.separable.is_none()
 }
 
-/// Moves the columns' multipliers from `at`, whose plan is `stored`, towards an error of `goal`.
+/// Moves the multipliers from `at`, whose plan is `stored`, towards an error of `goal`.
 pub fn run(cx: &mut Context, stored: &Stored, at: &Iterate, goal: f64) -> Result<Swept> {
     let (problem, simd) = (cx.problem, cx.team.simd);
-    let columns = Columns::of(problem, &at.duals);
-    let (mut moves, mut sweep) = (vec![0.0; problem.cols()], Sweep::of(cx, at));
-    let calibration = calibration(cx, stored, at)?;
-    let goal = (SUPPORT_SHARE * goal).max(if calibration.is_empty() { SINGLE_NOISE } else { 0.0 });
-    let (mut mixer, mut errors) = (Anderson::default(), vec![columns.error(&moves, &sweep)]);
-    let mut steps = columns.steps(&moves, &sweep);
-    let mut best = (moves.clone(), steps.clone());
-    let is_slow = loop {
-        mixer.advance(simd, &problem.col_side.shares, &mut moves, &steps);
-        columns.project(&mut moves);
-        let (least, greatest) = simd.range(&moves);
-        let is_in_reach = greatest - least < STORED_DRIFT;
-        let error = if is_in_reach {
-            sweep = stored.sweep(cx, at, &moves)?;
-            sweep.cols.iter_mut().zip(&calibration).for_each(|(sum, factor)| *sum *= factor);
-            steps = columns.steps(&moves, &sweep);
-            columns.error(&moves, &sweep)
-        } else {
-            f64::INFINITY
-        };
-        let least_error = errors[errors.len() - 1];
-        errors.push(error.min(least_error));
-        if error < least_error {
-            best = (moves.clone(), steps.clone());
-        } else if error.is_nan() || error > ASTRAY * least_error {
-            if mixer.is_fresh() {
-                // Even a plain sweep has left the stored plan behind.
-                break false;
-            }
-            (mixer, (moves, steps)) = (Anderson::default(), best.clone());
+    let finish =
+        |steps: Vectors, outcome, error| Swept { duals: at.duals.clone().solved(problem, &steps), outcome, error };
+    let mut columns = FreeSide::of(cx, &at.duals, Family::Columns);
+    let rows = Pull::of(at.states(problem, Family::Rows).map(|(law, b, _)| (law, b))).across_ranks(cx.team);
+    columns.judge(&Sweep { sums: at.plan.sums.cols.clone(), pull: rows });
+    if columns.is_out_of_reach() {
+        return Ok(finish(Vectors { cols: columns.steps, ..Vectors::default() }, Outcome::Drifted, columns.error));
+    }
+
+    let mut sweeper = Sweeper::new(cx, stored, at)?;
+    let is_calibrated = at.residual(problem) <= CALIBRATED_ERROR;
+    if is_calibrated {
+        sweeper.calibrate(cx)?;
+    }
+    let goal = (SUPPORT_SHARE * goal).max(if is_calibrated { 0.0 } else { SINGLE_NOISE });
+    let [eliminated, side] = sweeper.sides();
+    let mut free = if side == Family::Columns { columns } else { FreeSide::of(cx, &at.duals, side) };
+    if side == Family::Rows {
+        free.judge(&sweeper.sweep(cx, &free.moves)?);
+    }
+
+    let (mut mixer, mut errors, mut best) = (Anderson::default(), vec![free.error], free.moves.clone());
+    let outcome = loop {
+        mixer.advance(simd, &problem.side(side).shares, &mut free.moves, &free.steps);
+        free.project();
+        free.judge(&sweeper.sweep(cx, &free.moves)?);
+        let least = errors[errors.len() - 1];
+        if free.error < least {
+            best.copy_from_slice(&free.moves);
+        } else if (free.error.is_nan() || free.error > ASTRAY * least) && !mixer.is_fresh() {
+            mixer = Anderson::default();
+            free.moves.copy_from_slice(&best);
+            free.judge(&sweeper.sweep(cx, &free.moves)?);
         }
-        if error <= goal || cx.should_stop() {
-            break false;
+        errors.push(free.error.min(least));
+        if free.error <= goal || cx.should_stop() {
+            break Outcome::Solved;
+        }
+        if free.is_out_of_reach() {
+            break Outcome::Drifted;
         }
         if is_slow(&errors, goal) {
-            break true;
+            break Outcome::Slow;
         }
     };
-    let (mut cols, steps) = best;
-    simd.add_scaled(&mut cols, 1.0, &steps);
-    // The rows follow a translation, so that the next pass has little left to scale.
-    let rows = vec![-dot(&cols, &problem.col_side.shares); problem.rows()];
-    Ok(Swept { duals: at.duals.clone().solved(problem, &Vectors { rows, cols, ..Vectors::default() }), is_slow })
+    let mut steps = Vectors::default();
+    if side == Family::Columns {
+        // The next pass scales the rows after this last step of the columns.
+        simd.add_scaled(&mut free.moves, 1.0, &free.steps);
+    }
+    (steps[eliminated], steps[side]) = (sweeper.steps(cx), free.moves);
+    Ok(finish(steps, outcome, free.error))
 }
 
 /// Whether the recent rate of the least `errors` so far would take too many sweeps to the `goal`.
@@ -72,55 +91,84 @@ fn is_slow(errors: &[f64], goal: f64) -> bool {
     let Some(earlier) = errors.len().checked_sub(RATE_SWEEPS + 1) else { return false };
     let error = errors[errors.len() - 1];
     let rate = (errors[earlier] / error).portable_ln() / RATE_SWEEPS as f64;
-    let reaches_goal = rate * MOST_SWEEPS >= (error / goal).portable_ln();
+    let reaches_goal = rate * crate::tune::t("MS", MOST_SWEEPS) >= (error / goal).portable_ln();
     !reaches_goal
 }
 
-/// What makes the stored plan's column sums exact at `at`. Empty where the error is far above the noise of single precision.
-fn calibration(cx: &mut Context, stored: &Stored, at: &Iterate) -> Result<Vec<f64>> {
-    if at.residual(cx.problem) > CALIBRATED_ERROR {
-        return Ok(Vec::new());
-    }
-    let sums = stored.sweep(cx, at, &vec![0.0; cx.problem.cols()])?.cols;
-    Ok(at.plan.sums.cols.iter().zip(sums).map(|(exact, sum)| if sum > 0.0 { exact / sum } else { 1.0 }).collect())
-}
-
-/// Each column's law, and its multiplier before the sweeps.
-struct Columns<'a> {
+/// The lines whose multipliers are mixed.
+struct FreeSide<'a> {
     problem: &'a Problem,
+    simd: Simd,
+    side: Family,
+    /// Each line's law, and its multiplier before the sweeps. Empty where they just have masses.
     laws: Vec<(Law, f64)>,
+    moves: Vec<f64>,
+    /// Sinkhorn's from there.
+    steps: Vec<f64>,
+    errors: Vec<f64>,
+    error: f64,
 }
 
-impl<'a> Columns<'a> {
-    fn of(problem: &'a Problem, duals: &Duals) -> Self {
-        let laws = problem.targets.cols.iter().map(|target| target.at(duals.eta));
-        Self { problem, laws: laws.zip(duals.multipliers(Family::Columns)).collect() }
+impl<'a> FreeSide<'a> {
+    fn of(cx: &Context<'a>, duals: &Duals, side: Family) -> Self {
+        let (problem, zeros) = (cx.problem, vec![0.0; cx.problem.side(side).len()]);
+        let laws = problem.targets[side].iter().map(|target| target.at(duals.eta)).zip(duals.multipliers(side));
+        let laws = if problem.masses(side).is_some() { Vec::new() } else { laws.collect() };
+        Self {
+            problem,
+            simd: cx.team.simd,
+            side,
+            laws,
+            moves: zeros.clone(),
+            steps: zeros.clone(),
+            errors: zeros,
+            error: 0.0,
+        }
     }
 
-    fn moved(&self, moves: &[f64]) -> impl Iterator<Item = (Law, f64)> {
-        self.laws.iter().zip(moves).map(|(&(law, b), by)| (law, b + by))
-    }
-
-    fn project(&self, moves: &mut [f64]) {
-        for (by, (law, b)) in moves.iter_mut().zip(&self.laws) {
+    /// Into their domains, and to where the stored cells can follow.
+    fn project(&mut self) {
+        self.moves.iter_mut().for_each(|by| *by = by.clamp(-STORED_DRIFT, STORED_DRIFT));
+        for (by, (law, b)) in self.moves.iter_mut().zip(&self.laws) {
             *by = by.max(law.domain[0] - b).min(law.domain[1] - b);
         }
     }
 
-    fn error(&self, moves: &[f64], sweep: &Sweep) -> f64 {
-        let errors =
-            self.moved(moves).zip(&sweep.cols).map(|((law, b), &sum)| law.piece_at(b, sum).projected_slope(b, sum));
-        errors.map(f64::abs).sum::<f64>() / self.problem.measure.divisor(sweep.rows.demand)
+    /// Whether much of the error is on lines that want to go beyond that.
+    fn is_out_of_reach(&self) -> bool {
+        let lines = self.moves.iter().zip(&self.steps).zip(&self.errors);
+        let beyond = lines.filter(|((by, step), _)| (*by + *step).abs() > STORED_DRIFT).map(|(_, error)| error);
+        let is_in_reach = beyond.sum::<f64>() <= DRIFTING_SHARE * self.simd.absolute_sum(&self.errors);
+        !is_in_reach
     }
 
-    /// Sinkhorn's, after the translation that soft targets need.
-    fn steps(&self, moves: &[f64], sweep: &Sweep) -> Vec<f64> {
-        let translation = self.problem.has_side_targets().then(|| sweep.rows.translation(Pull::of(self.moved(moves))));
-        let down = translation.filter(|by| by.is_finite()).unwrap_or(0.0);
-        let step = |(j, ((law, b), sum)): (usize, ((Law, f64), &f64))| {
-            let log_sum = sum.max(f64::MIN_POSITIVE).portable_ln();
-            law.scaling_step(b - down, self.problem.col_side.log_level(j), log_sum) - down
-        };
-        self.moved(moves).zip(&sweep.cols).enumerate().map(step).collect()
+    /// Finds the errors of a sweep at the present moves, and the steps after the translation that soft targets need.
+    fn judge(&mut self, sweep: &Sweep) {
+        let (problem, lines) = (self.problem, self.problem.side(self.side));
+        self.simd.write_logs(Affine::new(&sweep.sums, 1.0, f64::MIN_POSITIVE), &mut self.steps);
+        let moved = || self.laws.iter().zip(&self.moves).map(|(&(law, b), by)| (law, b + by));
+        let states = self.steps.iter_mut().zip(&mut self.errors).zip(&sweep.sums).enumerate();
+        if let Some(masses) = problem.masses(self.side) {
+            let own = Pull { demand: self.simd.absolute_sum(masses), curvature: 0.0 };
+            let down = translation(problem, sweep.pull, || own);
+            for ((line, ((step, error), sum)), mass) in states.zip(masses) {
+                (*step, *error) = (lines.log_level(line) - *step - down, (mass - sum).abs());
+            }
+        } else {
+            let down = translation(problem, sweep.pull, || Pull::of(moved()));
+            for ((line, ((step, error), &sum)), (law, b)) in states.zip(moved()) {
+                *error = law.piece_at(b, sum).projected_slope(b, sum).abs();
+                *step = law.scaling_step(b - down, lines.log_level(line), *step) - down;
+            }
+        }
+        self.error = self.simd.absolute_sum(&self.errors) / problem.measure.divisor(sweep.pull.demand);
+        // The steps of lines without a stored cell would swamp the mix.
+        let lost = self.steps.iter_mut().zip(&sweep.sums).zip(&self.errors).filter(|((_, sum), _)| **sum == 0.0);
+        lost.filter(|(_, error)| **error < f64::EPSILON * self.error).for_each(|((step, _), _)| *step = 0.0);
     }
+}
+
+/// How far the free side's multipliers should fall, as the eliminated side's rise.
+fn translation(problem: &Problem, eliminated: Pull, free: impl Fn() -> Pull) -> f64 {
+    problem.has_side_targets().then(|| eliminated.translation(free())).filter(|by| by.is_finite()).unwrap_or(0.0)
 }
