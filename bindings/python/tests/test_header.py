@@ -18,7 +18,7 @@ CONSTANTS = {name: int(value) for name, value in re.findall(r"#define CONOT_(\w+
 def c_type(declaration):
     if "char *" in declaration:
         return ctypes.c_char_p
-    if "*" in declaration or "conot_callback" in declaration or "conot_allreduce" in declaration:
+    if re.search(r"\*|conot_(callback|allreduce|fill)", declaration):
         return ctypes.c_void_p
     name = declaration.split()[0]
     if name == "ptrdiff_t":

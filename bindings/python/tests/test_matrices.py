@@ -212,7 +212,7 @@ def test_30000_points_a_side_take_less_than_a_byte_a_cell():
         (lambda: Matrix.sparse(sparse.csr_array(D), (2, 2)), ValueError, "(7, 11), but needs shape (2, 2)"),
         (lambda: Matrix.low_rank(D, D.T), ValueError, "left and right have shapes (7, 11) and (11, 7)"),
         (lambda: Matrix.points([0], [0, np.nan]), ValueError, "target[1, 0] is NaN"),
-        (lambda: Matrix.points([0], [0], "cosine"), ValueError, "metric is 'cosine'"),
+        (lambda: Matrix.points([0], [0], "hamming"), ValueError, "metric is 'hamming'"),
         (lambda: conot.Solver([1], [1], Matrix.view(D)), ValueError, "cost has shape (7, 11)"),
         (lambda: conot.Solver([1], [1], sparse.csr_array([[np.nan]])), ValueError, "in cost, value[0], for cell[0, 0]"),
         (lambda: conot.solve(*DATA, eta=1).apply(D), ValueError, "v has shape (7, 11), but needs shape (11,)"),

@@ -23,6 +23,11 @@ def client(cost: NDArray[np.float32], mask: NDArray[np.bool_]) -> None:
     frame = pd.DataFrame(cost)
     assert_type(conot.solve(frame[0], None, frame, eta=1).labelled_plan(), pd.DataFrame)
     conot.Matrix.points(frame, frame, "sqeuclidean")
-    conot.Matrix.points([1], [1], "cosine")  # type: ignore[arg-type]
+    conot.Matrix.grid([[0, 1], cost[0]], cost, "great_circle")
+    batch = conot.solve_batch(None, [[1], None], [cost, conot.Matrix.function((1, 1), lambda *_: [0])], eta=1)
+    assert_type(batch[0], conot.Result)
+    assert_type(batch[1:], list[conot.Result])
+    assert_type(batch.plans, NDArray[np.float64])
+    conot.Matrix.points([1], [1], "hamming")  # type: ignore[arg-type]
     conot.solve([1], [1], cost, reg=0.1)  # type: ignore[call-arg]
     conot.solve([1], [1], cost, method="newton")  # type: ignore[arg-type]

@@ -3,10 +3,12 @@
     result = conot.solve(a, b, C, eta=100, constraints=[(D, "<=", 0.3)])
     result.plan, result.cost, result.duals, result.status
 
-`solve` answers one problem, `Solver` a series of related ones, and `pareto_front` sweeps one bound. A `Matrix`
-is a cost or a constraint that is never stored whole. A `Target` stands in for masses, and `Blocks` are quotas.
+`solve` answers one problem, `solve_batch` many at once, `Solver` a series of related ones, and `pareto_front` sweeps
+one bound. A `Matrix` is a cost or a constraint that is never stored whole. A `Target` stands in for masses, and
+`Blocks` are quotas.
 """
 
+from ._batch import Batch, solve_batch
 from ._convergence import ConvergenceWarning, InfeasibleError
 from ._frames import LabelledDuals
 from ._functions import pareto_front, solve
@@ -23,6 +25,7 @@ del version
 
 __all__ = [
     "Assignment",
+    "Batch",
     "Blocks",
     "Bounds",
     "Certificate",
@@ -44,4 +47,5 @@ __all__ = [
     "build_info",
     "pareto_front",
     "solve",
+    "solve_batch",
 ]

@@ -4,15 +4,15 @@ import threading
 from collections.abc import Iterable, Mapping
 from ctypes import byref, c_double, c_size_t, c_void_p, sizeof
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import _convert as convert
 from . import _library as library
+from ._fill import Filler, filling
 from ._library import FUNCTIONS, ROW_MAJOR, SENSES, STATUSES, address
-from ._matrix import Matrix, cell_bound, checked, matrix_buffer, owned, warn_of_free_cells
+from ._matrix import Matrix, Viewed, cell_bound, checked, matrix_buffer, owned, warn_of_free_cells
 from ._options import Setting
 from ._ranks import Communicator, state, together
 from ._records import Assignment, Bounds, Certificate, Duals, Floats, Gradient, Groups, Marginals, SparsePlan, Status
@@ -20,7 +20,6 @@ from ._targets import Blocks, Target, block_ends, block_table, grouping, side_en
 
 # What the library raises, after which nothing has changed.
 REFUSALS = (ValueError, MemoryError, RuntimeError)
-Viewed = tuple[NDArray[Any], ...]
 
 
 def buffers(*arrays: Floats) -> list[int]:
@@ -43,6 +42,8 @@ class Handle:
     # Of each block family.
     groups: tuple[Groups, ...] = ()
     is_partial = False
+    # Whether it has ever been given a matrix from a function.
+    calls_python = False
     # The library has the stated precision of the masses, or else that of their element type.
     _stated_precision: float | None = None
     _element_precision = 0.0
@@ -53,7 +54,8 @@ class Handle:
     _bound_arrays: Viewed = ()
     _prior_arrays: Viewed = ()
 
-    def __init__(self, shape: tuple[int, int], original: Self | None = None) -> None:
+    def __init__(self, shape: tuple[int, int], original: Self | None = None, like: c_void_p | None = None) -> None:
+        """With `like`, a solver that was made from the original is copied in its place."""
         self._pointer = c_void_p()
         self.shape = shape
         # Re-entrant, so that a call from a callback reaches the library, which refuses it.
@@ -61,7 +63,11 @@ class Handle:
         if original is None:
             library.call("create", *shape, byref(self._pointer))
         else:
-            original.call("copy", byref(self._pointer))
+            if like is None:
+                original.call("copy", byref(self._pointer))
+            else:
+                library.call("copy", like, byref(self._pointer))
+            self.calls_python = original.calls_python
             self.constraints, self.families = original.constraints, original.families
             self._cost_arrays, self._constraint_arrays = original._cost_arrays, original._constraint_arrays
             self._family_arrays, self._bound_arrays = original._family_arrays, original._bound_arrays
@@ -79,9 +85,26 @@ class Handle:
         self.communicator = communicator
         communicator.join(self._pointer)
 
+    def borrowed(self) -> Viewed:
+        """The arrays and functions that the library reads."""
+        of_constraints = (each for viewed in self._constraint_arrays.values() for each in viewed)
+        return (*self._cost_arrays, *of_constraints, *self._family_arrays, *self._bound_arrays, *self._prior_arrays)
+
+    def fillers(self) -> set[Filler]:
+        return {each for each in self.borrowed() if isinstance(each, Filler)} if self.calls_python else set()
+
+    def _borrow(self, matrix: Matrix | None) -> Viewed:
+        if matrix is None:
+            return ()
+        self.calls_python |= matrix._kind == "function"
+        return matrix._viewed
+
     def call(self, name: str, *arguments: object) -> Status:
-        if self.communicator is not None:
-            return STATUSES[self.communicator.call(name, self._pointer, *arguments)]
+        if self.calls_python or self.communicator is not None:
+            with filling(self.fillers()):
+                if self.communicator is None:
+                    return library.call(name, self._pointer, *arguments)
+                return STATUSES[self.communicator.call(name, self._pointer, *arguments)]
         code: int = FUNCTIONS[name](self._pointer, *arguments)
         if code < 0:
             raise library.failure(code)
@@ -127,7 +150,7 @@ class Handle:
 
     def set_prior(self, given: object) -> None:
         prior, before = cell_bound("prior", given, self.shape), self._prior_arrays
-        viewed = prior._viewed if prior else ()
+        viewed = self._borrow(prior)
         self._prior_arrays += viewed
         try:
             self.call("set_prior", prior._pointer if prior else None)
@@ -152,7 +175,7 @@ class Handle:
         labels = [part for codes, own in (rows, cols) for part in (address(codes), len(codes), len(own))]
         target = address(lower), *buffers(upper), *given.target._price()
         try:
-            self._family_arrays += weights._viewed if weights else ()
+            self._family_arrays += self._borrow(weights)
             self.groups += (groups,)
             self.call("add_block_sums", weights._pointer if weights else None, *labels, *target)
         except REFUSALS:
@@ -177,7 +200,7 @@ class Handle:
         if cost._fill_is_assumed:
             warn_of_free_cells()
         before = self._cost_arrays
-        self._cost_arrays += cost._viewed
+        self._cost_arrays += self._borrow(cost)
         try:
             self.call("set_cost_matrix", cost._pointer)
         except REFUSALS:
@@ -194,7 +217,7 @@ class Handle:
         try:
             if isinstance(matrix, Matrix):
                 if matrix._viewed:
-                    self._constraint_arrays = {**before, index: matrix._viewed}
+                    self._constraint_arrays = {**before, index: self._borrow(matrix)}
                 self.constraints += 1
                 self.call("add_constraint_matrix", matrix._pointer, code, value)
             else:
@@ -208,7 +231,7 @@ class Handle:
 
     def set_constraint_matrix(self, index: int, given: object) -> None:
         matrix, before = owned(f"constraint[{index}]", given, self.shape), self._constraint_arrays
-        self._constraint_arrays = {**before, index: before.get(index, ()) + matrix._viewed}
+        self._constraint_arrays = {**before, index: before.get(index, ()) + self._borrow(matrix)}
         try:
             self.call("set_constraint_matrix", index, matrix._pointer)
         except REFUSALS:
@@ -218,7 +241,7 @@ class Handle:
 
     def set_cell_bounds(self, lower: object, upper: object) -> None:
         matrices = cell_bound("lower", lower, self.shape), cell_bound("upper", upper, self.shape)
-        viewed = tuple(array for matrix in matrices if matrix for array in matrix._viewed)
+        viewed = self._borrow(matrices[0]) + self._borrow(matrices[1])
         before = self._bound_arrays
         self._bound_arrays += viewed
         try:
@@ -236,7 +259,7 @@ class Handle:
         values = convert.row_bounds(f"bounds of {name}", bounds, self.shape[0])
         buffer = buffers(values)
         try:
-            self._family_arrays += matrix._viewed
+            self._family_arrays += self._borrow(matrix)
             self.families += 1
             self.call("add_row_constraints", matrix._pointer, code, *buffer)
         except REFUSALS:

@@ -4,11 +4,17 @@ import weakref
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 from ._handle import Handle
 
 T = TypeVar("T")
+
+
+class Readable(Protocol):
+    """What a result reads from."""
+
+    def read(self, getter: Callable[..., T], *arguments: object) -> T: ...
 
 
 class Iterate:

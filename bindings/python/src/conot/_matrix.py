@@ -1,7 +1,9 @@
 """Matrices that are never stored whole."""
 
+import math
 import sys
 import warnings
+from collections.abc import Iterable
 from ctypes import byref, c_void_p
 from typing import Any, Literal, NoReturn, Self, SupportsFloat
 
@@ -12,6 +14,7 @@ from . import _convert as convert
 from . import _library as library
 from ._axis import Order
 from ._convert import SparseLike
+from ._fill import Fill, Filler
 from ._library import COLUMN_MAJOR, ROW_MAJOR, address
 from ._pandas import is_list_of_series, is_pandas
 from ._records import Floats
@@ -22,21 +25,24 @@ Metric = Literal[
     "squared_euclidean", "sqeuclidean", "sqeuclid", "sqe",
     "euclidean", "euclid", "eu", "e", "l2",
     "manhattan", "cityblock", "cblock", "cb", "c", "l1",
+    "cosine", "cos",
+    "great_circle",
 ]
 # fmt: on
+Viewed = tuple[NDArray[Any] | Filler, ...]
 
 
 class Matrix:
-    """A cost or a constraint that is never stored whole. Make one with `view`, `sparse`, `low_rank` or `points`.
+    """A cost or a constraint that is never stored whole. Make one with any of the class methods.
 
     It never changes, unless it is a view, and any number of solvers and threads may share it.
     """
 
     # Held here because a module's globals may be gone when the interpreter ends.
     _destroy = library.FUNCTIONS["matrix_destroy"]
-    _pointer: c_void_p | None = None
-    # The array of a view. Whatever reads it through the library holds it too.
-    _viewed: tuple[NDArray[Any], ...] = ()
+    _pointer = c_void_p()
+    # The array of a view, or the function. Whatever reads it through the library holds it too.
+    _viewed: Viewed = ()
     # Of points or factors that came from pandas, and the arguments that make the matrix again in another order.
     _labels: BothLabels | None = None
     _recipe: tuple[str, Floats, Floats, tuple[int, ...]]
@@ -46,7 +52,7 @@ class Matrix:
     _shape: tuple[int, int]
 
     def __init__(self) -> None:
-        raise TypeError("make a conot.Matrix with Matrix.view, Matrix.sparse, Matrix.low_rank or Matrix.points")
+        raise TypeError("make a conot.Matrix with Matrix.view, sparse, low_rank, points, grid or function")
 
     @classmethod
     def view(cls, array: NDArray[np.float64] | NDArray[np.float32]) -> Self:
@@ -101,10 +107,43 @@ class Matrix:
         """The distances between copies of points of shapes (rows, dim) and (cols, dim). A vector is one column.
 
         The metric may have scipy's name, such as "sqeuclidean" or "cityblock". Frames are matched by column label.
+        "cosine" is one minus the cosine of the angle. "great_circle" takes latitude and longitude in degrees, and
+        gives the distance on a sphere of radius 1.
         """
-        own_name = library.METRIC_ALIASES.get(metric, metric) if isinstance(metric, str) else metric
-        code = convert.choice("metric", own_name, library.METRICS)
-        return cls._of_tables("matrix_points", {"source": source, "target": target}, code)
+        return cls._of_tables("matrix_points", {"source": source, "target": target}, metric_code(metric))
+
+    @classmethod
+    def grid(
+        cls, source_axes: Iterable[ArrayLike], target_axes: Iterable[ArrayLike], metric: Metric = "squared_euclidean"
+    ) -> Self:
+        """The distances between the nodes of two grids, each given by the coordinates along each of its axes.
+
+        The last axis runs fastest, as in `image.ravel()`. Under "squared_euclidean" and "manhattan", a smooth plan is
+        computed axis by axis.
+        """
+        code, sides = metric_code(metric), (axes("source_axes", source_axes), axes("target_axes", target_axes))
+        if len(sides[0]) != len(sides[1]) or not sides[0]:
+            counts = f"source_axes has {len(sides[0])} axes and target_axes {len(sides[1])}"
+            raise ValueError(f"{counts}, but they need equally many, and 1 or more")
+        arrays = [array for side in sides for array in (np.array([*map(len, side)], np.uintp), np.concatenate(side))]
+        matrix = cls._empty("grid", tuple(math.prod(map(len, side)) for side in sides))
+        library.call("matrix_grid", len(sides[0]), *map(address, arrays), code, byref(matrix._pointer))
+        return matrix
+
+    @classmethod
+    def function(cls, shape: tuple[int, int], fill: Fill) -> Self:
+        """The matrix in which `fill(row, first, count)` gives `count` cells of a row, from column `first` on.
+
+        It must give the same values every time. The solver's own threads may call it, several at once. What it raises
+        comes out of the call that needed the cells.
+        """
+        sides = tuple(convert.count("a side of shape", side) for side in convert.fields("shape", shape, "rows", "cols"))
+        if not callable(fill):
+            raise TypeError(f"fill must be callable, not {type(fill).__name__}")
+        filler = Filler(fill)
+        matrix = cls._create("matrix_function", sides, filler.callback, None)
+        matrix._viewed = (filler,)
+        return matrix
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -139,10 +178,14 @@ class Matrix:
 
     @classmethod
     def _create(cls, function: str, shape: tuple[int, ...], *arguments: object) -> Self:
-        matrix = cls.__new__(cls)
-        matrix._kind, matrix._shape = function.removeprefix("matrix_"), (shape[0], shape[1])
-        matrix._pointer = c_void_p()
+        matrix = cls._empty(function.removeprefix("matrix_"), shape)
         library.call(function, *shape, *arguments, byref(matrix._pointer))
+        return matrix
+
+    @classmethod
+    def _empty(cls, kind: str, shape: tuple[int, ...]) -> Self:
+        matrix = cls.__new__(cls)
+        matrix._kind, matrix._shape, matrix._pointer = kind, (shape[0], shape[1]), c_void_p()
         return matrix
 
     def __del__(self) -> None:
@@ -164,6 +207,18 @@ class Matrix:
 MatrixLike = ArrayLike | SparseLike | Matrix
 ConstraintLike = tuple[MatrixLike, str, SupportsFloat]
 RowConstraintsLike = tuple[MatrixLike, str, ArrayLike]
+
+
+def metric_code(metric: object) -> int:
+    own_name = library.METRIC_ALIASES.get(metric, metric) if isinstance(metric, str) else metric
+    return convert.choice("metric", own_name, library.METRICS)
+
+
+def axes(name: str, value: object) -> list[Floats]:
+    given = convert.items(name, value)
+    if given and np.isscalar(given[0]):
+        raise TypeError(f"{name} must be a list of axes: write [coordinates] for a single one")
+    return [convert.vector(f"{name}[{index}]", axis) for index, axis in enumerate(given)]
 
 
 def lists_every_cell(i: NDArray[np.int64], j: NDArray[np.int64], shape: tuple[int, int]) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from . import _convert as convert
 from . import _frames as frames
 from ._handle import Handle
-from ._iterate import Iterate
+from ._iterate import Readable
 from ._labels import COLS, ROWS, Labels, applied
 from ._library import STATUSES, RawInfo
 from ._records import (
@@ -29,7 +29,7 @@ from ._records import (
 from ._watch import rounding
 
 if TYPE_CHECKING:
-    from functools import cached_property
+    from functools import cached_property as cached_property  # noqa: PLC0414 (exported)
 
     import pandas as pd
 else:
@@ -60,7 +60,7 @@ class Result:
 
     def __init__(
         self,
-        iterate: Iterate,
+        iterate: Readable,
         shape: tuple[int, int],
         labels: Labels | None,
         info: RawInfo,

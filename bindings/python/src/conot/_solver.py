@@ -382,7 +382,7 @@ class Solver:
         if self._labels:
             self._labels = self._labels.settled()
         listeners: list[Callback] = [progress.update] if progress else []
-        if handle.communicator is not None:
+        if handle.communicator is not None or handle.calls_python:
             listeners.append(hear_interrupt)
         if self._callback is not None:
             listeners.append(self._callback)

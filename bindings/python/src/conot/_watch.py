@@ -102,7 +102,7 @@ def connect(handle: Handle, watcher: Relay) -> None:
 def rounding(handle: Handle, getter: Callable[..., T], *arguments: object) -> T:
     """Runs a getter that rounds the plan. Only signals are heard: the caller's callback is for iterations."""
     watcher = take_relay()
-    if handle.communicator is not None:
+    if handle.communicator is not None or handle.calls_python:
         watcher.listeners.append(hear_interrupt)
     try:
         connect(handle, watcher)
