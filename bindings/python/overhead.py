@@ -1,4 +1,4 @@
-"""Measures what the wrapper adds to `assignment-500`, from arrays in to plan out: `make bench-pip`.
+"""Measures what the wrapper adds to a 4 x 4 problem and to `assignment-500`, from arrays in to plan out: `make bench-pip`.
 
 The baseline is the fewest C calls that do the job, on the same copy of the library, with no callback and with every
 argument prepared beforehand. The rivals take turns in a shuffled order, so a drift in the machine's speed hits all.
@@ -17,8 +17,6 @@ import conot
 from harness.matrices import cells
 from harness.natural import assignment
 from harness.problem import SENSES, Problem
-
-ROUNDS = 500
 
 
 def bare_calls(problem: Problem) -> Callable[[], object]:
@@ -53,10 +51,10 @@ def bare_calls(problem: Problem) -> Callable[[], object]:
     return run
 
 
-def main() -> None:
-    problem = assignment(500, 1200)
+def median_seconds(problem: Problem, rounds: int) -> dict[str, tuple[float, float]]:
+    """For each rival, its time and what that exceeds the bare calls of the same round by."""
     data, eta = (problem.source, problem.target, cells(problem.cost)), problem.eta
-    constraints = [(cells(matrix), sense, bound) for matrix, sense, bound in problem.constraints]
+    constraints = tuple((cells(matrix), sense, bound) for matrix, sense, bound in problem.constraints)
     rivals: dict[str, Callable[[], object]] = {
         "bare C calls": bare_calls(problem),
         "conot.solve": lambda: conot.solve(*data, constraints=constraints, eta=eta).plan,
@@ -66,16 +64,29 @@ def main() -> None:
     assert all(np.array_equal(plan, plans[0]) for plan in plans)
 
     seconds: dict[str, list[float]] = {name: [] for name in rivals}
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for name in random.sample(list(rivals), len(rivals)):
             started = time.perf_counter()
             rivals[name]()
             seconds[name].append(time.perf_counter() - started)
+    return {
+        name: (statistics.median(times), float(np.median(np.subtract(times, seconds["bare C calls"]))))
+        for name, times in seconds.items()
+    }
 
+
+def main() -> None:
     print(conot.build_info())
-    for name, times in seconds.items():
-        ratio = statistics.median(own / bare for own, bare in zip(times, seconds["bare C calls"], strict=True))
-        print(f"{name:20} median {statistics.median(times) * 1e3:6.2f} ms, over the bare calls {ratio - 1:+6.1%}")
+    even = np.full(4, 0.25)
+    tiny = Problem(np.random.default_rng(0).random((4, 4)), even, even, 20)
+    for title, problem, rounds in [("4 x 4", tiny, 5000), ("assignment-500", assignment(500, 1200), 500)]:
+        found = median_seconds(problem, rounds)
+        print(title)
+        for name, (own, extra) in found.items():
+            share = extra / found["bare C calls"][0]
+            print(
+                f"  {name:20} median {own * 1e6:7.0f} us, over the bare calls {extra * 1e6:+5.0f} us or {share:+6.1%}"
+            )
 
 
 if __name__ == "__main__":

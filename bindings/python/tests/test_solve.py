@@ -162,3 +162,12 @@ def test_an_assignment_and_a_draw_are_in_the_order_of_the_cost():
     assert np.array_equal(result.draw(1)[:2], (rows, cols))
     with pytest.raises(ValueError, match="seed"):
         result.draw(-1)
+
+
+@pytest.mark.parametrize("options", [{"eta": 50}, {"eta": 500, "max_iterations": 1}, {"method": "exact"}])
+@pytest.mark.filterwarnings("ignore::conot.ConvergenceWarning")
+def test_plain_arrays_give_what_a_solver_gives(options):
+    short = conot.solve(*DATA, constraints=CAP, **options)
+    general = conot.Solver(*DATA, constraints=CAP, **options).solve()
+    assert np.array_equal(short.plan, general.plan) and short.message == general.message
+    assert short.info._replace(seconds=0) == general.info._replace(seconds=0)

@@ -26,7 +26,10 @@ warnings.filterwarnings("always", category=ConvergenceWarning, append=True)
 
 def report(result: Result) -> None:
     """Raises or warns. To be called by a public function, whose caller the warning names."""
-    status, message = result.status, result.message
+    status = result.status
+    if status is Status.CONVERGED:
+        return
+    message = result.message
     if status is Status.INFEASIBLE:
         error = InfeasibleError(message)
         error.certificate, error.block_certificate = result.certificate, result.block_certificate
@@ -35,8 +38,7 @@ def report(result: Result) -> None:
         finally:
             # Its traceback holds this frame, and the cycle would keep the solver's memory.
             del error
-    if status is not Status.CONVERGED:
-        warnings.warn(f"conot did not converge ({status}): {message}", ConvergenceWarning, stacklevel=3)
+    warnings.warn(f"conot did not converge ({status}): {message}", ConvergenceWarning, stacklevel=3)
 
 
 def report_point(result: Result, bound: float) -> None:

@@ -9,6 +9,7 @@ from . import _convert as convert
 from ._convergence import report, report_point
 from ._matrix import ConstraintLike, MatrixLike, RowConstraintsLike
 from ._options import Options
+from ._plain import solve_plain
 from ._ranks import Communicator, CommunicatorLike, together, uninterrupted
 from ._records import Status
 from ._result import Result
@@ -55,6 +56,13 @@ def solve(
 
     Raises `InfeasibleError` if no plan exists, and gives a `ConvergenceWarning` with any other failure to converge.
     """
+    has_no_sums = type(row_constraints) is tuple and type(blocks) is tuple and not (row_constraints or blocks)
+    if has_no_sums and lower is None and upper is None and mass is None and prior is None and communicator is None:
+        require_eta_or_gap(options)
+        result = solve_plain(source, target, cost, constraints, options)
+        if result is not None:
+            report(result)
+            return result
     ranks = None if communicator is None else Communicator(communicator)
     with uninterrupted(ranks):
         with together(ranks):

@@ -330,7 +330,11 @@ class Handle:
         return values
 
     def plan(self, getter: str = "get_plan") -> Floats:
-        with together(self.communicator if getter == "get_rounded_plan" else None):
+        if getter == "get_plan":
+            plan = np.empty(self.shape)
+            self.call(getter, address(plan), plan.size, ROW_MAJOR)
+            return plan
+        with together(self.communicator):
             plan = np.empty(self.shape)
         self._call_to_end(getter, address(plan), plan.size, ROW_MAJOR)
         return plan

@@ -30,8 +30,9 @@ class Iterate:
             self.detach()
             return
         # Only the newest stays attached, so that a thousand results are not a thousand workspaces and thread pools.
-        attached.append(weakref.ref(self))
-        previous = attached.popleft()()
+        queue = attached if handle.shape[0] * handle.shape[1] > SMALL_CELLS else attached_small
+        queue.append(weakref.ref(self))
+        previous = queue.popleft()()
         if previous is not None:
             previous._supersede()
 
@@ -71,3 +72,6 @@ class Iterate:
 
 # Of length one between calls. A deque, because threads can pass its item on without a lock.
 attached: deque[Callable[[], Iterate | None]] = deque([lambda: None])
+# A small problem has no threads and little to free. In a loop, its result is gone before its turn for a copy comes.
+SMALL_CELLS = 64 * 64
+attached_small: deque[Callable[[], Iterate | None]] = deque([lambda: None] * 4)
