@@ -100,7 +100,7 @@ static void refuse_bad_matrices(void) {
     EXPECT(CONOT_ERROR_SIZE, conot_matrix_low_rank(2, 2, SIZE_MAX, ones, ones, &m));
     EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_matrix_points(4, 2, 1, nan_last, ones, 0, &m), "source[3, 0]|NaN");
     EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_matrix_points(2, 2, 2, huge, ones, 0, &m), "overflow");
-    EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_matrix_points(2, 2, 2, ones, ones, 3, &m), "metric");
+    EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_matrix_points(2, 2, 2, ones, ones, 5, &m), "metric");
     EXPECT(CONOT_ERROR_SIZE, conot_matrix_points(2, 0, 2, ones, ones, 0, &m));
     EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_matrix_view(2, 2, ones, 2, 2, 1, &m), "element");
     EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_matrix_view(1, 1, (const char *)ones + 1, CONOT_F64, 1, 1, &m), "align");

@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from .matrices import LowRank, Points, Sparse, View
+from .matrices import Function, Grid, LowRank, Points, Sparse, View
 from .problem import Problem
 from .rounded import Rounded
 
 FOLDER = Path(__file__).resolve().parents[1] / "regressions"
-KINDS: dict[str, Any] = {kind.__name__: kind for kind in (View, Sparse, LowRank, Points)}
+KINDS: dict[str, Any] = {kind.__name__: kind for kind in (View, Sparse, LowRank, Points, Grid, Function)}
 
 
 def encoded(value: Any) -> Any:

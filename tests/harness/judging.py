@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from conot import Bounds, Result
 
-from .matrices import LowRank, Matrix, Points, cells
+from .matrices import Grid, LowRank, Matrix, Points, cells
 from .problem import Problem
 
 # numpy and conot may round a computed cell differently.
@@ -59,7 +59,7 @@ def converged(result: Result) -> None:
 def check_cells(problem: Problem, plan: np.ndarray) -> None:
     assert np.isfinite(plan).all(), "the plan is not finite"
     for sign, given, bounds in zip((1, -1), (problem.lower, problem.upper), problem.cell_bounds()):
-        room = CELL_ROUNDING * plan * isinstance(given, LowRank | Points)
+        room = CELL_ROUNDING * plan * isinstance(given, LowRank | Points | Grid)
         assert (sign * (bounds - plan) <= room).all(), "the plan leaves its bounds"
 
 

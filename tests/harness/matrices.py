@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, get_args, overload
+from typing import Literal, overload
 
 import conot
 import numpy as np
 
-Metric = Literal["squared_euclidean", "euclidean", "manhattan"]
-METRICS: tuple[Metric, ...] = get_args(Metric)
+Metric = Literal["squared_euclidean", "euclidean", "manhattan", "cosine", "great_circle"]
+# Those that take any points. Generators draw from these, so another would change what their seeds give.
+METRICS: tuple[Metric, ...] = "squared_euclidean", "euclidean", "manhattan"
 ALL = slice(None)
 Lines = slice | np.ndarray
 
@@ -41,7 +42,29 @@ class Points:
     metric: Metric = "squared_euclidean"
 
 
-Matrix = np.ndarray | View | Sparse | LowRank | Points
+@dataclass
+class Grid:
+    source_axes: list[np.ndarray]
+    target_axes: list[np.ndarray]
+    metric: Metric = "squared_euclidean"
+
+    def points(self) -> Points:
+        return Points(nodes(self.source_axes), nodes(self.target_axes), self.metric)
+
+
+@dataclass
+class Function:
+    """conot gets a function that reads this array."""
+
+    array: np.ndarray
+
+
+Matrix = np.ndarray | View | Sparse | LowRank | Points | Grid | Function
+
+
+def nodes(axes: list[np.ndarray]) -> np.ndarray:
+    """A row for each, with the last axis fastest."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
 def constant(shape: tuple[int, int], value: float) -> Sparse:
@@ -54,6 +77,18 @@ def distances(a: np.ndarray, b: np.ndarray, power: int) -> np.ndarray:
     for k in range(a.shape[1]):
         total += np.abs(a[:, k, None] - b[None, :, k]) ** power
     return total
+
+
+def cosine_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return 1 - a @ b.T / np.outer(np.linalg.norm(a, axis=1), np.linalg.norm(b, axis=1))
+
+
+def great_circles(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Vincenty's formula on a sphere, which is accurate at every distance."""
+    (north, east), (other_north, other_east) = np.radians(a).T[:, :, None], np.radians(b).T
+    sine, cosine, other_sine, other_cosine = np.sin(north), np.cos(north), np.sin(other_north), np.cos(other_north)
+    along, across = other_cosine * np.cos(other_east - east), other_cosine * np.sin(other_east - east)
+    return np.arctan2(np.hypot(across, cosine * other_sine - sine * along), sine * other_sine + cosine * along)
 
 
 @overload
@@ -70,14 +105,24 @@ def for_conot(matrix: Matrix | None) -> np.ndarray | conot.Matrix | None:
             return conot.Matrix.low_rank(left, right)
         case Points(source, target, metric):
             return conot.Matrix.points(source, target, metric)
+        case Grid(source_axes, target_axes, metric):
+            return conot.Matrix.grid(source_axes, target_axes, metric)
+        case Function(array):
+            return conot.Matrix.function(array.shape, lambda row, first, count: array[row, first : first + count])
     return matrix
 
 
 def cells(matrix: Matrix, rows: Lines = ALL, cols: Lines = ALL) -> np.ndarray:
     """Not to be written to, since it may be the matrix's own array. No line may be named twice."""
     match matrix:
-        case View(array):
+        case View(array) | Function(array):
             return cells(array, rows, cols)
+        case Grid():
+            return cells(matrix.points(), rows, cols)
+        case Points(source, target, "cosine"):
+            return cosine_distances(source[rows], target[cols])
+        case Points(source, target, "great_circle"):
+            return great_circles(source[rows], target[cols])
         case Sparse():
             return sparse_cells(matrix, rows, cols)
         case LowRank(left, right):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from .matrices import METRICS, LowRank, Matrix, Points, Sparse, View, cells
+from .matrices import METRICS, Function, Grid, LowRank, Matrix, Points, Sparse, View, cells
 from .problem import SENSES, Problem
 
 
@@ -42,6 +42,29 @@ KINDS: dict[str, Callable[[Generator, int, int], Matrix]] = {
     "distances": lambda dice, m, n: Points(dice.random((m, 9)), dice.random((n, 9)), "euclidean"),
     "Manhattan distances": lambda dice, m, n: Points(dice.random((m, 3)), dice.random((n, 3)), "manhattan"),
 }
+
+
+def axes(dice: Generator, count: int) -> list[np.ndarray]:
+    """Two uneven axes in no order, as near a square as `count` nodes allow."""
+    first = max(side for side in range(1, int(count**0.5) + 1) if count % side == 0)
+    return [dice.random(first), dice.random(count // first)]
+
+
+def places(dice: Generator, count: int) -> np.ndarray:
+    return dice.uniform((-90, -180), (90, 360), (count, 2))
+
+
+# Apart from KINDS, from which seeds draw.
+MORE_KINDS: dict[str, Callable[[Generator, int, int], Matrix]] = {
+    "cosines": lambda dice, m, n: Points(dice.normal(size=(m, 3)), dice.normal(size=(n, 3)), "cosine"),
+    "wide cosines": lambda dice, m, n: Points(dice.normal(size=(m, 40)), dice.normal(size=(n, 40)), "cosine"),
+    "great circles": lambda dice, m, n: Points(places(dice, m), places(dice, n), "great_circle"),
+    "squared grid": lambda dice, m, n: Grid(axes(dice, m), axes(dice, n)),
+    "Manhattan grid": lambda dice, m, n: Grid(axes(dice, m), axes(dice, n), "manhattan"),
+    "Euclidean grid": lambda dice, m, n: Grid(axes(dice, m), axes(dice, n), "euclidean"),
+    "function": lambda dice, m, n: Function(dice.random((m, n))),
+}
+ALL_KINDS = KINDS | MORE_KINDS
 
 MASSES: dict[str, Callable[[Generator, int], np.ndarray]] = {
     "equal": lambda dice, n: np.ones(n),
@@ -79,8 +102,8 @@ def around_the_product(
 
 
 def mixed(dice: Generator, m: int, n: int, eta: float, cost: str, constraints: list[str], masses: str = "") -> Problem:
-    matrices = [KINDS[kind](dice, m, n) for kind in constraints]
-    return around_the_product(dice, KINDS[cost](dice, m, n), marginals(dice, m, n, masses), eta, matrices)
+    matrices = [ALL_KINDS[kind](dice, m, n) for kind in constraints]
+    return around_the_product(dice, ALL_KINDS[cost](dice, m, n), marginals(dice, m, n, masses), eta, matrices)
 
 
 def between_points(dice: Generator, points: Points, eta: float, constraints: list[str], masses: str = "") -> Problem:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .matrices import LowRank, Matrix, Points, Sparse, View
+from .matrices import Function, Grid, LowRank, Matrix, Points, Sparse, View
 from .problem import Problem, finish
 
 # Seconds, for a rank that neither exchanges nor returns.
@@ -95,7 +95,9 @@ def rows_of(matrix: Matrix, rows: slice) -> Matrix:
         return replace(matrix, left=matrix.left[rows])
     if isinstance(matrix, Points):
         return replace(matrix, source=matrix.source[rows])
-    return View(matrix.array[rows]) if isinstance(matrix, View) else matrix[rows]
+    if isinstance(matrix, Grid):
+        return rows_of(matrix.points(), rows)
+    return replace(matrix, array=matrix.array[rows]) if isinstance(matrix, View | Function) else matrix[rows]
 
 
 def block_of(problem: Problem, rows: slice) -> Problem:
