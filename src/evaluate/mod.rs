@@ -34,5 +34,5 @@ pub use scaling::{maxima, mended, repaired, scale_columns, scale_rows, scaled, s
 pub use settler::{SettledRow, Settler};
 pub use sparse_rows::SparseRows;
 pub use support::{StandIn, Support};
-pub use sweep::{Sweep, Sweeper};
+pub use sweep::{Held, Sweep, Sweeper};
 pub use totals::{Border, Extras};

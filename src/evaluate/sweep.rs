@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::Stored;
+use super::{Factored, Stored};
 use crate::dual::{Context, Iterate, Pull};
 use crate::error::Result;
 use crate::kernel::{Affine, NarrowRows, Portable};
@@ -27,18 +27,26 @@ pub struct Sweep {
     pub pull: Pull,
 }
 
-enum Layout {
+/// A plan whose products take no exponential.
+#[derive(Clone, Copy)]
+pub enum Held<'a> {
+    Stored(&'a Stored),
+    Factored(&'a Factored),
+}
+
+enum Layout<'a> {
     /// The rows are eliminated, and read as they are stored.
-    Rows,
+    Rows(&'a [f32]),
     /// The same from a copy, column after column.
     ShortRows(Buffer<f32>),
-    Columns,
+    Columns(&'a [f32]),
+    /// The rows are eliminated.
+    Factored(&'a Factored),
 }
 
 pub struct Sweeper<'a> {
-    stored: &'a Stored,
     at: &'a Iterate,
-    layout: Layout,
+    layout: Layout<'a>,
     /// Of the eliminated lines.
     blocks: Blocks,
     /// What the stored cells of each eliminated line have to be multiplied by, and those of each free one.
@@ -51,39 +59,38 @@ pub struct Sweeper<'a> {
 
 impl<'a> Sweeper<'a> {
     /// `at` must be the last iterate evaluated.
-    pub fn new(cx: &Context, stored: &'a Stored, at: &'a Iterate) -> Result<Self> {
+    pub fn new(cx: &Context, held: Held<'a>, at: &'a Iterate) -> Result<Self> {
         let (rows, cols) = (cx.problem.rows(), cx.problem.cols());
-        let layout = if cols >= FLAT * rows && !cx.team.is_distributed() {
-            Layout::Columns
-        } else if cols < SHORT_ROWS.0 && rows > SHORT_ROWS.1 {
-            let mut copy = Buffer::new(rows * cols)?;
-            for (j, column) in copy.chunks_mut(rows).enumerate() {
-                column.iter_mut().zip(stored.cells().chunks(cols)).for_each(|(out, row)| *out = row[j]);
+        let layout = match held {
+            Held::Factored(factored) => Layout::Factored(factored),
+            Held::Stored(stored) if cols >= FLAT * rows && !cx.team.is_distributed() => Layout::Columns(stored.cells()),
+            Held::Stored(stored) if cols < SHORT_ROWS.0 && rows > SHORT_ROWS.1 => {
+                let mut copy = Buffer::new(rows * cols)?;
+                let out = &mut copy[..];
+                for (first, run) in (0..rows).step_by(RUN_LINES.1).zip(stored.cells().chunks(RUN_LINES.1 * cols)) {
+                    for j in 0..cols {
+                        out[j * rows + first..]
+                            .iter_mut()
+                            .zip(run.chunks_exact(cols))
+                            .for_each(|(out, row)| *out = row[j]);
+                    }
+                }
+                Layout::ShortRows(copy)
             }
-            Layout::ShortRows(copy)
-        } else {
-            Layout::Rows
+            Held::Stored(stored) => Layout::Rows(stored.cells()),
         };
         let (mut scales, mut blocks) = ([at.plan.sums.rows.clone(), vec![1.0; cols]], cx.problem.row_blocks.clone());
-        if matches!(layout, Layout::Columns) {
+        if matches!(layout, Layout::Columns(_)) {
             scales.reverse();
             blocks = Blocks::dense(cols, rows);
         }
-        Ok(Self {
-            stored,
-            at,
-            layout,
-            blocks,
-            unscaled: (vec![0.0; scales[0].len()], 0.0),
-            scales,
-            corrections: Vec::new(),
-        })
+        Ok(Self { at, layout, blocks, unscaled: (vec![0.0; scales[0].len()], 0.0), scales, corrections: Vec::new() })
     }
 
     /// The eliminated side and the free one.
     pub fn sides(&self) -> [Family; 2] {
         let [rows, cols] = Family::SIDES;
-        if matches!(self.layout, Layout::Columns) { [cols, rows] } else { [rows, cols] }
+        if matches!(self.layout, Layout::Columns(_)) { [cols, rows] } else { [rows, cols] }
     }
 
     /// Makes the stored plan's sums exact at the iterate, so that the rounding of its cells only shows as the duals move.
@@ -155,10 +162,25 @@ impl<'a> Sweeper<'a> {
         factors: &mut [f64],
         weigh: impl Fn(Range<usize>, &mut [f64]) -> Pull + Sync,
     ) -> Result<Pull> {
+        cx.counts.cg += 1;
         let (simd, free, all) = (cx.team.simd, factors.len(), self.unscaled.0.len());
         let (cells, is_across) = match &self.layout {
             Layout::ShortRows(copy) => (&copy[..], true),
-            layout => (self.stored.cells(), matches!(layout, Layout::Columns)),
+            Layout::Rows(cells) => (*cells, false),
+            Layout::Columns(cells) => (*cells, true),
+            Layout::Factored(factored) => {
+                self.unscaled.0 = factored.means(cx, 0, factors.iter().copied())?;
+                let mut weights = self.unscaled.0.clone();
+                let pull = weigh(0..all, &mut weights).across_ranks(cx.team);
+                let rises = weights
+                    .iter()
+                    .zip(&self.at.plan.sums.rows)
+                    .map(|(new, &old)| if old > 0.0 { new / old } else { 0.0 });
+                let mut sums = factored.times(cx, 1, rises)?;
+                cx.team.combine(Reduction::Sum, &mut sums)?;
+                factors.iter_mut().zip(sums).for_each(|(factor, sum)| *factor *= sum);
+                return Ok(pull);
+            }
         };
         let fewest = if is_across { RUN_LINES.1 } else { 4 };
         let run = (RUN_BYTES / size_of::<f32>() / free).clamp(fewest, RUN_LINES.0) / fewest * fewest;
@@ -190,7 +212,6 @@ impl<'a> Sweeper<'a> {
                 }
             }
         })?;
-        cx.counts.cg += 1;
         factors.iter_mut().zip(&totals).for_each(|(factor, total)| *factor *= total);
         Ok(Pull { demand: totals[free], curvature: totals[free + 1] })
     }

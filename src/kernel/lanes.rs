@@ -33,6 +33,17 @@ pub trait Isa: pulp::Simd {
     #[inline(always)]
     fn prefetch(self, _address: *const i8) {}
 
+    /// Fewer values than lanes, followed by zeros.
+    #[inline(always)]
+    fn load_part(self, values: &[f64]) -> Self::f64s {
+        self.partial_load_f64s(values)
+    }
+
+    #[inline(always)]
+    fn store_part(self, out: &mut [f64], vector: Self::f64s) {
+        self.partial_store_f64s(out, vector);
+    }
+
     /// Bit `k` is set where lane `k` of the mask is.
     #[inline(always)]
     fn mask_bits(self, mask: Self::m64s) -> u32 {
@@ -62,6 +73,24 @@ impl Isa for pulp::x86::V3 {
     #[inline(always)]
     fn mask_bits(self, mask: Self::m64s) -> u32 {
         self.avx._mm256_movemask_pd(pulp::cast(mask)) as u32
+    }
+
+    // Lane by lane is quicker than pulp's call through a table, which short rows feel.
+    #[inline(always)]
+    fn load_part(self, values: &[f64]) -> Self::f64s {
+        let lane = |at: usize| values.get(at).copied().unwrap_or(0.0);
+        pulp::cast([lane(0), lane(1), lane(2), 0.0])
+    }
+
+    #[inline(always)]
+    fn store_part(self, out: &mut [f64], vector: Self::f64s) {
+        let [first, second, third, _]: [f64; 4] = pulp::cast(vector);
+        match out {
+            [only] => *only = first,
+            [a, b] => (*a, *b) = (first, second),
+            [a, b, c, ..] => (*a, *b, *c) = (first, second, third),
+            [] => (),
+        }
     }
 }
 
@@ -189,21 +218,23 @@ impl<S: Isa, const WHOLE: bool> Lanes<S, WHOLE> {
     #[inline(always)]
     pub fn load(self, slice: &[f64]) -> Vector<S> {
         let part = &slice[self.start..self.start + self.len];
-        let raw = if WHOLE { bytemuck::pod_read_unaligned(cast_slice(part)) } else { self.isa.partial_load_f64s(part) };
+        let raw = if WHOLE { bytemuck::pod_read_unaligned(cast_slice(part)) } else { self.isa.load_part(part) };
         Vector { isa: self.isa, raw }
     }
 
     #[inline(always)]
     pub fn store(self, slice: &mut [f64], vector: Vector<S>) {
         let part = &mut slice[self.start..self.start + self.len];
-        if WHOLE { part.copy_from_slice(vector.lanes()) } else { self.isa.partial_store_f64s(part, vector.raw) }
+        if WHOLE { part.copy_from_slice(vector.lanes()) } else { self.isa.store_part(part, vector.raw) }
     }
 
     #[inline(always)]
     pub fn load_f32(self, slice: &[f32]) -> Vector<S> {
         let mut vector = self.isa.splat(0.0);
-        for (lane, &value) in vector.lanes_mut().iter_mut().zip(&slice[self.start..self.start + self.len]) {
-            *lane = value.into();
+        let part = &slice[self.start..self.start + self.len];
+        // A loop over all lanes is unrolled, and keeps the vector out of memory.
+        for (at, lane) in vector.lanes_mut().iter_mut().enumerate() {
+            *lane = part.get(at).map_or(0.0, |&value| value.into());
         }
         vector
     }

@@ -73,6 +73,20 @@ kernels! {
         sum.sum()
     }
 
+    pub fn plain_dot(isa, x: &[f64], y: &[f64]) -> f64 {
+        let (y, stride, mut sums) = (&y[..x.len()], CHAINS * isa.width(), [isa.splat(0.0); CHAINS]);
+        for (x, y) in x.chunks_exact(stride).zip(y.chunks_exact(stride)) {
+            for (chain, sum) in sums.iter_mut().enumerate() {
+                let at = Lanes::<_, true> { isa, start: chain * isa.width(), len: isa.width() };
+                *sum = at.load(x).mul_add(at.load(y), *sum);
+            }
+        }
+        for_lanes!(at in isa, from x.len() - x.len() % stride, x.len(), {
+            sums[0] = at.load(x).mul_add(at.load(y), sums[0]);
+        });
+        ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum()
+    }
+
     /// The sum of `|x - y|`.
     pub fn distance(isa, x: &[f64], y: &[f64]) -> f64 {
         let (y, mut sum) = (&y[..x.len()], isa.splat(0.0));

@@ -116,8 +116,12 @@ fn single_precision_rows_are_centred_in_double_precision() {
         simd.add_centred(&mut y, 3.0, &narrow, &x, 1.0, 0.0);
         (0..len).for_each(|j| assert_close(y[j], 1.0 + 3.0 * weight(j) * (x[j] - mean)));
         y.fill(1.0);
-        simd.add_narrow(&mut y, 3.0, &narrow);
-        (0..len).for_each(|j| assert_close(y[j], 1.0 + 3.0 * weight(j)));
+        let rows = super::NarrowRows { cells: &narrow.repeat(5), stride: len };
+        simd.add_narrow_rows(rows, &[1.0, 2.0, 3.0, 4.0, 5.0], &mut y);
+        (0..len).for_each(|j| assert_close(y[j], 1.0 + 15.0 * weight(j)));
+        let mut dots = [0.0; 5];
+        simd.narrow_dots(rows, &x, &mut dots);
+        dots.into_iter().for_each(|dot| assert_close(dot, (0..len).map(|j| weight(j) * x[j]).sum()));
     });
 }
 

@@ -19,7 +19,7 @@ use trust::TrustRegion;
 
 use crate::dual::{Context, Duals, Iterate, block_steps};
 use crate::error::Result;
-use crate::evaluate::{Evaluator, Factored, Pass, Stored, Streamed, Support, mended, repaired, scale_columns};
+use crate::evaluate::{Evaluator, Factored, Held, Pass, Stored, Streamed, Support, mended, repaired, scale_columns};
 use crate::kernel::Portable;
 use crate::problem::{Problem, Vectors};
 
@@ -78,8 +78,12 @@ impl Screen {
         }
     }
 
-    pub fn stored(&self) -> Option<&Stored> {
-        (self.cells == Cells::Stored).then_some(&self.stored)
+    pub fn held(&self) -> Option<Held<'_>> {
+        match self.cells {
+            Cells::Stored => Some(Held::Stored(&self.stored)),
+            Cells::Factored => Some(Held::Factored(&self.factored)),
+            _ => None,
+        }
     }
 
     /// Whether the cells that were left out are likely to matter as little at `duals` as they did.

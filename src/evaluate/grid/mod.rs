@@ -9,8 +9,9 @@ use std::cell::RefCell;
 use chain::{Chain, Means};
 
 use super::{Coupling, Evaluator, Hessian};
-use crate::dual::{Context, Curvature, Duals, Iterate, Moments, RowScaling};
+use crate::dual::{Context, Curvature, Duals, Iterate, Moments};
 use crate::error::Result;
+use crate::kernel::Affine;
 use crate::linalg::dot;
 use crate::memory::{self, Buffer};
 use crate::parallel::Reduction;
@@ -71,8 +72,35 @@ fn exponents(problem: &Problem, duals: &Duals) -> Vec<AxisSum> {
 }
 
 fn line_terms(problem: &Problem, duals: &Duals, side: usize) -> Vec<f64> {
-    let multipliers = duals.multipliers(Family::SIDES[side]).enumerate();
-    multipliers.map(|(line, b)| b + problem.reference_term(duals.blend, side, line)).collect()
+    let multipliers = duals.multipliers(Family::SIDES[side]);
+    if problem.reference.is_none() {
+        return multipliers.collect();
+    }
+    multipliers.enumerate().map(|(line, b)| b + problem.reference_term(duals.blend, side, line)).collect()
+}
+
+struct ScaledRows {
+    steps: Vec<f64>,
+    log_sums: Vec<f64>,
+}
+
+impl ScaledRows {
+    fn new(problem: &Problem, duals: &Duals, mut log_sums: Vec<f64>, eliminates: bool) -> Self {
+        let scale = |(i, log_sum): (usize, &mut f64)| {
+            let (law, b) = (duals.law(problem, Family::Rows, i), duals.multiplier(Family::Rows, i));
+            let step = law.scaling_step(b, problem.row_side.log_level(i), *log_sum);
+            let step = if eliminates && step.is_finite() { step } else { 0.0 };
+            *log_sum += step;
+            step
+        };
+        Self { steps: log_sums.iter_mut().enumerate().map(scale).collect(), log_sums }
+    }
+}
+
+/// What eliminating each row divides its sum by.
+fn pivots(problem: &Problem, duals: &Duals, sums: &[f64]) -> Vec<f64> {
+    let pivot = |(i, &sum)| duals.law(problem, Family::Rows, i).pivot(duals.multiplier(Family::Rows, i), sum);
+    sums.iter().enumerate().map(pivot).collect()
 }
 
 impl Factored {
@@ -80,8 +108,9 @@ impl Factored {
     fn rounding(cx: &Context, duals: &Duals) -> f64 {
         let (problem, simd) = (cx.problem, cx.team.simd);
         let of_side = |side: usize| {
-            let sizes: Vec<f64> = duals.multipliers(Family::SIDES[side]).map(f64::abs).collect();
-            simd.dot_with_infinities(&problem.side(Family::SIDES[side]).shares, &sizes)
+            let (side, shares) = (Family::SIDES[side], &problem.side(Family::SIDES[side]).shares);
+            let size = |of: &Vectors| simd.signed_and_absolute(shares, Affine::identity(&of[side])).1;
+            duals.eta * size(&duals.base) + size(&duals.correction)
         };
         let global: Vec<f64> = duals.multipliers(Family::Global).collect();
         let of_cells = duals.eta * problem.cost.extremes.greatest + problem.longest_move(&global);
@@ -110,29 +139,24 @@ impl Factored {
         Ok(problem.is_smooth_grid(duals.eta, cx.team) && Self::serves(cx, duals, RESULT_ACCURACY, bytes)?)
     }
 
-    /// Factors the plan, and gives how the rows were scaled: to their optimum if it `eliminates` them, or else not at all.
-    fn factor(&mut self, cx: &Context, duals: &Duals, eliminates: bool) -> Result<Vec<RowScaling>> {
+    /// Factors the plan, with its rows scaled to their optimum if it `eliminates` them.
+    fn factor(&mut self, cx: &Context, duals: &Duals, eliminates: bool) -> Result<ScaledRows> {
         let (problem, team, nodes) = (cx.problem, cx.team, self.nodes.get_mut());
         let (exponents, [of_rows, of_cols]) =
             (exponents(problem, duals), [0, 1].map(|side| line_terms(problem, duals, side)));
         scatter(problem, 1, of_cols.iter().copied(), f64::NEG_INFINITY, nodes)?;
         self.chains[0].prepare(team, (grids(problem), 0), &exponents, nodes)?;
-        let log_sums = gather(problem, 0, nodes).into_iter().zip(&of_rows).map(|(log_sum, own)| log_sum + own);
-        let scalings = memory::collect(log_sums.enumerate().map(|(i, log_sum)| {
-            if eliminates {
-                RowScaling::optimal(problem, duals, i, log_sum, 1.0)
-            } else {
-                RowScaling::none(log_sum, 1.0)
-            }
-        }))?;
+        let mut log_sums = gather(problem, 0, nodes);
+        team.simd.add_scaled(&mut log_sums, 1.0, &of_rows);
+        let rows = ScaledRows::new(problem, duals, log_sums, eliminates);
 
-        let scaled = of_rows.iter().zip(&scalings).map(|(own, scaling)| own + scaling.shift);
+        let scaled = of_rows.iter().zip(&rows.steps).map(|(own, step)| own + step);
         scatter(problem, 0, scaled, f64::NEG_INFINITY, nodes)?;
         self.chains[1].prepare(team, (grids(problem), 1), &exponents, nodes)?;
-        self.sums = [scalings.iter().map(|scaling| scaling.sum).collect(), gather(problem, 1, nodes)];
+        self.sums = [rows.log_sums.clone(), gather(problem, 1, nodes)];
         team.simd.add_scaled(&mut self.sums[1], 1.0, &of_cols);
-        team.simd.exp_in_place(&mut self.sums[1], 1.0);
-        Ok(scalings)
+        self.sums.iter_mut().for_each(|logs| team.simd.exp_in_place(logs, 1.0));
+        Ok(rows)
     }
 
     /// The plan of these duals as they are, for [`Self::times`] and [`Self::total`].
@@ -141,12 +165,19 @@ impl Factored {
         factored.factor(cx, duals, false).map(|_| factored)
     }
 
-    /// For each line of a side, the sum over this rank's cells of the plan times `values` of the other side.
-    pub fn times(&self, cx: &Context, side: usize, values: impl Iterator<Item = f64>) -> Result<Vec<f64>> {
+    /// For each line of a side, the mean of `values` of the other side under this rank's cells of the plan.
+    pub fn means(&self, cx: &Context, side: usize, values: impl Iterator<Item = f64>) -> Result<Vec<f64>> {
         let nodes = &mut *self.nodes.borrow_mut();
         scatter(cx.problem, 1 - side, values, 0.0, nodes)?;
         self.chains[side].average(cx.team, nodes)?;
-        Ok(gather(cx.problem, side, nodes).into_iter().zip(&self.sums[side]).map(|(mean, sum)| mean * sum).collect())
+        Ok(gather(cx.problem, side, nodes))
+    }
+
+    /// The same times the line's sum.
+    pub fn times(&self, cx: &Context, side: usize, values: impl Iterator<Item = f64>) -> Result<Vec<f64>> {
+        let mut means = self.means(cx, side, values)?;
+        means.iter_mut().zip(&self.sums[side]).for_each(|(mean, sum)| *mean *= sum);
+        Ok(means)
     }
 
     /// The sum over this rank's cells of the plan times `sum`, whose cells are at most about `size`.
@@ -160,8 +191,14 @@ impl Factored {
     pub fn iterate(&mut self, cx: &mut Context, duals: Duals, eliminates: bool) -> Result<Iterate> {
         let (problem, team) = (cx.problem, cx.team);
         problem.check_headroom()?;
-        let scalings = self.factor(cx, &duals, eliminates)?;
-        let mut plan = self.of_constraints(cx, &scalings)?;
+        let ScaledRows { steps, log_sums } = self.factor(cx, &duals, eliminates)?;
+        let mut duals = duals.solved(problem, &Vectors { rows: steps, ..Vectors::default() });
+        if eliminates && problem.total_sum.is_none() {
+            // That saves an evaluation whenever the rows have moved far.
+            duals = duals.rebased(cx);
+        }
+        let mut plan =
+            if problem.constraints.is_empty() { Moments::default() } else { self.of_constraints(cx, &duals)? };
         let mut cost = vec![self.total(cx, &grids(problem).cost, problem.cost.extremes.greatest)?];
         [plan.sums.rows, plan.sums.cols] = self.sums.clone();
         let Moments { sums, mean_sizes, curvature, .. } = &mut plan;
@@ -170,22 +207,21 @@ impl Factored {
         {
             team.combine(Reduction::Sum, shared)?;
         }
-        let steps = Vectors { rows: scalings.iter().map(|scaling| scaling.shift).collect(), ..Vectors::default() };
-        let duals = duals.solved(problem, &steps);
-        plan.log_row_sums = scalings.iter().map(|scaling| scaling.log_sum).collect();
+        plan.log_row_sums = log_sums;
         (plan.cost, plan.skipped, plan.has_least_sizes) = (cost[0], Self::rounding(cx, &duals), true);
         cx.counts.passes += 1;
         Iterate::new(cx, duals, plan)
     }
 
     /// The global sums and their curvature, over this rank's rows.
-    fn of_constraints(&self, cx: &Context, scalings: &[RowScaling]) -> Result<Moments> {
+    fn of_constraints(&self, cx: &Context, duals: &Duals) -> Result<Moments> {
         let (problem, weights, [rows, cols]) = (cx.problem, &grids(cx.problem).weights, &self.sums);
         let (count, mut plan) = (weights.len(), Moments::default());
         let pairs: Vec<_> = (0..count).flat_map(|k| (0..=k).map(move |l| [k, l])).collect();
         let Means { first, second } = self.chains[0].means(cx.team, weights, &pairs)?;
         let means: Vec<_> = first.iter().map(|means| gather(problem, 0, means)).collect();
-        let taken = |i: usize| if scalings[i].rests { 0.0 } else { scalings[i].centring() };
+        let pivots = pivots(problem, duals, rows);
+        let taken = |i: usize| rows[i] / pivots[i];
 
         let Curvature { border, corner, .. } = &mut plan.curvature;
         *corner = memory::zeros(count * count)?;
@@ -216,7 +252,7 @@ impl Evaluator for Factored {
 
     fn hessian<'a>(&'a mut self, cx: &mut Context, at: &'a Iterate) -> Result<Hessian<'a>> {
         let problem = cx.problem;
-        self.pivots = at.states(problem, Family::Rows).map(|(law, b, sum)| law.pivot(b, sum)).collect();
+        self.pivots = pivots(problem, &at.duals, &self.sums[0]);
         memory::refill(&mut self.centring, grids(problem).nodes(0), 0.0)?;
         for ((&node, sum), pivot) in nodes_of(problem, 0).iter().zip(&self.sums[0]).zip(&self.pivots) {
             self.centring[node] = sum / pivot;

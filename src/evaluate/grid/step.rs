@@ -132,7 +132,8 @@ impl Step {
             for (out, sums) in out.chunks_mut(outputs).zip(sums.chunks_mut(outputs)) {
                 simd.write_logs(Affine::identity(sums), &mut scratch[..outputs]);
                 simd.add_scaled(out, 1.0, scratch);
-                sums.iter_mut().for_each(|sum| *sum = if *sum == 0.0 { 0.0 } else { sum.recip() });
+                scratch[..outputs].fill(1.0);
+                simd.divide_into(scratch, sums);
             }
         })?;
         (self.weights, self.inverse_sums) = (weights, inverse_sums);

@@ -99,7 +99,7 @@ impl Auto {
         }
         auto.is_sweeping = sweeps::apply_to(cx.problem)
             && auto.path.is_smooth_throughout(options)
-            && auto.request(cx, options).can_store(cx);
+            && (cx.problem.is_smooth_grid(start.duals.eta, cx.team) || auto.request(cx, options).can_store(cx));
         auto.phase = auto.begin(cx, options, work, start)?;
         work.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0), options.memory);
         auto.run(cx, options, work, false).map(|()| auto)
@@ -256,9 +256,9 @@ impl Auto {
     /// Where sweeps are slow, Newton's method takes over: from their duals if those are near, and otherwise along the path.
     fn sweep(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, goal: f64) -> Result<Phase> {
         let mut is_slow = true;
-        if let Some(stored) = work.screen.stored() {
+        if let Some(held) = work.screen.held() {
             let goal = if self.stage.is_last { goal } else { policy::SAMPLED_GOAL };
-            let Swept { duals, outcome, error } = sweeps::run(cx, stored, &self.at, goal)?;
+            let Swept { duals, outcome, error } = sweeps::run(cx, held, &self.at, goal)?;
             // Like a Newton step, a run is one Krylov solve and one evaluation.
             (cx.counts.newton, self.stage.steps) = (cx.counts.newton + 1, self.stage.steps + 1);
             if self.origin == Origin::Cold && self.stage.steps >= policy::FIRST_RUNS && error > policy::HOPELESS {

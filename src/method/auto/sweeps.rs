@@ -4,7 +4,7 @@
 use super::policy::*;
 use crate::dual::{Context, Duals, Iterate, Pull};
 use crate::error::Result;
-use crate::evaluate::{Stored, Sweep, Sweeper};
+use crate::evaluate::{Held, Sweep, Sweeper};
 use crate::kernel::{Affine, Portable, Simd};
 use crate::linalg::Anderson;
 use crate::problem::{Family, Law, Problem, Vectors};
@@ -26,27 +26,29 @@ pub struct Swept {
 }
 
 pub fn apply_to(problem: &Problem) -> bool {
-    problem.rows_scale() && problem.constraints.is_empty() && !problem.has_blocks() && problem.separable.is_none()
+    problem.rows_scale() && problem.constraints.is_empty() && !problem.has_blocks()
 }
 
-/// Moves the multipliers from `at`, whose plan is `stored`, towards an error of `goal`.
-pub fn run(cx: &mut Context, stored: &Stored, at: &Iterate, goal: f64) -> Result<Swept> {
+/// Moves the multipliers from `at`, whose plan is `held`, towards an error of `goal`.
+pub fn run(cx: &mut Context, held: Held, at: &Iterate, goal: f64) -> Result<Swept> {
     let (problem, simd) = (cx.problem, cx.team.simd);
     let finish =
         |steps: Vectors, outcome, error| Swept { duals: at.duals.clone().solved(problem, &steps), outcome, error };
     let mut columns = FreeSide::of(cx, &at.duals, Family::Columns);
-    let rows = Pull::of(at.states(problem, Family::Rows).map(|(law, b, _)| (law, b))).across_ranks(cx.team);
+    let of_rows = || Pull::of(at.states(problem, Family::Rows).map(|(law, b, _)| (law, b))).across_ranks(cx.team);
+    let rows = if problem.masses(Family::Rows).is_some() { Pull::NONE.plus(at.total(cx), 0.0) } else { of_rows() };
     columns.judge(&Sweep { sums: at.plan.sums.cols.clone(), pull: rows });
     if columns.is_out_of_reach() {
         return Ok(finish(Vectors { cols: columns.steps, ..Vectors::default() }, Outcome::Drifted, columns.error));
     }
 
-    let mut sweeper = Sweeper::new(cx, stored, at)?;
+    let mut sweeper = Sweeper::new(cx, held, at)?;
     let is_calibrated = at.residual(problem) <= CALIBRATED_ERROR;
     if is_calibrated {
         sweeper.calibrate(cx)?;
     }
-    let goal = (SUPPORT_SHARE * goal).max(if is_calibrated { 0.0 } else { SINGLE_NOISE });
+    let goal =
+        (SUPPORT_SHARE * goal).max(if is_calibrated || matches!(held, Held::Factored(_)) { 0.0 } else { SINGLE_NOISE });
     let [eliminated, side] = sweeper.sides();
     let mut free = if side == Family::Columns { columns } else { FreeSide::of(cx, &at.duals, side) };
     if side == Family::Rows {
