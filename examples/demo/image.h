@@ -13,16 +13,17 @@ typedef struct {
     double x, y;
 } Point;
 
-/* The pixels that are not black, with a total mass of 1. The image is centred in the unit square, and its longer side
- * spans it. */
+/* The pixels as masses with a total of 1. The image is centred in the unit square, and its longer side spans it. */
 typedef struct {
-    size_t count;
-    Point *position;
+    size_t count, lit; /* all pixels, and those that are not black */
+    size_t shape[2];   /* the height and the width */
+    double *axes;      /* y of each row, and then x of each column */
     double *mass;
     double pixel_side;
-} Cloud;
+} Grid;
 
-Cloud cloud_from_image(const Image *image);
-void cloud_free(Cloud *cloud);
+Grid grid_from_image(const Image *image);
+Point grid_position(const Grid *grid, size_t pixel);
+void grid_free(Grid *grid);
 
 #endif

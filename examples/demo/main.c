@@ -20,23 +20,24 @@ static const double PRINTING_MARGIN = 1e-8;
 
 enum { WITHOUT_BUDGET, WITHIN_BUDGET, PLAN_COUNT };
 
-static Cloud load_cloud(const char *path, Labels labels, Image (*draw_built_in)(void)) {
+static Grid load_grid(const char *path, Labels labels, Image (*draw_built_in)(void)) {
     Image image = path ? read_csv_image(path, labels) : draw_built_in();
-    Cloud cloud = cloud_from_image(&image);
+    Grid grid = grid_from_image(&image);
     printf("%s: %s, %zu wide and %zu high, %zu pixels with mass\n", labels.role, path ? path : "built in",
-           image.width, image.height, cloud.count);
+           image.width, image.height, grid.lit);
     free(image.grey);
-    return cloud;
+    return grid;
 }
 
-static double find_least_budget(const Cloud *source, const Cloud *target) {
-    puts("\nFinding the least feasible budget");
+static double find_least_budget(const Grid *source, const Grid *target) {
+    puts(plan_spread(source, target) > 0 ? "\nFinding the least budget of a smooth plan"
+                                         : "\nFinding the least feasible budget");
     double least = least_squared_distance(source, target) * (1 + PRINTING_MARGIN);
     printf("  least squared distance %.9g\n", least);
     return least;
 }
 
-static double choose_budget(const Cloud *source, const Cloud *target, double spent_without_budget) {
+static double choose_budget(const Grid *source, const Grid *target, double spent_without_budget) {
     double least = find_least_budget(source, target), range = spent_without_budget - least;
     double squared_pixel = pow(fmin(source->pixel_side, target->pixel_side), 2);
     if (range > LEAST_BUDGET_RANGE * (spent_without_budget + squared_pixel)) return least + BUDGET_POSITION * range;
@@ -44,11 +45,18 @@ static double choose_budget(const Cloud *source, const Cloud *target, double spe
     return least + squared_pixel;
 }
 
-static void reject_budget(const Cloud *source, const Cloud *target, double budget) {
+static void reject_budget(const Grid *source, const Grid *target, double budget) {
     fflush(stdout);
     fprintf(stderr, "demo: %s: %s\n", conot_status_name(CONOT_INFEASIBLE), conot_last_error());
     double least = find_least_budget(source, target);
     fail("the budget %.9g is too small; the least feasible budget is %.9g", budget, least);
+}
+
+/* A lower budget needs a sharp plan or has none, and to find out which would take many passes over all cells. */
+static void require_smooth_budget(const Grid *source, const Grid *target, double budget) {
+    double least = find_least_budget(source, target);
+    if (budget < least / (1 + PRINTING_MARGIN))
+        fail("the budget %.9g is too small for images this large; the least budget of a smooth plan is %.9g", budget, least);
 }
 
 static void print_result(const Plan *plan, double budget) {
@@ -61,8 +69,10 @@ static void print_result(const Plan *plan, double budget) {
 int main(int argc, char **argv) {
     Options options = parse_options(argc, argv);
     puts(conot_build_info());
-    Cloud source = load_cloud(options.source, options.source_labels, draw_ring);
-    Cloud target = load_cloud(options.target, options.target_labels, draw_cross);
+    Grid source = load_grid(options.source, options.source_labels, draw_ring);
+    Grid target = load_grid(options.target, options.target_labels, draw_cross);
+    double spread = plan_spread(&source, &target);
+    if (spread > 0) printf("The images are large, so the plans are smooth: mass spreads over %.3g of the side.\n", spread);
     conot_solver *solver = create_manhattan_solver(&source, &target);
     Plan plans[PLAN_COUNT];
 
@@ -73,6 +83,7 @@ int main(int argc, char **argv) {
     printf("  cost %.9g, squared distance %.9g\n", plans[WITHOUT_BUDGET].cost, spent);
 
     double budget = options.has_budget ? options.budget : choose_budget(&source, &target, spent);
+    if (spread > 0 && options.has_budget && budget < spent) require_smooth_budget(&source, &target, budget);
     printf("\nManhattan transport within the budget %.9g\n", budget);
     set_budget(solver, budget);
     if (solve(solver) == CONOT_INFEASIBLE) reject_budget(&source, &target, budget);
@@ -84,7 +95,7 @@ int main(int argc, char **argv) {
 
     for (size_t k = 0; k < PLAN_COUNT; k++) plan_free(&plans[k]);
     conot_destroy(solver);
-    cloud_free(&source);
-    cloud_free(&target);
+    grid_free(&source);
+    grid_free(&target);
     return EXIT_SUCCESS;
 }

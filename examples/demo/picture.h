@@ -5,6 +5,6 @@
 #include "image.h"
 #include "transport.h"
 
-void write_picture(const char *path, const Cloud *source, const Cloud *target, const Plan *plans, size_t plan_count);
+void write_picture(const char *path, const Grid *source, const Grid *target, const Plan *plans, size_t plan_count);
 
 #endif

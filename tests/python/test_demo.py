@@ -359,5 +359,33 @@ def test_bad_options_are_refused(demo, options, message):
     assert message in refusal(demo(PLAIN, CORNER, *options))
 
 
-def test_large_images_are_refused(demo):
-    assert "too large: 16384 x 16384 pixels" in refusal(demo(np.ones((128, 128)), np.ones((128, 128))))
+def shifted_squares(side):
+    """Each fills a quarter of its image, and the second lies half a side right of the first and below it."""
+    source = np.kron([[1, 0], [0, 0]], np.ones((side // 2, side // 2)))
+    return source, source[::-1, ::-1]
+
+
+def test_large_images_get_smooth_plans(demo, tmp_path):
+    result = demo(*shifted_squares(256))
+    # Every plan costs 1. Squared distances run from 1/2 (rigid) to 1/2 + 1/12 (independent).
+    assert figure(result, "cost") == pytest.approx(1)
+    assert figure(result, "constraint value") == pytest.approx(1 / 2 + 1 / 120, abs=2 / 64**2)
+    assert figure(result, "residual") <= TOLERANCE
+    assert "plans are smooth" in result.stdout and "(binds)" in result.stdout
+    picture, dots = imread(tmp_path / "demo.png"), (np.arange(FRAME_SIDE) + 0.5) / FRAME_SIDE
+    for row, column in np.ndindex(2, 5):
+        frame = picture[row * FRAME_PITCH :, column * FRAME_PITCH :][:FRAME_SIDE, :FRAME_SIDE]
+        time = column / 4
+        for profile in frame.sum(0), frame.sum(1):
+            mean = np.average(dots, weights=profile)
+            assert mean == pytest.approx(1 / 4 + time / 2, abs=1e-3)
+            if row == 0:
+                variance = np.average((dots - mean) ** 2, weights=profile)
+                assert variance == pytest.approx((time**2 + (1 - time) ** 2) / 48, rel=0.02)
+
+
+def test_a_budget_too_small_for_a_smooth_plan_names_one_that_works(demo):
+    images = shifted_squares(204)
+    least = re.search(r"least budget of a smooth plan is (\S+)", refusal(demo(*images, "--budget", "0.4")))[1]
+    assert 1 / 2 < float(least) < 1 / 2 + 2 / 64**2
+    assert figure(demo(*images, "--budget", least), "residual") <= TOLERANCE
