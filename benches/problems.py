@@ -18,7 +18,7 @@ from harness.problem import Problem
 from harness.restarts import RUNS, Run
 
 DATA = Path(os.environ.get("CONOT_DATA") or Path(__file__).resolve().parents[2] / "shared/data")
-CUBE_SIDES = (100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000)
+CUBE_SIDES = (100, 200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000, 200_000, 500_000, 1_000_000)
 # Each sense, and its bound as a multiple of the constraint's value in the plan that ignores it.
 SPARSE_BOUNDS = ((">=", 1.5), ("<=", 0.5), ("==", 1.25))
 ROUGH_SINKHORN_STEPS = 300
@@ -150,6 +150,8 @@ PASSES: Catalogue = {
 }
 # The constraint families, in one group for each of their three comparisons. A gap target ignores the eta.
 AGAINST_HIGHS: Catalogue = {f"{name}-500": partial(make, 500, 1) for name, make in FAMILIES.items()}
+# POT has an exact solver for these too.
+AGAINST_EXACT_POT = ("outliers-500",)
 # The lesser eta is about the most at which POT's faster solver does not underflow.
 AGAINST_POT: Catalogue = {
     f"apart-1000-{name}": partial(outliers, 1000, eta, apart=1) for name, eta in (("smooth", 25), ("sharp", 250))

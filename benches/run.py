@@ -16,6 +16,7 @@ from typing import Any
 import beside
 import charts
 import tables
+from entropic import EVERYDAY
 from exact import EXACT
 from harness.builds import ROOT, package_on
 from problems import build
@@ -28,7 +29,7 @@ TRIAL = RESULTS / "trial"
 PEER_CAP_SECONDS = 600.0
 PACKAGES = ("numpy", "scipy", "POT", "regot", "clarabel", "highspy", "lap", "ortools")
 GIBIBYTE = 2**30
-JOBS = WITH_TARGETS | EXACT
+JOBS = WITH_TARGETS | EXACT | EVERYDAY
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -9,14 +9,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import entropic
 import exact
 import peers
 import ranks
 import targets
 from harness.problem import Problem
 from harness.targeted import Job
-from measuring import conot_variables, in_fresh_process
+from measuring import ONE_THREAD, conot_variables, in_fresh_process
 from problems import (
+    AGAINST_EXACT_POT,
     AGAINST_HIGHS,
     AGAINST_POT,
     CUBE_SIDES,
@@ -34,6 +36,8 @@ SNS_PROBLEM = "assignment-500"
 VECTOR_LEVELS = ("scalar", "neon", "avx2", "avx512")
 # Plans are feasible only to a tolerance, so their costs may lie this share below the optimum.
 BOUND_ROUNDING = 1e-8
+# Two plans within a loose tolerance may differ in cost by this many times that share.
+COST_PER_TOLERANCE = 100
 
 
 @dataclass
@@ -65,7 +69,7 @@ def sinkhorn(run: Run, name: str, problem: Problem) -> Record:
 def plain(run: Run, name: str, problem: Problem) -> Record:
     row = auto(run, name, problem)
     rivals = peers.race(name, problem, row["conot"], peers.ENTROPIC, peers.ENTROPIC_VARIANTS)
-    return row | {"peers": rivals, "emd": peers.EMD.run(problem)}
+    return row | {"peers": rivals}
 
 
 def clarabel(run: Run, name: str, problem: Problem) -> Record:
@@ -78,6 +82,13 @@ def clarabel(run: Run, name: str, problem: Problem) -> Record:
 def bounds_overlap(first: Record, second: Record) -> bool:
     slack = BOUND_ROUNDING * abs(second["upper"])
     return first["lower"] <= second["upper"] + slack and second["lower"] <= first["upper"] + slack
+
+
+def with_cost_of(own: Record, peer: Record, share: float) -> Record:
+    """The peer's record, or a failure if both have a cost and these differ by more than a share."""
+    if "cost" in own and "cost" in peer and not math.isclose(peer["cost"], own["cost"], rel_tol=share):
+        return peer | failure("another cost")
+    return peer
 
 
 def linear(run: Run, name: str, problem: Problem) -> Record:
@@ -125,6 +136,10 @@ def matrices(run: Run, name: str, problem: Problem) -> Record:
 
 
 def families(run: Run, name: str, problem: Problem) -> Record:
+    if name in AGAINST_EXACT_POT:
+        own = run.conot("exactly", problem=problem)
+        rival = with_cost_of(own, peers.EXACT_PARTIAL.run(problem), BOUND_ROUNDING)
+        return linear(run, name, problem) | {"exact_race": {"conot": own, "peers": [rival]}}
     if name in AGAINST_HIGHS:
         return linear(run, name, problem)
     conot = run.conot("entropic", problem=problem)
@@ -148,9 +163,21 @@ def with_targets(run: Run, name: str, job: Job) -> Record:
     own, rivals = conot("to_plan", job), list[Record]()
     for rival in peers.UNBALANCED:
         found = rival.run(job, max(fastest(rivals).get("seconds", peers.CAP_SECONDS), peers.LEAST_CAP_SECONDS))
-        if "cost" in found and "cost" in own and abs(found["cost"] / own["cost"] - 1) > peers.COST_AGREEMENT:
-            found |= failure("another cost")
-        rivals.append(found)
+        rivals.append(with_cost_of(own, found, peers.COST_AGREEMENT))
+    return {"conot": own, "peers": rivals}
+
+
+def everyday(run: Run, name: str, work: entropic.Work) -> Record:
+    """Each peer runs on all cores and on one, since BLAS's threads can slow small products."""
+    own, rivals = in_fresh_process("entropic.by_conot", conot_variables(run.package), problem=work), list[Record]()
+    path = {"PYTHONPATH": conot_variables(run.package)["PYTHONPATH"]}
+    for peer in entropic.RACES[name][1]:
+        for label, variables in (peer, path), (f"{peer}, one thread", path | ONE_THREAD):
+            cap = max(fastest(rivals).get("seconds", peers.CAP_SECONDS), peers.LEAST_CAP_SECONDS)
+            found = peers.Rival(label, "peers.everyday.solve", {"peer": peer}, variables).run(work, cap)
+            rivals.append(with_cost_of(own, found, COST_PER_TOLERANCE * work.tolerance))
+    if not any(peer["state"] == SOLVED for peer in rivals) and any("cost" in peer for peer in rivals):
+        own |= failure("no peer has its cost")
     return {"conot": own, "peers": rivals}
 
 
@@ -210,6 +237,7 @@ SECTIONS = {
     "barriers": Section(barriers, list(WITH_BARRIERS)),
     "sinkhorn": Section(sinkhorn, ["plain-clouds-sharp"]),
     "plain": Section(plain, [name for name in DENSE if name.startswith("plain-")]),
+    "entropic": Section(everyday, list(entropic.RACES)),
     "clarabel": Section(clarabel, [SNS_PROBLEM, "ranking-500", "mnist-1000"]),
     "linear": Section(
         linear, ["assignment-500", "assignment-500-tight", "ranking-500", "mnist-1000", "cities", "dotmark-32-sharp"]

@@ -102,6 +102,13 @@ def linear(problem: Problem) -> Record:
     return record | verdict | {"lower": lower, "upper": upper}
 
 
+def exactly(problem: Problem) -> Record:
+    record, result, plan = measure(problem, method="exact")
+    if not result.converged:
+        return unconverged(result)
+    return record | judged(record["seconds"], feasibility_error(problem, plan))
+
+
 def large(problem: Problem, exact_slack: bool = False) -> Record:
     """From arrays in to duals out, with the answer checked on a sample."""
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from statistics import geometric_mean
 
 from exact import RACES
-from peers import ENTROPIC, ENTROPIC_VARIANTS, LINEAR, PARTIAL
+from peers import ENTROPIC, ENTROPIC_VARIANTS, EXACT_PARTIAL, LINEAR, PARTIAL
 from peers import UNBALANCED as UNBALANCED_RIVALS
 from problems import AGAINST_HIGHS, AGAINST_PLAIN, AGAINST_POT
 from ranks import MODELLED_COUNTS, PARTS, RANK_COUNTS, estimate, repeated_seconds
@@ -56,6 +56,10 @@ class Comparison:
         return "no ratio" if self.ratio is None else f"{'> ' * self.is_lower_bound}{figure(self.ratio)} x"
 
 
+def exact_partial_rows(results: Results) -> dict[str, Record]:
+    return {name: row["exact_race"] for name, row in rows_of(results, "families").items() if "exact_race" in row}
+
+
 def races(results: Results) -> dict[str, list[Comparison]]:
     """Every comparison with a peer, under its title."""
 
@@ -63,14 +67,17 @@ def races(results: Results) -> dict[str, list[Comparison]]:
         rows = rows_of(results, section, names).items()
         return [Comparison(name, row[key], fastest(row["peers"])) for name, row in rows if key in row]
 
-    emd = [Comparison(name, row["conot"], row["emd"]) for name, row in rows_of(results, "plain").items()]
+    partial = [
+        Comparison(name, row["conot"], fastest(row["peers"])) for name, row in exact_partial_rows(results).items()
+    ]
     return {
         "auto against the fastest of RegOT and POT's Sinkhorn": against_fastest("plain"),
-        "auto against POT's exact emd": emd,
+        "everyday entropic jobs against the fastest other": against_fastest("entropic"),
         "auto against Clarabel": against_fastest("clarabel"),
         "a proved gap of 1e-6 against HiGHS": against_fastest("linear"),
         "constraint families to a proved gap of 1e-6 against HiGHS": against_fastest("families", AGAINST_HIGHS),
         "partial transport against POT's entropic solver": against_fastest("families", AGAINST_POT),
+        "exact partial transport against POT": partial,
         "unbalanced transport against POT": against_fastest("targets", UNBALANCED),
         "the exact method against the fastest other": against_fastest(
             "exact", [name for name in RACES if RACES[name][1]]
@@ -159,11 +166,21 @@ def plain(results: Results) -> str:
         variant = fastest(peer for peer in row["peers"] if peer["name"] in variants and peer["state"] == SOLVED)
         best_variant = f"{time_of(variant)} ({variant['name']})" if variant["state"] == SOLVED else "-"
         conot = row["conot"]
-        entropic = *times_in_order(row, names), best_variant, speed_up(name, conot, row["peers"])
-        return [f"`{name}`", time_of(conot), *entropic, time_of(row["emd"]), speed_up(name, conot, [row["emd"]])]
+        times = time_of(conot), *times_in_order(row, names), best_variant
+        return [f"`{name}`", *times, speed_up(name, conot, row["peers"])]
 
-    head = "problem", "conot", *names, "best variant", "ratio to the fastest", "POT `emd`", "ratio to `emd`"
+    head = "problem", "conot", *names, "best variant", "ratio to the fastest"
     rows = rows_of(results, "plain")
+    return table(head, (cells(*item) for item in rows.items())) + mean_ratio(rows)
+
+
+def entropic(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        best, (size, _, eta) = fastest(row["peers"]), row["description"]
+        race = best.get("name", "-"), time_of(best), speed_up(name, row["conot"], row["peers"])
+        return [f"`{name}`", size, eta, time_of(row["conot"]), *race]
+
+    head, rows = ("job", "size", "eta", "conot", "fastest peer", "its time", "ratio"), rows_of(results, "entropic")
     return table(head, (cells(*item) for item in rows.items())) + mean_ratio(rows)
 
 
@@ -198,6 +215,15 @@ def linear(results: Results) -> str:
 
 def families_linear(results: Results) -> str:
     return against_highs(rows_of(results, "families", AGAINST_HIGHS))
+
+
+def families_exact(results: Results) -> str:
+    def cells(name: str, row: Record) -> list[str]:
+        times = map(time_of, (row["conot"], *row["peers"]))
+        return [f"`{name}`", *times, speed_up(name, row["conot"], row["peers"])]
+
+    head = "problem", "conot", EXACT_PARTIAL.name, "ratio"
+    return table(head, (cells(*item) for item in exact_partial_rows(results).items()))
 
 
 def families_partial(results: Results) -> str:
@@ -393,7 +419,7 @@ TABLES = {
     build.__name__: build
     for build in (auto, plain, clarabel, linear, sinkhorn, passes, scaling, warm, drift, barriers, matrices, growth)
     + (families_linear, families_partial, families_overhead, ranks, ranks_estimate, environment, losses, skipped)
-    + (unbalanced, targets_overhead, exact)
+    + (unbalanced, targets_overhead, exact, entropic, families_exact)
 }
 # These speak of every section.
 SUMMARIES = "environment", "losses", "skipped"

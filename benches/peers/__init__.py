@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from harness.matrices import cells
 from harness.problem import Problem
 from harness.targeted import Job
 from measuring import ONE_THREAD, in_fresh_process
 from records import FAILED, GAP, Record, failure, fastest
+
+if TYPE_CHECKING:
+    from entropic import Work
 
 CAP_SECONDS = 60.0
 # A cap holds for the first, cold run, so a quick rival gets this much to show its best.
@@ -27,7 +30,7 @@ class Rival:
     options: dict[str, Any] = field(default_factory=dict)
     variables: dict[str, str] = field(default_factory=dict)
 
-    def run(self, problem: Problem | Job, cap: float = CAP_SECONDS) -> Record:
+    def run(self, problem: Problem | Job | Work, cap: float = CAP_SECONDS) -> Record:
         return in_fresh_process(self.job, self.variables, problem=problem, cap=cap, **self.options) | {
             "name": self.name
         }
@@ -35,7 +38,7 @@ class Rival:
 
 SINKHORN_ITERATIONS = 20
 SINKHORN_LOG = Rival("POT sinkhorn_log", "peers.pot.sinkhorn_log_iterations", {"count": SINKHORN_ITERATIONS})
-EMD = Rival("POT emd", "peers.pot.emd")
+EXACT_PARTIAL = Rival("POT `partial_wasserstein`", "peers.pot.exact_partial")
 CLARABEL = Rival("Clarabel", "peers.clarabel.solve")
 
 SSNS = Rival("RegOT SSNS", "peers.regot.solve", {"method": "sinkhorn_ssns"})

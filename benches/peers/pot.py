@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import ot
 
-from checks import feasibility_error, lower_bound, plan_cost
+from checks import feasibility_error, plan_cost
 from harness import sampled
 from harness.matrices import Points, cells
 from harness.problem import Problem
@@ -52,13 +52,6 @@ def lazy_sinkhorn(problem: Problem, cap: float) -> Record:
     return judged(seconds, error) | {"peak": peak}
 
 
-def emd(problem: Problem, cap: float) -> Record:
-    arrays = problem.source, problem.target, cells(problem.cost)
-    seconds, (plan, log) = best_of(lambda: ot.emd(*arrays, numItermax=UNLIMITED, log=True), cap)
-    gap = plan_cost(problem, plan) - lower_bound(problem, log["v"], np.empty(0))
-    return judged(seconds, feasibility_error(problem, plan) + abs(gap))
-
-
 def entropic_partial(problem: Problem, cap: float, method: str) -> Record:
     """Only the run with the first threshold that is accurate enough counts."""
     arguments = problem.source, problem.target, cells(problem.cost), 1 / problem.eta, problem.mass
@@ -76,6 +69,12 @@ def partial_optimum(problem: Problem) -> Record:
     """The linear program's cost, by the network simplex."""
     arrays = problem.source, problem.target, cells(problem.cost)
     return {"cost": float(ot.partial.partial_wasserstein2(*arrays, problem.mass, numItermax=UNLIMITED))}
+
+
+def exact_partial(problem: Problem, cap: float) -> Record:
+    arrays = problem.source, problem.target, cells(problem.cost)
+    seconds, plan = best_of(lambda: ot.partial.partial_wasserstein(*arrays, problem.mass, numItermax=UNLIMITED), cap)
+    return judged(seconds, feasibility_error(problem, plan)) | {"cost": plan_cost(problem, plan)}
 
 
 def unbalanced(problem: Job, cap: float, method: str) -> Record:
