@@ -15,5 +15,6 @@
 #endif
 
 #include "conot/functions.hpp"
+#include "conot/solve_batch.hpp"
 
 #endif

@@ -98,3 +98,17 @@ TEST(an_exception_in_the_allreduce_is_thrown_again) {
     CHECK_THROWS(std::range_error, "the link is down", tolled(options));
     CHECK_THROWS(std::logic_error, "before any data", tolled().set_communicator(*options.communicator));
 }
+
+TEST(what_a_function_throws_stays_on_its_rank) {
+    on_ranks([](int rank, const conot::Options &options) {
+        conot::Solver solver = block(rank, options);
+        const auto matrix = conot::Matrix::function(solver.rows(), 3, [rank](std::size_t, std::size_t) {
+            return rank == 1 ? throw std::range_error("no cells today") : 0;
+        });
+        if (rank == 1)
+            CHECK_THROWS(std::range_error, "no cells today", solver.set_cost(matrix));
+        else
+            CHECK_REFUSED("rank 1: the function of a matrix has failed", solver.set_cost(matrix));
+        CHECK(solver.solve().converged());
+    });
+}

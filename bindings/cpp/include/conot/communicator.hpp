@@ -68,8 +68,8 @@ public:
         return status == CONOT_OK && communicator_.is_single_threaded_ ? conot_set_default_threads(solver, 1) : status;
     }
 
-    /// Makes one call of the library, and throws what the all-reduce threw.
-    template <class Call> static Status checked(Call call) {
+    /// Makes one call of the library, and throws what the all-reduce or this rank's matrix function threw.
+    template <class Call> Status checked(Call call) const {
         Exchanges exchanges;
         Exchanges *const outer = std::exchange(present_, &exchanges);
         const std::int32_t status = call();
@@ -78,6 +78,9 @@ public:
         if (exchanges.caught) std::rethrow_exception(exchanges.caught);
         if (status == CONOT_ERROR_VALUE) {
             const std::string message = conot_last_error();
+            const std::string own = "rank " + std::to_string(communicator_.rank_);
+            if (message.rfind(own + ":", 0) == 0 || message.rfind(own + " ", 0) == 0)
+                Thrown::rethrow_for(message.c_str() + own.size());
             if (message.find(std::to_string(refusal_layout)) != std::string::npos && message.rfind("rank ", 0) == 0)
                 throw std::invalid_argument(message.substr(0, message.find(':')) +
                                             ": the call failed there, and its own exception says why");

@@ -3,6 +3,7 @@
 #ifndef CONOT_ERRORS_HPP
 #define CONOT_ERRORS_HPP
 
+#include "thrown.hpp"
 #include "types.hpp"
 
 #include <new>
@@ -33,6 +34,7 @@ private:
 
 inline Status check(std::int32_t status) {
     if (status >= 0) return static_cast<Status>(status);
+    Thrown::rethrow_for(conot_last_error());
     switch (status) {
     case CONOT_ERROR_NULL:
     case CONOT_ERROR_VALUE:

@@ -25,6 +25,7 @@ public:
 
 private:
     friend Solver;
+    friend detail::Batches;
     std::optional<double> everywhere_;
     std::optional<MatrixRef> matrix_;
 

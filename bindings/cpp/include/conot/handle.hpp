@@ -32,25 +32,22 @@ public:
     Handle(std::size_t row_count, std::size_t col_count) : rows(row_count), cols(col_count) {
         check(conot_create(rows, cols, &solver_));
     }
-    explicit Handle(Handle &original)
-        : rows(original.rows), cols(original.cols), cost_owner(original.cost_owner),
-          constraint_owners(original.constraint_owners), family_owners(original.family_owners),
-          lower_owner(original.lower_owner), upper_owner(original.upper_owner), prior_owner(original.prior_owner),
-          block_families(original.block_families), is_partial(original.is_partial), link(original.link),
-          stated_precision_(original.stated_precision_), element_precision_(original.element_precision_) {
-        original.call(conot_copy, &solver_);
-    }
+    explicit Handle(Handle &original) : Handle(original, Empty()) { original.call(conot_copy, &solver_); }
+    /// Takes over a copy of `model` that the library has made.
+    Handle(const Handle &model, conot_solver *&made) : Handle(model, Empty()) { std::swap(solver_, made); }
     Handle(const Handle &) = delete;
     Handle &operator=(const Handle &) = delete;
     ~Handle() { conot_destroy(solver_); }
 
     std::shared_ptr<Handle> copy() { return std::make_shared<Handle>(*this); }
     std::size_t constraint_count() const { return constraint_owners.size(); }
+    /// For the calls on a batch, whose handles no Result reads.
+    conot_solver *pointer() const { return solver_; }
 
     /// Locked, because a Result may be read in one thread while its Solver is used in another.
     template <class Function, class... Arguments> Status call(Function function, Arguments... arguments) {
         const std::lock_guard lock(mutex_);
-        if (link) return Link::checked([&] { return function(solver_, arguments...); });
+        if (link) return link->checked([&] { return function(solver_, arguments...); });
         return check(function(solver_, arguments...));
     }
 
@@ -202,6 +199,16 @@ private:
     double element_precision_ = 0;
     // Recursive, so that a call from a callback reaches the library and is refused there.
     std::recursive_mutex mutex_;
+
+    struct Empty {};
+
+    /// All but the solver.
+    Handle(const Handle &original, Empty)
+        : rows(original.rows), cols(original.cols), cost_owner(original.cost_owner),
+          constraint_owners(original.constraint_owners), family_owners(original.family_owners),
+          lower_owner(original.lower_owner), upper_owner(original.upper_owner), prior_owner(original.prior_owner),
+          block_families(original.block_families), is_partial(original.is_partial), link(original.link),
+          stated_precision_(original.stated_precision_), element_precision_(original.element_precision_) {}
 
     /// A new precision ends the present solve even if the change is then refused, so a copy takes both first.
     template <class Change> void on_trial(double precision, Change change) {

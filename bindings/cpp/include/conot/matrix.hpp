@@ -3,6 +3,7 @@
 #ifndef CONOT_MATRIX_HPP
 #define CONOT_MATRIX_HPP
 
+#include "fill.hpp"
 #include "input.hpp"
 
 namespace conot {
@@ -93,11 +94,56 @@ public:
         return of_tables(conot_matrix_points, "source", source, "target", target, static_cast<std::int32_t>(metric));
     }
 
+    /// Copies the axes of two grids, for the distances between their nodes. Each grid is a range of vectors of
+    /// coordinates, and its nodes are numbered with the last axis fastest, as in a row-major image.
+    template <class Source = std::initializer_list<VectorRef>, class Sink = std::initializer_list<VectorRef>>
+    static Matrix grid(const Source &source_axes, const Sink &target_axes, Metric metric = Metric::squared_euclidean) {
+        const Axes a("source_axes", source_axes), b("target_axes", target_axes);
+        if (a.shape.size() != b.shape.size())
+            throw std::invalid_argument("source_axes has " + std::to_string(a.shape.size()) + " axes and target_axes " +
+                                        std::to_string(b.shape.size()) + ", but they need equally many");
+        const auto create = [&](std::size_t, std::size_t, conot_matrix **out) {
+            return conot_matrix_grid(a.shape.size(), a.shape.data(), a.coordinates.data(), b.shape.data(),
+                                     b.coordinates.data(), static_cast<std::int32_t>(metric), out);
+        };
+        return Matrix(detail::MatrixHandle::create(create, a.nodes, b.nodes));
+    }
+
+    /// Cells that are computed when needed. `fill(row, col)` gives one, or `fill(row, first, count, out)` writes part
+    /// of a row. It must give the same values every time, and any of a solver's threads may call it, several at once.
+    /// It is kept for as long as it is needed, and what it throws is thrown again by the call that needed the cells.
+    template <class F> static Matrix function(std::size_t rows, std::size_t cols, F fill) {
+        const auto held = std::make_shared<detail::Fill<F>>(std::move(fill));
+        auto handle =
+            detail::MatrixHandle::create(conot_matrix_function, rows, cols, &detail::Fill<F>::relay, held.get());
+        handle.owner = held;
+        return Matrix(std::move(handle));
+    }
+
 private:
     friend MatrixRef;
     detail::MatrixHandle handle_;
 
     explicit Matrix(detail::MatrixHandle handle) : handle_(std::move(handle)) {}
+
+    /// A grid as the library takes it.
+    struct Axes {
+        std::vector<std::size_t> shape;
+        std::vector<double> coordinates;
+        std::size_t nodes = 1;
+
+        template <class T> Axes(const std::string &name, const T &axes) {
+            for (const auto &given : axes) {
+                const VectorRef axis(given);
+                const std::string own_name = name + "[" + std::to_string(shape.size()) + "]";
+                const auto &block = detail::Access::vector(own_name, axis);
+                if (block.size != 0 && !block.data) throw std::invalid_argument(own_name + " is null");
+                coordinates.insert(coordinates.end(), block.data, block.data + block.size);
+                shape.push_back(block.size);
+                nodes *= block.size;
+            }
+        }
+    };
 
     template <class T> static auto hold(T &&array) {
         if constexpr (detail::has<detail::SharedPointer, T>) {
@@ -111,15 +157,15 @@ private:
     }
 
     template <class Function, class... Rest>
-    static Matrix of_tables(Function function, const std::string &first_name, const MatrixRef &first,
+    static Matrix of_tables(Function create, const std::string &first_name, const MatrixRef &first,
                             const std::string &second_name, const MatrixRef &second, Rest... rest) {
         const auto a = detail::Access::table(first_name, first), b = detail::Access::table(second_name, second);
         if (a.cols != b.cols)
             throw std::invalid_argument(first_name + " is " + detail::shape_text(a.rows, a.cols) + " and " +
                                         second_name + " is " + detail::shape_text(b.rows, b.cols) +
                                         ", but they need equally many columns");
-        return Matrix(detail::MatrixHandle::create(function, a.rows, b.rows, a.cols, a.numbers.data(), b.numbers.data(),
-                                                   rest...));
+        return Matrix(
+            detail::MatrixHandle::create(create, a.rows, b.rows, a.cols, a.numbers.data(), b.numbers.data(), rest...));
     }
 };
 

@@ -1,4 +1,4 @@
-// Owns a conot_matrix, and whatever keeps the array of a view alive.
+// Owns a conot_matrix, and whatever keeps the array of a view or the callable of a function alive.
 
 #ifndef CONOT_MATRIX_HANDLE_HPP
 #define CONOT_MATRIX_HANDLE_HPP

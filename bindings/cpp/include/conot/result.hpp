@@ -8,6 +8,7 @@
 
 namespace conot {
 
+class Batch;
 class Solver;
 
 /// One iterate. It never changes, is cheap to copy, and may be read from several threads.
@@ -99,6 +100,7 @@ public:
     }
 
 private:
+    friend Batch;
     friend Solver;
     std::shared_ptr<detail::Iterate> iterate_;
 

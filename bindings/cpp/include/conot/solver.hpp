@@ -322,6 +322,7 @@ public:
     }
 
 private:
+    friend detail::Batches;
     template <class Visit> friend void pareto_front(Solver &, std::size_t, const VectorRef &, Visit &&);
 
     std::shared_ptr<detail::Handle> handle_;

@@ -30,6 +30,10 @@ enum class Metric : std::int32_t {
     squared_euclidean = CONOT_SQUARED_EUCLIDEAN,
     euclidean = CONOT_EUCLIDEAN,
     manhattan = CONOT_MANHATTAN,
+    /// One minus the cosine of the angle between two vectors.
+    cosine = CONOT_COSINE,
+    /// Along a sphere of radius 1, between points that are a latitude and a longitude in degrees.
+    great_circle = CONOT_GREAT_CIRCLE,
     // As scipy and POT name them.
     sqeuclidean = squared_euclidean,
     cityblock = manhattan,
@@ -93,6 +97,8 @@ struct Stage {
 };
 
 namespace detail {
+
+class Batches;
 
 inline Info from_c(const conot_info &c) {
     return {static_cast<Status>(c.status),
