@@ -5,8 +5,8 @@ Optimal transport under extra linear constraints, through the conot library.
     result.plan, result.cost, result.duals, result.status
 
 Start with [`solve`](@ref). A [`Solver`](@ref) solves a changing problem from warm starts, and [`pareto_front`](@ref)
-sweeps a bound. A [`ConOT.Matrix`](@ref) is never stored whole. Nothing is exported, as other packages have a
-`solve` too.
+sweeps a bound. [`solve_batch`](@ref) solves many problems at once. A [`ConOT.Matrix`](@ref) is never stored whole.
+Nothing is exported, as other packages have a `solve` too.
 """
 module ConOT
 
@@ -25,6 +25,8 @@ include("handle.jl")
 include("arguments.jl")
 include("ranks.jl")
 include("matrix.jl")
+include("grid.jl")
+include("function.jl")
 include("progress.jl")
 include("solver.jl")
 include("masses.jl")
@@ -37,6 +39,9 @@ include("getters.jl")
 include("iterate.jl")
 include("result.jl")
 include("solving.jl")
+include("batch.jl")
+include("stacks.jl")
+include("solve_batch.jl")
 include("show.jl")
 
 end

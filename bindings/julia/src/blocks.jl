@@ -61,7 +61,7 @@ function add_blocks!(solver::Solver, @nospecialize(blocks))
         j, cols = grouping("col_labels of $name", blocks.labels[2], blocks.groups[2], solver.shape[2])
         sums = Sums(name, blocks.target, (length(rows), length(cols)))
         weights = cell_bound("weights of $name", blocks.weights, solver.shape)
-        return changing(solver) do handle
+        return changing(solver, weights) do handle
             @call conot_add_block_sums(handle, weights, i::Ptr{Int64}, length(i)::Csize_t, length(rows)::Csize_t,
                                        j::Ptr{Int64}, length(j)::Csize_t, length(cols)::Csize_t,
                                        sums.lower::Ptr{Float64}, sums.upper::Ptr{Float64}, length(sums.upper)::Csize_t,

@@ -12,7 +12,7 @@ const QUICK_SHARE_OF_TIME = 0.02
 const NEXT_QUICK = Threads.Atomic{Float64}(0)
 const SECONDS_DESTROYING = Threads.Atomic{Float64}(0)
 
-# Every handle that has a matrix holds its storage, so that is counted once, and a viewed array stays alive.
+# Every handle that has a matrix holds its storage, so that is counted once, and a viewed array or a Fill stays alive.
 mutable struct Storage
     # Its share of HELD_BYTES.
     bytes::Int

@@ -9,7 +9,7 @@ function set_cell_bounds!(solver::Solver; lower=nothing, upper=nothing)
     together(solver) do
         below, above = cell_bound("lower", lower, solver.shape), cell_bound("upper", upper, solver.shape)
         held = Storage[bound.storage for bound in (below, above) if bound isa Matrix]
-        changing(solver) do handle
+        changing(solver, below, above) do handle
             @call conot_set_cell_bounds(handle, below, above)
             handle.cell_bounds = held
         end
@@ -36,7 +36,7 @@ function add_row_constraints!(solver::Solver, @nospecialize(weights), @nospecial
         name, rows = "row_constraints[$(length(solver.handle.families) + 1)]", solver.shape[1]
         matrix, code = owned_matrix(name, weights, solver.shape), choice("the sense of $name", sense, SENSES)
         values::Floats = bounds isa Real ? fill(Float64(bounds), rows) : dense_vector("bounds of $name", bounds, rows)
-        return changing(solver) do handle
+        return changing(solver, matrix) do handle
             @call conot_add_row_constraints(handle, matrix, code::Int32, values::Ptr{Float64}, rows::Csize_t)
             length(push!(handle.families, matrix.storage))
         end

@@ -24,6 +24,9 @@ mutable struct Handle
     blocks::Vector{BlockFamily}
     prior::Union{Storage,Nothing}
     is_partial::Bool
+    # The option. The library has 1 in its place while a matrix's function confines it to the calling thread.
+    threads::Csize_t
+    is_confined::Bool
 end
 
 # `create(out)` calls the library.
@@ -31,8 +34,8 @@ function new_handle(create::Function, bytes::Int, cost::Union{Storage,Nothing}, 
     out = Ref(C_NULL)
     return disable_sigint() do
         create(out)
-        handle = finalizer(destroy!, Handle(out[], 0, cost, lists..., nothing, nothing, 0.0, [], nothing, false))
-        record_bytes!(handle, bytes)
+        handle = Handle(out[], 0, cost, lists..., nothing, nothing, 0.0, [], nothing, false, 0, false)
+        record_bytes!(finalizer(destroy!, handle), bytes)
         handle
     end
 end
@@ -43,14 +46,16 @@ function Handle(shape::Dims{2})
     end
 end
 
-function Handle(original::Handle, bytes::Int)
+# `copied` may be a member of a batch that has `original` as its model.
+function Handle(original::Handle, bytes::Int, copied::Union{Handle,Ptr{Cvoid}}=original)
     lists = map(copy, (original.constraints, original.families, original.cell_bounds))
     handle = new_handle(bytes, original.cost, lists...) do out
-        @call conot_copy(original, out::Ref{Ptr{Cvoid}})
+        @call conot_copy(copied, out::Ref{Ptr{Cvoid}})
     end
     handle.communicator = original.communicator
     handle.stated_precision, handle.element_precision = original.stated_precision, original.element_precision
     handle.blocks, handle.prior, handle.is_partial = copy(original.blocks), original.prior, original.is_partial
+    handle.threads, handle.is_confined = original.threads, original.is_confined
     return handle
 end
 

@@ -3,8 +3,9 @@
 """
     ConOT.Matrix
 
-A cost or a constraint that is never stored whole. Make one with [`view`](@ref), [`sparse`](@ref), [`low_rank`](@ref) or
-[`points`](@ref). It never changes, unless it is a view, and any number of solvers and threads may share it.
+A cost or a constraint that is never stored whole. Make one with [`view`](@ref), [`sparse`](@ref), [`low_rank`](@ref),
+[`points`](@ref), [`grid`](@ref) or `ConOT.function`. It never changes, unless it is a view, and any number of solvers and
+threads may share it.
 """
 mutable struct Matrix
     pointer::Ptr{Cvoid}
@@ -122,15 +123,18 @@ end
     points(source, target; metric=:squared_euclidean) -> ConOT.Matrix
 
 The distances between copies of points of the sizes `(rows, dim)` and `(cols, dim)`. A vector is one column. The metric
-may also be `:euclidean` or `:manhattan`, or have scipy's name, such as `:sqeuclidean` or `:cityblock`.
+may also be `:euclidean` or `:manhattan`, or have scipy's name, such as `:sqeuclidean` or `:cityblock`. `:cosine` is one
+minus the cosine of the angle. `:great_circle` takes a latitude and a longitude in degrees, on a sphere of radius 1.
 """
 function points(@nospecialize(source), @nospecialize(target); metric=:squared_euclidean)
-    code = choice("metric", get(METRIC_ALIASES, metric, metric), METRICS)
+    code = metric_code(metric)
     return matrix_of_tables(:points, "source", source, "target", target) do rows, cols, dim, a, b, out
         @call conot_matrix_points(rows::Csize_t, cols::Csize_t, dim::Csize_t, a::Ptr{Float64}, b::Ptr{Float64},
                                   code::Int32, out::Ref{Ptr{Cvoid}})
     end
 end
+
+metric_code(@nospecialize(metric)) = choice("metric", get(METRIC_ALIASES, metric, metric), METRICS)
 
 function matrix_of_tables(create::Function, kind::Symbol, first_name::String, first, second_name::String, second)
     @nospecialize first second

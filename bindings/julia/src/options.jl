@@ -29,6 +29,9 @@ function set_stages(handle::Handle, name::String, @nospecialize(stages))
                            length(etas)::Csize_t)
 end
 
+set_threads(handle::Handle, name::String, @nospecialize(threads)) =
+    send_threads(handle, whole_number(name, threads, Csize_t), handle.is_confined)
+
 const LIBRARY_OPTIONS = Dict{Symbol,Function}(
     :eta => @setter(conot_set_eta, Float64, real_number(name, value)),
     :gap => @setter(conot_set_gap_target, Float64, real_number(name, value)),
@@ -37,7 +40,7 @@ const LIBRARY_OPTIONS = Dict{Symbol,Function}(
     :tolerance => @setter(conot_set_tolerance, Float64, real_number(name, value)),
     :max_iterations => @setter(conot_set_max_iterations, UInt64, whole_number(name, value, UInt64)),
     :time_limit => @setter(conot_set_time_limit, Float64, real_number(name, value)),
-    :threads => @setter(conot_set_threads, Csize_t, whole_number(name, value, Csize_t)),
+    :threads => set_threads,
     :default_threads => @setter(conot_set_default_threads, Csize_t, whole_number(name, value, Csize_t)),
     :memory_limit => @setter(conot_set_memory_limit, Csize_t, whole_number(name, value, Csize_t)),
     :warmup_steps => @setter(conot_set_warmup_steps, UInt32, whole_number(name, value, UInt32)),

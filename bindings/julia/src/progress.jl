@@ -89,6 +89,8 @@ function watch!(handle::Handle, watcher::Watcher)
     @call conot_set_callback(handle, callback::Ptr{Cvoid}, pointer_from_objref(watcher)::Ptr{Cvoid})
 end
 
+unwatch!(handle::Handle) = @call conot_set_callback(handle, C_NULL::Ptr{Cvoid}, C_NULL::Ptr{Cvoid})
+
 # Runs a solve, a step or a rounding, and gives its status and message.
 function watched(advance::Function, watcher::Watcher, rounding::Bool=false)
     task, watcher.rounding = current_task(), rounding

@@ -29,6 +29,10 @@ function Base.show(io::IO, ::MIME"text/plain", result::Result)
     ])
 end
 
+Base.show(io::IO, batch::Batch) =
+    print(io, "ConOT.Batch(", counted(length(batch), "problem"), ", ", count(==(:converged), batch.statuses), " converged)")
+Base.show(io::IO, ::MIME"text/plain", batch::Batch) = show(io, batch)
+
 Base.show(io::IO, info::Info) =
     print(io, "ConOT.Info(", info.status, ", ", counted(info.iterations, "iteration"),
           @sprintf(", residual %.1e)", info.residual))

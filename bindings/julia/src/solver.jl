@@ -58,18 +58,28 @@ end
 
 function loaded_solver(source, target, cost, ranks::Union{Communicator,Nothing}, options::Dict{Symbol,Any})
     @nospecialize source target cost
-    constraints, row_constraints = pop!(options, :constraints, ()), pop!(options, :row_constraints, ())
-    lower, upper, mass, prior = (pop!(options, name, nothing) for name in (:lower, :upper, :mass, :prior))
-    blocks, shaped = pop!(options, :blocks, ()), cost === nothing ? prior : cost
+    shaped = cost === nothing ? get(options, :prior, nothing) : cost
     rows = side_length("source", sized_like(source), shaped, 1)
     cols = side_length("target", sized_like(target), shaped, 2)
+    return solver_around((rows, cols), ranks, options) do solver, has_prior
+        set_marginals!(solver, source, target)
+        cost === nothing && has_prior || set_cost!(solver, cost)
+    end
+end
+
+# A solver with all that the keywords say. `load!(solver, has_prior)` sets the masses and the cost.
+function solver_around(load!::Function, (rows, cols)::Dims{2}, ranks::Union{Communicator,Nothing},
+                       options::Dict{Symbol,Any})
+    @nospecialize load!
+    constraints, row_constraints = pop!(options, :constraints, ()), pop!(options, :row_constraints, ())
+    lower, upper, mass, prior = (pop!(options, name, nothing) for name in (:lower, :upper, :mass, :prior))
+    blocks = pop!(options, :blocks, ())
     cols > 0 && (rows > 0 || ranks !== nothing) ||
         throw(ArgumentError("source has $rows masses and target $cols, but neither may be empty"))
     solver = empty_solver(rows, cols, ranks, options)
     # First, because it lets the totals differ.
     mass === nothing || set_mass!(solver, mass)
-    set_marginals!(solver, source, target)
-    cost === nothing && prior !== nothing || set_cost!(solver, cost)
+    load!(solver, prior !== nothing)
     prior === nothing || set_prior!(solver, prior)
     blocks === () || foreach(family -> add_blocks!(solver, family), list("blocks", blocks, "ConOT.Blocks"))
     add_each!(add_constraint!, solver, "constraints", constraints, "constraint", ("matrix", "sense", "bound"))
@@ -128,13 +138,14 @@ function reading(read::Function, solver::Solver)
     end
 end
 
-# Ctrl-C waits, so that it cannot come between a change in the library and the record of it.
-function changing(change::Function, solver::Solver)
+# Ctrl-C waits, so that it cannot come between a change in the library and the record of it. `matrices` are those that the
+# change gives to the library.
+function changing(change::Function, solver::Solver, @nospecialize(matrices...))
     # The results of earlier iterates may be all that holds matrices that have been replaced.
     solver.lent.value === nothing || collect_dead_handles()
     return reading(solver) do handle
         detach_results!(solver)
-        disable_sigint(() -> change(handle))
+        disable_sigint(() -> confined_as_needed(change, handle, matrices))
     end
 end
 
@@ -148,7 +159,7 @@ function set_cost!(solver::Solver, @nospecialize(cost))
     together(solver) do
         given = checked_matrix("cost", cost, solver.shape)
         given isa Matrix && given.fill_is_assumed && warn_of_free_cells()
-        changing(solver) do handle
+        changing(solver, given) do handle
             send_cost(handle, given)
             handle.cost = storage_of(given)
         end
@@ -170,7 +181,7 @@ function add_constraint!(solver::Solver, @nospecialize(matrix), @nospecialize(se
         name = "constraint[$(constraint_count(solver) + 1)]"
         given = checked_matrix(name, matrix, solver.shape)
         code, value = choice("the sense of $name", sense, SENSES), real_number("the bound of $name", bound)
-        return changing(solver) do handle
+        return changing(solver, given) do handle
             send_constraint(handle, given, code, value)
             length(push!(handle.constraints, storage_of(given)))
         end
@@ -212,7 +223,7 @@ function set_constraint_matrix!(solver::Solver, @nospecialize(index), @nospecial
     together(solver) do
         k = constraint_index(solver, index)
         given = owned_matrix("constraint[$k]", matrix, solver.shape)
-        changing(solver) do handle
+        changing(solver, given) do handle
             @call conot_set_constraint_matrix(handle, (k - 1)::Csize_t, given)
             handle.constraints[k] = given.storage
         end

@@ -5,7 +5,7 @@ const STATUSES = (:converged, :running, :iteration_limit, :time_limit, :interrup
 const METHODS = (:auto, :sinkhorn, :greedy, :sns, :exact)
 const SLACKS = (:entropic, :exact)
 const PENALTIES = (:hard, :kl, :absolute, :squared)
-const METRICS = (:squared_euclidean, :euclidean, :manhattan)
+const METRICS = (:squared_euclidean, :euclidean, :manhattan, :cosine, :great_circle)
 # scipy's names, which POT takes too, and scikit-learn's.
 const METRIC_ALIASES = Dict(
     ((:sqeuclidean, :sqeuclid, :sqe) .=> :squared_euclidean)...,
@@ -75,8 +75,20 @@ macro call(call::Expr)
     end
 end
 
+# Keys of the task's storage: what a matrix's function has thrown within the library, and how many have been passed on.
+const THROWN_BY_FILL, RETHROWN_FOR_FILL = :ConOT_thrown_by_fill, :ConOT_rethrown_for_fill
+
+function rethrow_from_fill()
+    storage = task_local_storage()
+    thrown = pop!(storage, THROWN_BY_FILL, nothing)
+    thrown === nothing && return
+    storage[RETHROWN_FOR_FILL] = get(storage, RETHROWN_FOR_FILL, 0) + 1
+    throw(something(thrown))
+end
+
 function check(code::Int32)
     code >= 0 && return code
+    rethrow_from_fill()
     message = last_message()
     code in (ERROR_VALUE, ERROR_NOT_READY) && throw(ArgumentError(message))
     code == ERROR_SIZE && throw(DimensionMismatch(message))

@@ -118,7 +118,7 @@ cost may be left out. `nothing` removes it.
 function set_prior!(solver::Solver, @nospecialize(prior))
     together(solver) do
         given = cell_bound("prior", prior, solver.shape)
-        changing(solver) do handle
+        changing(solver, given) do handle
             @call conot_set_prior(handle, given)
             handle.prior = given isa Matrix ? given.storage : nothing
         end

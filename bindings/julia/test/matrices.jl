@@ -127,7 +127,7 @@ end
         (() -> ConOT.sparse([1, 1], [1], HALVES, 2, 3), DimensionMismatch, "j has size (1,), but must have size (2,)"),
         (() -> ConOT.low_rank(HALVES, SWAP), DimensionMismatch, "left has size (2,) and right (2, 2)"),
         (() -> ConOT.points(SWAP, [0 0; 0 0; NaN 0]), ArgumentError, "target[3, 1] is NaN"),
-        (() -> ConOT.points(SWAP, SWAP; metric=:cosine), ArgumentError, "metric is :cosine"),
+        (() -> ConOT.points(SWAP, SWAP; metric=:hamming), ArgumentError, "metric is :hamming"),
         (() -> Solver(HALVES, HALVES, sparse([0 NaN; 0 0])), ArgumentError,
          "in cost, value[1], for cell[1, 2], is NaN"),
         (() -> Solver(HALVES, HALVES, ConOT.view(COST)), DimensionMismatch,

@@ -9,7 +9,7 @@
     :Matrix, :view, :sparse, :low_rank, :points, :apply, :version, :build_info, :set_cell_bounds!,
     :add_row_constraints!, :set_mass!, :set_mass_precision!, :set_constraint_matrix!, :Target, :Blocks, :set_row_sums!,
     :set_column_sums!, :set_prior!, :add_blocks!, :set_block_bounds!, :set_block_duals!, :marginals, :block_values,
-    :block_duals, :block_certificate, :block_groups,
+    :block_duals, :block_certificate, :block_groups, :grid, :function, :solve_batch, :solve_batch!, :Batch,
 )
     @test haskey(Docs.meta(ConOT), Docs.Binding(ConOT, name))
 end

@@ -1,4 +1,4 @@
-using ConOT: ConOT, Result, Solver, pareto_front, solve, solve!, step!
+using ConOT: ConOT, Result, Solver, pareto_front, solve, solve!, solve_batch, solve_batch!, step!
 using LinearAlgebra: Diagonal, dot
 using Serialization: deserialize, serialize
 using SparseArrays: SparseMatrixCSC, nnz, sparse
@@ -7,8 +7,8 @@ using Test
 include("support.jl")
 
 @testset "ConOT" begin
-    for topic in ("answers", "arguments", "masses", "matrices", "families", "targets", "exact", "solver", "results",
-                  "watching", "ranks", "package")
+    for topic in ("answers", "arguments", "masses", "matrices", "computed", "families", "targets", "exact", "solver",
+                  "results", "batches", "watching", "ranks", "package")
         @testset "$topic" begin
             include("$topic.jl")
         end
