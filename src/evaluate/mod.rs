@@ -23,7 +23,7 @@ mod totals;
 pub use candidates::Candidates;
 pub use dense::{Stored, Streamed};
 pub use evaluator::Evaluator;
-pub use grid::Factored;
+pub use grid::{Factored, maxima_by_axis};
 pub use hessian::{Coupling, Hessian, Uncoupled};
 pub use membership::Membership;
 pub use pass::Pass;

@@ -151,7 +151,7 @@ impl Pass {
         let [deviations, of_reader] = [problem.cols(), of.scratch_len(0)].map(|len| carve_padded(&mut scratch, len));
         let (mut reader, mut settler) = (of.reader(of_reader), Settler::new(of, self.row_accuracy, scratch));
         for (at, (i, record)) in rows.zip(records.chunks_mut(Record::width(problem))).enumerate() {
-            let row = reader.read(i);
+            let row = &mut reader.read(i);
             if row.top.is_nan() || row.top == f64::INFINITY {
                 record[..2].fill(row.top);
                 continue;
@@ -182,7 +182,7 @@ impl Pass {
 
     /// To the columns, the block sums and the dense constraints.
     fn add_row(self, simd: Simd, settled: &SettledRow, means: &mut [f64], deviations: &mut [f64], totals: &mut Totals) {
-        let (&SettledRow { ref row, exps, free, scaling, centring, .. }, cols) = (settled, totals.cols.len());
+        let (&SettledRow { row, exps, free, scaling, centring, .. }, cols) = (settled, totals.cols.len());
         let weight = scaling.weight;
         row.columns.add_scaled(simd, totals.cols, weight, exps);
         row.blocks.iter().for_each(|&membership| totals.add_to_blocks(membership, weight, exps));

@@ -105,7 +105,12 @@ impl<'a> Rows<'a> {
                 .for_each(|(j, out)| *out = correction.cols[j] + problem.reference_term(*blend, 1, j));
             out
         });
+        let has_only_cost = problem.constraints.is_empty()
+            && problem.rows_scale()
+            && !problem.has_blocks()
+            && problem.prior_cells().is_none();
         RowReader {
+            is_plain: has_only_cost && !(self.costless || self.is_compensated || problem.cost.is_scaled()),
             fine_cols,
             prior: problem.prior_cells().and_then(|cells| Some((cells.cursor(&mut scratch), further.pop()?))),
             open_cost: problem.has_closed_cells().then(|| further.pop()).flatten(),
@@ -145,6 +150,8 @@ fn close_cells(problem: &Problem, log_prior: Option<&[f64]>, blocks: &[Membershi
 
 pub struct RowReader<'a> {
     of: Rows<'a>,
+    /// The exponents have only the cost as it is, and the lines' terms.
+    is_plain: bool,
     buffers: [&'a mut [f64]; ROW_BUFFERS],
     cursors: Vec<Cursor<'a>>,
     /// The columns' corrections, with their part of the reference measure.
@@ -166,14 +173,51 @@ pub struct RowReader<'a> {
 }
 
 impl RowReader<'_> {
+    #[inline]
     pub fn read(&mut self, i: usize) -> Row<'_> {
-        let Rows {
-            problem, duals: Duals { eta, base, correction, blend }, candidates, simd, costless, reflected, ..
-        } = self.of;
+        let Rows { problem, candidates, .. } = self.of;
         let is_new = problem.is_listed() || self.leaf.replace(i / LEAF) != Some(i / LEAF);
         if is_new {
             candidates.list_columns(problem, i, &mut self.listed);
         }
+        if self.is_plain { self.read_plain(i, is_new) } else { self.read_with_terms(i, is_new) }
+    }
+
+    /// The same bits with less to set up, which a short row feels.
+    #[inline]
+    fn read_plain(&mut self, i: usize, is_new: bool) -> Row<'_> {
+        let Rows { problem, duals: Duals { eta, base, correction, blend }, simd, .. } = self.of;
+        let (columns, [z, _, coarse, fine, log_shares, _]) =
+            (self.listed.as_deref().map_or(Columns::All, Columns::Listed), &mut self.buffers);
+        let cost = problem.cost.read(simd, i, columns, is_new, &mut self.cursors[0]).data;
+        let exponents = Exponents {
+            gain: *eta,
+            minus: cost,
+            coarse_scalar: base.rows[i],
+            coarse: columns.gather_if(is_new, &base.cols, coarse),
+            fine_scalar: correction.rows[i] + problem.reference_term(*blend, 0, i),
+            fine: columns.gather_if(is_new, self.fine_cols, fine),
+            terms: &[],
+            is_compensated: false,
+        };
+        let z = &mut z[..cost.len()];
+        Row {
+            index: i,
+            columns,
+            top: simd.exponents(&exponents, z),
+            z,
+            cost,
+            log_shares: columns.gather_if(is_new, &problem.col_side.log_shares, log_shares),
+            terms: SmallVec::new(),
+            entries: &[],
+            weights: PerWeight::new(),
+            blocks: SmallVec::new(),
+            bounds: [None; 2],
+        }
+    }
+
+    fn read_with_terms(&mut self, i: usize, is_new: bool) -> Row<'_> {
+        let Rows { problem, duals: Duals { eta, base, correction, blend }, simd, costless, reflected, .. } = self.of;
         let columns = self.listed.as_deref().map_or(Columns::All, Columns::Listed);
         let (len, [z, own_cost, coarse, fine, log_shares, logs]) = (columns.count(problem.cols()), &mut self.buffers);
         let mut matrices = problem

@@ -1,6 +1,6 @@
 //! Sinkhorn's updates of the rows and of the columns, in logarithms and from any starting point.
 
-use super::{Candidates, Depth, Pass, Rows};
+use super::{Candidates, Depth, Pass, Rows, maxima_by_axis};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::kernel::Portable;
@@ -23,7 +23,8 @@ impl<F: FnMut(&mut Context, Duals) -> Result<Iterate>> Evaluate for F {}
 /// The largest exponent of each row or of each column: minus the c-transform of the other duals.
 pub fn maxima(cx: &mut Context, duals: &Duals, side: Family) -> Result<Vec<f64>> {
     cx.counts.passes += 1;
-    Rows::new(cx, duals, &Candidates::of(cx, duals, side, Depth::Best(0.0))?).maxima(cx, side)
+    let by_rows = || Rows::new(cx, duals, &Candidates::of(cx, duals, side, Depth::Best(0.0))?).maxima(cx, side);
+    maxima_by_axis(cx, duals, side, false)?.map_or_else(by_rows, Ok)
 }
 
 /// Gives the lines of a side whose base is -inf their c-transform, so that the best cell of each holds the line's mass.

@@ -16,7 +16,7 @@ const LONGEST_STEP: f64 = 1e12;
 /// `Q = scaling.weight * exps` and `log Q = z + scaling.shift`. Above an upper bound `z` is reflected in it, so that it tells how near the cell
 /// is to being free.
 pub struct SettledRow<'r, 'a> {
-    pub row: Row<'r>,
+    pub row: &'a Row<'r>,
     pub scaling: RowScaling,
     pub exps: &'a [f64],
     /// The same, with 0 where a bound holds the cell.
@@ -65,7 +65,7 @@ impl<'a> Settler<'a> {
     }
 
     /// `truncation` is that of a pass.
-    pub fn settle<'r>(&mut self, row: Row<'r>, truncation: Option<f64>) -> SettledRow<'r, '_> {
+    pub fn settle<'r, 's>(&'s mut self, row: &'s mut Row<'r>, truncation: Option<f64>) -> SettledRow<'r, 's> {
         if self.of.problem.rows_scale() { self.scale(row, truncation) } else { self.solve(row, truncation) }
     }
 
@@ -77,13 +77,13 @@ impl<'a> Settler<'a> {
         self.of.simd.select_above_floors(row.z, floors, level, &mut self.picked)
     }
 
-    fn scale<'r>(&mut self, row: Row<'r>, truncation: Option<f64>) -> SettledRow<'r, '_> {
+    fn scale<'r, 's>(&'s mut self, row: &'s mut Row<'r>, truncation: Option<f64>) -> SettledRow<'r, 's> {
         let (Rows { problem, duals, simd, .. }, i, top) = (self.of, row.index, row.top.max(f64::MIN));
         let count = truncation.map(|depth| {
             // As if the largest cell held the row's whole mass, which errs towards keeping. That cell is always kept.
             let (law, b) = (duals.law(problem, Family::Rows, i), duals.multiplier(Family::Rows, i));
             let rise = law.scaling_step(b, problem.row_side.log_level(i), top);
-            self.pick(&row, (-rise - depth).min(top.next_down()))
+            self.pick(row, (-rise - depth).min(top.next_down()))
         });
         let (kept, exps) =
             (count.map(|count| &self.picked[..count]), &mut self.solver.masses[..count.unwrap_or(row.z.len())]);
@@ -101,10 +101,9 @@ impl<'a> Settler<'a> {
         SettledRow { row, scaling, exps, free: exps, kept, centring, next_weight, cost, solution: None }
     }
 
-    fn solve<'r>(&mut self, mut row: Row<'r>, truncation: Option<f64>) -> SettledRow<'r, '_> {
-        let truncated = truncation.and_then(|depth| self.solve_truncated(&mut row, depth));
-        let (solution, count) =
-            truncated.map_or_else(|| (self.solve_whole(&mut row), None), |(of, len)| (of, Some(len)));
+    fn solve<'r, 's>(&'s mut self, row: &'s mut Row<'r>, truncation: Option<f64>) -> SettledRow<'r, 's> {
+        let truncated = truncation.and_then(|depth| self.solve_truncated(row, depth));
+        let (solution, count) = truncated.map_or_else(|| (self.solve_whole(row), None), |(of, len)| (of, Some(len)));
         let (len, kept) = (count.unwrap_or(row.z.len()), count.map(|count| &self.picked[..count]));
         let (exps, free, solution) = (&self.solver.masses[..len], &self.solver.free[..len], Some(solution));
         let cost = kept

@@ -15,6 +15,16 @@ pub enum Pairing {
     Product,
     SquaredGap,
     AbsoluteGap,
+    /// The cell is the largest of these sums, not their total.
+    LargestSum,
+}
+
+impl Pairing {
+    /// A cell without any coordinate.
+    #[inline(always)]
+    pub(super) fn empty(self) -> f64 {
+        if self == Self::LargestSum { f64::NEG_INFINITY } else { 0.0 }
+    }
 }
 
 /// Compiles the body once for each pairing, so that its loops do not branch.
@@ -33,6 +43,10 @@ macro_rules! for_pairing {
                 let $pairing = Pairing::AbsoluteGap;
                 $body
             }
+            Pairing::LargestSum => {
+                let $pairing = Pairing::LargestSum;
+                $body
+            }
         }
     };
 }
@@ -46,6 +60,7 @@ pub(super) fn add_term<S: Isa>(pairing: Pairing, sum: Vector<S>, x: Vector<S>, y
         // Differences, not inner products, keep the digits of points far from the origin.
         Pairing::SquaredGap => (x - y).mul_add(x - y, sum),
         Pairing::AbsoluteGap => sum + (x - y).abs(),
+        Pairing::LargestSum => sum.max(x + y),
     }
 }
 
@@ -53,7 +68,7 @@ pub(super) fn add_term<S: Isa>(pairing: Pairing, sum: Vector<S>, x: Vector<S>, y
 fn add_to_row<S: Isa, const COUNT: usize>(isa: S, pairing: Pairing, of: &[Coordinate], afresh: bool, out: &mut [f64]) {
     let coordinates: [Coordinate; COUNT] = std::array::from_fn(|at| (of[at].0, &of[at].1[..out.len()]));
     for_lanes!(at in isa, out.len(), {
-        let mut sum = if afresh { isa.splat(0.0) } else { at.load(out) };
+        let mut sum = if afresh { isa.splat(pairing.empty()) } else { at.load(out) };
         for (own, others) in coordinates {
             sum = add_term(pairing, sum, isa.splat(own), at.load(others));
         }

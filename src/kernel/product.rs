@@ -41,11 +41,12 @@ pub struct Block<'a> {
     pub pairing: Pairing,
     /// As [`pack`](super::Simd::pack) leaves them.
     pub own: &'a [Panel],
-    pub rows: usize,
-    pub others: Strided<'a>,
+    /// As [`pack_strips`](super::Simd::pack_strips) leaves them.
+    pub others: &'a [f64],
+    pub shape: [usize; 2],
     /// From one row of cells to the next.
     pub stride: usize,
-    /// The sums start from 0, and not from the cells that are there.
+    /// The cells that are there do not count.
     pub afresh: bool,
 }
 
@@ -57,7 +58,7 @@ fn lanes<S: Isa>(isa: S, vector: usize) -> Lanes<S, true> {
 /// A whole panel against a whole strip.
 #[inline(always)]
 fn add_tile<S: Isa>(isa: S, pairing: Pairing, own: &[Panel], strip: &[f64], afresh: bool, out: (&mut [f64], usize)) {
-    let (mut sums, (out, stride)) = ([[isa.splat(0.0); VECTORS]; PANEL], out);
+    let (mut sums, (out, stride)) = ([[isa.splat(pairing.empty()); VECTORS]; PANEL], out);
     if !afresh {
         for (row, sums) in sums.iter_mut().enumerate() {
             *sums = [lanes(isa, 0).load(&out[row * stride..]), lanes(isa, 1).load(&out[row * stride..])];
@@ -80,38 +81,24 @@ fn add_tile<S: Isa>(isa: S, pairing: Pairing, own: &[Panel], strip: &[f64], afre
 
 #[inline(always)]
 fn add_strips<S: Isa>(isa: S, pairing: Pairing, block: Block, out: &mut [f64]) {
-    let Block { own, rows, others, stride, .. } = block;
-    let (width, depth) = (VECTORS * isa.width(), own.len() / rows.div_ceil(PANEL));
-    let (mut strip, mut edge) = ([0.0; DEPTH * WIDEST_STRIP], [0.0; PANEL * WIDEST_STRIP]);
+    let Block { own, others, shape: [rows, all_cols], stride, .. } = block;
+    let (width, depth, mut edge) =
+        (VECTORS * isa.width(), own.len() / rows.div_ceil(PANEL), [0.0; PANEL * WIDEST_STRIP]);
     for first in (0..depth).step_by(DEPTH) {
         let (count, afresh) = (DEPTH.min(depth - first), block.afresh && first == 0);
-        for col in (0..others.len).step_by(width) {
-            let cols = width.min(others.len - col);
-            for (coordinate, packed) in (first..first + count).zip(strip.chunks_exact_mut(width)) {
-                let given = &others.values[coordinate * others.stride + col..];
-                isa.prefetch(given.as_ptr().wrapping_add(width).cast());
-                let centre = others.centre(coordinate);
-                if cols == width {
-                    for at in [lanes(isa, 0), lanes(isa, 1)] {
-                        at.store(packed, at.load(given) - isa.splat(centre));
-                    }
-                } else {
-                    for (packed, value) in packed.iter_mut().zip(&given[..cols]) {
-                        *packed = value - centre;
-                    }
-                }
-            }
+        for (col, strip) in (0..all_cols).step_by(width).zip(others.chunks_exact(depth * width)) {
+            let (cols, strip) = (width.min(all_cols - col), &strip[first * width..][..count * width]);
             for (row, own) in (0..rows).step_by(PANEL).zip(own.chunks_exact(depth)) {
                 let (own, out, height) =
                     (&own[first..][..count], &mut out[row * stride + col..], PANEL.min(rows - row));
                 if height == PANEL && cols == width {
-                    add_tile(isa, pairing, own, &strip, afresh, (out, stride));
+                    add_tile(isa, pairing, own, strip, afresh, (out, stride));
                     continue;
                 }
                 for row in 0..height {
                     edge[row * width..][..cols].copy_from_slice(&out[row * stride..][..cols]);
                 }
-                add_tile(isa, pairing, own, &strip, afresh, (&mut edge, width));
+                add_tile(isa, pairing, own, strip, afresh, (&mut edge, width));
                 for row in 0..height {
                     out[row * stride..][..cols].copy_from_slice(&edge[row * width..][..cols]);
                 }
@@ -139,6 +126,30 @@ kernels! {
                 let factors = factors.map_or(&[1.0; PANEL], |factors| &factors[whole.len() * depth + coordinate]);
                 for row in 0..PANEL {
                     out[row] = rest.get(row).map_or(0.0, |value| (value - centre) * factors[row]);
+                }
+            }
+        }
+    }
+
+    /// The doubles of the strips for so many coordinates of so many columns.
+    pub fn strips_len(isa, depth: usize, cols: usize) -> usize {
+        depth * cols.next_multiple_of(VECTORS * isa.width())
+    }
+
+    /// The same for the columns, in strips of a few vectors.
+    pub fn pack_strips(isa, given: Strided, out: &mut [f64]) {
+        let width = VECTORS * isa.width();
+        let depth = out.len() / given.len.next_multiple_of(width);
+        for coordinate in 0..depth {
+            let (values, centre) = (&given.values[coordinate * given.stride..][..given.len], given.centre(coordinate));
+            for (number, values) in values.chunks(width).enumerate() {
+                let out = &mut out[(number * depth + coordinate) * width..][..width];
+                if values.len() == width {
+                    for at in [lanes(isa, 0), lanes(isa, 1)] {
+                        at.store(out, at.load(values) - isa.splat(centre));
+                    }
+                } else {
+                    out.iter_mut().enumerate().for_each(|(at, out)| *out = values.get(at).map_or(0.0, |value| value - centre));
                 }
             }
         }

@@ -45,6 +45,26 @@ kernels! {
         (0, f64::INFINITY)
     }
 
+    /// The first column with the least of `costs - duals`, and how far the next least lies above that. NaN if all are infinite.
+    pub fn best_with_lead(isa, costs: &[f64], duals: &[f64]) -> (usize, f64) {
+        let (duals, mut best, mut second) = (&duals[..costs.len()], isa.splat(f64::INFINITY), isa.splat(f64::INFINITY));
+        for_lanes!(at in isa, costs.len(), {
+            let reduced = at.filled(at.load(costs) - at.load(duals), f64::INFINITY);
+            (best, second) = (best.min(reduced), second.min(best.max(reduced)));
+        });
+        let least = best.smallest();
+        let is_least = best.below(isa.splat(least.next_up()));
+        let next = if isa.mask_bits(is_least).count_ones() > 1 { least } else { second.where_(is_least, best).smallest() };
+        for_lanes!(at in isa, costs.len(), {
+            let reduced = at.filled(at.load(costs) - at.load(duals), f64::INFINITY);
+            let bits = isa.mask_bits(reduced.below(isa.splat(least.next_up())));
+            if bits != 0 {
+                return (at.start + bits.trailing_zeros() as usize, next - least);
+            }
+        });
+        (0, f64::NAN)
+    }
+
     /// The largest entry in each class of positions modulo [`CLASSES`].
     pub fn class_maxima(isa, x: &[f64]) -> [f64; CLASSES] {
         let mut maxima = [f64::NEG_INFINITY; CLASSES];

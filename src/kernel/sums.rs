@@ -158,6 +158,14 @@ kernels! {
         });
     }
 
+    /// `y = min(y, x)`.
+    pub fn lower_to(isa, y: &mut [f64], x: &[f64]) {
+        let x = &x[..y.len()];
+        for_lanes!(at in isa, y.len(), {
+            at.store(y, at.load(y).min(at.load(x)));
+        });
+    }
+
     /// `y = max(y, x + shift)`.
     pub fn raise_to(isa, y: &mut [f64], x: &[f64], shift: f64) {
         let x = &x[..y.len()];
@@ -195,15 +203,6 @@ kernels! {
         let mean = if share > 0.0 { share * (product / total) + shift } else { shift };
         add_narrow(isa, y, factor, weights, x, mean);
         mean
-    }
-
-    /// The sum of `x - least`, which keeps the digits of values far from 0.
-    pub fn sum_above(isa, x: &[f64], least: f64) -> f64 {
-        let mut sum = isa.splat(0.0);
-        for_lanes!(at in isa, x.len(), {
-            sum = sum + at.filled(at.load(x) - isa.splat(least), 0.0);
-        });
-        sum.sum()
     }
 
     /// The least and the greatest value, both NaN if any value is.

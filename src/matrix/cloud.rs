@@ -1,12 +1,16 @@
 //! Points, and an order in which neighbours follow each other.
 
-use ndarray::ArrayView2;
+use std::ops::Range;
+
+use ndarray::{ArrayView2, s};
 
 use super::dense;
 use crate::error::Result;
 use crate::kernel::Simd;
-use crate::memory::Buffer;
+use crate::memory::{self, Buffer};
 use crate::random;
+
+const AXES_AT_ONCE: usize = 64;
 
 /// A vector for each row, or for each column: a point, or a row of a factor.
 pub struct Cloud {
@@ -22,24 +26,31 @@ pub struct Cloud {
 pub type Span = [f64; 2];
 
 impl Cloud {
-    fn of_values(len: usize, width: usize, values: Buffer<f64>) -> Self {
-        let simd = Simd::chosen().unwrap_or(Simd::Scalar);
-        let spans = (0..width).map(|axis| simd.range(&values[axis * len..][..len]).into()).collect();
-        Self { len, width, values, spans }
+    /// `write` gets some axes at a time, which are still in the cache when their spans are found.
+    fn by_axes(len: usize, width: usize, write: impl Fn(Range<usize>, &mut [f64])) -> Result<Self> {
+        let (simd, mut values, mut spans) =
+            (Simd::chosen().unwrap_or(Simd::Scalar), Buffer::new(len * width)?, Vec::new());
+        memory::reserve(&mut spans, width)?;
+        for axes in runs(0..width, AXES_AT_ONCE) {
+            let values = &mut values[axes.start * len..axes.end * len];
+            write(axes.clone(), values);
+            spans.extend((0..axes.len()).map(|at| Span::from(simd.range(&values[at * len..][..len]))));
+        }
+        Ok(Self { len, width, values, spans })
     }
 
     pub fn from_fn(len: usize, width: usize, value: impl Fn(usize, usize) -> f64) -> Result<Self> {
-        let mut values = Buffer::new(len * width)?;
-        for (axis, values) in values.chunks_mut(len.max(1)).enumerate() {
-            values.iter_mut().enumerate().for_each(|(at, out)| *out = value(at, axis));
-        }
-        Ok(Self::of_values(len, width, values))
+        Self::by_axes(len, width, |axes, values| {
+            for (axis, values) in axes.zip(values.chunks_mut(len.max(1))) {
+                values.iter_mut().enumerate().for_each(|(at, out)| *out = value(at, axis));
+            }
+        })
     }
 
     pub fn copy_of(points: ArrayView2<f64>) -> Result<Self> {
-        let ((len, width), mut values) = (points.dim(), Buffer::new(points.len())?);
-        dense::transpose(points, &mut values);
-        Ok(Self::of_values(len, width, values))
+        Self::by_axes(points.nrows(), points.ncols(), |axes, values| {
+            dense::transpose(points.slice(s![.., axes]), values)
+        })
     }
 
     pub fn is_finite(&self) -> bool {
@@ -84,23 +95,39 @@ impl Cloud {
 
     /// Sorts `points` as the leaves of a k-d tree. Each aligned run of `finest` times a power of two is one of its nodes.
     pub fn sort_spatially(&self, points: &mut [usize], finest: usize) {
-        if points.len() <= finest {
+        let mut keyed: Vec<u128> = points.iter().map(|&at| at as u128).collect();
+        self.split(&mut keyed, finest);
+        points.iter_mut().zip(keyed).for_each(|(out, keyed)| *out = keyed as usize);
+    }
+
+    /// Each entry has a point's number in its lower half, and room for a coordinate above it, so that comparing two reads no point.
+    fn split(&self, keyed: &mut [u128], finest: usize) {
+        if keyed.len() <= finest {
             return;
         }
         let extent = |axis: usize| {
-            let [least, greatest] = span(points.iter().map(|&at| self.axis(axis)[at]));
+            let values = self.axis(axis);
+            let [least, greatest] = span(keyed.iter().map(|&keyed| values[keyed as usize]));
             (greatest - least, axis)
         };
         let widest = (0..self.width).map(extent).max_by(|first, second| first.0.total_cmp(&second.0));
         let values = self.axis(widest.map_or(0, |(_, axis)| axis));
-        let split = points.len().div_ceil(finest).next_power_of_two() / 2 * finest;
-        points.select_nth_unstable_by(split, |&first, &second| {
-            values[first].total_cmp(&values[second]).then(first.cmp(&second))
-        });
-        let (lower, upper) = points.split_at_mut(split);
-        self.sort_spatially(lower, finest);
-        self.sort_spatially(upper, finest);
+        for keyed in keyed.iter_mut() {
+            let (at, bits) = (*keyed as usize, values[*keyed as usize].to_bits());
+            let rising = if bits >> 63 == 0 { bits | 1 << 63 } else { !bits };
+            *keyed = u128::from(rising) << 64 | at as u128;
+        }
+        let split = keyed.len().div_ceil(finest).next_power_of_two() / 2 * finest;
+        keyed.select_nth_unstable(split);
+        let (lower, upper) = keyed.split_at_mut(split);
+        self.split(lower, finest);
+        self.split(upper, finest);
     }
+}
+
+/// `range`, cut into pieces of this `length`.
+pub(super) fn runs(range: Range<usize>, length: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
+    range.clone().step_by(length).map(move |first| first..range.end.min(first + length))
 }
 
 fn span(values: impl Iterator<Item = f64>) -> Span {

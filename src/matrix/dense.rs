@@ -37,21 +37,15 @@ pub fn copy_rows(view: ArrayView2<f64>, cells: &mut [f64], team: &Team) -> Resul
 pub fn transpose(view: ArrayView2<f64>, out: &mut [f64]) {
     /// A cache line of each of so many rows becomes a cache line of each of as many columns.
     const SIDE: usize = 8;
-    let (rows, cols) = view.dim();
-    // So many columns are written to their ends before the next, which keeps their pages at hand.
-    for first_col in (0..cols).step_by(TILE * SIDE) {
-        let part = view.slice(s![.., first_col..cols.min(first_col + TILE * SIDE)]);
-        for (first, tile) in (0..rows).step_by(SIDE).zip(part.axis_chunks_iter(Axis(0), SIDE)) {
-            let outs = out[first_col * rows + first..].chunks_mut(rows);
-            if tile.nrows() == SIDE && tile.row(0).is_standard_layout() {
-                let lines: [&[f64]; SIDE] = std::array::from_fn(|i| tile.row(i).to_slice().expect("it is contiguous"));
-                (0..tile.ncols())
-                    .zip(outs)
-                    .for_each(|(j, out)| out[..SIDE].copy_from_slice(&lines.map(|line| line[j])));
-            } else {
-                for (column, out) in tile.columns().into_iter().zip(outs) {
-                    out.iter_mut().zip(column).for_each(|(out, &cell)| *out = cell);
-                }
+    let rows = view.nrows();
+    for (first, tile) in (0..rows).step_by(SIDE).zip(view.axis_chunks_iter(Axis(0), SIDE)) {
+        let outs = out[first..].chunks_mut(rows);
+        if tile.nrows() == SIDE && tile.row(0).is_standard_layout() {
+            let lines: [&[f64]; SIDE] = std::array::from_fn(|i| tile.row(i).to_slice().expect("it is contiguous"));
+            (0..tile.ncols()).zip(outs).for_each(|(j, out)| out[..SIDE].copy_from_slice(&lines.map(|line| line[j])));
+        } else {
+            for (column, out) in tile.columns().into_iter().zip(outs) {
+                out.iter_mut().zip(column).for_each(|(out, &cell)| *out = cell);
             }
         }
     }

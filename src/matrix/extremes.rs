@@ -21,8 +21,9 @@ pub(super) type Maxima = [f64; 3];
 impl Extremes {
     pub(super) const UNKNOWN: Self = Self { least: f64::NEG_INFINITY, greatest: f64::INFINITY };
 
-    pub(super) fn is_unknown(self) -> bool {
-        self.least == f64::NEG_INFINITY
+    /// Whether they have been measured, and are fit to bound the cells.
+    pub(super) fn are_known(self) -> bool {
+        self.least > f64::NEG_INFINITY
     }
 
     pub fn is_of_no_cells(self) -> bool {

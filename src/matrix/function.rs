@@ -55,7 +55,7 @@ impl Function {
         let has_succeeded = fault::attempt(|| {
             self.gather(row, columns, whole, out)?;
             let (least, greatest) = simd.range(out);
-            if extremes.is_unknown() || extremes.least <= least && greatest <= extremes.greatest {
+            if !extremes.are_known() || extremes.least <= least && greatest <= extremes.greatest {
                 return Ok(());
             }
             Err(Error::Value(format!(

@@ -101,6 +101,11 @@ impl Matrix {
         matches!(*self.kind, Kind::Dense(_))
     }
 
+    /// Whether its rows are read as multiples of one vector.
+    pub(crate) fn is_scaled(&self) -> bool {
+        self.as_paired().is_some_and(|paired| paired.form == Form::Product && paired.width() == 1)
+    }
+
     /// Whether it reads the caller's array.
     pub(crate) fn is_view(&self) -> bool {
         matches!(&*self.kind, Kind::View(view) if view.is_borrowed())

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::cloud::{Cloud, Span};
+use super::cloud::{Cloud, Span, runs};
 
 use super::{Columns, Cursor, Extremes, Metric};
 use crate::error::Result;
@@ -19,6 +19,8 @@ const GROUP_SHARE: f64 = 0.2;
 const WIDE: usize = 16;
 /// A cursor holds a block of so many of their rows.
 const HELD_ROWS: usize = 4 * PANEL;
+/// The columns that are packed at a time, which stay in the second-level cache.
+const BAND: usize = 128;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Form {
@@ -81,7 +83,11 @@ impl Paired {
 
     /// A cursor holds a block with its packed coordinates, or a row with its gathered ones.
     pub fn cursor_len(&self) -> usize {
-        if self.is_wide() { HELD_ROWS * (padded(self.sides[1].len) + DEPTH) } else { self.listing_len() }
+        if self.is_wide() {
+            HELD_ROWS * padded(self.sides[1].len) + Self::packing_len(HELD_ROWS)
+        } else {
+            self.listing_len()
+        }
     }
 
     pub(super) fn listing_len(&self) -> usize {
@@ -140,24 +146,40 @@ impl Paired {
     }
 
     /// Their sums over the coordinates, as seen from a `centre`.
-    pub(super) fn add_up(
-        &self,
+    pub(super) fn add_up<'a>(
+        &'a self,
         simd: Simd,
-        (pairing, centre): (Pairing, Option<&[f64]>),
+        (pairing, centre): (Pairing, Option<&'a [f64]>),
         rows: Range<usize>,
         scratch: &mut [f64],
         out: &mut [f64],
     ) {
-        let ([own, others], packed) = (&self.sides, scratch.as_chunks_mut().0);
+        let ([own, others], (strips, packed)) = (&self.sides, scratch.split_at_mut(BAND * DEPTH));
         for axes in runs(0..self.width(), DEPTH) {
-            let (packed, centre) =
-                (&mut packed[..rows.len().div_ceil(PANEL) * axes.len()], centre.map(|of| &of[axes.clone()]));
-            let values = &own.axes_from(axes.start)[rows.start..];
-            simd.pack(Strided { values, stride: own.len, len: rows.len(), centre }, None, packed);
-            let (stride, afresh) = (others.len, axes.start == 0);
-            let others = Strided { values: others.axes_from(axes.start), stride, len: stride, centre };
-            simd.add_block(Block { pairing, own: packed, rows: rows.len(), others, stride, afresh }, out);
+            let centre = centre.map(|of| &of[axes.clone()]);
+            let part = |cloud: &'a Cloud, lines: &Range<usize>| Strided {
+                values: &cloud.axes_from(axes.start)[lines.start..],
+                stride: cloud.len,
+                len: lines.len(),
+                centre,
+            };
+            let packed = &mut packed.as_chunks_mut().0[..rows.len().div_ceil(PANEL) * axes.len()];
+            simd.pack(part(own, &rows), None, packed);
+            for cols in runs(0..others.len, BAND) {
+                let strips = &mut strips[..simd.strips_len(axes.len(), cols.len())];
+                simd.pack_strips(part(others, &cols), strips);
+                let (shape, stride, afresh) = ([rows.len(), cols.len()], others.len, axes.start == 0);
+                simd.add_block(
+                    Block { pairing, own: packed, others: strips, shape, stride, afresh },
+                    &mut out[cols.start..],
+                );
+            }
         }
+    }
+
+    /// The scratch memory of that, for at most so many rows, which are whole panels.
+    pub(super) fn packing_len(rows: usize) -> usize {
+        (BAND + rows) * DEPTH
     }
 
     /// Bounds on all cells.
@@ -230,48 +252,5 @@ impl Paired {
             let (low, high) = simd.range(out);
             [least.min(low), greatest.max(high)]
         })
-    }
-}
-
-/// `range`, cut into pieces of this `length`.
-pub(super) fn runs(range: Range<usize>, length: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
-    range.clone().step_by(length).map(move |first| first..range.end.min(first + length))
-}
-
-#[cfg(test)]
-mod tests {
-    use ndarray::Array2;
-
-    use super::*;
-    use crate::matrix::Matrix;
-    use crate::random::uniform;
-
-    #[test]
-    fn wide_vectors_give_the_same_cells_stored_in_panels_and_singly() {
-        let points =
-            |len, seed| Array2::from_shape_fn((len, 37), |(at, axis)| 1e6 + uniform((seed + 37 * at + axis) as u64));
-        let (source, target) = (points(43, 0), points(261, 5000));
-        let (x, y) = (source.view(), target.view());
-        let term =
-            |which: usize, (x, y): (&f64, &f64)| [(x - y) * (x - y), (x - y) * (x - y), (x - y).abs(), x * y][which];
-        let metrics = [Metric::SquaredEuclidean, Metric::Euclidean, Metric::Manhattan];
-        let matrices = metrics.map(|metric| Matrix::points(x, y, metric)).into_iter().chain([Matrix::low_rank(x, y)]);
-        for (which, matrix) in matrices.map(Result::unwrap).enumerate() {
-            for simd in Simd::available() {
-                let stored = matrix.measured(&Team::new(simd).unwrap()).unwrap();
-                let mut scratch = vec![0.0; 2 * matrix.cursor_len()];
-                let mut scratch = &mut scratch[..];
-                let [mut panels, mut single] = [(); 2].map(|()| matrix.cursor(&mut scratch));
-                for i in (0..43).chain([7, 8, 9, 3]) {
-                    let row = matrix.read(simd, i, Columns::All, true, &mut panels).data;
-                    assert_eq!(row, &stored.as_rows().unwrap()[261 * i..][..261]);
-                    for (j, &cell) in row.iter().enumerate() {
-                        let sum: f64 = x.row(i).iter().zip(y.row(j)).map(|pair| term(which, pair)).sum();
-                        assert!((cell / if which == 1 { sum.sqrt() } else { sum } - 1.0).abs() < 1e-14);
-                        assert_eq!(cell, matrix.cell(simd, i, j as u32, &mut single));
-                    }
-                }
-            }
-        }
     }
 }

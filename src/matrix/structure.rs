@@ -61,8 +61,7 @@ impl Matrix {
             let misses = |(cell, of_col): (&f64, &f64)| (cell - factor * of_col).abs() > ROUNDING * cell;
             !row.iter().zip(&of_cols).fold(false, |any, pair| any | misses(pair))
         };
-        let has_rank_one = self.extremes.least == self.extremes.greatest
-            || self.as_paired().is_some_and(|of| of.form == Form::Product && of.width() == 1);
+        let has_rank_one = self.extremes.least == self.extremes.greatest || self.is_scaled();
         let is_possible = of_cols.iter().all(|factor| factor.is_normal()) && (self.rows == 0 || is_product(&own, 1.0));
         let (has_failed, mut of_rows) = (AtomicBool::new(!is_possible), memory::zeros(self.rows)?);
         let (blocks, columns) =

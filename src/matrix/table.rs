@@ -5,13 +5,14 @@
 
 use std::ops::Range;
 
+use super::cloud::runs;
 use super::extremes::include;
-use super::paired::runs;
+
 use super::{Columns, Cursor, Extremes, Paired};
 use crate::error::Result;
-use crate::kernel::{DEPTH, PANEL, Pairing, SELECT_SLACK, Simd};
+use crate::kernel::{PANEL, Pairing, SELECT_SLACK, Simd};
 use crate::memory::{Buffer, carve_padded, padded};
-use crate::parallel::{Reduction, Team};
+use crate::parallel::{Blocks, Reduction, Team};
 
 /// The cells are stored if they take at most this share of the memory that a solve may use, or so few bytes that no system needs to
 /// be asked.
@@ -26,25 +27,38 @@ const SINGLE_COST: usize = 128;
 /// So many rows show whether cancellation is common, as between clusters that lie far apart.
 const TRIAL_ROWS: usize = PANEL;
 
-/// The mean of the rows' points, and the squared distance of every point from it.
+/// So many points give the mean well enough.
+const AVERAGED: usize = 32;
+
+/// About the mean of the rows' points, and the squared distance of every point from it.
 struct Centring {
     centre: Vec<f64>,
     lengths: [Vec<f64>; 2],
 }
 
 impl Centring {
-    fn of(simd: Simd, paired: &Paired) -> Self {
-        let mut lengths = paired.sides.each_ref().map(|cloud| vec![0.0; cloud.len]);
-        let of_axis = |axis: usize| {
-            let values = paired.sides.each_ref().map(|cloud| cloud.axis(axis));
-            let [least, _] = paired.sides[0].spans[axis];
-            let mean = least + simd.sum_above(values[0], least) / values[0].len() as f64;
-            (0..2).for_each(|side| {
-                simd.add_pairs(Pairing::SquaredGap, &[(mean, values[side])], false, &mut lengths[side])
-            });
-            mean
-        };
-        Self { centre: (0..paired.width()).map(of_axis).collect(), lengths }
+    fn of(team: &Team, paired: &Paired) -> Result<Self> {
+        let (simd, [own, others]) = (team.simd, &paired.sides);
+        let (mut centre, mut lengths) = (vec![0.0; own.width], vec![0.0; own.len + others.len]);
+        let blocks = Blocks::dense(own.width, lengths.len());
+        team.reduce_locally(
+            Reduction::Sum,
+            blocks.split(&mut centre, 1),
+            0,
+            &mut lengths,
+            |(axes, centre), lengths, _| {
+                let (of_rows, of_cols) = lengths.split_at_mut(own.len);
+                for (axis, mean) in axes.zip(centre) {
+                    let (values, stride) = (own.axis(axis), own.len.div_ceil(AVERAGED));
+                    let total: f64 = values.iter().step_by(stride).map(|value| value - values[0]).sum();
+                    *mean = values[0] + total / own.len.div_ceil(stride) as f64;
+                    simd.add_pairs(Pairing::SquaredGap, &[(*mean, values)], false, of_rows);
+                    simd.add_pairs(Pairing::SquaredGap, &[(*mean, others.axis(axis))], false, of_cols);
+                }
+            },
+        )?;
+        let of_cols = lengths.split_off(own.len);
+        Ok(Self { centre, lengths: [lengths, of_cols] })
     }
 
     /// Writes the cells of these rows. False, with the cells unfinished, if too many have cancelled.
@@ -85,9 +99,10 @@ impl Paired {
         let Some(Ok(mut cells)) = pays.then(|| Buffer::new(rows * cols)) else { return Ok(None) };
         // Few rows are still shared evenly among the threads.
         let height = rows.div_ceil(rows.div_ceil(BLOCK_ROWS).next_power_of_two()).next_multiple_of(PANEL);
-        let scratch_len = (height * DEPTH).max(2 * padded(cols + SELECT_SLACK) + self.listing_len());
+        let scratch_len = Self::packing_len(height).max(2 * padded(cols + SELECT_SLACK) + self.listing_len());
 
-        let mut centring = (self.form.pairing() == Pairing::SquaredGap).then(|| Centring::of(simd, self));
+        let mut centring =
+            (self.form.pairing() == Pairing::SquaredGap).then(|| Centring::of(team, self)).transpose()?;
         let (mut scratch, trial) = (Buffer::new(scratch_len)?, 0..rows.min(TRIAL_ROWS));
         centring.take_if(|of| {
             // The terms of a distance can overflow where it does not.

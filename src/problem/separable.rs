@@ -107,6 +107,11 @@ impl Problem {
         found.unwrap_or(AxisSum { grid: None, scale: 0.0, constant: matrix.extremes.least })
     }
 
+    /// Whether it is separable, and a pass that reads every cell would take far longer than a solve.
+    pub fn needs_axes(&self) -> bool {
+        self.separable.is_some() && self.whole.cells > self.most_stored_cells()
+    }
+
     /// Whether the plan factors, and is sure to be smooth at this `eta`.
     pub fn is_smooth_grid(&self, eta: f64, team: &Team) -> bool {
         self.separable.as_ref().is_some_and(|grids| team.any(grids.neighbours(DEPTH / eta) >= SMOOTH_CELLS))

@@ -61,8 +61,8 @@ impl Survey {
         let mut scratch = std::mem::take(&mut self.settling);
         scratch.resize(Settler::buffers(problem) * padded(problem.cols()))?;
         let mut settler = Settler::new(Rows::new(cx, duals, &all), Some(ROW_ACCURACY), &mut scratch);
-        self.read(Rows::new(cx, duals, &all), CELL_LIMITS.1, |row, heights| {
-            let (own, settled) = (problem.row_side.log_shares[row.index], settler.settle(row, None));
+        self.read(Rows::new(cx, duals, &all), CELL_LIMITS.1, |mut row, heights| {
+            let (own, settled) = (problem.row_side.log_shares[row.index], settler.settle(&mut row, None));
             for ((height, z), &other) in heights.iter_mut().zip(&*settled.row.z).zip(settled.row.log_shares) {
                 *height = z + (settled.scaling.shift - if other < own { other } else { own });
             }

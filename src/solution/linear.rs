@@ -6,7 +6,7 @@
 use super::floors::{clear_floors, domain};
 use crate::dual::{Context, Duals};
 use crate::error::Result;
-use crate::evaluate::{Candidates, Depth, Rows, maxima};
+use crate::evaluate::{Candidates, Depth, Rows, maxima, maxima_by_axis};
 use crate::parallel::Reduction;
 use crate::problem::{Family, Interval, Problem, Vectors};
 
@@ -41,8 +41,7 @@ impl DualPoint {
                 let raised = Duals::probe(problem, Vectors { rows: highest.clone(), ..probe.base.clone() });
                 Candidates::of(cx, &raised, Family::Rows, Depth::Above(0.0))?
             }
-            Some(_) => Candidates::of(cx, &probe, Family::Rows, Depth::Best(0.0))?,
-            None => Candidates::ALL,
+            _ => Candidates::ALL,
         };
         let (rows, mut bound_terms) = (Rows { costless, ..Rows::new(cx, &probe, &candidates) }, vec![0.0; 2]);
         if problem.has_cell_bounds() {
@@ -66,12 +65,18 @@ impl DualPoint {
                 })?;
         } else if costless {
             let excess;
-            [probe.base.rows, excess] = rows.scan(cx, Reduction::Max, [1, problem.cols()], |row, x, excess, _| {
-                x[0] = limited(Family::Rows, row.index, -row.top);
-                if x[0].is_finite() {
-                    row.columns.raise_to(simd, excess, row.z, x[0]);
-                }
-            })?;
+            if let Some(tops) = maxima_by_axis(cx, &probe, Family::Rows, true)? {
+                probe.base.rows = tops.into_iter().enumerate().map(|(i, top)| limited(Family::Rows, i, -top)).collect();
+                excess = maxima_by_axis(cx, &probe, Family::Columns, true)?.expect("it serves both sides");
+            } else {
+                [probe.base.rows, excess] =
+                    rows.scan(cx, Reduction::Max, [1, problem.cols()], |row, x, excess, _| {
+                        x[0] = limited(Family::Rows, row.index, -row.top);
+                        if x[0].is_finite() {
+                            row.columns.raise_to(simd, excess, row.z, x[0]);
+                        }
+                    })?;
+            }
             let raised = probe.base.cols.iter_mut().zip(excess).enumerate();
             raised.for_each(|(j, (y, excess))| *y = limited(Family::Columns, j, *y - excess));
         } else {
@@ -82,11 +87,11 @@ impl DualPoint {
                 };
                 tops.into_iter().enumerate().map(raise).collect()
             };
-            probe.base.rows = raised(Family::Rows, rows.maxima(cx, Family::Rows)?);
+            probe.base.rows = raised(Family::Rows, maxima(cx, &probe, Family::Rows)?);
             probe.base.cols.fill(0.0);
             probe.base.cols = raised(Family::Columns, maxima(cx, &probe, Family::Columns)?);
         }
-        cx.counts.passes += u64::from(!costless);
+        cx.counts.passes += u64::from(!costless && problem.has_cell_bounds());
         Ok(Self { duals: probe.base, bound_terms: [bound_terms[0], bound_terms[1]], is_feasible })
     }
 

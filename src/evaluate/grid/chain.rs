@@ -25,7 +25,7 @@ pub struct Means {
     pub second: Vec<Vec<f64>>,
 }
 
-fn table(sums: &[AxisSum], axis: usize, side: usize, len: usize) -> Result<Vec<f64>> {
+pub fn table(sums: &[AxisSum], axis: usize, side: usize, len: usize) -> Result<Vec<f64>> {
     let mut table = memory::zeros(len)?;
     sums.iter().for_each(|sum| sum.add_table(axis, side, &mut table));
     Ok(table)
@@ -79,7 +79,8 @@ impl Chain {
             let [table_len, len] = step.lens();
             let tables = sums.chunks(1).map(|sum| table(sum, axis, 1 - self.side, table_len));
             let tables: Vec<_> = tables.collect::<Result<_>>()?;
-            let kernels: Vec<_> = tables.iter().map(|table| step.kernel_times(&[table])).collect::<Result<_>>()?;
+            let kernels: Vec<_> =
+                tables.iter().map(|table| step.kernel_times(team.simd, &[table])).collect::<Result<_>>()?;
             // Before the first axis there is only this one's own term.
             let averaged = |terms: &[Term]| -> Result<Vec<f64>> {
                 let mut out = memory::zeros(len)?;
@@ -87,8 +88,9 @@ impl Chain {
             };
             let first = |k: usize| so_far.first.get(k).map(Vec::as_slice);
             let second = pairs.iter().enumerate().map(|(pair, &[k, l])| {
-                let (both, earlier) = (step.kernel_times(&[&tables[k], &tables[l]])?, so_far.second.get(pair));
-                let crossed = [(first(k), Some(&kernels[l][..])), (first(l), Some(&kernels[k][..]))];
+                let (both, earlier) =
+                    (step.kernel_times(team.simd, &[&tables[k], &tables[l]])?, so_far.second.get(pair));
+                let crossed = [(first(k), Some(&kernels[l])), (first(l), Some(&kernels[k]))];
                 averaged(&[(None, Some(&both)), crossed[0], crossed[1], (earlier.map(Vec::as_slice), None)])
             });
             so_far = Means {

@@ -1,12 +1,14 @@
 //! The semi-dual over all cells between two grids, computed axis by axis (Solomon et al., Convolutional Wasserstein Distances, 2015).
 
 mod chain;
+mod maxima;
 mod step;
 
 use std::borrow::Cow;
 use std::cell::RefCell;
 
 use chain::{Chain, Means};
+pub use maxima::maxima_by_axis;
 
 use super::{Coupling, Evaluator, Hessian};
 use crate::dual::{Context, Curvature, Duals, Iterate, Moments};
@@ -65,7 +67,7 @@ fn gather(problem: &Problem, side: usize, nodes: &[f64]) -> Vec<f64> {
     nodes_of(problem, side).iter().map(|&node| nodes[node]).collect()
 }
 
-/// What the exponents have beside their lines' terms.
+/// What the exponents have beside their lines' terms. The cost comes last.
 fn exponents(problem: &Problem, duals: &Duals) -> Vec<AxisSum> {
     let weighed = grids(problem).weights.iter().zip(duals.multipliers(Family::Global)).map(|(of, b)| of.times(b));
     weighed.chain([grids(problem).cost.times(-duals.eta)]).collect()
@@ -132,7 +134,7 @@ impl Factored {
     /// The same for a getter, which has no tolerance. Only where the cells are too many to read.
     pub fn serves_results(cx: &Context, duals: &Duals) -> Result<bool> {
         let problem = cx.problem;
-        if problem.separable.is_none() || problem.whole.cells <= problem.most_stored_cells() {
+        if !problem.needs_axes() {
             return Ok(false);
         }
         let bytes = problem.memory_for_cells(cx.team).unwrap_or(0);

@@ -27,7 +27,10 @@ pub struct Tile {
 }
 
 /// Something to average: values with a row for each input, or else 1, and the kernel times a table, or else the kernel.
-pub type Term<'a> = (Option<&'a [f64]>, Option<&'a [f64]>);
+pub type Term<'a> = (Option<&'a [f64]>, Option<&'a Kernel>);
+
+/// The packed strips of each tile.
+pub type Kernel = Vec<Buffer<f64>>;
 
 #[derive(Default)]
 pub struct Step {
@@ -38,7 +41,8 @@ pub struct Step {
     height: usize,
     tiles: Vec<Tile>,
     /// With a row for each input.
-    kernel: Vec<f64>,
+    table: Vec<f64>,
+    kernel: Kernel,
     /// For each block and each tile, the packed exponentials of the logs.
     weights: Buffer<f64>,
     /// With a row for each lane. 0 where a sum has no term.
@@ -84,7 +88,7 @@ fn levelled(logs: &[Panel], exponents: &[f64], out: &mut [Panel]) -> Panel {
 impl Step {
     /// The doubles that it holds.
     pub fn size([lanes, inputs, outputs]: [usize; 3], tiles: usize) -> usize {
-        (lanes + BLOCK_LANES.1).saturating_mul(tiles * inputs + outputs) + inputs * outputs
+        (lanes + BLOCK_LANES.1).saturating_mul(tiles * inputs + outputs) + inputs * (2 * outputs + 16 * tiles)
     }
 
     /// Takes `logs` with a row for each input, and writes those of the sums with a row for each lane.
@@ -116,7 +120,9 @@ impl Step {
             let rows = out.len() / outputs;
             let packed = carve_padded(&mut scratch, rows.next_multiple_of(PANEL) * inputs).as_chunks_mut().0;
             simd.pack(Strided::new(&logs[block * height..], lanes, rows), None, packed);
-            for (tile, weights) in self.tiles.iter().zip(weights.chunks_mut(height * inputs)) {
+            for ((tile, strips), weights) in
+                self.tiles.iter().zip(&self.kernel).zip(weights.chunks_mut(height * inputs))
+            {
                 let weights = &mut weights.as_chunks_mut().0[..packed.len()];
                 let panels = packed.chunks(inputs).zip(weights.chunks_mut(inputs));
                 for ((logs, weights), out) in panels.zip(out.chunks_mut(PANEL * outputs)) {
@@ -127,7 +133,7 @@ impl Step {
                         pairs.for_each(|(out, offset)| *out = top + offset);
                     }
                 }
-                self.add_product(simd, tile, (weights, rows), &self.kernel, true, sums);
+                self.add_product(simd, tile, (weights, rows), strips, true, sums);
             }
             for (out, sums) in out.chunks_mut(outputs).zip(sums.chunks_mut(outputs)) {
                 simd.write_logs(Affine::identity(sums), &mut scratch[..outputs]);
@@ -143,7 +149,7 @@ impl Step {
     /// Gives what it has taken out of the exponents of each output.
     fn write_kernel(&mut self, simd: Simd, exponents: &[f64]) -> Result<Vec<f64>> {
         let (inputs, outputs) = (self.inputs, self.outputs);
-        memory::refill(&mut self.kernel, inputs * outputs, 0.0)?;
+        memory::refill(&mut self.table, inputs * outputs, 0.0)?;
         let (mut offsets, mut row) = (Vec::new(), vec![0.0; inputs]);
         for (output, tile) in self.tiles.iter().flat_map(|tile| tile.outputs.clone().map(move |at| (at, tile))) {
             let [own, other] = [output, tile.reference].map(|at| &exponents[at * inputs..][..inputs]);
@@ -151,8 +157,9 @@ impl Step {
             offsets.push(simd.range(&row).0);
             simd.add_constant(&mut row, -offsets[output]);
             simd.exp_in_place(&mut row, 1.0);
-            self.kernel[output..].iter_mut().step_by(outputs).zip(&row).for_each(|(out, &value)| *out = value);
+            self.table[output..].iter_mut().step_by(outputs).zip(&row).for_each(|(out, &value)| *out = value);
         }
+        self.kernel = self.kernel_times(simd, &[])?;
         Ok(offsets)
     }
 
@@ -161,20 +168,27 @@ impl Step {
         simd: Simd,
         tile: &Tile,
         (own, rows): (&[Panel], usize),
-        kernel: &[f64],
+        others: &[f64],
         afresh: bool,
         out: &mut [f64],
     ) {
-        let (first, stride) = (tile.outputs.start, self.outputs);
-        let others = Strided::new(&kernel[first..], stride, tile.outputs.len());
-        simd.add_block(Block { pairing: Pairing::Product, own, rows, others, stride, afresh }, &mut out[first..]);
+        let (shape, stride) = ([rows, tile.outputs.len()], self.outputs);
+        simd.add_block(
+            Block { pairing: Pairing::Product, own, others, shape, stride, afresh },
+            &mut out[tile.outputs.start..],
+        );
     }
 
     /// The kernel times these `tables`, each with a row for each input.
-    pub fn kernel_times(&self, tables: &[&[f64]]) -> Result<Vec<f64>> {
-        let mut product = memory::collect(self.kernel.iter().copied())?;
+    pub fn kernel_times(&self, simd: Simd, tables: &[&[f64]]) -> Result<Kernel> {
+        let mut product = memory::collect(self.table.iter().copied())?;
         tables.iter().for_each(|table| product.iter_mut().zip(*table).for_each(|(out, factor)| *out *= factor));
-        Ok(product)
+        let packed = |Tile { outputs, .. }: &Tile| {
+            let mut strips = Buffer::new(simd.strips_len(self.inputs, outputs.len()))?;
+            simd.pack_strips(Strided::new(&product[outputs.start..], self.outputs, outputs.len()), &mut strips);
+            Ok(strips)
+        };
+        self.tiles.iter().map(packed).collect()
     }
 
     /// The entries of a table, and of the means.
@@ -190,7 +204,7 @@ impl Step {
         team.for_each(parts, height * inputs, |(block, ((out, inverse_sums), weights)), scratch| {
             let rows = out.len() / outputs;
             let packed = scratch[..rows.next_multiple_of(PANEL) * inputs].as_chunks_mut().0;
-            for (tile, weights) in self.tiles.iter().zip(weights.chunks(height * inputs)) {
+            for (at, (tile, weights)) in self.tiles.iter().zip(weights.chunks(height * inputs)).enumerate() {
                 let weights = &weights.as_chunks().0[..packed.len()];
                 for (number, &(values, kernel)) in terms.iter().enumerate() {
                     let own = values.map_or(weights, |values| {
@@ -198,7 +212,7 @@ impl Step {
                         simd.pack(given, Some(weights), packed);
                         packed
                     });
-                    self.add_product(simd, tile, (own, rows), kernel.unwrap_or(&self.kernel), number == 0, out);
+                    self.add_product(simd, tile, (own, rows), &kernel.unwrap_or(&self.kernel)[at], number == 0, out);
                 }
             }
             out.iter_mut().zip(inverse_sums).for_each(|(out, inverse)| *out *= inverse);

@@ -40,7 +40,11 @@ impl RaySearch {
         }
         // A proof has to read every cell, also where the steps skip nearly all.
         let cells_a_step = (SWEEPS_A_STEP * cx.counts.support + cx.counts.candidates).max(1);
-        let steps_a_pass = problem.geometry.as_ref().map_or(0, |_| problem.whole.cells as u64 / cells_a_step);
+        let steps_a_pass = if problem.geometry.is_some() && !problem.needs_axes() {
+            problem.whole.cells as u64 / cells_a_step
+        } else {
+            0
+        };
         let interval = INTERVAL.0.max((INTERVAL.1 * iteration as f64) as u64).max(steps_a_pass);
         self.0.take_if(|earlier| earlier.eta != at.duals.eta);
         if !last_resort && self.0.as_ref().is_some_and(|earlier| iteration < earlier.iteration + interval) {
