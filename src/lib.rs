@@ -43,7 +43,6 @@ mod random;
 mod screen;
 mod solution;
 mod solver;
-mod tune;
 
 pub use error::{Error, Result};
 pub use matrix::{Matrix, Metric};

@@ -19,7 +19,12 @@ use crate::parallel::{Blocks, Reduction, Team};
 const STORED_SHARE: usize = 2;
 const FEW_BYTES: usize = 16 << 20;
 /// The rows of a block of the product, which stay in the second-level cache.
-const BLOCK_ROWS: usize = 24 * PANEL;
+const BLOCK_ROWS: (usize, usize) = (10 * PANEL, 24 * PANEL);
+/// A smaller block still pays for a thread if it has this many multiplications.
+const LEAST_SHARED: usize = 1 << 22;
+/// But smaller blocks pack the columns more often, so there are no more than this.
+const FEW_BLOCKS: usize = 4;
+
 /// A result below this share of the squared lengths has lost three bits.
 const CANCELLED: f64 = 0.125;
 /// A cell alone takes as long as this many in a product.
@@ -98,7 +103,9 @@ impl Paired {
         let pays = self.is_wide() && rows > 0 && fits((rows * cols).saturating_mul(size_of::<f64>()));
         let Some(Ok(mut cells)) = pays.then(|| Buffer::new(rows * cols)) else { return Ok(None) };
         // Few rows are still shared evenly among the threads.
-        let height = rows.div_ceil(rows.div_ceil(BLOCK_ROWS).next_power_of_two()).next_multiple_of(PANEL);
+        let shares =
+            ((rows * cols).saturating_mul(self.width()) / LEAST_SHARED).min(rows / BLOCK_ROWS.0).min(FEW_BLOCKS);
+        let height = rows.div_ceil(rows.div_ceil(BLOCK_ROWS.1).max(shares).next_power_of_two()).next_multiple_of(PANEL);
         let scratch_len = Self::packing_len(height).max(2 * padded(cols + SELECT_SLACK) + self.listing_len());
 
         let mut centring =
@@ -107,7 +114,7 @@ impl Paired {
         centring.take_if(|of| {
             // The terms of a distance can overflow where it does not.
             let is_finite = of.lengths.iter().all(|lengths| (4.0 * simd.range(lengths).1).is_finite());
-            !is_finite || rows > BLOCK_ROWS * 2 && !of.write_rows(simd, self, trial, &mut scratch, &mut cells)
+            !is_finite || rows > 2 * BLOCK_ROWS.1 && !of.write_rows(simd, self, trial, &mut scratch, &mut cells)
         });
 
         let (mut maxima, blocks) = ([0.0; 3], runs(0..rows, height).zip(cells.chunks_mut(height * cols)));

@@ -77,6 +77,8 @@ pub struct Whole {
     pub is_dense: bool,
     /// Some constraint feels cells whose mass is about to underflow.
     pub feels_faint_cells: bool,
+    /// On either side.
+    pub has_thin_tails: bool,
 }
 
 /// The rows of this rank, and all the columns.
@@ -257,6 +259,7 @@ impl Problem {
             first_row: team.total_before(self.rows() as f64)? as usize,
             is_listed: team.any(self.is_listed()),
             is_dense: team.any(is_dense),
+            has_thin_tails: team.any(self.row_side.has_thin_tails() || self.col_side.has_thin_tails()),
             feels_faint_cells: self.constraints.iter().any(Constraint::feels_faint_cells),
         };
         self.row_blocks = match &self.listed_starts {

@@ -10,6 +10,9 @@ const LEAST_SHARE: f64 = 1e-200;
 /// Lines are sorted by place down to runs of this length, the smallest cluster.
 const FINEST_RUN: usize = 4;
 
+/// A line is thin below the first share of the mean mass, and tails matter if over the second share of the lines are.
+const THIN_TAILS: (f64, f64) = (1e-5, 0.05);
+
 pub struct Side {
     /// Which of the caller's they are.
     pub lines: Selection,
@@ -83,6 +86,12 @@ impl Side {
     /// Whether its targets are masses: exact ones, or in partial transport upper limits.
     pub fn has_masses(&self) -> bool {
         self.stated.is_none()
+    }
+
+    /// Whether many of its lines have next to no mass, as in the tails of a bell curve.
+    pub(super) fn has_thin_tails(&self) -> bool {
+        let thin = self.shares.iter().filter(|&&share| share * (self.len() as f64) < THIN_TAILS.0).count();
+        thin as f64 > THIN_TAILS.1 * self.len() as f64
     }
 
     /// Whether it has no mass to spare, so that every line must be filled.

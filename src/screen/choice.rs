@@ -86,7 +86,8 @@ impl Request {
             (BOTTOMLESS, all)
         } else if needed < least {
             (survey.depth_holding(team, least, (self.depth, BOTTOMLESS)), least)
-        } else if self.may_sample && needed > WORTH_SAMPLING * sample && sample < affordable {
+        } else if self.may_sample && !self.shuns_samples(cx) && needed > WORTH_SAMPLING * sample && sample < affordable
+        {
             return Some(self.sample(cx, survey, noise, sample));
         } else if needed < longest {
             (self.depth, needed)
@@ -94,6 +95,17 @@ impl Request {
             return if needs_support(problem) { self.last_resort(cx, survey, noise) } else { None };
         };
         Some(Cut { depth, sampled: false, expected_cells, truncation: self.truncation(cx, survey, depth) })
+    }
+
+    /// No error shows what a sample does to the duals of thin tails, until a prediction magnifies that.
+    fn shuns_samples(self, cx: &Context) -> bool {
+        cx.problem.whole.has_thin_tails && self.can_store(cx)
+    }
+
+    /// Whether all cells can be stored, and are no dearer to work on than a sample.
+    pub fn is_sampling_useless(self, cx: &Context) -> bool {
+        let is_narrow = cx.problem.whole.cells as f64 <= LISTED_COST * self.sample_size(cx.problem);
+        is_narrow && self.can_store(cx) || self.shuns_samples(cx)
     }
 
     /// A sample for where the cells that matter are too many to list, unless even that does not fit.

@@ -67,10 +67,9 @@ impl Continuation {
         })
     }
 
-    /// Whether the plan at the final eta needs no path.
-    pub fn is_smooth_throughout(&self, options: &Options) -> bool {
-        !options.schedule.is_given()
-            && self.final_eta * FIRST_SHARPNESS <= crate::tune::t("SS", SWEPT_SHARPNESS) * self.smooth_eta
+    /// `eta` times the spread of the cost.
+    pub fn sharpness_at(&self, eta: f64) -> f64 {
+        FIRST_SHARPNESS * eta / self.smooth_eta
     }
 
     /// Makes a cold start begin two stages below `eta`.

@@ -97,9 +97,8 @@ impl Auto {
         if origin == Origin::Warm {
             auto.warm = WarmTrial::new(auto.path.smooth_eta.max(multiscale::handover(cx)?), start.lesson);
         }
-        auto.is_sweeping = sweeps::apply_to(cx.problem)
-            && auto.path.is_smooth_throughout(options)
-            && (cx.problem.is_smooth_grid(start.duals.eta, cx.team) || auto.request(cx, options).can_store(cx));
+        let aim = (start.duals.eta, auto.path.sharpness_at(start.duals.eta));
+        auto.is_sweeping = sweeps::suit(cx, auto.request(cx, options), origin, aim);
         auto.phase = auto.begin(cx, options, work, start)?;
         work.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0), options.memory);
         auto.run(cx, options, work, false).map(|()| auto)
@@ -128,10 +127,7 @@ impl Auto {
             };
             start = multiscale::start(cx, final_eta, solve)?.unwrap_or(start);
         }
-        let limits = if self.is_sweeping
-            && self.origin != Origin::Path
-            && self.path.final_eta * policy::FIRST_SHARPNESS <= crate::tune::t("DS", 32.0) * self.path.smooth_eta
-        {
+        let limits = if self.is_sweeping && self.path.sharpness_at(self.path.final_eta) <= policy::SWEPT_SHARPNESS {
             continuation::unlimited(self.path.final_eta)
         } else {
             self.path.first_stage(options, start.warm_eta)
@@ -270,8 +266,8 @@ impl Auto {
             let mut evaluate = |cx: &mut Context, duals| work.screen.evaluator().evaluate(cx, duals, 0.0);
             let duals = duals.rebased(cx);
             let next = evaluate(cx, duals)?;
-            let is_near = next.residual(cx.problem) <= policy::STAGE_GOAL;
-            self.at = if is_near { repaired(cx, next, evaluate) } else { mended(cx, next, evaluate) }?;
+            let needs_digits = next.residual(cx.problem) <= policy::STAGE_GOAL;
+            self.at = if needs_digits { repaired(cx, next, evaluate) } else { mended(cx, next, evaluate) }?;
             is_slow = outcome == Outcome::Slow || self.stage.steps >= policy::MOST_RUNS;
         }
         let residual = self.at.residual(cx.problem);
@@ -279,7 +275,10 @@ impl Auto {
             return Ok(Phase::Correct);
         }
         self.is_sweeping = false;
-        if residual > policy::SAMPLED_GOAL.max(goal) && self.origin != Origin::Path {
+        // The loose stages of sweeps may have left an imbalance that a sharp plan is slow to mend.
+        let is_near =
+            residual <= policy::SAMPLED_GOAL && self.path.sharpness_at(self.at.duals.eta) <= policy::FACTORED_SHARPNESS;
+        if !is_near && (residual > goal || !self.stage.is_last) {
             return self.start_cold(cx, options, work, Origin::Cold);
         }
         (self.stage.may_sample, self.stage.rounds, self.origin) = (false, 0, Origin::Path);

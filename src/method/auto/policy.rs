@@ -82,6 +82,9 @@ pub const FLAT_SLOPE: f64 = 1e-9;
 
 /// Up to this eta times the spread of the cost, sweeps at the final eta are quicker than Newton's method along the path.
 pub const SWEPT_SHARPNESS: f64 = 32.0;
+/// Sweeps along the path are quicker up to this between grids, and up to the next where no sample would serve better than all cells.
+pub const FACTORED_SHARPNESS: f64 = 128.0;
+pub const UNSAMPLED_SHARPNESS: f64 = 2000.0;
 /// They give way to Newton's method once their rate, over the first number of sweeps, promises more than the second.
 pub const RATE_SWEEPS: usize = 16;
 pub const MOST_SWEEPS: f64 = 100.0;

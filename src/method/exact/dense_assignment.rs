@@ -15,7 +15,7 @@ use crate::screen::cost_spread;
 const SEARCHES_A_POLL: usize = 32;
 
 /// Bidding ends after this many bids for each row. By then the rivals outbid each other by little, and searches are quicker.
-const BIDS_A_ROW: f64 = 8.0;
+const BIDS_A_ROW: usize = 5;
 /// A bid is at most this many times the spread of the cost, so that a barrier stays out of the duals.
 const HIGHEST_BID: f64 = 16.0;
 
@@ -27,7 +27,7 @@ fn bid(simd: Simd, costs: &[f64], highest: f64, cols: &mut [u32], rows: &mut [u3
     costs.chunks(n).for_each(|row| simd.lower_to(&mut y, row));
     y.iter_mut().for_each(|dual| *dual = if dual.is_finite() { *dual } else { 0.0 });
     let mut waiting: VecDeque<u32> = (0..n as u32).collect();
-    for _ in 0..(crate::tune::t("BR", BIDS_A_ROW) * n as f64) as usize {
+    for _ in 0..BIDS_A_ROW * n {
         let Some(row) = waiting.pop_front() else { break };
         let (col, lead) = simd.best_with_lead(&costs[row as usize * n..][..n], &y);
         // A tie is left to the searches, which look for a free column among the equals.
