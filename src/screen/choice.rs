@@ -24,6 +24,10 @@ const TRUNCATION_MARGIN: f64 = 20.0;
 const SHALLOW_SHARE: f64 = 0.15;
 /// So many cells may be stored in single precision even where no matrix is. Streaming them would take ten times as long.
 const MOST_SINGLES: usize = 64 << 20;
+/// A shallow support aims at this share of the cells that fit, and at the second share of that if the survey was too far off.
+const SHALLOW_FILL: (f64, f64) = (0.85, 0.6);
+/// The cells below this depth have a few thousandths of the curvature, which is what a round on the others leaves of the error.
+const SHALLOWEST: f64 = 10.0;
 /// The cut of a support that holds every allowed cell.
 const BOTTOMLESS: f64 = 1e300;
 
@@ -92,9 +96,19 @@ impl Request {
         } else if needed < longest {
             (self.depth, needed)
         } else {
-            return if needs_support(problem) { self.last_resort(cx, survey, noise) } else { None };
+            return if needs_support(problem) {
+                self.last_resort(cx, survey, noise)
+            } else {
+                self.shallow(cx, survey, 0)
+            };
         };
-        Some(Cut { depth, sampled: false, expected_cells, truncation: self.truncation(cx, survey, depth) })
+        Some(Cut {
+            depth,
+            sampled: false,
+            is_shallow: false,
+            expected_cells,
+            truncation: self.truncation(cx, survey, depth),
+        })
     }
 
     /// No error shows what a sample does to the duals of thin tails, until a prediction magnifies that.
@@ -106,6 +120,24 @@ impl Request {
     pub fn is_sampling_useless(self, cx: &Context) -> bool {
         let is_narrow = cx.problem.whole.cells as f64 <= LISTED_COST * self.sample_size(cx.problem);
         is_narrow && self.can_store(cx) || self.shuns_samples(cx)
+    }
+
+    /// For a sharp plan whose cells do not all fit, the heaviest that do. Fewer after each of the `failures` to list them.
+    pub(super) fn shallow(self, cx: &Context, survey: &Survey, failures: i32) -> Option<Cut> {
+        if self.can_store(cx) || self.width > 1.0 || self.depth <= SHALLOWEST {
+            return None;
+        }
+        let most = cx.problem.most_stored_cells().min(self.capacity(cx)) as f64;
+        let expected_cells = most * SHALLOW_FILL.0 * SHALLOW_FILL.1.powi(failures);
+        let fits = survey.cells_within(cx.team, SHALLOWEST) < expected_cells;
+        let depth = fits.then(|| survey.depth_holding(cx.team, expected_cells, (SHALLOWEST, self.depth)))?;
+        Some(Cut {
+            depth,
+            sampled: false,
+            is_shallow: true,
+            expected_cells,
+            truncation: self.truncation(cx, survey, depth),
+        })
     }
 
     /// A sample for where the cells that matter are too many to list, unless even that does not fit.
@@ -127,7 +159,7 @@ impl Request {
         noise.prepare(cx.problem.cols());
         survey.add_noise(cx.team.simd, noise, cx.problem.cols());
         let depth = survey.depth_holding(cx.team, cells, (1.0, self.depth));
-        Cut { depth, sampled: true, expected_cells: cells, truncation }
+        Cut { depth, sampled: true, is_shallow: false, expected_cells: cells, truncation }
     }
 
     /// The cells that all ranks together can list.

@@ -8,6 +8,8 @@ use crate::random;
 pub struct Cut {
     pub depth: f64,
     pub sampled: bool,
+    /// It leaves out cells that matter, so the support has to be calibrated.
+    pub is_shallow: bool,
     pub expected_cells: f64,
     /// For the pass that lists the cells. It must not lie above the cut.
     pub truncation: Option<f64>,

@@ -69,6 +69,11 @@ impl Screen {
         self.region.is_some()
     }
 
+    /// Whether the support lacks cells that matter.
+    pub fn is_shallow(&self) -> bool {
+        self.cut.is_some_and(|cut| cut.is_shallow)
+    }
+
     pub fn evaluator(&mut self) -> &mut dyn Evaluator {
         match self.cells {
             Cells::Streamed => &mut self.streamed,
@@ -122,6 +127,12 @@ impl Screen {
         let first_choice = if request.prefers_all { None } else { request.cut(cx, &mut self.survey, &mut self.noise) };
         if let Some(exact) = self.list(cx, &duals, first_choice, request)? {
             return Ok(exact);
+        }
+        if first_choice.is_some_and(|cut| !cut.sampled) && !needs_support(cx.problem) {
+            let fewer = request.shallow(cx, &self.survey, 1);
+            if let Some(exact) = self.list(cx, &duals, fewer, Request { grow: false, ..request })? {
+                return Ok(exact);
+            }
         }
         let fits = || cx.problem.cells() <= request.bytes / Stored::BYTES_PER_CELL;
         let is_stored = request.can_store(cx) && cx.team.all(fits() && self.stored.allocate(cx.problem).is_ok());
@@ -196,13 +207,14 @@ impl Screen {
         self.enter_support(cx, earlier, request)
     }
 
-    fn enter_support(&mut self, cx: &mut Context, exact: Iterate, request: Request) -> Result<Iterate> {
+    /// Calibrates the support, if it needs that, and gives the iterate on it.
+    pub fn enter_support(&mut self, cx: &mut Context, exact: Iterate, request: Request) -> Result<Iterate> {
         cx.counts.support = cx.team.count(self.support.cells().cols.len()) as u64;
         if let Some(cut) = self.cut.filter(|_| cx.problem.has_blocks()) {
             let cells = completion::stand_ins(cx, &exact, self.support.cells(), cut)?;
             self.support.stand_in(cells, &exact.duals);
         }
-        if needs_support(cx.problem) {
+        if needs_support(cx.problem) || self.is_shallow() {
             self.support.calibrate(cx, &exact)?;
         }
         if self.cells == Cells::Streamed {

@@ -233,6 +233,7 @@ impl Support {
     /// Makes evaluations agree with `exact` at its duals. Cells that a bound holds have mass but need not be listed, and a
     /// sample that is exact where it starts can reach any tolerance.
     pub fn calibrate(&mut self, cx: &Context, exact: &Iterate) -> Result<()> {
+        self.remainder = None;
         let listed = self.sum_up(cx, exact.duals.clone(), None)?;
         self.remainder = Some(Remainder::between(exact, &listed));
         Ok(())

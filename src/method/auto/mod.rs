@@ -97,11 +97,15 @@ impl Auto {
         if origin == Origin::Warm {
             auto.warm = WarmTrial::new(auto.path.smooth_eta.max(multiscale::handover(cx)?), start.lesson);
         }
-        let aim = (start.duals.eta, auto.path.sharpness_at(start.duals.eta));
-        auto.is_sweeping = sweeps::suit(cx, auto.request(cx, options), origin, aim);
+        auto.choose_corrector(cx, options, origin);
         auto.phase = auto.begin(cx, options, work, start)?;
         work.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0), options.memory);
         auto.run(cx, options, work, false).map(|()| auto)
+    }
+
+    fn choose_corrector(&mut self, cx: &Context, options: &Options, origin: Origin) {
+        let aim = (self.path.final_eta, self.path.sharpness_at(self.path.final_eta));
+        self.is_sweeping = sweeps::suit(cx, self.request(cx, options), origin, aim);
     }
 
     /// Whether the last step has ended a stage before the last.
@@ -288,8 +292,21 @@ impl Auto {
     fn verify(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<Phase> {
         self.at = work.screen.verify(cx, self.at.duals.clone(), policy::ROW_SHARE * options.tolerance)?;
         self.is_exact = true;
-        let has_converged = self.at.residual(cx.problem) <= options.tolerance;
-        Ok(if has_converged { Phase::Converged } else { Phase::Screen(self.at.duals.clone()) })
+        let residual = self.at.residual(cx.problem);
+        if residual <= options.tolerance {
+            return Ok(Phase::Converged);
+        }
+        if !work.screen.is_shallow() {
+            return Ok(Phase::Screen(self.at.duals.clone()));
+        }
+        if residual > policy::REFINEMENT * self.stage.first_residual {
+            self.stage.widen();
+            return Ok(Phase::Screen(self.at.duals.clone()));
+        }
+        // Iterative refinement: the same cells serve again, with what the others now add.
+        (self.checked, self.stage.steps) = (self.at.clone(), 0);
+        let at = work.screen.enter_support(cx, self.at.clone(), self.request(cx, options))?;
+        Ok(self.start_round(cx, work, at))
     }
 }
 

@@ -45,6 +45,8 @@ pub const ROUNDING_SHARE: f64 = 0.05;
 pub const STAGE_DEPTH: f64 = 12.0;
 /// In the last, the depth is this far below the tolerance, since many such cells add up.
 pub const DEPTH_MARGIN: f64 = 6.0;
+/// A support that lacks cells for want of memory serves while each round on it leaves at most this share of the error.
+pub const REFINEMENT: f64 = 0.1;
 /// More steps than this on one choice of cells suggest that some are missing.
 pub const MOST_STEPS: usize = 12;
 /// After this many rounds of one stage the supports are evidently too narrow, and each further one is twice as wide.

@@ -139,7 +139,10 @@ impl Auto {
                 return self.start_cold(cx, options, work, Origin::Path);
             }
             Setback::StaleStart(duals, factor) => {
-                let Some(eta) = self.warm.retreat(duals.eta, factor) else {
+                let retreat = self.warm.retreat(duals.eta, factor);
+                // Where sweeps suit, a whole path of them is as quick as a part of Newton's.
+                self.choose_corrector(cx, options, Origin::Cold);
+                let Some(eta) = retreat.filter(|_| !self.is_sweeping) else {
                     return self.start_cold(cx, options, work, Origin::Cold);
                 };
                 self.stage = Progress::default();

@@ -18,10 +18,15 @@ pub fn iteration(cx: &mut Context, at: &Iterate, tolerance: f64) -> Result<Itera
     let gain = |side| at.states(problem, side).map(|(target, b, sum)| divergence(target.demand(b), sum)).sum::<f64>();
     let (gain_x, gain_y) = (cx.team.total(gain(Family::Rows)), gain(Family::Columns));
     let gain_a = constraints_gain(problem, at);
-    let duals = if gain_a > gain_x.max(gain_y) && (at.total(cx) - 1.0).abs() < 0.5 {
-        // The bound on that gain assumes a total of 1, which every update leaves behind.
-        return maximise_over_constraints(cx, at.clone(), tolerance);
-    } else if gain_y > gain_x {
+    // The bound on that gain assumes a total of 1, which every update leaves behind.
+    if gain_a > gain_x.max(gain_y) && (at.total(cx) - 1.0).abs() < 0.5 {
+        let next = maximise_over_constraints(cx, at.clone(), tolerance)?;
+        // Beside a wall, rounding can hide the way up. The same choice would then be made for ever.
+        if constraints_gain(problem, &next) < gain_a {
+            return Ok(next);
+        }
+    }
+    let duals = if gain_y > gain_x {
         scale_columns(cx, at.duals.clone(), &at.plan.sums.cols)?
     } else {
         scale_rows(problem, at)
