@@ -12,7 +12,7 @@ const BORDER_ARRAYS: usize = 10;
 const CORNER_ARRAYS: usize = 12;
 /// Rows of the survey and of the threads' scratch memory.
 const SCRATCH_ROWS: usize = 96;
-/// What is left goes to a stored kernel or a support, and to the room that buffers have to spare.
+/// What is left goes to a stored kernel and to a support, which may both be alive.
 const SHARES: usize = 2;
 /// Where the caller stores no matrix whole, neither does a solve: it stores at most this many cells for each row and column,
 /// or this many in all if that is more.

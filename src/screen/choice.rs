@@ -62,6 +62,10 @@ pub fn needs_support(problem: &Problem) -> bool {
     !problem.rows_scale()
 }
 
+fn most_singles(problem: &Problem) -> usize {
+    problem.most_stored_cells().max(MOST_SINGLES)
+}
+
 impl Request {
     fn sample_size(self, problem: &Problem) -> f64 {
         let of_lines = problem.lines() as f64 * if needs_support(problem) { CALIBRATED_CELLS } else { SAMPLED_CELLS };
@@ -164,14 +168,18 @@ impl Request {
 
     /// The cells that all ranks together can list.
     fn capacity(self, cx: &Context) -> usize {
-        cx.team.count(Support::capacity(cx.problem, self.bytes))
+        cx.team.count(self.own_capacity(cx.problem))
+    }
+
+    /// Those of this rank. A plan that is never stored leaves its share of the memory to the list.
+    pub(super) fn own_capacity(self, problem: &Problem) -> usize {
+        let has_all = problem.whole.cells > most_singles(problem);
+        Support::capacity(problem, if has_all { Problem::limit_for(self.bytes) } else { self.bytes })
     }
 
     pub fn can_store(self, cx: &Context) -> bool {
         let (problem, room) = (cx.problem, (self.bytes / Stored::BYTES_PER_CELL).saturating_mul(cx.team.size()));
-        !problem.whole.is_listed
-            && !needs_support(problem)
-            && problem.whole.cells <= problem.most_stored_cells().max(MOST_SINGLES).min(room)
+        !problem.whole.is_listed && !needs_support(problem) && problem.whole.cells <= most_singles(problem).min(room)
     }
 
     /// A sample that is too thin leads nowhere.

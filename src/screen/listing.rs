@@ -60,7 +60,7 @@ impl Listing {
         keep: Option<&SparseRows>,
         request: Request,
     ) -> Result<Option<Iterate>> {
-        let most_cells = Support::capacity(cx.problem, request.bytes);
+        let most_cells = request.own_capacity(cx.problem);
         let (problem, simd) = (cx.problem, cx.team.simd);
         let first_draw = cx.counts.passes as usize * problem.whole.rows + problem.whole.first_row;
         self.lists.resize_with(problem.row_blocks.len(), List::default);

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
@@ -96,7 +97,11 @@ def rows_of(matrix: Matrix, rows: slice) -> Matrix:
     if isinstance(matrix, Points):
         return replace(matrix, source=matrix.source[rows])
     if isinstance(matrix, Grid):
-        return rows_of(matrix.points(), rows)
+        first, *others = matrix.source_axes
+        slab = math.prod(map(len, others))
+        if rows.start % slab or rows.stop % slab:
+            return rows_of(matrix.points(), rows)
+        return replace(matrix, source_axes=[first[rows.start // slab : rows.stop // slab], *others])
     return replace(matrix, array=matrix.array[rows]) if isinstance(matrix, View | Function) else matrix[rows]
 
 

@@ -13,6 +13,7 @@ from conot import Result, Status
 from . import awkward, exact_verify, family_verify, rounded, target_verify, verify
 from .barriers import Barrier, Judge, StalledReference, random_barrier
 from .family_mixes import mix
+from .grid_mixes import grid_mix
 from .matrices import for_conot
 from .networks import network
 from .problem import SLACKS, Problem, finish
@@ -126,9 +127,18 @@ def verdict(case: Case) -> tuple[str, str]:
 
 def target_verdict(number: int) -> tuple[str, str]:
     """The same for a mix with targets. One in four has a gap target, one in five starts warm, and one in 25 is larger."""
-    has_gap, is_warm, slack = number % 4 == 3, number % 5 == 4, SLACKS[number % 3 > 0]
     job = target_mix(number, (30, 120) if number % 25 == 1 else (1, 14), linear=number % 8 == 3)
-    name = f"targets {number}, {job.shape[0]} x {job.shape[1]}, {'a gap' if has_gap else f'eta {job.eta}'}{', warm' * is_warm}"
+    return job_verdict("targets", number, job, has_gap=number % 4 == 3, is_warm=number % 5 == 4)
+
+
+def grid_verdict(number: int) -> tuple[str, str]:
+    """The same between grids."""
+    return job_verdict("grids", number, grid_mix(number), has_gap=False, is_warm=False)
+
+
+def job_verdict(part: str, number: int, job: Job, has_gap: bool, is_warm: bool) -> tuple[str, str]:
+    slack = SLACKS[number % 3 > 0]
+    name = f"{part} {number}, {job.shape[0]} x {job.shape[1]}, {'a gap' if has_gap else f'eta {job.eta}'}{', warm' * is_warm}"
     options = {"slack": slack, "max_iterations": ITERATIONS, "threads": 1} | ({"gap": TARGET_GAP} if has_gap else {})
     try:
         result = solve_warm(job, number, **options) if is_warm else job.solve(**options)

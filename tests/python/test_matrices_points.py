@@ -10,6 +10,7 @@ from harness import mixtures, verify
 from harness.judging import rounded
 from harness.matrices import METRICS, LowRank, Points, cells
 from harness.mixtures import CLOUDS, MASSES
+from harness.natural import cube
 from harness.problem import SLACKS, Problem
 
 TREES, CLUSTERS = (450, 460), (1030, 200)
@@ -143,11 +144,37 @@ def test_warm_starts_leave_a_copy_as_it_was():
 
 
 @pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize("shape, dim", [((70, 45), 100), ((301, 290), 17)], ids=["stored", "streamed"])
-def test_many_dimensions_far_from_the_origin(shape, dim, metric):
+@pytest.mark.parametrize("shape, dim, limit", [((70, 45), 100, 0), ((301, 290), 17, 1_300_000)], ids=["stored", "read"])
+def test_many_dimensions_far_from_the_origin(shape, dim, limit, metric):
     dice = default_rng(dim)
     cost = Points(*(1e6 + dice.random((count, dim)) for count in shape), metric)
     factors = LowRank(*(dice.random((count, dim)) for count in shape))
     masses = (np.full(count, 1 / count) for count in shape)
     problem = Problem(cost, *masses, 30 / cells(cost).std(), [(factors, "<=", 0.99 * cells(factors).mean())])
-    verify.solved(problem)
+    verify.solved(problem, memory_limit=limit)
+
+
+@pytest.mark.parametrize("metric", ["squared_euclidean", "euclidean"])
+@pytest.mark.parametrize("clusters", [1, 5, 400])
+def test_close_points_in_many_dimensions_keep_their_digits(clusters, metric):
+    """Each point has a twin 1e-9 away, and clusters lie 1e4 apart. The best assignment pairs the twins."""
+    dice = default_rng(clusters)
+    source = 1e4 * dice.normal(size=(clusters, 48))[np.arange(400) % clusters] + dice.normal(size=(400, 48))
+    cost = Points(source, source + 1e-9 * dice.normal(size=source.shape), metric)
+    result = Problem(cost, np.ones(400), np.ones(400), 1).solve(method="exact")
+    assert result.cost == pytest.approx(np.trace(cells(cost)), rel=1e-12, abs=0)
+
+
+def test_a_memory_limit_below_a_sharp_support_keeps_its_heaviest_cells():
+    problem = cube(2500)
+    ample = verify.solved(problem).info
+    tight = verify.solved(problem, memory_limit=56_000_000).info
+    assert 30 * 2500 < tight.support_size < 0.8 * ample.support_size
+    assert tight.full_passes <= ample.full_passes + 3
+
+
+@pytest.mark.parametrize("eta", [300, 30_000])
+def test_the_trees_on_a_sphere_where_mass_moves_far(eta):
+    dice = default_rng(eta)
+    source, target = (dice.uniform(low, high, (700, 2)) for low, high in (([0, -60], [80, 60]), ([-70, 0], [20, 300])))
+    verify.solved(Problem(Points(source, target, "great_circle"), np.ones(700), np.ones(700), eta))
