@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -128,22 +129,36 @@ def verdict(case: Case) -> tuple[str, str]:
 def target_verdict(number: int) -> tuple[str, str]:
     """The same for a mix with targets. One in four has a gap target, one in five starts warm, and one in 25 is larger."""
     job = target_mix(number, (30, 120) if number % 25 == 1 else (1, 14), linear=number % 8 == 3)
-    return job_verdict("targets", number, job, has_gap=number % 4 == 3, is_warm=number % 5 == 4)
+    return job_verdict("targets", number, job, target_verify.judge, has_gap=number % 4 == 3, is_warm=number % 5 == 4)
 
 
 def grid_verdict(number: int) -> tuple[str, str]:
-    """The same between grids."""
-    return job_verdict("grids", number, grid_mix(number), has_gap=False, is_warm=False)
+    """The same between grids. They have too many cells for HiGHS, so an answer has to prove itself."""
+    return job_verdict("grids", number, grid_mix(number), job_proves_itself)
 
 
-def job_verdict(part: str, number: int, job: Job, has_gap: bool, is_warm: bool) -> tuple[str, str]:
+def job_proves_itself(job: Job, result: Result, exact: bool) -> None:
+    if result.converged:
+        target_verify.optimal(job, result, exact)
+    else:
+        target_verify.refuted(job, result)
+
+
+def job_verdict(
+    part: str,
+    number: int,
+    job: Job,
+    check: Callable[[Job, Result, bool], None],
+    has_gap: bool = False,
+    is_warm: bool = False,
+) -> tuple[str, str]:
     slack = SLACKS[number % 3 > 0]
     name = f"{part} {number}, {job.shape[0]} x {job.shape[1]}, {'a gap' if has_gap else f'eta {job.eta}'}{', warm' * is_warm}"
     options = {"slack": slack, "max_iterations": ITERATIONS, "threads": 1} | ({"gap": TARGET_GAP} if has_gap else {})
     try:
         result = solve_warm(job, number, **options) if is_warm else job.solve(**options)
         if result.status in (Status.CONVERGED, Status.INFEASIBLE):
-            target_verify.judge(job, result, slack == "exact")
+            check(job, result, slack == "exact")
         if result.converged and has_gap:
             target_verify.gap_closed(job, result, TARGET_GAP)
     except (AssertionError, ValueError, MemoryError, RuntimeError) as error:

@@ -69,14 +69,14 @@ def test_results_between_large_grids_under_a_budget():
     """Masses that are products give the product of two plans on a line, each with half the budget."""
     line = [bell([AXIS], centre, width, 0.05) for centre, width in ((0.35, 0.02), (0.6, 0.05))]
     gaps = np.sqrt(SQUARES)
-    half = Problem(SQUARES, *line, 60, [(gaps, "<=", 0.2)])
+    half = Problem(SQUARES, *line, 60, [(gaps, "<=", 0.213)])
     plan = verify.optimal(half, half.solve(slack="exact", tolerance=1e-12), exact=True)
     cost, budget = (Grid([AXIS] * 2, [AXIS] * 2, metric) for metric in ("squared_euclidean", "manhattan"))
-    whole = Problem(cost, *(np.outer(masses, masses).ravel() for masses in line), 60, [(budget, "<=", 0.4)])
+    whole = Problem(cost, *(np.outer(masses, masses).ravel() for masses in line), 60, [(budget, "<=", 0.426)])
     result = whole.solve(slack="exact")
     assert result.converged and result.duals.a[0] > 0
     assert result.cost == pytest.approx(2 * np.vdot(plan, SQUARES), rel=1e-7)
-    assert result.constraint_values == pytest.approx([0.4], rel=1e-8)
+    assert result.constraint_values == pytest.approx([0.426], rel=1e-8)
     values = np.random.default_rng(0).normal(size=(SIDE, SIDE)) * 1e200
     for transpose, factor in (False, plan), (True, plan.T):
         expected = reduce(np.matmul, [factor, values, factor.T]).ravel()
@@ -99,7 +99,7 @@ def test_a_budget_that_large_grids_cannot_meet_is_refuted():
 def test_ranks_with_a_slab_each_and_any_thread_count(has_budget):
     problem = images([(40, 36), (32, 44)], 100)
     if has_budget:
-        problem.constraints = [(Grid(problem.cost.source_axes, problem.cost.target_axes, "manhattan"), "<=", 0.31)]
+        problem.constraints = [(Grid(problem.cost.source_axes, problem.cost.target_axes, "manhattan"), "<=", 0.326)]
     verify.optimal(problem, Split(problem, [0, 15 * 36, 40 * 36]).solve())
     problem = images([(100, 110)] * 2, 100)
     one, three = (problem.solve(threads=threads).duals.y for threads in (1, 3))
