@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use super::geometry::are_fine;
 use super::input::{GivenConstraint, Input, Sense};
-use super::stated::{GivenTarget, Penalty};
-use super::target_input::GivenBlocks;
+use super::stated::{GivenBlocks, GivenTarget, Penalty};
 use super::{Constraint, Problem, Slack, Target};
 use crate::error::Result;
 use crate::memory;

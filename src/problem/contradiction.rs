@@ -1,7 +1,7 @@
 //! Infeasibility that the caller's own numbers show, with no pass over the cells.
 
 use super::measure::across;
-use super::target_input::SIDE_SUMS;
+use super::stated::SIDE_SUMS;
 use super::wording::{name_block_sums, name_lines, number};
 use super::{Family, Input, Problem, Sense, Variables};
 use crate::error::Result;

@@ -3,9 +3,8 @@
 use ndarray::{ArrayView1, ArrayView2};
 
 use super::checks::{CONSTRAINT, COST, Rule, check_bound, check_length, check_totals, masses};
-use super::stated::GivenTarget;
+use super::stated::{GivenBlocks, GivenTarget};
 use super::sums::pairwise_sum;
-use super::target_input::GivenBlocks;
 use crate::error::{Error, Result};
 use crate::matrix::{Extremes, Matrix, check_sides};
 use crate::memory;

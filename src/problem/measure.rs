@@ -1,8 +1,7 @@
 //! The unit of mass, and each line's share of it. Where targets leave those open they are guessed, and a solve may correct the unit.
 
 use super::input::{Input, Marginals};
-use super::stated::{GivenTarget, Penalty};
-use super::target_input::SIDE_SUMS;
+use super::stated::{GivenTarget, Penalty, SIDE_SUMS};
 use super::{Interval, Side};
 use crate::error::{Error, Result};
 use crate::matrix::Cloud;

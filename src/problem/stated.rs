@@ -2,13 +2,15 @@
 
 use ndarray::ArrayView1;
 
-use super::checks::{check_length, checked_copy};
+use super::checks::{CONSTRAINT, KL_WEIGHTS, Rule, check_length, checked_copy};
 use super::sums::pairwise_sum;
 use super::target::{Interval, Kind, Target};
 use crate::error::{Error, Result};
+use crate::matrix::Matrix;
 use crate::memory;
 use crate::parallel::Team;
 
+pub const SIDE_SUMS: [&str; 2] = ["the row sums", "the column sums"];
 /// No sum comes near this, so an end beyond it holds or fails just as this one does.
 pub const FARTHEST: f64 = 1e300;
 
@@ -177,5 +179,24 @@ impl Penalty {
             Self::Hard => None,
             Self::KullbackLeibler(weight) | Self::Absolute(weight) | Self::Squared(weight) => Some(weight),
         }
+    }
+}
+
+#[derive(Clone)]
+pub struct GivenBlocks {
+    pub weights: Option<Matrix>,
+    /// Of the rows and of the columns. One that is left out has the number of groups.
+    pub labels: [Vec<u32>; 2],
+    pub groups: [usize; 2],
+    pub target: GivenTarget,
+}
+
+impl GivenBlocks {
+    pub fn len(&self) -> usize {
+        self.groups[0] * self.groups[1]
+    }
+
+    pub(super) fn rule(penalty: Penalty) -> Rule {
+        if let Penalty::KullbackLeibler(_) = penalty { KL_WEIGHTS } else { CONSTRAINT }
     }
 }

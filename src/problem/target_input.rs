@@ -4,10 +4,10 @@ use std::borrow::Cow;
 
 use ndarray::ArrayView1;
 
-use super::checks::{CONSTRAINT, KL_WEIGHTS, PRIOR, Rule, check_totals};
+use super::checks::{PRIOR, check_totals};
 use super::input::{Input, Marginals};
 use super::measure::fixed_total;
-use super::stated::{GivenTarget, Labels, Penalty, StatedTarget};
+use super::stated::{GivenBlocks, GivenTarget, Labels, Penalty, SIDE_SUMS, StatedTarget};
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
 use crate::memory;
@@ -15,26 +15,6 @@ use crate::parallel::Team;
 
 /// Sums are listed by 32-bit indices, and each has a few arrays of its own.
 const MAX_BLOCK_SUMS: usize = 1 << 30;
-pub const SIDE_SUMS: [&str; 2] = ["the row sums", "the column sums"];
-
-#[derive(Clone)]
-pub struct GivenBlocks {
-    pub weights: Option<Matrix>,
-    /// Of the rows and of the columns. One that is left out has the number of groups.
-    pub labels: [Vec<u32>; 2],
-    pub groups: [usize; 2],
-    pub target: GivenTarget,
-}
-
-impl GivenBlocks {
-    pub fn len(&self) -> usize {
-        self.groups[0] * self.groups[1]
-    }
-
-    pub(super) fn rule(penalty: Penalty) -> Rule {
-        if let Penalty::KullbackLeibler(_) = penalty { KL_WEIGHTS } else { CONSTRAINT }
-    }
-}
 
 impl Input {
     /// Side 0 is the rows, and 1 the columns.

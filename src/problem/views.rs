@@ -2,7 +2,7 @@
 
 use super::Input;
 use super::checks::{CONSTRAINT, COST, PRIOR, Rule};
-use super::target_input::GivenBlocks;
+use super::stated::GivenBlocks;
 use crate::error::{Error, Result};
 use crate::matrix::Matrix;
 use crate::parallel::Team;

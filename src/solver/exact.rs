@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use super::state::{Setup, State};
 use super::termination::Ending;
 use crate::dual::Context;
 use crate::error::Result;
-use crate::method::{Exact, Verdict, Vertex, Workspace};
-use crate::problem::Problem;
+use crate::method::{Exact, Options, Start, Verdict, Vertex, Workspace};
+use crate::problem::{Input, Problem};
 use crate::solution::Certificate;
 
 #[derive(Default)]
@@ -44,23 +43,24 @@ impl ExactRun {
         }
         Ok(())
     }
-}
 
-impl State {
-    pub(super) fn step_exactly(&mut self, cx: &mut Context, setup: Setup, work: &mut Workspace) -> Result<()> {
-        let (run, tolerance) = (&mut self.exact, setup.settings.options.tolerance);
-        let method = match (&mut run.method, run.vertex.take()) {
+    pub fn step(
+        &mut self,
+        cx: &mut Context,
+        (input, start): (&Input, &Start),
+        options: &Options,
+        work: &mut Workspace,
+    ) -> Result<Option<Ending>> {
+        let method = match (&mut self.method, self.vertex.take()) {
             (Some(method), _) => method,
-            (none, earlier) => none.insert(Box::new(Exact::new(cx, setup.input, &self.start, earlier)?)),
+            (none, earlier) => none.insert(Box::new(Exact::new(cx, input, start, earlier)?)),
         };
-        run.has_begun = true;
-        self.ending = match method.step(cx, &self.options, work)? {
+        self.has_begun = true;
+        Ok(match method.step(cx, options, work)? {
             Verdict::GoOn => None,
             Verdict::Optimal => Some(Ending::Converged(None, None)),
-            Verdict::Short(direction) => Certificate::of_ray(cx, direction, tolerance)?.map(Ending::Infeasible),
+            Verdict::Short(direction) => Certificate::of_ray(cx, direction, options.tolerance)?.map(Ending::Infeasible),
             Verdict::Stalled(message) => Some(Ending::Unsettled(message)),
-        };
-        self.counts = cx.counts;
-        Ok(())
+        })
     }
 }

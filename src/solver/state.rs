@@ -92,7 +92,9 @@ impl State {
     /// Begins the algorithm or takes its next step, and judges the result.
     pub fn step(&mut self, cx: &mut Context, setup: Setup, workspace: &mut Workspace) -> Result<()> {
         if self.options.method == Method::Exact {
-            return self.step_exactly(cx, setup, workspace);
+            self.ending = self.exact.step(cx, (setup.input, &self.start), &self.options, workspace)?;
+            self.counts = cx.counts;
+            return Ok(());
         }
         let before = self.duals().clone();
         let had_help = self.start.warm_eta.is_some() || self.options.schedule.is_given();

@@ -11,6 +11,7 @@ mod progress;
 mod recovery;
 mod rescaling;
 mod runaway;
+mod sweeping;
 mod sweeps;
 mod warm;
 
@@ -19,14 +20,14 @@ use corrector::Corrector;
 use predictor::Tangent;
 use progress::Progress;
 use recovery::{Origin, Setback};
-use sweeps::{Outcome, Swept};
+
 pub use warm::Lesson;
 use warm::WarmTrial;
 
 use super::{Algorithm, Options, Stage, Start, Workspace};
 use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
-use crate::evaluate::{mended, repaired};
+
 use crate::screen::{Cells, Request, cost_range};
 
 #[derive(Default)]
@@ -71,7 +72,9 @@ impl Auto {
                 // Pass over all cells: check the duals, and choose a support.
                 Phase::Screen(duals) => self.screen(cx, options, work, duals)?,
                 // One damped Newton step on the support.
-                Phase::Correct => self.correct(cx, options, work)?,
+                Phase::Correct if !self.is_sweeping => self.correct(cx, options, work)?,
+                // Or on a smooth plan, one run of Sinkhorn's sweeps.
+                Phase::Correct => self.sweep(cx, options, work)?,
                 // The support is solved at the final eta. A solve ends only on the word of all cells.
                 Phase::Verify => self.verify(cx, options, work)?,
                 // Go back, with a wider support or a lower eta.
@@ -101,11 +104,6 @@ impl Auto {
         auto.phase = auto.begin(cx, options, work, start)?;
         work.preconditioner.reset(options.sparsity_threshold.unwrap_or(0.0), options.memory);
         auto.run(cx, options, work, false).map(|()| auto)
-    }
-
-    fn choose_corrector(&mut self, cx: &Context, options: &Options, origin: Origin) {
-        let aim = (self.path.final_eta, self.path.sharpness_at(self.path.final_eta));
-        self.is_sweeping = sweeps::suit(cx, self.request(cx, options), origin, aim);
     }
 
     /// Whether the last step has ended a stage before the last.
@@ -167,12 +165,6 @@ impl Auto {
         Ok(self.enter(duals, limits))
     }
 
-    fn sharpen(&mut self, cx: &Context, options: &Options, duals: Duals) -> Phase {
-        let limits = self.path.stage_after(options, duals.eta, false);
-        self.origin = Origin::Path;
-        self.enter(continuation::sharpened(cx.problem, duals, limits.eta), limits)
-    }
-
     fn screen(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, duals: Duals) -> Result<Phase> {
         self.stage.begin_round();
         let (request, earlier_cells) = (self.request(cx, options), work.screen.cells);
@@ -218,9 +210,7 @@ impl Auto {
 
     fn correct(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<Phase> {
         let (cells, goal) = (work.screen.cells, self.stage.goal(options, work.screen.cells));
-        if self.is_sweeping {
-            return self.sweep(cx, options, work, goal);
-        }
+
         let next = if self.stage.take_step() {
             self.corrector.step(cx, work, &self.at, goal).inspect(|_| cx.counts.newton += 1)?
         } else {
@@ -251,42 +241,6 @@ impl Auto {
         } else {
             Phase::Correct
         })
-    }
-
-    /// Where sweeps are slow, Newton's method takes over: from their duals if those are near, and otherwise along the path.
-    fn sweep(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace, goal: f64) -> Result<Phase> {
-        let mut is_slow = true;
-        if let Some(held) = work.screen.held() {
-            let goal = if self.stage.is_last { goal } else { policy::SAMPLED_GOAL };
-            let Swept { duals, outcome, error } = sweeps::run(cx, held, &self.at, goal)?;
-            // Like a Newton step, a run is one Krylov solve and one evaluation.
-            (cx.counts.newton, self.stage.steps) = (cx.counts.newton + 1, self.stage.steps + 1);
-            if self.origin == Origin::Cold && self.stage.steps >= policy::FIRST_RUNS && error > policy::HOPELESS {
-                return Ok(Phase::Recover(Setback::SharpStart));
-            }
-            if !self.stage.is_last && error <= goal {
-                return Ok(Phase::Sharpen(duals));
-            }
-            let mut evaluate = |cx: &mut Context, duals| work.screen.evaluator().evaluate(cx, duals, 0.0);
-            let duals = duals.rebased(cx);
-            let next = evaluate(cx, duals)?;
-            let needs_digits = next.residual(cx.problem) <= policy::STAGE_GOAL;
-            self.at = if needs_digits { repaired(cx, next, evaluate) } else { mended(cx, next, evaluate) }?;
-            is_slow = outcome == Outcome::Slow || self.stage.steps >= policy::MOST_RUNS;
-        }
-        let residual = self.at.residual(cx.problem);
-        if !is_slow && (residual > goal || !self.stage.is_last) {
-            return Ok(Phase::Correct);
-        }
-        self.is_sweeping = false;
-        // The loose stages of sweeps may have left an imbalance that a sharp plan is slow to mend.
-        let is_near =
-            residual <= policy::SAMPLED_GOAL && self.path.sharpness_at(self.at.duals.eta) <= policy::FACTORED_SHARPNESS;
-        if !is_near && (residual > goal || !self.stage.is_last) {
-            return self.start_cold(cx, options, work, Origin::Cold);
-        }
-        (self.stage.may_sample, self.stage.rounds, self.origin) = (false, 0, Origin::Path);
-        Ok(Phase::Screen(self.at.duals.clone()))
     }
 
     fn verify(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<Phase> {

@@ -2,14 +2,13 @@
 //! acceleration. A sweep takes no exponential of a cell, and costs a fraction of a pass.
 
 use super::policy::*;
-use super::recovery::Origin;
+
 use crate::dual::{Context, Duals, Iterate, Pull};
 use crate::error::Result;
 use crate::evaluate::{Held, Sweep, Sweeper};
 use crate::kernel::{Affine, Portable, Simd};
 use crate::linalg::Anderson;
 use crate::problem::{Family, Law, Problem, Vectors};
-use crate::screen::Request;
 
 /// Why a run of sweeps has ended.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,20 +24,6 @@ pub struct Swept {
     pub duals: Duals,
     pub outcome: Outcome,
     pub error: f64,
-}
-
-/// Whether they should be tried first, for a plan with this final `sharpness`.
-pub fn suit(cx: &Context, request: Request, origin: Origin, (eta, sharpness): (f64, f64)) -> bool {
-    let problem = cx.problem;
-    let is_factored = problem.is_smooth_grid(eta, cx.team);
-    let sharpest = match origin {
-        Origin::Cold if is_factored => FACTORED_SHARPNESS,
-        Origin::Cold if request.is_sampling_useless(cx) => UNSAMPLED_SHARPNESS,
-        Origin::Cold | Origin::Warm => SWEPT_SHARPNESS,
-        _ => return false,
-    };
-    let is_plain = problem.rows_scale() && problem.constraints.is_empty() && !problem.has_blocks();
-    is_plain && sharpness <= sharpest && (is_factored || request.can_store(cx))
 }
 
 /// Moves the multipliers from `at`, whose plan is `held`, towards an error of `goal`.
