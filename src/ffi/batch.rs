@@ -108,7 +108,8 @@ pub unsafe extern "C" fn conot_create_batch(
 }
 
 /// Solves distinct solvers, several at a time, each as conot_solve would, and writes their statuses. They share `threads` threads,
-/// where 0 means the default, and the default memory limit. conot_get_status then has the message of a positive status. A solver with
+/// where 0 means the default, and take turns if they could run out of memory together. conot_get_status then has
+/// the message of a positive status. A solver with
 /// a negative one is as it was, and conot_solve gives its error again.
 ///
 /// Gives CONOT_OK unless the call itself is wrong. CONOT_ERROR_VALUE if a solver comes twice. CONOT_ERROR_UNSUPPORTED if one has a

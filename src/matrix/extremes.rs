@@ -72,9 +72,12 @@ pub(super) fn include(simd: Simd, maxima: &mut [f64], cells: &[f64]) {
 }
 
 impl Matrix {
-    /// The same matrix, which knows the extremes of its own rows. Cells that are dear to compute may now be stored.
-    pub(crate) fn measured(&self, team: &Team) -> Result<Self> {
-        if let Some((cells, extremes)) = self.as_paired().map_or(Ok(None), |paired| paired.table(team))? {
+    /// The same matrix, which knows the extremes of its own rows. Cells that are dear to compute may now be stored, beside
+    /// those that are `held` already.
+    pub(crate) fn measured(&self, held: impl FnOnce() -> usize, team: &Team) -> Result<Self> {
+        if let Some((cells, extremes)) =
+            self.as_paired().filter(|paired| paired.is_wide()).map_or(Ok(None), |wide| wide.table(held(), team))?
+        {
             return Ok(Self { extremes, ..Self::new(self.rows, self.cols, Kind::Dense(cells)) });
         }
         let extremes = match &*self.kind {

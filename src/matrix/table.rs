@@ -14,10 +14,8 @@ use crate::kernel::{PANEL, Pairing, SELECT_SLACK, Simd};
 use crate::memory::{Buffer, carve_padded, padded};
 use crate::parallel::{Blocks, Reduction, Team};
 
-/// The cells are stored if they take at most this share of the memory that a solve may use, or so few bytes that no system needs to
-/// be asked.
+/// The cells are stored if all that are take at most this share of the memory that a solve may use.
 const STORED_SHARE: usize = 2;
-const FEW_BYTES: usize = 16 << 20;
 /// The rows of a block of the product, which stay in the second-level cache.
 const BLOCK_ROWS: (usize, usize) = (10 * PANEL, 24 * PANEL);
 /// A smaller block still pays for a thread if it has this many multiplications.
@@ -96,11 +94,11 @@ impl Centring {
 }
 
 impl Paired {
-    /// All cells and their extremes, where storing them pays and there is room.
-    pub fn table(&self, team: &Team) -> Result<Option<(Buffer<f64>, Extremes)>> {
+    /// All cells and their extremes, where there is room beside the cells that are `held`.
+    pub fn table(&self, held: usize, team: &Team) -> Result<Option<(Buffer<f64>, Extremes)>> {
         let (simd, [rows, cols]) = (team.simd, self.sides.each_ref().map(|cloud| cloud.len));
-        let fits = |bytes: usize| team.allows(bytes.saturating_mul(STORED_SHARE), bytes <= FEW_BYTES);
-        let pays = self.is_wide() && rows > 0 && fits((rows * cols).saturating_mul(size_of::<f64>()));
+        let bytes = (rows * cols).saturating_add(held).saturating_mul(STORED_SHARE * size_of::<f64>());
+        let pays = rows > 0 && team.allows(bytes);
         let Some(Ok(mut cells)) = pays.then(|| Buffer::new(rows * cols)) else { return Ok(None) };
         // Few rows are still shared evenly among the threads.
         let shares =

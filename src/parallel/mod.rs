@@ -42,20 +42,20 @@ pub struct Team {
     scratch: RefCell<Buffer<f64>>,
     budget: Budget,
     memory_limit: usize,
-    /// How many solvers of a batch are at work, with this one.
-    neighbours: usize,
     ranks: Option<ranks::Ranks>,
     has_taken_census: bool,
 }
 
 impl Team {
+    /// For so many bytes the system need not be asked.
+    pub const ALWAYS_AVAILABLE: usize = 64 << 20;
+
     pub fn new(simd: Simd) -> Result<Self> {
         Ok(Self {
             simd,
             pool: RefCell::new(Pool::new()?),
             budget: Budget::default(),
             memory_limit: 0,
-            neighbours: 1,
             ranks: None,
             has_taken_census: false,
             partials: RefCell::default(),
@@ -71,7 +71,6 @@ impl Team {
             pool,
             budget: Budget::with(self.budget.claims.clone()),
             memory_limit: self.memory_limit,
-            neighbours: 1,
             ranks: self.ranks.as_ref().map(ranks::Ranks::sibling),
             has_taken_census: self.has_taken_census,
             partials: RefCell::default(),
@@ -101,13 +100,13 @@ impl Team {
 
     /// Half of this rank's share of the available memory.
     pub fn default_memory_limit(&self) -> usize {
-        self.budget.limit() / self.neighbours
+        self.budget.limit()
     }
 
-    /// Whether the memory limit allows these `bytes`. The default allows those that `are_few`.
-    pub fn allows(&self, bytes: usize, are_few: bool) -> bool {
+    /// Whether the memory limit allows these `bytes`.
+    pub fn allows(&self, bytes: usize) -> bool {
         match self.memory_limit {
-            0 => are_few || bytes <= self.default_memory_limit(),
+            0 => bytes <= Self::ALWAYS_AVAILABLE || bytes <= self.default_memory_limit(),
             limit => bytes <= limit,
         }
     }
@@ -122,11 +121,9 @@ impl Team {
         self.pool.borrow_mut().threads_for(parts)
     }
 
-    /// Makes it one of `neighbours` that work at the same time, and share the memory and `threads`. `None` ends that.
-    pub fn work_beside(&mut self, neighbours_and_threads: Option<(usize, usize)>) {
-        let (neighbours, threads) = neighbours_and_threads.unwrap_or((1, MAX_THREADS));
-        self.neighbours = neighbours;
-        self.pool.get_mut().set_ceiling((threads / neighbours).max(1));
+    /// Keeps it to so many threads, while other solvers are at work. `None` ends that.
+    pub fn set_ceiling(&mut self, threads: Option<usize>) {
+        self.pool.get_mut().set_ceiling(threads.unwrap_or(MAX_THREADS));
     }
 
     /// Frees what only a solve needs.

@@ -1,7 +1,8 @@
 //! How much memory a solve needs besides its cells, and how much that leaves for them.
 
-use super::Problem;
+use super::{Input, Problem};
 use crate::error::{Error, Result};
+use crate::matrix::Matrix;
 use crate::memory;
 use crate::parallel::Team;
 
@@ -17,13 +18,29 @@ const SHARES: usize = 2;
 /// Where the caller stores no matrix whole, neither does a solve: it stores at most this many cells for each row and column,
 /// or this many in all if that is more.
 const IMPLICIT_CELLS: (usize, usize) = (256, 8 << 20);
-/// Problems that cannot use this much even with every cell listed need not ask the system what is available.
-const ALWAYS_AVAILABLE: usize = 64 << 20;
 
 /// The bytes of the arrays that are allocated without a check.
 pub fn vector_bytes(rows: usize, cols: usize, constraints: usize) -> usize {
     let numbers = (rows + cols).saturating_mul(LINE_ARRAYS + BORDER_ARRAYS * constraints);
     numbers.saturating_add(CORNER_ARRAYS * constraints * constraints).saturating_mul(size_of::<f64>())
+}
+
+/// What the limit would have to be for each cell, with so many `terms` beside its lines, if all were listed.
+fn most_cell_bytes(terms: usize, has_lower_bound: bool) -> usize {
+    // A cell with a lower bound is listed twice.
+    let (own, of_term) = Problem::LISTED_BYTES;
+    SHARES * ((1 + usize::from(has_lower_bound)) * own + (terms + 2) * of_term)
+}
+
+impl Input {
+    /// About the most that a solve could use, whatever its memory limit.
+    pub fn most_bytes(&self) -> usize {
+        let listing = self.cost.as_ref().and_then(Matrix::as_sparse).filter(|sparse| sparse.fill == f64::INFINITY);
+        let cells = listing.map_or(self.rows * self.cols, |sparse| sparse.values.len());
+        let terms = self.constraints.len() + self.row_constraints.len() + self.block_sums.len();
+        let of_cells = cells.saturating_mul(most_cell_bytes(terms, self.cell_bounds[0].is_some()));
+        of_cells.saturating_add(vector_bytes(self.rows, self.cols, terms))
+    }
 }
 
 impl Problem {
@@ -59,15 +76,11 @@ impl Problem {
         let count = self.dense_constraints;
         let block_sums = self.row_blocks.len() * (self.coupled() * (2 + count) + count * count) * size_of::<f64>();
         let needed = self.vector_bytes().saturating_add(block_sums + SCRATCH_ROWS * self.cols() * size_of::<f64>());
-        // A cell with a lower bound is listed twice.
-        let (copies, terms) = (
-            1 + usize::from(self.cell_bounds[0].is_some()),
-            self.constraints.len() + self.row_weights.len() + self.block_families.len() + 2,
-        );
-        let per_cell = SHARES * (copies * Self::LISTED_BYTES.0 + terms * Self::LISTED_BYTES.1);
-        let is_small = needed.saturating_add(self.cells().saturating_mul(per_cell)) <= ALWAYS_AVAILABLE;
+        let terms = self.constraints.len() + self.row_weights.len() + self.block_families.len();
+        let per_cell = most_cell_bytes(terms, self.cell_bounds[0].is_some());
+        let is_small = needed.saturating_add(self.cells().saturating_mul(per_cell)) <= Team::ALWAYS_AVAILABLE;
         let (limit, origin) = match team.memory_limit() {
-            0 if is_small => (ALWAYS_AVAILABLE, ""),
+            0 if is_small => (Team::ALWAYS_AVAILABLE, ""),
             0 => (team.default_memory_limit(), ", by default half of what is available to this process"),
             limit => (limit, ""),
         };

@@ -173,7 +173,7 @@ impl Input {
     /// A clone that knows its extremes over all ranks, unless a cell on one of them breaks the rule.
     pub(super) fn checked(&self, name: &str, matrix: &Matrix, rule: Rule, team: &Team) -> Result<Matrix> {
         self.check_shape(name, matrix.shape())?;
-        let mut matrix = matrix.measured(team)?;
+        let mut matrix = matrix.measured(|| self.dense_cells_beside(name), team)?;
         if rule.admits(matrix.extremes) {
             matrix.extremes = matrix.extremes.across_ranks(team)?;
             return Ok(matrix);

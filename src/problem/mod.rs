@@ -157,7 +157,7 @@ impl Problem {
         problem.add_block_families(input, team)?;
         problem.add_row_terms(input, team)?;
         problem.add_constraints(input, slack, team)?;
-        problem.separable = Separable::of(&problem, cost);
+        problem.separable = Separable::of(&problem, cost, team);
         if !team.all(problem.separable.is_some()) {
             problem.separable = None;
         }

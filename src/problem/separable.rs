@@ -9,6 +9,8 @@ use crate::parallel::Team;
 
 /// A step along an axis spends as long on each node as on this many multiplications.
 const NODE_COST: f64 = 40.0;
+/// So many tables of an axis are alive at once, for the cost and for each constraint.
+const TABLES: usize = 8;
 /// A plan is smooth if a line has about this many cells down to the depth that follows. With fewer, a list of them is quicker.
 const SMOOTH_CELLS: f64 = 48.0;
 const DEPTH: f64 = 12.0;
@@ -55,11 +57,17 @@ impl AxisSum {
 }
 
 impl Separable {
-    /// `None` unless the plan factors, and that is quicker than reading its cells. `cost` is the caller's.
-    pub(super) fn of(problem: &Problem, cost: &Matrix) -> Option<Self> {
+    /// `None` unless the plan factors, its tables fit in memory, and that is quicker than reading its cells.
+    /// `cost` is the caller's.
+    pub(super) fn of(problem: &Problem, cost: &Matrix, team: &Team) -> Option<Self> {
         let shape: Vec<_> = cost.grid.as_ref()?.shape().collect();
         let is_plain = problem.rows_scale() && !problem.has_blocks() && problem.prior_cells().is_none();
         if !is_plain || problem.has_sparse_constraints() || problem.rows() == 0 {
+            return None;
+        }
+        let table = shape.iter().map(|[rows, cols]| rows * cols).max()?;
+        let bytes = table.saturating_mul(TABLES * (1 + problem.constraints.len()) * size_of::<f64>());
+        if !team.allows(bytes) {
             return None;
         }
         let weights = problem.constraints.iter().map(|k| AxisSum::of(&k.given, k.conversion(), &shape));

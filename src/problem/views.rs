@@ -47,6 +47,13 @@ impl Input {
         whole.chain(constraints).chain(bounds).chain(weights).chain(blocks)
     }
 
+    /// Those of the matrices that are stored whole, but for the one with this `name`.
+    pub(super) fn dense_cells_beside(&self, name: &str) -> usize {
+        self.matrices().filter(|(role, matrix)| matrix.is_dense() && role.name() != name).count()
+            * self.rows
+            * self.cols
+    }
+
     /// The first matrix of this rank whose array has changed since it was checked.
     fn overwritten(&self, team: &Team) -> Result<Option<Role>> {
         let look = |(role, matrix): (Role, &Matrix)| Ok(matrix.is_overwritten(team)?.then_some(role));

@@ -220,7 +220,7 @@ impl Plan<'_> {
         let mut product = memory::array((to.lines.given(), width))?;
         if let Some(factored) = self.factored(cx)? {
             for (v, mut product) in v.columns().into_iter().zip(product.columns_mut()) {
-                let size = v.fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs()));
+                let size = from.lines.kept.iter().fold(f64::MIN_POSITIVE, |size, &at| size.max(v[at].abs()));
                 let mut sums = factored.times(cx, transposed.into(), from.lines.kept.iter().map(|&at| v[at] / size))?;
                 sums.iter_mut().for_each(|sum| *sum = *sum * problem.measure.unit * size);
                 if transposed {

@@ -1,5 +1,7 @@
 //! Many solvers at once, several at a time.
 
+use std::cell::OnceCell;
+
 use super::settings::check_threads;
 use super::{Solver, Status};
 use crate::error::{Error, Result};
@@ -9,7 +11,7 @@ use crate::parallel::Team;
 
 impl Solver {
     /// Solves each as [`Self::solve`] would, several at a time, and gives what each has given. They share `threads` threads, where
-    /// 0 means the default, and the default memory limit. A solver with a communicator is refused.
+    /// 0 means the default. Those that could run out of memory together take turns. A solver with a communicator is refused.
     pub fn solve_batch<'a>(
         solvers: impl IntoIterator<Item = &'a mut Self>,
         threads: usize,
@@ -39,13 +41,25 @@ impl Solver {
         }
         let mut team = Team::new(Simd::Scalar)?;
         team.set_threads(threads);
-        let sharing = (team.threads_for(jobs.len()), team.thread_count());
-        team.for_each(jobs.iter_mut().enumerate(), 0, |(at, (solver, outcome)), _| {
-            solver.team.work_beside(Some(sharing));
+        let (neighbours, threads) = (team.threads_for(jobs.len()), team.thread_count());
+        let run = |(at, (solver, outcome)): (usize, &mut (&mut Self, Option<T>)), threads: usize| {
+            solver.team.set_ceiling(Some(threads));
             *outcome = Some(work(at, solver));
-            solver.team.work_beside(None);
+            solver.team.set_ceiling(None);
             solver.team.release();
-        })?;
+        };
+        // A smaller memory limit for each would change its answer's bits.
+        let room = OnceCell::new();
+        let fits = |bytes: usize| {
+            bytes <= Team::ALWAYS_AVAILABLE || bytes <= *room.get_or_init(|| team.default_memory_limit())
+        };
+        let (small, large): (Vec<_>, Vec<_>) = jobs
+            .iter_mut()
+            .enumerate()
+            .partition(|(_, (solver, _))| fits(solver.input.most_bytes().saturating_mul(neighbours)));
+        let each = (threads / small.len().max(1)).max(1);
+        team.for_each(small.into_iter(), 0, |job, _| run(job, each))?;
+        large.into_iter().for_each(|job| run(job, threads));
         Ok(jobs.into_iter().filter_map(|(_, outcome)| outcome).collect())
     }
 }

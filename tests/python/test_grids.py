@@ -104,3 +104,27 @@ def test_ranks_with_a_slab_each_and_any_thread_count(has_budget):
     problem = images([(100, 110)] * 2, 100)
     one, three = (problem.solve(threads=threads).duals.y for threads in (1, 3))
     assert np.array_equal(one, three)
+
+
+@pytest.mark.parametrize("offset, tolerance", [(2.0**21, 1e-9), (2.0**23, 1e-9), (2.0**12, 1e-12)])
+def test_a_constraint_whose_bound_cancels_most_of_its_distances(offset, tolerance):
+    """All distances are exact in binary, and the offset only adds a constant to them."""
+    problem, axis = images([(32, 32)] * 2, 100), np.arange(32) / 32
+    far = Grid([axis, axis], [axis + offset, axis], "manhattan")
+    problem.constraints = [(far, "==", offset + 0.375)]
+    result = problem.solve(tolerance=tolerance)
+    assert result.converged
+    errors = result.plan.sum(1) - problem.source, result.plan.sum(0) - problem.target
+    assert np.abs(errors).sum() <= tolerance
+
+
+def test_values_on_nodes_without_mass_do_not_count():
+    problem = images([(60, 60)] * 2, 300)
+    problem.target[:2] = 0, problem.target[:2].sum()
+    values = np.r_[1e300, np.ones(3599)]
+    assert problem.solve().apply(values) == pytest.approx(problem.source, rel=1e-9)
+
+
+def test_a_rank_without_rows():
+    problem = images([(12, 14), (13, 12)], 30)
+    verify.optimal(problem, Split(problem, [0, 0, 12 * 14]).solve())

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from harness import sampled
-from harness.matrices import LowRank, Points, Sparse, View
+from harness.matrices import Grid, LowRank, Points, Sparse, View
 from harness.natural import cube, uniform
 from harness.problem import Problem
 
@@ -34,15 +34,26 @@ def toeplitz_view():
     return Problem(View(np.lib.stride_tricks.sliding_window_view(steps, N)[::-1]), WEIGHTS, WEIGHTS, 100)
 
 
-CASES = {case.__name__: case for case in (points, band, toeplitz_view)}
+def narrow_grid():
+    axes = [np.arange(N // 2) / 100, np.arange(2) / 100]
+    return Problem(Grid(axes, axes), WEIGHTS, WEIGHTS, 300)
 
 
-def peak_megabytes(problem):
-    solver = problem.solver()
+def wide_factors():
+    wide = [(LowRank(uniform(k, 1500, 16) / 16, uniform(k + 1, 1500, 16)), "<=", 0.3) for k in range(16)]
+    return Problem(Points(uniform(1, 1500, 2), uniform(2, 1500, 2)), *[np.full(1500, 1 / 1500)] * 2, 100, wide)
+
+
+CASES = {case.__name__: case for case in (points, band, toeplitz_view, narrow_grid, wide_factors)}
+LIMITS = {"narrow_grid": 100_000_000, "wide_factors": 60_000_000}
+
+
+def peak_megabytes(problem, limit):
+    solver = problem.solver(memory_limit=limit)
     result = solver.solve()
     lower, upper, violation = result.bounds
     assert lower <= upper or violation > 0
-    assert result.apply(np.ones(N), transpose=True) == pytest.approx(WEIGHTS, abs=1e-9)
+    assert result.apply(np.ones(problem.shape[0]), transpose=True) == pytest.approx(problem.target, abs=1e-9)
     assert solver.copy().result().sparse_plan(1e-12).value.sum() == pytest.approx(1, abs=1e-6)
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) // 1000
     sampled.optimal(problem, result)
@@ -66,4 +77,4 @@ def test_the_sampled_check_refuses_the_answer_to_another_problem():
 
 
 if __name__ == "__main__":
-    print(peak_megabytes(CASES[sys.argv[1]]()))
+    print(peak_megabytes(CASES[sys.argv[1]](), LIMITS.get(sys.argv[1])))

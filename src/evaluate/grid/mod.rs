@@ -115,7 +115,9 @@ impl Factored {
             duals.eta * size(&duals.base) + size(&duals.correction)
         };
         let global: Vec<f64> = duals.multipliers(Family::Global).collect();
-        let of_cells = duals.eta * problem.cost.extremes.greatest + problem.longest_move(&global);
+        // A constraint's distances are rounded before its bound cancels them.
+        let of_constraints = problem.longest_move(&global) + 2.0 * problem.bounds_size(&global);
+        let of_cells = duals.eta * problem.cost.extremes.greatest + of_constraints;
         f64::EPSILON * (cx.team.total(of_side(0)) + of_side(1) + of_cells)
     }
 

@@ -218,7 +218,9 @@ def axes(name: str, value: object) -> list[Floats]:
     given = convert.items(name, value)
     if given and np.isscalar(given[0]):
         raise TypeError(f"{name} must be a list of axes: write [coordinates] for a single one")
-    return [convert.vector(f"{name}[{index}]", axis) for index, axis in enumerate(given)]
+    return [
+        convert.vector(f"{name}[{index}]", axis, may_be_empty=name == "source_axes") for index, axis in enumerate(given)
+    ]
 
 
 def lists_every_cell(i: NDArray[np.int64], j: NDArray[np.int64], shape: tuple[int, int]) -> bool:
