@@ -115,9 +115,10 @@ impl Request {
         })
     }
 
-    /// No error shows what a sample does to the duals of thin tails, until a prediction magnifies that.
+    /// No error shows what a sample does to the duals of thin tails, until a prediction magnifies that. Between points,
+    /// clusters have found those duals already.
     fn shuns_samples(self, cx: &Context) -> bool {
-        cx.problem.whole.has_thin_tails && self.can_store(cx)
+        cx.problem.whole.has_thin_tails && cx.problem.geometry.is_none() && self.can_store(cx)
     }
 
     /// Whether all cells can be stored, and are no dearer to work on than a sample.

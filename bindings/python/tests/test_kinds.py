@@ -77,7 +77,7 @@ def test_a_function_serves_as_cost_and_as_constraint():
     [
         (0.5, ValueError, r"fill\(0, 0, 2\) gave shape \(\)"),
         (None, TypeError, "the answer of fill must hold real numbers"),
-        ([0, np.nan], ValueError, r"\[0(, 1)?\]"),
+        ([0, np.nan], ValueError, r"\[0, 1\] is NaN"),
     ],
 )
 def test_a_bad_answer_is_refused(answer, kind, message):
