@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from conot._matrix import Metric
 
-from .matrices import Grid, LowRank, cells, nodes
+from .matrices import Grid, LowRank, Metric, cells, nodes
 from .targeted import Job, Sums
 
 METRICS: tuple[Metric, Metric] = ("squared_euclidean", "manhattan")
