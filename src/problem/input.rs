@@ -178,9 +178,10 @@ impl Input {
             matrix.extremes = matrix.extremes.across_ranks(team)?;
             return Ok(matrix);
         }
-        let fault = match matrix.find(team.simd, rule.allows)? {
-            Some((i, j, value)) => format!("{name}[{i}, {j}] is {value:?}"),
-            None => format!("the fill of {name} is {:?}", matrix.as_sparse().map_or(f64::NAN, |sparse| sparse.fill)),
+        let fault = match (matrix.find(team.simd, rule.allows)?, matrix.as_sparse()) {
+            (Some((i, j, value)), _) => format!("{name}[{i}, {j}] is {value:?}"),
+            (None, Some(sparse)) => format!("the fill of {name} is {:?}", sparse.fill),
+            (None, None) => format!("{name} was not the same when it was read again, and had a bad cell at first"),
         };
         Err(Error::Value(format!("{fault}, but {}", rule.text)))
     }

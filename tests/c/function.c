@@ -64,7 +64,7 @@ static void fail_when_set(const problem *p, fault fault, size_t threads) {
     OK(conot_solve(s));
     const uint64_t before = answer_bits(s, p);
     fail_at(&t, (long)p->rows);
-    EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_set_cost_matrix(s, matrix), fault == RETURNS_AN_ERROR ? "row[|7" : "[");
+    EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_set_cost_matrix(s, matrix), fault == RETURNS_AN_ERROR ? "row[|7" : "cost|not the same");
     fail_at(&t, 2);
     EXPECT(CONOT_ERROR_VALUE, conot_add_constraint_matrix(s, matrix, CONOT_EQUAL, 0));
     CHECK(info_of(s).status == CONOT_OK && answer_bits(s, p) == before);

@@ -11,6 +11,7 @@ const METRIC_ALIASES = Dict(
     ((:sqeuclidean, :sqeuclid, :sqe) .=> :squared_euclidean)...,
     ((:euclid, :eu, :e, :l2) .=> :euclidean)...,
     ((:cityblock, :cblock, :cb, :c, :l1) .=> :manhattan)...,
+    :cos => :cosine,
 )
 const ELEMENTS = (Float64, Float32)
 const REDUCTIONS = (+, max)
