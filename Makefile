@@ -52,16 +52,17 @@ abi: library
 
 header:
 	CONOT_WRITE_HEADER=1 cargo test --release --locked --test header
+	python3 bindings/fortran/declare.py
 
 include examples/demo/demo.mk
-include bindings/cpp/cpp.mk bindings/python/python.mk bindings/julia/julia.mk
+include bindings/cpp/cpp.mk bindings/fortran/fortran.mk bindings/python/python.mk bindings/julia/julia.mk
 
 # The tests of the second line only read the library, so two run at a time.
 test:
 	@scripts/setup test
 	@$(MAKE) --no-print-directory lint test-abi test-rust julia-tools
 	@$(MAKE) --no-print-directory --jobs=2 --output-sync=target \
-		test-packages test-julia test-c test-python accept test-cpp test-mpi
+		test-packages test-julia test-c test-python accept test-cpp test-fortran test-mpi
 
 # These two build in the same folder.
 test-packages: test-install

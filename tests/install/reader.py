@@ -1,7 +1,7 @@
 """Follows one page as its reader would, in a temporary folder, with conot installed.
 
 A source block whose first line is a comment with a file name is saved under that name, for later blocks to build. Any other
-c, cpp or rust block is a whole program. A cmake block is a project for the sources that are saved so far.
+c, cpp, fortran or rust block is a whole program. A cmake block is a project for the sources that are saved so far.
 """
 
 import os
@@ -16,7 +16,11 @@ from outside import ENVIRONMENT, run
 # Stands for the reader's own URL of the repository.
 URL = "file:///path/to/conot"
 STRICT = "-Wall -Wextra -Werror -pedantic"
-COMPILERS = {"c": "cc -std=c99", "cpp": "c++ -std=c++17 -isystem /usr/include/eigen3"}
+COMPILERS = {
+    "c": "cc -std=c99",
+    "cpp": "c++ -std=c++17 -isystem /usr/include/eigen3",
+    "fortran": "gfortran -std=f2018 bindings/fortran/conot.f90",
+}
 RUST_CLIENT = """
 [package]
 name = "client"
@@ -85,9 +89,9 @@ class Reader:
             printed = self.shell(command)
             assert not shown or shows(shown, printed), f"{block}: `{command}` printed:\n{printed}"
 
-    def c_or_cpp(self, block):
-        named = re.match(r"// (\w+\.(?:c|cpp))\n", block.code)
-        name = named[1] if named else f"line{block.line}.{block.language}"
+    def compiled(self, block):
+        named = re.match(r"(?://|!) (\w+\.(?:c|cpp|f90))\n", block.code)
+        name = named[1] if named else f"line{block.line}.{block.language.replace('fortran', 'f90')}"
         (self.folder / name).write_text(block.code)
         if named and block.output is None:
             self.unbuilt.add(name)
@@ -118,8 +122,9 @@ class Reader:
 
 
 RUNNERS = {
-    "c": Reader.c_or_cpp,
-    "cpp": Reader.c_or_cpp,
+    "c": Reader.compiled,
+    "cpp": Reader.compiled,
+    "fortran": Reader.compiled,
     "cmake": Reader.cmake,
     "rust": Reader.rust,
     "sh": Reader.sh,
