@@ -8,7 +8,7 @@ SYSTEM_LIBS := -lm -lpthread -ldl
 # The acceptance suite is not part of the project. Its finished parts run wherever it is found.
 SUITE ?= ../shared/suite
 ACCEPTED := paper auto trust matrix family ranks
-ACCEPTED_NEXT := change sums exact draw kinds batch
+ACCEPTED_NEXT := change sums exact draw kinds batch derivative
 
 .PHONY: all library package install uninstall dist header abi demo soak bench figures clean
 .PHONY: test lint test-abi test-rust test-c test-mpi test-python test-install test-packages accept

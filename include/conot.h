@@ -440,6 +440,84 @@ int32_t conot_set_duals(struct conot_solver *solver,
                         size_t count);
 
 /**
+ * For a loss L of the plan with dL/dP = `seed`, writes the gradients of L in the cost, in the masses of the rows and of the
+ * columns, and in the bound of each constraint. Any output may be NULL, and `cost` must not overlap the seed's array.
+ *
+ * A side with a target gets the gradient in the end that pulls, and a row or column without mass gets 0. Where both sides are
+ * fixed, the target is rescaled to the source's total, and its gradient has the mean 0 under its masses. Eta, and the scale of each
+ * entropic slack, are held constant.
+ *
+ * CONOT_ERROR_NOT_READY unless the last solve has converged. CONOT_ERROR_UNSUPPORTED with the exact method. CONOT_ERROR_VALUE for a
+ * seed that is not finite, or a bad layout. CONOT_ERROR_SIZE for a wrong length or shape. With nothing written: CONOT_STALLED if it
+ * cannot reach the solve's tolerance, and CONOT_INTERRUPTED if the callback stops a long call.
+ */
+int32_t conot_pull_back(struct conot_solver *solver,
+                        const struct conot_matrix *seed,
+                        double *cost,
+                        size_t len,
+                        int32_t layout,
+                        double *source,
+                        size_t rows,
+                        double *target,
+                        size_t cols,
+                        double *bounds,
+                        size_t count);
+
+/**
+ * Like conot_pull_back, with the gradients in the points of the cost in place of that in its cells. They are row-major, as the
+ * points are. No array of rows * cols numbers is formed, so a seed of low rank needs little memory.
+ *
+ * CONOT_ERROR_VALUE also if points are asked for and the cost is not from conot_matrix_points or conot_matrix_grid.
+ */
+int32_t conot_pull_back_points(struct conot_solver *solver,
+                               const struct conot_matrix *seed,
+                               double *source_points,
+                               size_t source_len,
+                               double *target_points,
+                               size_t target_len,
+                               double *source,
+                               size_t rows,
+                               double *target,
+                               size_t cols,
+                               double *bounds,
+                               size_t count);
+
+/**
+ * Writes the gradients of the objective of conot_info, with the outputs and the errors of conot_pull_back_points. They need no
+ * linear solve. The gradient in the cost is the plan.
+ */
+int32_t conot_get_objective_gradient(struct conot_solver *solver,
+                                     double *source_points,
+                                     size_t source_len,
+                                     double *target_points,
+                                     size_t target_len,
+                                     double *source,
+                                     size_t rows,
+                                     double *target,
+                                     size_t cols,
+                                     double *bounds,
+                                     size_t count);
+
+/**
+ * After a solve between two clouds of points has converged, writes their debiased Sinkhorn divergence: the objective, less half
+ * of that of each cloud with itself. It solves those two problems at the same eta and tolerance, without constraints or bounds.
+ * The other outputs are its gradients, as in conot_pull_back_points. Any output may be NULL.
+ *
+ * The statuses are those of conot_pull_back_points. CONOT_ERROR_UNSUPPORTED also with ranks, a target on a side, partial transport
+ * or a prior.
+ */
+int32_t conot_get_divergence(struct conot_solver *solver,
+                             double *value,
+                             double *source_points,
+                             size_t source_len,
+                             double *target_points,
+                             size_t target_len,
+                             double *source,
+                             size_t rows,
+                             double *target,
+                             size_t cols);
+
+/**
  * Demands lower[i, j] <= P[i, j] <= upper[i, j], in units of mass, in place of any earlier bounds. Either may be NULL, `upper`
  * may hold +inf, and a negative lower bound has no effect. The plan is then the usual formula, clamped. With `F` that formula,
  * the dual objective loses the sum of P log(F / P) / eta over the clamped cells.

@@ -29,6 +29,9 @@ pub enum Error {
     /// The callback has stopped a getter. A solve that is stopped gives a status.
     #[error("{0}")]
     Interrupted(String),
+    /// A derivative has not reached the tolerance. A solve that stalls gives a status.
+    #[error("{0}")]
+    Stalled(String),
     /// A pointer given to the C interface is NULL.
     #[doc(hidden)]
     #[error("{0}")]
@@ -36,7 +39,7 @@ pub enum Error {
 }
 
 impl Error {
-    const KINDS: [fn(String) -> Self; 8] = [
+    const KINDS: [fn(String) -> Self; 9] = [
         Self::Value,
         Self::Size,
         Self::NotReady,
@@ -45,6 +48,7 @@ impl Error {
         Self::Communication,
         Self::Null,
         Self::Interrupted,
+        Self::Stalled,
     ];
 
     /// A number by which another rank can make the same error.

@@ -6,7 +6,7 @@
 //! [`Solver::add_row_constraints`] and [`Solver::set_transported_mass`] give capacity, martingale and partial transport, and
 //! a [`Target`] on the row sums, the column sums or [block sums](Solver::add_block_sums) gives unbalanced transport and quotas.
 //! [`Method::Exact`] solves the linear program without entropy, and [`Solver::draw`] gives a plan of whole numbers.
-//! [`Solver::set_communicator`] spreads the rows over ranks.
+//! [`Solver::pull_back`] differentiates the plan, and [`Solver::set_communicator`] spreads the rows over ranks.
 //!
 //! ```
 //! use conot::ndarray::array;
@@ -25,6 +25,7 @@
 
 #![cfg_attr(not(test), warn(clippy::disallowed_methods))]
 
+mod derivative;
 mod dual;
 mod error;
 mod evaluate;
@@ -44,6 +45,7 @@ mod screen;
 mod solution;
 mod solver;
 
+pub use derivative::Derivatives;
 pub use error::{Error, Result};
 pub use matrix::{Matrix, Metric};
 pub use method::{Method, Stage};

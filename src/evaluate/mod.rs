@@ -29,7 +29,7 @@ pub use membership::Membership;
 pub use pass::Pass;
 pub use projection::RowMetric;
 pub use pruning::Depth;
-pub use reader::{Row, Rows};
+pub use reader::{Row, RowReader, Rows};
 pub use scaling::{maxima, mended, repaired, scale_columns, scale_rows, scaled, starting_duals};
 pub use settler::{SettledRow, Settler};
 pub use sparse_rows::SparseRows;

@@ -128,6 +128,7 @@ pub(super) fn error_code(error: &Error) -> i32 {
         Error::Unsupported(_) => CONOT_ERROR_UNSUPPORTED,
         Error::Communication(_) => CONOT_ERROR_COMMUNICATION,
         Error::Interrupted(_) => CONOT_INTERRUPTED,
+        Error::Stalled(_) => CONOT_STALLED,
         Error::Null(_) => CONOT_ERROR_NULL,
     }
 }

@@ -5,6 +5,7 @@
 mod batch;
 mod constants;
 mod data;
+mod derivatives;
 mod families;
 mod guard;
 mod info;

@@ -65,6 +65,14 @@ fn add_deviation<S: Isa, const WHOLE: bool>(
 }
 
 kernels! {
+    pub fn sum(isa, x: &[f64]) -> f64 {
+        let mut sum = isa.splat(0.0);
+        for_lanes!(at in isa, x.len(), {
+            sum = sum + at.load(x);
+        });
+        sum.sum()
+    }
+
     pub fn absolute_sum(isa, x: &[f64]) -> f64 {
         let mut sum = isa.splat(0.0);
         for_lanes!(at in isa, x.len(), {

@@ -26,6 +26,12 @@ pub struct LaplacianFactor {
 }
 
 impl LaplacianFactor {
+    /// The factor, without the memory for making one.
+    pub fn try_clone(&self) -> Result<Self> {
+        let multipliers = memory::collect(self.multipliers.iter().copied())?;
+        Ok(Self { multipliers, inverse_pivots: self.inverse_pivots.clone(), graph: Graph::default() })
+    }
+
     /// Factors the Laplacian of `edges` plus a positive `diagonal`.
     pub fn factor(&mut self, edges: &[Edge], mut diagonal: Vec<f64>) -> Result<()> {
         self.multipliers.clear();

@@ -21,7 +21,7 @@ const LOST_PIVOT: (f64, f64) = (1e-15, 1e-8);
 const STALE_FILL: f64 = 1.25;
 
 /// The order of elimination, kept from one matrix for the next, with the size of the factor that it gave first.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Ordering(Option<(Perm<usize>, usize)>);
 
 impl Ordering {

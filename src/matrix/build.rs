@@ -104,7 +104,9 @@ impl Matrix {
 
     /// The distances between the rows of `source` and the rows of `target`.
     pub fn points(source: ArrayView2<f64>, target: ArrayView2<f64>, metric: Metric) -> Result<Self> {
-        Self::of_pairs(Form::Distance(metric), [("source", source.view()), ("target", target.view())], "dimension")
+        let sides = [("source", source.view()), ("target", target.view())];
+        let matrix = Self::of_pairs(Form::Distance(metric), sides, "dimension")?;
+        Ok(matrix.with_points(metric, sides.map(|(_, points)| metric.lengths(points))))
     }
 
     /// The distances between the nodes of two grids. Each is the product of its axes, and is numbered with the last axis fastest.

@@ -78,9 +78,14 @@ impl Matrix {
         if let Some((cells, extremes)) =
             self.as_paired().filter(|paired| paired.is_wide()).map_or(Ok(None), |wide| wide.table(held(), team))?
         {
-            return Ok(Self { extremes, ..Self::new(self.rows, self.cols, Kind::Dense(cells)) });
+            let points = self.points.clone();
+            return Ok(Self { extremes, points, ..Self::new(self.rows, self.cols, Kind::Dense(cells)) });
         }
-        let extremes = match &*self.kind {
+        Ok(Self { extremes: self.find_extremes(team)?, checksum: self.present_checksum(team)?, ..self.clone() })
+    }
+
+    pub(crate) fn find_extremes(&self, team: &Team) -> Result<Extremes> {
+        Ok(match &*self.kind {
             Kind::Dense(_) => self.extremes,
             Kind::Sparse(sparse) => sparse.extremes(self.rows * self.cols),
             Kind::Paired(_) if self.rows == 0 => Extremes::of_values(std::iter::empty()),
@@ -103,8 +108,7 @@ impl Matrix {
                 )?;
                 Extremes::from_maxima(maxima)
             }
-        };
-        Ok(Self { extremes, checksum: self.present_checksum(team)?, ..self.clone() })
+        })
     }
 
     /// The least size of a converted cell that is not 0, in at most `rows` evenly spread rows of this rank. Infinite if there is none.

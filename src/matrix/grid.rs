@@ -45,6 +45,11 @@ impl Grid {
         matches!(metric, Metric::SquaredEuclidean | Metric::Manhattan).then(|| Self { metric, axes: axes.collect() })
     }
 
+    /// Between the grid of one `side` and itself.
+    pub(super) fn within_side(&self, side: usize) -> Self {
+        Self { axes: self.axes.iter().map(|axis| [axis[side].clone(), axis[side].clone()]).collect(), ..*self }
+    }
+
     /// For each axis, its length in the rows' grid and in the columns'.
     pub fn shape(&self) -> impl Iterator<Item = [usize; 2]> + Clone {
         self.axes.iter().map(|axis| axis.each_ref().map(Vec::len))

@@ -2,8 +2,9 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView1, ArrayView2};
 
+use super::Cloud;
 use crate::error::{Error, Result};
 use crate::kernel::{Pairing, Simd};
 use crate::memory;
@@ -46,13 +47,68 @@ impl Metric {
             Self::SquaredEuclidean | Self::Euclidean | Self::Manhattan => Ok(None),
         }
     }
+
+    /// What that embedding forgets of the caller's points.
+    pub(super) fn lengths(self, points: ArrayView2<f64>) -> Vec<f64> {
+        let length = |point: ArrayView1<f64>| {
+            let largest = largest(point);
+            largest * point.fold(0.0, |sum, value| sum + (value / largest) * (value / largest)).sqrt()
+        };
+        if self == Self::Cosine { points.rows().into_iter().map(length).collect() } else { Vec::new() }
+    }
+
+    /// `weight` times the gradient of a `distance` in one embedded point, as a multiple of its difference from the other, or under
+    /// Manhattan of that difference's signs. It is 0 where the points coincide.
+    #[inline]
+    pub(crate) fn pull(self, weight: f64, distance: f64) -> f64 {
+        match self {
+            Self::SquaredEuclidean | Self::Cosine => 2.0 * weight,
+            Self::Manhattan => weight,
+            _ if weight == 0.0 || distance == 0.0 => 0.0,
+            Self::Euclidean => weight / distance,
+            Self::GreatCircle => weight / libm::sin(distance),
+        }
+    }
+
+    /// The same for a row.
+    pub(crate) fn write_pulls(self, weights: &[f64], distances: &[f64], out: &mut [f64]) {
+        out.iter_mut()
+            .zip(weights.iter().zip(distances))
+            .for_each(|(out, (&of, &distance))| *out = self.pull(of, distance));
+    }
+
+    /// From a `gradient` in the embedded points of a `cloud` to the one in the caller's, which have these `lengths`.
+    pub(super) fn unembedded(self, cloud: &Cloud, lengths: &[f64], mut gradient: Array2<f64>) -> Result<Array2<f64>> {
+        let point = |at: usize| (0..cloud.width).map(move |axis| cloud.axis(axis)[at]);
+        if self == Self::GreatCircle {
+            let mut angles = memory::array((cloud.len, 2))?;
+            for (at, (mut out, pull)) in angles.rows_mut().into_iter().zip(gradient.rows()).enumerate() {
+                let [front, east, up] = [0, 1, 2].map(|axis| cloud.axis(axis)[at]);
+                let across = libm::hypot(front, east);
+                out[0] = (across * pull[2] - up * (front * pull[0] + east * pull[1]) / across).to_radians();
+                out[1] = (front * pull[1] - east * pull[0]).to_radians();
+            }
+            return Ok(angles);
+        }
+        for (at, (mut pull, length)) in gradient.rows_mut().into_iter().zip(lengths).enumerate() {
+            let along = 2.0 * pull.iter().zip(point(at)).map(|(pull, value)| pull * value).sum::<f64>();
+            pull.iter_mut()
+                .zip(point(at))
+                .for_each(|(pull, value)| *pull = (*pull - along * value) * FRAC_1_SQRT_2 / length);
+        }
+        Ok(gradient)
+    }
+}
+
+fn largest(point: ArrayView1<f64>) -> f64 {
+    point.fold(0.0, |largest, value| if value.abs() > largest { value.abs() } else { largest })
 }
 
 /// One minus the cosine is half the squared distance between unit vectors, which keeps the digits of a small angle.
 fn directions(name: &str, points: ArrayView2<f64>) -> Result<Array2<f64>> {
     let mut directions = memory::array(points.dim())?;
     for (at, (mut out, point)) in directions.rows_mut().into_iter().zip(points.rows()).enumerate() {
-        let largest = point.fold(0.0, |largest, value| if value.abs() > largest { value.abs() } else { largest });
+        let largest = largest(point);
         if largest == 0.0 {
             return Err(Error::Value(format!("{name}[{at}] is a vector of zeros, which has no angle for the cosine")));
         }

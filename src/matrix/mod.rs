@@ -10,6 +10,7 @@ mod function;
 mod grid;
 mod metric;
 mod paired;
+mod points;
 mod sparse;
 mod structure;
 mod table;
@@ -34,6 +35,7 @@ use function::Function;
 pub use grid::Grid;
 pub use metric::Metric;
 pub use paired::{Form, Paired};
+pub use points::Points;
 pub use sparse::Sparse;
 use view::View;
 
@@ -49,6 +51,8 @@ pub struct Matrix {
     checksum: u64,
     /// Of points that are all the nodes of two grids, in their order, under a metric that is a sum over the axes.
     pub(crate) grid: Option<Arc<Grid>>,
+    /// Of distances, in the caller's order.
+    pub(crate) points: Option<Arc<Points>>,
 }
 
 enum Kind {
@@ -74,7 +78,7 @@ impl std::fmt::Debug for Matrix {
 
 impl Matrix {
     fn new(rows: usize, cols: usize, kind: Kind) -> Self {
-        Self { rows, cols, kind: Arc::new(kind), extremes: Extremes::UNKNOWN, checksum: 0, grid: None }
+        Self { rows, cols, kind: Arc::new(kind), extremes: Extremes::UNKNOWN, checksum: 0, grid: None, points: None }
     }
 
     /// The rows and the columns.

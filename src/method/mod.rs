@@ -6,7 +6,7 @@ mod exact;
 mod paper;
 mod schedule;
 
-pub use auto::Lesson;
+pub use auto::{Lesson, Linearised};
 pub use dwelling::Dwelling;
 pub use exact::{Exact, Verdict, Vertex};
 pub use schedule::{Schedule, Stage};

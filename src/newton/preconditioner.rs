@@ -106,6 +106,21 @@ impl Preconditioner {
         (self.allowance, self.shortfalls) = (FIRST_ALLOWANCE, 0);
     }
 
+    /// One that starts as this is now, for a Hessian that no longer changes. A Cholesky factor is made anew.
+    pub fn fork(&self) -> Result<Self> {
+        let factored = self.factored.clone().filter(|_| self.cholesky.is_none());
+        Ok(Self {
+            laplacian: if factored.is_some() { self.laplacian.try_clone()? } else { LaplacianFactor::default() },
+            factored,
+            drift: 0.0,
+            block_inverse: self.block_inverse.clone(),
+            sparsifier: Sparsifier::default(),
+            cholesky: None,
+            ordering: self.ordering.clone(),
+            ..*self
+        })
+    }
+
     /// Must follow every change of the Hessian, with how far it has moved the exponents: infinity for other cells.
     pub fn age(&mut self, drift: f64) {
         self.drift += drift;

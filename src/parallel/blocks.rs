@@ -17,6 +17,9 @@ const LISTED_CELLS_PER_COLUMN: usize = 4;
 const MOST_BLOCKS: usize = 128;
 const ENOUGH_BLOCKS: usize = 16;
 const MOST_SUMS: usize = 2 << 20;
+/// Beyond a few blocks, which keep some threads busy, there are this many cells for each sum of each block.
+const CELLS_PER_SUM: usize = 16;
+const FEW_BLOCKS: usize = 4;
 
 /// Consecutive ranges of rows.
 #[derive(Clone, Default)]
@@ -32,6 +35,12 @@ impl Blocks {
     pub fn dense_with_sums(rows: usize, cols: usize, sums: usize) -> Self {
         let least = LEAST_DENSE_CELLS.max(DENSE_CELLS_PER_COLUMN * cols).max(LISTED_CELLS_PER_COLUMN * sums);
         Self::equal(rows, Self::count(rows, sums, rows * cols / least))
+    }
+
+    /// The same where the sums are so many that all blocks' together could outgrow the cells.
+    pub fn with_many_sums(rows: usize, cols: usize, sums: usize) -> Self {
+        let affordable = (rows * cols / (CELLS_PER_SUM * sums)).max(FEW_BLOCKS);
+        Self::equal(rows, Self::count(rows, sums, Self::dense(rows, cols).len().min(affordable)))
     }
 
     /// For items that each take about as long as a thousand cells.

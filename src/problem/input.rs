@@ -174,9 +174,26 @@ impl Input {
     pub(super) fn checked(&self, name: &str, matrix: &Matrix, rule: Rule, team: &Team) -> Result<Matrix> {
         self.check_shape(name, matrix.shape())?;
         let mut matrix = matrix.measured(|| self.dense_cells_beside(name), team)?;
+        Self::check_cells(name, &matrix, rule, team)?;
+        matrix.extremes = matrix.extremes.across_ranks(team)?;
+        Ok(matrix)
+    }
+
+    /// The seed of a pull-back is read only during that call, so it needs no checksum, and its cells are never stored.
+    pub fn checked_seed(&self, seed: &Matrix, team: &Team) -> Result<Matrix> {
+        self.check_shape("seed", seed.shape())?;
+        let mut seed = seed.clone();
+        // Products and distances are finite.
+        if seed.as_paired().is_none() {
+            seed.extremes = seed.find_extremes(team)?;
+            Self::check_cells("seed", &seed, CONSTRAINT, team)?;
+        }
+        Ok(seed)
+    }
+
+    fn check_cells(name: &str, matrix: &Matrix, rule: Rule, team: &Team) -> Result<()> {
         if rule.admits(matrix.extremes) {
-            matrix.extremes = matrix.extremes.across_ranks(team)?;
-            return Ok(matrix);
+            return Ok(());
         }
         let fault = match (matrix.find(team.simd, rule.allows)?, matrix.as_sparse()) {
             (Some((i, j, value)), _) => format!("{name}[{i}, {j}] is {value:?}"),

@@ -147,6 +147,11 @@ impl Law {
         self.response(b).curvature
     }
 
+    /// The derivative of the demand in the end that pulls.
+    pub fn demand_per_level(self, b: f64) -> f64 {
+        if let Kind::KullbackLeibler { weight } = self.kind { (-b / weight).portable_exp() } else { 1.0 }
+    }
+
     /// What a slack or an elastic target adds to the [worth](Target::worth) of its multiplier in the dual function.
     #[inline(always)]
     pub fn potential(self, b: f64) -> f64 {

@@ -36,6 +36,8 @@ pub struct Reference {
     /// What eta times the objective has beside `sum Q log(Q / R) - Q`: a constant, and a multiple of the total.
     pub constant: f64,
     pub per_mass: f64,
+    /// It is the caller's prior.
+    is_given: bool,
 }
 
 impl Reference {
@@ -64,6 +66,7 @@ impl Problem {
             log_total: self.measure.guess.map_or(0.0, |guess| guess.portable_ln() - log_unit),
             reached_at: 0.0,
             constant: 0.0,
+            is_given: input.prior.is_some(),
             per_mass: if self.measure.is_total_free() { 0.0 } else { -log_unit },
         };
         let Some(given) = &input.prior else {
@@ -96,6 +99,15 @@ impl Problem {
 
     pub fn reach_reference_at(&mut self, eta: f64) {
         self.reference.iter_mut().for_each(|reference| reference.reached_at = eta);
+    }
+
+    /// Where the total is fixed, what eta times the objective's derivative in it has beside the multipliers. The entropy without a
+    /// prior is relative to the total, and masses on both sides have absorbed that.
+    pub fn entropy_per_total(&self) -> f64 {
+        self.reference
+            .as_ref()
+            .filter(|reference| !reference.is_given)
+            .map_or(0.0, |reference| reference.per_mass - 1.0)
     }
 
     /// That of a plan at `eta`.

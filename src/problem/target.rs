@@ -127,7 +127,16 @@ impl Target {
         }
     }
 
-    /// The same for a lower bound, in which an elastic target counts with its whole range.
+    /// Its derivative in the end that pulls.
+    pub fn worth_per_level(self, dual: f64) -> f64 {
+        if let Kind::KullbackLeibler { weight } = self.kind {
+            -weight * (-dual / weight).portable_exp_m1()
+        } else {
+            dual
+        }
+    }
+
+    /// The worth for a lower bound, in which an elastic target counts with its whole range.
     pub fn least_worth(self, dual: f64) -> f64 {
         if self.weight().is_some() { self } else { self.hardened() }.worth(dual)
     }

@@ -4,15 +4,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
 
-use super::Rounded;
+use super::{Rounded, write_in_parts};
 use crate::dual::{Context, Duals};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Depth, Factored, Row, Rows};
 use crate::kernel::{Affine, Portable, SELECT_SLACK};
-use crate::matrix::{Columns, Extremes, Matrix, TILE, write_rows};
-use crate::memory::{self, carve_padded, padded};
-use crate::parallel::{Blocks, Reduction};
-use crate::problem::{Family, Input, Problem, Vectors};
+use crate::matrix::{Extremes, Matrix, TILE};
+use crate::memory;
+use crate::parallel::Reduction;
+use crate::problem::{Family, Input, Vectors};
 
 /// Below this exponent a cell of the plan is 0.
 const VANISHING: f64 = -710.0;
@@ -83,29 +83,13 @@ impl Plan<'_> {
             .map_or_else(|| Candidates::of_plan(cx, self.duals), |rounding| rounding.candidates(cx, self.duals))
     }
 
-    pub fn write(&self, cx: &Context, mut out: ArrayViewMut2<f64>) -> Result<()> {
-        let (Problem { row_side: source, col_side: target, measure, .. }, candidates) = (cx.problem, Candidates::ALL);
-        let (blocks, rows) = (Blocks::dense(out.nrows(), out.ncols()), Rows::new(cx, self.duals, &candidates));
-        let tile_len = if out.is_standard_layout() { 0 } else { padded(TILE.min(out.nrows()) * out.ncols()) };
-        let mut parts = Vec::new();
-        for rows in blocks.iter() {
-            let (part, rest) = out.split_at(Axis(0), rows.len());
-            parts.push((rows.start, part));
-            out = rest;
-        }
-        cx.team.for_each(parts.into_iter(), rows.scratch_len(1) + tile_len, |(first, part), mut scratch| {
-            let [tile, buffer] = [tile_len, target.len()].map(|len| carve_padded(&mut scratch, len));
+    pub fn write(&self, cx: &Context, out: ArrayViewMut2<f64>) -> Result<()> {
+        let rows = Rows::new(cx, self.duals, &Candidates::ALL);
+        write_in_parts(cx, out, rows.scratch_len(0), |part, scratch| {
             let mut reader = rows.reader(scratch);
-            write_rows(part, tile, |i, out| {
-                let Some(i) = source.lines.place_of(first + i) else { return out.fill(0.0) };
+            part.write(|i, out| {
                 let row = reader.read(i);
-                if matches!(row.columns, Columns::All) && target.lines.is_identity() {
-                    self.masses(rows, &row, measure.unit, out);
-                } else {
-                    out.fill(0.0);
-                    let masses = self.masses(rows, &row, measure.unit, buffer).iter().enumerate();
-                    masses.for_each(|(at, &mass)| out[target.lines.kept[row.columns.at(at)]] = mass);
-                }
+                out.fill_with(row.columns, |out| _ = self.masses(rows, &row, rows.problem.measure.unit, out));
             });
         })
     }

@@ -19,8 +19,8 @@ impl Solver {
         Self::each(solvers, threads, |_, solver| {
             let status = solver.solve();
             // Thousands of small solves would otherwise hold more memory for their work than for their results.
-            if solver.run.as_ref().is_some_and(|run| run.state.ending.is_some()) {
-                solver.workspace = Workspace::default();
+            if let Some(run) = solver.run.as_mut().filter(|run| run.state.ending.is_some()) {
+                (solver.workspace, run.state.settled) = (Workspace::default(), None);
             }
             status
         })

@@ -1,6 +1,8 @@
 //! The safe interface: data and settings in, steps, results out.
 
 mod batch;
+mod derivatives;
+mod divergence;
 mod exact;
 mod families;
 mod fitting;

@@ -53,6 +53,7 @@ impl Run {
             evaluated: state.evaluated.as_ref().or(state.iterate().filter(|_| state.is_exact())).cloned(),
             pause_message: state.pause_message.clone(),
             drawn: None,
+            settled: None,
             is_snapshot: true,
             ..*state
         };

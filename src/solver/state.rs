@@ -38,6 +38,8 @@ pub struct State {
     pub evaluated: Option<Iterate>,
     /// The last draw from the present plan, with its seed. A caller asks twice: to count its cells, and to read them.
     pub drawn: Option<(u64, Vec<Cell>)>,
+    /// The converged iterate on the workspace's cells, once a pull-back has needed it.
+    pub settled: Option<Iterate>,
     pub counts: Counts,
     /// The work that the same solve has spent on other masses.
     pub other_counts: Counts,
@@ -79,6 +81,7 @@ impl State {
             ending: None,
             evaluated: None,
             drawn: None,
+            settled: None,
             counts: cx.counts,
             other_counts: Counts::default(),
             seconds: 0.0,
@@ -178,6 +181,18 @@ impl State {
             self.evaluated = Some(Pass::DUAL.estimate(cx, self.duals().clone())?);
         }
         Ok(self.evaluated.as_ref().or(self.iterate()).expect("one of them exists"))
+    }
+
+    /// After convergence: the answer, and the same on the cells of the `workspace`.
+    pub fn settled(&mut self, cx: &mut Context, workspace: &mut Workspace) -> Result<[&Iterate; 2]> {
+        if self.settled.is_none() {
+            let is_last_step = self.algorithm.is_some() && self.ending.as_ref().and_then(Ending::iterate).is_none();
+            let (left, options) = (is_last_step && self.options.method == Method::Auto, self.options.clone());
+            let answer = self.exact(cx)?;
+            self.settled = Some(workspace.settle(cx, &options, answer, left)?);
+        }
+        Ok([self.evaluated.as_ref().or(self.iterate()), self.settled.as_ref()]
+            .map(|at| at.expect("both were just found")))
     }
 
     pub fn proof(&self) -> Option<&Proof> {

@@ -4,6 +4,7 @@
 
 mod continuation;
 mod corrector;
+mod linearised;
 mod multiscale;
 mod policy;
 mod predictor;
@@ -21,6 +22,7 @@ use predictor::Tangent;
 use progress::Progress;
 use recovery::{Origin, Setback};
 
+pub use linearised::Linearised;
 pub use warm::Lesson;
 use warm::WarmTrial;
 

@@ -46,6 +46,11 @@ impl Progress {
         }
     }
 
+    /// That of a solve that has ended.
+    pub fn at_answer() -> Self {
+        Self { is_last: true, is_warm: true, ..Self::default() }
+    }
+
     pub fn begin_round(&mut self) {
         (self.rounds, self.steps) = (self.rounds + 1, 0);
         self.lookout.begin_round();
