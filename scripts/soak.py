@@ -21,6 +21,7 @@ from harness.verdicts import (
     Case,
     awkward_case,
     brought_case,
+    derivative_verdict,
     exact_verdict,
     grid_verdict,
     mix_case,
@@ -40,8 +41,9 @@ PARTS: dict[str, tuple[str, Callable[[int], Case] | None, int]] = {
     "targets": ("mixes with targets, block sums and priors", None, 20_000),
     "grids": ("between grids", None, 2_000),
     "exact": ("all kinds, by the exact method", None, 20_000),
+    "derivatives": ("derivatives, against finite differences", None, 10_000),
 }
-JUDGES = {"targets": target_verdict, "grids": grid_verdict, "exact": exact_verdict}
+JUDGES = {"targets": target_verdict, "grids": grid_verdict, "exact": exact_verdict, "derivatives": derivative_verdict}
 
 
 def judge(part: str, number: int) -> tuple[str, str]:
@@ -71,7 +73,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
     parser.add_argument("--first", type=int, default=0, help="the number of the first problem")
-    parser.add_argument("--count", type=int, help="of problems in each part; default: 142000 in all")
+    parser.add_argument("--count", type=int, help="of problems in each part; default: 152000 in all")
     parser.add_argument("--library", type=Path, default="target/release/libconot.so")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from conot import Result, Status
 
-from . import awkward, exact_verify, family_verify, rounded, target_verify, verify
+from . import awkward, differences, exact_verify, family_verify, rounded, target_verify, verify
 from .barriers import Barrier, Judge, StalledReference, random_barrier
 from .family_mixes import mix
 from .grid_mixes import grid_mix
@@ -28,6 +28,8 @@ SMALL_SIDES, LARGE_SIDES, LARGE_SHARE = (8, 60), (100, 300), 0.1
 ETA_DECADES = 2
 # Beyond this the duals, as doubles, no longer prove their plan, so the check cannot judge.
 LARGEST_ETA = 1e8
+# Beyond this a finite difference of the cost is lost in its rounding.
+DIFFERENCED_ETA = 1e3
 ITERATIONS = 3000
 # A round of the exact method has no limit of its own.
 SECONDS = 120
@@ -164,6 +166,24 @@ def job_verdict(
     except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
         return "wrong", f"{name}: {error}"
     return ending_of(name, result)
+
+
+def derivative_case(number: int) -> tuple[Problem | Job, str]:
+    """The mixes of families and of targets in turn, with a slack. One in 25 is larger."""
+    seed, sides = number // 2, (30, 120) if number % 25 == 1 else (1, 14)
+    stated = target_mix(seed, sides) if number % 2 else mix(seed, sides)
+    return replace(stated, eta=min(stated.eta, DIFFERENCED_ETA)), SLACKS[number % 3 > 0]
+
+
+def derivative_verdict(number: int) -> tuple[str, str]:
+    """The same for derivatives. A problem that has none counts as converged."""
+    stated, slack = derivative_case(number)
+    name = f"derivatives {number}, {stated.shape[0]} x {stated.shape[1]}, eta {stated.eta:.1e}, {slack} slack"
+    try:
+        differences.judge(stated, number, slack=slack, threads=1)
+    except (AssertionError, ValueError, MemoryError, RuntimeError) as error:
+        return "stalled" if "has stalled" in str(error) else "wrong", f"{name}: {error}"
+    return "converged", name
 
 
 def exact_job(number: int) -> tuple[str, Job]:

@@ -64,6 +64,21 @@ def refuse_gaps(name: str, value: object) -> None:
         raise TypeError(f"{name} has masked entries: say what they hold with `numpy.ma.filled`")
 
 
+def refuse_traced(name: str, value: object) -> None:
+    """For what cannot be read as numbers because a framework follows it."""
+    # Whoever has a tracer has imported JAX already.
+    jax = sys.modules.get("jax")
+    is_jax = jax is not None and isinstance(value, jax.core.Tracer)
+    if is_jax or getattr(value, "requires_grad", False):
+        framework, state = ("jax", "is being traced by JAX") if is_jax else ("torch", "needs a gradient")
+        raise TypeError(
+            f"{name} {state}: `import conot.{framework}`, and use `conot.{framework}.plan` or "
+            f"`conot.{framework}.objective`, which are differentiable"
+        ) from None
+    for item in value if isinstance(value, SEQUENCES) else ():
+        refuse_traced(name, item)
+
+
 def real_array(name: str, value: Any) -> NDArray[Any]:
     """The value as an array of real numbers, of any element type and layout."""
     if type(value) is np.ndarray and value.dtype.kind in REAL_KINDS:
@@ -75,6 +90,9 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    except (RuntimeError, TypeError):
+        refuse_traced(name, value)
+        raise
     if array.dtype == object:
         for entry in array.flat:
             if not isinstance(entry, REAL_TYPES):
@@ -181,6 +199,7 @@ def number(name: str, value: Any) -> float:
         refuse_gaps(name, value)
         value = value.item()
     if not isinstance(value, REAL_TYPES):
+        refuse_traced(name, value)
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
     try:
         return float(value)

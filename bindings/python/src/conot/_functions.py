@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from . import _convert as convert
 from ._convergence import report, report_point
-from ._matrix import ConstraintLike, MatrixLike, RowConstraintsLike
+from ._matrix import ConstraintLike, Matrix, MatrixLike, Metric, RowConstraintsLike
 from ._options import Options
 from ._plain import solve_plain
 from ._ranks import Communicator, CommunicatorLike, together, uninterrupted
-from ._records import Status
+from ._records import Derivatives, Status
 from ._result import Result
 from ._solver import Solver
 from ._targets import Blocks, Target
@@ -140,6 +140,25 @@ def pareto_front(
             if result.status is Status.INTERRUPTED:
                 break
     return front
+
+
+def divergence(
+    source_points: ArrayLike,
+    target_points: ArrayLike,
+    source: ArrayLike | None = None,
+    target: ArrayLike | None = None,
+    *,
+    metric: Metric = "squared_euclidean",
+    constraints: Iterable[ConstraintLike] = (),
+    **options: Unpack[Options],
+) -> tuple[float, Derivatives]:
+    """The debiased Sinkhorn divergence between two clouds, and its gradients in their points and masses.
+
+    It is the objective between the clouds, less half of that of each with itself, so it is 0 where they are equal.
+    `constraints` hold only between the two. The other arguments are those of `Matrix.points` and `solve`.
+    """
+    cost = Matrix.points(source_points, target_points, metric)
+    return solve(source, target, cost, constraints=constraints, **options).divergence()
 
 
 def require_eta_or_gap(options: Options) -> None:

@@ -42,6 +42,8 @@ class Handle:
     # Of each block family.
     groups: tuple[Groups, ...] = ()
     is_partial = False
+    # The kind of a cost that has points, and their dimension.
+    cost_points = ("", 0)
     # Whether it has ever been given a matrix from a function.
     calls_python = False
     # The library has the stated precision of the masses, or else that of their element type.
@@ -72,7 +74,7 @@ class Handle:
             self._cost_arrays, self._constraint_arrays = original._cost_arrays, original._constraint_arrays
             self._family_arrays, self._bound_arrays = original._family_arrays, original._bound_arrays
             self._stated_precision, self._element_precision = original._stated_precision, original._element_precision
-            self.groups, self.is_partial = original.groups, original.is_partial
+            self.groups, self.is_partial, self.cost_points = original.groups, original.is_partial, original.cost_points
             self._prior_arrays, self.communicator = original._prior_arrays, original.communicator
 
     def __del__(self) -> None:
@@ -195,7 +197,7 @@ class Handle:
         cost = checked("cost", given, self.shape)
         if not isinstance(cost, Matrix):
             self.call("set_cost", *matrix_buffer(cost))
-            self._cost_arrays = ()
+            self._cost_arrays, self.cost_points = (), ("", 0)
             return
         if cost._fill_is_assumed:
             warn_of_free_cells()
@@ -206,7 +208,7 @@ class Handle:
         except REFUSALS:
             self._cost_arrays = before
             raise
-        self._cost_arrays = cost._viewed
+        self._cost_arrays, self.cost_points = cost._viewed, (cost._kind, cost._dimension)
 
     def add_constraint(self, given: object, sense: object, bound: object) -> int:
         index, before = self.constraints, self._constraint_arrays
@@ -336,15 +338,15 @@ class Handle:
             return plan
         with together(self.communicator):
             plan = np.empty(self.shape)
-        self._call_to_end(getter, address(plan), plan.size, ROW_MAJOR)
+        self.call_to_end(getter, address(plan), plan.size, ROW_MAJOR)
         return plan
 
-    def _call_to_end(self, getter: str, *arguments: object) -> None:
-        """A rounding can end without an error, and yet write nothing."""
+    def call_to_end(self, getter: str, *arguments: object) -> None:
+        """A rounding or a derivative can end without an error, and yet write nothing."""
         status = self.call(getter, *arguments)
         if status is Status.INFEASIBLE:
             raise ValueError(library.text("last_error"))
-        if status is Status.INTERRUPTED:
+        if status in (Status.INTERRUPTED, Status.STALLED):
             state.all_know = True
             raise RuntimeError(library.text("last_error"))
 
@@ -356,9 +358,9 @@ class Handle:
 
     def _cells(self, getter: str, argument: float) -> SparsePlan:
         count = c_size_t()
-        self._call_to_end(getter, argument, None, None, None, 0, byref(count))
+        self.call_to_end(getter, argument, None, None, None, 0, byref(count))
         cells = SparsePlan(np.empty(count.value, np.int64), np.empty(count.value, np.int64), np.empty(count.value))
-        self._call_to_end(getter, argument, *map(address, cells), count.value, byref(count))
+        self.call_to_end(getter, argument, *map(address, cells), count.value, byref(count))
         return cells
 
     def assignment(self) -> Assignment:
@@ -379,5 +381,5 @@ class Handle:
 
     def bounds(self) -> Bounds:
         figures = [c_double() for _ in Bounds._fields]
-        self._call_to_end("get_bounds", *map(byref, figures))
+        self.call_to_end("get_bounds", *map(byref, figures))
         return Bounds(*(figure.value for figure in figures))

@@ -122,6 +122,10 @@ SOLVER_FUNCTIONS: dict[str, tuple[Any, ...]] = {
     "draw_plan": (c_uint64, c_void_p, c_void_p, c_void_p, c_size_t, c_void_p),
     "get_assignment": BUFFER,
     "get_bounds": (c_void_p, c_void_p, c_void_p),
+    "pull_back": (c_void_p, *BUFFER, c_int32, *BUFFER * 3),
+    "pull_back_points": (c_void_p, *BUFFER * 5),
+    "get_objective_gradient": BUFFER * 5,
+    "get_divergence": (c_void_p, *BUFFER * 4),
 }
 # What stands between the shape and the output, in each function that makes a matrix.
 MATRIX_FUNCTIONS: dict[str, tuple[Any, ...]] = {

@@ -48,6 +48,8 @@ class Matrix:
     _recipe: tuple[str, Floats, Floats, tuple[int, ...]]
     # Whether some cells are 0 only because no fill was stated.
     _fill_is_assumed = False
+    # Of its points, if it has any.
+    _dimension = 0
     _kind: str
     _shape: tuple[int, int]
 
@@ -128,6 +130,7 @@ class Matrix:
         arrays = [array for side in sides for array in (np.array([*map(len, side)], np.uintp), np.concatenate(side))]
         matrix = cls._empty("grid", tuple(math.prod(map(len, side)) for side in sides))
         library.call("matrix_grid", len(sides[0]), *map(address, arrays), code, byref(matrix._pointer))
+        matrix._dimension = len(sides[0])
         return matrix
 
     @classmethod
@@ -167,7 +170,10 @@ class Matrix:
 
     @classmethod
     def _of_doubles(cls, function: str, first: Floats, second: Floats, rest: tuple[int, ...]) -> Self:
-        return cls._create(function, (len(first), len(second)), first.shape[1], address(first), address(second), *rest)
+        width = first.shape[1]
+        matrix = cls._create(function, (len(first), len(second)), width, address(first), address(second), *rest)
+        matrix._dimension = width if function == "matrix_points" else 0
+        return matrix
 
     def _reordered(self, rows: Order, cols: Order) -> Self:
         if rows is None and cols is None:

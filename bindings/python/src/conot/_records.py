@@ -70,6 +70,21 @@ class Gradient(NamedTuple):
     a: Floats
 
 
+class Derivatives(NamedTuple):
+    """The gradients of one number in the data of a problem. Those that were not asked for are None.
+
+    `source` and `target` are in the masses, or in the end of a `Target` that pulls, and are 0 for a line without mass.
+    `bounds` has one for each constraint.
+    """
+
+    cost: Floats | None
+    source: Floats
+    target: Floats
+    bounds: Floats
+    source_points: Floats | None
+    target_points: Floats | None
+
+
 class Marginals(NamedTuple):
     """The row sums and the column sums of a plan."""
 

@@ -8,15 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _convert as convert
+from . import _derivatives as derivatives
 from . import _frames as frames
 from ._handle import Handle
 from ._iterate import Readable
 from ._labels import COLS, ROWS, Labels, applied
 from ._library import STATUSES, RawInfo
+from ._matrix import MatrixLike
 from ._records import (
     Assignment,
     Bounds,
     Certificate,
+    Derivatives,
     Duals,
     Floats,
     Gradient,
@@ -26,7 +29,7 @@ from ._records import (
     SparsePlan,
     Status,
 )
-from ._watch import rounding
+from ._watch import watched
 
 if TYPE_CHECKING:
     from functools import cached_property as cached_property  # noqa: PLC0414 (exported)
@@ -50,8 +53,8 @@ class Result:
     """One iterate of one problem. It stays so when its `Solver` is used again.
 
     Whatever takes a pass over the cells, such as `plan`, is computed when it is first asked for. With a
-    communicator, `constraint_values`, `marginals`, `block_values`, `bounds`, `gradient`, `rounded_plan` and `apply` are
-    collective: every rank reads them, in the same order.
+    communicator, `constraint_values`, `marginals`, `block_values`, `bounds`, `gradient`, `rounded_plan`, `apply` and
+    the derivatives are collective: every rank reads them, in the same order.
 
     Attributes:
         message: why the solve did not converge, or "".
@@ -102,6 +105,9 @@ class Result:
     @cached_property
     def plan(self) -> Floats:
         """The mass that goes from each row to each column."""
+        return self._new_plan()
+
+    def _new_plan(self) -> Floats:
         plan = self._iterate.read(Handle.plan)
         return self._labels.shown_plan(plan) if self._labels else plan
 
@@ -139,7 +145,7 @@ class Result:
     @cached_property
     def bounds(self) -> Bounds:
         """Bounds on the least cost of any plan, without entropy."""
-        bounds: Bounds = self._iterate.read(rounding, Handle.bounds)
+        bounds: Bounds = self._iterate.read(watched, Handle.bounds)
         return bounds
 
     @cached_property
@@ -150,7 +156,7 @@ class Result:
 
     def rounded_plan(self) -> Floats:
         """The plan, moved just enough to have exactly the marginals. ValueError if the allowed cells admit none."""
-        plan = self._iterate.read(rounding, Handle.plan, "get_rounded_plan")
+        plan = self._iterate.read(watched, Handle.plan, "get_rounded_plan")
         return self._labels.shown_plan(plan) if self._labels else plan
 
     def sparse_plan(self, threshold: float = 0.0) -> SparsePlan:
@@ -170,12 +176,30 @@ class Result:
 
         Every cell, row sum and column sum is rounded down or up. Other constraints hold in expectation.
         """
-        cells = self._iterate.read(rounding, Handle.draw, convert.count("seed", seed, c_uint64))
+        cells = self._iterate.read(watched, Handle.draw, convert.count("seed", seed, c_uint64))
         return self._labels.shown_cells(cells) if self._labels else cells
 
     def apply(self, v: ArrayLike, *, transpose: bool = False) -> Floats:
         """`plan @ v`, or `plan.T @ v`, for a vector or a matrix `v`. The dense plan is not formed."""
         return self._iterate.read(applied, self._labels, v, transpose)
+
+    def pull_back(self, seed: MatrixLike, *, cells: bool | None = None, points: bool | None = None) -> Derivatives:
+        """For a loss of the plan whose gradient is `seed`, its gradients in the cost, the masses and the bounds.
+
+        `cells` asks for the gradient in each cell of the cost, and `points` for those in its points. By default
+        `Matrix.points` has the second, `Matrix.grid` neither, and any other cost the first. RuntimeError unless the
+        solve has converged.
+        """
+        return self._iterate.read(watched, derivatives.pull_back, self._labels, seed, cells, points)
+
+    def objective_gradient(self, *, cells: bool | None = None, points: bool | None = None) -> Derivatives:
+        """The gradients of `info.objective`, as from `pull_back`. They need no linear solve."""
+        return self._iterate.read(derivatives.objective_gradient, self._labels, cells, points)
+
+    def divergence(self, *, points: bool | None = None) -> tuple[float, Derivatives]:
+        """Between points or grids, the objective less half of each side's with itself, and the gradients of that."""
+        found: tuple[float, Derivatives] = self._iterate.read(watched, derivatives.divergence, self._labels, points)
+        return found
 
     def labelled_plan(self) -> "pd.DataFrame":
         """`plan` as a pandas frame, with the labels of the inputs. A side that had none is numbered from 0."""

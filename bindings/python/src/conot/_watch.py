@@ -1,4 +1,4 @@
-"""Runs Python during a solve or a rounding: signal handlers, the caller's callback and the progress lines."""
+"""Runs Python during a solve or a long getter: signal handlers, the caller's callback and the progress lines."""
 
 import ctypes
 import sys
@@ -65,7 +65,7 @@ def relay(listeners: list[Callback], raised: list[BaseException]) -> Generator[i
                     answer = STOP if any(listener(info) for listener in listeners) else GO_ON
         except GeneratorExit:
             return
-        except BaseException as error:  # noqa: BLE001 (`advance` or `rounding` raises it)
+        except BaseException as error:  # noqa: BLE001 (`advance` or `watched` raises it)
             raised.append(error)
             answer = STOP
 
@@ -95,12 +95,12 @@ def take_relay() -> Relay:
 def connect(handle: Handle, watcher: Relay) -> None:
     # Only the main thread hears signals. The others need not wait for the GIL in every iteration.
     needed = watcher.listeners or threading.get_ident() == threading.main_thread().ident
-    # The library keeps this pointer, but calls it only from a solve, a step or a rounding, and each sets it anew.
+    # The library keeps this pointer, but calls it only from a solve, a step or a long getter, and each sets it anew.
     handle.call("set_callback", watcher.callback if needed else None, None)
 
 
-def rounding(handle: Handle, getter: Callable[..., T], *arguments: object) -> T:
-    """Runs a getter that rounds the plan. Only signals are heard: the caller's callback is for iterations."""
+def watched(handle: Handle, getter: Callable[..., T], *arguments: object) -> T:
+    """Runs a getter that may take long. Only signals are heard: the caller's callback is for iterations."""
     watcher = take_relay()
     if handle.communicator is not None or handle.calls_python:
         watcher.listeners.append(hear_interrupt)
