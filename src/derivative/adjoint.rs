@@ -13,8 +13,9 @@ use crate::method::Linearised;
 use crate::parallel::Reduction;
 use crate::problem::{Family, Vectors};
 
-/// The share of the sizes of its terms that rounding leaves in a residual.
-const ROUNDING: f64 = 64.0 * f64::EPSILON;
+/// The share of the sizes of its terms that rounding leaves in a residual. Where a round has not halved that, the second will do:
+/// sums that nearly repeat each other magnify the rounding.
+const ROUNDING: (f64, f64) = (64.0 * f64::EPSILON, 1e-10);
 /// A round aims this far below the goal, which leaves room for what its Hessian has left out.
 const GOAL_SHARE: f64 = 0.3;
 /// So many rounds in a row may fail to halve the residual.
@@ -61,13 +62,14 @@ impl<'a> Adjoint<'a> {
         let mut directions: Vec<[Vec<f64>; 2]> = Vec::new();
         let (mut least, mut idle) = (f64::INFINITY, 0);
         loop {
-            let goal = (tolerance * spread).max(ROUNDING * size.max(found.sizes[1])) / unit;
             let error = trial.norm(cx, &found.shared) / unit;
+            (least, idle) = if error < 0.5 * least { (error, 0) } else { (least, idle + 1) };
+            let rounding = if idle == 0 { ROUNDING.0 } else { ROUNDING.1 };
+            let goal = (tolerance * spread).max(rounding * size.max(found.sizes[1])) / unit;
             if error <= goal {
                 trial.values.rows = found.rows;
                 return Ok(trial);
             }
-            (least, idle) = if error < 0.5 * least { (error, 0) } else { (least, idle + 1) };
             if idle > PATIENCE || !error.is_finite() {
                 return Err(stalled(least * unit / spread, tolerance));
             }
@@ -106,12 +108,12 @@ impl<'a> Adjoint<'a> {
             (memory::zeros(problem.rows())?, memory::zeros(problem.coupled() + problem.constraints.len() + 2)?);
         let parts = problem.row_blocks.split(&mut rows, 1);
         cx.team.reduce(Reduction::Sum, parts, cells.scratch_len(of), &mut sums, |(rows, of_rows), sums, scratch| {
-            let [sums @ .., spread, total_size] = sums else { unreachable!("the sums end with these") };
+            let [sums @ .., spread, size] = sums else { unreachable!("the sums end with these") };
             let (coupled, global) = sums.split_at_mut(problem.coupled());
             let ((cols, blocks), mut reader) = (coupled.split_at_mut(problem.cols()), cells.reader(of, scratch));
             for (i, of_row) in rows.zip(of_rows) {
-                let GradientRow { row, values, own, size } = reader.read(i);
-                (*of_row, *spread, *total_size) = (own, *spread + simd.absolute_sum(values), *total_size + size);
+                let GradientRow { row, values, own, sizes } = reader.read(i);
+                (*of_row, *spread, *size) = (own, *spread + sizes[0], *size + sizes[1]);
                 row.columns.add_scaled(simd, cols, 1.0, values);
                 row.blocks.iter().for_each(|membership| membership.add_to_sums(1.0, values, blocks));
                 global.iter_mut().zip(&row.terms).for_each(|(sum, term)| *sum += simd.dot(values, term.values, 0.0));

@@ -37,8 +37,8 @@ pub struct GradientRow<'a> {
     pub values: &'a mut [f64],
     /// The adjoint of the row's sum.
     pub own: f64,
-    /// The sum of `W * |seed - A' w|` before the row's own multipliers have taken their part, which is what rounding is relative to.
-    pub size: f64,
+    /// For a loss, the sum of the sizes of those, and the same before the row's own multipliers have taken their part.
+    pub sizes: [f64; 2],
 }
 
 pub struct GradientReader<'a> {
@@ -90,7 +90,7 @@ impl GradientReader<'_> {
         let (len, [values, free, gap, first, second]) = (row.z.len(), &mut self.buffers);
         let Some((Loss { seed, shared }, cursor)) = &mut self.loss else {
             let values = Plan { duals, rounding: None }.masses(self.of, &row, 1.0, values);
-            return GradientRow { row, values, own: 0.0, size: 0.0 };
+            return GradientRow { row, values, own: 0.0, sizes: [0.0; 2] };
         };
         // One more cell, without mass, seed or weights, shows what the projection takes out as a constant.
         let (free, gap) = (&mut free[..=len], &mut gap[..=len]);
@@ -118,24 +118,25 @@ impl GradientReader<'_> {
         for placed in row.entries {
             gap[placed.position] -= problem.entries.term(placed.entry, &shared.global);
         }
-        let (_, size) = simd.signed_and_absolute(free, Affine::identity(gap));
+        let [total, moment, size] = simd.moments(free, gap);
 
         let (law, b) = (duals.law(problem, Family::Rows, i), duals.multiplier(Family::Rows, i));
-        let metric = RowMetric::new(free, law.pivot(b, simd.absolute_sum(free)), law.curvature(b));
-        let count = row.weights.len();
+        let (count, pivot) = (row.weights.len(), law.pivot(b, total));
         let moving = (0..count).filter(|f| !duals.rests(problem, Family::WithinRows, i * count + f));
         let basis = &mut self.basis[..moving.clone().count() * (len + 1)];
         for (vector, f) in basis.chunks_mut(len + 1).zip(moving) {
             simd.write_affine(row.weights[f], &mut vector[..len]);
             vector[len] = 0.0;
         }
+        let mut mean = moment / pivot;
         if !basis.is_empty() {
+            let metric = RowMetric::new(free, pivot, law.curvature(b));
             metric.orthonormalise(simd, basis, &vec![0.0; basis.len() / (len + 1)]);
+            metric.project(simd, basis, gap);
+            mean = 0.0;
         }
-        metric.project(simd, basis, gap);
-
         let values = &mut values[..len];
-        simd.deviations(free, 1.0, Affine::identity(gap), 0.0, values);
-        GradientRow { row, values, own: -gap[len], size }
+        let spread = simd.write_centred(free, gap, mean, values);
+        GradientRow { row, values, own: mean - gap[len], sizes: [spread, size] }
     }
 }

@@ -196,6 +196,27 @@ kernels! {
         squares.sum()
     }
 
+    /// The sums of `weights`, of `weights * x` and of `weights * |x|`.
+    pub fn moments(isa, weights: &[f64], x: &[f64]) -> [f64; 3] {
+        let (weights, [mut total, mut signed, mut absolute]) = (&weights[..x.len()], [isa.splat(0.0); 3]);
+        for_lanes!(at in isa, x.len(), {
+            let term = at.load(weights) * at.load(x);
+            (total, signed, absolute) = (total + at.load(weights), signed + term, absolute + term.abs());
+        });
+        [total.sum(), signed.sum(), absolute.sum()]
+    }
+
+    /// Writes `out = weights * (x - centre)`. Returns the sum of `|out|`.
+    pub fn write_centred(isa, weights: &[f64], x: &[f64], centre: f64, out: &mut [f64]) -> f64 {
+        let (weights, x, mut sum) = (&weights[..out.len()], &x[..out.len()], isa.splat(0.0));
+        for_lanes!(at in isa, out.len(), {
+            let value = at.load(weights) * (at.load(x) - isa.splat(centre));
+            at.store(out, value);
+            sum = sum + value.abs();
+        });
+        sum.sum()
+    }
+
     /// `out = factor * x`, in single precision.
     pub fn narrow(isa, x: &[f64], factor: f64, out: &mut [f32]) {
         let x = &x[..out.len()];

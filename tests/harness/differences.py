@@ -17,7 +17,7 @@ TOLERANCE = 1e-12
 # A step moves the exponents by about this much. The solves' errors and the third derivative then matter about equally.
 STEP = 1e-4
 # Slopes from either side that differ by more than this share have a kink between them, where there is no derivative.
-KINK = 3e-3
+KINK = 1e-3
 AGREEMENT = 1e-3
 
 Stated = Problem | Job
