@@ -7,6 +7,7 @@ mod blocks;
 mod budget;
 mod census;
 pub mod fault;
+mod gate;
 mod pool;
 mod ranks;
 mod share;

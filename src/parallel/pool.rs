@@ -2,12 +2,13 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
+use super::gate::Gate;
 use crate::error::{Error, Result};
 use crate::memory::{self, address_space};
 
@@ -19,8 +20,6 @@ const STACK_BYTES: usize = 512 << 10;
 /// glibc reserves this much for each thread's heap, and once more while it aligns one. A thread that goes without maps a
 /// page for each small allocation, and aborts the process when the addresses run out.
 const THREAD_HEAP_BYTES: usize = 64 << 20;
-/// Turns of waiting for the last block before going to sleep: about as long as waking up again would take.
-const SPINS: usize = 4000;
 /// A worker stays awake this long after a job, which spans the serial work between most jobs of a solve.
 const LINGERING: Duration = Duration::from_micros(300);
 
@@ -126,24 +125,18 @@ impl Pool {
         wanted.min(self.threads)
     }
 
-    /// Runs `job` on `threads` threads at once, the calling one among them.
+    /// Runs `job` on the calling thread, and at once on up to `threads - 1` others. It must do whatever work is left.
     pub fn run(&self, threads: usize, job: &(dyn Fn() + Sync)) {
         let Some(Workers { pool: Some(pool), are_ending, .. }) = &self.workers else {
             return job();
         };
-        let unfinished = AtomicUsize::new(threads - 1);
-        pool.in_place_scope(|scope| {
+        Gate::run(job, |gate| {
             for _ in 1..threads {
-                scope.spawn(|_| {
-                    job();
-                    let are_ending = Arc::clone(are_ending);
+                let (gate, are_ending) = (Arc::clone(gate), Arc::clone(are_ending));
+                pool.spawn(move || {
+                    gate.enter();
                     rayon::spawn(move || linger(&are_ending));
-                    unfinished.fetch_sub(1, Ordering::Relaxed);
                 });
-            }
-            job();
-            for _ in (0..SPINS).take_while(|_| unfinished.load(Ordering::Relaxed) > 0) {
-                std::hint::spin_loop();
             }
         });
     }
