@@ -150,20 +150,48 @@ mod tests {
             .collect()
     }
 
+    fn check(order: usize) {
+        let matrix = brownian(order);
+        let expected: Vec<f64> = (0..order).map(|k| 1.0 / matrix[k * order + k].sqrt()).collect();
+        let mut x: Vec<f64> = matrix.chunks(order).map(|row| dot(row, &expected)).collect();
+        DenseFactor::of_free(&matrix, &vec![None; order], &alone()).unwrap().solve_in_place(&mut x);
+        // The condition number grows with the square of the order.
+        let tolerance = 1e-9 * (order as f64 / 70.0).powi(2).max(1.0);
+        assert!(x.iter().zip(&expected).all(|(x, expected)| (x / expected - 1.0).abs() < tolerance), "order {order}");
+    }
+
     #[test]
     fn threads_solve_small_and_large_systems_at_once() {
-        let check = |order: usize| {
-            let matrix = brownian(order);
-            let expected: Vec<f64> = (0..order).map(|k| 1.0 / matrix[k * order + k].sqrt()).collect();
-            let mut x: Vec<f64> = matrix.chunks(order).map(|row| dot(row, &expected)).collect();
-            DenseFactor::of_free(&matrix, &vec![None; order], &alone()).unwrap().solve_in_place(&mut x);
-            assert!(x.iter().zip(&expected).all(|(x, expected)| (x / expected - 1.0).abs() < 1e-9), "order {order}");
-        };
         std::thread::scope(|scope| {
             for _ in 0..4 {
                 scope.spawn(|| (0..2000).for_each(|round| check(1 + round % 70)));
             }
         });
+    }
+
+    #[test]
+    fn systems_of_many_blocks_are_solved() {
+        [16, 33, 131, 1100].into_iter().for_each(check);
+    }
+
+    /// The build leaves most kernels out, and OpenBLAS reads the variable when it is loaded.
+    #[test]
+    #[cfg(all(openblas, target_arch = "x86_64"))]
+    fn the_kernels_of_each_processor_are_linked() {
+        let processors = [
+            ("Prescott Atom Core2 Penryn Dunnington Nano Barcelona Bobcat Nehalem", is_x86_feature_detected!("sse4.2")),
+            ("Sandybridge", is_x86_feature_detected!("avx")),
+            ("Haswell Zen", is_x86_feature_detected!("avx2")),
+            ("SkylakeX", is_x86_feature_detected!("avx512vl")),
+        ];
+        for name in processors.iter().filter(|(_, runs_here)| *runs_here).flat_map(|(names, _)| names.split(' ')) {
+            let ended = std::process::Command::new(std::env::current_exe().unwrap())
+                .arg("systems_of_many_blocks_are_solved")
+                .env("OPENBLAS_CORETYPE", name)
+                .output()
+                .unwrap();
+            assert!(String::from_utf8_lossy(&ended.stdout).contains("ok. 1 passed"), "{name}: {ended:?}");
+        }
     }
 
     #[test]
