@@ -10,7 +10,7 @@ SUITE ?= ../shared/suite
 ACCEPTED := paper auto trust matrix family ranks
 ACCEPTED_NEXT := change sums exact draw kinds batch derivative
 
-.PHONY: all library package install uninstall dist header abi demo soak bench figures clean
+.PHONY: all library package install uninstall dist header abi notices demo soak bench figures clean
 .PHONY: test lint test-abi test-rust test-c test-mpi test-python test-install test-packages accept
 
 all: library
@@ -49,6 +49,12 @@ dist: library
 
 abi: library
 	python3 scripts/abi.py record
+
+# The tool is built without optimising, which is the quicker for one run.
+notices:
+	@scripts/setup build
+	cargo install --locked --debug --features cli --root target/tools cargo-about@0.9.3
+	python3 scripts/notices.py write
 
 header:
 	CONOT_WRITE_HEADER=1 cargo test --release --locked --test header
