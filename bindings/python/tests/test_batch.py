@@ -1,10 +1,8 @@
 """Many problems at once."""
 
 import gc
-import os
-import signal
 import sys
-import threading
+import time
 
 import numpy as np
 import pandas as pd
@@ -13,6 +11,7 @@ import pytest
 import conot
 from cases import CAP, DATA, ENDLESS, D, assert_optimal, random_case
 from conot import Matrix
+from pressing import stopped_by_ctrl_c
 
 COUNT = 40
 RANDOM = np.random.default_rng(2)
@@ -148,13 +147,6 @@ def test_an_exception_of_a_function_comes_out(error):
 
 
 def test_ctrl_c_is_heard_between_chunks():
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            timer.start()
-            # All of it would take minutes.
-            conot.solve_batch(*DATA[:2], np.tile(COSTS, (500, 1, 1)), **ENDLESS, time_limit=0.01, threads=1)
-    finally:
-        timer.join()
-        signal.signal(signal.SIGINT, earlier)
+    with stopped_by_ctrl_c(lambda: time.sleep(0.2)):
+        # All of it would take minutes.
+        conot.solve_batch(*DATA[:2], np.tile(COSTS, (500, 1, 1)), **ENDLESS, time_limit=0.01, threads=1)

@@ -2,12 +2,9 @@
 
 import gc
 import itertools
-import os
-import signal
 import threading
 import time
 import weakref
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -16,6 +13,7 @@ from scipy.spatial.distance import cdist
 import conot
 from cases import CAP, DATA, ENDLESS, D, assert_optimal, random_case
 from conot import Matrix
+from pressing import stopped_by_ctrl_c
 
 SOURCE_AXES, TARGET_AXES = ([0.1, 0.2, 0.5], [0.3, 0.4]), (np.float32([0.25, 0.5]), range(1, 3))
 
@@ -134,21 +132,15 @@ def test_ctrl_c_is_heard_wherever_it_falls():
     begun = threading.Event()
     solver.set_options(callback=lambda info: begun.set())
 
-    def press():
+    def wait():
         begun.wait()
         time.sleep(0.003)
-        os.kill(os.getpid(), signal.SIGINT)
 
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        for _ in range(20):
-            begun.clear()
-            with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
-                pool.submit(press)
-                solver.solve()
-            assert solver.info.status != "time_limit"
-    finally:
-        signal.signal(signal.SIGINT, earlier)
+    for _ in range(20):
+        begun.clear()
+        with stopped_by_ctrl_c(wait):
+            solver.solve()
+        assert solver.info.status != "time_limit"
 
 
 def test_the_function_lives_as_long_as_whatever_reads_it():

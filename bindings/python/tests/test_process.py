@@ -1,8 +1,6 @@
 """Callbacks, signals, threads and lifetimes."""
 
 import gc
-import os
-import signal
 import subprocess
 import sys
 import threading
@@ -15,6 +13,7 @@ import pytest
 
 import conot
 from cases import CAP, DATA, ENDLESS, D, assert_optimal, chain, random_case
+from pressing import stopped_by_ctrl_c
 
 # Only so that a fault fails its test and does not hang it.
 PATIENCE = 60
@@ -60,45 +59,29 @@ def test_a_callback_can_read_an_earlier_result():
 
 @pytest.mark.parametrize("callback", [None, lambda info: False])
 def test_ctrl_c_is_heard_while_the_library_works(callback):
-    def press():
-        wait_until(lambda: in_library(threading.main_thread(), "solve"))
-        os.kill(os.getpid(), signal.SIGINT)
-
     solver = conot.Solver(*random_case(200, 200)[0], **ENDLESS, time_limit=PATIENCE, callback=callback)
-    # A shell starts its background jobs with SIGINT ignored.
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        for _ in range(10):
-            with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
-                pool.submit(press)
-                solver.solve()
-            assert solver.info.status != "time_limit"
-    finally:
-        signal.signal(signal.SIGINT, earlier)
+    for _ in range(10):
+        with stopped_by_ctrl_c(lambda: wait_until(lambda: in_library(threading.main_thread(), "solve"))):
+            solver.solve()
+        assert solver.info.status != "time_limit"
     assert solver.result().status == "interrupted"
 
 
 @pytest.mark.filterwarnings("ignore::conot.ConvergenceWarning")
 def test_ctrl_c_stops_a_long_rounding_which_the_callback_does_not_hear():
-    def press():
+    def wait():
         wait_until(lambda: in_library(threading.main_thread(), "get_bounds"))
         time.sleep(0.5)
-        os.kill(os.getpid(), signal.SIGINT)
 
     heard = []
     result = conot.solve(**chain(200_000), callback=lambda info: heard.append(info) or True)
     assert result.status == "interrupted"
     heard.clear()
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        for _ in range(2):
-            began = time.monotonic()
-            with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
-                pool.submit(press)
-                _ = result.bounds
-            assert time.monotonic() - began < PATIENCE
-    finally:
-        signal.signal(signal.SIGINT, earlier)
+    for _ in range(2):
+        began = time.monotonic()
+        with stopped_by_ctrl_c(wait):
+            _ = result.bounds
+        assert time.monotonic() - began < PATIENCE
     assert heard == []
 
 
