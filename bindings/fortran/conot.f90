@@ -74,18 +74,20 @@ module conot
         conot_apply_plan, conot_build_info, conot_clear_constraints, conot_copy, conot_create, conot_create_batch, &
         conot_destroy, conot_destroy_batch, conot_draw_plan, conot_get_assignment, conot_get_batch_info, &
         conot_get_batch_plans, conot_get_block_certificate, conot_get_block_duals, conot_get_block_values, &
-        conot_get_bounds, conot_get_certificate, conot_get_constraint_values, conot_get_duals, conot_get_gradient, &
-        conot_get_info, conot_get_marginals, conot_get_mass_certificate, conot_get_plan, conot_get_rounded_plan, &
-        conot_get_row_certificate, conot_get_row_duals, conot_get_sparse_plan, conot_get_status, conot_matrix_dense, &
-        conot_matrix_destroy, conot_matrix_function, conot_matrix_grid, conot_matrix_low_rank, conot_matrix_points, &
-        conot_matrix_sparse, conot_matrix_view, conot_reset, conot_set_block_bounds, conot_set_block_duals, &
-        conot_set_callback, conot_set_cell_bounds, conot_set_column_sums, conot_set_communicator, &
-        conot_set_constraint_bound, conot_set_constraint_matrix, conot_set_cost, conot_set_cost_matrix, &
-        conot_set_default_threads, conot_set_duals, conot_set_eta, conot_set_gap_target, conot_set_marginals, &
-        conot_set_mass_precision, conot_set_max_iterations, conot_set_memory_limit, conot_set_method, conot_set_prior, &
-        conot_set_row_duals, conot_set_row_sums, conot_set_schedule, conot_set_slack, conot_set_sparsity_threshold, &
-        conot_set_stages, conot_set_threads, conot_set_time_limit, conot_set_tolerance, conot_set_transported_mass, &
-        conot_set_warmup_steps, conot_solve, conot_solve_batch, conot_status_name, conot_step, conot_version
+        conot_get_bounds, conot_get_certificate, conot_get_constraint_values, conot_get_divergence, conot_get_duals, &
+        conot_get_gradient, conot_get_info, conot_get_marginals, conot_get_mass_certificate, &
+        conot_get_objective_gradient, conot_get_plan, conot_get_rounded_plan, conot_get_row_certificate, &
+        conot_get_row_duals, conot_get_sparse_plan, conot_get_status, conot_matrix_dense, conot_matrix_destroy, &
+        conot_matrix_function, conot_matrix_grid, conot_matrix_low_rank, conot_matrix_points, conot_matrix_sparse, &
+        conot_matrix_view, conot_pull_back, conot_pull_back_points, conot_reset, conot_set_block_bounds, &
+        conot_set_block_duals, conot_set_callback, conot_set_cell_bounds, conot_set_column_sums, &
+        conot_set_communicator, conot_set_constraint_bound, conot_set_constraint_matrix, conot_set_cost, &
+        conot_set_cost_matrix, conot_set_default_threads, conot_set_duals, conot_set_eta, conot_set_gap_target, &
+        conot_set_marginals, conot_set_mass_precision, conot_set_max_iterations, conot_set_memory_limit, &
+        conot_set_method, conot_set_prior, conot_set_row_duals, conot_set_row_sums, conot_set_schedule, &
+        conot_set_slack, conot_set_sparsity_threshold, conot_set_stages, conot_set_threads, conot_set_time_limit, &
+        conot_set_tolerance, conot_set_transported_mass, conot_set_warmup_steps, conot_solve, conot_solve_batch, &
+        conot_status_name, conot_step, conot_version
 
     abstract interface
         integer(c_int32_t) function c_fill(row, first, count, out, user) bind(c)
@@ -188,6 +190,38 @@ module conot
             type(c_ptr), value :: solver
             real(c_double), intent(in), optional :: x(*), y(*), a(*)
             integer(c_size_t), value :: rows, cols, count
+        end function
+        integer(c_int32_t) function c_pull_back(solver, seed, cost, len, layout, source, rows, target, cols, bounds, &
+            count) bind(c, name="conot_pull_back")
+            import
+            type(c_ptr), value :: solver, seed
+            real(c_double), intent(inout), optional :: cost(*), source(*), target(*), bounds(*)
+            integer(c_size_t), value :: len, rows, cols, count
+            integer(c_int32_t), value :: layout
+        end function
+        integer(c_int32_t) function c_pull_back_points(solver, seed, source_points, source_len, target_points, &
+            target_len, source, rows, target, cols, bounds, count) bind(c, name="conot_pull_back_points")
+            import
+            type(c_ptr), value :: solver, seed
+            real(c_double), intent(inout), optional :: source_points(*), target_points(*), source(*), target(*), &
+                bounds(*)
+            integer(c_size_t), value :: source_len, target_len, rows, cols, count
+        end function
+        integer(c_int32_t) function c_get_objective_gradient(solver, source_points, source_len, target_points, &
+            target_len, source, rows, target, cols, bounds, count) bind(c, name="conot_get_objective_gradient")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), intent(inout), optional :: source_points(*), target_points(*), source(*), target(*), &
+                bounds(*)
+            integer(c_size_t), value :: source_len, target_len, rows, cols, count
+        end function
+        integer(c_int32_t) function c_get_divergence(solver, value, source_points, source_len, target_points, &
+            target_len, source, rows, target, cols) bind(c, name="conot_get_divergence")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), intent(inout), optional :: value(*), source_points(*), target_points(*), source(*), &
+                target(*)
+            integer(c_size_t), value :: source_len, target_len, rows, cols
         end function
         integer(c_int32_t) function c_set_cell_bounds(solver, lower, upper) bind(c, name="conot_set_cell_bounds")
             import
@@ -623,6 +657,7 @@ module conot
         integer :: sides(2) = unknown
         ! The row groups and the column groups of each block family in turn.
         integer, allocatable :: tables(:)
+        logical :: cost_is_grid = .false.
     end type
 
     !> A handle of a matrix that is never stored whole.
@@ -630,6 +665,8 @@ module conot
         private
         ! An array, since that is how the interfaces above take every pointer.
         type(c_ptr) :: handle(1) = c_null_ptr
+        ! The library has the axes of a grid in reverse.
+        logical :: is_grid = .false.
     end type
 
     !> How a call has rearranged its arrays for the library, to be undone in the indices of a message.
@@ -666,6 +703,15 @@ module conot
     !> out = matmul(plan, v), or matmul(transpose(plan), v) if transposed.
     interface conot_apply_plan
         module procedure apply_plan_to_vector, apply_plan_to_matrix
+    end interface
+
+    !> The seed is an array or a conot_matrix.
+    interface conot_pull_back
+        module procedure pull_back_array, pull_back_matrix
+    end interface
+
+    interface conot_pull_back_points
+        module procedure pull_back_points_array, pull_back_points_matrix
     end interface
 
     !> Reads an array or a section in place. It must be a target, and stay allocated while a solver holds the matrix.
@@ -765,7 +811,10 @@ contains
         type(conot_solver), intent(inout) :: solver
         type(conot_matrix), intent(in) :: matrix
         type(conot_status), intent(out), optional :: status
-        call report(c_set_cost_matrix(solver%handle, matrix%handle(1)), status)
+        integer(c_int32_t) :: code
+        code = c_set_cost_matrix(solver%handle, matrix%handle(1))
+        if (code == CONOT_OK) solver%cost_is_grid = matrix%is_grid
+        call report(code, status)
     end subroutine
 
     subroutine conot_add_constraint(solver, weights, sense, bound, status)
@@ -1281,6 +1330,95 @@ contains
         call get_table(c_get_block_certificate, solver, index, table, status)
     end subroutine
 
+    ! ---- Derivatives. Each output is optional, and has the shape of the data that it is the gradient in ----
+
+    subroutine pull_back_matrix(solver, seed, cost, source, target, bounds, status)
+        type(conot_solver), intent(in) :: solver
+        type(conot_matrix), intent(in) :: seed
+        real(c_double), intent(out), optional :: cost(:, :), source(:), target(:), bounds(:)
+        type(conot_status), intent(out), optional :: status
+        if (present(cost)) then
+            if (misfits("cost", shape(cost), solver%sides, status, solver)) return
+        end if
+        call report(c_pull_back(solver%handle, seed%handle(1), cost, area(cost), column_major, source, length(source), &
+            target, length(target), bounds, length(bounds)), status)
+    end subroutine
+
+    subroutine pull_back_array(solver, seed, cost, source, target, bounds, status)
+        type(conot_solver), intent(in) :: solver
+        real(c_double), intent(in), target :: seed(:, :)
+        real(c_double), intent(out), optional :: cost(:, :), source(:), target(:), bounds(:)
+        type(conot_status), intent(out), optional :: status
+        type(conot_matrix) :: matrix
+        if (seed_misfits(solver, seed, matrix, status)) return
+        call pull_back_matrix(solver, matrix, cost, source, target, bounds, status)
+        call conot_matrix_destroy(matrix)
+    end subroutine
+
+    subroutine pull_back_points_matrix(solver, seed, source_points, target_points, source, target, bounds, status)
+        type(conot_solver), intent(in) :: solver
+        type(conot_matrix), intent(in) :: seed
+        real(c_double), intent(out), optional :: source_points(:, :), target_points(:, :)
+        real(c_double), intent(out), optional :: source(:), target(:), bounds(:)
+        type(conot_status), intent(out), optional :: status
+        integer(c_int32_t) :: code
+        if (points_misfit(solver, source_points, target_points, status)) return
+        code = c_pull_back_points(solver%handle, seed%handle(1), source_points, area(source_points), &
+            target_points, area(target_points), source, length(source), target, length(target), bounds, length(bounds))
+        call report_points(code, solver, source_points, target_points, status)
+    end subroutine
+
+    subroutine pull_back_points_array(solver, seed, source_points, target_points, source, target, bounds, status)
+        type(conot_solver), intent(in) :: solver
+        real(c_double), intent(in), target :: seed(:, :)
+        real(c_double), intent(out), optional :: source_points(:, :), target_points(:, :)
+        real(c_double), intent(out), optional :: source(:), target(:), bounds(:)
+        type(conot_status), intent(out), optional :: status
+        type(conot_matrix) :: matrix
+        if (seed_misfits(solver, seed, matrix, status)) return
+        call pull_back_points_matrix(solver, matrix, source_points, target_points, source, target, bounds, status)
+        call conot_matrix_destroy(matrix)
+    end subroutine
+
+    subroutine conot_get_objective_gradient(solver, source_points, target_points, source, target, bounds, status)
+        type(conot_solver), intent(in) :: solver
+        real(c_double), intent(out), optional :: source_points(:, :), target_points(:, :)
+        real(c_double), intent(out), optional :: source(:), target(:), bounds(:)
+        type(conot_status), intent(out), optional :: status
+        integer(c_int32_t) :: code
+        if (points_misfit(solver, source_points, target_points, status)) return
+        code = c_get_objective_gradient(solver%handle, source_points, area(source_points), &
+            target_points, area(target_points), source, length(source), target, length(target), bounds, length(bounds))
+        call report_points(code, solver, source_points, target_points, status)
+    end subroutine
+
+    subroutine conot_get_divergence(solver, value, source_points, target_points, source, target, status)
+        type(conot_solver), intent(in) :: solver
+        real(c_double), intent(out), optional :: value, source_points(:, :), target_points(:, :), source(:), target(:)
+        type(conot_status), intent(out), optional :: status
+        real(c_double) :: found(1)
+        integer(c_int32_t) :: code
+        if (points_misfit(solver, source_points, target_points, status)) return
+        found = 0
+        code = c_get_divergence(solver%handle, found, source_points, area(source_points), &
+            target_points, area(target_points), source, length(source), target, length(target))
+        if (present(value)) value = found(1)
+        call report_points(code, solver, source_points, target_points, status)
+    end subroutine
+
+    !> Puts the coordinates of a grid's nodes in the order of the caller's axes.
+    subroutine report_points(code, solver, source_points, target_points, status)
+        integer(c_int32_t), intent(in) :: code
+        type(conot_solver), intent(in) :: solver
+        real(c_double), intent(inout), optional :: source_points(:, :), target_points(:, :)
+        type(conot_status), intent(out), optional :: status
+        if (code == CONOT_OK .and. solver%cost_is_grid) then
+            if (present(source_points)) source_points = source_points(size(source_points, 1):1:-1, :)
+            if (present(target_points)) target_points = target_points(size(target_points, 1):1:-1, :)
+        end if
+        call report(code, status)
+    end subroutine
+
     ! ---- Batches. The last index of an array counts the problems ----
 
     !> An array whose last extent is 1 serves every problem. Where one is left out, the copies keep the model's.
@@ -1376,7 +1514,10 @@ contains
         type(conot_status), intent(out), optional :: status
         integer :: i, j
         if (is_no_array(associated(array), status)) return
-        if (is_no_array(all(shape(array) > 0), status)) return
+        if (any(shape(array) == 0)) then
+            call conot_matrix_dense(matrix, real(array, c_double), status)
+            return
+        end if
         i = lbound(array, 1)
         j = lbound(array, 2)
         call view(matrix, shape(array), CONOT_F64, c_sizeof(0.0_c_double), c_loc(array(i, j)), &
@@ -1389,7 +1530,10 @@ contains
         type(conot_status), intent(out), optional :: status
         integer :: i, j
         if (is_no_array(associated(array), status)) return
-        if (is_no_array(all(shape(array) > 0), status)) return
+        if (any(shape(array) == 0)) then
+            call conot_matrix_dense(matrix, real(array, c_double), status)
+            return
+        end if
         i = lbound(array, 1)
         j = lbound(array, 2)
         call view(matrix, shape(array), CONOT_F32, c_sizeof(0.0_c_float), c_loc(array(i, j)), &
@@ -1452,6 +1596,7 @@ contains
             int(source_shape(last:1:-1), c_size_t), last_axis_first(source_shape, source_axes), &
             int(target_shape(last:1:-1), c_size_t), last_axis_first(target_shape, target_axes), &
             choice(metric, CONOT_SQUARED_EUCLIDEAN), matrix%handle), status, reordering(axes=last))
+        matrix%is_grid = .true.
     end subroutine
 
     subroutine conot_matrix_function(matrix, rows, cols, fill, status)
@@ -1618,6 +1763,12 @@ contains
         if (present(vector)) length = size(vector, kind=c_size_t)
     end function
 
+    pure integer(c_size_t) function area(table)
+        real(c_double), intent(in), optional :: table(:, :)
+        area = 0
+        if (present(table)) area = size(table, kind=c_size_t)
+    end function
+
     pure integer(c_int32_t) function choice(given, otherwise)
         integer, intent(in), optional :: given
         integer, intent(in) :: otherwise
@@ -1734,6 +1885,36 @@ contains
         stack_misfits = misfits(name, given, [each, merge(1, problems, given(size(given)) == 1)], status)
     end function
 
+    !> Gives a view of the seed.
+    logical function seed_misfits(solver, seed, matrix, status)
+        type(conot_solver), intent(in) :: solver
+        real(c_double), intent(in), target :: seed(:, :)
+        type(conot_matrix), intent(out) :: matrix
+        type(conot_status), intent(out), optional :: status
+        seed_misfits = misfits("seed", shape(seed), solver%sides, status, solver)
+        if (.not. seed_misfits) call view_doubles(matrix, seed, status)
+    end function
+
+    !> The library checks the dimension, once the number of points is right.
+    logical function points_misfit(solver, source_points, target_points, status)
+        type(conot_solver), intent(in) :: solver
+        real(c_double), intent(in), optional :: source_points(:, :), target_points(:, :)
+        type(conot_status), intent(out), optional :: status
+        points_misfit = side_misfits("source_points", source_points, solver%sides(1))
+        if (.not. points_misfit) points_misfit = side_misfits("target_points", target_points, solver%sides(2))
+    contains
+        logical function side_misfits(name, points, needed)
+            character(*), intent(in) :: name
+            real(c_double), intent(in), optional :: points(:, :)
+            integer, intent(in) :: needed
+            side_misfits = .false.
+            if (present(points)) side_misfits = needed /= unknown .and. size(points, 2) /= needed
+            if (.not. side_misfits) return
+            call refuse(CONOT_ERROR_SIZE, name//" has the shape ("//trim(listing(shape(points)))//"), but needs " &
+                //trim(listing([needed]))//" columns, one for each point", status, solver)
+        end function
+    end function
+
     logical function is_outside(name, indices, least, most, status, collective)
         character(*), intent(in) :: name
         integer, intent(in) :: indices(:), least, most
@@ -1779,11 +1960,11 @@ contains
         if (is_not_made) call refuse(CONOT_ERROR_NULL, name//" is NULL", status, collective)
     end function
 
-    logical function is_no_array(has_cells, status)
-        logical, intent(in) :: has_cells
+    logical function is_no_array(is_associated, status)
+        logical, intent(in) :: is_associated
         type(conot_status), intent(out), optional :: status
-        is_no_array = .not. has_cells
-        if (is_no_array) call conclude(CONOT_ERROR_SIZE, "the array of a view has no cells", status)
+        is_no_array = .not. is_associated
+        if (is_no_array) call conclude(CONOT_ERROR_VALUE, "the pointer of a view is not associated", status)
     end function
 
     ! ---- Statuses. No function here has a result of deferred length: gfortran shares that length among threads ----

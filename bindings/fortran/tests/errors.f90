@@ -147,9 +147,11 @@ contains
         call check_status(status, CONOT_ERROR_NULL, "weights"//missing)
         nowhere => null()
         call conot_matrix_view(matrix, nowhere, status)
-        call check_status(status, CONOT_ERROR_SIZE, "the array of a view has no cells")
-        call conot_matrix_view(matrix, empty, status)
-        call check_status(status, CONOT_ERROR_SIZE, "the array of a view has no cells")
+        call check_status(status, CONOT_ERROR_VALUE, "the pointer of a view is not associated")
+        call conot_matrix_view(matrix, empty)
+        call conot_set_cost_matrix(solver, matrix, status)
+        call check_status(status, CONOT_ERROR_SIZE, "0 x 3")
+        call conot_matrix_destroy(matrix)
     end subroutine
 
     subroutine messages_in_threads()
