@@ -2,19 +2,28 @@
 
 CPP := target/cpp
 CPP_HEADERS := include/conot.h $(wildcard bindings/cpp/include/*.hpp bindings/cpp/include/conot/*.hpp)
-CPP_TESTS := $(patsubst bindings/cpp/tests/%.cpp,$(CPP)/tests/%.o,$(wildcard bindings/cpp/tests/*.cpp))
-CPP_COMPILE = $(CXX) -std=c++17 -pedantic -Wshadow $(WARNINGS) $(CXXFLAGS) -Iinclude -Ibindings/cpp/include
+CPP_TESTS := $(sort $(wildcard bindings/cpp/tests/*.cpp))
+CPP_FLAGS = -pedantic -Wshadow $(WARNINGS) $(CXXFLAGS) -Iinclude -Ibindings/cpp/include
+CPP_COMPILE = $(CXX) -std=c++17 $(CPP_FLAGS)
+CLANG := clang++-19
+CPP_STRICT := -Wconversion -Wsign-conversion -Wold-style-cast -fsyntax-only
 CPP_LINK := -Ltarget/lib -Wl,-rpath,'$$ORIGIN/../lib' -lconot -pthread
-CPP_SANITIZE := -fsanitize=address
 
-.PHONY: test-cpp bench-cpp figure-cpp
+.PHONY: test-cpp test-clang bench-cpp figure-cpp
 
 test-cpp: library
 	clang-format --dry-run --Werror $$(find bindings/cpp -name '*.[ch]pp')
-	@$(MAKE) --no-print-directory --silent --jobs=2 $(CPP)/run-tests
-	$(CPP_COMPILE) -Wconversion -Wsign-conversion -Wold-style-cast -fsyntax-only bindings/cpp/overhead.cpp
+	@$(MAKE) --no-print-directory --silent $(CPP)/run-tests
+	$(CPP_COMPILE) $(CPP_STRICT) bindings/cpp/overhead.cpp
 	$(CPP)/run-tests
 	$(PYTHON) -m pytest -q -p no:cacheprovider bindings/cpp/tests
+
+# The same tests under clang and libc++ as C++23, which adds std::mdspan; and the headers as C++17 on libstdc++.
+test-clang: library
+	@scripts/setup clang
+	@$(MAKE) --no-print-directory --silent $(CPP)/run-tests-clang
+	$(CLANG) -std=c++17 $(CPP_FLAGS) $(CPP_STRICT) bindings/cpp/overhead.cpp
+	$(CPP)/run-tests-clang
 
 bench-cpp: library
 	@$(MAKE) --no-print-directory --silent $(CPP)/overhead
@@ -26,12 +35,15 @@ figure-cpp: library
 	CONOT_NUM_THREADS=1 $(CPP)/drift 2>&1 | tee $(CPP)/drift.txt | $(PYTHON) bindings/cpp/examples/draw_drift.py docs/figures/drift.png
 	@grep solving $(CPP)/drift.txt
 
-$(CPP)/tests/%.o: bindings/cpp/tests/%.cpp bindings/cpp/tests/check.hpp $(CPP_HEADERS)
+$(CPP)/run-tests-clang: CPP_COMPILE = $(CLANG) -std=c++23 -stdlib=libc++ $(CPP_FLAGS) \
+	-D_LIBCPP_HARDENING_MODE=_LIBCPP_HARDENING_MODE_EXTENSIVE
+$(CPP)/run-tests-clang: $(wildcard bindings/cpp/tests/cpp23/*.cpp)
+# One translation unit, since most of the time goes into templates that every file would instantiate again.
+$(CPP)/run-tests $(CPP)/run-tests-clang: $(CPP_TESTS) bindings/cpp/tests/check.hpp $(CPP_HEADERS)
 	@mkdir -p $(@D)
-	$(CPP_COMPILE) $(CPP_SANITIZE) -isystem /usr/include/eigen3 -c $< -o $@
-
-$(CPP)/run-tests: $(CPP_TESTS)
-	$(CXX) $(CPP_SANITIZE) $^ -o $@ -Wl,--wrap=conot_get_plan $(CPP_LINK)
+	printf '#include "%s"\n' $(filter %.cpp,$^) >$@.cpp
+	$(CPP_COMPILE) -fsanitize=address -iquote . -isystem /usr/include/eigen3 $@.cpp -o $@ \
+		-Wl,--wrap=conot_get_plan $(CPP_LINK)
 
 $(CPP)/overhead: bindings/cpp/overhead.cpp
 $(CPP)/drift: bindings/cpp/examples/drift.cpp

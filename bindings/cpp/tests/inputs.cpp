@@ -161,3 +161,55 @@ TEST(bad_input_names_its_cause_and_changes_nothing) {
     CHECK_REFUSED("no rows", conot::Solver(Numbers(), target, cost));
     CHECK(solver.constraint_count() == 1 && is_optimal(solver.result()));
 }
+
+TEST(a_valarray_goes_in_though_its_header_came_after_conots) {
+    const std::valarray<int> i{0}, j{2}, labels{7, 7, 9};
+    const std::valarray<double> masses{3, 5};
+    CHECK(solves(masses, cost, Matrix::sparse(2, 3, i, j, std::valarray<double>{1.0})));
+    CHECK(solves(masses, std::vector<std::valarray<double>>{{0, 1, 3}, {2, 0, 1}}));
+    CHECK(conot::Labels(labels).groups() == 2);
+}
+
+TEST(sizes_of_any_integer_type_go_in_braces) {
+    // Not constants, which may always be narrowed.
+    int m = 2;
+    Eigen::Index n = 3;
+    CHECK(solves({source.data(), m}, {cost.data(), m, n}));
+    conot::Solver solver{m, n, with_eta()};
+    solver.set_marginals(source, target);
+    solver.set_cost(Matrix::view(cost, m, n));
+    const Numbers bounds{toll_bound, 0};
+    solver.add_row_constraints(toll, Sense::equal, {bounds.data(), m});
+    CHECK(near(solver.solve().plan()(0, 2), toll_bound));
+}
+
+TEST(a_negative_size_is_named) {
+    const int m = -2;
+    CHECK_REFUSED("source has a size that is -2, but must be 0 or more", solves({source.data(), m}, cost));
+    CHECK_REFUSED("cost has a size that is -2", solves(source, {cost.data(), m, -3 * m}));
+    CHECK_REFUSED("cost has a size that is -2", solves(source, {cost.data(), 3, m}));
+    CHECK_REFUSED("cols is -2, but must be 0 or more", conot::Solver(2, m));
+    CHECK_REFUSED("rows is -2", Matrix::view(cost, m, 3));
+    CHECK_REFUSED("rows is -2", Matrix::view(cost.data(), m, 3, 3, 1));
+    CHECK_REFUSED("rows is -2", Matrix::sparse(m, 3, {0}, {0}, {1.0}));
+    CHECK_REFUSED("cols is -2", Matrix::function(2, m, [](auto, auto) { return 0.0; }));
+}
+
+TEST(points_go_in_flat_or_in_columns) {
+    using conot::flat_points, conot::points_in_columns;
+    const Eigen::Matrix2Xd to{{3, 1, 0}, {4, 2, 7}};
+    // From (1, 2), the second of the two sources, the squared distances are 8, 0 and 26.
+    const auto are_right = [&](const conot::MatrixRef &from, const conot::MatrixRef &others) {
+        return near(conot::solve({0, 7}, {1, 2, 4}, Matrix::points(from, others), with_eta()).cost(), 112, 1e-6);
+    };
+    const Numbers from{9, 5, 1, 2}, by_axes{3, 1, 0, 4, 2, 7};
+    CHECK(are_right(flat_points(from, 2), points_in_columns(to)));
+    CHECK(are_right(flat_points(Eigen::Vector4f(9, 5, 1, 2), 2), points_in_columns(RowMajor(to))));
+    CHECK(are_right(points_in_columns({{9, 1}, {5, 2}}), flat_points({by_axes, Layout::column_major}, 2)));
+    CHECK_REFUSED("source has 4 coordinates, which is no multiple of the dim 3", are_right(flat_points(from, 3), to));
+    CHECK_REFUSED("source needs a dim of 1 or more", are_right(flat_points(from, -1), to));
+    CHECK_REFUSED("target is 2 x 3, but must be flat", are_right(from, flat_points(to, 2)));
+    CHECK_REFUSED("source has no shape", are_right(points_in_columns(from), to));
+    CHECK_REFUSED("source has 1 numbers in row 1", are_right(points_in_columns({{1, 2}, {3}}), to));
+    CHECK_REFUSED("source must be a dense array", are_right(points_in_columns(Matrix::view(to)), to));
+}

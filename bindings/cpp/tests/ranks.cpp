@@ -112,3 +112,21 @@ TEST(what_a_function_throws_stays_on_its_rank) {
         CHECK(solver.solve().converged());
     });
 }
+
+TEST(ranks_have_their_own_rows_of_the_derivatives) {
+    const Numbers weights{1, -2, 0.5, 3, 0.25, -1};
+    const conot::Derivatives whole = tolled().solve().pull_back(weights);
+    on_ranks([&](int rank, const conot::Options &options) {
+        const conot::Result result = block(rank, options).solve();
+        CHECK_REFUSED(rank == 1 ? "seed has 6 numbers" : "rank 1",
+                      result.pull_back(rank == 1 ? weights : own(weights, rank)));
+        const conot::Derivatives found = result.pull_back(own(weights, rank));
+        const Numbers expected = own(whole.cost, rank);
+        CHECK(found.cost.size() == expected.size() && near(found.bounds.at(0), whole.bounds.at(0), 1e-6));
+        for (std::size_t at = 0; at < expected.size(); ++at) CHECK(near(found.cost[at], expected[at], 1e-6));
+        CHECK(result.objective_gradient().cost.size() == expected.size());
+        CHECK(result.rounded_plan().value().size() == expected.size());
+        CHECK_REFUSED(rank == 1 ? "rows is -1" : "rank 1",
+                      [&] { conot::Solver(rank == 1 ? -1 : 1, 3, options).set_cost(target); }());
+    });
+}

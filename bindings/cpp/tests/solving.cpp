@@ -3,6 +3,8 @@
 #include "check.hpp"
 
 #include <algorithm>
+#include <atomic>
+#include <sstream>
 
 using conot::Method;
 using conot::Sense;
@@ -145,6 +147,27 @@ TEST(a_callback_stops_the_solve) {
     solver.set_callback(std::function<bool(const conot::Info &)>());
     CHECK(is_optimal(solver.solve()));
 }
+
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+TEST(only_a_bool_stops_the_solve) {
+    const auto stops = [](const conot::Callback &callback) {
+        conot::Solver solver = tolled();
+        solver.set_callback(callback);
+        return !solver.try_solve().converged();
+    };
+    int calls = 0;
+    std::ostringstream log;
+    std::atomic<bool> is_wanted{true};
+    std::atomic<int> count{1};
+    CHECK(!stops([&](const conot::Info &) { return ++calls; }) && calls > 1);
+    CHECK(!stops([](const conot::Info &info) { return info.eta; }));
+    CHECK(!stops([&](const conot::Info &info) -> std::ostream & { return log << info.eta; }));
+    CHECK(!stops([&](const conot::Info &) -> auto & { return count; }));
+    CHECK(stops([&](const conot::Info &) -> auto & { return is_wanted; }));
+    CHECK(stops([](const conot::Info &) { return std::true_type(); }));
+}
+#pragma GCC diagnostic pop
 
 TEST(a_callbacks_exception_is_thrown_again) {
     conot::Solver solver = tolled();

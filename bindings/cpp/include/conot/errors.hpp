@@ -11,7 +11,8 @@
 
 namespace conot {
 
-/// A rounding was asked to stop, on this rank or another. Nothing has changed, so it can be asked for again.
+/// A rounding or a derivative was asked to stop, on this rank or another. Nothing has changed, so it can be asked for
+/// again.
 class Interrupted : public std::runtime_error {
 public:
     using std::runtime_error::runtime_error;

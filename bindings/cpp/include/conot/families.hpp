@@ -24,6 +24,7 @@ public:
     CellBound(std::initializer_list<std::initializer_list<double>> rows) : matrix_(MatrixRef(rows)) {}
 
 private:
+    friend detail::Problem;
     friend Solver;
     friend detail::Batches;
     std::optional<double> everywhere_;
@@ -48,10 +49,10 @@ public:
     template <class T, class = std::enable_if_t<std::is_convertible_v<T, VectorRef>>>
     RowBounds(T &&vector) : vector_(VectorRef(std::forward<T>(vector))) {}
     RowBounds(std::initializer_list<double> numbers) : vector_(VectorRef(numbers)) {}
-    RowBounds(const double *data, std::size_t size) : vector_(VectorRef(data, size)) {}
+    RowBounds(const double *data, detail::Size size) : vector_(VectorRef(data, size)) {}
 
 private:
-    friend Solver;
+    friend detail::Problem;
     double everywhere_ = 0;
     std::optional<VectorRef> vector_;
 

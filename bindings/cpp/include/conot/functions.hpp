@@ -37,6 +37,19 @@ Result solve(const Source &source, const Sink &target, const MatrixRef &cost, co
     return solve(source, target, cost, {}, options);
 }
 
+/// The debiased Sinkhorn divergence between two clouds, which is 0 where they are equal, and its gradients.
+inline Divergence divergence(const MatrixRef &source_points, const MatrixRef &target_points, const VectorRef &source,
+                             const VectorRef &target, const Options &options,
+                             Metric metric = Metric::squared_euclidean) {
+    return solve(source, target, Matrix::points(source_points, target_points, metric), options).divergence();
+}
+
+/// The same with uniform masses of total 1.
+inline Divergence divergence(const MatrixRef &source_points, const MatrixRef &target_points, const Options &options,
+                             Metric metric = Metric::squared_euclidean) {
+    return divergence(source_points, target_points, std::nullopt, std::nullopt, options, metric);
+}
+
 /// Solves for each bound of the solver's constraint `index`, each from the one before, and calls `visit(bound,
 /// result)`.
 ///

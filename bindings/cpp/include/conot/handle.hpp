@@ -16,6 +16,7 @@ class Handle {
 public:
     const std::size_t rows, cols;
     Owner cost_owner;
+    PointsOf cost_points;
     /// One for each constraint, empty unless it is a view.
     std::vector<Owner> constraint_owners;
     /// The same for each family of row constraints.
@@ -49,6 +50,12 @@ public:
         const std::lock_guard lock(mutex_);
         if (link) return link->checked([&] { return function(solver_, arguments...); });
         return check(function(solver_, arguments...));
+    }
+
+    template <class Getter, class... Arguments> Status call_to_end(Getter getter, Arguments... arguments) {
+        const Status status = call(getter, arguments...);
+        if (status == Status::interrupted) throw Interrupted(conot_last_error());
+        return status;
     }
 
     void join(const Communicator &communicator) {
@@ -204,7 +211,7 @@ private:
 
     /// All but the solver.
     Handle(const Handle &original, Empty)
-        : rows(original.rows), cols(original.cols), cost_owner(original.cost_owner),
+        : rows(original.rows), cols(original.cols), cost_owner(original.cost_owner), cost_points(original.cost_points),
           constraint_owners(original.constraint_owners), family_owners(original.family_owners),
           lower_owner(original.lower_owner), upper_owner(original.upper_owner), prior_owner(original.prior_owner),
           block_families(original.block_families), is_partial(original.is_partial), link(original.link),
@@ -218,12 +225,6 @@ private:
         change(trial);
         std::swap(solver_, trial.solver_);
         element_precision_ = precision;
-    }
-
-    template <class Getter, class... Arguments> Status call_to_end(Getter getter, Arguments... arguments) {
-        const Status status = call(getter, arguments...);
-        if (status == Status::interrupted) throw Interrupted(conot_last_error());
-        return status;
     }
 };
 

@@ -16,7 +16,8 @@ namespace detail {
 
 template <class T>
 inline constexpr bool is_array =
-    !std::is_same_v<Plain<T>, Matrix> && (has<Sides, T> || has<Numbers, T> || has<NestedNumbers, T>);
+    !std::is_same_v<Plain<T>, Matrix> &&
+    (has<Sides, T> || has<Numbers, T> || has<NestedNumbers, T> || mdspan_rank<T> == 1 || mdspan_rank<T> == 2);
 
 /// Borrows a named array of doubles. Anything else is converted and owned, so that a temporary cannot dangle.
 class Input {
@@ -31,7 +32,14 @@ public:
     Input() = default;
     Input(const Block<const double> &borrowed) : block(borrowed) {}
 
-    template <class T> static Input of(T &&array) {
+    template <class T, std::enable_if_t<mdspan_rank<T> != 0, int> = 0> static Input of(T &&span) {
+        auto cells = cells_of(span);
+        Input input = std::is_lvalue_reference_v<T> ? of(cells) : of(std::move(cells));
+        if (mdspan_rank<T> == 1) input.block = {input.block.data, input.block.size, Layout::row_major, {}};
+        return input;
+    }
+
+    template <class T, std::enable_if_t<mdspan_rank<T> == 0, int> = 0> static Input of(T &&array) {
         if (const auto own_memory = in_place<const double>(array)) {
             if (std::is_lvalue_reference_v<T>) return *own_memory;
             return {{own_memory->data, own_memory->data + own_memory->size}, *own_memory};
@@ -46,6 +54,10 @@ public:
             return of_numbers(array);
         else
             return of_rows(array);
+    }
+
+    void check_size(const Size &size) {
+        if (!size.fault().empty()) fault = " has a size that" + size.fault();
     }
 
 private:
@@ -103,8 +115,8 @@ struct Sums;
 
 } // namespace detail
 
-/// A vector argument: any range of numbers, a matrix of one row or one column, or a list in braces. As masses,
-/// std::nullopt stands for uniform ones.
+/// A vector argument: any range of numbers or mdspan of rank 1, a matrix of one row or one column, or a list in braces.
+/// As masses, std::nullopt stands for uniform ones.
 class VectorRef {
 public:
     template <class T, class = std::enable_if_t<detail::is_array<T>>>
@@ -113,7 +125,9 @@ public:
     // A template, so that a list of other numbers still means doubles.
     template <class Number, class = std::enable_if_t<std::is_same_v<Number, float>>>
     VectorRef(std::initializer_list<Number> numbers) : input_(detail::Input::of(std::move(numbers))) {}
-    VectorRef(const double *data, std::size_t size) : input_({data, size, Layout::row_major, {}}) {}
+    VectorRef(const double *data, detail::Size size) : input_({data, size.or_zero(), Layout::row_major, {}}) {
+        input_.check_size(size);
+    }
     VectorRef(std::nullopt_t) : is_given_(false) {}
 
 private:
@@ -122,9 +136,9 @@ private:
     bool is_given_ = true;
 };
 
-/// A matrix argument: a Matrix, an Eigen matrix or expression, anything with rows(), cols() and (i, j), a range of
-/// rows, or a flat range, which is row-major unless a layout is given. It may refer to a named array, which must then
-/// outlive it.
+/// A matrix argument: a Matrix, an Eigen matrix or expression, an mdspan, anything with rows(), cols() and (i, j), a
+/// range of rows, or a flat range, which is row-major unless a layout is given. It may refer to a named array, which
+/// must then outlive it.
 class MatrixRef {
 public:
     template <class T, class = std::enable_if_t<detail::is_array<T>>> MatrixRef(T &&matrix) {
@@ -151,8 +165,11 @@ public:
 
     MatrixRef(std::initializer_list<std::initializer_list<double>> rows) : input_(detail::Input::of(rows)) {}
 
-    MatrixRef(const double *data, std::size_t rows, std::size_t cols, Layout layout = Layout::row_major)
-        : input_(detail::shaped(data, rows, cols, layout)) {}
+    MatrixRef(const double *data, detail::Size rows, detail::Size cols, Layout layout = Layout::row_major)
+        : input_(detail::shaped(data, rows.or_zero(), cols.or_zero(), layout)) {
+        input_.check_size(rows);
+        input_.check_size(cols);
+    }
 
     /// No cost, beside a prior.
     MatrixRef(std::nullopt_t) : is_given_(false) {
@@ -213,6 +230,12 @@ struct Access {
         return argument.input_.block;
     }
 
+    /// The same numbers in another form. `reshape` changes their block, or says what is wrong with it.
+    template <class Reshape> static MatrixRef reshaped(MatrixRef argument, Reshape reshape) {
+        if (!argument.handle_ && argument.input_.fault.empty()) argument.input_.fault = reshape(argument.input_.block);
+        return argument;
+    }
+
     /// A flat range is one column.
     static Table table(const std::string &name, const MatrixRef &argument) {
         const auto &block = dense(name, argument);
@@ -228,6 +251,17 @@ struct Access {
         if (block.size != 0 && !block.data) throw std::invalid_argument(name + " is null");
         return MatrixHandle::create(conot_matrix_dense, rows, cols, block.data, block.size,
                                     static_cast<std::int32_t>(block.layout));
+    }
+
+    /// The same without the copy, for a matrix that is needed during one call only.
+    static MatrixHandle lent(const std::string &name, const MatrixRef &argument, std::size_t rows, std::size_t cols) {
+        if (argument.handle_ || !dense(name, argument).data) return owned(name, argument, rows, cols);
+        const auto &block = argument.input_.block;
+        block.require_shape(name, rows, cols);
+        const bool by_rows = block.layout == Layout::row_major;
+        return MatrixHandle::create(conot_matrix_view, rows, cols, block.data, CONOT_F64,
+                                    static_cast<std::ptrdiff_t>(by_rows ? cols : 1),
+                                    static_cast<std::ptrdiff_t>(by_rows ? 1 : rows));
     }
 
     static Table row_major_copy(const std::string &name, const Block<const double> &block, std::size_t rows,

@@ -11,8 +11,6 @@
 
 namespace conot {
 
-class Solver;
-
 /// The group of each row or each column: a range of anything that can be sorted, such as numbers, strings or enums,
 /// or {} for a single group. An empty std::optional or a NaN leaves its line out.
 class Labels {
@@ -44,7 +42,7 @@ public:
     std::size_t groups() const { return groups_; }
 
 private:
-    friend Solver;
+    friend detail::Problem;
     std::optional<std::vector<std::int64_t>> codes_;
     std::size_t groups_ = 1;
     bool are_stated_ = true;

@@ -4,7 +4,7 @@
 #define CONOT_MATRIX_HPP
 
 #include "fill.hpp"
-#include "input.hpp"
+#include "points.hpp"
 
 namespace conot {
 
@@ -24,19 +24,19 @@ public:
 
     /// Reads doubles or floats in place, with strides in elements. `owner` is kept for as long as they are needed.
     template <class Number>
-    static Matrix view(const Number *data, std::size_t rows, std::size_t cols, std::ptrdiff_t row_stride,
+    static Matrix view(const Number *data, detail::Size rows, detail::Size cols, std::ptrdiff_t row_stride,
                        std::ptrdiff_t col_stride, std::shared_ptr<const void> owner = nullptr) {
         static_assert(std::is_same_v<Number, double> || std::is_same_v<Number, float>, "a view reads double or float");
         const std::int32_t element = std::is_same_v<Number, double> ? CONOT_F64 : CONOT_F32;
-        auto handle =
-            detail::MatrixHandle::create(conot_matrix_view, rows, cols, data, element, row_stride, col_stride);
+        auto handle = detail::MatrixHandle::create(conot_matrix_view, rows.checked("rows"), cols.checked("cols"), data,
+                                                   element, row_stride, col_stride);
         handle.owner = std::move(owner);
         return Matrix(std::move(handle));
     }
 
     /// Reads an Eigen matrix, map or block in place. One that is moved in or held by a std::shared_ptr is kept for as
     /// long as it is needed. A named one is only borrowed.
-    template <class T> static Matrix view(T &&matrix) {
+    template <class T, std::enable_if_t<detail::mdspan_rank<T> == 0, int> = 0> static Matrix view(T &&matrix) {
         const auto held = hold(std::forward<T>(matrix));
         static_assert(detail::has<detail::Strides, decltype(*held)>,
                       "a view needs data(), rowStride() and colStride()");
@@ -44,9 +44,16 @@ public:
                     held->rowStride(), held->colStride(), held);
     }
 
+    /// The same for a strided mdspan, whose memory is only borrowed.
+    template <class T, std::enable_if_t<detail::mdspan_rank<T> == 2, int> = 0> static Matrix view(const T &span) {
+        static_assert(detail::MdspanTraits<T>::has_strides, "a view needs a strided layout and the default accessor");
+        return view(detail::cells_of(span));
+    }
+
     /// The same for a contiguous range.
     template <class T>
-    static Matrix view(T &&flat, std::size_t rows, std::size_t cols, Layout layout = Layout::row_major) {
+    static Matrix view(T &&flat, detail::Size row_count, detail::Size col_count, Layout layout = Layout::row_major) {
+        const std::size_t rows = row_count.checked("rows"), cols = col_count.checked("cols");
         const auto held = hold(std::forward<T>(flat));
         const auto size = static_cast<std::size_t>(std::size(*held));
         if (cols == 0 || size % cols != 0 || size / cols != rows)
@@ -60,7 +67,7 @@ public:
     /// Copies the cells (i[k], j[k]) = value[k], where repeats add up. The others hold `fill`: with infinity, a cost
     /// allows only the listed cells. Without a fill they hold 0, and using the matrix as a cost gives a warning.
     template <class I = std::vector<std::int64_t>, class J = std::vector<std::int64_t>>
-    static Matrix sparse(std::size_t rows, std::size_t cols, const I &i, const J &j, const VectorRef &value,
+    static Matrix sparse(detail::Size rows, detail::Size cols, const I &i, const J &j, const VectorRef &value,
                          std::optional<double> fill = {}) {
         const auto &values = detail::Access::vector("value", value);
         const auto i_size = static_cast<std::size_t>(std::size(i)), j_size = static_cast<std::size_t>(std::size(j));
@@ -70,10 +77,10 @@ public:
                                         ", which must agree");
         if (values.size != 0 && !values.data) throw std::invalid_argument("value is null");
         detail::ListedCells cells;
-        auto row = std::begin(i);
-        auto col = std::begin(j);
+        auto row = detail::first_of(i);
+        auto col = detail::first_of(j);
         for (std::size_t at = 0; at < values.size; ++at, ++row, ++col) cells.add(*row, *col, values.data[at]);
-        return Matrix(cells.matrix(rows, cols, fill));
+        return Matrix(cells.matrix(rows.checked("rows"), cols.checked("cols"), fill));
     }
 
     /// The same from the stored cells of an Eigen sparse matrix or expression.
@@ -85,13 +92,16 @@ public:
     /// Copies `left` (rows x rank) and `right` (cols x rank), for left times the transpose of right. A flat range is
     /// one column.
     static Matrix low_rank(const MatrixRef &left, const MatrixRef &right) {
-        return of_tables(conot_matrix_low_rank, "left", left, "right", right);
+        return of_tables(conot_matrix_low_rank, "left", left, "right", right).first;
     }
 
     /// Copies `source` (rows x dim) and `target` (cols x dim), for the distances between them. A flat range is one
-    /// column.
+    /// column. Other forms go through flat_points or points_in_columns.
     static Matrix points(const MatrixRef &source, const MatrixRef &target, Metric metric = Metric::squared_euclidean) {
-        return of_tables(conot_matrix_points, "source", source, "target", target, static_cast<std::int32_t>(metric));
+        auto [matrix, dim] =
+            of_tables(conot_matrix_points, "source", source, "target", target, static_cast<std::int32_t>(metric));
+        matrix.handle_.points = {dim, true};
+        return matrix;
     }
 
     /// Copies the axes of two grids, for the distances between their nodes. Each grid is a range of vectors of
@@ -106,16 +116,18 @@ public:
             return conot_matrix_grid(a.shape.size(), a.shape.data(), a.coordinates.data(), b.shape.data(),
                                      b.coordinates.data(), static_cast<std::int32_t>(metric), out);
         };
-        return Matrix(detail::MatrixHandle::create(create, a.nodes, b.nodes));
+        auto handle = detail::MatrixHandle::create(create, a.nodes, b.nodes);
+        handle.points = {a.shape.size(), false};
+        return Matrix(std::move(handle));
     }
 
     /// Cells that are computed when needed. `fill(row, col)` gives one, or `fill(row, first, count, out)` writes part
     /// of a row. It must give the same values every time, and any of a solver's threads may call it, several at once.
     /// It is kept for as long as it is needed, and what it throws is thrown again by the call that needed the cells.
-    template <class F> static Matrix function(std::size_t rows, std::size_t cols, F fill) {
+    template <class F> static Matrix function(detail::Size rows, detail::Size cols, F fill) {
         const auto held = std::make_shared<detail::Fill<F>>(std::move(fill));
-        auto handle =
-            detail::MatrixHandle::create(conot_matrix_function, rows, cols, &detail::Fill<F>::relay, held.get());
+        auto handle = detail::MatrixHandle::create(conot_matrix_function, rows.checked("rows"), cols.checked("cols"),
+                                                   &detail::Fill<F>::relay, held.get());
         handle.owner = held;
         return Matrix(std::move(handle));
     }
@@ -156,16 +168,19 @@ private:
         }
     }
 
+    /// With the number of their columns.
     template <class Function, class... Rest>
-    static Matrix of_tables(Function create, const std::string &first_name, const MatrixRef &first,
-                            const std::string &second_name, const MatrixRef &second, Rest... rest) {
+    static std::pair<Matrix, std::size_t> of_tables(Function create, const std::string &first_name,
+                                                    const MatrixRef &first, const std::string &second_name,
+                                                    const MatrixRef &second, Rest... rest) {
         const auto a = detail::Access::table(first_name, first), b = detail::Access::table(second_name, second);
         if (a.cols != b.cols)
             throw std::invalid_argument(first_name + " is " + detail::shape_text(a.rows, a.cols) + " and " +
                                         second_name + " is " + detail::shape_text(b.rows, b.cols) +
                                         ", but they need equally many columns");
-        return Matrix(
-            detail::MatrixHandle::create(create, a.rows, b.rows, a.cols, a.numbers.data(), b.numbers.data(), rest...));
+        auto handle =
+            detail::MatrixHandle::create(create, a.rows, b.rows, a.cols, a.numbers.data(), b.numbers.data(), rest...);
+        return {Matrix(std::move(handle)), a.cols};
     }
 };
 

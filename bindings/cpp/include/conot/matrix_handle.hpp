@@ -13,12 +13,20 @@ namespace conot::detail {
 
 using Owner = std::shared_ptr<const void>;
 
+/// What a matrix of distances lies between. Any other matrix has a dim of 0.
+struct PointsOf {
+    std::size_t dim = 0;
+    /// As opposed to a grid.
+    bool is_cloud = false;
+};
+
 struct MatrixHandle {
     std::size_t rows, cols;
     std::shared_ptr<const conot_matrix> matrix;
     Owner owner;
     /// Whether some cells are 0 only because no fill was stated.
     bool fill_is_assumed = false;
+    PointsOf points{};
 
     template <class Function, class... Arguments>
     static MatrixHandle create(Function function, std::size_t rows, std::size_t cols, Arguments... arguments) {

@@ -3,43 +3,13 @@
 #ifndef CONOT_OPTIONS_HPP
 #define CONOT_OPTIONS_HPP
 
+#include "callback.hpp"
 #include "communicator.hpp"
 #include "targets.hpp"
 
-#include <functional>
-#include <memory>
 #include <optional>
-#include <type_traits>
-#include <utility>
 
 namespace conot {
-
-/// Any callable that takes `const Info &` and returns nothing, or true to stop the solve. Copies share the callable.
-class Callback {
-public:
-    Callback(std::nullptr_t = nullptr) {}
-
-    template <class F, class = std::enable_if_t<!std::is_same_v<F, Callback>>,
-              class Answer = std::invoke_result_t<F &, const Info &>>
-    Callback(F function) {
-        if constexpr (std::is_pointer_v<F> || std::is_same_v<F, std::function<Answer(const Info &)>>)
-            if (!function) return;
-        function_ = [shared = std::make_shared<F>(std::move(function))](const Info &info) {
-            if constexpr (std::is_void_v<Answer>) {
-                (*shared)(info);
-                return false;
-            } else {
-                return static_cast<bool>((*shared)(info));
-            }
-        };
-    }
-
-    explicit operator bool() const { return static_cast<bool>(function_); }
-    bool operator()(const Info &info) const { return function_ && function_(info); }
-
-private:
-    std::function<bool(const Info &)> function_;
-};
 
 /// Give eta, gap or Method::exact. What is left empty has the library's default. Fields are only ever appended.
 struct Options {

@@ -42,6 +42,18 @@ template <class T> Block<double> writable(T &out, std::size_t rows, std::size_t 
     return *block;
 }
 
+/// An mdspan as a matrix of the plan's shape. One of rank 1 takes the plan row by row.
+template <class Span> auto writable_cells(const Span &out, std::size_t rows, std::size_t cols) {
+    static_assert(mdspan_rank<Span> <= 2 && std::is_floating_point_v<typename Span::value_type> &&
+                      !std::is_const_v<typename Span::element_type>,
+                  "a plan is written into an mdspan of rank 1 or 2, of floating-point numbers that are not const");
+    const auto cells = cells_of(out);
+    auto form = shaped<double>(nullptr, cells.rows(), cells.cols(), Layout::row_major);
+    if (mdspan_rank<Span> == 1) form.shape.reset();
+    form.require_shape("out", rows, cols);
+    return cells;
+}
+
 /// A matrix with resize(rows, cols) and (i, j), of that size unless its own is fixed.
 template <class Dense> Dense sized(std::size_t row_count, std::size_t col_count) {
     using Index = decltype(std::declval<Dense>().rows());

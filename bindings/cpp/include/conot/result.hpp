@@ -3,6 +3,7 @@
 #ifndef CONOT_RESULT_HPP
 #define CONOT_RESULT_HPP
 
+#include "derivatives.hpp"
 #include "input.hpp"
 #include "iterate.hpp"
 
@@ -14,8 +15,8 @@ class Solver;
 /// One iterate. It never changes, is cheap to copy, and may be read from several threads.
 ///
 /// The plan, the constraint values and the bounds are computed when first asked for, also after the solver has changed.
-/// With a communicator, constraint_values, marginals, block_values, bounds and apply are collective: every rank calls
-/// them, in the same order.
+/// With a communicator, constraint_values, marginals, block_values, bounds, rounded_plan, apply and the derivatives are
+/// collective: every rank calls them, in the same order.
 class Result {
 public:
     // Declared so that a move copies, and no Result is ever empty.
@@ -61,16 +62,25 @@ public:
         return out;
     }
 
-    /// Writes the plan into an Eigen matrix or map of either order, or row by row into a contiguous range of doubles.
+    /// Writes the plan into an Eigen matrix or map of either order, into an mdspan of any layout, or row by row into a
+    /// contiguous range of doubles.
     template <class Out> void plan_into(Out &&out) const {
-        write_plan(detail::writable(out, iterate_->rows, iterate_->cols));
+        if constexpr (detail::mdspan_rank<Out> != 0)
+            write_cells(detail::writable_cells(out, iterate_->rows, iterate_->cols));
+        else
+            write_plan(detail::writable(out, iterate_->rows, iterate_->cols));
     }
 
-    void plan_into(double *out, std::size_t size, Layout layout = Layout::row_major) const {
+    void plan_into(double *out, detail::Size size, Layout layout = Layout::row_major) const {
         if (!out) throw std::invalid_argument("out is null");
-        const detail::Block<double> block{out, size, layout, {}};
+        const detail::Block<double> block{out, size.checked("size"), layout, {}};
         block.require_shape("out", iterate_->rows, iterate_->cols);
         write_plan(block);
+    }
+
+    /// A plan nearby that has exactly the marginals, unless the allowed cells admit none. `stop` is as in bounds.
+    std::optional<Plan> rounded_plan(const Callback &stop = {}) const {
+        return iterate_->read([&](detail::Handle &handle) { return detail::Watch::rounded_plan(handle, stop); });
     }
 
     /// The cells with more mass than `threshold`, in row order.
@@ -99,6 +109,32 @@ public:
         }));
     }
 
+    /// For a loss of the plan whose gradient is `seed`, its gradients in the cost, the masses and the bounds. It needs
+    /// a converged solve with entropy. `stop` is as in bounds.
+    Derivatives pull_back(const MatrixRef &seed, const Wanted &wanted = {}, const Callback &stop = {}) const {
+        const auto given = detail::Link::together(
+            iterate_->link, [&] { return detail::Access::lent("seed", seed, iterate_->rows, iterate_->cols); });
+        return iterate_->read([&](detail::Handle &handle) {
+            return detail::Differentiation(handle, wanted).pull_back(given.matrix.get(), stop);
+        });
+    }
+
+    /// The gradients of info().objective, as from pull_back. They need no linear solve.
+    Derivatives objective_gradient(const Wanted &wanted = {}) const {
+        return iterate_->read(
+            [&](detail::Handle &handle) { return detail::Differentiation(handle, wanted).objective_gradient(); });
+    }
+
+    /// Between points or grids, the debiased Sinkhorn divergence. It solves each side against itself.
+    Divergence divergence(const Wanted &wanted = {}, const Callback &stop = {}) const {
+        return iterate_->read([&](detail::Handle &handle) {
+            if (wanted.cells.value_or(false))
+                throw std::invalid_argument(
+                    "the divergence has three costs, so it has no gradient in the cells of one");
+            return detail::Differentiation(handle, {false, wanted.points}).divergence(stop);
+        });
+    }
+
 private:
     friend Batch;
     friend Solver;
@@ -108,6 +144,14 @@ private:
 
     void write_plan(const detail::Block<double> &out) const {
         iterate_->read([&](detail::Handle &handle) { handle.plan_into(out); });
+    }
+
+    template <class Cells> void write_cells(const Cells &out) const {
+        if (const auto block = detail::in_place<double>(out)) return write_plan(*block);
+        std::vector<double> masses(out.rows() * out.cols());
+        plan_into(masses);
+        for (std::size_t at = 0; at < masses.size(); ++at)
+            out.cell(at / out.cols(), at % out.cols()) = static_cast<decltype(out(0, 0))>(masses[at]);
     }
 };
 

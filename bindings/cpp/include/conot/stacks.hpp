@@ -18,7 +18,13 @@ template <class Ref> struct Each {
 
 template <class Ref, class T> Each<Ref> each_of(const T &given) {
     Each<Ref> each;
-    if constexpr (std::is_convertible_v<const T &, Ref> && (has<Sides, T> || !has<NestedNumbers, T>)) {
+    if constexpr (mdspan_rank<T> == 3) {
+        for (std::size_t problem = 0; problem < static_cast<std::size_t>(given.extent(0)); ++problem) {
+            // Named, so that its memory is borrowed.
+            const auto cells = cells_of(given, problem);
+            each.items.emplace_back(cells);
+        }
+    } else if constexpr (std::is_convertible_v<const T &, Ref> && (has<Sides, T> || !has<NestedNumbers, T>)) {
         each.items.emplace_back(given);
         each.is_shared = true;
     } else {
@@ -29,7 +35,10 @@ template <class Ref, class T> Each<Ref> each_of(const T &given) {
 
 /// The rows of a table keep their element type, which says how precise the masses are.
 template <class T> Each<VectorRef> each_masses(const T &given) {
-    if constexpr (has<Sides, T>) {
+    static_assert(mdspan_rank<T> <= 2, "the masses of a batch have a rank of 1 or 2");
+    if constexpr (mdspan_rank<T> == 2) {
+        return each_masses(cells_of(given));
+    } else if constexpr (has<Sides, T>) {
         if (given.rows() != 1 && given.cols() != 1) {
             using Index = decltype(given.rows());
             Each<VectorRef> each;

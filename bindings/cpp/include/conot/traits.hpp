@@ -3,6 +3,8 @@
 #ifndef CONOT_TRAITS_HPP
 #define CONOT_TRAITS_HPP
 
+#include "mdspan.hpp"
+#include "size.hpp"
 #include "types.hpp"
 
 #include <iterator>
@@ -26,7 +28,11 @@ template <class T> using Densified = decltype(std::declval<T &>().toDense());
 template <class T> using SparseCells = decltype(std::declval<const T &>().eval().innerIndexPtr());
 template <class T> using SharedPointer = typename Plain<T>::weak_type;
 template <class T> using Data = decltype(std::data(std::declval<T &>()));
-template <class T> using Element = Plain<decltype(*std::begin(std::declval<T &>()))>;
+
+// Unqualified, as in a range-based for: std::begin would miss overloads that are declared later, such as valarray's.
+using std::begin;
+template <class T> auto first_of(T &range) -> decltype(begin(range)) { return begin(range); }
+template <class T> using Element = Plain<decltype(*first_of(std::declval<T &>()))>;
 
 template <class T> using Numbers = std::enable_if_t<std::is_convertible_v<Element<T>, double>>;
 template <class T> using NestedNumbers = Numbers<Element<T>>;
@@ -76,12 +82,11 @@ struct Table {
 /// The array's own memory, if conot can use it as it lies.
 template <class Number, class T> std::optional<Block<Number>> in_place([[maybe_unused]] T &array) {
     if constexpr (has<Doubles, T> && has<Strides, T>) {
-        const auto rows = array.rows(), cols = array.cols();
-        const auto as = [&](Layout layout) {
-            return shaped<Number>(array.data(), static_cast<std::size_t>(rows), static_cast<std::size_t>(cols), layout);
-        };
-        if (array.colStride() == 1 && array.rowStride() == cols) return as(Layout::row_major);
-        if (array.rowStride() == 1 && array.colStride() == rows) return as(Layout::column_major);
+        const auto rows = static_cast<std::size_t>(array.rows()), cols = static_cast<std::size_t>(array.cols());
+        const auto down = static_cast<std::size_t>(array.rowStride());
+        const auto across = static_cast<std::size_t>(array.colStride());
+        if (across == 1 && down == cols) return shaped<Number>(array.data(), rows, cols, Layout::row_major);
+        if (down == 1 && across == rows) return shaped<Number>(array.data(), rows, cols, Layout::column_major);
     } else if constexpr (has<Doubles, T> && !has<Sides, T>) {
         return Block<Number>{std::data(array), static_cast<std::size_t>(std::size(array)), Layout::row_major, {}};
     }

@@ -99,6 +99,7 @@ struct Stage {
 namespace detail {
 
 class Batches;
+class Problem;
 
 inline Info from_c(const conot_info &c) {
     return {static_cast<Status>(c.status),

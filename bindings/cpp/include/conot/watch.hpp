@@ -1,4 +1,5 @@
-// Follows one solve, step or rounding: shows progress, runs the callback, and carries its exception across the library.
+// Follows one solve, step or long getter: shows progress, runs the callback, and carries its exception across the
+// library.
 
 #ifndef CONOT_WATCH_HPP
 #define CONOT_WATCH_HPP
@@ -29,7 +30,7 @@ class Watch {
         };
     }
 
-    template <class Body> static auto rounding(const Callback &stop, Body body) {
+    template <class Body> static auto stoppable(const Callback &stop, Body body) {
         Watch watch(false, stop);
         try {
             return body(watch);
@@ -51,15 +52,20 @@ public:
     }
 
     static Bounds bounds(Handle &handle, const Callback &stop) {
-        return rounding(stop, [&](Watch &watch) { return handle.bounds(watch.around(conot_get_bounds)); });
+        return stoppable(stop, [&](Watch &watch) { return handle.bounds(watch.around(conot_get_bounds)); });
     }
 
     static std::optional<Plan> rounded_plan(Handle &handle, const Callback &stop) {
-        return rounding(stop, [&](Watch &watch) { return handle.plan(watch.around(conot_get_rounded_plan)); });
+        return stoppable(stop, [&](Watch &watch) { return handle.plan(watch.around(conot_get_rounded_plan)); });
     }
 
     static std::optional<std::vector<Cell>> draw(Handle &handle, std::uint64_t seed, const Callback &stop) {
-        return rounding(stop, [&](Watch &watch) { return handle.cells(watch.around(conot_draw_plan), seed); });
+        return stoppable(stop, [&](Watch &watch) { return handle.cells(watch.around(conot_draw_plan), seed); });
+    }
+
+    template <class Getter, class... Arguments>
+    static Status call(Handle &handle, const Callback &stop, Getter getter, Arguments... arguments) {
+        return stoppable(stop, [&](Watch &watch) { return handle.call_to_end(watch.around(getter), arguments...); });
     }
 
     void throw_what_was_caught() const {

@@ -1,0 +1,41 @@
+// A size argument of any integer type.
+
+#ifndef CONOT_SIZE_HPP
+#define CONOT_SIZE_HPP
+
+#include <cstddef>
+#include <stdexcept>
+#include <string>
+#include <type_traits>
+
+namespace conot::detail {
+
+/// In place of std::size_t, to which an int may not be narrowed within braces.
+class Size {
+public:
+    template <class T, class = std::enable_if_t<std::is_convertible_v<const T &, std::size_t>>>
+    Size(const T &count) : count_(static_cast<std::size_t>(count)) {
+        if constexpr (std::is_signed_v<T>) is_negative_ = count < 0;
+    }
+
+    /// What follows the argument's name in a message, or "" if nothing is wrong.
+    std::string fault() const {
+        return is_negative_ ? " is -" + std::to_string(0 - count_) + ", but must be 0 or more" : "";
+    }
+
+    /// Checked on use and not on conversion, so that the other ranks can be told.
+    std::size_t checked(const std::string &name) const {
+        if (is_negative_) throw std::invalid_argument(name + fault());
+        return count_;
+    }
+
+    std::size_t or_zero() const { return is_negative_ ? 0 : count_; }
+
+private:
+    std::size_t count_;
+    bool is_negative_ = false;
+};
+
+} // namespace conot::detail
+
+#endif
