@@ -62,6 +62,7 @@ header:
 
 include examples/demo/demo.mk
 include bindings/cpp/cpp.mk bindings/fortran/fortran.mk bindings/python/python.mk bindings/julia/julia.mk
+include bindings/python/frameworks/frameworks.mk
 
 # The tests of the second line only read the library, so two run at a time.
 test:

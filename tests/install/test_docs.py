@@ -5,8 +5,8 @@ import pytest
 from doc_blocks import TOP, blocks, pages
 from reader import RUNNERS, Reader
 
-# `make test-pip` and `make test-julia` run the first two. Text is not code.
-OTHERS = {"python", "julia", "text"}
+# `make test-pip`, `make test-frameworks` and `make test-julia` run the first three. Text is not code.
+OTHERS = {"python", "python frameworks", "julia", "text"}
 
 
 def test_no_block_is_in_a_language_that_nobody_runs():

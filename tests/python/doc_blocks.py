@@ -1,12 +1,16 @@
 """Reads the fenced code blocks of the README and the manual, for the tests that run them."""
 
+import os
 import re
+import subprocess
+import sys
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
 TOP = Path(__file__).resolve().parents[2]
 FENCED = re.compile(r"^( *)```([^\n`]*)\n(.*?)^\1```[ ]*$", re.DOTALL | re.MULTILINE)
+SEPARATOR = "<end of block>"
 
 
 @dataclass(frozen=True)
@@ -49,3 +53,18 @@ def shows(shown: str, printed: str) -> bool:
     expected, actual = shown.rstrip().splitlines(), printed.rstrip().splitlines()
     patterns = [".*".join(map(re.escape, line.rstrip().split("..."))) for line in expected]
     return len(expected) == len(actual) and all(map(re.fullmatch, patterns, map(str.rstrip, actual)))
+
+
+def run_python(page: Path, language: str, folder: Path) -> None:
+    """Runs these blocks in order and in one process, and asserts that each prints what the page shows."""
+    found = blocks(page, language)
+    # The blank lines make a traceback point at the page's own line.
+    sources = ["\n" * block.line + block.code for block in found]
+    program = "".join(f"exec(compile({source!r}, {str(page)!r}, 'exec'))\nprint({SEPARATOR!r})\n" for source in sources)
+    command, variables = [sys.executable, "-W", "error::RuntimeWarning", "-"], os.environ | {"MPLBACKEND": "agg"}
+    ended = subprocess.run(
+        command, input=program, cwd=folder, env=variables, capture_output=True, text=True, check=False
+    )
+    assert ended.returncode == 0, ended.stderr
+    for block, printed in zip(found, ended.stdout.split(SEPARATOR + "\n")[:-1], strict=True):
+        assert block.output is None or shows(block.output, printed), f"{block} printed:\n{printed}"

@@ -190,7 +190,8 @@ class Result:
         `Matrix.points` has the second, `Matrix.grid` neither, and any other cost the first. RuntimeError unless the
         solve has converged.
         """
-        return self._iterate.read(watched, derivatives.pull_back, self._labels, seed, cells, points)
+        found: Derivatives = self._iterate.read(watched, derivatives.pull_back, self._labels, seed, cells, points)
+        return found
 
     def objective_gradient(self, *, cells: bool | None = None, points: bool | None = None) -> Derivatives:
         """The gradients of `info.objective`, as from `pull_back`. They need no linear solve."""

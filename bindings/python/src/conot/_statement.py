@@ -60,7 +60,7 @@ class Statement:
 
     def shape_of(self, name: str) -> Shape:
         """That of one problem's argument. The cost's is the plan's."""
-        value = self._arguments.get(name)
+        value: Any = self._arguments.get(name)
         value = self._arguments.get("prior") if value is None and name == "cost" else value
         if isinstance(value, Points):
             return (*np.shape(value.source)[:1], *np.shape(value.target)[:1])

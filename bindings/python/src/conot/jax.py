@@ -128,8 +128,8 @@ class _Call:
     ) -> list[jax.Array]:
         """`work` gives an array of each of these `shapes` for each problem, and then so many `words` of 32 bits."""
         batch = self._statement.batch
-        types = [jax.ShapeDtypeStruct(batch + shape, self._dtype) for shape in shapes]
-        types += [jax.ShapeDtypeStruct((*batch, words), np.uint32)] if words else []
+        kinds = [(shape, self._dtype) for shape in shapes] + ([((words,), np.dtype(np.uint32))] if words else [])
+        types = [jax.ShapeDtypeStruct(batch + shape, dtype) for shape, dtype in kinds]  # type: ignore[no-untyped-call]
 
         def on_host(*arrays: jax.Array) -> list[Array]:
             found = work(*map(np.asarray, arrays))
