@@ -4,6 +4,7 @@
 
 #include <Eigen/SparseCore>
 #include <array>
+#include <atomic>
 #include <list>
 #include <valarray>
 
@@ -181,6 +182,16 @@ TEST(sizes_of_any_integer_type_go_in_braces) {
     const Numbers bounds{toll_bound, 0};
     solver.add_row_constraints(toll, Sense::equal, {bounds.data(), m});
     CHECK(near(solver.solve().plan()(0, 2), toll_bound));
+}
+
+struct Mesh {
+    static const int cells = 2;
+    enum { faces = 3 };
+};
+
+TEST(whatever_converts_to_a_size_is_one) {
+    const conot::Solver first(Mesh::cells, Mesh::faces), second(std::atomic<std::size_t>(4), 5);
+    CHECK(first.rows() == 2 && first.cols() == 3 && second.rows() == 4);
 }
 
 TEST(a_negative_size_is_named) {

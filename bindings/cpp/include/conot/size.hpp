@@ -13,10 +13,14 @@ namespace conot::detail {
 /// In place of std::size_t, to which an int may not be narrowed within braces.
 class Size {
 public:
-    template <class T, class = std::enable_if_t<std::is_convertible_v<const T &, std::size_t>>>
-    Size(const T &count) : count_(static_cast<std::size_t>(count)) {
+    // By value: a static const member has no address unless it is defined.
+    template <class T, std::enable_if_t<std::is_scalar_v<T> && std::is_convertible_v<T, std::size_t>, int> = 0>
+    Size(T count) : count_(static_cast<std::size_t>(count)) {
         if constexpr (std::is_signed_v<T>) is_negative_ = count < 0;
     }
+
+    template <class T, std::enable_if_t<std::is_class_v<T> && std::is_convertible_v<const T &, std::size_t>, int> = 0>
+    Size(const T &count) : count_(static_cast<std::size_t>(count)) {}
 
     /// What follows the argument's name in a message, or "" if nothing is wrong.
     std::string fault() const {
