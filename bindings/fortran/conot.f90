@@ -715,6 +715,7 @@ module conot
     end interface
 
     !> Reads an array or a section in place. It must be a target, and stay allocated while a solver holds the matrix.
+    !> Pass a component, such as roads%km, through a pointer: otherwise gfortran 12 hands over the first component.
     interface conot_matrix_view
         module procedure view_doubles, view_floats
     end interface

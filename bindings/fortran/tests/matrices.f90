@@ -58,8 +58,12 @@ contains
 
     subroutine views()
         real(dp), target :: larger(0:4, -1:5)
-        real(dp), pointer :: shifted(:, :)
+        real(dp), pointer :: part(:, :)
         real(real32), target :: single(2, 3)
+        type :: road
+            real(dp) :: toll, km
+        end type
+        type(road), target :: roads(2, 3)
         type(conot_solver) :: solver
         larger = reshape([(cos(real(i * i, dp)), i=1, size(larger))], shape(larger))
         single = real(cost, real32)
@@ -69,11 +73,16 @@ contains
         call check_cells("a view of a section", larger(3:1:-2, 0:4:2))
         call conot_matrix_view(matrix, larger(2:2, :))
         call check_cells("a view of one row", larger(2:2, :))
-        shifted(7:, -3:) => larger(:, 2:2)
-        call conot_matrix_view(matrix, shifted)
+        part(7:, -3:) => larger(:, 2:2)
+        call conot_matrix_view(matrix, part)
         call check_cells("a view of one column", larger(:, 2:2))
         call conot_matrix_view(matrix, single)
         call check_cells("a view of single precision", cost)
+        roads = road(9, 0)
+        part => roads%km
+        call conot_matrix_view(matrix, part)
+        roads%km = cost
+        call check_cells("a view of a component", cost)
 
         call make_problem(solver, CONOT_METHOD_EXACT)
         call conot_matrix_view(matrix, single)
