@@ -25,4 +25,4 @@ bench-pip: pip-site
 figure-pip: pip-site
 	$(PIP_PYTHON) -m pytest -q -p no:cacheprovider --basetemp $(PIP_FOLDER)/figure \
 		bindings/python/tests/test_docs.py
-	cp $(PIP_FOLDER)/figure/*[0-9]/*.png docs/figures
+	$(PYTHON) scripts/copy_pictures.py $(PIP_FOLDER)/figure/*[0-9]/*.png docs/figures

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
 from cases import Data, linear_optimum
@@ -84,3 +85,15 @@ def test_the_barycentre(tmp_path):
 def test_the_three_electrons(tmp_path):
     # The repulsion is convex in the gaps, whose means are a third.
     assert example(3, tmp_path, "target-examples.md").result.cost == pytest.approx(3 + 3 + 1.5, rel=1e-6)
+
+
+def test_the_schools(tmp_path):
+    page = example(0, tmp_path, "schools-example.md")
+    places = [
+        LinearConstraint(sparse.kron(sparse.eye(720), np.ones((1, 6))), 1, 1),
+        LinearConstraint(np.kron(np.ones(720), np.eye(6)), 120, 120),
+    ]
+    mix = LinearConstraint(np.kron(page.is_low_income, np.eye(6)), 42, 54)
+    assert page.shortest.cost == pytest.approx(milp(page.km.ravel(), constraints=places).fun)
+    assert page.mixed.cost == pytest.approx(milp(page.km.ravel(), constraints=[*places, mix]).fun)
+    assert set(page.mixed.plan.ravel()) == {0, 1}
