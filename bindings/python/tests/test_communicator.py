@@ -1,6 +1,7 @@
 """One problem over several ranks, for which threads stand in. Rank 0 is the main thread, and rank 1 has no rows."""
 
 import gc
+import pickle
 import signal
 import threading
 import time
@@ -12,6 +13,7 @@ import pytest
 
 import conot
 from cases import chain
+from pressing import ctrl_c_raises
 
 BLOCKS = (slice(0, 4), slice(4, 4), slice(4, 11))
 COST, TOLL = np.random.default_rng(0).random((2, 11, 7))
@@ -155,12 +157,9 @@ def test_ctrl_c_within_the_allreduce_stops_every_rank():
         assert solver.info.status is conot.Status.INTERRUPTED
         assert solver.solve().converged
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
+    with ctrl_c_raises():
         on_ranks(body)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, before)
 
 
 def test_an_exception_in_the_allreduce_is_raised_again():
@@ -204,8 +203,23 @@ def test_ctrl_c_stops_a_rounding_on_every_rank(read):
         presses.clear()
         assert result.rounded_plan().sum(axis=1) == pytest.approx(chain(300, rows)["source"])
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
+    with ctrl_c_raises():
         on_ranks(body)
-    finally:
-        signal.signal(signal.SIGINT, before)
+
+
+def test_a_rank_pickles_its_result_alone_with_what_all_have_read():
+    whole = conot.solve(**problem())
+
+    def body(rank, arguments):
+        result = conot.solve(**arguments)
+        values = result.constraint_values
+        if rank == 0:
+            return
+        restored = pickle.loads(pickle.dumps(result))
+        np.testing.assert_allclose(restored.plan, whole.plan[BLOCKS[rank]], atol=1e-9)
+        assert np.array_equal(restored.duals.y, result.duals.y) and np.array_equal(restored.constraint_values, values)
+        for read in (lambda: restored.bounds), restored.rounded_plan, lambda: restored.apply(TARGET):
+            with pytest.raises(RuntimeError, match="takes all the ranks"):
+                read()
+
+    on_ranks(body)

@@ -1,7 +1,6 @@
 """Matrices that are never stored whole, and products with the plan."""
 
 import copy
-import pickle
 import re
 import subprocess
 import sys
@@ -216,7 +215,6 @@ def test_30000_points_a_side_take_less_than_a_byte_a_cell():
         (lambda: conot.Solver([1], [1], Matrix.view(D)), ValueError, "cost has shape (7, 11)"),
         (lambda: conot.Solver([1], [1], sparse.csr_array([[np.nan]])), ValueError, "in cost, value[0], for cell[0, 0]"),
         (lambda: conot.solve(*DATA, eta=1).apply(D), ValueError, "v has shape (7, 11), but needs shape (11,)"),
-        (lambda: pickle.dumps(Matrix.view(D)), TypeError, "cannot be pickled"),
     ],
 )
 def test_bad_input_is_named(call, kind, message):

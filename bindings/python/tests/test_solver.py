@@ -163,7 +163,6 @@ def test_a_copy_goes_its_own_way(solver, duplicate):
     assert_optimal(solver.result(), DATA, CAP, 50)
 
 
-def test_a_handle_is_never_pickled(solver):
-    for owner in solver, solver.solve():
-        with pytest.raises(TypeError, match="cannot be pickled"):
-            pickle.dumps(owner)
+def test_a_solver_says_why_it_is_not_pickled(solver):
+    with pytest.raises(TypeError, match="cannot be pickled, since its problem is inside the library"):
+        pickle.dumps(solver)

@@ -4,7 +4,8 @@ import operator
 import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NoReturn, SupportsFloat, SupportsIndex, Unpack, overload
+from copy import copy
+from typing import Any, SupportsFloat, SupportsIndex, Unpack, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +19,7 @@ from ._labels import Labels
 from ._library import STATUSES, RawInfo
 from ._matrix import ConstraintLike, MatrixLike, RowConstraintsLike
 from ._options import Options, settings
+from ._pickling import Answers
 from ._records import Floats, Status
 from ._result import Result, cached_property
 from ._solver import Solver
@@ -38,8 +40,7 @@ class Batch(Sequence[Result]):
     @cached_property
     def plans(self) -> Floats:
         """The plans, with the shape (problems, rows, cols). ValueError if the problems differ in shape."""
-        if len(self._handles.shapes) > 1:
-            raise ValueError("the problems differ in shape, so their plans cannot be stacked: read each result's plan")
+        require_one_shape(self._handles.shapes)
         if any(self._labels):
             return np.stack([result.plan for result in self])
         return self._handles.plans(0, len(self)) if self else np.empty((0, 0, 0))
@@ -97,8 +98,33 @@ class Batch(Sequence[Result]):
     def __repr__(self) -> str:
         return f"<conot.Batch: {len(self)} problems, {np.count_nonzero(self.converged)} converged>"
 
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a conot.Batch cannot be pickled or copied, but its plans, costs and statuses can")
+    def __reduce__(self) -> tuple[object, ...]:
+        results = list(map(copy, self))
+        # The plans are not stored twice, but a view may have been overwritten since they were read.
+        is_lost = "plans" in vars(self) and not all(cast("Answers", each._iterate).has_plan for each in results)
+        return UnpickledBatch, (results,), {"plans": self.plans} if is_lost else None
+
+
+class UnpickledBatch(Batch):
+    """Its results hold their answers, and need no handles."""
+
+    def __init__(self, results: list[Result]) -> None:
+        self._results = results
+        self._infos = cast("Sequence[RawInfo]", (RawInfo * len(results))(*(result._info for result in results)))
+
+    @cached_property
+    def plans(self) -> Floats:
+        require_one_shape({result._shape for result in self._results})
+        return np.stack([result.plan for result in self]) if self else np.empty((0, 0, 0))
+
+    def _result(self, index: int) -> Result:
+        # A copy, so that the batch does not keep each plan that is read.
+        return copy(self._results[index])
+
+
+def require_one_shape(shapes: set[tuple[int, int]]) -> None:
+    if len(shapes) > 1:
+        raise ValueError("the problems differ in shape, so their plans cannot be stacked: read each result's plan")
 
 
 def solve_batch(

@@ -152,6 +152,14 @@ def table(name: str, value: object) -> Floats:
     return doubles(array[:, None] if array.ndim == 1 else array)
 
 
+def operand(v: object, length: int) -> NDArray[Any]:
+    """What a plan is applied to."""
+    given = real_array("v", v)
+    if given.ndim not in (1, 2) or len(given) != length:
+        raise ValueError(f"v has shape {given.shape}, but needs shape ({length},) or ({length}, k)")
+    return given
+
+
 def finite_numbers(name: str, value: object) -> list[float]:
     """For numbers that the library sees one at a time, where a bad one should not wait its turn."""
     array = real_array(name, value)

@@ -321,6 +321,9 @@ class Handle:
             self.call(getter, index, *buffers(table))
         return found
 
+    def block_groups(self) -> list[Groups]:
+        return list(self.groups)
+
     def marginals(self) -> Marginals:
         found = Marginals(np.empty(self.shape[0]), np.empty(self.shape[1]))
         self.call("get_marginals", *buffers(*found))
@@ -372,9 +375,7 @@ class Handle:
     def apply(self, v: object, transpose: bool) -> Floats:
         with together(self.communicator):
             length, out_length = self.shape if transpose else self.shape[::-1]
-            given = convert.real_array("v", v)
-            if given.ndim not in (1, 2) or len(given) != length:
-                raise ValueError(f"v has shape {given.shape}, but needs shape ({length},) or ({length}, k)")
+            given = convert.operand(v, length)
             table, out = convert.table("v", given), np.empty((out_length, *given.shape[1:]))
             self.call("apply_plan", bool(transpose), table.shape[1], *buffers(table, out))
         return out

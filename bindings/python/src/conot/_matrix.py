@@ -4,8 +4,10 @@ import math
 import sys
 import warnings
 from collections.abc import Iterable
+from copy import deepcopy
 from ctypes import byref, c_void_p
-from typing import Any, Literal, NoReturn, Self, SupportsFloat
+from functools import partial
+from typing import Any, Literal, Self, SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -43,9 +45,10 @@ class Matrix:
     _pointer = c_void_p()
     # The array of a view, or the function. Whatever reads it through the library holds it too.
     _viewed: Viewed = ()
-    # Of points or factors that came from pandas, and the arguments that make the matrix again in another order.
+    # Of points or factors that came from pandas.
     _labels: BothLabels | None = None
-    _recipe: tuple[str, Floats, Floats, tuple[int, ...]]
+    # The call that makes it again, in another process or another order. The library cannot give its arrays back.
+    _recipe: partial[Self]
     # Whether some cells are 0 only because no fill was stated.
     _fill_is_assumed = False
     # Of its points, if it has any.
@@ -74,7 +77,7 @@ class Matrix:
         strides = (stride // viewed.itemsize for stride in viewed.strides)
         element = library.ELEMENTS.index(viewed.dtype)
         matrix = cls._create("matrix_view", viewed.shape, viewed.ctypes.data, element, *strides)
-        matrix._viewed = (viewed,)
+        matrix._viewed, matrix._recipe = (viewed,), partial(cls.view, viewed)
         return matrix
 
     @classmethod
@@ -97,6 +100,9 @@ class Matrix:
         rest = 0.0 if fill is None else convert.number("fill", fill)
         matrix = cls._create("matrix_sparse", sides, address(i), address(j), address(value), len(value), rest)
         matrix._fill_is_assumed = fill is None and not lists_every_cell(i, j, matrix.shape)
+        index = np.min_scalar_type(max(sides))
+        kept = i.astype(index), j.astype(index), value.copy()
+        matrix._recipe = partial(cls.sparse, kept, matrix.shape, fill=None if fill is None else rest)
         return matrix
 
     @classmethod
@@ -131,6 +137,7 @@ class Matrix:
         matrix = cls._empty("grid", tuple(math.prod(map(len, side)) for side in sides))
         library.call("matrix_grid", len(sides[0]), *map(address, arrays), code, byref(matrix._pointer))
         matrix._dimension = len(sides[0])
+        matrix._recipe = partial(cls.grid, *deepcopy(sides), metric)
         return matrix
 
     @classmethod
@@ -145,7 +152,7 @@ class Matrix:
             raise TypeError(f"fill must be callable, not {type(fill).__name__}")
         filler = Filler(fill)
         matrix = cls._create("matrix_function", sides, filler.callback, None)
-        matrix._viewed = (filler,)
+        matrix._viewed, matrix._recipe = (filler,), partial(cls.function, matrix.shape, fill)
         return matrix
 
     @property
@@ -165,20 +172,21 @@ class Matrix:
             raise ValueError(f"{names} have shapes {first.shape} and {second.shape}, but need equally many columns")
         matrix = cls._of_doubles(function, first, second, rest)
         if labels[0] is not None or labels[1] is not None:
-            matrix._labels, matrix._recipe = labels, (function, first.copy(), second.copy(), rest)
+            matrix._labels = labels
         return matrix
 
     @classmethod
     def _of_doubles(cls, function: str, first: Floats, second: Floats, rest: tuple[int, ...]) -> Self:
-        width = first.shape[1]
+        first, second, width = first.copy(), second.copy(), first.shape[1]
         matrix = cls._create(function, (len(first), len(second)), width, address(first), address(second), *rest)
         matrix._dimension = width if function == "matrix_points" else 0
+        matrix._recipe = partial(cls._of_doubles, function, first, second, rest)
         return matrix
 
     def _reordered(self, rows: Order, cols: Order) -> Self:
         if rows is None and cols is None:
             return self
-        function, first, second, rest = self._recipe
+        function, first, second, rest = self._recipe.args
         first, second = first if rows is None else first[rows], second if cols is None else second[cols]
         return self._of_doubles(function, first, second, rest)
 
@@ -206,8 +214,8 @@ class Matrix:
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a conot.Matrix cannot be pickled, but the arrays that it is made from can")
+    def __reduce__(self) -> tuple[object, ...]:
+        return self._recipe, (), {"_labels": self._labels}
 
 
 MatrixLike = ArrayLike | SparseLike | Matrix

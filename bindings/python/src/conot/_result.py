@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from ctypes import c_uint64
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from ._iterate import Readable
 from ._labels import COLS, ROWS, Labels, applied
 from ._library import STATUSES, RawInfo
 from ._matrix import MatrixLike
+from ._pickling import pickled_state
 from ._records import (
     Assignment,
     Bounds,
@@ -140,7 +141,7 @@ class Result:
     @cached_property
     def block_groups(self) -> list[Groups]:
         """The labels of their groups."""
-        return self._iterate.read(lambda handle: list(handle.groups))
+        return self._iterate.read(Handle.block_groups)
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -225,5 +226,5 @@ class Result:
             f"eta={info.eta:.6g}, residual={info.residual:.1e}, iterations={info.iterations}>"
         )
 
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a conot.Result cannot be pickled or copied, but its plan, duals and info can")
+    def __getstate__(self) -> dict[str, Any]:
+        return pickled_state(vars(self))

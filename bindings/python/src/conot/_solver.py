@@ -418,4 +418,7 @@ class Solver:
         return self.copy()
 
     def __reduce__(self) -> NoReturn:
-        raise TypeError("a conot.Solver cannot be pickled: make another, and pass it the duals")
+        raise TypeError(
+            "a conot.Solver cannot be pickled, since its problem is inside the library: "
+            "send its arguments and a result, and start a new solver from that result's duals"
+        )
