@@ -65,6 +65,8 @@ class Reader:
             "PIP_TARGET": folder / "site",
             "PIP_NO_DEPS": 1,
             "PIP_NO_INDEX": 1,
+            # To pip, 0 turns the isolation off. The build backend is among the test tools.
+            "PIP_NO_BUILD_ISOLATION": 0,
             "JULIA_DEPOT_PATH": f"{folder / 'depot'}:",
             "JULIA_PKG_OFFLINE": "true",
         }

@@ -154,10 +154,16 @@ SIGNATURES: dict[str, tuple[Any, tuple[Any, ...]]] = {
 }
 
 
+def library_name(platform: str) -> str:
+    """Cargo's name for the shared library, on the system with this `sys.platform`."""
+    if platform in ("win32", "cygwin", "msys"):
+        return "conot.dll"
+    return "libconot.dylib" if platform in ("darwin", "ios") else "libconot.so"
+
+
 def load() -> dict[str, Any]:
-    file_name = {"darwin": "libconot.dylib", "win32": "conot.dll"}.get(sys.platform, "libconot.so")
     try:
-        library = ctypes.CDLL(str(Path(__file__).with_name(file_name)))
+        library = ctypes.CDLL(str(Path(__file__).with_name(library_name(sys.platform))))
     except OSError as error:
         raise ImportError(f"conot cannot load its library; `pip install` builds it for this system: {error}") from None
     functions = {name: library[f"conot_{name}"] for name in SIGNATURES}
