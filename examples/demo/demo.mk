@@ -16,6 +16,11 @@ demo: library
 		$${DEMO_SOURCE:+--source "$$DEMO_SOURCE"} $${DEMO_TARGET:+--target "$$DEMO_TARGET"} \
 		$${DEMO_HEADER:+--header "$$DEMO_HEADER"} $${DEMO_INDEX:+--index "$$DEMO_INDEX"}
 
+.PHONY: figure-demo
+figure-demo: demo
+	@scripts/setup test
+	$(PYTHON) scripts/copy_pictures.py target/demo/demo.png docs
+
 $(DEMO): $(wildcard examples/demo/*.[ch]) examples/demo/demo.mk include/conot.h target/lib/libconot.so
 	@mkdir -p $(@D)
 	$(CC) -std=c99 -pedantic -O2 $(WARNINGS) $(CFLAGS) -Iinclude $(filter %.c,$^) -o $@ \

@@ -18,8 +18,6 @@ static const double LEAST_BUDGET_RANGE = 1e-5;
 /* Keeps the least budget feasible when it is typed back from its printed digits. */
 static const double PRINTING_MARGIN = 1e-8;
 
-enum { WITHOUT_BUDGET, WITHIN_BUDGET, PLAN_COUNT };
-
 static Grid load_grid(const char *path, Labels labels, Image (*draw_built_in)(void)) {
     Image image = path ? read_csv_image(path, labels) : draw_built_in();
     Grid grid = grid_from_image(&image);
@@ -59,8 +57,9 @@ static void require_smooth_budget(const Grid *source, const Grid *target, double
         fail("the budget %.9g is too small for images this large; the least budget of a smooth plan is %.9g", budget, least);
 }
 
-static void print_result(const Plan *plan, double budget) {
+static void print_result(const Plan *plan, double budget, double cost_without_budget) {
     printf("\ncost              %.9g (mean Manhattan distance)\n", plan->cost);
+    printf("extra cost        %.3g (over the plan without a budget)\n", plan->cost - cost_without_budget);
     printf("constraint value  %.9g (mean squared distance)\n", plan->squared_distance);
     printf("budget            %.9g (%s)\n", budget, plan->price > 0 ? "binds" : "does not bind");
     printf("residual          %.2e\n", plan->residual);
@@ -88,9 +87,9 @@ int main(int argc, char **argv) {
     set_budget(solver, budget);
     if (solve(solver) == CONOT_INFEASIBLE) reject_budget(&source, &target, budget);
     plans[WITHIN_BUDGET] = read_plan(solver, &source, &target);
-    print_result(&plans[WITHIN_BUDGET], budget);
+    print_result(&plans[WITHIN_BUDGET], budget, plans[WITHOUT_BUDGET].cost);
 
-    write_picture(options.picture, &source, &target, plans, PLAN_COUNT);
+    write_picture(options.picture, &source, &target, plans);
     printf("picture           %s (source to target: above without the budget, below within it)\n", options.picture);
 
     for (size_t k = 0; k < PLAN_COUNT; k++) plan_free(&plans[k]);

@@ -1,10 +1,12 @@
-/* Pictures of plans: a row of frames each, in which mass moves on straight lines from the source to the target. */
+/* The demo's picture: a labelled row of frames for each plan, coloured by how far the mass moves. */
 #ifndef DEMO_PICTURE_H
 #define DEMO_PICTURE_H
 
 #include "image.h"
 #include "transport.h"
 
-void write_picture(const char *path, const Grid *source, const Grid *target, const Plan *plans, size_t plan_count);
+enum { WITHOUT_BUDGET, WITHIN_BUDGET, PLAN_COUNT };
+
+void write_picture(const char *path, const Grid *source, const Grid *target, const Plan plans[PLAN_COUNT]);
 
 #endif

@@ -7,7 +7,7 @@
 
 #include "fail.h"
 
-enum { BIT_DEPTH = 8, FILTER_NONE = 0, ADLER_MODULUS = 65521, BLOCK_HEADER_BYTES = 5, ADLER_BYTES = 4 };
+enum { BIT_DEPTH = 8, TRUE_COLOUR = 2, FILTER_NONE = 0, ADLER_MODULUS = 65521, BLOCK_HEADER_BYTES = 5, ADLER_BYTES = 4 };
 
 static const uint32_t CRC_POLYNOMIAL = 0xEDB88320;
 static const uint8_t SIGNATURE[] = {0x89, 'P', 'N', 'G', '\r', '\n', 0x1A, '\n'};
@@ -51,8 +51,8 @@ static void write_chunk(FILE *file, const char *type, const uint8_t *data, size_
     fwrite(tail, 1, sizeof tail, file);
 }
 
-static void write_pixels(FILE *file, const uint8_t *grey, size_t width, size_t height) {
-    size_t row_bytes = 1 + width;
+static void write_pixels(FILE *file, const Colour *dots, size_t width, size_t height) {
+    size_t row_bytes = 1 + width * sizeof *dots;
     size_t size = sizeof ZLIB_HEADER + height * (BLOCK_HEADER_BYTES + row_bytes) + ADLER_BYTES;
     uint8_t *stream = allocate(size, 1), *out = stream + sizeof ZLIB_HEADER;
     uint32_t adler = 1;
@@ -63,7 +63,7 @@ static void write_pixels(FILE *file, const uint8_t *grey, size_t width, size_t h
         out = put_little_endian16(out, (uint16_t)row_bytes);
         out = put_little_endian16(out, (uint16_t)~row_bytes);
         out[0] = FILTER_NONE;
-        memcpy(out + 1, grey + row * width, width);
+        memcpy(out + 1, dots + row * width, row_bytes - 1);
         adler = update_adler(adler, out, row_bytes);
         out += row_bytes;
     }
@@ -72,16 +72,18 @@ static void write_pixels(FILE *file, const uint8_t *grey, size_t width, size_t h
     free(stream);
 }
 
-void write_png(const char *path, const uint8_t *grey, size_t width, size_t height) {
+void write_png(const char *path, const Canvas *canvas) {
     FILE *file = fopen(path, "wb");
     if (!file) fail("%s: cannot write: %s", path, strerror(errno));
 
-    /* The zeros after the depth mean greyscale, deflate, the standard filters and no interlacing. */
+    /* The zeros at the end mean deflate, the standard filters and no interlacing. */
     uint8_t header[13] = {0};
-    *put_big_endian32(put_big_endian32(header, (uint32_t)width), (uint32_t)height) = BIT_DEPTH;
+    uint8_t *format = put_big_endian32(put_big_endian32(header, (uint32_t)canvas->width), (uint32_t)canvas->height);
+    format[0] = BIT_DEPTH;
+    format[1] = TRUE_COLOUR;
     fwrite(SIGNATURE, 1, sizeof SIGNATURE, file);
     write_chunk(file, "IHDR", header, sizeof header);
-    write_pixels(file, grey, width, height);
+    write_pixels(file, canvas->dots, canvas->width, canvas->height);
     write_chunk(file, "IEND", NULL, 0);
     if (ferror(file) || fclose(file) != 0) fail("%s: cannot write: %s", path, strerror(errno));
 }

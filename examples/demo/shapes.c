@@ -4,10 +4,10 @@
 
 #include "fail.h"
 
-/* Lengths are in pixels. The shapes lie apart on a diagonal, where many plans tie in Manhattan cost. */
+/* Lengths are in pixels. The shapes overlap and the cross is slanted: shapes that lie apart would meet a budget for free. */
 enum { SIDE = 40 };
-static const Point RING_CENTRE = {13, 13}, CROSS_CENTRE = {26, 26};
-static const double RING_RADIUS = 8.5, ARM_LENGTH = 9, HALF_STROKE = 3.5;
+static const Point RING_CENTRE = {15, 20}, CROSS_CENTRE = {24, 20};
+static const double RING_RADIUS = 11, ARM_LENGTH = 16, HALF_STROKE = 3.5;
 
 static double distance_to_ring(Point point) {
     return fabs(hypot(point.x - RING_CENTRE.x, point.y - RING_CENTRE.y) - RING_RADIUS);
@@ -15,7 +15,7 @@ static double distance_to_ring(Point point) {
 
 static double distance_to_cross(Point point) {
     double across = fabs(point.x - CROSS_CENTRE.x), down = fabs(point.y - CROSS_CENTRE.y);
-    return hypot(fmin(across, down), fmax(0, fmax(across, down) - ARM_LENGTH));
+    return hypot((across - down) / sqrt(2), fmax(0, (across + down) / sqrt(2) - ARM_LENGTH));
 }
 
 static Image draw_stroke(double (*distance_to_curve)(Point)) {

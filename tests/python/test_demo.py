@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = "target/demo/demo"
-FRAME_SIDE, FRAME_PITCH = 160, 164
+FRAME_SIDE, FRAME_PITCH, ROW_PITCH, FIRST_TOP, FIRST_LEFT = 160, 164, 238, 56, 12
 TOLERANCE = 1e-9
 
 # With all mass going to one pixel there is one plan, so its figures check every value that was read.
@@ -49,6 +49,11 @@ def figure(result, name):
     return float(re.search(rf"^{name} +(\S+)", result.stdout, re.MULTILINE)[1])
 
 
+def frame_of(picture, row, column):
+    """Its red, green and blue. The strongest of the three is the mass."""
+    return picture[FIRST_TOP + row * ROW_PITCH :, FIRST_LEFT + column * FRAME_PITCH :][:FRAME_SIDE, :FRAME_SIDE]
+
+
 def refusal(result):
     assert result.returncode == 1, result.stdout
     return result.stderr
@@ -60,7 +65,11 @@ def test_built_in_images_converge_with_a_binding_budget(tmp_path):
     assert figure(result, "constraint value") == pytest.approx(figure(result, "budget"), abs=1e-8)
     for expected in "vector instructions", "iteration", "(binds)":
         assert expected in result.stdout
-    assert imread(tmp_path / "out.png").max() == 1
+    free = float(re.search(r"^  cost (\S+),", result.stdout, re.MULTILINE)[1])
+    assert figure(result, "cost") > 1.05 * free
+    assert figure(result, "extra cost") == pytest.approx(figure(result, "cost") - free, rel=0.01)
+    # The manual's copy has fewer colours. Its labels hold the figures, so it is this picture only while they are right.
+    np.testing.assert_allclose(imread(tmp_path / "out.png"), imread(ROOT / "docs/demo.png")[..., :3], atol=0.1)
 
 
 def test_make_passes_awkward_paths_and_the_budget(tmp_path):
@@ -136,8 +145,14 @@ def test_picture_shows_a_pixel_on_its_way(demo, tmp_path):
     for row, column in np.ndindex(2, 5):
         expected = np.zeros((FRAME_SIDE, FRAME_SIDE))
         expected[:half, column * half // 4 :][:, :half] = 1
-        frame = picture[row * FRAME_PITCH :, column * FRAME_PITCH :][:FRAME_SIDE, :FRAME_SIDE]
-        np.testing.assert_array_equal(frame, expected)
+        np.testing.assert_array_equal(frame_of(picture, row, column).max(axis=2), expected)
+
+
+def test_mass_that_stays_is_blue_and_mass_that_goes_far_is_red(demo, tmp_path):
+    # The top left pixel stays. The one below it moves by twice the mean squared distance.
+    figure(demo("1,0\n1,0", "1,0\n0,1"), "cost")
+    source = frame_of(imread(tmp_path / "demo.png"), 0, 0)
+    np.testing.assert_allclose(source[[0, -1], 0], [[0, 0.25, 1], [1, 0.25, 0]], atol=0.01)
 
 
 FORMS = {
@@ -374,7 +389,7 @@ def test_large_images_get_smooth_plans(demo, tmp_path):
     assert "plans are smooth" in result.stdout and "(binds)" in result.stdout
     picture, dots = imread(tmp_path / "demo.png"), (np.arange(FRAME_SIDE) + 0.5) / FRAME_SIDE
     for row, column in np.ndindex(2, 5):
-        frame = picture[row * FRAME_PITCH :, column * FRAME_PITCH :][:FRAME_SIDE, :FRAME_SIDE]
+        frame = frame_of(picture, row, column).max(axis=2)
         time = column / 4
         for profile in frame.sum(0), frame.sum(1):
             mean = np.average(dots, weights=profile)
