@@ -8,7 +8,7 @@ use super::constants::status_name;
 use super::guard::{Handle, guard, last_message, null, with_solver};
 use crate::Solver;
 
-/// The version, such as "0.1.0". The string is static.
+/// The version, such as "0.2.0". The string is static.
 #[unsafe(no_mangle)]
 pub extern "C" fn conot_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()

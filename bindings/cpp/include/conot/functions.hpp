@@ -9,7 +9,7 @@
 
 namespace conot {
 
-/// Of the library that is loaded, such as "0.1.0".
+/// Of the library that is loaded, such as "0.2.0".
 inline const char *version() { return conot_version(); }
 
 /// The version, the vector instructions in use and the dense back end.
