@@ -500,7 +500,7 @@ int32_t conot_get_objective_gradient(struct conot_solver *solver,
 
 /**
  * After a solve between two clouds of points has converged, writes their debiased Sinkhorn divergence: the objective, less half
- * of that of each cloud with itself. It solves those two problems at the same eta and tolerance, without constraints or bounds.
+ * of that of each cloud with itself. It solves those two problems with the same eta, tolerance and limits, but no constraints.
  * The other outputs are its gradients, as in conot_pull_back_points. Any output may be NULL.
  *
  * The statuses are those of conot_pull_back_points. CONOT_ERROR_UNSUPPORTED also with ranks, a target on a side, partial transport
@@ -595,7 +595,7 @@ int32_t conot_get_row_certificate(struct conot_solver *solver, size_t index, dou
 int32_t conot_get_mass_certificate(struct conot_solver *solver, double *multiplier);
 
 /**
- * The version, such as "0.1.0". The string is static.
+ * The version, such as "0.2.0". The string is static.
  */
 const char *conot_version(void);
 

@@ -5,7 +5,8 @@
 use super::cells::{CellGradient, GradientRow, Loss};
 use crate::dual::{Context, Iterate};
 use crate::error::{Error, Result};
-use crate::evaluate::{Candidates, Rows};
+use crate::evaluate::{Candidates, Depth, Rows};
+use crate::kernel::Portable;
 use crate::linalg::dot;
 use crate::matrix::Matrix;
 use crate::memory;
@@ -18,12 +19,15 @@ use crate::problem::{Family, Vectors};
 const ROUNDING: (f64, f64) = (64.0 * f64::EPSILON, 1e-10);
 /// A round aims this far below the goal, which leaves room for what its Hessian has left out.
 const GOAL_SHARE: f64 = 0.3;
+/// The cells that the plan's sums need also serve a seed whose largest entry is within this factor of its mean under the plan.
+const EVEN_SEED: f64 = 100.0;
 /// So many rounds in a row may fail to halve the residual.
 const PATIENCE: usize = 8;
 
 pub struct Adjoint<'a> {
     at: &'a Iterate,
     seed: &'a Matrix,
+    candidates: Candidates,
     /// With the rows' part, but not that of the sums within rows.
     pub values: Vectors,
 }
@@ -46,9 +50,15 @@ impl<'a> Adjoint<'a> {
         tolerance: f64,
         system: &mut Linearised,
     ) -> Result<Self> {
-        let candidates = Candidates::of_plan(cx, &at.duals)?;
-        let mut trial = Self { at, seed, values: cx.problem.zeros() };
-        let mut found = trial.residual(cx, &candidates)?;
+        let mut trial = Self { at, seed, candidates: Candidates::of_plan(cx, &at.duals)?, values: cx.problem.zeros() };
+        let mut found = trial.residual(cx)?;
+        // A seed can make up for a faint cell, as that of a log-likelihood does.
+        let largest = cx.team.max_rows([seed.extremes.greatest, -seed.extremes.least].into_iter());
+        if cx.problem.geometry.is_some() && largest > EVEN_SEED * found.sizes[1] {
+            let depth = Candidates::negligible_depth(cx.problem) + largest.portable_ln() - found.sizes[1].portable_ln();
+            trial.candidates = Candidates::of(cx, &at.duals, Family::Rows, Depth::Unscaled(depth))?;
+            found = trial.residual(cx)?;
+        }
         let [spread, size] = found.sizes;
         if !size.is_finite() {
             return Err(Error::Value(
@@ -85,7 +95,7 @@ impl<'a> Adjoint<'a> {
             }
             // The residual after the whole step also gives the product with the direction.
             trial.values = vectors(cx, adjoint.iter().zip(&direction).map(|(at, step)| (at + step) * unit).collect());
-            found = trial.residual(cx, &candidates)?;
+            found = trial.residual(cx)?;
             let image: Vec<f64> = residual.iter().zip(scaled(&found)).map(|(before, after)| before - after).collect();
             let length = dot(&residual, &direction) / dot(&image, &direction);
             if dot(&image, &direction) > 0.0 && length.is_finite() {
@@ -100,10 +110,15 @@ impl<'a> Adjoint<'a> {
         CellGradient { duals: &self.at.duals, loss: Some(Loss { seed: self.seed, shared: &self.values }) }
     }
 
+    /// The cells that matter under the seed.
+    pub fn candidates(&self) -> &Candidates {
+        &self.candidates
+    }
+
     /// One pass over the cells.
-    fn residual(&self, cx: &Context, candidates: &Candidates) -> Result<Residual> {
+    fn residual(&self, cx: &Context) -> Result<Residual> {
         let (problem, simd, duals) = (cx.problem, cx.team.simd, &self.at.duals);
-        let (cells, of) = (self.cells(), Rows::new(cx, duals, candidates));
+        let (cells, of) = (self.cells(), Rows::new(cx, duals, &self.candidates));
         let (mut rows, mut sums) =
             (memory::zeros(problem.rows())?, memory::zeros(problem.coupled() + problem.constraints.len() + 2)?);
         let parts = problem.row_blocks.split(&mut rows, 1);

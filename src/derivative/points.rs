@@ -14,69 +14,58 @@ use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::{Candidates, Rows};
 use crate::kernel::{SELECT_SLACK, Simd};
+use crate::linalg::{add_scaled, dot};
 use crate::matrix::{Cloud, Columns, Metric, Points};
 use crate::memory::{self, carve_padded, padded};
 use crate::parallel::{Blocks, Reduction};
+use crate::problem::{Family, Problem};
 
 /// The rows of a tile, which is enough for a product to run at full speed.
 const TILE: usize = 32;
 /// A cell alone takes as long as this many in a tile.
 const SINGLE_COST: usize = 6;
+/// Points whose gap is below this share of their distance from the centre would lose four digits in a tile.
+const NEAR: f64 = 1e-4;
 
 /// The gradients in the source points and in the target points, in the caller's numbering and coordinates.
-pub fn point_gradients(cx: &Context, cells: CellGradient, points: &Points) -> Result<[Array2<f64>; 2]> {
-    let (problem, simd, clouds) = (cx.problem, cx.team.simd, points.clouds());
-    let (sides, width, cols) = ([&problem.row_side.lines, &problem.col_side.lines], clouds[0].width, problem.cols());
-    // Seen from one of the points, an offset that all share does not cancel in the products.
-    let centre: Vec<f64> = (0..width).map(|axis| clouds[1].axis(axis)[sides[1].kept[cols / 2]]).collect();
-    let [source, target] = [0, 1].map(|side| by_points(&clouds[side], &sides[side].kept, &centre));
-    let pulls = Pulls { simd, metric: points.metric, width, source: &source?, target: &target? };
-
-    let candidates = Candidates::of_plan(cx, cells.duals)?;
-    let rows = Rows::new(cx, cells.duals, &candidates);
+pub fn point_gradients(
+    cx: &Context,
+    cells: CellGradient,
+    candidates: &Candidates,
+    points: &Points,
+) -> Result<[Array2<f64>; 2]> {
+    let (problem, pulls) = (cx.problem, Pulls::new(cx, points)?);
+    let (rows, width, cols) = (Rows::new(cx, cells.duals, candidates), pulls.width, problem.cols());
     let [mut on_source, mut on_target] = [memory::zeros(problem.rows() * width)?, memory::zeros(cols * width)?];
     let blocks = Blocks::with_many_sums(problem.rows(), cols, on_target.len());
     let (parts, lengths) = (blocks.split(&mut on_source, width), [TILE * cols, cols, cols + SELECT_SLACK]);
     let scratch_len = lengths.map(padded).iter().sum::<usize>() + cells.scratch_len(rows);
-    cx.team.reduce(
-        Reduction::Sum,
-        parts,
-        scratch_len,
-        &mut on_target,
-        |(block, on_source), on_target, mut scratch| {
-            let [tile, sizes, picked] = lengths.map(|len| carve_padded(&mut scratch, len));
-            let (mut reader, picked) = (cells.reader(rows, scratch), bytemuck::cast_slice_mut(picked));
-            for (first, on_source) in block.clone().step_by(TILE).zip(on_source.chunks_mut(TILE * width)) {
-                let (lines, mut is_tiled) = (first..block.end.min(first + TILE), [false; TILE]);
-                for (i, on_own) in lines.clone().zip(on_source.chunks_mut(width)) {
-                    let GradientRow { row, values, .. } = reader.read(i);
-                    let counted = cells_that_count(simd, values, sizes, picked);
-                    let is_full = matches!(row.columns, Columns::All) && counted.len() * SINGLE_COST > cols;
-                    is_tiled[i - first] = is_full && pulls.metric != Metric::Manhattan;
-                    if is_tiled[i - first] {
-                        pulls.metric.write_pulls(values, row.cost, &mut tile[(i - first) * cols..][..cols]);
-                        continue;
-                    }
-                    for at in counted.iter().map(|&at| at as usize) {
-                        let (j, pull) = (row.columns.at(at), pulls.metric.pull(values[at], row.cost[at]));
-                        pulls.add_cell([i, j], pull, on_own, &mut on_target[j * width..][..width]);
-                    }
-                }
-                if is_tiled.contains(&true) {
-                    tile.chunks_mut(cols)
-                        .zip(is_tiled)
-                        .filter(|&(_, is_tiled)| !is_tiled)
-                        .for_each(|(row, _)| row.fill(0.0));
-                    pulls.add_tile(&tile[..lines.len() * cols], lines, on_source, on_target, sizes);
-                }
+    let work = |(block, on_source): (Range<usize>, &mut [f64]), on_target: &mut [f64], mut scratch: &mut [f64]| {
+        let [tile, buffer, picked] = lengths.map(|len| carve_padded(&mut scratch, len));
+        let (mut reader, picked) = (cells.reader(rows, scratch), bytemuck::cast_slice_mut(picked));
+        for (first, on_source) in block.clone().step_by(TILE).zip(on_source.chunks_mut(TILE * width)) {
+            let (lines, mut is_tiled) = (first..block.end.min(first + TILE), [false; TILE]);
+            for (k, (on_own, tile_row)) in on_source.chunks_mut(width).zip(tile.chunks_mut(cols)).enumerate() {
+                let found = reader.read(first + k);
+                let counted = pulls.cells_that_count(&found, buffer, picked);
+                is_tiled[k] = pulls.add_row(&found, counted, tile_row, on_own, on_target);
             }
-        },
-    )?;
+            if is_tiled.contains(&true) {
+                tile.chunks_mut(cols)
+                    .zip(is_tiled)
+                    .filter(|&(_, is_tiled)| !is_tiled)
+                    .for_each(|(row, _)| row.fill(0.0));
+                pulls.add_tile(&tile[..lines.len() * cols], lines, on_source, on_target, buffer);
+            }
+        }
+    };
+    cx.team.reduce(Reduction::Sum, parts, scratch_len, &mut on_target, work)?;
 
     let (factor, found) = (cells.factor(cx), [on_source, on_target]);
     let [source, target] = [0, 1].map(|side| {
-        let mut all = memory::array((sides[side].given(), width))?;
-        for (&line, pulls) in sides[side].kept.iter().zip(found[side].chunks(width)) {
+        let lines = &problem.side(Family::SIDES[side]).lines;
+        let mut all = memory::array((lines.given(), width))?;
+        for (&line, pulls) in lines.kept.iter().zip(found[side].chunks(width)) {
             all.row_mut(line).zip_mut_with(&ArrayView1::from(pulls), |out, pull| *out = factor * pull);
         }
         points.unembedded(side, all)
@@ -85,37 +74,96 @@ pub fn point_gradients(cx: &Context, cells: CellGradient, points: &Points) -> Re
 }
 
 /// The `kept` points, one after the other.
-fn by_points(cloud: &Cloud, kept: &[usize], centre: &[f64]) -> Result<Vec<f64>> {
+fn by_points(cloud: &Cloud, kept: &[usize]) -> Result<Vec<f64>> {
     let mut points = memory::zeros(kept.len() * cloud.width)?;
     for (lines, points) in kept.chunks(TILE).zip(points.chunks_mut(TILE * cloud.width)) {
-        for (axis, centre) in centre.iter().enumerate() {
+        for axis in 0..cloud.width {
             let (values, outs) = (cloud.axis(axis), points[axis..].iter_mut().step_by(cloud.width));
-            outs.zip(lines).for_each(|(out, &line)| *out = values[line] - centre);
+            outs.zip(lines).for_each(|(out, &line)| *out = values[line]);
         }
     }
     Ok(points)
 }
 
-/// The positions of all but some cells that together are lost in the rounding of the row's sum.
-fn cells_that_count<'a>(simd: Simd, values: &[f64], sizes: &mut [f64], picked: &'a mut [u32]) -> &'a [u32] {
-    let sizes = &mut sizes[..values.len()];
-    sizes.iter_mut().zip(values).for_each(|(size, value)| *size = value.abs());
-    let count = simd.select_above(sizes, f64::EPSILON * simd.absolute_sum(sizes) / sizes.len() as f64, picked);
-    &picked[..count]
-}
-
-struct Pulls<'a> {
+struct Pulls {
     simd: Simd,
     metric: Metric,
     width: usize,
-    source: &'a [f64],
-    target: &'a [f64],
+    /// Of the problem's rows and of its columns.
+    points: [Vec<f64>; 2],
+    /// The same as seen from one of the columns, so that an offset which all share does not cancel in a tile.
+    centred: [Vec<f64>; 2],
+    /// The inverse of each column's share of the mass.
+    lightness: Vec<f64>,
 }
 
-impl Pulls<'_> {
+impl Pulls {
+    fn new(cx: &Context, of: &Points) -> Result<Self> {
+        let (Problem { row_side, col_side, .. }, [source, target]) = (cx.problem, of.clouds());
+        let (width, points) =
+            (source.width, [by_points(source, &row_side.lines.kept)?, by_points(target, &col_side.lines.kept)?]);
+        let centre = &points[1][col_side.len() / 2 * width..][..width];
+        let centred = |points: &[f64]| -> Result<Vec<f64>> {
+            let mut moved = memory::collect(points.iter().copied())?;
+            moved.chunks_mut(width).for_each(|point| add_scaled(point, -1.0, centre));
+            Ok(moved)
+        };
+        let (centred, lightness) =
+            ([centred(&points[0])?, centred(&points[1])?], col_side.shares.iter().map(|share| share.recip()).collect());
+        Ok(Self { simd: cx.team.simd, metric: of.metric, width, points, centred, lightness })
+    }
+
+    /// The positions of all but some cells that together are lost in the rounding of the row's sum, and of each column's.
+    fn cells_that_count<'a>(
+        &self,
+        GradientRow { row, values, .. }: &GradientRow,
+        sizes: &mut [f64],
+        picked: &'a mut [u32],
+    ) -> &'a [u32] {
+        let sizes = &mut sizes[..values.len()];
+        match row.columns {
+            Columns::All => sizes.copy_from_slice(&self.lightness),
+            listed => _ = listed.gather(&self.lightness, sizes),
+        }
+        sizes.iter_mut().zip(values.iter()).for_each(|(size, value)| *size *= value.abs());
+        let count = self.simd.select_above(sizes, f64::EPSILON * self.simd.absolute_sum(values), picked);
+        &picked[..count]
+    }
+
+    /// Adds the pulls of the `counted` cells. If it says so, it has left most of them in the `tile_row` instead.
+    fn add_row(
+        &self,
+        GradientRow { row, values, .. }: &GradientRow,
+        counted: &[u32],
+        tile_row: &mut [f64],
+        on_own: &mut [f64],
+        on_target: &mut [f64],
+    ) -> bool {
+        let (width, cost) = (self.width, row.cost);
+        let mut add = |at: usize| {
+            let (j, pull) = (row.columns.at(at), self.metric.pull(values[at], cost[at]));
+            self.add_cell([row.index, j], pull, on_own, &mut on_target[j * width..][..width]);
+        };
+        let is_full = matches!(row.columns, Columns::All) && counted.len() * SINGLE_COST > tile_row.len();
+        if !is_full || self.metric == Metric::Manhattan {
+            counted.iter().for_each(|&at| add(at as usize));
+            return false;
+        }
+        self.metric.write_pulls(values, cost, tile_row);
+        let own = &self.centred[0][row.index * width..][..width];
+        let near = self.metric.of_square(NEAR * NEAR * dot(own, own));
+        if self.simd.range(cost).0 < near {
+            for at in (0..cost.len()).filter(|&at| cost[at] < near) {
+                add(at);
+                tile_row[at] = 0.0;
+            }
+        }
+        true
+    }
+
     #[inline]
-    fn add_cell(&self, [i, j]: [usize; 2], pull: f64, on_own: &mut [f64], on_other: &mut [f64]) {
-        let (own, other) = (&self.source[i * self.width..][..self.width], &self.target[j * self.width..][..self.width]);
+    fn add_cell(&self, lines: [usize; 2], pull: f64, on_own: &mut [f64], on_other: &mut [f64]) {
+        let [own, other] = [0, 1].map(|side| &self.points[side][lines[side] * self.width..][..self.width]);
         let is_manhattan = self.metric == Metric::Manhattan;
         for ((on_own, on_other), (own, other)) in on_own.iter_mut().zip(on_other).zip(own.iter().zip(other)) {
             let along = pull * if is_manhattan { f64::from(own > other) - f64::from(own < other) } else { own - other };
@@ -132,18 +180,18 @@ impl Pulls<'_> {
         on_target: &mut [f64],
         sums: &mut [f64],
     ) {
-        let (width, cols, source) =
-            (self.width, sums.len(), &self.source[rows.start * self.width..rows.end * self.width]);
+        let (width, cols) = (self.width, sums.len());
+        let (source, target) = (&self.centred[0][rows.start * width..rows.end * width], &self.centred[1][..]);
         sums.fill(0.0);
         for ((pulls, on_own), own) in tile.chunks(cols).zip(on_source.chunks_mut(width)).zip(source.chunks(width)) {
             self.simd.add_scaled(sums, 1.0, pulls);
-            self.simd.add_scaled(on_own, self.simd.sum(pulls), own);
+            add_scaled(on_own, self.simd.sum(pulls), own);
         }
-        for ((on_other, other), &sum) in on_target.chunks_mut(width).zip(self.target.chunks(width)).zip(&*sums) {
-            crate::linalg::add_scaled(on_other, sum, other);
+        for ((on_other, other), &sum) in on_target.chunks_mut(width).zip(target.chunks(width)).zip(&*sums) {
+            add_scaled(on_other, sum, other);
         }
         let tile = MatRef::from_row_major_slice(tile, rows.len(), cols);
-        for (out, pulls, points) in [(on_source, tile, self.target), (on_target, tile.transpose(), source)] {
+        for (out, pulls, points) in [(on_source, tile, target), (on_target, tile.transpose(), source)] {
             let out = MatMut::from_row_major_slice_mut(out, pulls.nrows(), width);
             matmul(out, Accum::Add, pulls, MatRef::from_row_major_slice(points, pulls.ncols(), width), -1.0, Par::Seq);
         }

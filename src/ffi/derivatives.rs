@@ -135,7 +135,7 @@ pub unsafe extern "C" fn conot_get_objective_gradient(
 }
 
 /// After a solve between two clouds of points has converged, writes their debiased Sinkhorn divergence: the objective, less half
-/// of that of each cloud with itself. It solves those two problems at the same eta and tolerance, without constraints or bounds.
+/// of that of each cloud with itself. It solves those two problems with the same eta, tolerance and limits, but no constraints.
 /// The other outputs are its gradients, as in conot_pull_back_points. Any output may be NULL.
 ///
 /// The statuses are those of conot_pull_back_points. CONOT_ERROR_UNSUPPORTED also with ranks, a target on a side, partial transport

@@ -21,6 +21,10 @@ pub(super) type Maxima = [f64; 3];
 impl Extremes {
     pub(super) const UNKNOWN: Self = Self { least: f64::NEG_INFINITY, greatest: f64::INFINITY };
 
+    pub fn between([least, greatest]: [f64; 2]) -> Self {
+        Self { least, greatest }
+    }
+
     /// Whether they have been measured, and are fit to bound the cells.
     pub(super) fn are_known(self) -> bool {
         self.least > f64::NEG_INFINITY

@@ -57,6 +57,11 @@ impl Metric {
         if self == Self::Cosine { points.rows().into_iter().map(length).collect() } else { Vec::new() }
     }
 
+    /// About the distance between embedded points with this square of their gap.
+    pub(crate) fn of_square(self, square: f64) -> f64 {
+        if matches!(self, Self::SquaredEuclidean | Self::Cosine) { square } else { square.sqrt() }
+    }
+
     /// `weight` times the gradient of a `distance` in one embedded point, as a multiple of its difference from the other, or under
     /// Manhattan of that difference's signs. It is 0 where the points coincide.
     #[inline]

@@ -180,14 +180,15 @@ impl Input {
     }
 
     /// The seed of a pull-back is read only during that call, so it needs no checksum, and its cells are never stored.
+    /// Its extremes are this rank's, and for products and distances only bounds.
     pub fn checked_seed(&self, seed: &Matrix, team: &Team) -> Result<Matrix> {
         self.check_shape("seed", seed.shape())?;
         let mut seed = seed.clone();
-        // Products and distances are finite.
-        if seed.as_paired().is_none() {
-            seed.extremes = seed.find_extremes(team)?;
-            Self::check_cells("seed", &seed, CONSTRAINT, team)?;
-        }
+        seed.extremes = match seed.as_paired() {
+            Some(paired) if self.rows > 0 => Extremes::between(paired.range()),
+            _ => seed.find_extremes(team)?,
+        };
+        Self::check_cells("seed", &seed, CONSTRAINT, team)?;
         Ok(seed)
     }
 

@@ -10,6 +10,7 @@ use super::{Solver, Status};
 use crate::derivative::{Adjoint, CellGradient, Derivatives, of_loss, of_objective, point_gradients};
 use crate::dual::Context;
 use crate::error::{Error, Result};
+use crate::evaluate::Candidates;
 use crate::matrix::{Matrix, Points};
 use crate::method::{Method, Workspace};
 
@@ -31,7 +32,9 @@ impl Solver {
             let points = solver.points_to_differentiate(wants_points)?;
             solver.inspect(|cx, state, _| {
                 let cells = CellGradient { duals: state.duals(), loss: None };
-                let points = points.map(|points| point_gradients(cx, cells, &points)).transpose()?;
+                let of_points =
+                    |points: Arc<Points>| point_gradients(cx, cells, &Candidates::of_plan(cx, cells.duals)?, &points);
+                let points = points.map(of_points).transpose()?;
                 Ok(Derivatives { points, ..of_objective(cx, state.duals()) })
             })
         })
@@ -60,7 +63,9 @@ impl Solver {
                 let [answer, settled] = state.settled(cx, workspace)?;
                 let system = &mut workspace.linearised(cx, settled)?;
                 let adjoint = Adjoint::solve(cx, answer, &seed, settings.options.tolerance, system)?;
-                let points = points.map(|points| point_gradients(cx, adjoint.cells(), &points)).transpose()?;
+                let points = points
+                    .map(|points| point_gradients(cx, adjoint.cells(), adjoint.candidates(), &points))
+                    .transpose()?;
                 team.conclude(Ok(()))?;
                 cost.map_or(Ok(()), |out| adjoint.cells().write(cx, out))?;
                 Ok(Derivatives { points, ..of_loss(cx, &answer.duals, &adjoint.values) })

@@ -78,7 +78,7 @@ impl Solver {
         let options = Options { tolerance: self.settings.options.tolerance, ..Settings::default().options };
         let mut own = Self {
             input: Input::new(masses.len(), masses.len())?,
-            settings: Settings { eta: Some(eta), options, ..Settings::default() },
+            settings: Settings { eta: Some(eta), options, gap_target: 0.0, ..self.settings },
             team: self.team.sibling(),
             workspace: Workspace::default(),
             warm: None,

@@ -159,6 +159,43 @@ def test_points_have_the_gradients_of_finite_differences(metric, dimension, size
     assert not any(of.source_points[source == 0].any() or of.source[source == 0].any() for of in found)
 
 
+def test_a_seed_that_makes_up_for_faint_cells_brings_them_back():
+    problem = plane(600, 150)
+    result = problem.solve()
+    seed = -np.eye(600, 607) / result.plan
+    expected = by_numpy(problem, result.plan, seed)[0]
+    found, (source, target) = result.pull_back(seed, cells=True), (problem.cost.source, problem.cost.target)
+    assert_close(found.cost, expected, 1e-7)
+    assert_close(found.source_points, 2 * (expected.sum(1)[:, None] * source - expected @ target), 1e-7)
+
+
+CLOUD, APART = uniform(1, 600, 2), 1e9 * (np.arange(600) % 2)[:, None]
+DELICATE = {
+    "points that nearly coincide": (Points(CLOUD, CLOUD + 1e-15 * uniform(2, 600, 2), "euclidean"), 1, 2),
+    "clusters far apart": (Points(CLOUD + APART, uniform(2, 600, 2) + APART), 1, 2),
+    "very light columns": (Points(CLOUD, uniform(2, 600, 2)), 1e-20, 300),
+}
+
+
+@pytest.mark.parametrize("case", DELICATE)
+def test_each_point_keeps_its_own_digits(case):
+    cost, light, eta = DELICATE[case]
+    target = np.where(np.arange(600) < 5, light, 1.0)
+    result = conot.solve(None, target, for_conot(cost), eta=eta)
+    gaps = cost.source[:, None] - cost.target
+    slopes = 1 / np.linalg.norm(gaps, axis=2).clip(1e-300) if cost.metric == "euclidean" else 2
+    expected = -np.einsum("ij,ijk->jk", result.plan * slopes, gaps)
+    assert np.abs((result.objective_gradient().target_points - expected) / target[:, None]).max() < 1e-10
+
+
+def test_the_divergence_keeps_to_the_limits():
+    solver = plane(50, 1000).solver()
+    solver.solve()
+    solver.set_options(max_iterations=1)
+    with pytest.raises(RuntimeError, match="between the source and itself, the limit of 1 iterations"):
+        solver.result().divergence()
+
+
 def test_the_divergence_of_a_shift_is_its_square():
     cloud, masses, shift = uniform(1, 50, 3), 0.5 + uniform(2, 50), np.array([0.3, -0.2, 0.1])
     value, found = conot.divergence(cloud + shift, cloud, masses, masses, eta=20, tolerance=1e-12)
