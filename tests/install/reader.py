@@ -1,7 +1,7 @@
 """Follows one page as its reader would, in a temporary folder, with conot installed.
 
-A source block whose first line is a comment with a file name is saved under that name, for later blocks to build. Any other
-c, cpp, fortran or rust block is a whole program. A cmake block is a project for the sources that are saved so far.
+A source block whose first line is a comment with a file name is saved under that name, for later blocks to build or include.
+Any other c, cpp, fortran or rust block is a whole program. A cmake block is a project for the sources that are saved so far.
 """
 
 import os
@@ -92,9 +92,10 @@ class Reader:
             assert not shown or shows(shown, printed), f"{block}: `{command}` printed:\n{printed}"
 
     def compiled(self, block):
-        named = re.match(r"(?://|!) (\w+\.(?:c|cpp|f90))\n", block.code)
+        named = re.match(r"(?://|!) (\w+\.(?:c|h|cpp|f90))\n", block.code)
         name = named[1] if named else f"line{block.line}.{block.language.replace('fortran', 'f90')}"
         (self.folder / name).write_text(block.code)
+        self.unbuilt -= set(re.findall(r'#include "(.+)"', block.code))
         if named and block.output is None:
             self.unbuilt.add(name)
             return None
