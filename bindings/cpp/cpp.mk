@@ -32,7 +32,9 @@ bench-cpp: library
 figure-cpp: library
 	@scripts/setup test
 	@$(MAKE) --no-print-directory --silent $(CPP)/drift
-	CONOT_NUM_THREADS=1 $(CPP)/drift 2>&1 | tee $(CPP)/drift.txt | $(PYTHON) bindings/cpp/examples/draw_drift.py docs/figures/drift.png
+	CONOT_NUM_THREADS=1 $(CPP)/drift $(CPP)/tracks.txt >$(CPP)/drift.txt 2>&1
+	$(PYTHON) bindings/cpp/examples/draw_drift.py $(addprefix $(CPP)/,drift.txt tracks.txt drift.png)
+	$(PYTHON) scripts/copy_pictures.py $(CPP)/drift.png docs/figures
 	@grep solving $(CPP)/drift.txt
 
 $(CPP)/run-tests-clang: CPP_COMPILE = $(CLANG) -std=c++23 -stdlib=libc++ $(CPP_FLAGS) \

@@ -1,17 +1,21 @@
 // Remaps particles that swirl in a vortex onto a fixed mesh at each time step, with a warm start and without.
+// An argument names a file, which gets the place of each particle at each step, and where it lands on the mesh.
 
 #include <conot.hpp>
 
 #include <cmath>
 #include <complex>
 #include <cstdio>
+#include <fstream>
 #include <vector>
 
 using Point = std::complex<double>;
-constexpr int side = 20, count = side * side, steps = 16;
-constexpr double time_step = 0.002, cap = 0.02;
 
-int main() {
+int main(int argc, char **argv) {
+    constexpr int side = 20, count = side * side, steps = 16;
+    constexpr double time_step = 0.002, cap = 0.02;
+    std::ofstream tracks;
+    if (argc > 1) tracks.open(argv[1]);
     std::vector<Point> mesh, particles;
     std::vector<double> mass(count, 1.0 / count), cost(count * count), crossing(count * count);
     for (int k = 0; k < count; ++k) {
@@ -41,6 +45,13 @@ int main() {
         const conot::Result warm = solver.solve();
         const conot::Result cold = conot::solve(mass, mass, cost, {{crossing, conot::Sense::at_most, cap}}, options);
         std::printf("%4d  %.5f  %8.4f\n", step, warm.cost(), warm.constraint_values()[0]);
+
+        const auto &plan = warm.plan();
+        for (int i = 0; i < count && tracks.is_open(); ++i) {
+            Point landing = 0;
+            for (int j = 0; j < count; ++j) landing += plan(i, j) / mass[i] * mesh[j];
+            tracks << particles[i] << ' ' << landing << '\n';
+        }
 
         const int warm_count = int(warm.info().iterations), cold_count = int(cold.info().iterations);
         std::fprintf(stderr, "iterations: %d warm, %d cold\n", warm_count, cold_count);
