@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 enum { PARTICLES = 2000, SIDE = 24, CELLS = SIDE * SIDE };
-#define VERTICAL_BUDGET 0.02
+#define VERTICAL_BUDGET 0.005
 
 static void require(int32_t status) {
     if (status == CONOT_OK) return;

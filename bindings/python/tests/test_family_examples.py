@@ -22,7 +22,7 @@ def example(number, folder, page="family-examples.md"):
 
 def test_the_checkerboard(tmp_path):
     page = example(0, tmp_path)
-    n, data = page.n, Data(page.mass, page.mass, np.subtract.outer(page.x, page.x) ** 2)
+    n, data = page.n, Data(page.mass, page.mass, np.subtract.outer(page.X, page.X) ** 2)
     np.testing.assert_allclose(n**2 * page.capped[2].plan, np.kron(2 * np.eye(2), np.ones((n // 2, n // 2))), atol=0.01)
     # Twice the variance of n / 2 points that are 1 / n apart.
     assert page.capped[2].cost == pytest.approx((1 - 4 / n**2) / 24, rel=1e-6)
@@ -34,13 +34,13 @@ def test_the_bounds_on_the_option(tmp_path):
     page = example(1, tmp_path)
     # E|move| <= sqrt(E move^2) = sqrt(Var later - Var sooner), and moves of exactly 10 attain it.
     assert -page.dearest.cost == pytest.approx(np.sqrt(page.later.var() - page.sooner.var()), rel=1e-6)
-    least = linear_optimum(Data(page.a, page.b, page.payoff), row_constraints=[(page.move, "==", 0)])
+    least = linear_optimum(Data(page.source, page.target, page.payoff), row_constraints=[(page.move, "==", 0)])
     assert page.cheapest.cost == pytest.approx(least, rel=1e-6)
 
 
 def test_the_point_clouds(tmp_path):
     page = example(2, tmp_path)
-    data = Data(page.once, page.once, ((page.first[:, None] - page.second) ** 2).sum(axis=2))
+    data = Data(page.once, page.once, ((page.X[:, None] - page.Y) ** 2).sum(axis=2))
     assert page.partial.cost == pytest.approx(linear_optimum(data, mass=100), rel=1e-6)
     assert page.full.cost == pytest.approx(linear_optimum(data), rel=1e-6)
 
@@ -73,7 +73,7 @@ def test_the_input_output_table(tmp_path):
 def test_the_barycentre(tmp_path):
     page = example(2, tmp_path, "target-examples.md")
     shapes, shares = np.vstack([page.shapes, np.full(200, 1 / 200)]), np.array([0.2, 0.5, 0.3])
-    kernel, scalings = np.exp(-300 * np.subtract.outer(page.x, page.x) ** 2), np.ones((3, 200))
+    kernel, scalings = np.exp(-300 * np.subtract.outer(page.X, page.X) ** 2), np.ones((3, 200))
     # Iterative Bregman projections, after Benamou et al.
     for _ in range(5000):
         arriving = (shapes / (scalings @ kernel)) @ kernel
