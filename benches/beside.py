@@ -15,12 +15,14 @@ from statistics import geometric_mean
 
 from harness.builds import package_on
 from harness.problem import Problem
-from measuring import ENOUGH_SECONDS, conot_variables, timed, unlimited_environment
+from measuring import conot_variables, timed, unlimited_environment
 from problems import AGAINST_HIGHS, AGAINST_PLAIN, DENSE, LARGE, build
 from records import FAILED, GAP, SOLVED, Record, failure, fastest, time_of
 
 PROBLEMS = [*DENSE, *AGAINST_HIGHS, *AGAINST_PLAIN, "cube-100000"]
 FEWEST_ROUNDS = 3
+# A shared machine is slow for a second or two at a time, and a small difference must outlast that.
+ENOUGH_SECONDS = 3.0
 # Two rounds do for a problem that has taken this long by then.
 LONG_SECONDS = 20.0
 TIME_LIMIT = 120.0

@@ -1,50 +1,58 @@
-"""Draws conot's speed-up over each peer, and its time and memory against the number of points."""
+"""Draws conot's speed against the best peer, and its time and memory against the number of points."""
 
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from records import MEBIBYTE, Results, duration, is_finished, rows_of, time_of
-from tables import SERIES, Comparison
+from races import Comparison
+from records import MEBIBYTE, Results, duration, is_finished, rows_of
+from tables import SERIES
 
 BAR_COLOUR, LOSS_COLOUR = "#3b76af", "#c8553d"
-WIDTH_INCHES, ROW_INCHES, TITLE_INCHES = 9.0, 0.24, 0.5
+WIDTH_INCHES, ROW_INCHES, TITLE_INCHES = 9.0, 0.42, 1.3
 DOTS_PER_INCH = 130
-LEFT_EDGE = 0.5
-# The axis goes this many times past the longest bar, to hold its label.
-LABEL_ROOM = 60
+# The axis goes this many times past the outermost marks.
+MARGIN = 2
 HEIGHT_INCHES = 3.8
 COLOURS = {"constrained": BAR_COLOUR, "plain": "#7fb8a4", "peer": LOSS_COLOUR}
-GUIDE = {"color": "grey", "linewidth": 0.8, "linestyle": ":"}
+GUIDE: dict[str, Any] = {"color": "grey", "linewidth": 0.8, "linestyle": ":"}
 CAP_LINE = {"color": LOSS_COLOUR, "linewidth": 0.8, "linestyle": "--"}
 BYTES_A_CELL = 8
 
 
+def peers_of(race: list[Comparison]) -> str:
+    """The packages that were the fastest on some problem."""
+    return ", ".join(dict.fromkeys(pair.peer["name"].split()[0].rstrip(",") for pair in race if pair.ratio))
+
+
 def draw_races(races: dict[str, list[Comparison]], path: Path) -> None:
-    drawn = {title: race for title, race in races.items() if race}
+    """A row for each kind of work, with a mark for each problem."""
+    drawn = {kind: race for kind, race in races.items() if any(pair.ratio for pair in race)}
     if not drawn:
         return
-    counts = [len(race) for race in drawn.values()]
-    ratios = [1.0, *(pair.ratio for race in drawn.values() for pair in race if pair.ratio)]
-    height = ROW_INCHES * sum(counts) + TITLE_INCHES * (len(counts) + 1)
-    figure = Figure((WIDTH_INCHES, height), layout="constrained")
-    panels = figure.subplots(len(drawn), sharex=True, squeeze=False, height_ratios=counts)[:, 0]
-    for axes, (title, race) in zip(panels, drawn.items()):
-        for row, pair in enumerate(race):
-            ratio = pair.ratio or 1.0
-            colour = BAR_COLOUR if ratio >= 1 else LOSS_COLOUR
-            axes.barh(row, ratio - 1, left=1, height=0.7, color=colour)
-            label = f"  {pair}  ({time_of(pair.conot)} against {time_of(pair.peer)})"
-            axes.text(max(ratio, 1), row, label, va="center", fontsize=8)
-        axes.set_yticks(range(len(race)), [pair.problem for pair in race], fontsize=9)
-        axes.set_ylim(len(race) - 0.5, -0.5)
-        axes.set_title(title, loc="left", fontsize=10, fontweight="bold")
-        axes.axvline(1, color="black", linewidth=0.8)
-        axes.spines[["top", "right", "left"]].set_visible(False)
-    panels[-1].set(xscale="log", xlim=(LEFT_EDGE * min(ratios), LABEL_ROOM * max(ratios)))
-    panels[-1].set_xlabel("times faster than the peer, from arrays in to plan out")
+    figure = Figure((WIDTH_INCHES, ROW_INCHES * len(drawn) + TITLE_INCHES), layout="constrained")
+    axes, ratios = figure.subplots(), [1.0]
+    for row, race in enumerate(drawn.values()):
+        for pair in race:
+            if pair.ratio:
+                ratios.append(pair.ratio)
+                colour = BAR_COLOUR if pair.ratio >= 1 else LOSS_COLOUR
+                axes.plot(pair.ratio, row, ">" if pair.is_lower_bound else "o", color=colour, alpha=0.75, markersize=8)
+    axes.set_yticks(
+        range(len(drawn)), [f"{kind}\nagainst {peers_of(race)}" for kind, race in drawn.items()], fontsize=9
+    )
+    axes.set(xscale="log", xlim=(min(ratios) / MARGIN, MARGIN * max(ratios)), ylim=(len(drawn) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter("{x:,g} x")
+    axes.set_xlabel(
+        "the fastest peer's time over conot's, with a mark for each problem\nred: conot is slower; triangle: at least this"
+    )
+    axes.set_title("conot against the fastest peer", loc="left", fontsize=11, fontweight="bold")
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.grid(**GUIDE)
+    axes.spines[["top", "right", "left"]].set_visible(False)
     figure.savefig(path, dpi=DOTS_PER_INCH)
 
 

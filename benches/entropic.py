@@ -102,14 +102,14 @@ RACES: dict[str, tuple[Callable[[], Work], tuple[str, ...]]] = {
     "embeddings-2000-in-128": (partial(embeddings, 2000, 128), ON_ARRAYS),
     "embeddings-5000-in-512": (partial(embeddings, 5000, 512), ON_ARRAYS),
     "bumps-1000": (partial(bumps, 1000, 1000), ON_SHARP_ARRAYS),
-    "flat-200000-by-10": (partial(flat, 200_000, 10), ON_ARRAYS),
-    "flat-10-by-200000": (partial(flat, 10, 200_000), ON_ARRAYS),
+    "flat-200000x10": (partial(flat, 200_000, 10), ON_ARRAYS),
+    "flat-10x200000": (partial(flat, 10, 200_000), ON_ARRAYS),
     "colours-3000": (lambda: between(colours(10, 3000), colours(20, 3000), 100), ON_SHARP_ARRAYS),
     "clusters-3000": (lambda: between(clusters(10, 3000), clusters(20, 3000), 100), ON_SHARP_ARRAYS),
-    "image-128-smooth": (partial(spots, 128, 2, 200), ON_GRIDS),
-    "image-128-sharp": (partial(spots, 128, 2, 2000), ON_GRIDS),
-    "image-512": (partial(spots, 512, 2, 500), ON_GRIDS),
-    "volume-48": (partial(spots, 48, 3, 200), ON_GRIDS),
+    "spots-16384-smooth": (partial(spots, 128, 2, 200), ON_GRIDS),
+    "spots-16384-sharp": (partial(spots, 128, 2, 2000), ON_GRIDS),
+    "spots-262144": (partial(spots, 512, 2, 500), ON_GRIDS),
+    "volume-110592": (partial(spots, 48, 3, 200), ON_GRIDS),
 }
 EVERYDAY = {name: build for name, (build, _) in RACES.items()}
 

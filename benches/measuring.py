@@ -20,8 +20,8 @@ from records import CAPPED, Record, failure
 
 T = TypeVar("T")
 
-# A shared machine is slow for a second or two at a time. A quick solver needs as long as a slow one to outlast that.
-ENOUGH_SECONDS = 3.0
+# The runs that begin within this time count. There are hundreds of measurements, so it is short.
+ENOUGH_SECONDS = 0.4
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # Left in the caller's environment, these would hold a solver back unnoticed.
 LIMITING_VARIABLES = (*ONE_THREAD, "RAYON_NUM_THREADS", "CONOT_NUM_THREADS", "CONOT_SIMD")
@@ -55,6 +55,11 @@ def resident_bytes(field: str) -> int:
     return next(1024 * int(line.split()[1]) for line in lines if line.startswith(field + ":"))
 
 
+def forget_peak() -> None:
+    """Lowers VmHWM to the present figure."""
+    Path("/proc/self/clear_refs").write_text("5")
+
+
 def unlimited_environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if name not in LIMITING_VARIABLES}
 
@@ -64,12 +69,14 @@ def conot_variables(package: str) -> dict[str, str]:
     return {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join([package, *sys.path])}
 
 
-def in_fresh_process(job: str, variables: dict[str, str], **arguments: Any) -> Record:
+def in_fresh_process(
+    job: str, variables: dict[str, str], python: Path = Path(sys.executable), **arguments: Any
+) -> Record:
     """The record that `job`, a "module.function", returns for these arguments."""
     with tempfile.TemporaryFile() as request:
         pickle.dump((job, arguments), request, pickle.HIGHEST_PROTOCOL)
         request.seek(0)
-        command, environment = [sys.executable, __file__], unlimited_environment() | variables
+        command, environment = [str(python), __file__], unlimited_environment() | variables
         done = subprocess.run(command, stdin=request, env=environment, capture_output=True, text=True, check=False)
     if done.returncode == -signal.SIGALRM:
         return {"state": CAPPED, "seconds": arguments["cap"]}

@@ -115,38 +115,38 @@ DENSE: Catalogue = {
     # The paper's experiments.
     "assignment-500": lambda: assignment(500, 1200),
     "ranking-500": lambda: ranking(500, 2.4),
-    "mnist-10": lambda: mnist(3, 7, 10, 0.009),
-    "mnist-1000": lambda: mnist(3, 7, 1000, 0.009),
-    "mnist-80000": lambda: mnist(3, 7, 80000, 0.009),
+    "digits-200x144-smooth": lambda: mnist(3, 7, 10, 0.009),
+    "digits-200x144": lambda: mnist(3, 7, 1000, 0.009),
+    "digits-200x144-sharp": lambda: mnist(3, 7, 80000, 0.009),
     # Harder, larger, or in real units.
     "assignment-500-tight": lambda: assignment(500, 1200, 0.2, 0.7),
     "assignment-500-sharp": lambda: assignment(500, 1e6, 0.2, 0.7),
     "assignment-5000": lambda: assignment(5000, 12000, 0.2, 0.7),
     "ranking-500-sharp": lambda: ranking(500, 1200),
-    "cities": lambda: cities(1.0, 0.3),
-    "dotmark-32": lambda: dotmark("ClassicImages", 32, 1000, 0.0065),
-    "dotmark-32-sharp": lambda: dotmark("MicroscopyImages", 32, 30000, 0.011),
-    "dotmark-64": lambda: dotmark("ClassicImages", 64, 4000, 0.0063),
-    "clouds-groups": lambda: clouds(1500, 1000, 5, 2000, groups=4),
+    "cities-100x900": lambda: cities(1.0, 0.3),
+    "images-1024": lambda: dotmark("ClassicImages", 32, 1000, 0.0065),
+    "images-595x851-sharp": lambda: dotmark("MicroscopyImages", 32, 30000, 0.011),
+    "images-4096": lambda: dotmark("ClassicImages", 64, 4000, 0.0063),
+    "groups-1500x1000": lambda: clouds(1500, 1000, 5, 2000, groups=4),
     # No constraints: where other entropic solvers can compete.
     "plain-assignment-500": lambda: Problem(uniform(3, 500, 500), even(500), even(500), 1200),
-    "plain-mnist": lambda: mnist(3, 7, 1200, None),
-    "plain-dotmark-32": lambda: dotmark("ClassicImages", 32, 2000, None),
-    "plain-dotmark-64": lambda: dotmark("GRFmoderate", 64, 8000, None),
-    "plain-clouds-smooth": lambda: clouds(2000, 2000, 5, 50),
-    "plain-clouds-sharp": lambda: clouds(2000, 2000, 5, 5000),
+    "plain-digits-200x144": lambda: mnist(3, 7, 1200, None),
+    "plain-images-1024": lambda: dotmark("ClassicImages", 32, 2000, None),
+    "plain-images-4096": lambda: dotmark("GRFmoderate", 64, 8000, None),
+    "plain-clouds-2000-smooth": lambda: clouds(2000, 2000, 5, 50),
+    "plain-clouds-2000-sharp": lambda: clouds(2000, 2000, 5, 5000),
 }
 LARGE: Catalogue = {
     **{f"cube-{n}": partial(cube, n) for n in CUBE_SIDES},
-    "dotmark-128-points": lambda: dotmark("ClassicImages", 128, 16000, 0.0063),
-    "plain-dotmark-64-points": lambda: dotmark("GRFmoderate", 64, 8000, None),
-    "plain-dotmark-64-dense": lambda: dotmark("GRFmoderate", 64, 8000, None).with_matrices(cells),
-    "sparse-10": lambda: sparse_constraints(2000, 10),
-    "sparse-1000": lambda: sparse_constraints(2000, 1000),
+    "images-16384-points": lambda: dotmark("ClassicImages", 128, 16000, 0.0063),
+    "plain-images-4096-points": lambda: dotmark("GRFmoderate", 64, 8000, None),
+    "plain-images-4096-dense": lambda: dotmark("GRFmoderate", 64, 8000, None).with_matrices(cells),
+    "sparse-2000-under-10": lambda: sparse_constraints(2000, 10),
+    "sparse-2000-under-1000": lambda: sparse_constraints(2000, 1000),
 }
 PASSES: Catalogue = {
-    "in cache": partial(clouds, 1000, 1000, 1, PASS_ETA),
-    "from memory": partial(clouds, 5000, 5000, 1, PASS_ETA),
+    "line-1000": partial(clouds, 1000, 1000, 1, PASS_ETA),
+    "line-5000": partial(clouds, 5000, 5000, 1, PASS_ETA),
 }
 # The constraint families, in one group for each of their three comparisons. A gap target ignores the eta.
 AGAINST_HIGHS: Catalogue = {f"{name}-500": partial(make, 500, 1) for name, make in FAMILIES.items()}
@@ -164,12 +164,12 @@ AGAINST_PLAIN: Catalogue = {
 WITH_FAMILIES = AGAINST_HIGHS | AGAINST_POT | AGAINST_PLAIN
 # Each takes the height of its barrier.
 WITH_BARRIERS: dict[str, Callable[[float], Problem]] = {
-    **{kind: partial(crossing, kind, 500, 1) for kind in CROSSINGS},
-    "far-clouds": partial(far_clouds, 5000, 1),
+    **{f"{kind}-500x500": partial(crossing, kind, 500, 1) for kind in CROSSINGS},
+    "far-clouds-5000": partial(far_clouds, 5000, 1),
 }
 MILD_BARRIER = 10.0
 # Each takes the size of a time step.
-SIMULATIONS: dict[str, Callable[[float], Run]] = {name: partial(run, 900, 5000) for name, run in RUNS.items()}
+SIMULATIONS: dict[str, Callable[[float], Run]] = {f"{name}-900": partial(run, 900, 5000) for name, run in RUNS.items()}
 
 
 def build(name: str) -> Problem:

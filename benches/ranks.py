@@ -18,8 +18,8 @@ from measuring import unlimited_environment
 from records import FAILED, Record, failure, fastest, judged
 
 RANK_COUNTS = {"one": 1, "two": 2}
-ROUNDS = 5
-SECONDS_ALLOWED = 300
+ROUNDS = 3
+SECONDS_ALLOWED = 60
 MODELLED_COUNTS = (16, 256, 4096)
 LATENCY_SECONDS = 2e-6
 BYTES_PER_SECOND = 10e9

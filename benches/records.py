@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 Record = dict[str, Any]
-# For each section: the machine, a record for each problem, and the problems that were skipped.
+# For each section: the machine, a record for each problem, and why each other problem has none.
 Results = dict[str, Record]
 
 SOLVED, INACCURATE, CAPPED, FAILED = "solved", "inaccurate", "capped", "failed"
@@ -16,7 +16,7 @@ ACCURACY = 1e-9
 NEAR_MISS = 1e-5
 GAP = 1e-6
 HIGH_BARRIERS = (1e3, 1e6, 1e9, 1e12)
-TIME_STEPS = (1e-4, 1e-3, 0.01, 0.05, 0.3)
+TIME_STEPS = (1e-4, 0.01, 0.3)
 # Enough for the cost of a partial plan to settle, which is all that POT's partial solver is asked for.
 PARTIAL_ACCURACY = 1e-4
 MEBIBYTE = 2**20

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import derivatives
 import entropic
 import exact
 import peers
@@ -33,6 +34,8 @@ from records import SOLVED, Record, failure, fastest, is_finished
 
 LARGEST = "assignment-5000"
 SNS_PROBLEM = "assignment-500"
+# Above this a solve takes minutes, so it is made once, with the constraints.
+MOST_PLAIN_POINTS = 500_000
 VECTOR_LEVELS = ("scalar", "neon", "avx2", "avx512")
 # Plans are feasible only to a tolerance, so their costs may lie this share below the optimum.
 BOUND_ROUNDING = 1e-8
@@ -76,12 +79,8 @@ def clarabel(run: Run, name: str, problem: Problem) -> Record:
     row = auto(run, name, problem)
     if name == SNS_PROBLEM:
         row["sns"] = run.conot("entropic", problem=problem, method="sns")
-    return row | {"peers": peers.race(name, problem, row["conot"], [peers.CLARABEL], [])}
-
-
-def bounds_overlap(first: Record, second: Record) -> bool:
-    slack = BOUND_ROUNDING * abs(second["upper"])
-    return first["lower"] <= second["upper"] + slack and second["lower"] <= first["upper"] + slack
+    rival = peers.CLARABEL.run(problem, peers.CLARABEL_CAP_SECONDS)
+    return row | {"peers": [peers.agreeing(problem, rival, row["conot"])]}
 
 
 def with_cost_of(own: Record, peer: Record, share: float) -> Record:
@@ -93,10 +92,17 @@ def with_cost_of(own: Record, peer: Record, share: float) -> Record:
 
 def linear(run: Run, name: str, problem: Problem) -> Record:
     conot = run.conot("linear", problem=problem)
-    rivals = peers.race(name, problem, conot, peers.LINEAR_WITH_FAMILIES if problem.has_families else peers.LINEAR, [])
-    if not all(bounds_overlap(conot, peer) for peer in rivals if peer["state"] == conot["state"] == SOLVED):
+    solvers = peers.LINEAR_WITH_FAMILIES if problem.has_families else peers.LINEAR
+    rivals = peers.race(name, problem, conot, solvers, [])
+    vertex = next(rival for rival in rivals if rival["name"] == peers.SIMPLEX.name)
+    if vertex["state"] != SOLVED:
+        vertex = replace(solvers[0], options=peers.VERTEX_OPTIONS).run(problem, peers.VERTEX_CAP_SECONDS)
+    if vertex["state"] != SOLVED:
+        return {"conot": conot, "peers": rivals}
+    optimum, slack = vertex["upper"], BOUND_ROUNDING * abs(vertex["upper"])
+    if conot["state"] == SOLVED and not conot["lower"] - slack <= optimum <= conot["upper"] + slack:
         conot |= failure("its bounds exclude HiGHS's optimum")
-    return {"conot": conot, "peers": rivals}
+    return {"conot": conot, "peers": rivals, "optimum": optimum}
 
 
 def passes(run: Run, name: str, problem: Problem) -> Record:
@@ -144,12 +150,7 @@ def families(run: Run, name: str, problem: Problem) -> Record:
         return linear(run, name, problem)
     conot = run.conot("entropic", problem=problem)
     if name in AGAINST_POT:
-        rivals = peers.race(name, problem, conot, peers.PARTIAL, [])
-        return {
-            "conot": conot,
-            "peers": rivals,
-            "exact": in_fresh_process("peers.pot.partial_optimum", {}, problem=problem),
-        }
+        return {"conot": conot, "peers": peers.race(name, problem, conot, peers.PARTIAL, [])}
     without = run.conot("entropic", problem=problem.without_families())
     return {"conot": conot, "without": without}
 
@@ -193,6 +194,12 @@ def exactly(run: Run, name: str, job: Job) -> Record:
     return {"conot": own, "peers": rivals}
 
 
+def differentiated(run: Run, name: str, problem: Problem) -> Record:
+    if name in derivatives.LOSSES:
+        return derivatives.race(run.package, problem, derivatives.LOSSES[name])
+    return {"conot": in_fresh_process("derivatives.pull_back", conot_variables(run.package), problem=problem)}
+
+
 def over_ranks(run: Run, name: str, problem: Problem) -> Record:
     return ranks.measure(run.library, problem)
 
@@ -212,12 +219,11 @@ def growth(run: Run, name: str, problem: Problem) -> Record:
     """conot, and POT's lazy solver as far as it gets."""
     side, cap, plain = problem.shape[0], run.peer_cap, replace(problem, constraints=[])
     row: Record = {"side": side, "cap": cap}
-    row |= {"constrained": run.conot("large", problem=problem), "plain": run.conot("large", problem=plain)}
-    predicted = predicted_seconds(list(run.rows.values()), side)
-    if predicted <= cap:
+    row["constrained"] = run.conot("large", problem=problem)
+    if side <= MOST_PLAIN_POINTS:
+        row["plain"] = run.conot("large", problem=plain)
+    if predicted_seconds(list(run.rows.values()), side) <= cap:
         row["peer"] = in_fresh_process("peers.pot.lazy_sinkhorn", {}, problem=plain, cap=cap)
-    elif math.isfinite(predicted):
-        row["predicted"] = predicted
     return row
 
 
@@ -225,28 +231,41 @@ def growth(run: Run, name: str, problem: Problem) -> Record:
 class Section:
     measure: Callable[[Run, str, Any], Record]
     problems: list[str]
+    # Measured only in a trial that names them.
+    on_request: Collection[str] = ()
+
+    def chosen(self, names: Collection[str]) -> list[str]:
+        known = dict.fromkeys([*self.on_request, *self.problems])
+        return [name for name in known if name in names] if names else self.problems
 
 
+PLAIN = [name for name in DENSE if name.startswith("plain-")]
+# No peer solves the largest of either kind within its cap.
+RACED_EVERYDAY = [name for name in entropic.RACES if name != "spots-262144"]
+RACED_PLAIN = [name for name in PLAIN if name != "plain-images-4096"]
+RACED_CONSTRAINED = [SNS_PROBLEM, "ranking-500", "digits-200x144"]
+CUBES = [f"cube-{side}" for side in CUBE_SIDES]
+# The barriers that cost the most, and one with each kind of constraint.
+BARRIER_KINDS = "gated", "scattered", "clusters-10", "gated-partial", "gated-budget"
+
+# A job on a problem belongs to one section. Those that matter least come last, where a run may be out of time.
 SECTIONS = {
-    "auto": Section(auto, list(DENSE)),
-    "scaling": Section(scaling, [LARGEST, "plain-clouds-smooth"]),
-    "ranks": Section(over_ranks, ["assignment-500-tight", LARGEST]),
-    "passes": Section(passes, list(PASSES)),
-    "warm": Section(warm, ["assignment-500-tight", "mnist-1000", "cities"]),
-    "drift": Section(drift, list(SIMULATIONS)),
-    "barriers": Section(barriers, list(WITH_BARRIERS)),
-    "sinkhorn": Section(sinkhorn, ["plain-clouds-sharp"]),
-    "plain": Section(plain, [name for name in DENSE if name.startswith("plain-")]),
-    "entropic": Section(everyday, list(entropic.RACES)),
-    "clarabel": Section(clarabel, [SNS_PROBLEM, "ranking-500", "mnist-1000"]),
-    "linear": Section(
-        linear, ["assignment-500", "assignment-500-tight", "ranking-500", "mnist-1000", "cities", "dotmark-32-sharp"]
-    ),
-    "matrices": Section(
-        matrices, ["cube-10000", "cube-100000", *(name for name in LARGE if not name.startswith("cube-"))]
-    ),
-    "families": Section(families, list(WITH_FAMILIES)),
-    "targets": Section(with_targets, list(targets.WITH_TARGETS)),
+    "entropic": Section(everyday, RACED_EVERYDAY, entropic.RACES),
+    "plain": Section(plain, RACED_PLAIN, PLAIN),
+    "clarabel": Section(clarabel, RACED_CONSTRAINED),
+    "linear": Section(linear, [*RACED_CONSTRAINED, "assignment-500-tight", "cities-100x900", "images-595x851-sharp"]),
     "exact": Section(exactly, list(exact.RACES)),
-    "growth": Section(growth, [f"cube-{side}" for side in CUBE_SIDES]),
+    "derivatives": Section(differentiated, list(derivatives.DIFFERENTIATED)),
+    "growth": Section(growth, [f"cube-{side}" for side in (200, 500, 1000, 10_000, 100_000, 1_000_000)], CUBES),
+    "targets": Section(with_targets, list(targets.WITH_TARGETS)),
+    "families": Section(families, list(WITH_FAMILIES)),
+    "auto": Section(auto, [name for name in DENSE if name not in RACED_PLAIN + RACED_CONSTRAINED], DENSE),
+    "matrices": Section(matrices, [name for name in LARGE if name not in (*CUBES, "plain-images-4096-dense")], LARGE),
+    "scaling": Section(scaling, [LARGEST, "plain-clouds-2000-smooth"]),
+    "ranks": Section(over_ranks, [LARGEST], ["assignment-500-tight"]),
+    "warm": Section(warm, ["assignment-500-tight", "digits-200x144", "cities-100x900"]),
+    "drift": Section(drift, ["relaxing-900", "jittering-900", "shedding-900"], SIMULATIONS),
+    "sinkhorn": Section(sinkhorn, ["plain-clouds-2000-sharp"]),
+    "passes": Section(passes, ["line-1000"], PASSES),
+    "barriers": Section(barriers, [f"{kind}-500x500" for kind in BARRIER_KINDS], WITH_BARRIERS),
 }

@@ -26,8 +26,8 @@ from records import GAP, HIGH_BARRIERS, SOLVED, TIME_STEPS, Record, failure, jud
 # A fault must not hold up the other measurements for ever.
 TIME_LIMIT, LARGE_TIME_LIMIT = 120.0, 1800.0
 PASS_STEPS = 8
-FEWEST_ROUNDS = 5
-ROUNDS_SECONDS = 3.0
+FEWEST_ROUNDS = 3
+ROUNDS_SECONDS = 2.0
 NANOSECONDS = 1e9
 CHANGES = ("bound", "cost", "masses", "eta")
 RELATIVE_CHANGE = 1e-3
@@ -48,13 +48,7 @@ def measure(
     problem: Problem, plan_of: Callable[[conot.Result], np.ndarray] = attrgetter("plan"), **options: Any
 ) -> tuple[Record, conot.Result, np.ndarray]:
     """The times from arrays in to plan out, with creating and destroying, and a result with the plan that was timed."""
-    solve_times = []
-
-    def solve() -> conot.Result:
-        seconds, result = timed(partial(finish, problem.solver(time_limit=TIME_LIMIT, **options)))
-        solve_times.append(seconds)
-        return result
-
+    solve = partial(problem.solve, time_limit=TIME_LIMIT, **options)
     seconds, plan = best_of(lambda: plan_of(solve()))
     result = solve()
     if result.status is not conot.Status.TIME_LIMIT:
@@ -62,10 +56,7 @@ def measure(
     record = {
         "state": SOLVED,
         "seconds": seconds,
-        "solve_seconds": min(solve_times),
         "iterations": result.info.iterations,
-        "passes": result.info.full_passes,
-        "residual": result.info.residual,
         "cost": plan_cost(problem, plan),
     }
     return record, result, plan
@@ -147,18 +138,16 @@ def pass_speed(problem: Problem, thread_counts: list[int]) -> Record:
             assert status == conot.Status.RUNNING
             times.append(seconds / (solver.info.full_passes - before))
         speeds[str(threads)] = min(times) * NANOSECONDS / cost.size
-    read = best_of(cost.max)[0] * NANOSECONDS / cost.size
-    return {"state": SOLVED, "ns": speeds, "read_ns": read}
+    return {"state": SOLVED, "ns": speeds}
 
 
 def thread_scaling(problem: Problem) -> Record:
-    """Best times on one and two threads, and of numpy's read. They take turns, so that noise hits all alike."""
+    """Best times on one and two threads. They take turns, so that noise hits both alike."""
     times: dict[str, list[float]] = {}
 
     def work(threads: int) -> np.ndarray:
-        seconds, result = timed(problem.solver(threads=threads).solve)
+        result = problem.solve(threads=threads)
         assert result.converged
-        times.setdefault(f"solve_{threads}", []).append(seconds)
         return result.plan
 
     rounds = 0
@@ -169,7 +158,6 @@ def thread_scaling(problem: Problem) -> Record:
             times.setdefault(f"whole_{threads}", []).append(seconds)
             plans.append(plan)
         assert np.array_equal(plans[0], plans[1]), "the thread count changed the plan"
-        times.setdefault("read", []).append(timed(lambda: [matrix.max() for matrix in matrices(problem)])[0])
         rounds += 1
     return {"state": SOLVED} | {name: min(values) for name, values in times.items()}
 

@@ -45,9 +45,9 @@ def soft_clouds(n: int) -> Job:
 
 
 UNBALANCED: dict[str, Callable[[], Job]] = {
-    "unbalanced-2000-smooth": partial(unbalanced, 20, 1),
-    "unbalanced-2000-sharp": partial(unbalanced, 200, 1),
-    "unbalanced-2000-stiff": partial(unbalanced, 50, 100),
+    "unbalanced-2000x2500-smooth": partial(unbalanced, 20, 1),
+    "unbalanced-2000x2500-sharp": partial(unbalanced, 200, 1),
+    "unbalanced-2000x2500-stiff": partial(unbalanced, 50, 100),
 }
 BESIDE_PLAIN: dict[str, Callable[[], Job]] = {
     "quotas-2000": partial(quotas, 2000, 20),

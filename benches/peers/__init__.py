@@ -14,7 +14,9 @@ from records import FAILED, GAP, Record, failure, fastest
 if TYPE_CHECKING:
     from entropic import Work
 
-CAP_SECONDS = 60.0
+CAP_SECONDS = 12.0
+# Clarabel has no rival to stand in for it, and needs a little longer.
+CLARABEL_CAP_SECONDS = 25.0
 # A cap holds for the first, cold run, so a quick rival gets this much to show its best.
 LEAST_CAP_SECONDS = 0.5
 # Variants of a method are tried only where the best time is below this.
@@ -58,6 +60,9 @@ INTERIOR_POINT = Rival(
     "peers.highs.solve",
     {"solver": "ipm", "presolve": "off", "run_crossover": "off", "ipm_optimality_tolerance": GAP},
 )
+# An interior point's cost is only near the optimum. Crossover goes on to a vertex, whose cost is the optimum.
+VERTEX_OPTIONS = {"solver": "ipm", "presolve": "off", "run_crossover": "on"}
+VERTEX_CAP_SECONDS = 60.0
 LINEAR = [SIMPLEX, INTERIOR_POINT]
 LINEAR_WITH_FAMILIES = [replace(rival, job="peers.highs.solve_with_families") for rival in LINEAR]
 PARTIAL = [
@@ -70,7 +75,12 @@ UNBALANCED = [
 ]
 
 # The likely winner starts, so that the others are capped early. The order changes no result.
-FAVOURITES = {"plain-dotmark-64": SPLR, "plain-clouds-smooth": SINKHORN, "ranking-500": INTERIOR_POINT}
+FAVOURITES = {
+    "plain-images-4096": SPLR,
+    "plain-clouds-2000-smooth": SINKHORN,
+    "ranking-500": INTERIOR_POINT,
+    "martingale-500": INTERIOR_POINT,
+}
 
 
 def agreeing(problem: Problem, peer: Record, conot: Record) -> Record:
@@ -79,14 +89,15 @@ def agreeing(problem: Problem, peer: Record, conot: Record) -> Record:
         return peer
     difference = abs(peer["cost"] - conot["cost"]) / (abs(cells(problem.cost)).mean() * problem.source.sum())
     if difference <= COST_AGREEMENT:
-        return peer | {"cost_difference": difference}
+        return peer
     return failure(f"cost off by {difference:.0e}") | {"name": peer["name"]}
 
 
 def race(name: str, problem: Problem, conot: Record, rivals: list[Rival], variants: list[Rival]) -> list[Record]:
     """Each rival's record, capped at the best time before it."""
     records: list[Record] = []
-    for rival in sorted(rivals, key=lambda rival: rival != FAVOURITES.get(name)) + variants:
+    favourite = FAVOURITES.get(name, rivals[0]).name
+    for rival in sorted(rivals, key=lambda rival: rival.name != favourite) + variants:
         best = fastest(records).get("seconds", CAP_SECONDS)
         if rival in rivals or best < VARIANT_SECONDS:
             records.append(agreeing(problem, rival.run(problem, max(best, LEAST_CAP_SECONDS)), conot))

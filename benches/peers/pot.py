@@ -65,12 +65,6 @@ def entropic_partial(problem: Problem, cap: float, method: str) -> Record:
     return failure(f"error {error:.0e}")
 
 
-def partial_optimum(problem: Problem) -> Record:
-    """The linear program's cost, by the network simplex."""
-    arrays = problem.source, problem.target, cells(problem.cost)
-    return {"cost": float(ot.partial.partial_wasserstein2(*arrays, problem.mass, numItermax=UNLIMITED))}
-
-
 def exact_partial(problem: Problem, cap: float) -> Record:
     arrays = problem.source, problem.target, cells(problem.cost)
     seconds, plan = best_of(lambda: ot.partial.partial_wasserstein(*arrays, problem.mass, numItermax=UNLIMITED), cap)

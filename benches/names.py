@@ -1,0 +1,42 @@
+"""Other names by which `--problems` knows a problem."""
+
+from harness.crossings import CROSSINGS
+from harness.restarts import RUNS
+
+ALIASES = {
+    "mnist-10": "digits-200x144-smooth",
+    "mnist-1000": "digits-200x144",
+    "mnist-80000": "digits-200x144-sharp",
+    "cities": "cities-100x900",
+    "dotmark-32": "images-1024",
+    "dotmark-32-sharp": "images-595x851-sharp",
+    "dotmark-64": "images-4096",
+    "dotmark-128-points": "images-16384-points",
+    "clouds-groups": "groups-1500x1000",
+    "plain-mnist": "plain-digits-200x144",
+    "plain-dotmark-32": "plain-images-1024",
+    "plain-dotmark-64": "plain-images-4096",
+    "plain-dotmark-64-points": "plain-images-4096-points",
+    "plain-dotmark-64-dense": "plain-images-4096-dense",
+    "plain-clouds-smooth": "plain-clouds-2000-smooth",
+    "plain-clouds-sharp": "plain-clouds-2000-sharp",
+    "sparse-10": "sparse-2000-under-10",
+    "sparse-1000": "sparse-2000-under-1000",
+    "in cache": "line-1000",
+    "from memory": "line-5000",
+    "far-clouds": "far-clouds-5000",
+    "flat-200000-by-10": "flat-200000x10",
+    "flat-10-by-200000": "flat-10x200000",
+    "image-128-smooth": "spots-16384-smooth",
+    "image-128-sharp": "spots-16384-sharp",
+    "image-512": "spots-262144",
+    "volume-48": "volume-110592",
+    "clouds-30": "clouds-30x40",
+    "clouds-200": "clouds-200x250",
+    "clouds-2000": "clouds-2000x2500",
+    "reviewers-2000": "reviewers-2000x1500",
+    "machines-1600": "machines-1600x20",
+    **{f"unbalanced-2000-{kind}": f"unbalanced-2000x2500-{kind}" for kind in ("smooth", "sharp", "stiff")},
+    **{kind: f"{kind}-500x500" for kind in CROSSINGS},
+    **{name: f"{name}-900" for name in RUNS},
+}
