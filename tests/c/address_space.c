@@ -88,6 +88,19 @@ static void sweep_beside_free_heap(void *argument) {
     }
 }
 
+/* The cap makes the outcome the same on every machine. The cost is one cell long, so reading on would crash. */
+static void what_cannot_fit_is_refused_unread(void *unused) {
+    const rlim_t bytes = address_space_bytes() + ((rlim_t)1 << 30);
+    const size_t side = 200000;
+    conot_solver *solver = NULL;
+    (void)unused;
+    CHECK(setrlimit(RLIMIT_AS, &(struct rlimit){bytes, bytes}) == 0);
+    EXPECT_MESSAGE(CONOT_ERROR_MEMORY, conot_create(INT32_MAX, INT32_MAX, &solver), "memory");
+    OK(conot_create(side, side, &solver));
+    EXPECT(CONOT_ERROR_MEMORY, conot_set_cost(solver, doubles(1), side * side, CONOT_ROW_MAJOR));
+    EXPECT(CONOT_ERROR_MEMORY, conot_add_constraint(solver, doubles(1), side * side, CONOT_COLUMN_MAJOR, CONOT_EQUAL, 0));
+}
+
 int main(void) {
     scenario scenarios[] = {
         {500, 500, 1, 300, CONOT_METHOD_AUTO, 3, 60 << 20, 50},
@@ -103,5 +116,6 @@ int main(void) {
     /* A fresh heap for each, or what an earlier one freed would be room under the cap. */
     for (size_t at = 0; at < LENGTH(scenarios); at++) IN_CHILD(sweep, &scenarios[at]);
     IN_CHILD(sweep_beside_free_heap, (&(scenario){350, 350, 0, 300, CONOT_METHOD_AUTO, 2, SIZE_MAX, 24}));
+    IN_CHILD(what_cannot_fit_is_refused_unread, NULL);
     return exit_status();
 }

@@ -2,6 +2,7 @@
 #include <pthread.h>
 
 #include "support/problem.h"
+#include "support/process.h"
 
 enum { THREADS = 8 };
 
@@ -12,7 +13,13 @@ typedef struct {
     uint64_t bits;
 } job;
 
-static pthread_barrier_t all_ready;
+static int arrivals;
+
+/* macOS has no pthread_barrier_t. */
+static void wait_for_the_others(void) {
+    const int everyone = (__atomic_fetch_add(&arrivals, 1, __ATOMIC_SEQ_CST) / THREADS + 1) * THREADS;
+    while (__atomic_load_n(&arrivals, __ATOMIC_SEQ_CST) < everyone) sleep_milliseconds(1);
+}
 
 static void *work(void *argument) {
     const job *own = argument;
@@ -20,7 +27,7 @@ static void *work(void *argument) {
     char mark[32];
     snprintf(mark, sizeof mark, "%zu", own->p.rows);
     EXPECT(CONOT_ERROR_SIZE, conot_create(own->p.rows, 0, &solver));
-    pthread_barrier_wait(&all_ready);
+    wait_for_the_others();
     CHECK(strstr(conot_last_error(), mark));
     for (int repeat = 0; repeat < own->repeats; repeat++) CHECK(solved_bits(&own->p, own->method, 2) == own->bits);
     return NULL;
@@ -40,7 +47,10 @@ static void run_together(size_t side, size_t constraints, int32_t method, int re
 }
 
 int main(void) {
-    pthread_barrier_init(&all_ready, NULL, THREADS);
+    if (keep_small()) {
+        run_together(12, 16, CONOT_METHOD_AUTO, 2);
+        return exit_status();
+    }
     run_together(500, 2, CONOT_METHOD_AUTO, 2);
     /* This many constraints reach the dense back end, which has state of its own. */
     run_together(20, 24, CONOT_METHOD_AUTO, 20);

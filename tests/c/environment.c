@@ -15,11 +15,11 @@ static const char *level_under(const char *ceiling) {
 }
 
 static void level_is_used_and_solves(void *ceiling) {
-    setenv("CONOT_SIMD", ceiling, 1);
+    set_variable("CONOT_SIMD", ceiling);
     CHECK_THAT(strstr(conot_build_info(), level_under(ceiling)), "the build is '%s'", conot_build_info());
     /* Rows of every length up to two whole vectors and a part. */
-    for (size_t cols = 2; cols <= 19; cols++) {
-        problem p = random_problem(23, cols, 3, 15, cols);
+    for (size_t cols = 2; cols <= 19; cols += keep_small() ? 17 : 1) {
+        problem p = random_problem(keep_small() ? 5 : 23, cols, 3, 15, cols);
         for (int32_t method = CONOT_METHOD_AUTO; method <= CONOT_METHOD_SNS; method++) {
             in_case("CONOT_SIMD=%s, method %d, %zu columns", (char *)ceiling, method, cols);
             conot_solver *solver = solver_for(&p);
@@ -35,14 +35,18 @@ static void level_is_used_and_solves(void *ceiling) {
 static void bad_value_is_named(void *argument) {
     char **variable = argument;
     conot_solver *solver = NULL;
-    setenv(variable[0], variable[1], 1);
+    set_variable(variable[0], variable[1]);
     EXPECT_MESSAGE(CONOT_ERROR_VALUE, conot_create(2, 2, &solver), variable[0]);
     CHECK(solver == NULL && strstr(conot_last_error(), variable[1]));
 }
 
+static problem for_several_threads(void) {
+    return keep_small() ? random_problem(440, 440, 0, 0.01, 6) : random_problem(600, 600, 0, 10, 6);
+}
+
 static void thread_count_is_the_default(void *count) {
-    setenv("CONOT_NUM_THREADS", count, 1);
-    problem p = random_problem(600, 600, 0, 10, 6);
+    set_variable("CONOT_NUM_THREADS", count);
+    problem p = for_several_threads();
     conot_solver *solver = solver_for(&p);
     OK(conot_solve(solver));
     CHECK(threads_settle_at(atol(count)));
@@ -53,7 +57,7 @@ static void thread_count_is_the_default(void *count) {
 }
 
 static long threads_of_a_solve(void) {
-    problem p = random_problem(600, 600, 0, 10, 6);
+    problem p = for_several_threads();
     conot_solver *solver = solver_for(&p);
     OK(conot_solve(solver));
     const long count = thread_count();
@@ -73,10 +77,10 @@ static void openmp_count_comes_second(void *unused) {
                  {"1", "3", 1},      {"3", "many", 3},    {"", "", usual},      {"", "0", usual},
                  {"", "-3", usual},  {"", "3.5", usual},  {"", "many", usual},  {"", ",3", usual},
                  {"", "99999999999999999999999", usual}};
-    for (size_t at = 0; at < LENGTH(cases); at++) {
+    for (size_t at = 0; at < (keep_small() ? 2 : LENGTH(cases)); at++) {
         in_case("CONOT_NUM_THREADS='%s' OMP_NUM_THREADS='%s'", cases[at].own, cases[at].openmp);
-        setenv("CONOT_NUM_THREADS", cases[at].own, 1);
-        setenv("OMP_NUM_THREADS", cases[at].openmp, 1);
+        set_variable("CONOT_NUM_THREADS", cases[at].own);
+        set_variable("OMP_NUM_THREADS", cases[at].openmp);
         CHECK(threads_of_a_solve() == cases[at].threads);
     }
 }
@@ -87,7 +91,7 @@ int main(void) {
                       {"CONOT_NUM_THREADS", "2.5"}, {"CONOT_NUM_THREADS", "99999999999999999999999"}};
     for (size_t at = 0; at < LENGTH(levels); at++) IN_CHILD(level_is_used_and_solves, levels[at]);
     for (size_t at = 0; at < LENGTH(bad); at++) IN_CHILD(bad_value_is_named, bad[at]);
-    IN_CHILD(thread_count_is_the_default, "1");
+    if (!keep_small()) IN_CHILD(thread_count_is_the_default, "1");
     IN_CHILD(thread_count_is_the_default, "3");
     IN_CHILD(openmp_count_comes_second, NULL);
     return exit_status();

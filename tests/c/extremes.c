@@ -82,7 +82,7 @@ int main(void) {
             unreachable_bound(method, 3, etas[at]);
         }
         warm_start_that_overflows_the_plan(method);
-        for (uint64_t seed = 0; seed < 80; seed++) tiny_mass_at_huge_eta(method, seed);
+        for (uint64_t seed = 0; seed < (keep_small() ? 2 : 80); seed++) tiny_mass_at_huge_eta(method, seed);
         gap_target_with_any_residual(method);
     }
     return exit_status();

@@ -12,23 +12,48 @@ typedef struct {
     bool flushes;
 } mode;
 
-enum { FLUSH_BITS = 0x8040 };
+#if defined(__x86_64__)
+/* In MXCSR: flush-to-zero with denormals-are-zero, and the masks of the five exceptions of C. */
+enum { FLUSH_BITS = 0x8040, INVALID = 0x80, DIVISION = 0x200, OVERFLOWS = 0x400, UNDERFLOWS = 0x800, INEXACT = 0x1000 };
+
+static uint64_t control_register(void) { return _mm_getcsr(); }
+
+static void trap_and_flush(mode wanted) {
+    _mm_setcsr((_mm_getcsr() & ~(unsigned)wanted.traps) | (wanted.flushes ? FLUSH_BITS : 0));
+}
+#elif defined(__aarch64__)
+/* In FPCR. A processor that cannot trap ignores the last five. */
+enum { FLUSH_BITS = 1 << 24, INVALID = 0x100, DIVISION = 0x200, OVERFLOWS = 0x400, UNDERFLOWS = 0x800, INEXACT = 0x1000 };
+
+static uint64_t control_register(void) {
+    uint64_t bits;
+    __asm__ volatile("mrs %0, fpcr" : "=r"(bits));
+    return bits;
+}
+
+static void trap_and_flush(mode wanted) {
+    __asm__ volatile("msr fpcr, %0" : : "r"(control_register() | (uint64_t)wanted.traps | (wanted.flushes ? FLUSH_BITS : 0)));
+}
+#else
+#error "conot sets the floating-point mode only on x86-64 and 64-bit ARM"
+#endif
 
 static void set_mode(mode wanted) {
     fesetenv(FE_DFL_ENV);
     fesetround(wanted.rounding);
     feraiseexcept(wanted.flags);
-    feenableexcept(wanted.traps);
-#if defined(__x86_64__)
-    if (wanted.flushes) _mm_setcsr(_mm_getcsr() | FLUSH_BITS);
+    trap_and_flush(wanted);
+#if defined(__GLIBC__) && defined(__x86_64__)
+    /* The x87 unit's traps too. Its bits are in the same order. */
+    feenableexcept(wanted.traps / INVALID);
 #endif
 }
 
-/* On x86 the <fenv.h> getters read the x87 unit's mode only. */
+/* On x86 the <fenv.h> getters may read the x87 unit's mode only. */
 static uint64_t mode_bits(void) {
-    uint64_t bits = (uint64_t)fegetround() << 32 ^ (uint64_t)fegetexcept() << 24 ^ (uint64_t)fetestexcept(FE_ALL_EXCEPT) << 16;
-#if defined(__x86_64__)
-    bits ^= _mm_getcsr();
+    uint64_t bits = (uint64_t)fegetround() << 40 ^ (uint64_t)fetestexcept(FE_ALL_EXCEPT) << 32 ^ control_register();
+#if defined(__GLIBC__) && defined(__x86_64__)
+    bits ^= (uint64_t)fegetexcept() << 24;
 #endif
     return bits;
 }
@@ -70,13 +95,14 @@ int main(void) {
         {FE_TONEAREST, 0, 0, false},
         {FE_UPWARD, 0, FE_DIVBYZERO, false},
         {FE_TOWARDZERO, 0, FE_ALL_EXCEPT, true},
-        {FE_TONEAREST, FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW, 0, false},
-        {FE_DOWNWARD, FE_ALL_EXCEPT, 0, true},
+        {FE_TONEAREST, INVALID | DIVISION | OVERFLOWS, 0, false},
+        {FE_DOWNWARD, INVALID | DIVISION | OVERFLOWS | UNDERFLOWS | INEXACT, 0, true},
     };
+    const size_t side = keep_small() ? 12 : 30;
     /* Workers and underflow; the dense back end; a method of the paper. */
-    cases[0].p = random_problem(500, 500, 2, 2000, 13);
-    cases[1].p = random_problem(30, 30, 24, 50, 14);
-    cases[2].p = random_problem(30, 30, 2, 50, 15);
+    cases[0].p = keep_small() ? random_problem(30, 30, 2, 2000, 13) : random_problem(500, 500, 2, 2000, 13);
+    cases[1].p = random_problem(side, side, 24, 50, 14);
+    cases[2].p = random_problem(side, side, 2, 50, 15);
     cases[2].method = CONOT_METHOD_SNS;
     for (size_t at = 0; at < LENGTH(cases); at++) {
         cases[at].p.cost[1] = INFINITY;

@@ -1,20 +1,8 @@
 /* The time limit and the callback are heard inside a long linear solve. Work is counted, never timed. */
-#include <signal.h>
-#include <sys/time.h>
-
 #include "support/problem.h"
 #include "support/process.h"
 
 enum { WARMUP = 30 };
-
-static void stall_soon(long microseconds) { setitimer(ITIMER_REAL, &(struct itimerval){{0, 0}, {0, microseconds}}, NULL); }
-
-/* Within an iteration the callback is called by the clock. Stalls make the iteration long on any machine. */
-static void stall(int signal) {
-    (void)signal;
-    sleep_milliseconds(30);
-    stall_soon(200);
-}
 
 static int32_t stop_within_iteration(const conot_info *info, void *calls) {
     ++*(int *)calls;
@@ -44,8 +32,9 @@ static void check_cut_short(conot_solver *s, const problem *p, uint64_t whole_st
 
 static void a_newton_step_is_cut_short(void) {
     /* Points on a line give a badly conditioned Hessian. */
-    problem p = random_problem(400, 400, 0, 3000, 17);
-    for (size_t cell = 0; cell < p.cells; cell++) p.cost[cell] = pow(((double)(cell / 400) - (double)(cell % 400)) / 400, 2);
+    const size_t side = keep_small() ? 100 : 400;
+    problem p = random_problem(side, side, 0, 3000, 17);
+    for (size_t cell = 0; cell < p.cells; cell++) p.cost[cell] = pow(((double)(cell / side) - (double)(cell % side)) / side, 2);
     conot_solver *s = before_full_newton_step(&p);
     EXPECT(CONOT_RUNNING, conot_step(s));
     const uint64_t whole_step = info_of(s).cg_iterations;
@@ -62,10 +51,10 @@ static void a_newton_step_is_cut_short(void) {
     int calls = 0;
     s = before_full_newton_step(&p);
     OK(conot_set_callback(s, stop_within_iteration, &calls));
-    signal(SIGALRM, stall);
-    stall_soon(200);
+    /* Within an iteration the callback is called by the clock. Stalls make the iteration long on any machine. */
+    start_stalling();
     EXPECT(CONOT_INTERRUPTED, conot_solve(s));
-    signal(SIGALRM, SIG_IGN);
+    stop_stalling();
     CHECK_THAT(calls == 1, "the callback was called %d times, though it asked to stop at the first", calls);
     check_cut_short(s, &p, whole_step);
     free_problem(&p);
@@ -74,7 +63,8 @@ static void a_newton_step_is_cut_short(void) {
 static void a_spent_time_limit_allows_few_passes(int32_t method) {
     /* One pass to hear the limit, and the rest to leave an iterate with its figures. */
     enum { MOST_PASSES = 4 };
-    problem p = random_problem(200, 200, 3, 2000, 18);
+    const size_t side = keep_small() ? 20 : 200;
+    problem p = random_problem(side, side, 3, 2000, 18);
     conot_solver *s = solver_for(&p);
     OK(conot_set_method(s, method));
     OK(conot_set_time_limit(s, 0));

@@ -137,7 +137,7 @@ static void is_silent_in_a_short_rounding(void) {
 static void stops_a_long_chain_in_one_process(void) {
     in_case("a long chain");
     double out[3] = {UNWRITTEN, UNWRITTEN, UNWRITTEN};
-    conot_solver *solver = chain(LONG, false);
+    conot_solver *solver = chain(keep_small() ? LONG / 100 : LONG, false);
     EXPECT(CONOT_ITERATION_LIMIT, conot_solve(solver));
     listener heard = {.answer = 1, .relenting_call = 1};
     OK(conot_set_callback(solver, hear, &heard));

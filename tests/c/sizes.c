@@ -1,6 +1,4 @@
 /* The stated limits on sizes, constraints and working memory. */
-#include <sys/resource.h>
-
 #include "support/problem.h"
 #include "support/process.h"
 
@@ -12,19 +10,6 @@ static void impossible_sizes_are_refused(void) {
         EXPECT(CONOT_ERROR_SIZE, conot_create(shapes[at][0], shapes[at][1], &solver));
     CHECK(solver == NULL);
     EXPECT(CONOT_ERROR_NULL, conot_create(2, 2, NULL));
-}
-
-/* The cap makes the outcome the same on every machine. The cost is one cell long, so reading on would crash. */
-static void what_cannot_fit_is_refused_unread(void *unused) {
-    const rlim_t bytes = address_space_bytes() + ((rlim_t)1 << 30);
-    const size_t side = 200000;
-    conot_solver *solver = NULL;
-    (void)unused;
-    CHECK(setrlimit(RLIMIT_AS, &(struct rlimit){bytes, bytes}) == 0);
-    EXPECT_MESSAGE(CONOT_ERROR_MEMORY, conot_create(INT32_MAX, INT32_MAX, &solver), "memory");
-    OK(conot_create(side, side, &solver));
-    EXPECT(CONOT_ERROR_MEMORY, conot_set_cost(solver, doubles(1), side * side, CONOT_ROW_MAJOR));
-    EXPECT(CONOT_ERROR_MEMORY, conot_add_constraint(solver, doubles(1), side * side, CONOT_COLUMN_MAJOR, CONOT_EQUAL, 0));
 }
 
 static void constraints_are_limited(void) {
@@ -75,8 +60,8 @@ static void a_solve_stays_within_the_limit(void *eta) {
 
 int main(void) {
     double etas[] = {5, 300};
-    for (size_t at = 0; at < LENGTH(etas); at++) IN_CHILD(a_solve_stays_within_the_limit, &etas[at]);
-    IN_CHILD(what_cannot_fit_is_refused_unread, NULL);
+    /* These are too large for an emulator, whose own memory would count too. */
+    for (size_t at = 0; at < LENGTH(etas) && !keep_small(); at++) IN_CHILD(a_solve_stays_within_the_limit, &etas[at]);
     impossible_sizes_are_refused();
     constraints_are_limited();
     too_low_a_limit_changes_nothing();

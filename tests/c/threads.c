@@ -6,10 +6,18 @@
 
 typedef void (*handler)(int);
 
-static handler handler_of(int signal) {
+static handler handler_of(int number) {
+#ifdef _WIN32
+    /* Windows has only C's signals, and no way to ask without setting. */
+    if (number != SIGINT && number != SIGILL && number != SIGFPE && number != SIGSEGV && number != SIGTERM) return SIG_ERR;
+    const handler found = signal(number, SIG_IGN);
+    signal(number, found);
+    return found;
+#else
     struct sigaction action = {0};
-    sigaction(signal, NULL, &action);
+    sigaction(number, NULL, &action);
     return action.sa_handler;
+#endif
 }
 
 int main(void) {

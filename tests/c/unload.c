@@ -1,13 +1,11 @@
 /* Loading, solving and unloading in a loop leaves no thread, mapping or heap behind. */
-#include <dlfcn.h>
-#include <malloc.h>
 #include <pthread.h>
 
 #include "support/process.h"
 
 enum { WARM_UP_ROUNDS = 3, ROUNDS = 20, HEAP_NOISE = 4096 };
 
-#define CALL(name) (__extension__(__typeof__(name) *) dlsym(library, #name))
+#define CALL(name) ((__typeof__(name) *)find_function(library, #name))
 
 static void solve(void *library, size_t side, size_t constraints, uint64_t seed) {
     const size_t cells = side * side;
@@ -38,16 +36,19 @@ static void *solve_both(void *library) {
 /* glibc keeps a library loaded while a thread that has its thread-local destructors lives. So only a round on a thread
    that ends can really unload it. */
 static void load_solve_and_unload(bool on_own_thread) {
-    void *library = dlopen(getenv("CONOT_TEST_LIBRARY"), RTLD_NOW | RTLD_LOCAL);
+    void *library = load_library(getenv("CONOT_TEST_LIBRARY"));
     pthread_t thread;
-    if (!CHECK_THAT(library, "%s", dlerror())) exit(EXIT_FAILURE);
+    if (!library) exit(EXIT_FAILURE);
     if (on_own_thread)
         CHECK(pthread_create(&thread, NULL, solve_both, library) == 0 && pthread_join(thread, NULL) == 0);
     else
         solve_both(library);
-    CHECK(dlclose(library) == 0);
+    CHECK(unload_library(library));
     CHECK(threads_settle_at(1));
 }
+
+#ifdef __GLIBC__
+#include <malloc.h>
 
 static size_t heap_in_use(void) { return mallinfo2().uordblks + mallinfo2().hblkhd; }
 
@@ -60,6 +61,12 @@ static void check_no_growth(bool on_own_thread) {
                address_space_bytes() - address_space);
     CHECK_THAT(heap_in_use() <= heap + ROUNDS * HEAP_NOISE, "the heap grew by %zu bytes", heap_in_use() - heap);
 }
+#else
+/* Other C libraries do not say how much of the heap is in use. */
+static void check_no_growth(bool on_own_thread) {
+    for (int round = 0; round < WARM_UP_ROUNDS; round++) load_solve_and_unload(on_own_thread);
+}
+#endif
 
 int main(void) {
     /* Memcheck has its own address space, and finds leaks by itself. */

@@ -18,15 +18,22 @@
 #define CHECK_THAT(condition, ...) ((condition) ? true : fail(HERE, __VA_ARGS__))
 #define CHECK_NEAR(value, wanted, tolerance) check_near(HERE, #value, value, wanted, tolerance)
 
+/* MinGW's `printf` format is Microsoft's, which lacks %zu. */
+#ifdef __MINGW_PRINTF_FORMAT
+#define FORMATS(text, arguments) __attribute__((format(__MINGW_PRINTF_FORMAT, text, arguments)))
+#else
+#define FORMATS(text, arguments) __attribute__((format(printf, text, arguments)))
+#endif
+
 /* Always false. */
-bool fail(const char *file, int line, const char *format, ...) __attribute__((format(printf, 3, 4)));
+bool fail(const char *file, int line, const char *format, ...) FORMATS(3, 4);
 bool check_near(const char *file, int line, const char *name, double value, double wanted, double tolerance);
 /* Names the case in the failures that follow. */
-void in_case(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void in_case(const char *format, ...) FORMATS(1, 2);
 void forget_failures(void);
 int exit_status(void);
 
-/* True under memcheck, where a test should do less. */
+/* True under memcheck, qemu and wine, where a test should do less. */
 bool keep_small(void);
 
 /* Seeded, and the same on every platform. */

@@ -1,6 +1,13 @@
 #include "problem.h"
 
+#include <strings.h>
+
 static const double MASS = 2;
+
+static bool contains_in_any_case(const char *text, const char *piece) {
+    while (*text && strncasecmp(text, piece, strlen(piece)) != 0) text++;
+    return *text;
+}
 
 bool check_status(const char *file, int line, const char *call, int32_t status, int32_t wanted, const char *words) {
     char message[1024], pieces[200], *rest;
@@ -11,7 +18,7 @@ bool check_status(const char *file, int line, const char *call, int32_t status, 
     if (status != CONOT_OK && !message[0]) return fail(file, line, "%s left no message", call);
     snprintf(pieces, sizeof pieces, "%s", words);
     for (char *piece = strtok_r(pieces, "|", &rest); piece; piece = strtok_r(NULL, "|", &rest))
-        if (!strcasestr(message, piece)) return fail(file, line, "'%s' is not in '%s'", piece, message);
+        if (!contains_in_any_case(message, piece)) return fail(file, line, "'%s' is not in '%s'", piece, message);
     return true;
 }
 
