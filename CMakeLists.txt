@@ -1,37 +1,36 @@
-# For FetchContent and add_subdirectory: builds the library with cargo, and gives conot::conot and conot::static.
+# Builds conot with cargo and installs it. FetchContent and add_subdirectory get the same targets as find_package.
 cmake_minimum_required(VERSION 3.16...3.25)
-project(conot LANGUAGES NONE)
+file(STRINGS Cargo.toml version REGEX "^version = " LIMIT_COUNT 1)
+string(REGEX MATCH "[0-9.]+" version "${version}")
+project(conot VERSION ${version} LANGUAGES NONE)
 
-find_program(CONOT_CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/bin")
-if(NOT CONOT_CARGO)
-  message(FATAL_ERROR "conot needs cargo: install Rust 1.89 or later, for example with rustup.")
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" is_top_level)
+option(CONOT_INSTALL "Give conot install rules" ${is_top_level})
+option(CONOT_RELOCATABLE "Let conot.pc find the prefix from its own place" OFF)
+set(CONOT_RUST_TARGET "$ENV{CARGO_BUILD_TARGET}" CACHE STRING "Rust's name for the target; empty to follow the toolchain")
+set(CONOT_CARGO_FLAGS "" CACHE STRING "A list of further arguments for cargo")
+
+# scripts/install sets _conot_built to the folder in which make has left the libraries.
+if(_conot_built)
+  set(libraries "${_conot_built}")
+  include(scripts/packaging/names.cmake)
+else()
+  # The C compiler tells the target, and links for it.
+  enable_language(C)
+  set(libraries "${PROJECT_BINARY_DIR}/lib")
+  include(scripts/packaging/names.cmake)
+  include(scripts/packaging/cargo.cmake)
+
+  include(scripts/packaging/conot-targets.cmake)
+  _conot_add_targets(GLOBAL
+    SHARED "${libraries}/${shared_name}" SONAME "${soname}" IMPORT "${libraries}/${import_name}"
+    STATIC "${libraries}/${static_name}" SYSTEM_LIBRARIES ${system_libraries}
+    INCLUDES "${PROJECT_SOURCE_DIR}/include" "${PROJECT_SOURCE_DIR}/bindings/cpp/include")
+  add_dependencies(conot::conot conot_cargo)
+  add_dependencies(conot::static conot_archive)
+  _conot_add_fortran_targets("${PROJECT_SOURCE_DIR}/bindings/fortran/conot.f90")
 endif()
 
-set(cargo_folder "${PROJECT_BINARY_DIR}/cargo")
-if(NOT "$ENV{CARGO_TARGET_DIR}" STREQUAL "")
-  get_filename_component(cargo_folder "$ENV{CARGO_TARGET_DIR}" ABSOLUTE BASE_DIR "${CMAKE_BINARY_DIR}")
+if(CONOT_INSTALL)
+  include(scripts/packaging/install.cmake)
 endif()
-set(libraries "${PROJECT_BINARY_DIR}/lib")
-file(MAKE_DIRECTORY "${libraries}")
-
-# Cargo knows what is stale, so it always runs. It cannot reach make's job server from here, and would warn of that.
-add_custom_target(conot_cargo
-  COMMAND "${CMAKE_COMMAND}" -E env --unset=MAKEFLAGS --unset=MFLAGS
-          "${CONOT_CARGO}" build --release --locked --target-dir "${cargo_folder}"
-  COMMAND "${CMAKE_COMMAND}" -E copy_if_different "${cargo_folder}/release/libconot.so" "${libraries}/libconot.so.0"
-  BYPRODUCTS "${libraries}/libconot.so.0"
-  WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
-  USES_TERMINAL VERBATIM)
-
-# Cargo's archive changes whenever its shared library does.
-add_custom_command(OUTPUT "${libraries}/libconot.a"
-  COMMAND "${PROJECT_SOURCE_DIR}/scripts/localize-archive" "${cargo_folder}/release/libconot.a" "${libraries}/libconot.a"
-  DEPENDS "${libraries}/libconot.so.0" scripts/localize-archive
-  VERBATIM)
-add_custom_target(conot_archive DEPENDS "${libraries}/libconot.a")
-add_dependencies(conot_archive conot_cargo)
-
-include(scripts/packaging/conot-targets.cmake)
-_conot_add_targets(GLOBAL "${libraries}" "${PROJECT_SOURCE_DIR}/include;${PROJECT_SOURCE_DIR}/bindings/cpp/include")
-add_dependencies(conot::conot conot_cargo)
-add_dependencies(conot::static conot_archive)

@@ -1,0 +1,41 @@
+# What the platform calls the libraries. A name that starts with cargo_ is the one that cargo gives the same file.
+#   shared_name       the file that a program loads, and soname, what the program records of it
+#   versioned_name    where shared_name points once it is installed, and link_name, what -lconot finds
+#   import_name       on Windows, what a program links in place of the DLL
+#   system_libraries  what the static library needs, from rustc's `--print native-static-libs`
+
+set(interface_version 0)
+set(full_version "${interface_version}.${PROJECT_VERSION_MINOR}.${PROJECT_VERSION_PATCH}")
+set(static_name libconot.a)
+set(cargo_static_name libconot.a)
+set(import_name "")
+set(soname "")
+
+if(WIN32)
+  set(shared_name conot.dll)
+  set(cargo_shared_name conot.dll)
+  set(system_libraries kernel32 ntdll userenv ws2_32 dbghelp bcrypt advapi32)
+  if(MSVC OR CMAKE_C_SIMULATE_ID STREQUAL "MSVC")
+    set(import_name conot.lib)
+    set(cargo_import_name conot.dll.lib)
+    set(static_name conot_static.lib)
+    set(cargo_static_name conot.lib)
+  else()
+    set(import_name libconot.dll.a)
+    set(cargo_import_name libconot.dll.a)
+  endif()
+elseif(APPLE)
+  set(link_name libconot.dylib)
+  set(cargo_shared_name ${link_name})
+  set(shared_name libconot.${interface_version}.dylib)
+  set(versioned_name libconot.${full_version}.dylib)
+  set(soname @rpath/${shared_name})
+  set(system_libraries iconv)
+else()
+  set(link_name libconot.so)
+  set(cargo_shared_name ${link_name})
+  set(shared_name libconot.so.${interface_version})
+  set(versioned_name libconot.so.${full_version})
+  set(soname ${shared_name})
+  set(system_libraries m pthread dl)
+endif()
