@@ -13,8 +13,8 @@ from pathlib import Path
 from doc_blocks import TOP, shows
 from outside import ENVIRONMENT, run
 
-# Stands for the reader's own URL of the repository.
-URL = "file:///path/to/conot"
+# Stands for the reader's own copy of the repository, also in a URL.
+CHECKOUT = "/path/to/conot"
 STRICT = "-Wall -Wextra -Werror -pedantic"
 COMPILERS = {
     "c": "cc -std=c99",
@@ -62,6 +62,7 @@ class Reader:
             "PKG_CONFIG_PATH": prefix / "lib/pkgconfig",
             "LD_LIBRARY_PATH": prefix / "lib",
             "CMAKE_PREFIX_PATH": prefix,
+            "CONOT_TEST_SMALL": 1,
             "PIP_TARGET": folder / "site",
             "PIP_NO_DEPS": 1,
             "PIP_NO_INDEX": 1,
@@ -81,8 +82,14 @@ class Reader:
         self.exports += "".join(re.findall(r"^export .*\n", script + "\n", re.MULTILINE))
         return printed
 
+    def with_checkout(self, code):
+        if CHECKOUT not in code:
+            return code
+        self.environment |= self.fixture("quick_cargo")
+        return code.replace(CHECKOUT, str(self.fixture("repository")))
+
     def sh(self, block):
-        return self.shell(block.code)
+        return self.shell(self.with_checkout(block.code))
 
     def console(self, block):
         before, *parts = re.split(r"^\$ (.*)\n", block.code, flags=re.MULTILINE)
@@ -104,16 +111,18 @@ class Reader:
 
     def cmake(self, block):
         """Builds the project, and runs each of its programs."""
-        lists, changes = block.code, {}
-        if URL in lists:
-            lists = lists.replace(URL, self.fixture("repository").as_uri())
-            changes = self.fixture("quick_cargo") | {"LD_LIBRARY_PATH": "", "CMAKE_PREFIX_PATH": ""}
+        lists = self.with_checkout(block.code)
         (self.folder / "CMakeLists.txt").write_text(lists)
         self.unbuilt -= set(re.findall(r"[\w.]+", lists))
         build = f"build{block.line}"
         programs = "".join(f"\n{build}/{name}" for name in re.findall(r"add_executable\((\w+)", lists))
         assert programs, f"{block} builds no program"
-        return self.shell(f"cmake -B {build} >&2\ncmake --build {build} -j 2 >&2{programs}", **changes)
+        changes = {"LD_LIBRARY_PATH": "", "CMAKE_PREFIX_PATH": ""} if CHECKOUT in block.code else {}
+        self.shell(f"cmake -B {build}", **changes)
+        # A clone has the files that cargo has compiled already, and only their dates would make it start again.
+        for clone in self.folder.glob(f"{build}/_deps/conot-src"):
+            run(["find", clone, "-exec", "touch", "-r", self.fixture("repository") / "Cargo.toml", "{}", "+"])
+        return self.shell(f"cmake --build {build} -j 2 >&2{programs}", **changes)
 
     def rust(self, block):
         crate, project = self.fixture("crate"), self.folder / f"line{block.line}"
@@ -133,3 +142,15 @@ RUNNERS = {
     "sh": Reader.sh,
     "console": Reader.console,
 }
+
+
+def compiles_the_crate(block):
+    return block.language == "rust" or CHECKOUT in block.code
+
+
+def follow_page(blocks, folder, fixture):
+    reader = Reader(folder, fixture)
+    for block in blocks:
+        if block.language in RUNNERS:
+            reader.follow(block)
+    assert not reader.unbuilt

@@ -5,19 +5,9 @@ import shutil
 
 import pytest
 
+from clients import FORTRAN_ANSWER, build_project, check_answers
 from doc_blocks import TOP
 from outside import ANSWER, C_CLIENT, VERSION, attempt, files_under, make, needed_libraries, run
-
-BOTH_TARGETS = """
-cmake_minimum_required(VERSION 3.16)
-project(client C)
-find_package(conot REQUIRED)
-find_package(conot REQUIRED)
-foreach(kind conot static)
-  add_executable(${kind} first.c)
-  target_link_libraries(${kind} conot::${kind})
-endforeach()
-"""
 
 
 @pytest.fixture
@@ -27,7 +17,12 @@ def client(tmp_path):
 
 
 def test_every_header_is_installed(prefix):
-    assert files_under(prefix / "include") == files_under(TOP / "include") | files_under(TOP / "bindings/cpp/include")
+    headers = files_under(TOP / "include") | files_under(TOP / "bindings/cpp/include")
+    assert files_under(prefix / "include") == headers | {"conot.f90"}
+
+
+def test_the_licences_are_installed(prefix):
+    assert files_under(prefix / "share/doc/conot") == {"LICENSE-APACHE", "LICENSE-MIT", "THIRD-PARTY-NOTICES.txt"}
 
 
 @pytest.mark.parametrize("library", ["libconot.so", "libconot.a"])
@@ -76,22 +71,23 @@ def test_under_sudo_nothing_is_built(repository, tmp_path):
     assert not (repository / "target").exists()
 
 
-def test_the_tarball_works_wherever_it_is_unpacked(prefix, client):
-    run(["tar", "-xf", TOP / make("dist").strip()], client)
-    (unpacked,) = client.glob(f"conot-{VERSION}-*")
-    assert files_under(unpacked) == files_under(prefix)
-    command = "cc first.c $(pkg-config --cflags --libs conot) && ./a.out"
-    assert run(command, client, PKG_CONFIG_PATH=unpacked / "lib/pkgconfig", LD_LIBRARY_PATH=unpacked / "lib") == ANSWER
+def test_the_tarball_works_wherever_it_is_unpacked(prefix, tmp_path):
+    run(["tar", "-xf", TOP / make("dist").strip()], tmp_path)
+    (first_place,) = tmp_path.glob(f"conot-{VERSION}-*")
+    assert files_under(first_place) == files_under(prefix)
+    unpacked = first_place.rename(tmp_path / "second place")
+    build_project(tmp_path, "find_package(conot REQUIRED)", CMAKE_PREFIX_PATH=unpacked)
+    check_answers(tmp_path, "conot")
 
+    unpacked = unpacked.rename(tmp_path / "third")
+    environment = {"PKG_CONFIG_PATH": unpacked / "lib/pkgconfig", "LD_LIBRARY_PATH": unpacked / "lib"}
+    assert run("cc first.c $(pkg-config --cflags --libs conot) && ./a.out", tmp_path, **environment) == ANSWER
+    module = "$(pkg-config --variable=includedir conot)/conot.f90"
+    command = f"gfortran {module} fortran/first.f90 $(pkg-config --libs conot) && ./a.out"
+    assert run(command, tmp_path, **environment).startswith(FORTRAN_ANSWER)
 
-def test_both_cmake_targets_work_after_the_prefix_has_moved(client):
-    make("install", f"PREFIX={client / 'first place'}")
-    shutil.move(client / "first place", client / "second place")
-    (client / "CMakeLists.txt").write_text(BOTH_TARGETS)
-    run("cmake -B build && cmake --build build", client, CMAKE_PREFIX_PATH=client / "second place")
-    assert run("build/conot", client) == ANSWER and "libconot.so.0" in needed_libraries(client / "build/conot")
-    shutil.rmtree(client / "second place")
-    assert run("build/static", client) == ANSWER
+    shutil.rmtree(unpacked)
+    check_answers(tmp_path, "static")
 
 
 @pytest.mark.parametrize(
