@@ -11,7 +11,7 @@ ACCEPTED := paper auto trust matrix family ranks
 ACCEPTED_NEXT := change sums exact draw kinds batch derivative
 
 .PHONY: all library package install uninstall dist header abi notices demo soak bench figures clean
-.PHONY: test lint test-abi test-rust test-c test-mpi test-python test-install test-packages accept
+.PHONY: test lint test-abi test-rust test-c test-mpi test-python test-install test-sources test-packages accept
 
 all: library
 
@@ -60,7 +60,7 @@ header:
 	CONOT_WRITE_HEADER=1 cargo test --release --locked --test header
 	python3 bindings/fortran/declare.py
 
-include examples/demo/demo.mk
+include examples/demo/demo.mk tests/platforms/platforms.mk
 include bindings/cpp/cpp.mk bindings/fortran/fortran.mk bindings/python/python.mk bindings/julia/julia.mk
 include bindings/python/frameworks/frameworks.mk
 
@@ -99,7 +99,11 @@ test-python: package
 	$(PYTHON) -m pytest -q -p no:cacheprovider tests/python $(ARGS)
 
 test-install: library julia-tools
-	$(PYTHON) -m pytest -q -p no:cacheprovider tests/install
+	$(PYTHON) -m pytest -q -p no:cacheprovider tests/install --ignore tests/install/test_sources.py $(ARGS)
+
+test-sources: library
+	@scripts/setup test
+	$(PYTHON) -m pytest -q -p no:cacheprovider tests/install/test_sources.py
 
 accept: package
 	if [ -d $(SUITE) ]; then $(PYTHON) $(SUITE)/accept.py $(RELEASE)/libconot.so $(ACCEPTED); fi

@@ -1,0 +1,88 @@
+# The C tests and the README's first answers, against an installed conot, on any platform. Run them with ctest.
+cmake_minimum_required(VERSION 3.22)
+project(conot_tests C CXX)
+find_package(conot REQUIRED)
+enable_testing()
+
+set(CMAKE_C_STANDARD 99)
+set(CMAKE_CXX_STANDARD 17)
+if(MSVC)
+  add_compile_options(/W3 /WX)
+else()
+  add_compile_options(-Wall -Wextra -Werror -pedantic)
+endif()
+if(MINGW)
+  # The programs then need no DLL of the compiler's.
+  add_link_options(-static)
+endif()
+
+function(add_program name source)
+  add_executable(${name} "${source}")
+  target_link_libraries(${name} PRIVATE ${ARGN})
+  add_test(NAME ${name} COMMAND ${name})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT "CONOT_TEST_LIBRARY=${library}"
+    ENVIRONMENT_MODIFICATION "CONOT_SIMD=unset:;CONOT_NUM_THREADS=unset:;OMP_NUM_THREADS=unset:")
+endfunction()
+
+get_target_property(library conot::conot IMPORTED_LOCATION)
+if(WIN32)
+  # Windows looks for a DLL beside the program.
+  file(COPY "${library}" DESTINATION "${PROJECT_BINARY_DIR}")
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "$<1:${PROJECT_BINARY_DIR}>")
+  get_filename_component(library "${library}" NAME)
+  if(CMAKE_CROSSCOMPILING_EMULATOR)
+    add_library(bcryptprimitives SHARED bcryptprimitives.c)
+    set_target_properties(bcryptprimitives PROPERTIES PREFIX "")
+  endif()
+endif()
+
+file(READ ../../README.md readme)
+foreach(language c cpp)
+  string(REGEX MATCH "// first\\.${language}\n[^`]*" code "${readme}")
+  file(CONFIGURE OUTPUT first.${language} CONTENT "@code@" @ONLY)
+  foreach(kind conot static)
+    add_program(first_${language}_${kind} "${PROJECT_BINARY_DIR}/first.${language}" conot::${kind})
+    set_tests_properties(first_${language}_${kind} PROPERTIES PASS_REGULAR_EXPRESSION "^0.400 0.100\r?\n0.100 0.400\r?\n$")
+  endforeach()
+endforeach()
+
+if(MSVC)
+  message(STATUS "Left out: tests/c, which needs POSIX threads and the built-in functions of gcc or clang")
+  return()
+endif()
+
+set(left_out "")
+macro(leave_out name reason)
+  message(STATUS "Left out: ${name}, since ${reason}")
+  list(APPEND left_out ${name})
+endmacro()
+
+if(WIN32)
+  leave_out(fork "Windows has no fork")
+  leave_out(address_space "Windows has no cap on the address space")
+elseif(APPLE)
+  leave_out(address_space "it needs Linux's cap on the address space, and glibc's heap")
+elseif(CMAKE_CROSSCOMPILING_EMULATOR)
+  leave_out(fork "qemu 7 crashes when the child of a process with threads starts a thread")
+  leave_out(address_space "qemu ignores a cap on the address space")
+endif()
+
+get_filename_component(tests ../c ABSOLUTE)
+find_package(Threads REQUIRED)
+add_library(support STATIC "${tests}/support/check.c" "${tests}/support/problem.c"
+  "${tests}/support/process$<$<PLATFORM_ID:Windows>:_windows>.c")
+target_compile_definitions(support PUBLIC _GNU_SOURCE)
+target_include_directories(support PUBLIC $<TARGET_PROPERTY:conot::conot,INTERFACE_INCLUDE_DIRECTORIES>)
+target_link_libraries(support PUBLIC Threads::Threads m ${CMAKE_DL_LIBS})
+
+file(GLOB sources CONFIGURE_DEPENDS "${tests}/*.c")
+foreach(source ${sources})
+  get_filename_component(name "${source}" NAME_WE)
+  if(name IN_LIST left_out)
+    continue()
+  endif()
+  # Linking the library would keep it loaded.
+  add_program(${name} "${source}" support $<$<NOT:$<STREQUAL:${name},unload>>:conot::conot>)
+  # A test prints only when it fails, and the library must be silent.
+  set_tests_properties(${name} PROPERTIES FAIL_REGULAR_EXPRESSION ".")
+endforeach()
