@@ -11,7 +11,7 @@ ACCEPTED := paper auto trust matrix family ranks
 ACCEPTED_NEXT := change sums exact draw kinds batch derivative
 
 .PHONY: all library package install uninstall dist header abi notices demo soak bench figures clean
-.PHONY: test lint test-abi test-rust test-c test-mpi test-python test-install test-sources test-packages accept
+.PHONY: test test-slow test-tools test-platforms lint test-abi test-rust test-c test-mpi test-python test-install test-sources test-packages accept
 
 all: library
 
@@ -64,16 +64,31 @@ include examples/demo/demo.mk tests/platforms/platforms.mk
 include bindings/cpp/cpp.mk bindings/fortran/fortran.mk bindings/python/python.mk bindings/julia/julia.mk
 include bindings/python/frameworks/frameworks.mk
 
-# The tests of the second line only read the library, so two run at a time.
-test:
-	@scripts/setup test
-	@$(MAKE) --no-print-directory lint test-abi test-rust julia-tools
-	@$(MAKE) --no-print-directory --jobs=2 --output-sync=target \
-		test-packages test-julia test-c test-python accept test-cpp test-fortran test-mpi
+# The longest come first, so that both cores stay busy to the end.
+QUICK := test-python test-rust test-packages test-julia test-c test-cpp test-mpi test-fortran test-abi
+SLOW := test-platforms test-sources test-wheel test-julia-current lint accept test-frameworks test-clang
+TWO_AT_A_TIME := --no-print-directory --jobs=2 --output-sync=target
 
-# These two build in the same folder.
+# The tools are installed while the library compiles, and before any test could ask for them at the same time as another.
+test:
+	@scripts/setup build
+	@$(MAKE) $(TWO_AT_A_TIME) library test-tools
+	@$(MAKE) $(TWO_AT_A_TIME) $(QUICK)
+
+test-tools:
+	@scripts/setup test
+
+# These need micromamba.
+test-slow:
+	@for job in test wheel clang arm windows; do scripts/setup $$job || exit; done
+	@$(MAKE) $(TWO_AT_A_TIME) $(SLOW)
+
+# These two build in the same folder, and so do the next four.
 test-packages: test-install
 	@$(MAKE) --no-print-directory test-pip
+
+test-platforms:
+	@$(MAKE) --no-print-directory --jobs=1 test-arm test-windows test-macos test-workflow
 
 lint:
 	cargo fmt --check

@@ -1,16 +1,26 @@
 //! A temporary folder that stands in for the kernel's files.
 
-use std::fs;
-
-use tempfile::TempDir;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::{env, fs, process};
 
 use super::cgroup::System;
 
-pub struct Tree(TempDir);
+/// A crate for temporary folders would change the features of the others, and so make the tests compile them all again.
+pub struct Tree(PathBuf);
+
+impl Drop for Tree {
+    fn drop(&mut self) {
+        drop(fs::remove_dir_all(&self.0));
+    }
+}
 
 impl Tree {
     pub fn new(membership: &str, mounts: &[(&str, &str, &str)]) -> Self {
-        let tree = Self(TempDir::new().unwrap());
+        static MADE: AtomicUsize = AtomicUsize::new(0);
+        let folder = env::temp_dir().join(format!("conot-{}-{}", process::id(), MADE.fetch_add(1, Ordering::Relaxed)));
+        fs::create_dir(&folder).unwrap();
+        let tree = Self(folder);
         tree.describe(membership, mounts);
         tree
     }
@@ -39,6 +49,6 @@ impl Tree {
     }
 
     pub fn system(&self) -> System {
-        System::under(self.0.path())
+        System::under(&self.0)
     }
 }
