@@ -10,21 +10,29 @@ Nothing is exported, as other packages have a `solve` too.
 """
 module ConOT
 
-using Libdl: dlext, dlopen, dlsym
+using Libdl: dlopen, dlpath, dlsym
 using LinearAlgebra: Adjoint, Bidiagonal, Diagonal, SymTridiagonal, Transpose, Tridiagonal
 using Printf: @printf, @sprintf
 using SparseArrays: SparseArrays, AbstractSparseArray, SparseMatrixCSC, findnz
+
+# Most arguments here may be of any type. Guessing among the methods that could take them only slows compilation.
+@static if VERSION >= v"1.10"
+    Base.Experimental.@max_methods 1
+end
 
 # In this module, Matrix is ConOT's own.
 const Dense = Base.Matrix{Float64}
 
 include("library.jl")
 include("status.jl")
+include("thrown.jl")
+include("calls.jl")
 include("collection.jl")
 include("handle.jl")
 include("arguments.jl")
 include("ranks.jl")
 include("matrix.jl")
+include("points.jl")
 include("grid.jl")
 include("function.jl")
 include("progress.jl")
@@ -43,5 +51,6 @@ include("batch.jl")
 include("stacks.jl")
 include("solve_batch.jl")
 include("show.jl")
+include("precompile.jl")
 
 end

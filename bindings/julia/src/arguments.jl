@@ -1,5 +1,16 @@
 # Checking the shapes and types of the caller's values, and converting them. The library checks the numbers.
 
+const Keywords = Dict{Symbol,Any}
+
+# Behind this, nothing is compiled again for each set of keywords.
+@noinline function keyword_table(@nospecialize(keywords::NamedTuple))
+    table, names = Keywords(), typeof(keywords).parameters[1]
+    for index in 1:nfields(keywords)
+        table[getfield(names, index)::Symbol] = getfield(keywords, index)
+    end
+    return table
+end
+
 describe(@nospecialize(value)) = value isa Union{Number,Symbol,AbstractString,Function,Nothing,Missing} ? repr(value) :
                                  value isa AbstractArray ? "a $(summary(value))" : "a $(typeof(value))"
 
@@ -90,4 +101,7 @@ end
 
 cells_of(matrix::Dense) = Cells(matrix, COLUMN_MAJOR)
 cells_of(matrix::Union{Adjoint{Float64,Dense},Transpose{Float64,Dense}}) = Cells(parent(matrix), ROW_MAJOR)
-cells_of(matrix::AbstractMatrix) = cells_of(copyto!(Dense(undef, size(matrix)), matrix))
+cells_of(matrix::AbstractMatrix) = cells_of(cells_in_columns(matrix))
+
+cells_in_columns(matrix::Dense) = matrix
+cells_in_columns(matrix::AbstractMatrix) = copyto!(Dense(undef, size(matrix)), matrix)

@@ -21,9 +21,8 @@ Base.cconvert(::Type{Ptr{Ptr{Cvoid}}}, members::Members) = members
 Base.length(members::Members) = length(members.pointers)
 
 function destroy!(members::Members)
-    seconds = @elapsed disable_sigint() do
-        ccall(c_function(:conot_destroy_batch), Cvoid, (Ptr{Ptr{Cvoid}}, Csize_t), members.pointers, length(members))
-    end
+    seconds = GC.@preserve members @elapsed release(:conot_destroy_batch, pointer(members.pointers),
+                                                    Csize_t(length(members)))
     fill!(members.pointers, C_NULL)
     Threads.atomic_add!(SECONDS_DESTROYING, seconds)
     record_bytes!(members, 0)
@@ -37,6 +36,7 @@ What [`solve_batch`](@ref) gives: a vector of [`Result`](@ref)s, each made when 
 | Property | Meaning |
 |:--|:--|
 | `statuses` | for each problem `:converged`, or why not |
+| `converged` | for each problem whether it has |
 | `costs` | for each problem `sum(cost .* plan)` |
 | `plans` | of size `(rows, cols, problems)`, or a vector of matrices if the problems came as vectors or as solvers |
 | `infos` | an [`Info`](@ref) for each problem |
@@ -64,9 +64,10 @@ end
 
 Base.size(batch::Batch) = (length(batch.members),)
 Base.IndexStyle(::Type{Batch}) = IndexLinear()
-Base.propertynames(::Batch, ::Bool=false) = (:statuses, :costs, :plans, :infos)
+Base.propertynames(::Batch, ::Bool=false) = (:statuses, :converged, :costs, :plans, :infos)
 
 function Base.getproperty(batch::Batch, name::Symbol)
+    name === :converged && return getfield(batch, :statuses) .=== :converged
     name === :plans || return getfield(batch, name)
     return lock(() -> get!(() -> all_plans(batch.members, batch.shape), batch.computed, name), batch.lock)
 end

@@ -51,7 +51,7 @@ end
 
 Add a family of block sums. Families are numbered from 1.
 """
-function add_blocks!(solver::Solver, @nospecialize(blocks))
+function add_blocks!(solver::Solver, @nospecialize(blocks))::Int
     return together(solver) do
         name = "blocks[$(length(solver.handle.blocks) + 1)]"
         blocks isa Blocks || refuse(name, blocks, "a ConOT.Blocks")

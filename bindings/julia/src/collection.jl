@@ -40,6 +40,13 @@ working_bytes(shape::Dims{2}) =
 
 monotonic_seconds() = time_ns() / 1e9
 
+# The clock and the figures of the process that precompiled the package mean nothing in this one.
+function __init__()
+    HELD_BYTES[] = AFTER_QUICK[] = AFTER_FULL[] = 0
+    NEXT_QUICK[] = SECONDS_DESTROYING[] = 0.0
+    return nothing
+end
+
 function collect_dead_handles()
     allowed = 2 * AFTER_FULL[] + FULL_BYTES
     if HELD_BYTES[] > allowed

@@ -31,7 +31,7 @@ end
 Add `sense(sum(weights[i, :] .* plan[i, :]), bounds[i])` for every row `i`, where `sense` is `<=`, `>=` or `==`. One
 number may stand for all the bounds. Families are numbered from 1.
 """
-function add_row_constraints!(solver::Solver, @nospecialize(weights), @nospecialize(sense), @nospecialize(bounds))
+function add_row_constraints!(solver::Solver, @nospecialize(weights), @nospecialize(sense), @nospecialize(bounds))::Int
     return together(solver) do
         name, rows = "row_constraints[$(length(solver.handle.families) + 1)]", solver.shape[1]
         matrix, code = owned_matrix(name, weights, solver.shape), choice("the sense of $name", sense, SENSES)

@@ -13,7 +13,7 @@ function relay_fill(row::Csize_t, first::Csize_t, count::Csize_t, out::Ptr{Float
         write_cells(out, (unsafe_pointer_to_objref(user)::Fill).cell, row % Int + 1, first % Int, count % Int)
         return 0
     catch exception
-        get!(task_local_storage(), THROWN_BY_FILL, Some{Any}(exception))
+        get!(task_local_storage(), THROWN_BY_FILL, caught(exception, "the matrix's function"))
         return 1
     finally
         task.sticky = was_sticky
@@ -69,8 +69,8 @@ function send_threads(handle::Handle, threads::Csize_t, is_confined::Bool)
 end
 
 # The library reads a matrix as it takes it, so the threads go before the change, and return with the last function.
-function confined_as_needed(change::Function, handle::Handle, @nospecialize(matrices::Tuple))
-    any(calls_julia, matrices) && send_threads(handle, handle.threads, true)
+function confined_as_needed(@nospecialize(change::Function), handle::Handle, @nospecialize(matrices::Tuple))
+    any(calls_julia, Any[matrices...]) && send_threads(handle, handle.threads, true)
     try
         return change(handle)
     finally

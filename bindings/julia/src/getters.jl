@@ -115,18 +115,26 @@ The mass in each cell.
 plan(solver::Solver) = plan!(Dense(undef, solver.shape), solver)
 
 """
-    plan!(out::Matrix{Float64}, solver_or_result) -> out
+    plan!(out, solver_or_result) -> out
 
-Write the plan into `out`.
+Write the plan into `out`, a matrix of `Float64` or a view or a transpose of one. If its cells are not next to each other
+in memory, the plan goes through a temporary matrix.
 """
 function plan!(out::AbstractArray, solver::Solver)
-    check_array("out", out, solver.shape)
-    out isa Dense || refuse("out", out, "a Matrix{Float64}")
-    reading(solver) do handle
-        @call conot_get_plan(handle, out::Ptr{Float64}, length(out)::Csize_t, COLUMN_MAJOR::Int32)
-    end
+    check_size("out", size(out), solver.shape)
+    eltype(out) === Float64 || refuse("out", out, "a Matrix{Float64}, or a view or a transpose of one")
+    turned = out isa Union{Adjoint,Transpose}
+    cells = turned ? parent(out) : out
+    is_contiguous(cells) || return copyto!(out, plan(solver))
+    GC.@preserve cells write_plan(pointer(cells), solver, turned ? ROW_MAJOR : COLUMN_MAJOR)
     return out
 end
+
+is_contiguous(array::AbstractArray) =
+    array isa StridedVecOrMat && stride(array, 1) == 1 && (size(array, 2) == 1 || stride(array, 2) == size(array, 1))
+
+write_plan(out::Ptr{Float64}, solver::Solver, layout::Int32) =
+    reading(handle -> @call(conot_get_plan(handle, out::Ptr{Float64}, prod(solver.shape)::Csize_t, layout::Int32)), solver)
 
 """
     rounded_plan(solver_or_result) -> Matrix{Float64}
@@ -134,7 +142,7 @@ end
 The plan, moved just enough to have exactly the marginals. Throws [`InfeasibleError`](@ref) if the allowed cells admit
 none.
 """
-function rounded_plan(solver::Solver)
+function rounded_plan(solver::Solver)::Dense
     return together(solver) do
         out = Dense(undef, solver.shape)
         rounding(solver) do handle
@@ -202,7 +210,12 @@ end
 
 `plan * v`, or `plan' * v`, for a vector or a matrix `v`, without forming the dense plan.
 """
-function apply(solver::Solver, @nospecialize(v); transpose=false)
+apply(solver::Solver, v; transpose=false) = shaped_like(v, product(solver, v, transpose))
+
+shaped_like(::AbstractVector, row_major::Dense) = vec(row_major)
+shaped_like(_, row_major::Dense) = permutedims(row_major)
+
+function product(solver::Solver, @nospecialize(v), @nospecialize(transpose))::Dense
     return together(solver) do
         transpose isa Bool || refuse("transpose", transpose, "true or false")
         given, (out_rows, rows) = row_major("v", v), transpose ? reverse(solver.shape) : solver.shape
@@ -213,6 +226,6 @@ function apply(solver::Solver, @nospecialize(v); transpose=false)
             @call conot_apply_plan(handle, transpose::Int32, width::Csize_t, given::Ptr{Float64}, length(given)::Csize_t,
                                    out::Ptr{Float64}, length(out)::Csize_t)
         end
-        return v isa AbstractVector ? vec(out) : permutedims(out)
+        return out
     end
 end

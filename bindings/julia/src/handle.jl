@@ -61,7 +61,7 @@ end
 
 function destroy!(handle::Handle)
     pointer, handle.pointer = handle.pointer, C_NULL
-    seconds = @elapsed disable_sigint(() -> ccall(c_function(:conot_destroy), Cvoid, (Ptr{Cvoid},), pointer))
+    seconds = @elapsed release(:conot_destroy, pointer)
     Threads.atomic_add!(SECONDS_DESTROYING, seconds)
     record_bytes!(handle, 0)
 end

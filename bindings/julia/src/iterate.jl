@@ -26,14 +26,15 @@ function detach_results!(solver::Solver)
 end
 
 # Calls `read` with a solver that stands at the iterate.
-function at_iterate(read::Function, iterate::Iterate)
+@noinline function at_iterate(@nospecialize(read::Function), iterate::Iterate)
     solver = iterate.solver
-    # Another task may detach it while this one waits for the lock.
-    found = lock(solver.lock) do
-        iterate.detached && return nothing
-        Some(read(still_open(solver)))
+    lock(solver.lock)
+    try
+        # Another task may have detached it while this one waited for the lock.
+        iterate.detached || return read(still_open(solver))
+    finally
+        unlock(solver.lock)
     end
-    found === nothing || return something(found)
     # The threads and the working memory of a reading end with this copy, so that kept results have none.
     reader = twin(still_open(iterate.solver), Watcher(), 0)
     try

@@ -2,31 +2,48 @@
 
 const LIBRARY = Ref(C_NULL)
 const LIBRARY_LOCK = ReentrantLock()
-const LIBRARY_FILE = "libconot.$dlext"
-# A system without the development files has only the SONAME.
-const LOADER_NAMES = ("libconot.so.0", LIBRARY_FILE)
+# Whether the package is being precompiled, when a stand-in answers every call.
+const REHEARSING = Ref(false)
+
+# The file that cargo builds.
+library_file(kernel::Symbol) =
+    Sys.iswindows(kernel) ? "conot.dll" : Sys.isapple(kernel) ? "libconot.dylib" : "libconot.so"
+
+# A system without the development files has only the name with the version.
+loader_names(kernel::Symbol) =
+    Sys.iswindows(kernel) ? (library_file(kernel),) :
+    (Sys.isapple(kernel) ? "libconot.0.dylib" : "libconot.so.0", library_file(kernel))
+
+search_variable(kernel::Symbol) =
+    Sys.iswindows(kernel) ? "PATH" : Sys.isapple(kernel) ? "DYLD_LIBRARY_PATH" : "LD_LIBRARY_PATH"
+
+const LIBRARY_FILE = library_file(Sys.KERNEL)
 
 const HOW_TO_INSTALL = """
-    In a checkout of conot, do one of these:
-      - run `make install`, and `ldconfig` or add the prefix's lib folder to LD_LIBRARY_PATH;
-      - run `make library`, and set CONOT_LIBRARY to the path of target/lib/$LIBRARY_FILE;
-      - install Rust, and use the package from there: Pkg.develop(path="bindings/julia")."""
+    Do one of these:
+      - set CONOT_LIBRARY to the path of $LIBRARY_FILE, or add its folder to $(search_variable(Sys.KERNEL));
+      - in a checkout of conot, run `make install`, or build and install it with CMake;
+      - install Rust, and use the package from a checkout: Pkg.develop(path="bindings/julia")."""
 
 function c_function(name::Symbol)
     LIBRARY[] == C_NULL && lock(LIBRARY_LOCK) do
         LIBRARY[] == C_NULL && (LIBRARY[] = open_library())
     end
-    return dlsym(LIBRARY[], name)
+    address = dlsym(LIBRARY[], name; throw_error=false)
+    address === nothing && error("$(dlpath(LIBRARY[])) has no $name: it is older than this version of ConOT")
+    return address::Ptr{Cvoid}
 end
 
 function open_library()
     chosen = get(ENV, "CONOT_LIBRARY", "")
     isempty(chosen) || return open_chosen(chosen)
-    for name in LOADER_NAMES
+    for name in loader_names(Sys.KERNEL)
         library = dlopen(name; throw_error=false)
         library === nothing || return library
     end
-    return dlopen(build_library(dirname(dirname(dirname(realpath(@__DIR__))))))
+    # Asked for now, since a cache may be used after its package has moved.
+    sources = dirname(realpath(something(pathof(ConOT), @__FILE__)))
+    return dlopen(build_library(dirname(dirname(dirname(sources)))))
 end
 
 function open_chosen(path::String)

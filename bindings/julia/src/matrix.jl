@@ -27,7 +27,7 @@ end
 
 function destroy!(matrix::Matrix)
     pointer, matrix.pointer = matrix.pointer, C_NULL
-    disable_sigint(() -> ccall(c_function(:conot_matrix_destroy), Cvoid, (Ptr{Cvoid},), pointer))
+    release(:conot_matrix_destroy, pointer)
 end
 
 function Base.unsafe_convert(::Type{Ptr{Cvoid}}, matrix::Matrix)
@@ -113,37 +113,15 @@ end
 `left * right'`, from copies of factors of the sizes `(rows, rank)` and `(cols, rank)`. A vector is one column.
 """
 function low_rank(@nospecialize(left), @nospecialize(right))
-    return matrix_of_tables(:low_rank, "left", left, "right", right) do rows, cols, rank, a, b, out
+    a, b = row_major("left", left), row_major("right", right)
+    (rank, rows), cols = size(a), size(b, 2)
+    size(b, 1) == rank || throw(DimensionMismatch(
+        "left has size $(size(left)) and right $(size(right)), but they need equally many columns"))
+    collect_dead_handles()
+    return new_matrix(:low_rank, (rows, cols), Storage(sizeof(a) + sizeof(b))) do out
         @call conot_matrix_low_rank(rows::Csize_t, cols::Csize_t, rank::Csize_t, a::Ptr{Float64}, b::Ptr{Float64},
                                     out::Ref{Ptr{Cvoid}})
     end
-end
-
-"""
-    points(source, target; metric=:squared_euclidean) -> ConOT.Matrix
-
-The distances between copies of points of the sizes `(rows, dim)` and `(cols, dim)`. A vector is one column. The metric
-may also be `:euclidean` or `:manhattan`, or have scipy's name, such as `:sqeuclidean` or `:cityblock`. `:cosine` is one
-minus the cosine of the angle. `:great_circle` takes a latitude and a longitude in degrees, on a sphere of radius 1.
-"""
-function points(@nospecialize(source), @nospecialize(target); metric=:squared_euclidean)
-    code = metric_code(metric)
-    return matrix_of_tables(:points, "source", source, "target", target) do rows, cols, dim, a, b, out
-        @call conot_matrix_points(rows::Csize_t, cols::Csize_t, dim::Csize_t, a::Ptr{Float64}, b::Ptr{Float64},
-                                  code::Int32, out::Ref{Ptr{Cvoid}})
-    end
-end
-
-metric_code(@nospecialize(metric)) = choice("metric", get(METRIC_ALIASES, metric, metric), METRICS)
-
-function matrix_of_tables(create::Function, kind::Symbol, first_name::String, first, second_name::String, second)
-    @nospecialize first second
-    a, b = row_major(first_name, first), row_major(second_name, second)
-    (width, rows), cols = size(a), size(b, 2)
-    size(b, 1) == width || throw(DimensionMismatch(
-        "$first_name has size $(size(first)) and $second_name $(size(second)), but they need equally many columns"))
-    collect_dead_handles()
-    return new_matrix(out -> create(rows, cols, width, a, b, out), kind, (rows, cols), Storage(sizeof(a) + sizeof(b)))
 end
 
 # The one place where a caller's matrix becomes a cost or a constraint. Dense cells may share the caller's memory.

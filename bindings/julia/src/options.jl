@@ -50,6 +50,21 @@ const LIBRARY_OPTIONS = Dict{Symbol,Function}(
     :stages => set_stages,
 )
 
+const OPTIONS = Symbol[keys(LIBRARY_OPTIONS)..., :verbose, :callback]
+const PROBLEM_KEYWORDS = [:constraints, :lower, :upper, :row_constraints, :mass, :blocks, :prior]
+const EMPTY_SOLVER_KEYWORDS = [OPTIONS; :communicator]
+const SOLVE_KEYWORDS = [EMPTY_SOLVER_KEYWORDS; PROBLEM_KEYWORDS]
+
+function check_keywords(given::Keywords, known::Vector{Symbol})
+    for name in keys(given)
+        name in known && continue
+        name in PROBLEM_KEYWORDS && throw(ArgumentError(
+            "there is no option $name here: it is part of the problem, which Solver(source, target, cost) takes"))
+        throw(ArgumentError("there is no option $name: the options are $(join(sort(known), ", ", " and "))"))
+    end
+    return given
+end
+
 function set_option!(solver::Solver, name::Symbol, @nospecialize(value))
     watcher = solver.watcher
     if name === :verbose
@@ -57,15 +72,12 @@ function set_option!(solver::Solver, name::Symbol, @nospecialize(value))
     elseif name === :callback
         watcher.callback = value === nothing || hasmethod(value, Tuple{Info}) ? value :
                            refuse("callback", value, "a function of one Info, or nothing")
-    elseif haskey(LIBRARY_OPTIONS, name)
-        LIBRARY_OPTIONS[name](solver.handle, String(name), value)
     else
-        known = sort!([keys(LIBRARY_OPTIONS)..., :verbose, :callback])
-        throw(ArgumentError("there is no option $name: the options are $(join(known, ", ", " and "))"))
+        LIBRARY_OPTIONS[name](solver.handle, String(name), value)
     end
 end
 
-function set_options!(solver::Solver, @nospecialize(options))
+function set_options!(solver::Solver, options::Keywords)
     for (name, value) in options
         set_option!(solver, name, value)
     end
@@ -77,8 +89,12 @@ end
 
 Change any of the options of [`solve`](@ref). If one is refused, none is changed. `gap=0` turns a gap target off.
 """
-function configure!(solver::Solver; options...)
+configure!(solver::Solver; options...) = change_options!(solver, keyword_table(values(options)))
+
+function change_options!(solver::Solver, options::Keywords)
+    check_keywords(options, OPTIONS)
     # The library takes one option at a time, so they are first tried on a solver that does not matter.
     close(set_options!(Solver(1, 1), options))
-    return changing(_ -> set_options!(solver, options), solver)
+    changing(_ -> set_options!(solver, options), solver)
+    return solver
 end

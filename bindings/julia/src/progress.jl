@@ -47,7 +47,7 @@ mutable struct Watcher
     # The seconds at which the next verbose line is due.
     next_line::Float64
     # Thrown within the callback, and waiting for the library to return.
-    thrown::Union{Some{Any},Nothing}
+    thrown::Union{Thrown,Nothing}
     # Whether Ctrl-C is disabled around the call of the library too. Julia counts the levels.
     disabled_twice::Bool
     # A rounding hears only Ctrl-C, since the callback and the verbose lines are for iterations.
@@ -65,7 +65,7 @@ function relay(info::Ptr{Info}, user::Ptr{Cvoid})::Int32
         listen() = reenable_sigint(() -> wants_to_stop(watcher, unsafe_load(info)))
         return watcher.disabled_twice ? reenable_sigint(listen) : listen()
     catch exception
-        watcher.thrown = Some{Any}(exception)
+        watcher.thrown = caught(exception, "the callback")
         return true
     end
 end
@@ -98,7 +98,7 @@ function watched(advance::Function, watcher::Watcher, rounding::Bool=false)
     was_sticky, task.sticky = task.sticky, true
     try
         status = name_of(GC.@preserve(watcher, advance()), STATUSES)
-        watcher.thrown === nothing || throw(something(watcher.thrown))
+        throw_again(watcher.thrown)
         return status, status === :converged ? "" : last_message()
     finally
         watcher.thrown, task.sticky = nothing, was_sticky

@@ -11,7 +11,7 @@ mutable struct Communicator
     solving::Bool
     uninterrupted::Bool
     # Thrown within the all-reduce, and waiting for the library to return.
-    thrown::Union{Some{Any},Nothing}
+    thrown::Union{Thrown,Nothing}
 end
 
 # No layout at all. The other ranks find it in their message.
@@ -36,7 +36,7 @@ function relay_allreduce(data::Ptr{Float64}, count::Csize_t, reduction::Int32, u
         copyto!(shared, array)
         return 0
     catch exception
-        ranks.thrown = Some{Any}(exception)
+        ranks.thrown = caught(exception, "the all-reduce")
         return 1
     end
 end
@@ -49,17 +49,16 @@ function join!(handle::Handle, ranks::Communicator)
 end
 
 # Runs calls of the library, and throws what the all-reduce threw.
-communicating(calls::Function, ::Nothing) = calls()
-function communicating(@nospecialize(calls::Function), ranks::Communicator)
+function communicating(@nospecialize(calls::Function), ranks::Communicator, handle::Handle)
     task, before = current_task(), ranks.exchanges
     # An all-reduce can yield, and the library's call has to end on the thread where it began.
     was_sticky, task.sticky = task.sticky, true
     try
-        return calls()
+        return calls(handle)
     catch exception
         ranks.all_know |= ranks.exchanges != before
         thrown, ranks.thrown = ranks.thrown, nothing
-        thrown === nothing || throw(something(thrown))
+        throw_again(thrown)
         exception isa ArgumentError && occursin(Regex("^rank .*$REFUSAL_LAYOUT"), exception.msg) || rethrow()
         throw(ArgumentError("$(first(split(exception.msg, ':'))): the call failed there, and its own exception says why"))
     finally
@@ -69,15 +68,16 @@ end
 
 # For a body that leads to a call that all ranks make. If it throws here alone, that call fails on the others.
 together(body::Function, ::Nothing) = body()
-function together(@nospecialize(body::Function), ranks::Communicator)
-    return disable_sigint() do
-        ranks.all_know = false
-        try
-            body()
-        catch
-            tell_others(ranks)
-            rethrow()
-        end
+@noinline together(@nospecialize(body::Function), ranks::Communicator) =
+    disable_sigint(Deferred(failing_on_all, body, ranks))
+
+function failing_on_all(@nospecialize(body::Function), ranks::Communicator)
+    ranks.all_know = false
+    try
+        return body()
+    catch
+        tell_others(ranks)
+        rethrow()
     end
 end
 
@@ -87,7 +87,7 @@ function uninterrupted(@nospecialize(body::Function), ranks::Communicator)
     ranks.uninterrupted && return body()
     try
         ranks.uninterrupted = true
-        return disable_sigint(body)
+        return disable_sigint(Deferred(body))
     finally
         ranks.uninterrupted = false
     end
@@ -100,8 +100,8 @@ function tell_others(ranks::Communicator)
     spare = Handle((0, 1))
     join!(spare, ranks)
     try
-        communicating(ranks) do
-            @call conot_set_cost(spare, C_NULL::Ptr{Float64}, 0::Csize_t, REFUSAL_LAYOUT::Int32)
+        communicating(ranks, spare) do handle
+            @call conot_set_cost(handle, C_NULL::Ptr{Float64}, 0::Csize_t, REFUSAL_LAYOUT::Int32)
         end
     catch
         # It was meant to fail, and the caller has the exception that matters.

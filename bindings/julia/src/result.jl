@@ -9,6 +9,7 @@ does.
 | Property | Meaning |
 |:--|:--|
 | `status` | `:converged`, or why not |
+| `converged` | whether the status is `:converged` |
 | `message` | why not, in words |
 | `plan` | the mass in each cell; see also [`sparse_plan`](@ref) and [`rounded_plan`](@ref) |
 | `cost` | `sum(cost .* plan)` |
@@ -39,7 +40,7 @@ struct Result
     iterate::Iterate
 end
 
-function Result(solver::Solver)
+function Result(solver::Solver)::Result
     return reading(solver) do _
         figures = info(solver)
         message = figures.status in (:converged, :running) ? "" : solver.message
@@ -52,15 +53,18 @@ end
 
 at_iterate(read::Function, result::Result) = at_iterate(read, result.iterate)
 
-once(read::Function, result::Result, name::Symbol) =
-    lock(() -> get!(() -> at_iterate(read, result), result.computed, name), result.lock)
+function once(@nospecialize(read::Function), result::Result, name::Symbol)
+    compute = Deferred(at_iterate, read, result.iterate)
+    return lock(() -> get!(compute, result.computed, name), result.lock)
+end
 
 Base.propertynames(::Result, ::Bool=false) =
-    (:status, :message, :plan, :cost, :duals, :constraint_values, :bounds, :info, :certificate, :marginals,
-     :block_values, :block_duals, :block_groups, :block_certificate)
+    (:status, :converged, :message, :plan, :cost, :duals, :constraint_values, :bounds, :info, :certificate,
+     :marginals, :block_values, :block_duals, :block_groups, :block_certificate)
 
 function Base.getproperty(result::Result, name::Symbol)
     name === :status && return getfield(result, :info).status::Symbol
+    name === :converged && return getfield(result, :info).status === :converged
     name === :cost && return getfield(result, :info).cost::Float64
     name === :plan && return once(plan, result, name)::Dense
     name === :constraint_values && return once(constraint_values, result, name)::Vector{Float64}
@@ -78,11 +82,11 @@ Base.deepcopy_internal(result::Result, seen::IdDict) = get!(seen, result) do
     Result(result.info, result.message, deepcopy(arrays)..., Dict{Symbol,Any}(), ReentrantLock(), result.iterate)
 end
 
-plan!(out::AbstractArray, result::Result) = at_iterate(solver -> plan!(out, solver), result)
-sparse_plan(result::Result; threshold=0) = at_iterate(solver -> sparse_plan(solver; threshold=threshold), result)
-apply(result::Result, @nospecialize(v); transpose=false) =
-    at_iterate(solver -> apply(solver, v; transpose=transpose), result)
-rounded_plan(result::Result) = at_iterate(rounded_plan, result)
-assignment(result::Result) = at_iterate(assignment, result)
-draw(result::Result, seed) = at_iterate(solver -> draw(solver, seed), result)
-gradient(result::Result) = at_iterate(gradient, result)
+plan!(out::AbstractArray, result::Result) = (at_iterate(solver -> plan!(out, solver), result); out)
+sparse_plan(result::Result; threshold=0) = at_iterate(solver -> sparse_plan(solver; threshold=threshold), result)::Sparse
+rounded_plan(result::Result) = at_iterate(rounded_plan, result)::Dense
+assignment(result::Result) = at_iterate(assignment, result)::Vector{Int64}
+draw(result::Result, seed) = at_iterate(solver -> draw(solver, seed), result)::Sparse
+gradient(result::Result) = at_iterate(gradient, result)::PlainDuals
+apply(result::Result, v; transpose=false) =
+    shaped_like(v, at_iterate(solver -> product(solver, v, transpose), result)::Dense)

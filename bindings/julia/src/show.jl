@@ -30,7 +30,7 @@ function Base.show(io::IO, ::MIME"text/plain", result::Result)
 end
 
 Base.show(io::IO, batch::Batch) =
-    print(io, "ConOT.Batch(", counted(length(batch), "problem"), ", ", count(==(:converged), batch.statuses), " converged)")
+    print(io, "ConOT.Batch(", counted(length(batch), "problem"), ", ", count(batch.converged), " converged)")
 Base.show(io::IO, ::MIME"text/plain", batch::Batch) = show(io, batch)
 
 Base.show(io::IO, info::Info) =

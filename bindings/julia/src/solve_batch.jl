@@ -14,13 +14,18 @@ Problems that are infeasible or do not converge are named in one warning, and th
 `statuses` of the [`Batch`](@ref).
 """
 solve_batch(@nospecialize(sources), @nospecialize(targets), @nospecialize(costs); keywords...) =
-    load_and_solve_batch(sources, targets, costs, Dict{Symbol,Any}(keywords))
+    load_and_solve_batch(sources, targets, costs, keyword_table(values(keywords)))
 
-function load_and_solve_batch(sources, targets, costs, options::Dict{Symbol,Any})::Batch
+# Each with the value that turns it off.
+const NOT_IN_A_BATCH = Pair{Symbol,Any}[:callback => nothing, :communicator => nothing, :verbose => false]
+const BATCH_KEYWORDS = setdiff(SOLVE_KEYWORDS, first.(NOT_IN_A_BATCH))
+
+function load_and_solve_batch(sources, targets, costs, options::Keywords)::Batch
     @nospecialize sources targets costs
-    for (name, off) in (:callback => nothing, :communicator => nothing, :verbose => false)
+    for (name, off) in NOT_IN_A_BATCH
         pop!(options, name, off) === off || throw(ArgumentError("a batch cannot have the option $name"))
     end
+    check_keywords(options, BATCH_KEYWORDS)
     count = problem_count(sources, targets, costs)
     shape = any(is_sequence, (sources, targets, costs)) ? nothing : stacked_shape(sources, targets, costs, options)
     # The library stacks masses only beside masses.
@@ -106,7 +111,7 @@ end
 const MOST_NAMED = 10
 
 function reported(batch::Batch)
-    failed = findall(status -> status !== :converged, batch.statuses)
+    failed = findall(!, batch.converged)
     isempty(failed) && return batch
     names = join(failed[1:min(end, MOST_NAMED)], ", ")
     length(failed) > MOST_NAMED && (names *= " and $(length(failed) - MOST_NAMED) more")

@@ -29,10 +29,15 @@ mutable struct Solver
     end
 end
 
-Solver(rows::Integer, cols::Integer; communicator=nothing, options...) =
-    empty_solver(rows, cols, checked_communicator(communicator), options)
+Solver(rows::Integer, cols::Integer; options...) = empty_solver(rows, cols, keyword_table(values(options)))
 
-function empty_solver(rows::Integer, cols::Integer, ranks::Union{Communicator,Nothing}, @nospecialize(options))::Solver
+function empty_solver(rows::Integer, cols::Integer, options::Keywords)
+    ranks = checked_communicator(pop!(options, :communicator, nothing))
+    together(() -> check_keywords(options, EMPTY_SOLVER_KEYWORDS), ranks)
+    return empty_solver(rows, cols, ranks, options)
+end
+
+function empty_solver(rows::Integer, cols::Integer, ranks::Union{Communicator,Nothing}, options::Keywords)::Solver
     return together(ranks) do
         shape = checked_shape(rows, cols, ranks === nothing ? 1 : 0)
         collect_dead_handles()
@@ -47,17 +52,17 @@ communicator(solver::Solver) = solver.handle.communicator::Union{Communicator,No
 together(body::Function, solver::Solver) = together(body, communicator(solver))
 
 Solver(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keywords...) =
-    loaded_solver(source, target, cost, Dict{Symbol,Any}(keywords))
+    loaded_solver(source, target, cost, keyword_table(values(keywords)))
 
-# A dictionary, so that this is not compiled again for each set of keywords.
-function loaded_solver(source, target, cost, options::Dict{Symbol,Any})
+function loaded_solver(source, target, cost, options::Keywords)
     @nospecialize source target cost
     ranks = checked_communicator(pop!(options, :communicator, nothing))
     return together(() -> loaded_solver(source, target, cost, ranks, options), ranks)::Solver
 end
 
-function loaded_solver(source, target, cost, ranks::Union{Communicator,Nothing}, options::Dict{Symbol,Any})
+function loaded_solver(source, target, cost, ranks::Union{Communicator,Nothing}, options::Keywords)
     @nospecialize source target cost
+    check_keywords(options, SOLVE_KEYWORDS)
     shaped = cost === nothing ? get(options, :prior, nothing) : cost
     rows = side_length("source", sized_like(source), shaped, 1)
     cols = side_length("target", sized_like(target), shaped, 2)
@@ -69,7 +74,7 @@ end
 
 # A solver with all that the keywords say. `load!(solver, has_prior)` sets the masses and the cost.
 function solver_around(load!::Function, (rows, cols)::Dims{2}, ranks::Union{Communicator,Nothing},
-                       options::Dict{Symbol,Any})
+                       options::Keywords)
     @nospecialize load!
     constraints, row_constraints = pop!(options, :constraints, ()), pop!(options, :row_constraints, ())
     lower, upper, mass, prior = (pop!(options, name, nothing) for name in (:lower, :upper, :mass, :prior))
@@ -119,7 +124,7 @@ end
 
 Base.deepcopy_internal(solver::Solver, seen::IdDict) = get!(() -> copy(solver), seen, solver)
 
-twin(solver::Solver, watcher::Watcher, bytes::Int) =
+twin(solver::Solver, watcher::Watcher, bytes::Int)::Solver =
     reading(handle -> Solver(Handle(handle, bytes), solver.shape, watcher, solver.message), solver)
 
 function Base.close(solver::Solver)
@@ -131,21 +136,27 @@ function Base.close(solver::Solver)
     return nothing
 end
 
-function reading(read::Function, solver::Solver)
-    return lock(solver.lock) do
+# Nearly every function comes through here with a closure of its own, so this is compiled once for all of them.
+@noinline function reading(@nospecialize(read::Function), solver::Solver)
+    lock(solver.lock)
+    try
         solver.busy && throw(ArgumentError("a solver cannot be used from its own callback"))
-        communicating(() -> read(solver.handle), communicator(solver))
+        ranks = communicator(solver)
+        return ranks === nothing ? read(solver.handle) : communicating(read, ranks, solver.handle)
+    finally
+        unlock(solver.lock)
     end
 end
 
 # Ctrl-C waits, so that it cannot come between a change in the library and the record of it. `matrices` are those that the
 # change gives to the library.
-function changing(change::Function, solver::Solver, @nospecialize(matrices...))
+@noinline function changing(@nospecialize(change::Function), solver::Solver, @nospecialize(matrices...))
     # The results of earlier iterates may be all that holds matrices that have been replaced.
     solver.lent.value === nothing || collect_dead_handles()
-    return reading(solver) do handle
+    confined = Deferred(confined_as_needed, change, solver.handle, matrices)
+    return reading(solver) do _
         detach_results!(solver)
-        disable_sigint(() -> confined_as_needed(change, handle, matrices))
+        disable_sigint(confined)
     end
 end
 
@@ -176,7 +187,7 @@ send_cost(handle::Handle, cost::Cells) =
 
 Add `sense(sum(matrix .* plan), bound)`, where `sense` is `<=`, `>=` or `==`. Constraints are numbered from 1.
 """
-function add_constraint!(solver::Solver, @nospecialize(matrix), @nospecialize(sense), @nospecialize(bound))
+function add_constraint!(solver::Solver, @nospecialize(matrix), @nospecialize(sense), @nospecialize(bound))::Int
     return together(solver) do
         name = "constraint[$(constraint_count(solver) + 1)]"
         given = checked_matrix(name, matrix, solver.shape)

@@ -45,9 +45,9 @@ An infeasible problem throws [`InfeasibleError`](@ref). Any other failure to con
 | `stages` | `[]` | a vector of `(eta, sinkhorn_steps, newton_steps)` |
 """
 solve(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keywords...) =
-    load_and_solve(source, target, cost, Dict{Symbol,Any}(keywords))
+    load_and_solve(source, target, cost, keyword_table(values(keywords)))
 
-function load_and_solve(source, target, cost, options::Dict{Symbol,Any})::Result
+function load_and_solve(source, target, cost, options::Keywords)::Result
     @nospecialize source target cost
     ranks = options[:communicator] = checked_communicator(get(options, :communicator, nothing))
     return uninterrupted(ranks) do
@@ -65,7 +65,7 @@ end
 Iterate to convergence, with the failures of [`solve`](@ref). After a limit, Ctrl-C or an exception in the callback,
 another call carries on.
 """
-function solve!(solver::Solver)
+function solve!(solver::Solver)::Result
     return reading(solver) do _
         report(solver, advance!(c_solve, solver))
         Result(solver)
@@ -78,7 +78,7 @@ end
 Take one iteration, and give the status: `:running` until [`solve!`](@ref) would have ended, with the same failures.
 `Result(solver)` gives the iterate.
 """
-function step!(solver::Solver)
+function step!(solver::Solver)::Symbol
     return reading(solver) do _
         status = advance!(c_step, solver)
         status === :running || report(solver, status)
@@ -157,12 +157,15 @@ function solve_point!(solver::Solver, is_last::Bool)
     end
 end
 
-function pareto_front(source, target, cost, sweep; communicator=nothing, options...)
-    @nospecialize
-    ranks = checked_communicator(communicator)
+pareto_front(@nospecialize(source), @nospecialize(target), @nospecialize(cost), @nospecialize(sweep); keywords...) =
+    load_and_sweep(source, target, cost, sweep, keyword_table(values(keywords)))
+
+function load_and_sweep(source, target, cost, sweep, options::Keywords)::Vector{Result}
+    @nospecialize source target cost sweep
+    ranks = options[:communicator] = checked_communicator(get(options, :communicator, nothing))
     return uninterrupted(ranks) do
         matrix, sense, bounds = together(() -> parts("sweep", sweep, "matrix", "sense", "bounds"), ranks)
-        solver = Solver(source, target, cost; communicator=ranks, options...)
+        solver = loaded_solver(source, target, cost, options)
         pareto_front(solver, add_constraint!(solver, matrix, sense, 0), bounds)
     end
 end

@@ -41,7 +41,7 @@ function in_problem(body::Function, problem::Int)
     end
 end
 
-function separate_members(sources, targets, costs, count::Int, options::Dict{Symbol,Any})
+function separate_members(sources, targets, costs, count::Int, options::Keywords)
     @nospecialize sources targets costs
     threads = batch_threads(options)
     # Each would otherwise start threads to check its data, and keep them until the batch comes to it.
@@ -57,13 +57,13 @@ function separate_members(sources, targets, costs, count::Int, options::Dict{Sym
     return members_of(solvers, threads)
 end
 
-batch_threads(options::Dict{Symbol,Any}) = whole_number("threads", get(options, :threads, 0), Csize_t)
+batch_threads(options::Keywords) = whole_number("threads", get(options, :threads, 0), Csize_t)
 
 members_of(solvers::Vector{Solver}, threads::Csize_t) =
     Members(Ptr{Cvoid}[Base.unsafe_convert(Ptr{Cvoid}, solver.handle) for solver in solvers], solvers,
             any(solver -> solver.handle.is_confined, solvers) ? 1 : threads, 0)
 
-function stacked_shape(sources, targets, costs, options::Dict{Symbol,Any})::Dims{2}
+function stacked_shape(sources, targets, costs, options::Keywords)::Dims{2}
     @nospecialize sources targets costs
     shaped = costs === nothing ? get(options, :prior, nothing) : costs
     side(name, masses, dimension) =
@@ -74,7 +74,7 @@ function stacked_shape(sources, targets, costs, options::Dict{Symbol,Any})::Dims
 end
 
 # The library copies one model, which has all that the problems share.
-function stacked_members(sources, targets, costs, shape::Dims{2}, count::Int, options::Dict{Symbol,Any})
+function stacked_members(sources, targets, costs, shape::Dims{2}, count::Int, options::Keywords)
     @nospecialize sources targets costs
     shares_masses = !is_stack(sources, 2) && !is_stack(targets, 2)
     r, c, precision = shares_masses ? (Float64[], Float64[], 0.0) : stacked_masses(sources, targets, shape, count)
@@ -113,6 +113,9 @@ end
 
 # As `uniform`, beside each column.
 function uniform_stack(lines::Int, others::Dense)::Floats
-    totals = sum(others; dims=1)
-    return vec(Dense(undef, lines, length(totals)) .= ifelse.(0 .< totals .< Inf, totals, 1.0) ./ lines)
+    masses = Float64[]
+    for problem in 1:size(others, 2)
+        append!(masses, uniform(lines, others[:, problem]))
+    end
+    return masses
 end

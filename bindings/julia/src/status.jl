@@ -21,6 +21,8 @@ const ROW_MAJOR, COLUMN_MAJOR = Int32(0), Int32(1)
 const ERROR_VALUE, ERROR_SIZE, ERROR_NOT_READY = -2, -3, -4
 
 const Floats = Vector{Float64}
+const Sparse = SparseMatrixCSC{Float64,Int64}
+const PlainDuals = NamedTuple{(:x, :y, :a),NTuple{3,Floats}}
 const Duals = NamedTuple{(:x, :y, :a, :b),Tuple{Floats,Floats,Floats,Vector{Floats}}}
 const Certificate = NamedTuple{(:x, :y, :a, :b, :mass),Tuple{Floats,Floats,Floats,Vector{Floats},Float64}}
 
@@ -63,35 +65,3 @@ function one_based(message::String)
 end
 
 last_message() = one_based(c_string(:conot_last_error))
-
-# `@call conot_name(handle, value::CType, ...)` gives the status, or throws for an error. Handles need no type.
-# Ctrl-C waits for the call to return, since its exception must not unwind through the library.
-macro call(call::Expr)
-    typed = [Meta.isexpr(argument, :(::)) ? argument.args : [argument, :(Ptr{Cvoid})] for argument in call.args[2:end]]
-    values, types = [esc(first(argument)) for argument in typed], map(last, typed)
-    return quote
-        disable_sigint() do
-            check(ccall(c_function($(QuoteNode(call.args[1]))), Int32, ($(types...),), $(values...)))
-        end
-    end
-end
-
-# Keys of the task's storage: what a matrix's function has thrown within the library, and how many have been passed on.
-const THROWN_BY_FILL, RETHROWN_FOR_FILL = :ConOT_thrown_by_fill, :ConOT_rethrown_for_fill
-
-function rethrow_from_fill()
-    storage = task_local_storage()
-    thrown = pop!(storage, THROWN_BY_FILL, nothing)
-    thrown === nothing && return
-    storage[RETHROWN_FOR_FILL] = get(storage, RETHROWN_FOR_FILL, 0) + 1
-    throw(something(thrown))
-end
-
-function check(code::Int32)
-    code >= 0 && return code
-    rethrow_from_fill()
-    message = last_message()
-    code in (ERROR_VALUE, ERROR_NOT_READY) && throw(ArgumentError(message))
-    code == ERROR_SIZE && throw(DimensionMismatch(message))
-    throw(LibraryError(unsafe_string(ccall(c_function(:conot_status_name), Cstring, (Int32,), code)), message))
-end

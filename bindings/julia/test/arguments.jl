@@ -75,6 +75,22 @@ end
     @test solve!(solver).plan == solve!(capped_solver()).plan
 end
 
+@testset "a mistyped keyword is answered with those that the call takes" begin
+    listed(action) = Set(split(last(split(thrown(action).msg, "the options are ")), r", | and "))
+    options = listed(() -> ConOT.configure!(capped_solver(); constraint=[]))
+    problem = ["constraints", "lower", "upper", "row_constraints", "mass", "blocks", "prior"]
+    @test issubset(["eta", "gap", "callback"], options) && isempty(intersect(options, problem))
+    @test listed(() -> Solver(2, 2; constraint=[])) == union(options, ["communicator"])
+    for call in Any[solve, Solver, (arguments...; k...) -> pareto_front(arguments..., (SWAP, <=, [1]); k...)]
+        @test listed(() -> call(HALVES, HALVES, SWAP; constraint=[])) == union(options, problem, ["communicator"])
+    end
+    for costs in Any[SWAP, [SWAP]]
+        @test listed(() -> solve_batch(HALVES, HALVES, costs; constraint=[])) ==
+              setdiff(union(options, problem), ["callback", "verbose"])
+    end
+    test_refused(() -> Solver(2, 2; constraints=[]), ArgumentError, "constraints here: it is part of the problem")
+end
+
 @testset "only indices are renumbered" begin
     @test ConOT.one_based("c[9][0, 99] is 0.5 of 10, x[0]") == "c[10][1, 100] is 0.5 of 10, x[1]"
 end

@@ -2,6 +2,16 @@
 @test occursin(string(ConOT.version()), ConOT.build_info())
 @test isempty(detect_ambiguities(ConOT))
 
+@testset "the library's names on $kernel" for (kernel, built, searched) in (
+    (:Linux, "libconot.so", "libconot.so.0"), (:FreeBSD, "libconot.so", "libconot.so.0"),
+    (:Darwin, "libconot.dylib", "libconot.0.dylib"), (:NT, "conot.dll", "conot.dll"),
+)
+    @test ConOT.library_file(kernel) == built
+    @test issetequal(ConOT.loader_names(kernel), (built, searched))
+end
+
+test_refused(() -> ConOT.c_function(:conot_of_tomorrow), ErrorException, "has no conot_of_tomorrow: it is older")
+
 @testset "$name has a docstring" for name in (
     :solve, :pareto_front, :Solver, :Result, :Info, :InfeasibleError, :LibraryError, :solve!, :step!, :configure!,
     :reset!, :set_marginals!, :set_cost!, :add_constraint!, :set_constraint_bound!, :clear_constraints!, :set_duals!,

@@ -11,8 +11,11 @@ function serve_allreduce(ranks)
 end
 
 @testset "three processes" begin
-    ranks = [open(`$(Base.julia_cmd()) --startup-file=no --compile=min $RANK_PROGRAM $rank`, "r+") for rank in 0:2]
-    timeout = Timer(_ -> foreach(kill, ranks), 180)
+    # A child does not inherit --project.
+    ranks = withenv("JULIA_LOAD_PATH" => join(Base.load_path(), Sys.iswindows() ? ';' : ':')) do
+        [open(`$(Base.julia_cmd()) --startup-file=no --compile=min $RANK_PROGRAM $rank`, "r+") for rank in 0:2]
+    end
+    timeout = Timer(_ -> foreach(kill, ranks), 600)
     serve_allreduce(ranks)
     foreach(rank -> close(rank.in), ranks)
     @test all(success, ranks)

@@ -44,6 +44,40 @@ end
     @test result.plan === result.plan
 end
 
+@testset "the plan is written into any view" begin
+    result = solve!(capped_solver())
+    expected = formula_plan(result.duals)
+    for (shape, part) in Any[
+        ((3, 4, 2), whole -> view(whole, :, :, 2)), ((3, 6), whole -> view(whole, :, 2:5)),
+        ((14,), whole -> reshape(view(whole, 2:13), 3, 4)), ((4, 3), adjoint),
+        ((4, 5), whole -> transpose(view(whole, :, 3:5))), ((5, 4), whole -> view(whole, 2:4, :)),
+        ((3, 4), whole -> view(whole, 3:-1:1, :)), ((3, 4), whole -> view(whole, :, [2, 1, 4, 3])),
+    ]
+        whole = fill(NaN, shape)
+        out = part(whole)
+        @test ConOT.plan!(out, result) === out
+        @test collect(out) ≈ expected
+        @test count(!isnan, whole) == 12
+    end
+end
+
+@testset "a view without gaps needs no temporary plan" begin
+    n = 200
+    result = solve(nothing, nothing, zeros(n, n); eta=1)
+    for out in Any[view(zeros(n, n, 2), :, :, 2), zeros(n, n)']
+        ConOT.plan!(out, result)
+        @test @allocated(ConOT.plan!(out, result)) < sizeof(Float64) * n^2 / 4
+    end
+end
+
+@testset "converged" begin
+    @test solve!(capped_solver()).converged
+    @test !(@test_logs (:warn, r"did not converge") solve!(capped_solver(max_iterations=1))).converged
+    @test !Result(capped_solver()).converged
+    batch = @test_logs (:warn, r"1 of 2") solve_batch!([crossing_solver(0.9), crossing_solver(0.1)])
+    @test batch.converged == [false, true]
+end
+
 @testset "copies" begin
     round_trip(value) = deserialize(IOBuffer(sprint(serialize, value)))
     single, reusable = solve(HALVES, HALVES, SWAP; eta=1000), solve!(crossing_solver(0.1))

@@ -1,3 +1,5 @@
+# usage: julia --project=bindings/julia bindings/julia/test/runtests.jl [topics]
+
 using ConOT: ConOT, Result, Solver, pareto_front, solve, solve!, solve_batch, solve_batch!, step!
 using LinearAlgebra: Diagonal, dot
 using Serialization: deserialize, serialize
@@ -6,9 +8,11 @@ using Test
 
 include("support.jl")
 
+const TOPICS = ["answers", "arguments", "masses", "matrices", "points", "computed", "families", "targets", "exact",
+                "solver", "results", "batches", "watching", "ranks", "inference", "package"]
+
 @testset "ConOT" begin
-    for topic in ("answers", "arguments", "masses", "matrices", "computed", "families", "targets", "exact", "solver",
-                  "results", "batches", "watching", "ranks", "package")
+    for topic in (isempty(ARGS) ? TOPICS : ARGS)
         @testset "$topic" begin
             include("$topic.jl")
         end

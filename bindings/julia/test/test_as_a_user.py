@@ -14,45 +14,11 @@ from scipy.optimize import linprog
 
 import doc_blocks
 from doc_blocks import TOP
-
-PACKAGE = TOP / "bindings/julia"
-JULIA = [shutil.which(os.environ["JULIA"]), "--startup-file=no", "--depwarn=error", "-O0"]
-LIBRARY = Path(os.environ["CONOT_LIBRARY"])
-PRINT_LIBRARY = "import ConOT, Libdl; ConOT.version(); print(Libdl.dlpath(ConOT.LIBRARY[]))"
-PATIENCE = 600
+from processes import LIBRARY, PACKAGE, PRINT_LIBRARY, julia, output, started
 
 without_system_library = pytest.mark.skipif(
     ctypes.util.find_library("conot") is not None, reason="the loader finds an installed libconot first"
 )
-
-
-def julia(code, folder, **changes):
-    """Runs in `folder`, with these changes to the environment. None removes a variable."""
-    environment = {name: str(value) for name, value in (os.environ | changes).items() if value is not None}
-    return subprocess.run(
-        [*JULIA, "-e", code], check=False, cwd=folder, env=environment, capture_output=True, text=True, timeout=PATIENCE
-    )
-
-
-def output(process):
-    assert process.returncode == 0, process.stderr
-    return process.stdout
-
-
-@pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """The environment of a user who has a copy of the package outside the checkout, and has added it with Pkg."""
-    home = tmp_path_factory.mktemp("home")
-    shutil.copytree(PACKAGE, home / "ConOT")
-    # With a registry folder in place, however empty, Pkg does not download one.
-    registry = home / "depot/registries/Empty"
-    registry.mkdir(parents=True)
-    (registry / "Registry.toml").write_text(
-        'name = "Empty"\nuuid = "00000000-0000-4000-8000-000000000000"\nrepo = ""\n[packages]\n'
-    )
-    environment = {"JULIA_DEPOT_PATH": f"{home / 'depot'}:", "JULIA_LOAD_PATH": None, "JULIA_PKG_OFFLINE": "true"}
-    output(julia('using Pkg; Pkg.develop(path="ConOT")', home, **environment))
-    return environment
 
 
 @pytest.mark.parametrize("page", doc_blocks.pages("julia"), ids=lambda page: page.name)
@@ -146,7 +112,7 @@ def test_a_missing_or_failing_cargo_is_reported(tmp_path):
     assert f"--target-dir {tmp_path / 'built'}" in process.stderr
 
 
-def test_ctrl_c_stops_a_solve_that_can_then_carry_on(tmp_path):
+def test_ctrl_c_stops_a_solve_that_can_then_carry_on(installed, tmp_path):
     code = """
         import ConOT
         Base.exit_on_sigint(false)  # as in the REPL
@@ -162,7 +128,7 @@ def test_ctrl_c_stops_a_solve_that_can_then_carry_on(tmp_path):
             println(typeof(exception), " ", ConOT.info(solver).status)
         end
         println(ConOT.solve!(ConOT.configure!(solver; method=:auto, eta=10)).status)"""
-    with subprocess.Popen([*JULIA, "-e", code], cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
+    with started(code, tmp_path, **installed) as process:
         assert process.stdout.readline() == "solving\n"
         # Long enough for the callback to have returned, so that the signal finds the library at work.
         with pytest.raises(subprocess.TimeoutExpired):
@@ -172,7 +138,7 @@ def test_ctrl_c_stops_a_solve_that_can_then_carry_on(tmp_path):
     assert process.returncode == 0
 
 
-def test_ctrl_c_stops_a_long_rounding_which_the_callback_does_not_hear(tmp_path):
+def test_ctrl_c_stops_a_long_rounding_which_the_callback_does_not_hear(installed, tmp_path):
     code = """
         import ConOT
         Base.exit_on_sigint(false)
@@ -197,7 +163,7 @@ def test_ctrl_c_stops_a_long_rounding_which_the_callback_does_not_hear(tmp_path)
             println(typeof(exception), " ", calls[])
         end
         println(ConOT.solve!(solver).status, " ", calls[] > 0)"""
-    with subprocess.Popen([*JULIA, "-e", code], cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
+    with started(code, tmp_path, **installed) as process:
         try:
             assert process.stdout.readline() == "rounding\n"
             with pytest.raises(subprocess.TimeoutExpired):
