@@ -6,7 +6,7 @@ Optimal transport under extra linear constraints, through the conot library.
 
 Start with [`solve`](@ref). A [`Solver`](@ref) solves a changing problem from warm starts, and [`pareto_front`](@ref)
 sweeps a bound. [`solve_batch`](@ref) solves many problems at once. A [`ConOT.Matrix`](@ref) is never stored whole.
-Nothing is exported, as other packages have a `solve` too.
+[`pull_back`](@ref) gives derivatives. Nothing is exported, as other packages have a `solve` too.
 """
 module ConOT
 
@@ -47,6 +47,7 @@ include("getters.jl")
 include("iterate.jl")
 include("result.jl")
 include("solving.jl")
+include("derivatives.jl")
 include("batch.jl")
 include("stacks.jl")
 include("solve_batch.jl")

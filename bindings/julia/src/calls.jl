@@ -17,7 +17,7 @@ end
 c_value(::Type{T}, held) where {T} = Base.unsafe_convert(T, held)::T
 c_value(::Type{Ref{T}}, held) where {T} = Base.unsafe_convert(Ref{T}, held)::Ptr{T}
 
-# A closure whose type says nothing of its function or its arguments, so that what takes it is compiled only once.
+# A closure whose type says nothing of its function or its arguments, so that nothing is compiled again for its sake.
 struct Deferred <: Function
     callee::Any
     arguments::Tuple
@@ -25,7 +25,7 @@ struct Deferred <: Function
     Deferred(@nospecialize(callee), @nospecialize(arguments...)) = new(callee, arguments)
 end
 
-(call::Deferred)() = call.callee(call.arguments...)
+(call::Deferred)(@nospecialize(more...)) = call.callee(call.arguments..., more...)
 
 @noinline checked_call(name::Symbol, @nospecialize(arguments...)) =
     disable_sigint(Deferred(call_and_check, name, arguments))::Int32

@@ -12,14 +12,23 @@ const QUICK_SHARE_OF_TIME = 0.02
 const NEXT_QUICK = Threads.Atomic{Float64}(0)
 const SECONDS_DESTROYING = Threads.Atomic{Float64}(0)
 
+# What the gradients in the points of a matrix need to know of them.
+struct Clouds
+    dim::Int
+    # How each side was given: see `point_form`.
+    forms::NTuple{2,Symbol}
+    is_grid::Bool
+end
+
 # Every handle that has a matrix holds its storage, so that is counted once, and a viewed array or a Fill stays alive.
 mutable struct Storage
     # Its share of HELD_BYTES.
     bytes::Int
     viewed::Any
+    clouds::Union{Clouds,Nothing}
 
     function Storage(bytes::Int, @nospecialize(viewed=nothing))
-        storage = new(0, viewed)
+        storage = new(0, viewed, nothing)
         record_bytes!(storage, bytes)
         return finalizer(dead -> record_bytes!(dead, 0), storage)
     end

@@ -49,8 +49,8 @@ from_function(@nospecialize(fill::Function), @nospecialize(shape::Union{Tuple,Ab
 The matrix whose cell `[i, j]` is `fill(i, j)`, computed when needed. It must give the same values every time. What it
 throws is thrown again by the call that needed the cell.
 
-Julia cannot take calls from the library's threads, so a solver or a batch that holds such a matrix works on the calling
-thread alone, whatever `threads` says.
+The library's threads never call Julia, so a solver or a batch that holds such a matrix works on the calling thread
+alone, whatever `threads` says.
 """
 const var"function" = from_function # A keyword cannot name a method, but may follow a dot.
 

@@ -77,8 +77,8 @@ function constraint_values(solver::Solver)
     return out
 end
 
-# Runs a getter that rounds the plan, within `together`, so that Ctrl-C can stop it.
-function rounding(getter::Function, solver::Solver)
+# Runs a rounding or a derivative, within `together`, so that Ctrl-C can stop it. It may end without having written anything.
+function long_getter(getter::Function, solver::Solver)
     reading(solver) do handle
         solver.watcher.disabled_twice = communicator(solver) !== nothing
         # Set anew, or the library would take a request to stop for the one that ended the last solve.
@@ -86,6 +86,7 @@ function rounding(getter::Function, solver::Solver)
         status, message = watched(() -> getter(handle), solver.watcher, true)
         status === :infeasible && throw(InfeasibleError(message, nothing))
         status === :interrupted && throw(LibraryError("CONOT_INTERRUPTED", message))
+        status === :stalled && throw(LibraryError("CONOT_STALLED", message))
     end
 end
 
@@ -100,7 +101,7 @@ the constraints by `violation`, and is a true bound only where that is 0.
 function bounds(solver::Solver)
     lower, upper, violation = Ref(0.0), Ref(0.0), Ref(0.0)
     together(solver) do
-        rounding(solver) do handle
+        long_getter(solver) do handle
             @call conot_get_bounds(handle, lower::Ref{Float64}, upper::Ref{Float64}, violation::Ref{Float64})
         end
     end
@@ -145,7 +146,7 @@ none.
 function rounded_plan(solver::Solver)::Dense
     return together(solver) do
         out = Dense(undef, solver.shape)
-        rounding(solver) do handle
+        long_getter(solver) do handle
             @call conot_get_rounded_plan(handle, out::Ptr{Float64}, length(out)::Csize_t, COLUMN_MAJOR::Int32)
         end
         return out
@@ -198,7 +199,7 @@ rounded down or up, and other constraints hold in expectation. The same seed giv
 function draw(solver::Solver, seed)
     start = whole_number("seed", seed, UInt64)
     return listed_plan(solver) do i, j, mass, count
-        rounding(solver) do handle
+        long_getter(solver) do handle
             @call conot_draw_plan(handle, start::UInt64, i::Ptr{Int64}, j::Ptr{Int64}, mass::Ptr{Float64},
                                   length(mass)::Csize_t, count::Ref{Csize_t})
         end

@@ -30,6 +30,7 @@ function last_axis_fastest(source::Vector{Floats}, target::Vector{Floats}, code:
     a_shape, b_shape = Csize_t[length(axis) for axis in source], Csize_t[length(axis) for axis in target]
     a, b = foldl(append!, source; init=Float64[]), foldl(append!, target; init=Float64[])
     shape, storage = (prod(a_shape) % Int, prod(b_shape) % Int), Storage(0)
+    storage.clouds = Clouds(length(source), (:nodes, :nodes), true)
     collect_dead_handles()
     matrix = new_matrix(:grid, shape, storage) do out
         @call conot_matrix_grid(length(source)::Csize_t, a_shape::Ptr{Csize_t}, a::Ptr{Float64}, b_shape::Ptr{Csize_t},
@@ -46,6 +47,6 @@ function grid_on_sphere(source::Vector{Floats}, target::Vector{Floats}, code::In
     destroy!(last_axis_fastest(source, target, code))
     nodes((latitudes, longitudes)) = [repeat(latitudes, length(longitudes)) repeat(longitudes; inner=length(latitudes))]
     matrix = points(nodes(source), nodes(target); metric=:great_circle)
-    matrix.kind = :grid
+    matrix.kind, matrix.storage.clouds = :grid, Clouds(2, (:rows, :rows), true)
     return matrix
 end

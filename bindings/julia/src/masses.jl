@@ -11,16 +11,18 @@ size, unless [`set_mass!`](@ref) came first. `nothing` is uniform, with the othe
 [`Target`](@ref).
 """
 function set_marginals!(solver::Solver, @nospecialize(source), @nospecialize(target))
-    together(solver) do
-        (source isa Target || target isa Target) && return set_sides!(solver, source, target)
-        r, c = both_masses(solver, source, target)
-        precision = max(element_precision(source, r), element_precision(target, c))
-        changing(solver) do handle
-            precision == handle.element_precision ? send_marginals(handle, r, c) :
-            on_trial(trial -> send_marginals(trial, r, c), solver, precision)
-        end
-    end
+    together(Deferred(change_marginals!, solver, source, target), solver)
     return solver
+end
+
+function change_marginals!(solver::Solver, @nospecialize(source), @nospecialize(target))
+    (source isa Target || target isa Target) && return set_sides!(solver, source, target)
+    r, c = both_masses(solver, source, target)
+    precision = max(element_precision(source, r), element_precision(target, c))
+    changing(solver) do handle
+        precision == handle.element_precision ? send_marginals(handle, r, c) :
+        on_trial(trial -> send_marginals(trial, r, c), solver, precision)
+    end
 end
 
 # A new precision ends the present solve even if the change is then refused, so a copy takes both first.

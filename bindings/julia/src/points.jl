@@ -21,8 +21,10 @@ function points(@nospecialize(source), @nospecialize(target); metric=:squared_eu
         "source has $(counted(rows, "point")) of $(counted(dim, "coordinate")) and target $cols of $(size(b, 1)), but " *
         "all need equally many. A matrix has a point in each row, or with dims=2 in each column"))
     collect_dead_handles()
+    storage = Storage(sizeof(a) + sizeof(b))
+    storage.clouds = Clouds(dim, forms, false)
     try
-        return points_matrix(a, b, code, Storage(sizeof(a) + sizeof(b)))
+        return points_matrix(a, b, code, storage)
     catch exception
         exception isa ArgumentError || rethrow()
         message = with_own_indices(with_own_indices(exception.msg, "source", forms[1]), "target", forms[2])
@@ -69,6 +71,17 @@ function listed_coordinates(name::String, given::AbstractVector)
     end
     return table
 end
+
+# The inverse of `coordinates`. The library has the axes of a grid in reverse.
+function in_form(table::Dense, form::Symbol)::Array
+    form === :columns && return table
+    form === :numbers && return vec(table)
+    form === :tuples && return column_tuples(table, Val(size(table, 1)))
+    form === :vectors && return Floats[table[:, at] for at in 1:size(table, 2)]
+    return permutedims(form === :nodes ? reverse(table; dims=1) : table)
+end
+
+column_tuples(table::Dense, dim::Val) = [ntuple(axis -> table[axis, at], dim) for at in 1:size(table, 2)]
 
 # The library names a coordinate as `name[point, axis]`, and a point as `name[point]`.
 function with_own_indices(message::String, name::String, form::Symbol)

@@ -17,10 +17,10 @@ end
 
 function rehearse_arrays(masses::Vector, cost::Base.Matrix)
     solve(masses, masses, cost; eta=1.0)
-    for sense in SENSES, bound in Any[1, 1.0]
-        solve(masses, masses, cost; eta=1, constraints=[(cost, sense, bound)])
+    for sense in SENSES
+        solve(masses, masses, cost; eta=1, constraints=[(cost, sense, 1.0)])
     end
-    solve(masses, masses, cost; gap=1e-6, constraints=[(cost, <=, 1.0), (cost, ==, 1.0)])
+    solve(masses, masses, cost; gap=1e-6, constraints=[(cost, <=, 1.0), (cost, ==, 1)])
     solve(nothing, nothing, cost; method=:exact)
     apply(solve(masses, masses, points(cost, cost); eta=1), masses)
     return nothing
@@ -46,6 +46,7 @@ function rehearse()
     step!(reset!(configure!(solver; eta=1.0)))
     pareto_front(solver, 1, [1.0])
     points([(0.0, 0.0)], [[0.0, 0.0]])
+    pull_back(solver, cost)
     # The stand-in answers for one problem only.
     solve_batch(masses, masses, reshape(cost, 2, 2, 1); eta=1).plans
     return nothing

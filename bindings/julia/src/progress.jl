@@ -50,8 +50,8 @@ mutable struct Watcher
     thrown::Union{Thrown,Nothing}
     # Whether Ctrl-C is disabled around the call of the library too. Julia counts the levels.
     disabled_twice::Bool
-    # A rounding hears only Ctrl-C, since the callback and the verbose lines are for iterations.
-    rounding::Bool
+    # A getter hears only Ctrl-C, since the callback and the verbose lines are for iterations.
+    in_getter::Bool
 end
 
 Watcher(@nospecialize(callback=nothing), verbose::Bool=false) = Watcher(callback, verbose, 0.0, nothing, false, false)
@@ -71,7 +71,7 @@ function relay(info::Ptr{Info}, user::Ptr{Cvoid})::Int32
 end
 
 function wants_to_stop(watcher::Watcher, info::Info)
-    watcher.rounding && return false
+    watcher.in_getter && return false
     if watcher.verbose && info.status === :running && info.seconds >= watcher.next_line
         print_progress(info)
         watcher.next_line = info.seconds + SECONDS_BETWEEN_LINES
@@ -91,9 +91,9 @@ end
 
 unwatch!(handle::Handle) = @call conot_set_callback(handle, C_NULL::Ptr{Cvoid}, C_NULL::Ptr{Cvoid})
 
-# Runs a solve, a step or a rounding, and gives its status and message.
-function watched(advance::Function, watcher::Watcher, rounding::Bool=false)
-    task, watcher.rounding = current_task(), rounding
+# Runs a solve, a step or a long getter, and gives its status and message.
+function watched(advance::Function, watcher::Watcher, in_getter::Bool=false)
+    task, watcher.in_getter = current_task(), in_getter
     # A callback that prints can yield, and the library's call has to end on the thread where it began.
     was_sticky, task.sticky = task.sticky, true
     try

@@ -67,7 +67,7 @@ function communicating(@nospecialize(calls::Function), ranks::Communicator, hand
 end
 
 # For a body that leads to a call that all ranks make. If it throws here alone, that call fails on the others.
-together(body::Function, ::Nothing) = body()
+together(@nospecialize(body::Function), ::Nothing) = body()
 @noinline together(@nospecialize(body::Function), ranks::Communicator) =
     disable_sigint(Deferred(failing_on_all, body, ranks))
 
@@ -82,7 +82,7 @@ function failing_on_all(@nospecialize(body::Function), ranks::Communicator)
 end
 
 # For a series of such calls, which only a solve may cut short.
-uninterrupted(body::Function, ::Nothing) = body()
+uninterrupted(@nospecialize(body::Function), ::Nothing) = body()
 function uninterrupted(@nospecialize(body::Function), ranks::Communicator)
     ranks.uninterrupted && return body()
     try

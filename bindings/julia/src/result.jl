@@ -24,8 +24,8 @@ does.
 `plan`, `constraint_values`, `marginals`, `block_values` and `bounds` are computed when first read. [`apply`](@ref)
 multiplies by the plan without forming it.
 
-With a communicator, `constraint_values`, `marginals`, `block_values`, `bounds`, `gradient`, `rounded_plan` and `apply`
-are collective: every rank reads them, in the same order.
+With a communicator, `constraint_values`, `marginals`, `block_values`, `bounds`, `gradient`, `rounded_plan`, `apply`
+and the derivatives are collective: every rank reads them, in the same order.
 """
 struct Result
     info::Info

@@ -49,7 +49,7 @@ end
 
 # An assertion, since a declared return type would convert, which is slow for a union.
 communicator(solver::Solver) = solver.handle.communicator::Union{Communicator,Nothing}
-together(body::Function, solver::Solver) = together(body, communicator(solver))
+together(@nospecialize(body::Function), solver::Solver) = together(body, communicator(solver))
 
 Solver(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keywords...) =
     loaded_solver(source, target, cost, keyword_table(values(keywords)))
@@ -57,7 +57,7 @@ Solver(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keywor
 function loaded_solver(source, target, cost, options::Keywords)
     @nospecialize source target cost
     ranks = checked_communicator(pop!(options, :communicator, nothing))
-    return together(() -> loaded_solver(source, target, cost, ranks, options), ranks)::Solver
+    return together(Deferred(loaded_solver, source, target, cost, ranks, options), ranks)::Solver
 end
 
 function loaded_solver(source, target, cost, ranks::Union{Communicator,Nothing}, options::Keywords)
@@ -66,10 +66,14 @@ function loaded_solver(source, target, cost, ranks::Union{Communicator,Nothing},
     shaped = cost === nothing ? get(options, :prior, nothing) : cost
     rows = side_length("source", sized_like(source), shaped, 1)
     cols = side_length("target", sized_like(target), shaped, 2)
-    return solver_around((rows, cols), ranks, options) do solver, has_prior
-        set_marginals!(solver, source, target)
-        cost === nothing && has_prior || set_cost!(solver, cost)
-    end
+    return solver_around(Deferred(load_data!, source, target, cost), (rows, cols), ranks, options)
+end
+
+function load_data!(source, target, cost, solver::Solver, has_prior::Bool)
+    @nospecialize source target cost
+    set_marginals!(solver, source, target)
+    cost === nothing && has_prior || set_cost!(solver, cost)
+    return nothing
 end
 
 # A solver with all that the keywords say. `load!(solver, has_prior)` sets the masses and the cost.
@@ -167,15 +171,17 @@ Set the cost of a unit of mass in each cell. `Inf` forbids a cell. The cells tha
 with a warning unless their fill is stated: see [`sparse`](@ref).
 """
 function set_cost!(solver::Solver, @nospecialize(cost))
-    together(solver) do
-        given = checked_matrix("cost", cost, solver.shape)
-        given isa Matrix && given.fill_is_assumed && warn_of_free_cells()
-        changing(solver, given) do handle
-            send_cost(handle, given)
-            handle.cost = storage_of(given)
-        end
-    end
+    together(Deferred(change_cost!, solver, cost), solver)
     return solver
+end
+
+function change_cost!(solver::Solver, @nospecialize(cost))
+    given = checked_matrix("cost", cost, solver.shape)
+    given isa Matrix && given.fill_is_assumed && warn_of_free_cells()
+    changing(solver, given) do handle
+        send_cost(handle, given)
+        handle.cost = storage_of(given)
+    end
 end
 
 send_cost(handle::Handle, cost::Matrix) = @call conot_set_cost_matrix(handle, cost)
@@ -187,15 +193,16 @@ send_cost(handle::Handle, cost::Cells) =
 
 Add `sense(sum(matrix .* plan), bound)`, where `sense` is `<=`, `>=` or `==`. Constraints are numbered from 1.
 """
-function add_constraint!(solver::Solver, @nospecialize(matrix), @nospecialize(sense), @nospecialize(bound))::Int
-    return together(solver) do
-        name = "constraint[$(constraint_count(solver) + 1)]"
-        given = checked_matrix(name, matrix, solver.shape)
-        code, value = choice("the sense of $name", sense, SENSES), real_number("the bound of $name", bound)
-        return changing(solver, given) do handle
-            send_constraint(handle, given, code, value)
-            length(push!(handle.constraints, storage_of(given)))
-        end
+add_constraint!(solver::Solver, @nospecialize(matrix), @nospecialize(sense), @nospecialize(bound)) =
+    together(Deferred(push_constraint!, solver, matrix, sense, bound), solver)::Int
+
+function push_constraint!(solver::Solver, @nospecialize(matrix), @nospecialize(sense), @nospecialize(bound))
+    name = "constraint[$(constraint_count(solver) + 1)]"
+    given = checked_matrix(name, matrix, solver.shape)
+    code, value = choice("the sense of $name", sense, SENSES), real_number("the bound of $name", bound)
+    return changing(solver, given) do handle
+        send_constraint(handle, given, code, value)
+        length(push!(handle.constraints, storage_of(given)))
     end
 end
 

@@ -50,13 +50,16 @@ solve(@nospecialize(source), @nospecialize(target), @nospecialize(cost); keyword
 function load_and_solve(source, target, cost, options::Keywords)::Result
     @nospecialize source target cost
     ranks = options[:communicator] = checked_communicator(get(options, :communicator, nothing))
-    return uninterrupted(ranks) do
-        solver = loaded_solver(source, target, cost, options)
-        result = solve!(solver)
-        # The result needs neither its threads nor its working memory, and the next solve is quicker in them.
-        close(solver)
-        result
-    end
+    return uninterrupted(Deferred(solve_and_close, source, target, cost, options), ranks)
+end
+
+function solve_and_close(source, target, cost, options::Keywords)
+    @nospecialize source target cost
+    solver = loaded_solver(source, target, cost, options)
+    result = solve!(solver)
+    # The result needs neither its threads nor its working memory, and the next solve is quicker in them.
+    close(solver)
+    return result
 end
 
 """

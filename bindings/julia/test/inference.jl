@@ -35,6 +35,8 @@ end
     @test inferred(ConOT.sparse_plan, Holder) == inferred(ConOT.draw, Holder, Int) == SparseMatrixCSC{Float64,Int}
     @test inferred(ConOT.assignment, Holder) == Vector{Int}
     @test isconcretetype(inferred(ConOT.gradient, Holder))
+    @test inferred(ConOT.pull_back, Holder, Dense) == inferred(ConOT.objective_gradient, Holder) == ConOT.Derivatives
+    @test isconcretetype(inferred(ConOT.divergence, Holder))
     @test inferred(ConOT.apply, Holder, Floats) == Floats
     @test inferred(ConOT.apply, Holder, Dense) == Dense
 end

@@ -35,6 +35,8 @@ rank == 0 && @assert occursin("converged", repr("text/plain", result))
 @assert isapprox(result.constraint_values, whole.constraint_values; atol=1e-7)
 fails_on_all(() -> ConOT.apply(result, rank == 2 ? a : b), "v has size")
 @assert isapprox(ConOT.apply(result, ones(length(rows)); transpose=true), b; atol=1e-7)
+fails_on_all(() -> ConOT.pull_back(result, rank == 2 ? C : C[rows, :]), "seed has size")
+@assert isapprox(ConOT.pull_back(result, C[rows, :]).cost, ConOT.pull_back(whole, C).cost[rows, :]; atol=1e-7)
 front = pareto_front(a[rows], b, C[rows, :], (D[rows, :], <=, [0.4, 0.3]); eta=10, communicator=communicator)
 @assert isapprox(front[2].cost, whole.cost; atol=1e-7)
 

@@ -20,6 +20,7 @@ test_refused(() -> ConOT.c_function(:conot_of_tomorrow), ErrorException, "has no
     :add_row_constraints!, :set_mass!, :set_mass_precision!, :set_constraint_matrix!, :Target, :Blocks, :set_row_sums!,
     :set_column_sums!, :set_prior!, :add_blocks!, :set_block_bounds!, :set_block_duals!, :marginals, :block_values,
     :block_duals, :block_certificate, :block_groups, :grid, :function, :solve_batch, :solve_batch!, :Batch,
+    :Derivatives, :pull_back, :objective_gradient, :divergence,
 )
     @test haskey(Docs.meta(ConOT), Docs.Binding(ConOT, name))
 end

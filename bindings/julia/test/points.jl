@@ -1,9 +1,3 @@
-# Each takes a matrix with a point in each row, and gives the same points and the `dims` that goes with them.
-const POINT_FORMS = Any[
-    (identity, 1), (permutedims, 2), (adjoint, 2), (table -> [(p[1], p[2]) for p in eachrow(table)], 1),
-    (table -> [collect(p) for p in eachrow(table)], 2),
-]
-
 @testset "points in any form are the same cost" begin
     x, y = [0 1; 2 5; 3 3], [1 1; 0 4; 2 0; 6 2]
     expected = solve(SOURCE, TARGET, [sum(abs, p - q) for p in eachrow(x), q in eachrow(y)]; eta=1).plan

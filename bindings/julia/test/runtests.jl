@@ -9,7 +9,7 @@ using Test
 include("support.jl")
 
 const TOPICS = ["answers", "arguments", "masses", "matrices", "points", "computed", "families", "targets", "exact",
-                "solver", "results", "batches", "watching", "ranks", "inference", "package"]
+                "solver", "results", "derivatives", "batches", "watching", "ranks", "inference", "package"]
 
 @testset "ConOT" begin
     for topic in (isempty(ARGS) ? TOPICS : ARGS)

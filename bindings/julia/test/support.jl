@@ -16,6 +16,12 @@ formula_plan(duals) = exp.(ETA .* (duals.x .+ duals.y' .- COST .- duals.a[1] .* 
 row_sums(plan) = vec(sum(plan; dims=2))
 column_sums(plan) = vec(sum(plan; dims=1))
 
+# Each takes a matrix with a point in each row, and gives the same points and the `dims` that goes with them.
+const POINT_FORMS = Any[
+    (identity, 1), (permutedims, 2), (adjoint, 2), (table -> [(p[1], p[2]) for p in eachrow(table)], 1),
+    (table -> [collect(p) for p in eachrow(table)], 2),
+]
+
 const FILL_WARNING = (:warn, r"ConOT.sparse\(cost; fill=Inf\)")
 
 function thrown(@nospecialize(action))
