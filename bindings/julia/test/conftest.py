@@ -1,9 +1,9 @@
 import subprocess
 
 import pytest
+from processes import julia, new_user, output
 
 from doc_blocks import TOP
-from processes import julia, new_user, output
 
 
 @pytest.fixture(scope="session")

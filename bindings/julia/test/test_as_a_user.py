@@ -1,4 +1,4 @@
-"""What takes a Julia process of its own: installing, finding the library, Ctrl-C, and the manual's blocks."""
+"""What takes a Julia process of its own: installing, finding the library, Ctrl-C, the manual's blocks, and runtests.jl."""
 
 import ctypes.util
 import os
@@ -10,15 +10,26 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from processes import LIBRARY, PACKAGE, PRINT_LIBRARY, julia, output, started
 from scipy.optimize import linprog
 
 import doc_blocks
 from doc_blocks import TOP
-from processes import LIBRARY, PACKAGE, PRINT_LIBRARY, julia, output, started
+
+# For the package in the checkout, whose few calls are not worth precompiling.
+NO_CACHE = "--compiled-modules=no"
 
 without_system_library = pytest.mark.skipif(
     ctypes.util.find_library("conot") is not None, reason="the loader finds an installed libconot first"
 )
+
+
+def test_the_package_passes_its_own_tests(installed, tmp_path):
+    # By the flag alone, which the processes that the tests start do not inherit.
+    flags = "--threads=2", f"--project={installed['JULIA_PROJECT']}"
+    code = 'import ConOT; include(joinpath(pkgdir(ConOT), "test", "runtests.jl"))'
+    printed = output(julia(code, tmp_path, *flags, **installed | {"JULIA_PROJECT": None}))
+    assert re.search(r"^ConOT +\| +(\d+) +\1\b", printed, re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", doc_blocks.pages("julia"), ids=lambda page: page.name)
@@ -93,7 +104,9 @@ def test_without_a_library_or_a_checkout_it_says_what_to_do(installed, tmp_path)
 def test_a_checkout_is_built_with_cargo(tmp_path):
     # The crate is built in place, so that cargo finds the work of `make library` and has nothing to compile.
     target = TOP / os.environ.get("CARGO_TARGET_DIR", "target")
-    found = output(julia(PRINT_LIBRARY, tmp_path, CONOT_LIBRARY=None, LD_LIBRARY_PATH=None, CARGO_TARGET_DIR=target))
+    found = output(
+        julia(PRINT_LIBRARY, tmp_path, NO_CACHE, CONOT_LIBRARY=None, LD_LIBRARY_PATH=None, CARGO_TARGET_DIR=target)
+    )
     assert Path(found) == target / "release/libconot.so"
 
 
@@ -107,7 +120,7 @@ def test_a_missing_or_failing_cargo_is_reported(tmp_path):
             ENV["PATH"] = path
             try ConOT.version() catch exception; println(exception.msg) end
         end"""
-    process = julia(code, tmp_path, CONOT_LIBRARY=None, LD_LIBRARY_PATH=None, CARGO_TARGET_DIR="built")
+    process = julia(code, tmp_path, NO_CACHE, CONOT_LIBRARY=None, LD_LIBRARY_PATH=None, CARGO_TARGET_DIR="built")
     assert re.search("cargo is not on the PATH.*cargo failed.*make install", output(process), re.DOTALL)
     assert f"--target-dir {tmp_path / 'built'}" in process.stderr
 

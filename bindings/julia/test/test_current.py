@@ -6,22 +6,14 @@ import tarfile
 from pathlib import Path
 
 import pytest
+from processes import PRINT_LIBRARY, julia, output, started
 
 import doc_blocks
 from doc_blocks import TOP
-from processes import PRINT_LIBRARY, julia, output, started
 
-FIRST = doc_blocks.blocks(TOP / "README.md", "julia")[0]
+FIRST = doc_blocks.blocks(TOP / "docs/julia.md", "julia")[0]
 # Far longer than a collection takes on the busiest machine.
 COLLECTION_PATIENCE = 120
-
-
-def test_the_package_passes_its_own_tests(installed, tmp_path):
-    # By the flag alone, which the processes that the tests start do not inherit.
-    flags = "--threads=2", f"--project={installed['JULIA_PROJECT']}"
-    code = 'import ConOT; include(joinpath(pkgdir(ConOT), "test", "runtests.jl"))'
-    printed = output(julia(code, tmp_path, *flags, **installed | {"JULIA_PROJECT": None}))
-    assert re.search(r"^ConOT +\| +(\d+) +\1 ", printed, re.MULTILINE)
 
 
 def test_a_first_answer_with_the_library_of_the_tarball(installed, tmp_path):
@@ -43,10 +35,9 @@ def test_a_first_solve_is_precompiled_and_inherits_nothing(installed, tmp_path):
         {FIRST.code}"""
     printed = output(julia(code, tmp_path, "--trace-compile=compiled.jl", **installed))
     assert doc_blocks.shows(FIRST.output, printed)
-    # A closure over the caller's own types may be new. No function of the package is.
     compiled = (tmp_path / "compiled.jl").read_text()
     assert "precompile(" in compiled
-    assert re.findall(r"precompile\(Tuple\{typeof\(ConOT\.[^)]*", compiled) == []
+    assert re.findall(r"precompile\(Tuple\{(?:typeof\()?ConOT\..*", compiled) == []
 
 
 @pytest.mark.parametrize("call", ["ConOT.solve_batch!([solver]; threads=1)", "ConOT.solve!(solver)"])
