@@ -35,9 +35,9 @@ def test_the_shared_library_needs_only_the_systems_runtime():
 
 
 @pytest.mark.parametrize("library", LIBRARIES, ids=lambda path: path.name)
-def test_of_openblas_only_one_routine_and_its_kernels_are_held(library):
+def test_of_openblas_only_one_routine_and_its_kernels_are_held_or_named(library):
     found = symbols(library)
-    routines = [name for name, address in found if address and re.fullmatch(r"[sdcz][a-z0-9]{3,5}_", name)]
+    routines = [name for name, _ in found if re.fullmatch(r"[sdcz][a-z0-9]{3,5}_", name)]
     assert routines in ([], ["dpotrf_"])
     # They all stand for one function, which says that they are missing.
     assert len({address for name, address in found if OTHER_PRECISIONS.fullmatch(name)}) <= 1
