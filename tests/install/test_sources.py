@@ -1,12 +1,9 @@
 """What has to compile the crate again, from a git URL or a packed crate. `make test-sources` runs it."""
 
-import os
-import shutil
-
 import pytest
 
 from clients import build_project, check_answers
-from doc_blocks import TOP, blocks, pages
+from doc_blocks import blocks, pages
 from outside import VERSION, run
 from reader import compiles_the_crate, follow_page
 
@@ -15,19 +12,6 @@ include(FetchContent)
 FetchContent_Declare(conot GIT_REPOSITORY "{url}" GIT_TAG main)
 FetchContent_MakeAvailable(conot)
 """
-
-
-@pytest.fixture(scope="session")
-def quick_cargo(tmp_path_factory):
-    """The environment in which cargo, in any temporary folder, compiles only conot, and does not optimise it."""
-    elsewhere, built = TOP / "target/elsewhere", TOP / os.environ.get("CARGO_TARGET_DIR", "target")
-    if not (elsewhere / "release").exists():
-        for part in "release/.fingerprint", "release/build", "release/deps":
-            shutil.copytree(built / part, elsewhere / part, symlinks=True)
-    settings = tmp_path_factory.getbasetemp() / ".cargo/config.toml"
-    settings.parent.mkdir()
-    settings.write_text("profile.release.package.conot = {opt-level = 0, codegen-units = 16}\n")
-    return {"CARGO_TARGET_DIR": elsewhere}
 
 
 @pytest.fixture(scope="session")
