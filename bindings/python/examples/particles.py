@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 import conot
 
-PARTICLES, SIDE, VERTICAL_BUDGET = 2000, 24, 0.02
+PARTICLES, SIDE, VERTICAL_BUDGET = 2000, 24, 0.005
 world = MPI.COMM_WORLD
 
 
