@@ -64,7 +64,7 @@ class Statement:
         value = self._arguments.get("prior") if value is None and name == "cost" else value
         if isinstance(value, Points):
             return (*np.shape(value.source)[:1], *np.shape(value.target)[:1])
-        return np.shape(value)
+        return tuple(np.shape(value))
 
     def check_gradients(self, needed: Sequence[bool]) -> None:
         for slot, is_needed in zip(self.slots, needed, strict=True):
