@@ -253,3 +253,8 @@ def test_joblib_takes_lambdas_and_shares_large_arrays():
     # With this limit, every array reaches the workers as a file that is mapped for reading.
     for result in joblib.Parallel(2, max_nbytes=0)(jobs):
         assert_optimal(result, DATA._replace(cost=D), CAP, 50)
+
+
+def test_wide_points_are_not_copied_and_say_so():
+    with pytest.raises(TypeError, match="send its arrays"):
+        pickle.dumps(conot.Matrix.points(np.eye(16), np.eye(16)))

@@ -31,6 +31,8 @@ Metric = Literal[
     "great_circle",
 ]
 # fmt: on
+# From so many coordinates on, a copy of the points for pickling would add up to a fifth to a solve.
+WIDE = 16
 Viewed = tuple[NDArray[Any] | Filler, ...]
 
 
@@ -170,17 +172,20 @@ class Matrix:
         if first.shape[1] != second.shape[1]:
             names = " and ".join(tables)
             raise ValueError(f"{names} have shapes {first.shape} and {second.shape}, but need equally many columns")
-        matrix = cls._of_doubles(function, first, second, rest)
-        if labels[0] is not None or labels[1] is not None:
-            matrix._labels = labels
+        has_labels = labels[0] is not None or labels[1] is not None
+        matrix = cls._of_doubles(function, first, second, rest, has_labels or first.shape[1] < WIDE)
+        matrix._labels = labels if has_labels else None
         return matrix
 
     @classmethod
-    def _of_doubles(cls, function: str, first: Floats, second: Floats, rest: tuple[int, ...]) -> Self:
-        first, second, width = first.copy(), second.copy(), first.shape[1]
+    def _of_doubles(
+        cls, function: str, first: Floats, second: Floats, rest: tuple[int, ...], keeps: bool = True
+    ) -> Self:
+        width = first.shape[1]
         matrix = cls._create(function, (len(first), len(second)), width, address(first), address(second), *rest)
         matrix._dimension = width if function == "matrix_points" else 0
-        matrix._recipe = partial(cls._of_doubles, function, first, second, rest)
+        if keeps:
+            matrix._recipe = partial(cls._of_doubles, function, first.copy(), second.copy(), rest)
         return matrix
 
     def _reordered(self, rows: Order, cols: Order) -> Self:
@@ -215,6 +220,8 @@ class Matrix:
         return self
 
     def __reduce__(self) -> tuple[object, ...]:
+        if not hasattr(self, "_recipe"):
+            raise TypeError(f"a conot.Matrix with {WIDE} or more coordinates cannot be pickled: send its arrays")
         return self._recipe, (), {"_labels": self._labels}
 
 
