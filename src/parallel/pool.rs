@@ -10,6 +10,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
 use super::gate::Gate;
 use crate::error::{Error, Result};
+use crate::float_mode::FloatMode;
 use crate::memory::{self, address_space};
 
 /// The most threads that can be asked for.
@@ -175,7 +176,11 @@ impl Workers {
             Self { pool: None, handles: Vec::new(), process: std::process::id(), are_ending: Arc::default() };
         let builder = ThreadPoolBuilder::new().num_threads(count).spawn_handler(|worker| {
             let thread = std::thread::Builder::new().name(THREAD_NAME.into()).stack_size(STACK_BYTES);
-            workers.handles.push(thread.spawn(|| worker.run())?);
+            workers.handles.push(thread.spawn(|| {
+                // On Windows a thread does not inherit the mode.
+                FloatMode::replace_with_default();
+                worker.run();
+            })?);
             Ok(())
         });
         let pool = workers.pool.insert(builder.build().ok()?);
