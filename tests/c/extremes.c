@@ -78,11 +78,11 @@ int main(void) {
     const double etas[] = {1e-300, 100, 1e300};
     for (int32_t method = CONOT_METHOD_AUTO; method <= CONOT_METHOD_SNS; method++) {
         for (size_t at = 0; at < LENGTH(etas); at++) {
-            unreachable_bound(method, 1, etas[at]);
+            if (!keep_small()) unreachable_bound(method, 1, etas[at]);
             unreachable_bound(method, 3, etas[at]);
         }
         warm_start_that_overflows_the_plan(method);
-        for (uint64_t seed = 0; seed < (keep_small() ? 2 : 80); seed++) tiny_mass_at_huge_eta(method, seed);
+        for (uint64_t seed = 0; seed < (keep_small() ? 1 : 80); seed++) tiny_mass_at_huge_eta(method, seed);
         gap_target_with_any_residual(method);
     }
     return exit_status();

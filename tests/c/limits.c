@@ -23,7 +23,7 @@ static conot_solver *solver_with(const problem *p, int32_t method, const char *n
 }
 
 int main(void) {
-    problem p = keep_small() ? random_problem(8, 10, 3, 30, 5) : random_problem(40, 50, 3, 60, 5);
+    problem p = keep_small() ? random_problem(6, 7, 3, 12, 5) : random_problem(40, 50, 3, 60, 5);
     for (int32_t method = CONOT_METHOD_AUTO; method <= CONOT_METHOD_SNS; method++) {
         const uint64_t in_one_call = solved_bits(&p, method, 1);
 
