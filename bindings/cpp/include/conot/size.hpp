@@ -15,12 +15,12 @@ class Size {
 public:
     // By value: a static const member has no address unless it is defined.
     template <class T, std::enable_if_t<std::is_scalar_v<T> && std::is_convertible_v<T, std::size_t>, int> = 0>
-    Size(T count) : count_(static_cast<std::size_t>(count)) {
-        if constexpr (std::is_signed_v<T>) is_negative_ = count < 0;
+    Size(T given_size) : count_(static_cast<std::size_t>(given_size)) {
+        if constexpr (std::is_signed_v<T>) is_negative_ = given_size < 0;
     }
 
     template <class T, std::enable_if_t<std::is_class_v<T> && std::is_convertible_v<const T &, std::size_t>, int> = 0>
-    Size(const T &count) : count_(static_cast<std::size_t>(count)) {}
+    Size(const T &given_size) : count_(static_cast<std::size_t>(given_size)) {}
 
     /// What follows the argument's name in a message, or "" if nothing is wrong.
     std::string fault() const {
