@@ -131,8 +131,9 @@ Base.deepcopy_internal(solver::Solver, seen::IdDict) = get!(() -> copy(solver), 
 twin(solver::Solver, watcher::Watcher, bytes::Int)::Solver =
     reading(handle -> Solver(Handle(handle, bytes), solver.shape, watcher, solver.message), solver)
 
+# A collection here would make the result of `solve` old before it has a plan, which only a full one could then free.
 function Base.close(solver::Solver)
-    changing(solver) do handle
+    changing_without_collection(solver, ()) do handle
         destroy!(handle)
         handle.cost = handle.prior = nothing
         foreach(empty!, (handle.constraints, handle.families, handle.cell_bounds, handle.blocks))
@@ -152,11 +153,15 @@ end
     end
 end
 
-# Ctrl-C waits, so that it cannot come between a change in the library and the record of it. `matrices` are those that the
-# change gives to the library.
+# `matrices` are those that the change gives to the library.
 @noinline function changing(@nospecialize(change::Function), solver::Solver, @nospecialize(matrices...))
     # The results of earlier iterates may be all that holds matrices that have been replaced.
     solver.lent.value === nothing || collect_dead_handles()
+    return changing_without_collection(change, solver, matrices)
+end
+
+# Ctrl-C waits, so that it cannot come between a change in the library and the record of it.
+@noinline function changing_without_collection(@nospecialize(change::Function), solver::Solver, @nospecialize(matrices))
     confined = Deferred(confined_as_needed, change, solver.handle, matrices)
     return reading(solver) do _
         detach_results!(solver)

@@ -93,6 +93,21 @@ end
     @test handle.pointer == C_NULL
 end
 
+@testset "closing asks for no collection, even when one is due" begin
+    solver, dead = capped_solver(), Ref(false)
+    result = solve!(solver)
+    @noinline drop() = (finalizer(_ -> dead[] = true, ConOT.Storage(0)); nothing)
+    GC.gc()
+    weight = ConOT.Storage(2 * (ConOT.HELD_BYTES[] + ConOT.FULL_BYTES))
+    drop()
+    close(solver)
+    @test !dead[]
+    GC.@preserve weight Solver(1, 1)
+    @test dead[]
+    @test result.converged
+    finalize(weight)
+end
+
 @testset "dead solvers do not pile up" begin
     GC.gc()
     most = maximum(_ -> (Solver(1, 1); ConOT.HELD_BYTES[]), 1:2000)
