@@ -14,6 +14,7 @@ mod adjoint;
 mod cells;
 mod levels;
 mod points;
+mod tile;
 
 use ndarray::{Array1, Array2};
 

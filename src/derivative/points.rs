@@ -1,27 +1,23 @@
 //! From the gradient in the cells of a cost to that in its points, without storing the cells.
 //!
 //! A cell pulls its two points along the line between them. A row with few cells that count takes them one by one. Others are
-//! gathered into tiles, whose pulls are two matrix products.
+//! gathered into tiles.
 
 use std::ops::Range;
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
 use ndarray::{Array2, ArrayView1};
 
 use super::cells::{CellGradient, GradientRow};
+use super::tile::{TILE, Tiling};
 use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::{Candidates, Rows};
 use crate::kernel::{SELECT_SLACK, Simd};
-use crate::linalg::{add_scaled, dot};
 use crate::matrix::{Cloud, Columns, Metric, Points};
 use crate::memory::{self, carve_padded, padded};
 use crate::parallel::{Blocks, Reduction};
 use crate::problem::{Family, Problem};
 
-/// The rows of a tile, which is enough for a product to run at full speed.
-const TILE: usize = 32;
 /// A cell alone takes as long as this many in a tile.
 const SINGLE_COST: usize = 6;
 /// Points whose gap is below this share of their distance from the centre would lose four digits in a tile.
@@ -38,10 +34,11 @@ pub fn point_gradients(
     let (rows, width, cols) = (Rows::new(cx, cells.duals, candidates), pulls.width, problem.cols());
     let [mut on_source, mut on_target] = [memory::zeros(problem.rows() * width)?, memory::zeros(cols * width)?];
     let blocks = Blocks::with_many_sums(problem.rows(), cols, on_target.len());
-    let (parts, lengths) = (blocks.split(&mut on_source, width), [TILE * cols, cols, cols + SELECT_SLACK]);
+    let (parts, lengths) =
+        (blocks.split(&mut on_source, width), [TILE * cols, cols, cols + SELECT_SLACK, pulls.tiling.scratch_len()]);
     let scratch_len = lengths.map(padded).iter().sum::<usize>() + cells.scratch_len(rows);
     let work = |(block, on_source): (Range<usize>, &mut [f64]), on_target: &mut [f64], mut scratch: &mut [f64]| {
-        let [tile, buffer, picked] = lengths.map(|len| carve_padded(&mut scratch, len));
+        let [tile, buffer, picked, packed] = lengths.map(|len| carve_padded(&mut scratch, len));
         let (mut reader, picked) = (cells.reader(rows, scratch), bytemuck::cast_slice_mut(picked));
         for (first, on_source) in block.clone().step_by(TILE).zip(on_source.chunks_mut(TILE * width)) {
             let (lines, mut is_tiled) = (first..block.end.min(first + TILE), [false; TILE]);
@@ -55,7 +52,7 @@ pub fn point_gradients(
                     .zip(is_tiled)
                     .filter(|&(_, is_tiled)| !is_tiled)
                     .for_each(|(row, _)| row.fill(0.0));
-                pulls.add_tile(&tile[..lines.len() * cols], lines, on_source, on_target, buffer);
+                pulls.tiling.add(tile, lines, [on_source, on_target], packed);
             }
         }
     };
@@ -91,8 +88,7 @@ struct Pulls {
     width: usize,
     /// Of the problem's rows and of its columns.
     points: [Vec<f64>; 2],
-    /// The same as seen from one of the columns, so that an offset which all share does not cancel in a tile.
-    centred: [Vec<f64>; 2],
+    tiling: Tiling,
     /// The inverse of each column's share of the mass.
     lightness: Vec<f64>,
 }
@@ -102,15 +98,8 @@ impl Pulls {
         let (Problem { row_side, col_side, .. }, [source, target]) = (cx.problem, of.clouds());
         let (width, points) =
             (source.width, [by_points(source, &row_side.lines.kept)?, by_points(target, &col_side.lines.kept)?]);
-        let centre = &points[1][col_side.len() / 2 * width..][..width];
-        let centred = |points: &[f64]| -> Result<Vec<f64>> {
-            let mut moved = memory::collect(points.iter().copied())?;
-            moved.chunks_mut(width).for_each(|point| add_scaled(point, -1.0, centre));
-            Ok(moved)
-        };
-        let (centred, lightness) =
-            ([centred(&points[0])?, centred(&points[1])?], col_side.shares.iter().map(|share| share.recip()).collect());
-        Ok(Self { simd: cx.team.simd, metric: of.metric, width, points, centred, lightness })
+        let (simd, lightness) = (cx.team.simd, col_side.shares.iter().map(|share| share.recip()).collect());
+        Ok(Self { simd, metric: of.metric, width, tiling: Tiling::new(simd, width, &points)?, points, lightness })
     }
 
     /// The positions of all but some cells that together are lost in the rounding of the row's sum, and of each column's.
@@ -150,8 +139,7 @@ impl Pulls {
             return false;
         }
         self.metric.write_pulls(values, cost, tile_row);
-        let own = &self.centred[0][row.index * width..][..width];
-        let near = self.metric.of_square(NEAR * NEAR * dot(own, own));
+        let near = self.metric.of_square(NEAR * NEAR * self.tiling.square(row.index));
         if self.simd.range(cost).0 < near {
             for at in (0..cost.len()).filter(|&at| cost[at] < near) {
                 add(at);
@@ -168,32 +156,6 @@ impl Pulls {
         for ((on_own, on_other), (own, other)) in on_own.iter_mut().zip(on_other).zip(own.iter().zip(other)) {
             let along = pull * if is_manhattan { f64::from(own > other) - f64::from(own < other) } else { own - other };
             (*on_own, *on_other) = (*on_own + along, *on_other - along);
-        }
-    }
-
-    /// The `tile` has the pulls of these `rows` on all columns.
-    fn add_tile(
-        &self,
-        tile: &[f64],
-        rows: Range<usize>,
-        on_source: &mut [f64],
-        on_target: &mut [f64],
-        sums: &mut [f64],
-    ) {
-        let (width, cols) = (self.width, sums.len());
-        let (source, target) = (&self.centred[0][rows.start * width..rows.end * width], &self.centred[1][..]);
-        sums.fill(0.0);
-        for ((pulls, on_own), own) in tile.chunks(cols).zip(on_source.chunks_mut(width)).zip(source.chunks(width)) {
-            self.simd.add_scaled(sums, 1.0, pulls);
-            add_scaled(on_own, self.simd.sum(pulls), own);
-        }
-        for ((on_other, other), &sum) in on_target.chunks_mut(width).zip(target.chunks(width)).zip(&*sums) {
-            add_scaled(on_other, sum, other);
-        }
-        let tile = MatRef::from_row_major_slice(tile, rows.len(), cols);
-        for (out, pulls, points) in [(on_source, tile, target), (on_target, tile.transpose(), source)] {
-            let out = MatMut::from_row_major_slice_mut(out, pulls.nrows(), width);
-            matmul(out, Accum::Add, pulls, MatRef::from_row_major_slice(points, pulls.ncols(), width), -1.0, Par::Seq);
         }
     }
 }
