@@ -7,7 +7,7 @@ use super::linear::DualPoint;
 use super::shortfall;
 use crate::dual::Context;
 use crate::error::Result;
-use crate::problem::{Input, Target, Variables, Vectors, wording};
+use crate::problem::{Family, Input, Target, Variables, Vectors, wording};
 
 /// A proof must show that every plan has a residual above this, or above half the tolerance if that is less.
 /// Anything smaller is the edge of feasibility, where the rounding of the data decides.
@@ -18,7 +18,7 @@ const SAFETY: f64 = 16.0 * f64::EPSILON;
 const WILD: f64 = 4.0;
 /// Up to this many constraints are each tried without, so that the message names no innocent one.
 const MOST_TRIED_WITHOUT: usize = 8;
-/// So are the block sums whose numbers are below these shares of the largest.
+/// So are the block sums and the columns whose numbers are below these shares of the largest.
 const MINOR_SHARES: [f64; 3] = [1e-3, 0.1, 0.5];
 /// Lowering the `x` of a row that may hold more than this would cost the proof more than its margin.
 const AMPLE: f64 = 1e3;
@@ -91,11 +91,7 @@ impl Certificate {
             });
             proof = check(cx, without, units, margin)?.unwrap_or(proof);
         }
-        for share in MINOR_SHARES.into_iter().filter(|_| problem.has_blocks()) {
-            let (mut without, least) = (proof.clone(), share * largest(&proof.blocks));
-            without.blocks.iter_mut().filter(|b| b.abs() < least).for_each(|b| *b = 0.0);
-            proof = check(cx, without, units, margin)?.unwrap_or(proof);
-        }
+        let proof = without_minor_sums(cx, proof, units, margin)?;
         let (mut constraints, mut families) = (Vec::new(), Vec::new());
         for &(_, suspect) in suspects.iter().rev().filter(|&&(_, suspect)| weight(&proof, suspect) > 0.0) {
             match suspect {
@@ -107,6 +103,25 @@ impl Certificate {
         let reason = wording::describe(problem, team, &proof, &constraints, &families);
         Ok(Some(Self::new(problem.certificate_out(&proof), &reason)))
     }
+}
+
+/// A direction has some of the cost's duals in it, which would make the message name sums that play no part.
+fn without_minor_sums(cx: &mut Context, mut proof: Vectors, units: &[f64], margin: f64) -> Result<Vectors> {
+    let named = [(Family::Blocks, cx.problem.has_blocks()), (Family::Columns, cx.problem.has_side_targets())];
+    let families = named.map(|(family, is_named)| is_named.then_some(family));
+    for share in MINOR_SHARES {
+        let least = share * largest(&proof.blocks).max(largest(&proof.cols));
+        for acquitted in [&families[..], &families[..1], &families[1..]] {
+            let mut without = proof.clone();
+            for &family in acquitted.iter().flatten() {
+                without[family].iter_mut().filter(|dual| dual.abs() < least).for_each(|dual| *dual = 0.0);
+            }
+            if (&without.blocks, &without.cols) != (&proof.blocks, &proof.cols) {
+                proof = check(cx, without, units, margin)?.unwrap_or(proof);
+            }
+        }
+    }
+    Ok(proof)
 }
 
 /// The largest units that the constraints can have in the residual.

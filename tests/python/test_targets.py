@@ -122,3 +122,38 @@ def test_a_family_agrees_with_one_constraint_for_each_sum():
 def test_a_plan_without_limit_is_no_answer(side, options):
     with pytest.warns(conot.ConvergenceWarning, match="mass has overflowed"):
         assert conot.solve(side, side, uniform(1, 8, 9) - 1, **options).status == "stalled"
+
+
+def reviewing(seed, conflict, is_transposed, **options):
+    """60 papers need 3 of 25 reviewers, from different institutions, and each reviewer takes 4 to 9."""
+    rng, institutions = default_rng(seed), np.arange(25) % 7
+    cost = np.where(rng.random((60, 25)) < 0.08, np.inf, -rng.random((60, 25)) * np.linspace(0.4, 1, 25))
+    if conflict == "institutions":
+        cost[17] = np.where(institutions < 2, -1, np.inf)
+    elif conflict == "loads":
+        cost[:10] = np.where(np.arange(25) < 3, -1, np.inf)
+    order = slice(None, None, -1 if is_transposed else 1)
+    sides, labels = [np.full(60, 3), Target(4, 9)][order], [range(60), institutions][order]
+    blocks = [Blocks(*labels, Target(None, 1))]
+    return conot.solve(*sides, cost.T if is_transposed else cost, upper=1, blocks=blocks, **options)
+
+
+@pytest.mark.parametrize("is_transposed", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_family_within_lines_keeps_a_vertex_whole(seed, is_transposed):
+    plan = reviewing(seed, None, is_transposed, method="exact").plan
+    np.testing.assert_allclose(plan, plan.round(), atol=1e-12)
+
+
+@pytest.mark.parametrize("options", [{"method": "exact"}, {"gap": 1e-6}, {"eta": 100}], ids=str)
+@pytest.mark.parametrize("is_transposed", [False, True])
+@pytest.mark.parametrize("conflict", ["institutions", "loads"])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_conflict_names_only_its_own_sums(seed, conflict, is_transposed, options):
+    with pytest.raises(conot.InfeasibleError) as refusal:
+        reviewing(seed, conflict, is_transposed, **options)
+    guilty = {
+        "institutions": [f"blocks[0][{k}, 17]" if is_transposed else f"blocks[0][17, {k}]" for k in range(2)],
+        "loads": [f"{'source' if is_transposed else 'target'}[{k}]" for k in range(3)],
+    }
+    assert f" meets the upper limits of {', '.join(guilty[conflict])}: relax" in str(refusal.value)
