@@ -1,8 +1,12 @@
 #include "frame.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 #include "fail.h"
+
+/* Pixels that move apart leave a mesh of gaps, which a blur of about their spacing closes. */
+static const double BLUR_PIXELS = 1.25;
 
 static double interpolate(double from, double to, double time) { return from + (to - from) * time; }
 
@@ -44,6 +48,18 @@ static void spread_pixels(Dot *frame, const Grid *grid, const Reach *reach, doub
     }
 }
 
+/* Frees the `frame`, and gives one in which each dot is spread over a box of this side. */
+static Dot *blurred(Dot *frame, double side) {
+    Dot *smooth = allocate(FRAME_DOTS, sizeof *smooth);
+    for (int k = 0; k < FRAME_DOTS; k++) {
+        Point centre = {(k % FRAME_SIDE + 0.5) / FRAME_SIDE, (k / FRAME_SIDE + 0.5) / FRAME_SIDE};
+        if (frame[k].mass > 0)
+            spread_over_box(smooth, centre, (Point){side, side}, frame[k].mass, frame[k].spending / frame[k].mass);
+    }
+    free(frame);
+    return smooth;
+}
+
 Dot *render_frame(const Grid *source, const Grid *target, const Plan *plan, double time) {
     Dot *frame = allocate(FRAME_DOTS, sizeof *frame);
     double side = interpolate(source->pixel_side, target->pixel_side, time);
@@ -54,5 +70,5 @@ Dot *render_frame(const Grid *source, const Grid *target, const Plan *plan, doub
         Point from = grid_position(source, plan->from[k]), to = grid_position(target, plan->to[k]);
         spread_over_box(frame, between(from, to, time), (Point){side, side}, plan->mass[k], squared_distance(from, to));
     }
-    return frame;
+    return time > 0 && time < 1 ? blurred(frame, BLUR_PIXELS * side) : frame;
 }

@@ -57,10 +57,10 @@ static void draw_labels(Canvas *canvas, int top, const char *title, const Plan *
 static void draw_key(Canvas *canvas, double reddest) {
     char text[LONGEST_TEXT];
     int left = MARGIN + 2 * PITCH;
-    draw_text(canvas, MARGIN, KEY_TOP, "colour: squared distance    0");
+    draw_text(canvas, MARGIN, KEY_TOP, "squared move:     short (0)");
     for (int y = KEY_TOP; y < KEY_TOP + KEY_HEIGHT; y++)
         for (int x = 0; x < FRAME_SIDE; x++) canvas->dots[y * WIDTH + left + x] = colour_of((double)x / FRAME_SIDE, 1);
-    sprintf(text, " %.2g or more", reddest);
+    sprintf(text, " long (%.2g or more)", reddest);
     draw_text(canvas, left + PITCH, KEY_TOP, text);
 }
 
