@@ -12,7 +12,7 @@ use crate::{Labels, Result, Solver, Target};
 /// # Safety
 /// Each pointer is NULL or valid for `len` numbers.
 unsafe fn ends<'a>(pointers: [*const f64; 2], len: usize, needed: usize) -> Outcome<[Option<ArrayView1<'a, f64>>; 2]> {
-    check_length("the target", len, needed)?;
+    check_length("each of lower and upper", len, needed)?;
     let end = |name, pointer: *const f64| {
         // SAFETY: passed on to the caller.
         (!pointer.is_null()).then(|| unsafe { input(name, pointer, len, len) }.map(Into::into)).transpose()

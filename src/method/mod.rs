@@ -58,7 +58,9 @@ impl Method {
     fn check_is_linear(input: &Input, team: &Team) -> Result<()> {
         let missing = match input.curved_penalty() {
             _ if team.is_distributed() => "ranks: solve on one rank, or use the auto method with a gap target".into(),
-            Some(place) => format!("the KL or squared penalty on {place}: use an absolute one, or the auto method"),
+            Some(place) => format!(
+                "the KL or squared penalty on {place}: use an absolute one, or the auto method with eta or a gap"
+            ),
             None => return Ok(()),
         };
         Err(Error::Unsupported(format!("the exact method does not support {missing}")))

@@ -42,7 +42,7 @@ pub fn check_totals(source: f64, target: f64, precision: f64) -> Result<()> {
     }
     Err(Error::Value(format!(
         "source sums to {source:?} and target to {target:?}, but the totals must agree to {mismatch:e}: scale one of them, \
-         or set a transported mass"
+         set a transported mass, or give a side a target with a penalty"
     )))
 }
 

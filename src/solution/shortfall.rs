@@ -107,7 +107,8 @@ fn line_beyond_bounds(cx: &Context, margin: f64) -> Result<Refutation> {
             let name = name_lines(name, problem.side(side), &[line]);
             let [sum, mass] =
                 [sum, target.ends[usize::from(sign < 0.0)]].map(|share| number(share * problem.measure.unit));
-            let what = if problem.side(side).has_masses() { "mass" } else { "limit" };
+            let end = if sign < 0.0 { "upper limit" } else { "lower limit" };
+            let what = if problem.side(side).has_masses() { "mass" } else { end };
             let reason =
                 format!("the {fault} for {name}: they sum to {sum} on its allowed cells, and its {what} is {mass}");
             return Ok(Some((problem.certificate_out(&proof), reason)));

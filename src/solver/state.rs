@@ -60,7 +60,7 @@ impl State {
         let eta = match settings.eta {
             Some(eta) => eta,
             None if settings.gap_target > 0.0 => warm.and_then(|warm| warm.eta).map_or_else(|| first_eta(cx), Ok)?,
-            None => return Err(Error::NotReady("eta or a gap target must be set first".into())),
+            None => return Err(Error::NotReady("eta or a gap target must be set first, or the exact method".into())),
         };
         Ok(if settings.gap_target > 0.0 { eta.max(LOWEST_HINT * first_eta(cx)?) } else { eta })
     }

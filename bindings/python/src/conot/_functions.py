@@ -163,4 +163,6 @@ def divergence(
 
 def require_eta_or_gap(options: Options) -> None:
     if options.get("eta") is None and options.get("gap") is None and options.get("method") != "exact":
-        raise TypeError("give eta, which is 1 / reg, or a gap such as 1e-6 for the optimum without entropy")
+        raise TypeError(
+            'give eta, which is 1 / reg; or for the optimum without entropy, a gap such as 1e-6 or method="exact"'
+        )
