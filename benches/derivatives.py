@@ -23,6 +23,7 @@ from records import SOLVED, Record, failure, fastest
 TORCH_PYTHON = ROOT / "target/frameworks/bin/python"
 SIDE, DIMENSIONS, SEED_RANK = 2000, 5, 3
 ETAS = {"smooth": 10, "sharp": 200}
+WIDE_DIMENSIONS, WIDE_ETAS = 512, {"smooth": 1, "sharp": 20}
 # A finite difference moves the plan's exponents by about this: far above the solver's error, and still nearly linear.
 EXPONENT_STEP = 1e-3
 # Both a finite difference and a peer's gradient must come within this share of conot's.
@@ -34,8 +35,10 @@ UNROLLED = "POT `sinkhorn`", "POT `sinkhorn_log`"
 VARIANTS = {"plan": UNROLLED, "objective": ("POT `sinkhorn`, envelope", "POT `solve`, envelope", *UNROLLED)}
 
 
-def layer(n: int, eta: float, is_constrained: bool = False, is_dense: bool = True) -> Problem:
-    problem = replace(cube(n), cost=Points(*uniform(21, 2, n, DIMENSIONS)), eta=eta)
+def layer(
+    n: int, eta: float, is_constrained: bool = False, is_dense: bool = True, dimensions: int = DIMENSIONS
+) -> Problem:
+    problem = replace(cube(n), cost=Points(*uniform(21, 2, n, dimensions)), eta=eta)
     problem = problem if is_constrained else replace(problem, constraints=[])
     return problem.with_matrices(cells) if is_dense else problem
 
@@ -45,6 +48,9 @@ PULLED_BACK: Catalogue = {
     for form in ("", "-points")
     for constrained in ("", "-constrained")
     for sharpness, eta in ETAS.items()
+} | {
+    f"layer-{SIDE}-{sharpness}-points-in-{WIDE_DIMENSIONS}": partial(layer, SIDE, eta, False, False, WIDE_DIMENSIONS)
+    for sharpness, eta in WIDE_ETAS.items()
 }
 LOSSES = {f"layer-{SIDE}-sharp-{loss}": loss for loss in VARIANTS}
 DIFFERENTIATED = PULLED_BACK | {name: partial(layer, SIDE, ETAS["sharp"]) for name in LOSSES}

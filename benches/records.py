@@ -63,7 +63,7 @@ def time_of(record: Record) -> str:
         return f"failed: {record['reason']}"
     text = duration(record["seconds"])
     if record["state"] == INACCURATE:
-        return f"{text}, only to {record['error']:.0e}"
+        return f"{text}, only to {record['error']:.1e}"
     return f"over {text}" if record["state"] == CAPPED else text
 
 
