@@ -22,6 +22,8 @@ T = TypeVar("T")
 
 # The runs that begin within this time count. There are hundreds of measurements, so it is short.
 ENOUGH_SECONDS = 0.4
+# A virtual machine can take most of a second to supply a first run's fresh memory.
+ENOUGH_FOR_ONE_RUN = 2.0
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # Left in the caller's environment, these would hold a solver back unnoticed.
 LIMITING_VARIABLES = (*ONE_THREAD, "RAYON_NUM_THREADS", "CONOT_NUM_THREADS", "CONOT_SIMD")
@@ -34,7 +36,7 @@ def timed(work: Callable[[], T]) -> tuple[float, T]:
 
 
 def wants_another_run(times: list[float]) -> bool:
-    return sum(times) < ENOUGH_SECONDS
+    return sum(times) < (ENOUGH_SECONDS if len(times) > 1 else ENOUGH_FOR_ONE_RUN)
 
 
 def best_of(work: Callable[[], T], cap: float = 0.0) -> tuple[float, T]:

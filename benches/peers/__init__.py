@@ -18,7 +18,7 @@ CAP_SECONDS = 12.0
 # Clarabel has no rival to stand in for it, and needs a little longer.
 CLARABEL_CAP_SECONDS = 25.0
 # A cap holds for the first, cold run, so a quick rival gets this much to show its best.
-LEAST_CAP_SECONDS = 0.5
+LEAST_CAP_SECONDS = 1.5
 # Variants of a method are tried only where the best time is below this.
 VARIANT_SECONDS = 2.0
 # Two solvers of the same entropic problem must agree on the cost to this share of the mean absolute cost.
