@@ -20,6 +20,7 @@ FAULTS = {
     "a penalty's rounding is the whole gap": (3111, 5475, 8015, 15199),
     "the prediction overflows": (780, 9953, 17011, 18275),
     "a swollen plan leaves its rounding in the remainder": (1751,),
+    "the prediction plunges down the dual": (8107,),
     "inexact directions cycle": (19126,),
     "a signed sum has the wrong sign": (19619,),
 }

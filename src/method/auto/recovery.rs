@@ -19,7 +19,7 @@ pub enum Setback {
     NarrowSupport,
     /// The first stage's plan has fallen into pieces. The solve starts again at a lower eta.
     SharpStart,
-    /// The tangent has led to a plan that overflows. The stage at this eta starts from the duals of the one before instead.
+    /// The tangent has led to a plan that overflows, or far down the dual. The stage at this eta starts from the duals of the one before instead.
     WildPrediction(f64),
     /// The plan has to cross a barrier. The solve starts again at an eta to which that is no obstacle.
     Barrier(Barrier),
@@ -53,8 +53,12 @@ impl Origin {
 
     /// Judges the first pass of a stage beside the iterate `before` it.
     pub fn has_overshot(self, cx: &Context, stage: &Progress, before: &Iterate, found: &Iterate) -> bool {
-        let is_tame = || found.residual(cx.problem) < WILD && found.total(cx).abs() < WILD * before.total(cx).max(1.0);
-        self == Self::Prediction && stage.rounds == 1 && !is_tame()
+        if self != Self::Prediction || stage.rounds != 1 {
+            return false;
+        }
+        let residual = found.residual(cx.problem);
+        let is_tame = residual < WILD && found.total(cx).abs() < WILD * before.total(cx).max(1.0);
+        !is_tame || residual > HOPELESS && has_plunged(cx, before, found)
     }
 
     /// Judges the iterate after a step. Clusters have found their own start.
@@ -62,6 +66,12 @@ impl Origin {
         let is_stuck = stage.steps == FIRST_STEPS && at.residual(problem) > HOPELESS;
         self == Self::Cold && is_stuck && multiscale::groups(problem).is_none()
     }
+}
+
+/// Whether the dual objective has fallen by more than the cost and the entropy together. The earlier duals lose only the entropy.
+fn has_plunged(cx: &Context, before: &Iterate, found: &Iterate) -> bool {
+    let ([earlier, dual], cost) = ([before, found].map(|at| at.objectives(cx).1), before.plan.cost);
+    earlier - dual > cost.abs() + (earlier - cost).abs()
 }
 
 impl Auto {
