@@ -94,6 +94,8 @@ def judge(stated: Stated, number: int = 0, **options: Any) -> list[str]:
     # The solves' errors, as shares of these, may be a thousand times their tolerance.
     costs = np.abs(result.info.cost) + sum(np.abs(np.nan_to_num(of, neginf=0)).max() for of in result.duals[:2]) * total
     noise = 1e3 * options["tolerance"] / STEP * np.array([total, costs + total / stated.eta])
+    # A prior's constant can hide all that a nearly empty plan adds to the objective.
+    noise += np.spacing(np.abs(values(result))) / STEP
     judged = []
     for name, moved, slope_of in directions(stated, result.plan, rng):
         ahead, behind = (finish(moved(step).solver(**options)) for step in (STEP, -STEP))
