@@ -83,6 +83,11 @@ impl Screen {
         }
     }
 
+    /// The Hessians from here on have only this share of the smoothing of kinks.
+    pub fn smooth_kinks_by(&mut self, share: f64) {
+        self.support.boldness = 1.0 - share;
+    }
+
     pub fn held(&self) -> Option<Held<'_>> {
         match self.cells {
             Cells::Stored => Some(Held::Stored(&self.stored)),

@@ -16,6 +16,7 @@ from harness.matrices import METRICS, LowRank, Points, cells, constant, distance
 from harness.natural import FAMILIES, even, martingale_rows
 from harness.problem import SLACKS, Problem
 from harness.program import linear_optimum, lower_bound
+from harness.verdicts import tiny_case
 
 
 @pytest.mark.parametrize("whole", [False, True])
@@ -23,6 +24,11 @@ from harness.program import linear_optimum, lower_bound
 def test_random_mixes(first, whole):
     statuses = {judged(mix(seed, whole=whole), slack=SLACKS[seed % 2]) for seed in range(first, first + 25)}
     assert statuses == {Status.CONVERGED, Status.INFEASIBLE}
+
+
+def test_a_rows_multiplier_does_not_creep_to_its_kink():
+    case = tiny_case(27905)
+    assert judged(case.problem, slack=case.slack, max_iterations=30) == Status.CONVERGED
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -45,6 +45,8 @@ pub struct Support {
     /// The part of `z` that comes from the base of the duals, plus the logs of the reference and the weight, and that base with its eta.
     frozen: Buffer<f64>,
     frozen_at: Option<(f64, Vectors)>,
+    /// The share of the errors that [`Self::eliminate_rows`] disregards when it smooths the kinks.
+    pub boldness: f64,
 }
 
 /// A block of rows, and its share of what an evaluation writes.

@@ -31,7 +31,7 @@ impl Support {
     /// multiplier that is near its kink is stiffened likewise.
     pub(in crate::evaluate) fn eliminate_rows(&mut self, cx: &Context, at: &Iterate) -> Result<()> {
         let (problem, simd, count) = (cx.problem, cx.team.simd, cx.problem.row_weights.len());
-        let error = at.strict_error(problem).min(1.0);
+        let error = (1.0 - self.boldness) * at.strict_error(problem).min(1.0);
         let columns = at.errors(problem, Family::Columns).zip(&problem.col_side.shares);
         let pulls: Vec<f64> = columns.map(|(own, share)| own + error * share).collect();
         let taken = [&mut self.cells.values, &mut self.cells.basis, &mut self.cells.pivots];

@@ -27,6 +27,7 @@ impl Corrector {
     pub fn step(&mut self, cx: &mut Context, work: &mut Workspace, at: &Iterate, goal: f64) -> Result<Iterate> {
         let Workspace { screen, preconditioner } = work;
         let (problem, row_accuracy) = (cx.problem, ROW_SHARE * goal);
+        screen.smooth_kinks_by((self.mu / TRUSTED_MU).min(1.0));
         let rescaled = rescale_far_sums(cx, screen, at, &self.earlier_sizes, row_accuracy)?;
         preconditioner.age(if rescaled.is_some() { f64::INFINITY } else { 0.0 });
         let (at, radius, evaluator) =

@@ -72,6 +72,8 @@ pub const MU_FACTOR: f64 = 4.0;
 pub const SHORT_STEP: f64 = 0.4;
 /// From these it can come back within a round.
 pub const MU_LIMITS: (f64, f64) = (1e-9, 1e6);
+/// Below this, after many full steps, the smoothing of kinks fades with `mu`. It would let a multiplier only creep to its kink.
+pub const TRUSTED_MU: f64 = 1e-5;
 /// The forcing term of inexact Newton: a solve is this accurate, or to the root of the error for a superlinear rate.
 pub const LOOSEST_SOLVE: f64 = 0.1;
 /// But it need not leave less than this share of the goal.
