@@ -16,7 +16,7 @@ from harness.matrices import METRICS, LowRank, Points, cells, constant, distance
 from harness.natural import FAMILIES, even, martingale_rows
 from harness.problem import SLACKS, Problem
 from harness.program import linear_optimum, lower_bound
-from harness.verdicts import tiny_case
+from harness.verdicts import brought_case, tiny_case, verdict
 
 
 @pytest.mark.parametrize("whole", [False, True])
@@ -29,6 +29,10 @@ def test_random_mixes(first, whole):
 def test_a_rows_multiplier_does_not_creep_to_its_kink():
     case = tiny_case(27905)
     assert judged(case.problem, slack=case.slack, max_iterations=30) == Status.CONVERGED
+
+
+def test_a_tangent_after_many_full_steps_keeps_the_duals_small():
+    assert verdict(brought_case(40963))[0] == "converged"
 
 
 @pytest.mark.parametrize("seed", range(25))

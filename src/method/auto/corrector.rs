@@ -54,6 +54,8 @@ impl Corrector {
         let length = found.as_ref().map_or(0.0, |&(_, length)| length);
         preconditioner.age(if found.is_some() { length * (greatest - least + of_global) } else { f64::INFINITY });
         self.adapt_damping(length);
+        // Full steps vouch for no tangent, which goes much further.
+        screen.smooth_kinks_by(1.0);
 
         // Scaling ascends from anywhere, so it stands in where Newton's method cannot.
         let next = found.map_or_else(|| sinkhorn_step(cx, screen, at, row_accuracy), |(next, _)| Ok(next))?;
