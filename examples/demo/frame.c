@@ -7,6 +7,8 @@
 
 /* Pixels that move apart leave a mesh of gaps, which a blur of about their spacing closes. */
 static const double BLUR_PIXELS = 1.25;
+/* Pixels of more dots than this can be followed one by one, and stay sharp. */
+static const double WIDEST_BLURRED = 8;
 
 static double interpolate(double from, double to, double time) { return from + (to - from) * time; }
 
@@ -70,5 +72,5 @@ Dot *render_frame(const Grid *source, const Grid *target, const Plan *plan, doub
         Point from = grid_position(source, plan->from[k]), to = grid_position(target, plan->to[k]);
         spread_over_box(frame, between(from, to, time), (Point){side, side}, plan->mass[k], squared_distance(from, to));
     }
-    return time > 0 && time < 1 ? blurred(frame, BLUR_PIXELS * side) : frame;
+    return time > 0 && time < 1 && side * FRAME_SIDE <= WIDEST_BLURRED ? blurred(frame, BLUR_PIXELS * side) : frame;
 }
