@@ -134,17 +134,29 @@ static void is_silent_in_a_short_rounding(void) {
     conot_destroy(solver);
 }
 
-static void stops_a_long_chain_in_one_process(void) {
-    in_case("a long chain");
+/* False if the rounding has ended before the second call of the callback, and the chain `may_be_too_short`. */
+static bool stops_a_chain_in_one_process(size_t side, bool may_be_too_short) {
+    in_case("a chain of %d", (int)side);
     double out[3] = {UNWRITTEN, UNWRITTEN, UNWRITTEN};
-    conot_solver *solver = chain(keep_small() ? LONG / 100 : LONG, false);
+    conot_solver *solver = chain(side, false);
     EXPECT(CONOT_ITERATION_LIMIT, conot_solve(solver));
     listener heard = {.answer = 1, .relenting_call = 1};
     OK(conot_set_callback(solver, hear, &heard));
-    EXPECT(CONOT_INTERRUPTED, conot_get_bounds(solver, out, out + 1, out + 2));
-    CHECK(heard.calls == 2 && out[0] == UNWRITTEN && out[1] == UNWRITTEN && out[2] == UNWRITTEN);
-    CHECK(info_of(solver).status == CONOT_ITERATION_LIMIT);
+    const int32_t status = conot_get_bounds(solver, out, out + 1, out + 2);
+    const bool is_judged = !(may_be_too_short && status == CONOT_OK && heard.calls < 2);
+    if (is_judged) {
+        EXPECT(CONOT_INTERRUPTED, status);
+        CHECK(heard.calls == 2 && out[0] == UNWRITTEN && out[1] == UNWRITTEN && out[2] == UNWRITTEN);
+        CHECK(info_of(solver).status == CONOT_ITERATION_LIMIT);
+    }
     conot_destroy(solver);
+    return is_judged;
+}
+
+/* The long chain is slow to set up under an emulator. How long a shorter one must be depends on the machine, so it grows. */
+static void stops_a_long_chain_in_one_process(void) {
+    size_t side = keep_small() ? LONG / 128 : LONG;
+    while (!stops_a_chain_in_one_process(side, side < LONG)) side *= 2;
 }
 
 int main(void) {
