@@ -259,7 +259,18 @@ impl<'a> RowSolver<'a> {
     }
 
     fn tolerance(&self, i: usize, sum: f64) -> f64 {
-        (self.accuracy * self.problem.row_side.shares[i])
+        self.tolerance_at(self.accuracy, i, sum)
+    }
+
+    /// For the row's own sum. What that lacks shows in the weighted sums as a slope that no step removes, and their multipliers
+    /// would run off along it. So it may use up only half of their tolerance.
+    fn own_tolerance(&self, i: usize, sum: f64) -> f64 {
+        let leverage: f64 = self.problem.row_weights.iter().map(|weights| weights.size).sum();
+        self.tolerance_at(self.accuracy / (2.0 * leverage).max(1.0), i, sum)
+    }
+
+    fn tolerance_at(&self, accuracy: f64, i: usize, sum: f64) -> f64 {
+        (accuracy * self.problem.row_side.shares[i])
             .max(ROUNDING * sum.min(self.problem.targets.rows[i].range()[1]).min(TOTAL_RANGE))
     }
 
@@ -350,7 +361,7 @@ impl<'a> RowSolver<'a> {
         let (mut root, mut range, mut sums) = (Root::new(shift.clamp(lowest, highest)), limits, ClampedSums::default());
         for round in 1..=MOST_SHIFTS {
             sums = simd.clamped_exp(z, root.shift, row.limits, ceiling, self.masses, self.free);
-            let tolerance = self.tolerance(row.index, if law.is_soft() { sums.all } else { mass.max(0.0) });
+            let tolerance = self.own_tolerance(row.index, if law.is_soft() { sums.all } else { mass.max(0.0) });
             if round == 3 && !root.is_bracketed() && !law.is_soft() {
                 // Beyond these no cell changes, so only an end of the domain is worth going to.
                 let [low, high] = simd.shifts_to_limits(z, row.limits, [tolerance.ln() - (len as f64).ln(), ceiling]);
