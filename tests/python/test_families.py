@@ -35,6 +35,14 @@ def test_a_tangent_after_many_full_steps_keeps_the_duals_small():
     assert verdict(brought_case(40963))[0] == "converged"
 
 
+def test_a_row_at_the_edge_of_feasibility_does_not_follow_the_error_of_its_own_sum():
+    assert verdict(brought_case(35715))[0] == "converged"
+
+
+def test_an_early_stage_does_not_chase_a_misfit_that_is_too_small_to_refute():
+    assert verdict(brought_case(43561))[0] == "converged"
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_the_gap_target_reaches_the_optimum_of_highs(seed):
     judged(mix(seed), gap=1e-6)

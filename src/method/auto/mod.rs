@@ -229,7 +229,7 @@ impl Auto {
             return Ok(phase);
         }
         let is_trusted = work.screen.trusts(cx, &self.at.duals)?;
-        let is_solved = is_trusted && self.stage.error(cx.problem, &self.at, cells) <= goal;
+        let is_solved = is_trusted && self.stage.error(cx.problem, options, &self.at, cells) <= goal;
         self.stage.may_sample &= !(is_solved && self.stage.is_last);
         let needs_cells = !is_trusted || self.stage.is_round_over() || cells.are_all() && self.corrector.fell_short;
         Ok(if self.origin.is_too_sharp(cx.problem, &self.stage, &self.at) {

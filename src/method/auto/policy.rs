@@ -27,6 +27,9 @@ pub const SAMPLED_GOAL: f64 = 2e-2;
 /// Once the smallest support reaches below this depth the goal falls, with the cube of the depth. A small imbalance between
 /// clusters takes few steps to mend while their links are shallow, and very many later.
 pub const SHARP_DEPTH: f64 = 16.0;
+/// Data may miss feasibility by this much without a proof of it. Below it a stage goes by the residual, since the strict error
+/// would magnify such a misfit until the duals run off.
+pub const UNREFUTED: f64 = 5e-10;
 /// On a support the last stage aims at this share of the tolerance, and leaves the rest to the dropped cells.
 pub const SUPPORT_SHARE: f64 = 0.7;
 /// Where samples have to reach the tolerance, a round aims at this share of its first error, below which its noise takes over.

@@ -125,8 +125,10 @@ impl Progress {
     }
 
     /// The error that the goal is for.
-    pub fn error(&self, problem: &Problem, at: &Iterate, cells: Cells) -> f64 {
-        if self.is_final(cells) { at.residual(problem) } else { at.strict_error(problem) }
+    pub fn error(&self, problem: &Problem, options: &Options, at: &Iterate, cells: Cells) -> f64 {
+        let residual = at.residual(problem);
+        let may_be_misfit = residual <= UNREFUTED.min(options.tolerance);
+        if self.is_final(cells) || may_be_misfit { residual } else { at.strict_error(problem) }
     }
 
     pub fn goal(&self, options: &Options, cells: Cells) -> f64 {
