@@ -5,23 +5,26 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView1};
+use ndarray::Array2;
 
 use super::cells::{CellGradient, GradientRow};
-use super::tile::{TILE, Tiling};
+use super::tile::{TILE, Tiling, fill_points};
 use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::{Candidates, Rows};
 use crate::kernel::{SELECT_SLACK, Simd};
+use crate::linalg::add_scaled;
 use crate::matrix::{Cloud, Columns, Metric, Points};
-use crate::memory::{self, carve_padded, padded};
-use crate::parallel::{Blocks, Reduction};
+use crate::memory::{self, Buffer, carve_padded, padded};
+use crate::parallel::{Blocks, Reduction, Team};
 use crate::problem::{Family, Problem};
 
 /// A cell alone takes as long as this many in a tile.
 const SINGLE_COST: usize = 6;
 /// Points whose gap is below this share of their distance from the centre would lose four digits in a tile.
 const NEAR: f64 = 1e-4;
+/// Points are transposed so many at a time. More would evict each other from the cache where their width is a power of two.
+const TRANSPOSED: usize = 8;
 
 /// The gradients in the source points and in the target points, in the caller's numbering and coordinates.
 pub fn point_gradients(
@@ -32,7 +35,7 @@ pub fn point_gradients(
 ) -> Result<[Array2<f64>; 2]> {
     let (problem, pulls) = (cx.problem, Pulls::new(cx, points)?);
     let (rows, width, cols) = (Rows::new(cx, cells.duals, candidates), pulls.width, problem.cols());
-    let [mut on_source, mut on_target] = [memory::zeros(problem.rows() * width)?, memory::zeros(cols * width)?];
+    let [mut on_source, mut on_target] = [Buffer::new(problem.rows() * width)?, Buffer::new(cols * width)?];
     let blocks = Blocks::with_many_sums(problem.rows(), cols, on_target.len());
     let (parts, lengths) =
         (blocks.split(&mut on_source, width), [TILE * cols, cols, cols + SELECT_SLACK, pulls.tiling.scratch_len()]);
@@ -60,25 +63,29 @@ pub fn point_gradients(
 
     let (factor, found) = (cells.factor(cx), [on_source, on_target]);
     let [source, target] = [0, 1].map(|side| {
-        let lines = &problem.side(Family::SIDES[side]).lines;
+        let (lines, pulls) = (&problem.side(Family::SIDES[side]).lines, &found[side][..]);
         let mut all = memory::array((lines.given(), width))?;
-        for (&line, pulls) in lines.kept.iter().zip(found[side].chunks(width)) {
-            all.row_mut(line).zip_mut_with(&ArrayView1::from(pulls), |out, pull| *out = factor * pull);
-        }
+        fill_points(cx.team, all.as_slice_mut().expect("it is row-major"), width, |given, outs| {
+            for (out, place) in outs.chunks_mut(width).zip(given.map(|line| lines.place_of(line))) {
+                place.into_iter().for_each(|place| add_scaled(out, factor, &pulls[place * width..][..width]));
+            }
+        })?;
         points.unembedded(side, all)
     });
     Ok([source?, target?])
 }
 
 /// The `kept` points, one after the other.
-fn by_points(cloud: &Cloud, kept: &[usize]) -> Result<Vec<f64>> {
-    let mut points = memory::zeros(kept.len() * cloud.width)?;
-    for (lines, points) in kept.chunks(TILE).zip(points.chunks_mut(TILE * cloud.width)) {
-        for axis in 0..cloud.width {
-            let (values, outs) = (cloud.axis(axis), points[axis..].iter_mut().step_by(cloud.width));
-            outs.zip(lines).for_each(|(out, &line)| *out = values[line]);
+fn by_points(team: &Team, cloud: &Cloud, kept: &[usize]) -> Result<Buffer<f64>> {
+    let mut points = Buffer::new(kept.len() * cloud.width)?;
+    fill_points(team, &mut points, cloud.width, |places, points| {
+        for (lines, points) in kept[places].chunks(TRANSPOSED).zip(points.chunks_mut(TRANSPOSED * cloud.width)) {
+            for axis in 0..cloud.width {
+                let (values, outs) = (cloud.axis(axis), points[axis..].iter_mut().step_by(cloud.width));
+                outs.zip(lines).for_each(|(out, &line)| *out = values[line]);
+            }
         }
-    }
+    })?;
     Ok(points)
 }
 
@@ -87,7 +94,7 @@ struct Pulls {
     metric: Metric,
     width: usize,
     /// Of the problem's rows and of its columns.
-    points: [Vec<f64>; 2],
+    points: [Buffer<f64>; 2],
     tiling: Tiling,
     /// The inverse of each column's share of the mass.
     lightness: Vec<f64>,
@@ -96,10 +103,12 @@ struct Pulls {
 impl Pulls {
     fn new(cx: &Context, of: &Points) -> Result<Self> {
         let (Problem { row_side, col_side, .. }, [source, target]) = (cx.problem, of.clouds());
-        let (width, points) =
-            (source.width, [by_points(source, &row_side.lines.kept)?, by_points(target, &col_side.lines.kept)?]);
+        let (width, points) = (
+            source.width,
+            [by_points(cx.team, source, &row_side.lines.kept)?, by_points(cx.team, target, &col_side.lines.kept)?],
+        );
         let (simd, lightness) = (cx.team.simd, col_side.shares.iter().map(|share| share.recip()).collect());
-        Ok(Self { simd, metric: of.metric, width, tiling: Tiling::new(simd, width, &points)?, points, lightness })
+        Ok(Self { simd, metric: of.metric, width, tiling: Tiling::new(cx.team, width, &points)?, points, lightness })
     }
 
     /// The positions of all but some cells that together are lost in the rounding of the row's sum, and of each column's.

@@ -5,30 +5,47 @@ use std::ops::Range;
 use crate::error::Result;
 use crate::kernel::{Block, PANEL, Pairing, Panel, Simd, Strided};
 use crate::linalg::{add_scaled, dot};
-use crate::memory::{self, carve_padded, padded};
+use crate::memory::{Buffer, carve_padded, padded};
+use crate::parallel::{Blocks, Team};
 
 /// The rows of a tile, which is enough for the products to take longer than fetching the columns' points.
 pub const TILE: usize = 8 * PANEL;
 /// Its columns are taken so many at a time, so that both products find them in the cache.
 const STRETCH: usize = 16 * PANEL;
 
+/// Lets `fill` write each range of points with `width` coordinates. On one thread, wide points would take as long as the products.
+pub fn fill_points(
+    team: &Team,
+    points: &mut [f64],
+    width: usize,
+    fill: impl Fn(Range<usize>, &mut [f64]) + Sync,
+) -> Result<()> {
+    let blocks = Blocks::dense(points.len() / width, width);
+    team.for_each(blocks.split(points, width), 0, |(lines, points), _| fill(lines, points))
+}
+
 pub struct Tiling {
     simd: Simd,
     width: usize,
     /// From the points of the rows, and of the columns, to one of the latter. An offset which all share then does not cancel.
-    to_centre: [Vec<f64>; 2],
+    to_centre: [Buffer<f64>; 2],
 }
 
 impl Tiling {
     /// The `points` have `width` coordinates each, and follow each other.
-    pub fn new(simd: Simd, width: usize, points: &[Vec<f64>; 2]) -> Result<Self> {
+    pub fn new(team: &Team, width: usize, points: &[Buffer<f64>; 2]) -> Result<Self> {
         let centre = &points[1][points[1].len() / width / 2 * width..][..width];
-        let [source, target] = points.each_ref().map(|points| -> Result<Vec<f64>> {
-            let mut ways = memory::collect(points.iter().map(|coordinate| -coordinate))?;
-            ways.chunks_mut(width).for_each(|way| add_scaled(way, 1.0, centre));
+        let [source, target] = points.each_ref().map(|points| -> Result<Buffer<f64>> {
+            let mut ways = Buffer::new(points.len())?;
+            fill_points(team, &mut ways, width, |lines, ways| {
+                for (way, point) in ways.chunks_mut(width).zip(points[lines.start * width..].chunks(width)) {
+                    way.copy_from_slice(centre);
+                    add_scaled(way, -1.0, point);
+                }
+            })?;
             Ok(ways)
         });
-        Ok(Self { simd, width, to_centre: [source?, target?] })
+        Ok(Self { simd: team.simd, width, to_centre: [source?, target?] })
     }
 
     /// The squared distance of a row's point from the centre.

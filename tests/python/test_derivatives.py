@@ -188,6 +188,16 @@ def test_each_point_keeps_its_own_digits(case):
     assert np.abs((result.objective_gradient().target_points - expected) / target[:, None]).max() < 1e-10
 
 
+@pytest.mark.parametrize("eta", [1, 30])
+def test_wide_points_with_some_masses_of_zero(eta):
+    source, target = uniform(1, 701, 400), uniform(2, 653, 400)
+    masses = [uniform(seed, len(cloud)) > 0.1 for seed, cloud in ((3, source), (4, target))]
+    result = conot.solve(*(of / of.sum() for of in masses), Matrix.points(source, target), eta=eta, threads=3)
+    found, plan = result.objective_gradient(), result.plan
+    assert_close(found.source_points, 2 * (plan.sum(1)[:, None] * source - plan @ target), 1e-9)
+    assert_close(found.target_points, 2 * (plan.sum(0)[:, None] * target - plan.T @ source), 1e-9)
+
+
 def test_the_divergence_keeps_to_the_limits():
     solver = plane(50, 1000).solver()
     solver.solve()
