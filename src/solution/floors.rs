@@ -11,7 +11,8 @@ use crate::problem::{Family, Interval, Problem, Vectors};
 
 /// Stands in for a row that has no floor.
 const BOTTOMLESS: f64 = -1e200;
-/// An exponent that is positive by this share of the largest dual is rounding.
+/// An exponent that is positive by this share of its own terms is rounding. No other scale will do, since a cell without an upper
+/// bound magnifies any true excess without limit.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 /// A dual is the work of the entropy if eta times it is below the first of these, and noise in a certificate if it is below the
 /// second share of the largest.
@@ -37,8 +38,8 @@ pub fn clear_floors(cx: &Context, duals: &mut Vectors, eta: Option<f64>) -> Resu
         return Ok(true);
     }
     let largest = duals.shared().iter().fold(0.0, |most, dual| dual.abs().max(most));
-    let (noise, faint) = (ROUNDING * largest, eta.map_or(FAINT.1 * largest, |eta| FAINT.0 / eta));
-    let mut search = Search { cx, probe: Duals::probe(problem, Vectors { rows, ..duals.clone() }), costless, noise };
+    let faint = eta.map_or(FAINT.1 * largest, |eta| FAINT.0 / eta);
+    let mut search = Search { cx, probe: Duals::probe(problem, Vectors { rows, ..duals.clone() }), costless };
     let mut is_clear = search.clear()?;
     if !is_clear {
         for family in WEIGHTED {
@@ -51,12 +52,22 @@ pub fn clear_floors(cx: &Context, duals: &mut Vectors, eta: Option<f64>) -> Resu
     Ok(is_clear)
 }
 
+/// Of one cell's exponent. Sparse constraints are left out, which only makes the test of its sign stricter.
+fn size_of_terms(duals: &Vectors, costless: bool, row: &Row, at: usize) -> f64 {
+    let Vectors { rows, within_rows, cols, blocks, global } = duals;
+    let of_lines = [rows[row.index], cols[row.columns.at(at)], if costless { 0.0 } else { row.cost[at] }];
+    let own = &within_rows[row.index * row.weights.len()..];
+    let of_row = row.weights.iter().zip(own).map(|(weights, dual)| dual * weights.at(at));
+    let of_blocks = row.blocks.iter().map(|of| of.at(at)).map(|(sum, weight)| blocks[sum] * weight);
+    let of_global = row.terms.iter().zip(global).map(|(term, dual)| dual * term.values.at(at));
+    of_lines.into_iter().chain(of_row).chain(of_blocks).chain(of_global).map(f64::abs).sum()
+}
+
 struct Search<'a, 'b> {
     cx: &'a Context<'b>,
     /// With the rows at their floors.
     probe: Duals,
     costless: bool,
-    noise: f64,
 }
 
 impl Search<'_, '_> {
@@ -86,14 +97,17 @@ impl Search<'_, '_> {
 
     /// As far as their own floors allow. Says whether that is enough.
     fn lower_columns(&mut self) -> Result<bool> {
-        let problem = self.cx.problem;
-        let excess = self.maxima(problem.cols(), true, |row, at, excess| {
-            excess[row.columns.at(at)] = excess[row.columns.at(at)].max(row.z[at]);
+        let (problem, duals, costless) = (self.cx.problem, &self.probe.base, self.costless);
+        let excess = self.maxima(2 * problem.cols(), true, |row, at, excess| {
+            let [all, beyond_rounding] = &mut excess.as_chunks_mut().0[row.columns.at(at)];
+            *all = all.max(row.z[at]);
+            *beyond_rounding = beyond_rounding.max(row.z[at] - ROUNDING * size_of_terms(duals, costless, row, at));
         })?;
         let mut is_enough = true;
-        for (j, (y, excess)) in self.probe.base.cols.iter_mut().zip(excess).enumerate() {
-            let (wanted, [floor, _]) = (*y - excess.max(0.0), domain(problem, Family::Columns, j, self.costless));
-            (*y, is_enough) = (wanted.max(floor), is_enough && wanted >= floor - self.noise);
+        for (j, (y, [all, beyond_rounding])) in self.probe.base.cols.iter_mut().zip(excess.as_chunks().0).enumerate() {
+            let [floor, _] = domain(problem, Family::Columns, j, costless);
+            is_enough &= *y - beyond_rounding.max(0.0) >= floor;
+            *y = (*y - all.max(0.0)).max(floor);
         }
         Ok(is_enough)
     }

@@ -11,6 +11,7 @@ from numpy.random import default_rng
 from harness import target_verify
 from harness.matrices import LowRank, Points, Sparse, cells
 from harness.natural import uniform
+from harness.problem import finish
 from harness.ranks import Split, random_cuts
 from harness.target_mixes import target_mix
 from harness.targeted import Job, Sums
@@ -23,6 +24,7 @@ FAULTS = {
     "the prediction plunges down the dual": (8107,),
     "inexact directions cycle": (19126,),
     "a signed sum has the wrong sign": (19619,),
+    "the rounding left by a cancelled multiplier passes for a proof": (202306,),
 }
 
 
@@ -35,6 +37,20 @@ def test_random_mixes(first):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_mixes_that_once_failed(fault):
     assert {target_verdict(number)[0] for number in FAULTS[fault]} == {"converged"}
+
+
+@pytest.mark.parametrize("huge", [1e30, 1e100])
+def test_a_huge_weight_refutes_no_problem_whose_rows_may_grow(huge):
+    """The weights have both signs, so some plan meets any bound."""
+    for seed in range(600):
+        rng = default_rng(seed)
+        m, n = rng.integers(2, 8), rng.integers(2, 4)
+        weights, least = rng.normal(size=(m, n)), rng.random(m) * 10 ** rng.uniform(-1, 4, m)
+        weights[0, 0], weights[1, 0], weights[-1, -1] = -1, 1, huge * rng.choice([-1, 1])
+        sides = Target(least, np.inf), Target(np.full(n, least.sum() / n), penalty="kl", weight=3)
+        constraint = weights, "==", 3 * least.sum() * rng.normal()
+        solver = conot.Solver(*sides, rng.random((m, n)), constraints=[constraint], eta=10 ** rng.uniform(0, 3))
+        assert finish(solver).status != conot.Status.INFEASIBLE, seed
 
 
 @pytest.mark.parametrize("number", range(60))
