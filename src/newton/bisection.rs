@@ -36,11 +36,11 @@ pub fn on_walls(problem: &Problem, at: &Iterate) -> Vec<usize> {
     far.map(|(k, _)| k).collect()
 }
 
-/// The sums whose multipliers `direction` would take from afar into their wall.
+/// The sums whose multipliers `direction` would take from afar into their wall. From 0 it may lie either way.
 pub fn facing_walls(problem: &Problem, at: &Iterate, direction: &Vectors) -> Vec<usize> {
     let states = at.states(problem, Family::Global).zip(&direction.global).enumerate();
-    let facing =
-        states.filter(|&(k, ((_, b, _), step))| has_wall(problem, at, k) && b != 0.0 && 1.0 + step / b < NEAR_ZERO);
+    let is_aimed = |b: f64, step: f64| if b == 0.0 { step != 0.0 } else { 1.0 + step / b < NEAR_ZERO };
+    let facing = states.filter(|&(k, ((_, b, _), &step))| has_wall(problem, at, k) && is_aimed(b, step));
     facing.map(|(k, _)| k).collect()
 }
 

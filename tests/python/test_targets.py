@@ -40,7 +40,7 @@ def test_mixes_that_once_failed(fault):
 
 
 @pytest.mark.parametrize("huge", [1e30, 1e100])
-def test_a_huge_weight_refutes_no_problem_whose_rows_may_grow(huge):
+def test_a_huge_weight_is_no_obstacle_where_the_rows_may_grow(huge):
     """The weights have both signs, so some plan meets any bound."""
     for seed in range(600):
         rng = default_rng(seed)
@@ -50,7 +50,10 @@ def test_a_huge_weight_refutes_no_problem_whose_rows_may_grow(huge):
         sides = Target(least, np.inf), Target(np.full(n, least.sum() / n), penalty="kl", weight=3)
         constraint = weights, "==", 3 * least.sum() * rng.normal()
         solver = conot.Solver(*sides, rng.random((m, n)), constraints=[constraint], eta=10 ** rng.uniform(0, 3))
-        assert finish(solver).status != conot.Status.INFEASIBLE, seed
+        result = finish(solver)
+        assert result.converged, (seed, result.status)
+        terms = weights * result.plan
+        assert abs(terms.sum() - constraint[2]) <= 1e-5 * (np.abs(terms).sum() + result.plan.sum()), seed
 
 
 @pytest.mark.parametrize("number", range(60))
