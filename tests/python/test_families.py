@@ -43,6 +43,10 @@ def test_an_early_stage_does_not_chase_a_misfit_that_is_too_small_to_refute():
     assert verdict(brought_case(43561))[0] == "converged"
 
 
+def test_the_last_pass_measures_the_plan_of_a_row_that_has_moved_far():
+    assert verdict(brought_case(231740))[0] == "converged"
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_the_gap_target_reaches_the_optimum_of_highs(seed):
     judged(mix(seed), gap=1e-6)

@@ -247,6 +247,10 @@ impl Auto {
 
     fn verify(&mut self, cx: &mut Context, options: &Options, work: &mut Workspace) -> Result<Phase> {
         self.at = work.screen.verify(cx, self.at.duals.clone(), policy::ROW_SHARE * options.tolerance)?;
+        if self.at.has_large_correction(cx) {
+            // Rows that have moved far were summed with another rounding than the plan will have.
+            self.at = work.screen.verify(cx, self.at.duals.clone().rebased(cx), policy::ROWS_AS_THEY_ARE)?;
+        }
         self.is_exact = true;
         let residual = self.at.residual(cx.problem);
         if residual <= options.tolerance {

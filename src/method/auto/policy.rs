@@ -38,6 +38,8 @@ pub const ROUND_GOAL: f64 = 0.02;
 pub const ROW_SHARE: f64 = 1e-3;
 /// A pass that only has to choose cells solves them to this share of the error, and to `STAGE_GOAL` at worst.
 pub const ROUGH_ROW_SHARE: f64 = 0.1;
+/// At this accuracy a pass only measures them.
+pub const ROWS_AS_THEY_ARE: f64 = 1.0;
 
 /// The rounding of a factored plan may take up this share of the goal.
 pub const ROUNDING_SHARE: f64 = 0.05;
