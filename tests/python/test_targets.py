@@ -39,6 +39,14 @@ def test_mixes_that_once_failed(fault):
     assert {target_verdict(number)[0] for number in FAULTS[fault]} == {"converged"}
 
 
+def test_sweeps_that_begin_below_their_goal_come_to_an_end():
+    job = target_mix(327926, (30, 120))
+    # The limit only keeps a failure from being a hang.
+    result = job.solve(time_limit=60)
+    assert result.converged and result.info.cg_iterations < 10_000
+    target_verify.optimal(job, result, False)
+
+
 @pytest.mark.parametrize("huge", [1e30, 1e100])
 def test_a_huge_weight_is_no_obstacle_where_the_rows_may_grow(huge):
     """The weights have both signs, so some plan meets any bound."""

@@ -90,7 +90,8 @@ fn is_slow(errors: &[f64], goal: f64) -> bool {
     let Some(earlier) = errors.len().checked_sub(RATE_SWEEPS + 1) else { return false };
     let error = errors[errors.len() - 1];
     let rate = (errors[earlier] / error).portable_ln() / RATE_SWEEPS as f64;
-    let reaches_goal = rate * MOST_SWEEPS >= (error / goal).portable_ln();
+    // A run can begin below its goal and never get back there.
+    let reaches_goal = rate > 0.0 && rate * MOST_SWEEPS >= (error / goal).portable_ln();
     !reaches_goal
 }
 
