@@ -31,8 +31,8 @@ static void check_cut_short(conot_solver *s, const problem *p, uint64_t whole_st
 }
 
 static void a_newton_step_is_cut_short(void) {
-    /* Points on a line give a badly conditioned Hessian. */
-    const size_t side = keep_small() ? 100 : 400;
+    /* Points on a line give a badly conditioned Hessian. With fewer, a quick machine is half done before the first stall. */
+    const size_t side = keep_small() ? 200 : 400;
     problem p = random_problem(side, side, 0, 3000, 17);
     for (size_t cell = 0; cell < p.cells; cell++) p.cost[cell] = pow(((double)(cell / side) - (double)(cell % side)) / side, 2);
     conot_solver *s = before_full_newton_step(&p);
