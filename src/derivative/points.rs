@@ -8,7 +8,7 @@ use std::ops::Range;
 use ndarray::Array2;
 
 use super::cells::{CellGradient, GradientRow};
-use super::tile::{TILE, Tiling, fill_points};
+use super::tile::{TILE, Tiling};
 use crate::dual::Context;
 use crate::error::Result;
 use crate::evaluate::{Candidates, Rows};
@@ -65,7 +65,7 @@ pub fn point_gradients(
     let [source, target] = [0, 1].map(|side| {
         let (lines, pulls) = (&problem.side(Family::SIDES[side]).lines, &found[side][..]);
         let mut all = memory::array((lines.given(), width))?;
-        fill_points(cx.team, all.as_slice_mut().expect("it is row-major"), width, |given, outs| {
+        cx.team.fill_rows(all.as_slice_mut().expect("it is row-major"), width, |given, outs| {
             for (out, place) in outs.chunks_mut(width).zip(given.map(|line| lines.place_of(line))) {
                 place.into_iter().for_each(|place| add_scaled(out, factor, &pulls[place * width..][..width]));
             }
@@ -78,7 +78,7 @@ pub fn point_gradients(
 /// The `kept` points, one after the other.
 fn by_points(team: &Team, cloud: &Cloud, kept: &[usize]) -> Result<Buffer<f64>> {
     let mut points = Buffer::new(kept.len() * cloud.width)?;
-    fill_points(team, &mut points, cloud.width, |places, points| {
+    team.fill_rows(&mut points, cloud.width, |places, points| {
         for (lines, points) in kept[places].chunks(TRANSPOSED).zip(points.chunks_mut(TRANSPOSED * cloud.width)) {
             for axis in 0..cloud.width {
                 let (values, outs) = (cloud.axis(axis), points[axis..].iter_mut().step_by(cloud.width));

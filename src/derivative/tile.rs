@@ -6,23 +6,12 @@ use crate::error::Result;
 use crate::kernel::{Block, PANEL, Pairing, Panel, Simd, Strided};
 use crate::linalg::{add_scaled, dot};
 use crate::memory::{Buffer, carve_padded, padded};
-use crate::parallel::{Blocks, Team};
+use crate::parallel::Team;
 
 /// The rows of a tile, which is enough for the products to take longer than fetching the columns' points.
 pub const TILE: usize = 8 * PANEL;
 /// Its columns are taken so many at a time, so that both products find them in the cache.
 const STRETCH: usize = 16 * PANEL;
-
-/// Lets `fill` write each range of points with `width` coordinates. On one thread, wide points would take as long as the products.
-pub fn fill_points(
-    team: &Team,
-    points: &mut [f64],
-    width: usize,
-    fill: impl Fn(Range<usize>, &mut [f64]) + Sync,
-) -> Result<()> {
-    let blocks = Blocks::dense(points.len() / width, width);
-    team.for_each(blocks.split(points, width), 0, |(lines, points), _| fill(lines, points))
-}
 
 pub struct Tiling {
     simd: Simd,
@@ -37,7 +26,7 @@ impl Tiling {
         let centre = &points[1][points[1].len() / width / 2 * width..][..width];
         let [source, target] = points.each_ref().map(|points| -> Result<Buffer<f64>> {
             let mut ways = Buffer::new(points.len())?;
-            fill_points(team, &mut ways, width, |lines, ways| {
+            team.fill_rows(&mut ways, width, |lines, ways| {
                 for (way, point) in ways.chunks_mut(width).zip(points[lines.start * width..].chunks(width)) {
                     way.copy_from_slice(centre);
                     add_scaled(way, -1.0, point);

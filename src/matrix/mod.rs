@@ -24,7 +24,7 @@ use ndarray::ArrayView2;
 use crate::error::Result;
 use crate::kernel::{Affine, Simd};
 use crate::memory::{Buffer, carve, padded};
-use crate::parallel::{Blocks, Team};
+use crate::parallel::Team;
 use build::MAX_SIDE;
 pub use build::check_sides;
 pub use cloud::{Cloud, Span};
@@ -201,7 +201,7 @@ impl Matrix {
         let kind = match &*self.kind {
             Kind::Dense(old) => {
                 let mut cells = Buffer::new(height * width)?;
-                team.for_each(Blocks::dense(height, width).split(&mut cells, width), 0, |(block, out), _| {
+                team.fill_rows(&mut cells, width, |block, out| {
                     for (&i, out) in rows.kept[block].iter().zip(out.chunks_mut(width)) {
                         let row = &old[i * self.cols..][..self.cols];
                         out.iter_mut().zip(&cols.kept).for_each(|(out, &j)| *out = row[j]);

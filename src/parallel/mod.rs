@@ -15,6 +15,7 @@ mod share;
 pub mod threaded;
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::sync::{Mutex, OnceLock};
 
 pub use blocks::Blocks;
@@ -163,6 +164,17 @@ impl Team {
             drop(fault::take().map_err(|error| failure.set(error)));
         });
         failure.into_inner().map_or(Ok(()), Err)
+    }
+
+    /// Lets `fill` write each range of the rows of `out`, which have `width` entries.
+    pub fn fill_rows(
+        &self,
+        out: &mut [f64],
+        width: usize,
+        fill: impl Fn(Range<usize>, &mut [f64]) + Sync,
+    ) -> Result<()> {
+        let blocks = Blocks::dense(out.len() / width.max(1), width);
+        self.for_each(blocks.split(out, width), 0, |(rows, out), _| fill(rows, out))
     }
 
     /// Like [`Self::for_each`], but `work` also accumulates into an array like `out`, which receives the total over all ranks.
