@@ -136,6 +136,16 @@ impl Iterate {
         direction.inner(&self.gradient(cx.problem), cx.team)
     }
 
+    /// The same for going on from a step along it, without the multipliers that have stopped at a kink or a limit.
+    pub fn onward_slope(&self, cx: &Context, direction: &Vectors) -> f64 {
+        let (problem, mut gradient) = (cx.problem, self.gradient(cx.problem));
+        for family in Family::SHARED.into_iter().filter(|&family| problem.masses(family).is_none()) {
+            let slopes = gradient[family].iter_mut().enumerate();
+            slopes.filter(|&(index, _)| self.duals.rests(problem, family, index)).for_each(|(_, slope)| *slope = 0.0);
+        }
+        direction.inner(&gradient, cx.team)
+    }
+
     /// The measure of convergence. It is infinite, never NaN, where the plan overflows.
     pub fn residual(&self, problem: &Problem) -> f64 {
         let per_mass = problem.constraints.iter().zip(&self.units).fold(2.0, |sum, (k, unit)| sum + k.size / unit);

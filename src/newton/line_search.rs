@@ -31,7 +31,7 @@ struct Trial {
     at: Iterate,
     length: f64,
     gain: f64,
-    /// Its slope over the first.
+    /// The slope of going on, over the first.
     spare: f64,
 }
 
@@ -50,13 +50,13 @@ pub fn line_search(
     }
     let mut try_length = |cx: &mut Context, length: f64| -> Result<(Trial, bool)> {
         let at = evaluate(cx, from.duals.clone().moved(problem, length, direction))?;
-        let (measured, last_slope) = (at.gain_over(from, cx), at.slope(cx, direction));
+        let (measured, spare) = (at.gain_over(from, cx), at.onward_slope(cx, direction) / slope);
         // Near the optimum the values of F differ by less than their rounding, but the slopes still tell the gain.
         let is_drowned = measured.value.abs() <= measured.noise && measured.noise.is_finite();
-        let gain = if is_drowned { 0.5 * length * (slope + last_slope) } else { measured.value };
+        let gain = if is_drowned { 0.5 * length * (slope + at.slope(cx, direction)) } else { measured.value };
         let gains_enough = gain >= SUFFICIENT_GAIN * length * slope && gain.is_finite()
             || is_drowned && at.error_in(problem, &from.units) < from.residual(problem);
-        Ok((Trial { at, length, gain, spare: last_slope / slope }, gains_enough))
+        Ok((Trial { at, length, gain, spare }, gains_enough))
     };
 
     let (mut length, mut too_long, mut trials) = (1.0, f64::INFINITY, 0);
