@@ -1,4 +1,4 @@
-//! The problems that lie within the precision of the masses.
+//! The problems that lie within the precision of the data.
 
 use super::input::Marginals;
 use super::stated::{GivenTarget, Penalty};
@@ -6,6 +6,14 @@ use super::sums::pairwise_sum;
 use super::{Family, Input, Problem, Side, Slack, Vectors};
 use crate::error::Result;
 use crate::parallel::Team;
+
+/// The edge of feasibility is half the tolerance wide, within these limits.
+const EDGE: (f64, f64) = (1e-13, 5e-10);
+
+/// A proof must show that every plan has a residual above this. Below it, the rounding of the data decides whether there is a plan.
+pub fn edge_of_feasibility(tolerance: f64) -> f64 {
+    (0.5 * tolerance).clamp(EDGE.0, EDGE.1)
+}
 
 impl Input {
     /// The share by which a solve may change the masses so that they fit. Beside a target, only a side that fixes the total has any.

@@ -43,6 +43,7 @@ pub use gauge::Gauged;
 pub use geometry::{Geometry, LEAF, MOST_DIMENSIONS, Node, Tree, joined};
 pub use input::{Input, Sense};
 pub use law::Law;
+pub use leeway::edge_of_feasibility;
 pub use measure::{HIGHEST_EXPONENT, Measure, TOTAL_RANGE};
 pub use reference::{Blend, Reference};
 use row_sums::RowWeights;

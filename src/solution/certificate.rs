@@ -7,11 +7,8 @@ use super::linear::DualPoint;
 use super::shortfall;
 use crate::dual::Context;
 use crate::error::Result;
-use crate::problem::{Family, Input, Target, Variables, Vectors, wording};
+use crate::problem::{Family, Input, Target, Variables, Vectors, edge_of_feasibility, wording};
 
-/// A proof must show that every plan has a residual above this, or above half the tolerance if that is less.
-/// Anything smaller is the edge of feasibility, where the rounding of the data decides.
-const EDGE: (f64, f64) = (1e-13, 5e-10);
 /// `x` is lowered by this share of the terms, so that the proof holds however a reader rounds them.
 const SAFETY: f64 = 16.0 * f64::EPSILON;
 /// That covers the rounding of a `y` that was at most this many times the largest term before it was tightened.
@@ -46,13 +43,13 @@ impl Certificate {
 
     /// Looks for a fault in a single cell, line or total.
     pub fn at_a_glance(cx: &mut Context, input: &Input, tolerance: f64) -> Result<Option<Self>> {
-        Ok(shortfall::find(cx, input, margin(tolerance))?.map(|(duals, reason)| Self::new(duals, &reason)))
+        Ok(shortfall::find(cx, input, edge_of_feasibility(tolerance))?.map(|(duals, reason)| Self::new(duals, &reason)))
     }
 
     /// Whether this, which is for other masses, leads to a proof for the problem in hand.
     pub fn refutes(&self, cx: &mut Context, tolerance: f64) -> Result<bool> {
         let (direction, units) = (cx.problem.certificate_in(&self.duals), sizes(cx));
-        Ok(check(cx, direction, &units, margin(tolerance))?.is_some())
+        Ok(check(cx, direction, &units, edge_of_feasibility(tolerance))?.is_some())
     }
 
     /// That proof.
@@ -68,7 +65,7 @@ impl Certificate {
 
     /// Tries `direction`, but for its `x`. `units` are those of the residual.
     pub fn along(cx: &mut Context, direction: Vectors, units: &[f64], tolerance: f64) -> Result<Option<Self>> {
-        let (problem, team, margin) = (cx.problem, cx.team, margin(tolerance));
+        let (problem, team, margin) = (cx.problem, cx.team, edge_of_feasibility(tolerance));
         let Some(mut proof) = check(cx, direction, units, margin)? else { return Ok(None) };
         let count = problem.row_weights.len();
         let weight = |proof: &Vectors, suspect: Suspect| match suspect {
@@ -133,10 +130,6 @@ fn largest(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |most, value| value.abs().max(most))
 }
 
-fn margin(tolerance: f64) -> f64 {
-    (0.5 * tolerance).clamp(EDGE.0, EDGE.1)
-}
-
 /// The proof that `direction` leads to, scaled so that its largest term is 1.
 fn check(cx: &mut Context, direction: Vectors, units: &[f64], margin: f64) -> Result<Option<Vectors>> {
     let problem = cx.problem;
@@ -192,7 +185,7 @@ mod tests {
         for seed in 0..200 {
             let cols = vec![-1e12 * uniform(seed); 2];
             let direction = Vectors { cols, global: vec![uniform(!seed), 2.0 + uniform(seed)], ..problem.zeros() };
-            let proof = check(&mut Context::new(&problem, &team), direction, &[1.0; 2], margin(1e-9));
+            let proof = check(&mut Context::new(&problem, &team), direction, &[1.0; 2], edge_of_feasibility(1e-9));
             assert!(proof.unwrap().is_none(), "seed {seed}");
         }
     }

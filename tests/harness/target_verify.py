@@ -161,6 +161,8 @@ def bounded(job: Job, result: Result) -> None:
     scale += 1e-4 * total * sum(sums.weight for sums in job.sides + job.blocks if sums.penalty == "kl")
     near(upper, value, 1e-10 * scale, "the upper bound")
     sizes = sum(np.abs(sums.table()).max() for sums in others)
+    # Those tables are centred on the bound, which can cancel all of their size but not its rounding.
+    sizes += 1e-4 * sum(abs(bound) for *_, bound in job.constraints) / total
     near(missed, sum(sums.violation(plan) for sums in others), 1e-11 * total * sizes, "the violation")
     optimum = linear_optimum(job)
     assert lower <= (value if optimum is None else optimum) + 1e-6 * scale, f"the lower bound {lower!r} is too high"

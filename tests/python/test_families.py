@@ -47,6 +47,11 @@ def test_the_last_pass_measures_the_plan_of_a_row_that_has_moved_far():
     assert verdict(brought_case(231740))[0] == "converged"
 
 
+def test_steps_that_creep_along_a_valley_are_extrapolated():
+    cases = tiny_case(218425), brought_case(242412), brought_case(214477)
+    assert [verdict(case)[0] for case in cases] == ["converged", "converged", "proved infeasible"]
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_the_gap_target_reaches_the_optimum_of_highs(seed):
     judged(mix(seed), gap=1e-6)

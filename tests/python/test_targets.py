@@ -25,6 +25,9 @@ FAULTS = {
     "inexact directions cycle": (19126,),
     "a signed sum has the wrong sign": (19619,),
     "the rounding left by a cancelled multiplier passes for a proof": (202306,),
+    "a stiff penalty is a barrier, beside costs without a spread": (300317, 311664),
+    "a search counts the slope of a multiplier that has stopped": (308430, 333367),
+    "a path that has gone back is given up in its first steps": (339676,),
 }
 
 

@@ -105,9 +105,10 @@ impl Continuation {
 
     /// Whether costs with this `range` may hold a barrier that the path has yet to take with all care.
     pub fn may_start_over(&self, range: f64) -> bool {
-        let has_barrier =
-            self.least_flow.is_some() || (BARRIER_SHARPNESS..=TALLEST_BARRIER).contains(&(range * self.smooth_eta));
-        has_barrier && !self.has_started_over
+        // Costs without a spread, as beside a prior alone, are smooth at any eta.
+        let first_eta = self.smooth_eta.min(self.final_eta);
+        let stands_out = range * self.smooth_eta >= BARRIER_SHARPNESS && range * first_eta <= TALLEST_BARRIER;
+        (self.least_flow.is_some() || stands_out) && !self.has_started_over
     }
 
     /// Makes a cold start begin where the plan is smooth over the whole `range` of the costs.

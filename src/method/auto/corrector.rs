@@ -2,7 +2,8 @@
 
 use super::policy::*;
 use super::rescaling::{rescale_far_sums, sinkhorn_step};
-use crate::dual::{Context, Iterate};
+use super::runaway::length_of;
+use crate::dual::{Context, Duals, Iterate};
 use crate::error::Result;
 use crate::method::Workspace;
 use crate::newton::{Damping, NewtonSystem, Search, bisect, facing_walls, line_search};
@@ -67,6 +68,26 @@ impl Corrector {
         }
         let duals = next.duals.rebased(cx);
         screen.evaluator().evaluate(cx, duals, row_accuracy)
+    }
+
+    /// A pattern move (Hooke and Jeeves): a search on along the way that `at` has come `from` earlier duals. Steps creep along a
+    /// narrow valley of the dual function, since they cross it and since rows follow each only so far. Their sum lies along it.
+    pub fn extrapolate(
+        cx: &mut Context,
+        work: &mut Workspace,
+        from: &Duals,
+        at: Iterate,
+        goal: f64,
+    ) -> Result<Iterate> {
+        let (way, radius) = (at.duals.minus(from), work.screen.cells.trust_radius());
+        let length = length_of(cx, &way);
+        if !(RUNAWAY..radius).contains(&length) || at.slope(cx, &way) <= FLAT_SLOPE.max(goal) * length {
+            return Ok(at);
+        }
+        let mut evaluate = |cx: &mut Context, duals| work.screen.evaluator().evaluate(cx, duals, ROW_SHARE * goal);
+        let found = line_search(cx, &at, &way, Search::Wolfe { longest: radius / length }, &mut evaluate)?;
+        let duals = found.map_or(at.duals, |(next, _)| next.duals).rebased(cx);
+        evaluate(cx, duals)
     }
 
     fn adapt_damping(&mut self, length: f64) {

@@ -228,6 +228,9 @@ impl Auto {
         if let Some(phase) = self.catch_runaway(cx, options, &from, cells)? {
             return Ok(phase);
         }
+        if self.stage.is_creeping(self.at.residual(cx.problem)) {
+            self.at = Corrector::extrapolate(cx, work, &self.checked.duals, std::mem::take(&mut self.at), goal)?;
+        }
         let is_trusted = work.screen.trusts(cx, &self.at.duals)?;
         let is_solved = is_trusted && self.stage.error(cx.problem, options, &self.at, cells) <= goal;
         self.stage.may_sample &= !(is_solved && self.stage.is_last);

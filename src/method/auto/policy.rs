@@ -27,9 +27,6 @@ pub const SAMPLED_GOAL: f64 = 2e-2;
 /// Once the smallest support reaches below this depth the goal falls, with the cube of the depth. A small imbalance between
 /// clusters takes few steps to mend while their links are shallow, and very many later.
 pub const SHARP_DEPTH: f64 = 16.0;
-/// Data may miss feasibility by this much without a proof of it. Below it a stage goes by the residual, since the strict error
-/// would magnify such a misfit until the duals run off.
-pub const UNREFUTED: f64 = 5e-10;
 /// On a support the last stage aims at this share of the tolerance, and leaves the rest to the dropped cells.
 pub const SUPPORT_SHARE: f64 = 0.7;
 /// Where samples have to reach the tolerance, a round aims at this share of its first error, below which its noise takes over.
@@ -54,6 +51,8 @@ pub const DEPTH_MARGIN: f64 = 6.0;
 pub const REFINEMENT: f64 = 0.1;
 /// More steps than this on one choice of cells suggest that some are missing.
 pub const MOST_STEPS: usize = 12;
+/// If they have left this share of the residual they are creeping, since Newton's method would have left next to nothing.
+pub const CREEPING: f64 = 0.25;
 /// After this many rounds of one stage the supports are evidently too narrow, and each further one is twice as wide.
 pub const PATIENT_ROUNDS: usize = 3;
 /// After this many, a stage before the last is left as it is. It may have no optimum that the last has not.

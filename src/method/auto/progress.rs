@@ -5,7 +5,7 @@ use super::runaway::Lookout;
 use crate::dual::Iterate;
 use crate::kernel::Portable;
 use crate::method::{Dwelling, Options, Stage};
-use crate::problem::{Family, Problem};
+use crate::problem::{Family, Problem, edge_of_feasibility};
 use crate::screen::{Cells, Request};
 
 #[derive(Default)]
@@ -75,6 +75,11 @@ impl Progress {
         self.steps >= MOST_STEPS
     }
 
+    /// Whether a whole round has left the `residual` much as it was.
+    pub fn is_creeping(&self, residual: f64) -> bool {
+        self.is_round_over() && residual > CREEPING * self.first_residual
+    }
+
     /// Takes the `residual` that the pass of a round has found, and says whether the last steps have been in vain.
     pub fn is_stuck_at(&mut self, residual: f64, iterations: u64) -> bool {
         self.dwelling.steps_at(residual, iterations) >= STUCK_STEPS
@@ -127,7 +132,8 @@ impl Progress {
     /// The error that the goal is for.
     pub fn error(&self, problem: &Problem, options: &Options, at: &Iterate, cells: Cells) -> f64 {
         let residual = at.residual(problem);
-        let may_be_misfit = residual <= UNREFUTED.min(options.tolerance);
+        // The strict error would magnify a misfit that is too small to refute, until the duals run off.
+        let may_be_misfit = residual <= edge_of_feasibility(options.tolerance);
         if self.is_final(cells) || may_be_misfit { residual } else { at.strict_error(problem) }
     }
 

@@ -88,6 +88,8 @@ impl Termination {
             }
             if algorithm.is_in_last_phase() {
                 best = self.stall.stalled_at(cx, algorithm.last_exact(), options.method);
+            } else {
+                self.stall.start_anew();
             }
             if let Some(certificate) =
                 self.rays.seek(cx, algorithm.iterate(), settings.options.tolerance, best.is_some())?

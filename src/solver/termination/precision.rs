@@ -14,6 +14,8 @@ use crate::solution::Plan;
 const EXPLAINED: f64 = 1e4;
 /// Beside a cost this many times the others, those still have three digits.
 const RESOLVED_RATIO: f64 = 1e13;
+/// Row constraints that leave only a sliver of plans need duals of up to this many times the costs, which then keep half their digits.
+const LEVERED_RATIO: f64 = 1e8;
 /// The plan uses a cost if it puts this share of the tolerance on it. It could do without a smaller flow.
 const TRICKLE: f64 = 0.1;
 
@@ -55,8 +57,10 @@ pub fn is_imprecise(cx: &mut Context, at: &Iterate, tolerance: f64, had_help: bo
     if size <= EXPLAINED * scale || mass_on_costs_above(cx, &at.duals, size / EXPLAINED)? >= TRICKLE * tolerance {
         return Ok(false);
     }
+    let of_row_constraints = cx.team.total(weighed(&at.duals.base, Family::WithinRows));
+    let is_levered = size <= (EXPLAINED * of_row_constraints).min(LEVERED_RATIO * scale);
     // It can also take large duals to keep the plan off cells with a large reward.
-    Ok(had_help || size > EXPLAINED * cost_range(cx)?.min(RESOLVED_RATIO * scale))
+    Ok(had_help || !is_levered && size > EXPLAINED * cost_range(cx)?.min(RESOLVED_RATIO * scale))
 }
 
 /// The end of the message of a stall, where the rounding of the highest costs is more than eta can overlook.

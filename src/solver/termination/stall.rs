@@ -26,6 +26,11 @@ pub struct StallDetector {
 }
 
 impl StallDetector {
+    /// A path that has gone back to a lower eta needs its last stage's first steps again, before it can do better than the last time.
+    pub fn start_anew(&mut self) {
+        self.milestone = None;
+    }
+
     /// Takes the latest iterate over all cells, once an iteration. Gives the best one when the solve has stalled.
     pub fn stalled_at(&mut self, cx: &Context, at: &Iterate, method: Method) -> Option<Iterate> {
         let residual = at.residual(cx.problem);
