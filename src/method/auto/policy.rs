@@ -104,6 +104,8 @@ pub const FIRST_RUNS: usize = 2;
 pub const ASTRAY: f64 = 4.0;
 /// Single precision loses the cells below `exp(-87)` of their row. After moves this far either way they still change no sum.
 pub const STORED_DRIFT: f64 = 30.0;
+/// All lines may also move together by up to this much, which leaves their moves twelve digits.
+pub const LONGEST_COMMON_MOVE: f64 = 1e4;
 /// The plan is stored anew once lines that want to go further have this share of the error. Those in a thin tail can wait.
 pub const DRIFTING_SHARE: f64 = 0.3;
 /// About the least error that its rounding leaves, unless the sweeps begin below the second error and are calibrated there.

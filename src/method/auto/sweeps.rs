@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::evaluate::{Held, Sweep, Sweeper};
 use crate::kernel::{Affine, Portable, Simd};
 use crate::linalg::Anderson;
-use crate::problem::{Family, Law, Problem, Vectors};
+use crate::problem::{Family, Interval, Law, Problem, Vectors};
 
 /// Why a run of sweeps has ended.
 #[derive(Clone, Copy, PartialEq)]
@@ -103,6 +103,8 @@ struct FreeSide<'a> {
     /// Each line's law, and its multiplier before the sweeps. Empty where they just have masses.
     laws: Vec<(Law, f64)>,
     moves: Vec<f64>,
+    /// A move that all lines share changes no cell, so their drift counts from the first translation.
+    common_move: Option<f64>,
     /// Sinkhorn's from there.
     steps: Vec<f64>,
     errors: Vec<f64>,
@@ -120,15 +122,23 @@ impl<'a> FreeSide<'a> {
             side,
             laws,
             moves: zeros.clone(),
+            common_move: None,
             steps: zeros.clone(),
             errors: zeros,
             error: 0.0,
         }
     }
 
-    /// Into their domains, and to where the stored cells can follow.
+    /// The moves that the stored cells can follow.
+    fn reach(&self) -> Interval {
+        let common = self.common_move.filter(|by| by.abs() <= LONGEST_COMMON_MOVE).unwrap_or(0.0);
+        [common - STORED_DRIFT, common + STORED_DRIFT]
+    }
+
+    /// Into their domains, and into reach.
     fn project(&mut self) {
-        self.moves.iter_mut().for_each(|by| *by = by.clamp(-STORED_DRIFT, STORED_DRIFT));
+        let [low, high] = self.reach();
+        self.moves.iter_mut().for_each(|by| *by = by.clamp(low, high));
         for (by, (law, b)) in self.moves.iter_mut().zip(&self.laws) {
             *by = by.max(law.domain[0] - b).min(law.domain[1] - b);
         }
@@ -136,8 +146,8 @@ impl<'a> FreeSide<'a> {
 
     /// Whether much of the error is on lines that want to go beyond that.
     fn is_out_of_reach(&self) -> bool {
-        let lines = self.moves.iter().zip(&self.steps).zip(&self.errors);
-        let beyond = lines.filter(|((by, step), _)| (*by + *step).abs() > STORED_DRIFT).map(|(_, error)| error);
+        let (lines, [low, high]) = (self.moves.iter().zip(&self.steps).zip(&self.errors), self.reach());
+        let beyond = lines.filter(|&((by, step), _)| by + step < low || by + step > high).map(|(_, error)| error);
         let is_in_reach = beyond.sum::<f64>() <= DRIFTING_SHARE * self.simd.absolute_sum(&self.errors);
         !is_in_reach
     }
@@ -148,14 +158,15 @@ impl<'a> FreeSide<'a> {
         self.simd.write_logs(Affine::new(&sweep.sums, 1.0, f64::MIN_POSITIVE), &mut self.steps);
         let moved = || self.laws.iter().zip(&self.moves).map(|(&(law, b), by)| (law, b + by));
         let states = self.steps.iter_mut().zip(&mut self.errors).zip(&sweep.sums).enumerate();
+        let of_masses = |masses| Pull { demand: self.simd.absolute_sum(masses), curvature: 0.0 };
+        let down =
+            translation(problem, sweep.pull, || problem.masses(self.side).map_or_else(|| Pull::of(moved()), of_masses));
+        self.common_move.get_or_insert(-down);
         if let Some(masses) = problem.masses(self.side) {
-            let own = Pull { demand: self.simd.absolute_sum(masses), curvature: 0.0 };
-            let down = translation(problem, sweep.pull, || own);
             for ((line, ((step, error), sum)), mass) in states.zip(masses) {
                 (*step, *error) = (lines.log_level(line) - *step - down, (mass - sum).abs());
             }
         } else {
-            let down = translation(problem, sweep.pull, || Pull::of(moved()));
             for ((line, ((step, error), &sum)), (law, b)) in states.zip(moved()) {
                 *error = law.piece_at(b, sum).projected_slope(b, sum).abs();
                 *step = law.scaling_step(b - down, lines.log_level(line), *step) - down;
