@@ -32,7 +32,11 @@ GRADIENT_AGREEMENT = 1e-2
 CAP_SECONDS = 90.0
 # The variants of layers.py for each loss. The likely winner starts, so that the others are capped early.
 UNROLLED = "POT `sinkhorn`", "POT `sinkhorn_log`"
-VARIANTS = {"plan": UNROLLED, "objective": ("POT `sinkhorn`, envelope", "POT `solve`, envelope", *UNROLLED)}
+VARIANTS = {
+    "plan": UNROLLED,
+    "plan-by-points": UNROLLED,
+    "objective": ("POT `sinkhorn`, envelope", "POT `solve`, envelope", *UNROLLED),
+}
 
 
 def layer(
@@ -53,7 +57,9 @@ PULLED_BACK: Catalogue = {
     for sharpness, eta in WIDE_ETAS.items()
 }
 LOSSES = {f"layer-{SIDE}-sharp-{loss}": loss for loss in VARIANTS}
-DIFFERENTIATED = PULLED_BACK | {name: partial(layer, SIDE, ETAS["sharp"]) for name in LOSSES}
+DIFFERENTIATED = PULLED_BACK | {
+    name: partial(layer, SIDE, ETAS["sharp"], False, loss != "plan-by-points") for name, loss in LOSSES.items()
+}
 
 
 def seed_for(problem: Problem) -> LowRank:
@@ -94,7 +100,12 @@ def race(package: str, problem: Problem, loss: str) -> Record:
         raise FileNotFoundError(TORCH_PYTHON)
     # This interpreter's own packages must stay out of the other's path.
     path = {"PYTHONPATH": os.pathsep.join([package, str(ROOT / "benches")])}
-    inputs = {"cost": cells(problem.cost), "seed": cells(seed_for(problem)), "eta": problem.eta, "loss": loss}
+    cost, seed = problem.cost, seed_for(problem)
+    inputs: dict[str, object] = {"eta": problem.eta, "loss": loss}
+    if isinstance(cost, Points):
+        inputs |= {"cost": np.stack([cost.source, cost.target]), "seed": np.stack([seed.left, seed.right])}
+    else:
+        inputs |= {"cost": cells(cost), "seed": cells(seed)}
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "gradient.npy")
 

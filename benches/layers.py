@@ -1,4 +1,4 @@
-"""A loss and its gradient in the cost, under PyTorch, by conot or by POT. This runs in PyTorch's environment."""
+"""A loss and its gradient in the cost or in its points, under PyTorch, by conot or by POT. This runs in PyTorch's environment."""
 
 from __future__ import annotations
 
@@ -20,14 +20,19 @@ TOLERANCE = 1e-6
 MOST_BYTES = 10 * 10**9
 UNLIMITED = 2**31 - 1
 WARM_UP_SIDE = 16
+STACKED = 3
 
 # From the masses of either side, the cost, eta and the seed. Without a seed, the loss is the objective.
+# A cost with three axes stacks two clouds of points, and its seed stacks two factors.
 Loss = Callable[[torch.Tensor, torch.Tensor, float, torch.Tensor | None], torch.Tensor]
 
 
 def by_conot(masses: torch.Tensor, cost: torch.Tensor, eta: float, seed: torch.Tensor | None) -> torch.Tensor:
     if seed is None:
         return conot.torch.objective(masses, masses, cost, eta=eta, tolerance=TOLERANCE)
+    if cost.ndim == STACKED:
+        points = conot.torch.Points(cost[0], cost[1])
+        return inner(conot.torch.apply_plan(masses, masses, points, seed[1], eta=eta, tolerance=TOLERANCE), seed[0])
     return inner(conot.torch.plan(masses, masses, cost, eta=eta, tolerance=TOLERANCE), seed)
 
 
@@ -43,11 +48,12 @@ def threshold(masses: torch.Tensor) -> float:
 def by_sinkhorn(
     method: str, is_unrolled: bool, masses: torch.Tensor, cost: torch.Tensor, eta: float, seed: torch.Tensor | None
 ) -> torch.Tensor:
+    cost = ot.dist(*cost) if cost.ndim == STACKED else cost
     with torch.set_grad_enabled(is_unrolled):
         plan = ot.sinkhorn(masses, masses, cost, 1 / eta, method, numItermax=UNLIMITED, stopThr=threshold(masses))
     if seed is None:
         return inner(plan, cost) + inner(plan, plan.clamp(min=torch.finfo(plan.dtype).tiny).log()) / eta
-    return inner(plan, seed)
+    return inner(plan @ seed[1], seed[0]) if seed.ndim == STACKED else inner(plan, seed)
 
 
 def by_solve(masses: torch.Tensor, cost: torch.Tensor, eta: float, seed: torch.Tensor | None) -> torch.Tensor:
@@ -70,9 +76,10 @@ def forward_and_backward(
     peaks = []
 
     def gradient(side: int, eta: float) -> np.ndarray:
-        leaf, weights = (torch.from_numpy(matrix[:side, :side]) for matrix in (cost, seed))
+        part = np.s_[:, :side] if cost.ndim == STACKED else np.s_[:side, :side]
+        leaf, weights = torch.from_numpy(cost[part]), torch.from_numpy(seed[part])
         masses = torch.full((side,), 1 / side, dtype=leaf.dtype)
-        SOLVERS[solver](masses, leaf.requires_grad_(), eta, weights if loss == "plan" else None).backward()
+        SOLVERS[solver](masses, leaf.requires_grad_(), eta, None if loss == "objective" else weights).backward()
         peaks.append(resident_bytes("VmHWM"))
         return np.asarray(leaf.grad)
 
@@ -83,7 +90,7 @@ def forward_and_backward(
     forget_peak()
     before = resident_bytes("VmRSS")
     try:
-        seconds, found = best_of(partial(gradient, len(cost), eta), cap)
+        seconds, found = best_of(partial(gradient, cost.shape[1], eta), cap)
     except RuntimeError as error:
         if "allocate memory" not in str(error):
             raise
