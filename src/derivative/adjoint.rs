@@ -1,15 +1,17 @@
 //! Solving for the adjoint: flexible conjugate gradients on all cells, with the last Newton system as the preconditioner.
 //!
-//! That system is usually so near that one round is enough. The pass after it is the proof.
+//! That system is usually so near that one round is enough. The pass after it is the proof, and where that is likely to succeed
+//! it is also the pass that gives the caller's output.
 
-use super::cells::{CellGradient, GradientRow, Loss};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::cells::{CellGradient, Loss};
 use crate::dual::{Context, Iterate};
 use crate::error::{Error, Result};
-use crate::evaluate::{Candidates, Depth, Rows};
+use crate::evaluate::{Candidates, Depth};
 use crate::kernel::Portable;
 use crate::linalg::dot;
 use crate::matrix::Matrix;
-use crate::memory;
 use crate::method::Linearised;
 use crate::parallel::Reduction;
 use crate::problem::{Family, Vectors};
@@ -24,40 +26,47 @@ const EVEN_SEED: f64 = 100.0;
 /// So many rounds in a row may fail to halve the residual.
 const PATIENCE: usize = 8;
 
+/// A pass over the gradient in the cells, of which at least the candidates matter. It gives this rank's tally.
+pub type Pass<'a> = dyn FnMut(&Context, CellGradient, &Candidates) -> Result<Vec<f64>> + 'a;
+
 pub struct Adjoint<'a> {
     at: &'a Iterate,
     seed: &'a Matrix,
     candidates: Candidates,
-    /// With the rows' part, but not that of the sums within rows.
-    pub values: Vectors,
+    shared: Vectors,
+    /// As the last pass has found it.
+    of_rows: Vec<AtomicU64>,
 }
 
 /// What a pass finds at some shared part of the adjoint.
 struct Residual {
     /// For the shared families, end to end.
     shared: Vec<f64>,
-    rows: Vec<f64>,
     /// The sum of `W * |seed - A' w|`, and the same before the rows have taken their part.
     sizes: [f64; 2],
 }
 
 impl<'a> Adjoint<'a> {
-    /// To a `tolerance` relative to the spread of the `seed` within the rows of the plan `at` the answer.
+    /// To a `tolerance` relative to the spread of the `seed` within the rows of the plan `at` the answer. The last call of `output`
+    /// is for the adjoint that is returned, which lacks only the part of the sums within rows.
     pub fn solve(
         cx: &mut Context,
         at: &'a Iterate,
         seed: &'a Matrix,
         tolerance: f64,
         system: &mut Linearised,
-    ) -> Result<Self> {
-        let mut trial = Self { at, seed, candidates: Candidates::of_plan(cx, &at.duals)?, values: cx.problem.zeros() };
-        let mut found = trial.residual(cx)?;
+        mut output: Option<&mut Pass>,
+    ) -> Result<Vectors> {
+        let (candidates, of_rows) =
+            (Candidates::of_plan(cx, &at.duals)?, (0..cx.problem.rows()).map(|_| AtomicU64::new(0)).collect());
+        let mut trial = Self { at, seed, candidates, shared: cx.problem.zeros(), of_rows };
+        let mut found = trial.residual(cx, None)?;
         // A seed can make up for a faint cell, as that of a log-likelihood does.
         let largest = cx.team.max_rows([seed.extremes.greatest, -seed.extremes.least].into_iter());
         if cx.problem.geometry.is_some() && largest > EVEN_SEED * found.sizes[1] {
             let depth = Candidates::negligible_depth(cx.problem) + largest.portable_ln() - found.sizes[1].portable_ln();
             trial.candidates = Candidates::of(cx, &at.duals, Family::Rows, Depth::Unscaled(depth))?;
-            found = trial.residual(cx)?;
+            found = trial.residual(cx, None)?;
         }
         let [spread, size] = found.sizes;
         if !size.is_finite() {
@@ -71,14 +80,14 @@ impl<'a> Adjoint<'a> {
         let (mut adjoint, mut residual) = (vec![0.0; found.shared.len()], scaled(&found));
         let mut directions: Vec<[Vec<f64>; 2]> = Vec::new();
         let (mut least, mut idle) = (f64::INFINITY, 0);
+        let (mut last_error, mut has_output) = (f64::INFINITY, false);
         loop {
             let error = trial.norm(cx, &found.shared) / unit;
             (least, idle) = if error < 0.5 * least { (error, 0) } else { (least, idle + 1) };
             let rounding = if idle == 0 { ROUNDING.0 } else { ROUNDING.1 };
             let goal = (tolerance * spread).max(rounding * size.max(found.sizes[1])) / unit;
             if error <= goal {
-                trial.values.rows = found.rows;
-                return Ok(trial);
+                return trial.finish(cx, output.filter(|_| !has_output));
             }
             if idle > PATIENCE || !error.is_finite() {
                 return Err(stalled(least * unit / spread, tolerance));
@@ -94,8 +103,10 @@ impl<'a> Adjoint<'a> {
                 cx.team.simd.add_scaled(&mut direction, -part, earlier);
             }
             // The residual after the whole step also gives the product with the direction.
-            trial.values = vectors(cx, adjoint.iter().zip(&direction).map(|(at, step)| (at + step) * unit).collect());
-            found = trial.residual(cx)?;
+            trial.shared = vectors(cx, adjoint.iter().zip(&direction).map(|(at, step)| (at + step) * unit).collect());
+            let contraction = (error / last_error).max(system.accuracy);
+            (last_error, has_output) = (error, contraction * error <= goal);
+            found = trial.residual(cx, output.as_deref_mut().filter(|_| has_output))?;
             let image: Vec<f64> = residual.iter().zip(scaled(&found)).map(|(before, after)| before - after).collect();
             let length = dot(&residual, &direction) / dot(&image, &direction);
             if dot(&image, &direction) > 0.0 && length.is_finite() {
@@ -106,48 +117,32 @@ impl<'a> Adjoint<'a> {
         }
     }
 
-    pub fn cells(&self) -> CellGradient<'_> {
-        CellGradient { duals: &self.at.duals, loss: Some(Loss { seed: self.seed, shared: &self.values }) }
+    fn cells(&self) -> CellGradient<'_> {
+        let loss = Loss { seed: self.seed, shared: &self.shared, of_rows: &self.of_rows };
+        CellGradient { duals: &self.at.duals, loss: Some(loss) }
     }
 
-    /// The cells that matter under the seed.
-    pub fn candidates(&self) -> &Candidates {
-        &self.candidates
+    fn finish(self, cx: &Context, output: Option<&mut Pass>) -> Result<Vectors> {
+        let rows = self.of_rows.iter().map(|bits| f64::from_bits(bits.load(Ordering::Relaxed))).collect();
+        output.map(|pass| pass(cx, self.cells(), &self.candidates)).transpose()?;
+        Ok(Vectors { rows, ..self.shared })
     }
 
     /// One pass over the cells.
-    fn residual(&self, cx: &Context) -> Result<Residual> {
-        let (problem, simd, duals) = (cx.problem, cx.team.simd, &self.at.duals);
-        let (cells, of) = (self.cells(), Rows::new(cx, duals, &self.candidates));
-        let (mut rows, mut sums) =
-            (memory::zeros(problem.rows())?, memory::zeros(problem.coupled() + problem.constraints.len() + 2)?);
-        let parts = problem.row_blocks.split(&mut rows, 1);
-        cx.team.reduce(Reduction::Sum, parts, cells.scratch_len(of), &mut sums, |(rows, of_rows), sums, scratch| {
-            let [sums @ .., spread, size] = sums else { unreachable!("the sums end with these") };
-            let (coupled, global) = sums.split_at_mut(problem.coupled());
-            let ((cols, blocks), mut reader) = (coupled.split_at_mut(problem.cols()), cells.reader(of, scratch));
-            for (i, of_row) in rows.zip(of_rows) {
-                let GradientRow { row, values, own, sizes } = reader.read(i);
-                (*of_row, *spread, *size) = (own, *spread + sizes[0], *size + sizes[1]);
-                row.columns.add_scaled(simd, cols, 1.0, values);
-                row.blocks.iter().for_each(|membership| membership.add_to_sums(1.0, values, blocks));
-                global.iter_mut().zip(&row.terms).for_each(|(sum, term)| *sum += simd.dot(values, term.values, 0.0));
-                // A sparse constraint has a background only beside rows with masses, whose values sum to 0.
-                for placed in row.entries {
-                    let k = problem.entries.constraints[placed.entry] as usize;
-                    global[k] += values[placed.position] * problem.entries.values[placed.entry];
-                }
-            }
-        })?;
+    fn residual(&self, cx: &Context, output: Option<&mut Pass>) -> Result<Residual> {
+        let (problem, duals, cells) = (cx.problem, &self.at.duals, self.cells());
+        let mut sums =
+            output.map_or_else(|| cells.tally(cx, &self.candidates), |pass| pass(cx, cells, &self.candidates))?;
+        cx.team.combine(Reduction::Sum, &mut sums)?;
         let sizes = sums.split_off(sums.len() - 2);
         let mut shared = vectors(cx, sums);
         for family in Family::SHARED {
-            for (index, (sum, adjoint)) in shared[family].iter_mut().zip(&self.values[family]).enumerate() {
+            for (index, (sum, adjoint)) in shared[family].iter_mut().zip(&self.shared[family]).enumerate() {
                 let (law, b) = (duals.law(problem, family, index), duals.multiplier(family, index));
-                *sum = if law.rests(b) { 0.0 } else { *sum - law.curvature(b) * adjoint };
+                *sum = if law.rests(b) { 0.0 } else { -*sum - law.curvature(b) * adjoint };
             }
         }
-        Ok(Residual { shared: shared.shared(), rows, sizes: [sizes[0], sizes[1]] })
+        Ok(Residual { shared: shared.shared(), sizes: [sizes[0], sizes[1]] })
     }
 
     /// As the residual of a solve measures errors.

@@ -1,14 +1,20 @@
 //! The gradient in the cost, computed row by row as the plan is.
+//!
+//! Every pass over that of a loss also keeps a *tally*, which shows how well its adjoint solves the system: the gradient's total over
+//! each shared sum, then the total of its sizes, and that before the rows' own multipliers have taken their part.
+
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use ndarray::ArrayViewMut2;
 
 use crate::dual::{Context, Duals};
 use crate::error::Result;
 use crate::evaluate::{Candidates, Row, RowMetric, RowReader, Rows};
-use crate::kernel::Affine;
+use crate::kernel::{Affine, Term};
 use crate::matrix::{Cursor, Matrix};
-use crate::memory::{carve_padded, padded};
-use crate::problem::{Family, Vectors};
+use crate::memory::{self, carve_padded, padded};
+use crate::parallel::Reduction;
+use crate::problem::{Family, Problem, Vectors};
 use crate::solution::{Plan, write_in_parts};
 
 /// Arrays of a row's length that a reader has, beside one for each weighted sum within a row.
@@ -28,17 +34,15 @@ pub struct Loss<'a> {
     pub seed: &'a Matrix,
     /// The shared part of the adjoint. Each row's own part follows from it.
     pub shared: &'a Vectors,
+    /// Receives the bits of that part for each row's sum. Passes go through the rows in different orders.
+    pub of_rows: &'a [AtomicU64],
 }
 
 /// One row of it, on that row's columns.
 pub struct GradientRow<'a> {
     pub row: Row<'a>,
-    /// `W * (seed - A' w)` for a loss, and `Q` for the objective. [`CellGradient::factor`] makes them the gradient.
+    /// `W * (A' w - seed)` for a loss, and `Q` for the objective. [`CellGradient::factor`] makes them the gradient.
     pub values: &'a mut [f64],
-    /// The adjoint of the row's sum.
-    pub own: f64,
-    /// For a loss, the sum of the sizes of those, and the same before the row's own multipliers have taken their part.
-    pub sizes: [f64; 2],
 }
 
 pub struct GradientReader<'a> {
@@ -51,7 +55,11 @@ pub struct GradientReader<'a> {
 
 impl<'a> CellGradient<'a> {
     pub fn factor(self, cx: &Context) -> f64 {
-        cx.problem.measure.unit * if self.loss.is_some() { -self.duals.eta } else { 1.0 }
+        cx.problem.measure.unit * if self.loss.is_some() { self.duals.eta } else { 1.0 }
+    }
+
+    pub fn tally_len(self, problem: &Problem) -> usize {
+        self.loss.map_or(0, |_| problem.coupled() + problem.constraints.len() + 2)
     }
 
     pub fn scratch_len(self, of: Rows) -> usize {
@@ -71,32 +79,65 @@ impl<'a> CellGradient<'a> {
         }
     }
 
-    /// Writes all cells in the caller's numbering and units.
-    pub fn write(self, cx: &Context, out: ArrayViewMut2<f64>) -> Result<()> {
+    /// A pass for nothing but this rank's tally.
+    pub fn tally(self, cx: &Context, candidates: &Candidates) -> Result<Vec<f64>> {
+        let (of, mut tally) = (Rows::new(cx, self.duals, candidates), memory::zeros(self.tally_len(cx.problem))?);
+        let blocks = cx.problem.row_blocks.iter();
+        cx.team.reduce_locally(Reduction::Sum, blocks, self.scratch_len(of), &mut tally, |rows, tally, scratch| {
+            let mut reader = self.reader(of, scratch);
+            rows.for_each(|i| _ = reader.read(i, tally));
+        })?;
+        Ok(tally)
+    }
+
+    /// Writes all cells in the caller's numbering and units, and gives this rank's tally.
+    pub fn write(self, cx: &Context, out: ArrayViewMut2<f64>) -> Result<Vec<f64>> {
         let (rows, factor) = (Rows::new(cx, self.duals, &Candidates::ALL), self.factor(cx));
-        write_in_parts(cx, out, self.scratch_len(rows), |part, scratch| {
+        let mut tally = memory::zeros(self.tally_len(cx.problem))?;
+        write_in_parts(cx, out, self.scratch_len(rows), &mut tally, |part, tally, scratch| {
             let mut reader = self.reader(rows, scratch);
             part.write(|i, out| {
-                let GradientRow { row, values, .. } = reader.read(i);
+                let GradientRow { row, values } = reader.read(i, tally);
                 out.fill_with(row.columns, |out| rows.simd.write_affine(Affine::new(values, factor, 0.0), out));
             });
-        })
+        })?;
+        Ok(tally)
+    }
+}
+
+impl GradientRow<'_> {
+    fn add_to(&self, Rows { problem, simd, .. }: Rows, sizes: [f64; 2], tally: &mut [f64]) {
+        let (Self { row, values }, (coupled, others)) = (self, tally.split_at_mut(problem.coupled()));
+        let (cols, blocks) = coupled.split_at_mut(problem.cols());
+        let (global, of_sizes) = others.split_at_mut(problem.constraints.len());
+        row.columns.add_scaled(simd, cols, 1.0, values);
+        row.blocks.iter().for_each(|membership| membership.add_to_sums(1.0, values, blocks));
+        global.iter_mut().zip(&row.terms).for_each(|(sum, term)| *sum += simd.dot(values, term.values, 0.0));
+        // A sparse constraint has a background only beside rows with masses, whose values sum to 0.
+        for placed in row.entries {
+            let k = problem.entries.constraints[placed.entry] as usize;
+            global[k] += values[placed.position] * problem.entries.values[placed.entry];
+        }
+        of_sizes.iter_mut().zip(sizes).for_each(|(total, size)| *total += size);
     }
 }
 
 impl GradientReader<'_> {
-    pub fn read(&mut self, i: usize) -> GradientRow<'_> {
+    pub fn read(&mut self, i: usize, tally: &mut [f64]) -> GradientRow<'_> {
         let (Rows { problem, duals, simd, .. }, row) = (self.of, self.rows.read(i));
         let (len, [values, free, gap, first, second]) = (row.z.len(), &mut self.buffers);
-        let Some((Loss { seed, shared }, cursor)) = &mut self.loss else {
+        let Some((Loss { seed, shared, of_rows }, cursor)) = &mut self.loss else {
             let values = Plan { duals, rounding: None }.masses(self.of, &row, 1.0, values);
-            return GradientRow { row, values, own: 0.0, sizes: [0.0; 2] };
+            return GradientRow { row, values };
         };
         // One more cell, without mass, seed or weights, shows what the projection takes out as a constant.
         let (free, gap) = (&mut free[..=len], &mut gap[..=len]);
         (free[len], gap[len]) = (0.0, 0.0);
 
-        simd.exp_into(row.z, 1.0, &mut free[..len]);
+        // The next rows of the matrices are fetched while the exponentials take their time.
+        let (seed, mut fetched) = (seed.read(simd, i, row.columns, true, cursor), row.terms.clone());
+        fetched.push(Term { values: seed, coarse: 0.0, fine: 0.0 });
+        simd.exp_and_sums(row.z, 0.0, row.cost, &fetched, &mut free[..len]);
         if problem.has_cell_bounds() {
             let [lower, upper] = row.write_bounds([first, second]);
             for ((mass, lower), upper) in free.iter_mut().zip(lower).zip(upper) {
@@ -104,19 +145,17 @@ impl GradientReader<'_> {
             }
         }
 
-        let (terms, seed) = (&mut first[..len], seed.read(simd, i, row.columns, true, cursor));
-        simd.write_affine(Affine::new(seed.data, seed.scale, -problem.background(&shared.global)), &mut gap[..len]);
-        simd.add_scaled(&mut gap[..len], -1.0, row.columns.gather(&shared.cols, terms));
+        let (terms, seed) =
+            (&mut first[..len], Affine::new(seed.data, seed.scale, -problem.background(&shared.global)));
+        simd.add_affine(Some(row.columns.gather(&shared.cols, terms)), -1.0, seed, &mut gap[..len]);
         for (term, &adjoint) in row.terms.iter().zip(&shared.global).filter(|&(_, &adjoint)| adjoint != 0.0) {
-            simd.write_affine(term.values, terms);
-            simd.add_scaled(&mut gap[..len], -adjoint, terms);
+            simd.add_affine(None, adjoint, term.values, &mut gap[..len]);
         }
         for membership in &row.blocks {
-            membership.write_terms(&shared.blocks, terms);
-            simd.add_scaled(&mut gap[..len], -1.0, terms);
+            membership.add_terms(&shared.blocks, &mut gap[..len]);
         }
         for placed in row.entries {
-            gap[placed.position] -= problem.entries.term(placed.entry, &shared.global);
+            gap[placed.position] += problem.entries.term(placed.entry, &shared.global);
         }
         let [total, moment, size] = simd.moments(free, gap);
 
@@ -137,6 +176,9 @@ impl GradientReader<'_> {
         }
         let values = &mut values[..len];
         let spread = simd.write_centred(free, gap, mean, values);
-        GradientRow { row, values, own: mean - gap[len], sizes: [spread, size] }
+        of_rows[i].store((gap[len] - mean).to_bits(), Ordering::Relaxed);
+        let found = GradientRow { row, values };
+        found.add_to(self.of, [spread, size], tally);
+        found
     }
 }

@@ -18,7 +18,7 @@ mod tile;
 
 use ndarray::{Array1, Array2};
 
-pub use adjoint::Adjoint;
+pub use adjoint::{Adjoint, Pass};
 pub use cells::CellGradient;
 pub use levels::{of_loss, of_objective};
 pub use points::point_gradients;

@@ -26,27 +26,29 @@ const NEAR: f64 = 1e-4;
 /// Points are transposed so many at a time. More would evict each other from the cache where their width is a power of two.
 const TRANSPOSED: usize = 8;
 
-/// The gradients in the source points and in the target points, in the caller's numbering and coordinates.
+/// The gradients in the source points and in the target points, in the caller's numbering and coordinates, with this rank's tally.
 pub fn point_gradients(
     cx: &Context,
     cells: CellGradient,
     candidates: &Candidates,
     points: &Points,
-) -> Result<[Array2<f64>; 2]> {
+) -> Result<([Array2<f64>; 2], Vec<f64>)> {
     let (problem, pulls) = (cx.problem, Pulls::new(cx, points)?);
     let (rows, width, cols) = (Rows::new(cx, cells.duals, candidates), pulls.width, problem.cols());
-    let [mut on_source, mut on_target] = [Buffer::new(problem.rows() * width)?, Buffer::new(cols * width)?];
-    let blocks = Blocks::with_many_sums(problem.rows(), cols, on_target.len());
+    let (mut on_source, mut sums) =
+        (Buffer::new(problem.rows() * width)?, Buffer::new(cols * width + cells.tally_len(problem))?);
+    let blocks = Blocks::with_many_sums(problem.rows(), cols, sums.len());
     let (parts, lengths) =
         (blocks.split(&mut on_source, width), [TILE * cols, cols, cols + SELECT_SLACK, pulls.tiling.scratch_len()]);
     let scratch_len = lengths.map(padded).iter().sum::<usize>() + cells.scratch_len(rows);
-    let work = |(block, on_source): (Range<usize>, &mut [f64]), on_target: &mut [f64], mut scratch: &mut [f64]| {
+    let work = |(block, on_source): (Range<usize>, &mut [f64]), sums: &mut [f64], mut scratch: &mut [f64]| {
+        let (on_target, tally) = sums.split_at_mut(cols * width);
         let [tile, buffer, picked, packed] = lengths.map(|len| carve_padded(&mut scratch, len));
         let (mut reader, picked) = (cells.reader(rows, scratch), bytemuck::cast_slice_mut(picked));
         for (first, on_source) in block.clone().step_by(TILE).zip(on_source.chunks_mut(TILE * width)) {
             let (lines, mut is_tiled) = (first..block.end.min(first + TILE), [false; TILE]);
             for (k, (on_own, tile_row)) in on_source.chunks_mut(width).zip(tile.chunks_mut(cols)).enumerate() {
-                let found = reader.read(first + k);
+                let found = reader.read(first + k, tally);
                 let counted = pulls.cells_that_count(&found, buffer, picked);
                 is_tiled[k] = pulls.add_row(&found, counted, tile_row, on_own, on_target);
             }
@@ -59,11 +61,13 @@ pub fn point_gradients(
             }
         }
     };
-    cx.team.reduce(Reduction::Sum, parts, scratch_len, &mut on_target, work)?;
+    cx.team.reduce_locally(Reduction::Sum, parts, scratch_len, &mut sums, work)?;
+    let (on_target, tally) = sums.split_at_mut(cols * width);
+    cx.team.combine(Reduction::Sum, on_target)?;
 
-    let (factor, found) = (cells.factor(cx), [on_source, on_target]);
+    let (factor, found) = (cells.factor(cx), [&on_source[..], on_target]);
     let [source, target] = [0, 1].map(|side| {
-        let (lines, pulls) = (&problem.side(Family::SIDES[side]).lines, &found[side][..]);
+        let (lines, pulls) = (&problem.side(Family::SIDES[side]).lines, found[side]);
         let mut all = memory::array((lines.given(), width))?;
         cx.team.fill_rows(all.as_slice_mut().expect("it is row-major"), width, |given, outs| {
             for (out, place) in outs.chunks_mut(width).zip(given.map(|line| lines.place_of(line))) {
@@ -72,7 +76,7 @@ pub fn point_gradients(
         })?;
         points.unembedded(side, all)
     });
-    Ok([source?, target?])
+    Ok(([source?, target?], tally.to_vec()))
 }
 
 /// The `kept` points, one after the other.
@@ -114,7 +118,7 @@ impl Pulls {
     /// The positions of all but some cells that together are lost in the rounding of the row's sum, and of each column's.
     fn cells_that_count<'a>(
         &self,
-        GradientRow { row, values, .. }: &GradientRow,
+        GradientRow { row, values }: &GradientRow,
         sizes: &mut [f64],
         picked: &'a mut [u32],
     ) -> &'a [u32] {
@@ -131,7 +135,7 @@ impl Pulls {
     /// Adds the pulls of the `counted` cells. If it says so, it has left most of them in the `tile_row` instead.
     fn add_row(
         &self,
-        GradientRow { row, values, .. }: &GradientRow,
+        GradientRow { row, values }: &GradientRow,
         counted: &[u32],
         tile_row: &mut [f64],
         on_own: &mut [f64],

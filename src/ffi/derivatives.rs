@@ -52,8 +52,9 @@ impl Outputs {
 /// entropic slack, are held constant.
 ///
 /// CONOT_ERROR_NOT_READY unless the last solve has converged. CONOT_ERROR_UNSUPPORTED with the exact method. CONOT_ERROR_VALUE for a
-/// seed that is not finite, or a bad layout. CONOT_ERROR_SIZE for a wrong length or shape. With nothing written: CONOT_STALLED if it
-/// cannot reach the solve's tolerance, and CONOT_INTERRUPTED if the callback stops a long call.
+/// seed that is not finite, or a bad layout. CONOT_ERROR_SIZE for a wrong length or shape. CONOT_STALLED if it cannot reach the
+/// solve's tolerance, and CONOT_INTERRUPTED if the callback stops a long call. After those two, `cost` may hold a trial's numbers, and
+/// the other outputs are as they were.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conot_pull_back(
     solver: Option<&Handle>,

@@ -6,7 +6,7 @@ use crate::dual::Context;
 use crate::error::Result;
 use crate::matrix::{Columns, Selection, TILE, write_rows};
 use crate::memory::{carve_padded, padded};
-use crate::parallel::Blocks;
+use crate::parallel::{Blocks, Reduction};
 use crate::problem::Problem;
 
 /// Some of the caller's rows.
@@ -25,25 +25,33 @@ pub struct OutputRow<'a> {
     buffer: &'a mut [f64],
 }
 
-/// Shares the rows of `out` among the threads, each of which has `scratch_len` doubles.
+/// Shares the rows of `out` among the threads, each of which has `scratch_len` doubles. What they add to an array like `sums` is
+/// added up there, over this rank's rows.
 pub fn write_in_parts(
     cx: &Context,
     mut out: ArrayViewMut2<f64>,
     scratch_len: usize,
-    work: impl Fn(Part, &mut [f64]) + Sync,
+    sums: &mut [f64],
+    work: impl Fn(Part, &mut [f64], &mut [f64]) + Sync,
 ) -> Result<()> {
     let (problem, mut parts) = (cx.problem, Vec::new());
     let tile_len = if out.is_standard_layout() { 0 } else { TILE.min(out.nrows()) * out.ncols() };
-    for rows in Blocks::dense(out.nrows(), out.ncols()).iter() {
+    for rows in Blocks::dense_with_sums(out.nrows(), out.ncols(), sums.len().max(out.ncols())).iter() {
         let (part, rest) = out.split_at(Axis(0), rows.len());
         parts.push((rows.start, part));
         out = rest;
     }
     let scratch_len = scratch_len + padded(tile_len) + padded(problem.cols());
-    cx.team.for_each(parts.into_iter(), scratch_len, |(first, mut cells), mut scratch| {
-        let [tile, buffer] = [tile_len, problem.cols()].map(|len| carve_padded(&mut scratch, len));
-        work(Part { problem, first, cells: cells.view_mut(), tile, buffer }, scratch);
-    })
+    cx.team.reduce_locally(
+        Reduction::Sum,
+        parts.into_iter(),
+        scratch_len,
+        sums,
+        |(first, mut cells), sums, mut scratch| {
+            let [tile, buffer] = [tile_len, problem.cols()].map(|len| carve_padded(&mut scratch, len));
+            work(Part { problem, first, cells: cells.view_mut(), tile, buffer }, sums, scratch);
+        },
+    )
 }
 
 impl Part<'_> {

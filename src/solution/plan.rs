@@ -85,7 +85,7 @@ impl Plan<'_> {
 
     pub fn write(&self, cx: &Context, out: ArrayViewMut2<f64>) -> Result<()> {
         let rows = Rows::new(cx, self.duals, &Candidates::ALL);
-        write_in_parts(cx, out, rows.scratch_len(0), |part, scratch| {
+        write_in_parts(cx, out, rows.scratch_len(0), &mut [], |part, _, scratch| {
             let mut reader = rows.reader(scratch);
             part.write(|i, out| {
                 let row = reader.read(i);

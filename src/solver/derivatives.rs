@@ -7,7 +7,7 @@ use ndarray::ArrayViewMut2;
 use super::listener::{Callback, Listener};
 use super::run::Run;
 use super::{Solver, Status};
-use crate::derivative::{Adjoint, CellGradient, Derivatives, of_loss, of_objective, point_gradients};
+use crate::derivative::{Adjoint, CellGradient, Derivatives, Pass, of_loss, of_objective, point_gradients};
 use crate::dual::Context;
 use crate::error::{Error, Result};
 use crate::evaluate::Candidates;
@@ -34,7 +34,7 @@ impl Solver {
                 let cells = CellGradient { duals: state.duals(), loss: None };
                 let of_points =
                     |points: Arc<Points>| point_gradients(cx, cells, &Candidates::of_plan(cx, cells.duals)?, &points);
-                let points = points.map(of_points).transpose()?;
+                let points = points.map(of_points).transpose()?.map(|(gradients, _)| gradients);
                 Ok(Derivatives { points, ..of_objective(cx, state.duals()) })
             })
         })
@@ -43,7 +43,7 @@ impl Solver {
     pub(crate) fn pull_back_watched(
         &mut self,
         seed: &Matrix,
-        cost: Option<ArrayViewMut2<f64>>,
+        mut cost: Option<ArrayViewMut2<f64>>,
         wants_points: bool,
         callback: Option<Callback>,
     ) -> Result<Derivatives> {
@@ -57,18 +57,23 @@ impl Solver {
             let Self { run, workspace, team, settings, .. } = solver;
             let Run { problem, state, .. } = run.as_mut().expect("it has converged");
             let mut ask = || team.relay_stop(listener.wants_to_stop(false));
-            let differentiate = || {
+            let mut differentiate = || {
                 let cx = &mut Context::new(problem, team).watched(state.counts, &mut ask);
                 let seed = seed.select(&problem.row_side.lines, &problem.col_side.lines, team)?;
                 let [answer, settled] = state.settled(cx, workspace)?;
                 let system = &mut workspace.linearised(cx, settled)?;
-                let adjoint = Adjoint::solve(cx, answer, &seed, settings.options.tolerance, system)?;
-                let points = points
-                    .map(|points| point_gradients(cx, adjoint.cells(), adjoint.candidates(), &points))
-                    .transpose()?;
-                team.conclude(Ok(()))?;
-                cost.map_or(Ok(()), |out| adjoint.cells().write(cx, out))?;
-                Ok(Derivatives { points, ..of_loss(cx, &answer.duals, &adjoint.values) })
+                let (has_output, mut of_points) = (cost.is_some() || points.is_some(), None);
+                let output: &mut Pass = &mut |cx, cells, candidates| {
+                    let mut tally = cost.as_mut().map_or(Ok(Vec::new()), |out| cells.write(cx, out.view_mut()))?;
+                    if let Some(points) = &points {
+                        let found = point_gradients(cx, cells, candidates, points)?;
+                        (of_points, tally) = (Some(found.0), found.1);
+                    }
+                    Ok(tally)
+                };
+                let tolerance = settings.options.tolerance;
+                let adjoint = Adjoint::solve(cx, answer, &seed, tolerance, system, has_output.then_some(output))?;
+                Ok(Derivatives { points: of_points, ..of_loss(cx, &answer.duals, &adjoint) })
             };
             // After an error the cells may be half chosen, and differently on each rank.
             team.conclude(differentiate()).inspect_err(|_| (*workspace, state.settled) = (Workspace::default(), None))

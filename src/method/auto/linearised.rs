@@ -9,15 +9,17 @@ use crate::newton::{Damping, NewtonSystem, Preconditioner};
 use crate::problem::Vectors;
 use crate::screen::Cells;
 
-/// A Hessian on a part of the cells that matter is worth solving only this far, and any other only as far as the second number,
-/// since it may be held in single precision.
-const ACCURACY: (f64, f64) = (1e-2, 1e-9);
+/// A Hessian is worth solving only this far: on a part of the cells that matter, in single precision, and otherwise.
+const ROUGH_ACCURACY: f64 = 1e-2;
+const SINGLE_ACCURACY: f64 = 1e-8;
+const FULL_ACCURACY: f64 = 1e-9;
 
 /// Solves with the Hessian on the cells in hand. Multipliers that rest at a kink or a limit stay there.
 pub struct Linearised<'a> {
     system: NewtonSystem<'a>,
     preconditioner: Preconditioner,
-    accuracy: f64,
+    /// About the share of a right-hand side that a solve leaves on all cells.
+    pub accuracy: f64,
 }
 
 impl Linearised<'_> {
@@ -48,12 +50,16 @@ impl Workspace {
 
     /// At the iterate of [`Self::settle`]. It leaves the workspace as it is, so the same right-hand side gives the same bits again.
     pub fn linearised<'a>(&'a mut self, cx: &mut Context, at: &'a Iterate) -> Result<Linearised<'a>> {
-        let is_rough = self.screen.cells == Cells::Sampled || self.screen.is_shallow();
+        let accuracy = match self.screen.cells {
+            cells if cells == Cells::Sampled || self.screen.is_shallow() => ROUGH_ACCURACY,
+            Cells::Stored => SINGLE_ACCURACY,
+            _ => FULL_ACCURACY,
+        };
         let hessian = self.screen.evaluator().hessian(cx, at)?;
         Ok(Linearised {
             system: NewtonSystem::new(cx, at, hessian, Damping::ridge(LEAST_DAMPING))?.for_tangent(),
             preconditioner: self.preconditioner.fork()?,
-            accuracy: if is_rough { ACCURACY.0 } else { ACCURACY.1 },
+            accuracy,
         })
     }
 }
