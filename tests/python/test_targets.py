@@ -50,6 +50,18 @@ def test_sweeps_that_begin_below_their_goal_come_to_an_end():
     target_verify.optimal(job, result, False)
 
 
+@pytest.mark.parametrize("shape", [(300, 400), (40, 3000), (3000, 12)])
+@pytest.mark.parametrize("weight", [30, 300, 1e5])
+def test_sweeps_follow_a_long_translation(shape, weight):
+    """The totals differ, so stiff penalties pull the two sides' multipliers far apart."""
+    masses = [np.full(lines, total / lines) for lines, total in zip(shape, (1, 1.3))]
+    sides = [Sums.of_side(side, shape, ends, ends, "kl", weight) for side, ends in enumerate(masses)]
+    job = Job(uniform(1, *shape), 20, sides)
+    result = job.solve()
+    target_verify.optimal(job, result, False)
+    assert result.info.full_passes <= (3 if weight < 1e3 else 4)
+
+
 @pytest.mark.parametrize("huge", [1e30, 1e100])
 def test_a_huge_weight_is_no_obstacle_where_the_rows_may_grow(huge):
     """The weights have both signs, so some plan meets any bound."""
