@@ -1,7 +1,8 @@
 //! Finding masses that fit, where those stated do not and are known only to a precision.
 //!
-//! It begins when the problem as stated has ended infeasible or stalled, or dwells at a small residual. Any other pays
-//! nothing. The marginals of any plan of the [elastic problem](Problem::elastic) fit, and its smoothest plan is the quickest to find.
+//! It begins when the problem as stated has ended infeasible or stalled, dwells at a small residual, or has only met the tolerance
+//! with duals that have run off. Any other pays nothing.
+//! The marginals of any plan of the [elastic problem](Problem::elastic) fit, and its smoothest plan is the quickest to find.
 //! Partial transport needs no such search. The solve then starts again with the new masses. If there are none, the first ending stands.
 
 use std::mem::replace;
@@ -11,7 +12,7 @@ use super::WarmStart;
 use super::run::Run;
 use super::settings::Settings;
 use super::state::{Setup, State};
-use super::termination::Ending;
+use super::termination::{Ending, have_run_off};
 use crate::dual::Context;
 use crate::error::Result;
 use crate::method::{Dwelling, Method, Workspace};
@@ -144,12 +145,18 @@ impl Run {
 
     fn begin_fit(&mut self, setup: Setup, warm: Option<&WarmStart>, is_doubted: bool) -> Result<()> {
         let (Setup { input, settings, team }, tolerance) = (setup, setup.settings.options.tolerance);
+        let has_run_off = match (&self.doubt, &self.state.ending, self.state.iterate()) {
+            (Some(_), Some(Ending::Converged(..)), Some(at)) => {
+                have_run_off(&Context::new(&self.problem, team), at, tolerance)?
+            }
+            _ => false,
+        };
         let is_in_doubt = |ending: &mut Ending| match ending {
             Ending::Infeasible(_) | Ending::Unsettled(_) => true,
             Ending::Stalled(at, _) | Ending::Imprecise(at) => {
                 !self.problem.is_surely_feasible() && at.residual(&self.problem) > UNPLACED
             }
-            Ending::Converged(..) => false,
+            Ending::Converged(..) => has_run_off,
         };
         let ending = self.state.ending.take_if(|at| is_in_doubt(at) && input.leeway(&self.problem, team) > 0.0);
         if ending.is_none() && !is_doubted {

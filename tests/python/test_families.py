@@ -48,8 +48,17 @@ def test_the_last_pass_measures_the_plan_of_a_row_that_has_moved_far():
 
 
 def test_steps_that_creep_along_a_valley_are_extrapolated():
-    cases = tiny_case(218425), brought_case(242412), brought_case(214477)
-    assert [verdict(case)[0] for case in cases] == ["converged", "converged", "proved infeasible"]
+    cases = tiny_case(218425), brought_case(242412), brought_case(214477), tiny_case(27653)
+    assert [verdict(case)[0] for case in cases] == 2 * ["converged"] + 2 * ["proved infeasible"]
+
+
+@pytest.mark.parametrize("number", [1896, 3793, 17397, 243965])
+def test_rounded_masses_are_fitted_where_the_duals_have_followed_their_misfit(number):
+    assert verdict(brought_case(number))[0] == "converged"
+
+
+def test_rounds_that_are_repeated_on_more_cells_are_no_stall():
+    assert verdict(brought_case(11924))[0] == "converged"
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -79,7 +79,7 @@ impl Corrector {
         at: Iterate,
         goal: f64,
     ) -> Result<Iterate> {
-        let (way, radius) = (at.duals.minus(from), work.screen.cells.trust_radius());
+        let (way, radius) = (at.duals.minus(from), work.screen.cells.trust_radius().min(LONGEST_PATTERN));
         let length = length_of(cx, &way);
         if !(RUNAWAY..radius).contains(&length) || at.slope(cx, &way) <= FLAT_SLOPE.max(goal) * length {
             return Ok(at);

@@ -53,6 +53,8 @@ pub const REFINEMENT: f64 = 0.1;
 pub const MOST_STEPS: usize = 12;
 /// If they have left this share of the residual they are creeping, since Newton's method would have left next to nothing.
 pub const CREEPING: f64 = 0.25;
+/// A pattern move changes exponents by at most this. On an infeasible problem it would go on until the duals had no digits left.
+pub const LONGEST_PATTERN: f64 = 1e12;
 /// After this many rounds of one stage the supports are evidently too narrow, and each further one is twice as wide.
 pub const PATIENT_ROUNDS: usize = 3;
 /// After this many, a stage before the last is left as it is. It may have no optimum that the last has not.

@@ -8,6 +8,7 @@ mod stall;
 use gap::Verdict;
 pub use gap::{Proof, first_eta};
 use infeasibility::RaySearch;
+pub use precision::have_run_off;
 use precision::{barrier_advice, is_imprecise};
 use stall::StallDetector;
 

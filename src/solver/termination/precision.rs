@@ -14,8 +14,11 @@ use crate::solution::Plan;
 const EXPLAINED: f64 = 1e4;
 /// Beside a cost this many times the others, those still have three digits.
 const RESOLVED_RATIO: f64 = 1e13;
-/// Row constraints that leave only a sliver of plans need duals of up to this many times the costs, which then keep half their digits.
-const LEVERED_RATIO: f64 = 1e8;
+/// Row constraints that leave only a sliver of plans need far larger duals. They may be this many times the costs, which then keep
+/// half their digits, and eta times them may be the second number, so that as doubles they still give the plan to four digits.
+const LEVERED: (f64, f64) = (1e8, 2e11);
+/// Duals that are this many times the range of the costs have more likely followed a misfit of the masses than a chain of cells.
+const RUN_OFF: f64 = 100.0;
 /// The plan uses a cost if it puts this share of the tolerance on it. It could do without a smaller flow.
 const TRICKLE: f64 = 0.1;
 
@@ -40,27 +43,42 @@ pub fn cost_scale(cx: &Context, at: &Iterate) -> Result<f64> {
 /// Whether the duals are too large for their plan to be believed. A solve that `had_help` can be repeated from cold, so it is
 /// judged more strictly.
 pub fn is_imprecise(cx: &mut Context, at: &Iterate, tolerance: f64, had_help: bool) -> Result<bool> {
-    let unseen = tolerance.max(1e-12) / f64::EPSILON;
-    let weighed = |duals: &Vectors, family: Family| -> f64 {
-        duals[family].iter().zip(&at.plan.sums[family]).map(|(dual, sum)| (dual * sum).abs()).sum()
-    };
     // A row has been scaled by more digits than its correction has kept.
-    if cx.team.total(weighed(&at.duals.correction, Family::Rows)) > unseen {
+    if cx.team.total(weighed(at, &at.duals.correction, Family::Rows)) > unseen(tolerance) {
         return Ok(true);
     }
-    let size = Family::total(cx.team, |family| weighed(&at.duals.base, family));
-    if at.duals.eta * size <= unseen {
-        return Ok(false);
-    }
+    let Some(size) = visible_size(cx, at, tolerance) else { return Ok(false) };
     let scale = cost_scale(cx, at)?;
     // The plan's cost says too little where only a trickle crosses a barrier, or where costs of both signs cancel.
     if size <= EXPLAINED * scale || mass_on_costs_above(cx, &at.duals, size / EXPLAINED)? >= TRICKLE * tolerance {
         return Ok(false);
     }
-    let of_row_constraints = cx.team.total(weighed(&at.duals.base, Family::WithinRows));
-    let is_levered = size <= (EXPLAINED * of_row_constraints).min(LEVERED_RATIO * scale);
+    let of_row_constraints = cx.team.total(weighed(at, &at.duals.base, Family::WithinRows));
+    let is_levered = size <= (EXPLAINED * of_row_constraints).min(LEVERED.0 * scale).min(LEVERED.1 / at.duals.eta);
     // It can also take large duals to keep the plan off cells with a large reward.
     Ok(had_help || !is_levered && size > EXPLAINED * cost_range(cx)?.min(RESOLVED_RATIO * scale))
+}
+
+/// Whether converged duals look like those of a problem that misses feasibility by less than the tolerance.
+pub fn have_run_off(cx: &Context, at: &Iterate, tolerance: f64) -> Result<bool> {
+    let Some(size) = visible_size(cx, at, tolerance) else { return Ok(false) };
+    Ok(size > RUN_OFF * cost_range(cx)?.max(cost_scale(cx, at)?))
+}
+
+/// The size of the duals, if their rounding shows in the plan.
+fn visible_size(cx: &Context, at: &Iterate, tolerance: f64) -> Option<f64> {
+    let size = Family::total(cx.team, |family| weighed(at, &at.duals.base, family));
+    let is_unseen = at.duals.eta * size <= unseen(tolerance);
+    (!is_unseen).then_some(size)
+}
+
+/// The largest term of an exponent whose rounding the tolerance hides.
+fn unseen(tolerance: f64) -> f64 {
+    tolerance.max(1e-12) / f64::EPSILON
+}
+
+fn weighed(at: &Iterate, duals: &Vectors, family: Family) -> f64 {
+    duals[family].iter().zip(&at.plan.sums[family]).map(|(dual, sum)| (dual * sum).abs()).sum()
 }
 
 /// The end of the message of a stall, where the rounding of the highest costs is more than eta can overlook.

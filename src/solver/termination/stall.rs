@@ -13,6 +13,8 @@ const NEWTON_PROGRESS: f64 = 0.9;
 const LONGEST_PLATEAU: u64 = 1000;
 /// A gain in the dual counts as progress when it is this many times its rounding.
 const CLEAR_GAIN: f64 = 100.0;
+/// Above this residual, which rounding does not explain, so does a larger support. The steps on the smaller one may have been undone.
+const LACKS_CELLS: f64 = 1e-3;
 
 #[derive(Default)]
 pub struct StallDetector {
@@ -21,6 +23,7 @@ pub struct StallDetector {
     /// Where progress was last seen.
     milestone: Option<(Iterate, f64)>,
     idle: u64,
+    largest_support: u64,
     /// The Newton steps so far and the residual, when that last fell clearly.
     plateau: Option<(u64, f64)>,
 }
@@ -48,7 +51,9 @@ impl StallDetector {
                 gain.value > CLEAR_GAIN * gain.noise
             }
         });
-        if progressed {
+        let has_more_cells = residual > LACKS_CELLS && cx.counts.support > self.largest_support;
+        self.largest_support = self.largest_support.max(cx.counts.support);
+        if progressed || has_more_cells {
             let lowest = self.milestone.take().map_or(residual, |(_, old)| old.min(residual));
             (self.milestone, self.idle) = (Some((at.clone(), lowest)), 0);
         } else {
