@@ -31,9 +31,9 @@ pub fn block_steps(problem: &Problem, at: &Iterate, family: &BlockFamily, factor
     let (mut blocks, [has_negative, has_positive]) = (vec![0.0; problem.targets.blocks.len()], family.signs());
     for (k, slope) in family.sums.clone().map(|k| (k, slope_if_far(k))).filter(|&(_, slope)| slope != 0.0) {
         let ((law, b, sum), size) = (at.state(problem, Family::Blocks, k), at.size_of(Family::Blocks, k));
-        let part = |sum: f64, exists: bool| Part { sum, rate: if exists { family.size() } else { 0.0 } };
+        let part = |sum: f64, exists: bool| Part { sum, rate: if exists { family.size_in(k) } else { 0.0 } };
         let parts = [part(0.5 * (size + sum), has_positive), part(0.5 * (size - sum), has_negative)];
-        blocks[k] = balancing_step(|step| law.demand(b + step), slope.signum(), parts, family.size());
+        blocks[k] = balancing_step(|step| law.demand(b + step), slope.signum(), parts, family.size_in(k));
     }
     Some(Vectors { blocks, ..Vectors::default() })
 }

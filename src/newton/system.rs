@@ -50,7 +50,9 @@ impl<'a> NewtonSystem<'a> {
         let (problem, units) = (cx.problem, at.strict_units());
         let mut own = hessian.curvature.diagonal(cx, hessian.coupling.pivots())?;
         let (mut added, mut limits) = (Vec::new(), Vec::new());
-        let weights: Vec<f64> = problem.block_owners().map(|f| at.block_units[f]).collect();
+        let block_units: Vec<f64> = problem.block_owners().map(|f| at.block_units[f]).collect();
+        let weight = |(sum, f): (usize, usize)| block_units[sum].min(problem.block_families[f].size_in(sum));
+        let weights: Vec<f64> = problem.block_owners().enumerate().map(weight).collect();
         for family in Family::SHARED {
             if let Some(masses) = problem.masses(family) {
                 let of_line = |(mass, &sum): (&f64, &f64)| {
@@ -86,7 +88,7 @@ impl<'a> NewtonSystem<'a> {
         let of_blocks = weights.iter().enumerate().map(|(sum, weight)| weight * at.size_of(Family::Blocks, sum));
         let sums = at.plan.sums.cols.iter().copied().chain(of_blocks).collect();
         Ok(Self {
-            operator: Operator { hessian, added, sums, global_diagonal: own, units: [weights, units].concat() },
+            operator: Operator { hessian, added, sums, global_diagonal: own, units: [block_units, units].concat() },
             limits,
         })
     }

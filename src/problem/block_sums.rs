@@ -7,8 +7,12 @@ use super::input::{GivenConstraint, Input, Sense};
 use super::stated::{GivenBlocks, GivenTarget, Penalty};
 use super::{Constraint, Problem, Slack, Target};
 use crate::error::Result;
+use crate::matrix::Columns;
 use crate::memory;
-use crate::parallel::Team;
+use crate::parallel::{Blocks, Reduction, Team};
+
+/// Up to so many cells, the weights are read for the largest of each sum. Beyond, that could take longer than a solve that skips cells.
+const MOST_MEASURED_CELLS: usize = 1 << 24;
 
 /// Lines that the caller has left out form a spare group, whose sums are free. So every cell lies in just one sum.
 #[derive(Clone)]
@@ -24,6 +28,8 @@ pub struct BlockFamily {
     pub groups: [usize; 2],
     /// `None` if all are 1.
     pub weights: Option<Constraint>,
+    /// The largest size of a weight in each sum. Empty if that of the family stands for all.
+    pub(super) sum_sizes: Vec<f64>,
     /// The sums that are forced to 0, which forbids their cells of positive weight. Empty if there are none.
     pub closed: Vec<bool>,
 }
@@ -38,6 +44,34 @@ impl BlockFamily {
     /// The largest size of a weight.
     pub fn size(&self) -> f64 {
         self.weights.as_ref().map_or(1.0, |weights| weights.size)
+    }
+
+    /// The same within one of its sums, whose multiplier has to move that much further if it is far less.
+    pub fn size_in(&self, sum: usize) -> f64 {
+        self.sum_sizes.get(sum - self.sums.start).copied().filter(|&size| size > 0.0).unwrap_or(self.size())
+    }
+
+    fn measure_sums(&self, team: &Team) -> Result<Vec<f64>> {
+        let [rows, cols] = self.labels.each_ref().map(Vec::len);
+        let is_worthwhile = self.sums.len() > 1 && team.count(rows * cols) <= MOST_MEASURED_CELLS;
+        let Some(Constraint { matrix, scale, .. }) = self.weights.as_ref().filter(|_| is_worthwhile) else {
+            return Ok(Vec::new());
+        };
+        let (simd, mut sizes, blocks) =
+            (team.simd, memory::zeros(self.sums.len())?, Blocks::dense_with_sums(rows, cols, self.sums.len()));
+        team.reduce(Reduction::Max, blocks.iter(), matrix.cursor_len(), &mut sizes, |rows, sizes, mut scratch| {
+            let mut cursor = matrix.cursor(&mut scratch);
+            for i in rows {
+                let (weights, sizes) = (
+                    matrix.read(simd, i, Columns::All, true, &mut cursor),
+                    &mut sizes[self.first_of_row(i) - self.sums.start..],
+                );
+                for (weight, &label) in weights.data.iter().zip(&self.labels[1]) {
+                    sizes[label as usize] = sizes[label as usize].max((weight * weights.scale * scale).abs());
+                }
+            }
+        })?;
+        Ok(sizes)
     }
 
     /// What the caller's weights have been multiplied by.
@@ -115,8 +149,17 @@ impl Problem {
         let (groups, first) =
             ([0, 1].map(|side| given.groups[side] + usize::from(has_spare(side))), self.targets.blocks.len());
         let sums = first..first + groups[0] * groups[1];
-        let mut family =
-            BlockFamily { index, sums, labels, given_groups: given.groups, groups, weights, closed: Vec::new() };
+        let mut family = BlockFamily {
+            index,
+            sums,
+            labels,
+            given_groups: given.groups,
+            groups,
+            weights,
+            sum_sizes: Vec::new(),
+            closed: Vec::new(),
+        };
+        family.sum_sizes = family.measure_sums(team)?;
         memory::reserve(&mut self.targets.blocks, family.sums.len())?;
         self.targets.blocks.resize(family.sums.end, Target::FREE);
         let is_signed = family.signs()[0];
@@ -148,8 +191,8 @@ impl Problem {
     /// The most that these steps of the block sums' multipliers can move an exponent.
     pub fn longest_block_move(&self, steps: &[f64]) -> f64 {
         let longest =
-            |family: &BlockFamily| steps[family.sums.clone()].iter().fold(0.0, |most, step| step.abs().max(most));
-        self.block_families.iter().map(|family| family.size() * longest(family)).sum()
+            |of: &BlockFamily| of.sums.clone().map(|sum| steps[sum].abs() * of.size_in(sum)).fold(0.0, f64::max);
+        self.block_families.iter().map(longest).sum()
     }
 
     /// The number of each block sum's family.

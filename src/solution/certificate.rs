@@ -144,7 +144,8 @@ fn check(cx: &mut Context, direction: Vectors, units: &[f64], margin: f64) -> Re
     let of_constraints: f64 = constraints.iter().zip(units).map(|(a, unit)| a.abs() * unit).sum();
     let of_families = within_rows.iter().zip(problem.row_weights.iter().cycle()).map(|(b, family)| b * family.size);
     let of_rows = cx.team.max_rows(rows.iter().copied().chain(of_families).map(f64::abs));
-    let size = of_rows.max(of_constraints).max(largest(cols)).max(problem.longest_block_move(blocks));
+    let of_blocks = problem.block_families.iter().map(|family| family.size() * largest(&blocks[family.sums.clone()]));
+    let size = of_rows.max(of_constraints).max(largest(cols)).max(of_blocks.sum());
     // Subtracting a bound from its constraint has rounded the entries, however small that has left them.
     let of_bounds: f64 = constraints.iter().zip(&problem.constraints).map(|(a, k)| (a * k.offset).abs() / size).sum();
     // An entry of a sparse constraint that has counted as 0 may not do so for the reader.

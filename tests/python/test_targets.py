@@ -21,7 +21,7 @@ FAULTS = {
     "a penalty's rounding is the whole gap": (3111, 5475, 8015, 15199),
     "the prediction overflows": (780, 9953, 17011, 18275),
     "a swollen plan leaves its rounding in the remainder": (1751,),
-    "the prediction plunges down the dual": (8107,),
+    "the prediction plunges down the dual": (8107, 410057, 440259),
     "inexact directions cycle": (19126,),
     "a signed sum has the wrong sign": (19619,),
     "the rounding left by a cancelled multiplier passes for a proof": (202306,),
@@ -40,6 +40,13 @@ def test_random_mixes(first):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_mixes_that_once_failed(fault):
     assert {target_verdict(number)[0] for number in FAULTS[fault]} == {"converged"}
+
+
+@pytest.mark.parametrize("number", [339676, 421876])
+def test_a_sum_whose_weights_are_tiny_in_its_family_is_no_barrier(number):
+    job = target_mix(number, (30, 120))
+    result = job.solve(slack="exact", max_iterations=500)
+    target_verify.optimal(job, result, True)
 
 
 def test_sweeps_that_begin_below_their_goal_come_to_an_end():

@@ -58,7 +58,7 @@ impl Origin {
         }
         let residual = found.residual(cx.problem);
         let is_tame = residual < WILD && found.total(cx).abs() < WILD * before.total(cx).max(1.0);
-        !is_tame || residual > HOPELESS && has_plunged(cx, before, found)
+        !is_tame || has_plunged(cx, before, found)
     }
 
     /// Judges the iterate after a step. Clusters have found their own start.
