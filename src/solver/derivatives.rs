@@ -17,6 +17,7 @@ use crate::method::{Method, Workspace};
 impl Solver {
     /// For a loss `L` of the plan with `dL/dP = seed`, the gradients of `L` in the masses and the bounds. That in the cost is
     /// written into `cost`, which may have any layout. They need an entropic solve that has converged, and hold eta constant.
+    /// After [`Error::Stalled`], `cost` may hold a trial's numbers.
     pub fn pull_back(&mut self, seed: &Matrix, cost: Option<ArrayViewMut2<f64>>) -> Result<Derivatives> {
         self.pull_back_watched(seed, cost, false, None)
     }

@@ -1,9 +1,9 @@
 //! Finding masses that fit, where those stated do not and are known only to a precision.
 //!
 //! It begins when the problem as stated has ended infeasible or stalled, dwells at a small residual, or has only met the tolerance
-//! with duals that have run off. Any other pays nothing.
-//! The marginals of any plan of the [elastic problem](Problem::elastic) fit, and its smoothest plan is the quickest to find.
-//! Partial transport needs no such search. The solve then starts again with the new masses. If there are none, the first ending stands.
+//! with duals that have run off. Any other pays nothing. The marginals of any plan of the [elastic problem](Problem::elastic) fit,
+//! and its smoothest plan is the quickest to find. Partial transport needs no such search. The solve then starts again with the new
+//! masses. If there are none, the first ending stands.
 
 use std::mem::replace;
 use std::sync::Arc;

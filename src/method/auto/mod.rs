@@ -229,7 +229,7 @@ impl Auto {
             return Ok(phase);
         }
         if self.stage.is_creeping(self.at.residual(cx.problem)) {
-            self.at = Corrector::extrapolate(cx, work, &self.checked.duals, std::mem::take(&mut self.at), goal)?;
+            self.at = Corrector::extrapolate(cx, work, &self.checked.duals, self.at.clone(), goal)?;
         }
         let is_trusted = work.screen.trusts(cx, &self.at.duals)?;
         let is_solved = is_trusted && self.stage.error(cx.problem, options, &self.at, cells) <= goal;
