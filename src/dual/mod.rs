@@ -26,5 +26,5 @@ pub use context::{Context, Counts};
 pub use curvature::{Curvature, EntryMasses};
 pub use duals::Duals;
 pub use iterate::{Excess, Iterate, Moments};
-pub use row::{PerWeight, Root, RowCells, RowScaling, RowSolution, RowSolver};
+pub use row::{LONGEST_ROW_STEP, PerWeight, Root, RowCells, RowScaling, RowSolution, RowSolver};
 pub use total::{Pull, total_step, translation_step};

@@ -1,7 +1,7 @@
 //! From a row of exponents to a row of the plan, with the row's multipliers eliminated or as they are.
 
 use super::{Row, Rows};
-use crate::dual::{PerWeight, RowCells, RowScaling, RowSolution, RowSolver};
+use crate::dual::{LONGEST_ROW_STEP, PerWeight, RowCells, RowScaling, RowSolution, RowSolver};
 use crate::kernel::{Affine, Floors, Limits, SELECT_SLACK, Simd};
 use crate::memory::carve_padded;
 use crate::problem::{Family, Problem};
@@ -10,8 +10,6 @@ use crate::problem::{Family, Problem};
 const MARGIN: f64 = 10.0;
 /// Where more than this share of a row lies that high, gathering its cells does not pay.
 const SHALLOW_SHARE: f64 = 0.25;
-/// No step of a row's multipliers in a pass is longer than this, since a row may have no maximum.
-const LONGEST_STEP: f64 = 1e12;
 
 /// `Q = scaling.weight * exps` and `log Q = z + scaling.shift`. Above an upper bound `z` is reflected in it, so that it tells how near the cell
 /// is to being free.
@@ -57,7 +55,7 @@ impl<'a> Settler<'a> {
         Self {
             logs: [(); 2].map(|()| carve_padded(&mut scratch, problem.cols())),
             compact: carve_padded(&mut scratch, problem.cols() * (1 + problem.row_weights.len())),
-            solver: RowSolver::new(problem, duals, simd, [row_accuracy.unwrap_or(0.0), LONGEST_STEP], scratch),
+            solver: RowSolver::new(problem, duals, simd, [row_accuracy.unwrap_or(0.0), LONGEST_ROW_STEP], scratch),
             eliminates: row_accuracy.is_some(),
             picked: Vec::new(),
             of,

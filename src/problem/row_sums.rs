@@ -15,6 +15,8 @@ pub struct RowWeights {
     pub scale: f64,
     /// The largest `|w|`, or 1 if that is 0.
     pub size: f64,
+    /// The greatest `w` less the least.
+    pub spread: f64,
     /// The sums have one value each, and no range.
     pub(super) is_equality: bool,
 }
@@ -27,6 +29,7 @@ impl RowWeights {
             matrix: given.weights.select(&source.lines, &target.lines, team)?,
             scale: if given.sense == Sense::AtMost { -stretch(size) } else { stretch(size) },
             size: size * stretch(size),
+            spread: given.weights.extremes.greatest * stretch(size) - given.weights.extremes.least * stretch(size),
             is_equality: given.sense == Sense::Equal,
         })
     }

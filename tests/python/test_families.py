@@ -57,6 +57,12 @@ def test_rounded_masses_are_fitted_where_the_duals_have_followed_their_misfit(nu
     assert verdict(brought_case(number))[0] == "converged"
 
 
+@pytest.mark.parametrize("eta", [2e4, 1.4e5, 214641.12912589678, 6e5, 5e6])
+def test_a_row_whose_own_weights_are_nearly_equal_follows_the_columns(eta):
+    case = brought_case(407656)
+    assert verdict(case._replace(problem=replace(case.problem, eta=eta)))[0] == "converged"
+
+
 def test_rounds_that_are_repeated_on_more_cells_are_no_stall():
     assert verdict(brought_case(11924))[0] == "converged"
 
@@ -125,6 +131,17 @@ def test_a_martingale_in_the_plane(eta):
     x = kernel @ y
     plan = solved(Problem(Points(x, y, "euclidean"), even(30), even(30) @ kernel, eta, rows=martingale_rows(x, y))).plan
     assert 30 * plan @ y == pytest.approx(x, abs=1e-6)
+
+
+@pytest.mark.parametrize("eta", [1e2, 1e4, 1e6])
+@pytest.mark.parametrize("origin", [1e4, 3e4])
+def test_a_martingale_far_from_the_origin_has_the_plan_of_a_centred_one(origin, eta):
+    x, y, masses = np.linspace(-1, 1, 200), np.linspace(-2, 2, 200), even(200)
+    centred = Problem(np.abs(y - x[:, None]), masses, masses, eta, rows=martingale_rows(x, y))
+    far = replace(centred, rows=[(np.tile(y + origin, (200, 1)), "==", masses * (x + origin))])
+    result = far.solve(max_iterations=100)
+    assert result.converged
+    assert np.abs(result.plan - solved(centred).plan).sum() < 1e-5
 
 
 @pytest.mark.parametrize(("n", "eta"), [(50, 1000), (300, 10)])

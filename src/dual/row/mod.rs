@@ -3,8 +3,9 @@
 mod root;
 mod scaling;
 mod solver;
+mod step;
 mod tilt;
 
 pub use root::Root;
 pub use scaling::RowScaling;
-pub use solver::{PerWeight, RowCells, RowSolution, RowSolver};
+pub use solver::{LONGEST_ROW_STEP, PerWeight, RowCells, RowSolution, RowSolver};

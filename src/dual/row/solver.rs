@@ -7,13 +7,17 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::root::Root;
+use super::step::step_above;
 use super::tilt;
 use crate::dual::Duals;
 use crate::kernel::{Affine, ClampedSums, Limits, Simd};
-use crate::linalg::solve_small;
 use crate::memory::carve_padded;
 use crate::problem::{Family, HIGHEST_EXPONENT, Interval, Law, Problem, TOTAL_RANGE};
 
+/// No step of a row's multipliers is longer than this, since a row may have no maximum.
+pub const LONGEST_ROW_STEP: f64 = 1e12;
+/// Weights with a lesser spread are as good as constant, since every row of the right mass gives them the same sum to nine digits.
+const LEAST_SPREAD: f64 = 1e-9;
 /// No sum is asked to be more accurate than this share of the row's mass.
 const ROUNDING: f64 = 8e-15;
 /// Rounding may keep a row this many times its tolerance from its targets.
@@ -37,7 +41,13 @@ const SUFFICIENT_GAIN: f64 = 1e-4;
 const OVERSHOOT: f64 = 0.5;
 
 pub type PerWeight<T = f64> = SmallVec<[T; 3]>;
-type PerPair = SmallVec<[f64; 9]>;
+pub type PerPair = SmallVec<[f64; 9]>;
+
+/// The step of a multiplier that changes a row's exponents by about 1. Only the `spread` of its weights counts, since `u` takes up
+/// what they have in common. An error in their sum is magnified in the plan by as much.
+fn unit_for(spread: f64) -> f64 {
+    if spread > LEAST_SPREAD { spread.recip().max(1.0) } else { 1.0 }
+}
 
 /// Some cells of a row.
 #[derive(Clone, Copy)]
@@ -80,7 +90,10 @@ pub struct RowSolver<'a> {
     pub simd: Simd,
     /// The error that a row may keep, as a share of its mass.
     accuracy: f64,
-    /// No step is longer than this, since some cells of a row may be unable to meet its targets.
+    /// The same for its own sum. What that lacks shows in the weighted sums as a slope that no step removes, and their multipliers
+    /// would run off along it. So it may use up only half of their tolerance.
+    own_accuracy: f64,
+    /// No step changes exponents by much more than this, since some cells of a row may be unable to meet its targets.
     longest: f64,
     /// The plan on the last row, and the same with 0 where a bound holds it.
     pub masses: &'a mut [f64],
@@ -99,7 +112,10 @@ impl<'a> RowSolver<'a> {
         mut scratch: &'a mut [f64],
     ) -> Self {
         let [masses, free, trial] = [(); Self::BUFFERS].map(|()| carve_padded(&mut scratch, problem.cols()));
-        Self { problem, duals, simd, accuracy, longest, masses, free, trial }
+        let accuracy = accuracy / problem.row_weights.iter().map(|of| unit_for(of.spread)).fold(1.0, f64::max);
+        let leverage: f64 = problem.row_weights.iter().map(|of| of.size).sum();
+        let own_accuracy = accuracy / (2.0 * leverage).max(1.0);
+        Self { problem, duals, simd, accuracy, own_accuracy, longest, masses, free, trial }
     }
 
     /// The sums as they are.
@@ -164,7 +180,7 @@ impl<'a> RowSolver<'a> {
         let (count, i) = (row.weights.len(), row.index);
         let lowest: PerWeight = (0..count).map(|f| self.lowest_step(i, f)).collect();
         let mut at = self.start(row, z);
-        let (mut radius, mut is_current) = (0.0, true);
+        let (mut radius, mut longest, mut is_current) = (0.0, PerWeight::new(), true);
         for _ in 0..MOST_STEPS {
             let slopes = self.slopes(row, &at, &lowest);
             let error = |slopes: &[f64]| slopes.iter().map(|slope| slope.abs()).sum::<f64>();
@@ -178,20 +194,11 @@ impl<'a> RowSolver<'a> {
             if radius == 0.0 {
                 let spread = ((0..count).map(|f| covariance[f * count + f]).sum::<f64>() / at.sums.all).sqrt();
                 radius = (FIRST_RADIUS / spread).min(FIRST_RADIUS_LIMITS.1).max(FIRST_RADIUS_LIMITS.0);
+                longest = (0..count).map(|f| self.longest_step(row, f)).collect();
             }
-            let is_held = |f: usize| at.steps[f] <= lowest[f] && slopes[f] <= 0.0;
-            (0..count).for_each(|f| {
-                covariance[f * count + f] +=
-                    if is_held(f) { 1e100 } else { error(&slopes) / radius + RIDGE * covariance[f * count + f] }
-            });
-            let mut direction = slopes.clone();
-            solve_small(&mut covariance, &mut direction);
-            if direction.iter().any(|step| !step.is_finite()) {
-                break;
-            }
-            let steps: PerWeight = (0..count)
-                .map(|f| (at.steps[f] + if is_held(f) { 0.0 } else { direction[f] }).max(lowest[f]))
-                .collect();
+            (0..count)
+                .for_each(|f| covariance[f * count + f] += error(&slopes) / radius + RIDGE * covariance[f * count + f]);
+            let Some(steps) = step_above(&lowest, &at.steps, &slopes, covariance) else { break };
             let along = |of: &[f64]| (0..count).map(|f| of[f] * (steps[f] - at.steps[f])).sum::<f64>();
             let (promise, length) =
                 (along(&slopes), (0..count).map(|f| (steps[f] - at.steps[f]).abs()).fold(0.0, f64::max));
@@ -211,13 +218,13 @@ impl<'a> RowSolver<'a> {
                 error(&last) < error(&slopes) || !is_near && promise > 0.0 && last_promise > -OVERSHOOT * promise
             };
             if is_current {
-                (at, radius) = (trial, (radius * RADIUS_FACTOR).min(self.longest));
+                (at, radius) = (trial, (radius * RADIUS_FACTOR).min(longest.iter().copied().fold(0.0, f64::max)));
             } else if gain.abs() <= noise && length < 1.0 && is_near {
                 break;
             } else {
                 radius = length / RADIUS_FACTOR;
             }
-            if at.steps.iter().any(|step| step.abs() >= self.longest) {
+            if at.steps.iter().zip(&longest).any(|(step, &most)| step.abs() >= most) {
                 break;
             }
         }
@@ -254,19 +261,22 @@ impl<'a> RowSolver<'a> {
         shrunk_by(shares[1])
     }
 
+    /// A whole row shows its own spread. A part of one has to allow for the other cells.
+    fn longest_step(&self, row: RowCells, f: usize) -> f64 {
+        let (Affine { data, scale, .. }, mut spread) = (row.weights[f], self.problem.row_weights[f].spread);
+        if data.len() == self.problem.cols() {
+            let (least, greatest) = self.simd.range(data);
+            spread = (greatest - least) * scale.abs();
+        }
+        (self.longest * unit_for(spread)).min(LONGEST_ROW_STEP)
+    }
+
     fn lowest_step(&self, i: usize, f: usize) -> f64 {
         self.duals.room(self.problem, Family::WithinRows, i * self.problem.row_weights.len() + f)[0]
     }
 
     fn tolerance(&self, i: usize, sum: f64) -> f64 {
         self.tolerance_at(self.accuracy, i, sum)
-    }
-
-    /// For the row's own sum. What that lacks shows in the weighted sums as a slope that no step removes, and their multipliers
-    /// would run off along it. So it may use up only half of their tolerance.
-    fn own_tolerance(&self, i: usize, sum: f64) -> f64 {
-        let leverage: f64 = self.problem.row_weights.iter().map(|weights| weights.size).sum();
-        self.tolerance_at(self.accuracy / (2.0 * leverage).max(1.0), i, sum)
     }
 
     fn tolerance_at(&self, accuracy: f64, i: usize, sum: f64) -> f64 {
@@ -357,11 +367,14 @@ impl<'a> RowSolver<'a> {
         // No cell holds more than its row in the end, and this keeps the sums finite on the way.
         let most = self.problem.targets.rows[row.index].range()[1] - row.remainder.0;
         let ceiling = (most.max(mass).max(f64::MIN_POSITIVE).ln() + 1.0).min(HIGHEST_EXPONENT);
-        let limits = [lowest.max(-self.longest).min(highest), highest.min(self.longest).max(lowest)];
+        let taken_up: f64 = steps.iter().zip(&self.problem.row_weights).map(|(step, of)| step.abs() * of.size).sum();
+        let longest = self.longest + taken_up;
+        let limits = [lowest.max(-longest).min(highest), highest.min(longest).max(lowest)];
         let (mut root, mut range, mut sums) = (Root::new(shift.clamp(lowest, highest)), limits, ClampedSums::default());
         for round in 1..=MOST_SHIFTS {
             sums = simd.clamped_exp(z, root.shift, row.limits, ceiling, self.masses, self.free);
-            let tolerance = self.own_tolerance(row.index, if law.is_soft() { sums.all } else { mass.max(0.0) });
+            let sum = if law.is_soft() { sums.all } else { mass.max(0.0) };
+            let tolerance = self.tolerance_at(self.own_accuracy, row.index, sum);
             if round == 3 && !root.is_bracketed() && !law.is_soft() {
                 // Beyond these no cell changes, so only an end of the domain is worth going to.
                 let [low, high] = simd.shifts_to_limits(z, row.limits, [tolerance.ln() - (len as f64).ln(), ceiling]);

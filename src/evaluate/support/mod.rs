@@ -28,7 +28,7 @@ const BYTES_PER_CELL: usize = 40;
 /// Up to this many cells a line may each take this much more, as a sample's weights and in the preconditioner.
 const NARROW_CELLS: usize = 32;
 const NARROW_BYTES: usize = 64;
-/// A row's multipliers move at most this far in one evaluation. A support is left long before.
+/// In one evaluation, a row's multipliers change its exponents by about this at most. A support is left long before.
 const LONGEST_STEP: f64 = 1e4;
 
 #[derive(Default)]
