@@ -6,6 +6,11 @@ mod solver;
 mod step;
 mod tilt;
 
+use smallvec::SmallVec;
+
 pub use root::Root;
 pub use scaling::RowScaling;
-pub use solver::{LONGEST_ROW_STEP, PerWeight, RowCells, RowSolution, RowSolver};
+pub use solver::{LONGEST_ROW_STEP, RowCells, RowSolution, RowSolver};
+
+pub type PerWeight<T = f64> = SmallVec<[T; 3]>;
+type PerPair = SmallVec<[f64; 9]>;

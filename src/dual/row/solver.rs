@@ -4,11 +4,11 @@
 
 #![allow(clippy::disallowed_methods, reason = "no other rank repeats the work on a row")]
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::smallvec;
 
 use super::root::Root;
 use super::step::step_above;
-use super::tilt;
+use super::{PerPair, PerWeight, tilt};
 use crate::dual::Duals;
 use crate::kernel::{Affine, ClampedSums, Limits, Simd};
 use crate::memory::carve_padded;
@@ -39,9 +39,6 @@ const RIDGE: f64 = 1e-12;
 const SUFFICIENT_GAIN: f64 = 1e-4;
 /// Where rounding hides the gain, a step counts while its last slope has not reversed by this share of the first.
 const OVERSHOOT: f64 = 0.5;
-
-pub type PerWeight<T = f64> = SmallVec<[T; 3]>;
-pub type PerPair = SmallVec<[f64; 9]>;
 
 /// The step of a multiplier that changes a row's exponents by about 1. Only the `spread` of its weights counts, since `u` takes up
 /// what they have in common. An error in their sum is magnified in the plan by as much.

@@ -1,6 +1,6 @@
 //! A Newton step for a few multipliers that have lower bounds.
 
-use super::solver::{PerPair, PerWeight};
+use super::{PerPair, PerWeight};
 use crate::linalg::solve_small;
 
 /// A curvature that keeps a multiplier where it is.
