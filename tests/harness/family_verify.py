@@ -9,7 +9,7 @@ from conot import Result, Status
 from scipy.special import xlogy
 
 from .judging import CELL_ROUNDING, NEGLIGIBLE, check_cells, converged, in_either_reading, marginal_error, near, rounded
-from .matrices import cells
+from .matrices import Grid, LowRank, Points, cells
 from .problem import Problem
 from .program import linear_optimum
 
@@ -20,6 +20,13 @@ def constraint_terms(problem: Problem, a: np.ndarray, b: np.ndarray) -> tuple[li
     terms = [dual * row for dual, row in zip(a, problem.homogeneous())]
     terms += [duals[:, None] * weights for duals, (weights, _, _) in families]
     return terms, sum(duals @ bounds for duals, (_, bounds, _) in families)
+
+
+def last_digits(problem: Problem, a: np.ndarray, share: np.ndarray) -> float:
+    """What the last digit of a computed entry changes in that bracket. Subtracting the bound shrinks the entry, but not its error."""
+    pairs = zip(a, (data for data, _, _ in problem.constraints))
+    computed = [(dual, cells(data)) for dual, data in pairs if isinstance(data, LowRank | Points | Grid)]
+    return sum(abs(dual) * np.vdot(np.spacing(np.abs(entries)), share) for dual, entries in computed)
 
 
 def check_signs(problem: Problem, a: np.ndarray, b: np.ndarray) -> None:
@@ -54,7 +61,8 @@ def consistent(problem: Problem, result: Result, exact: bool = False) -> tuple[n
     exponent = eta * np.asarray(sum(terms)) - 1
     assert rounding < 1e-3, "the duals are too large to reproduce the plan"
     from_duals = np.exp(exponent.clip(None, 700)).clip(lower, upper)
-    near(np.abs(from_duals - plan).sum() / mass, 0, 1e-12 + rounding, "plan against duals")
+    misread = eta * last_digits(problem, a, share)
+    near(np.abs(from_duals - plan).sum() / mass, 0, 1e-12 + rounding + misread, "plan against duals")
 
     residual = marginal_error(problem, plan, (x, y)) + family_error(problem, plan, b)
     entropy, slacks, gradient = xlogy(share, share).sum(), 0.0, result.gradient

@@ -63,6 +63,10 @@ def test_a_row_whose_own_weights_are_nearly_equal_follows_the_columns(eta):
     assert verdict(case._replace(problem=replace(case.problem, eta=eta)))[0] == "converged"
 
 
+def test_large_multipliers_on_computed_entries_give_the_plan_to_the_last_digit_of_those():
+    assert verdict(tiny_case(1733))[0] == "converged"
+
+
 def test_rounds_that_are_repeated_on_more_cells_are_no_stall():
     assert verdict(brought_case(11924))[0] == "converged"
 
